@@ -1,0 +1,47 @@
+"""The paper's Algorithm 1, in whole numbers."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import checks
+from ..errors import InputError
+
+
+def share_out(weights: np.ndarray, total: int, minima: np.ndarray) -> np.ndarray:
+    """n = max(minimum, λ weight), with λ such that the rounded n add up to `total`."""
+    weights = weights / weights.max() if weights.any() else np.ones(len(weights))
+    # Clamping in this order, and stopping at the first that clears its minimum, is the paper's recursion.
+    order = np.argsort(weights / np.maximum(minima, 1e-200), kind="stable")
+    least, weight = minima[order], weights[order]
+    left = total - (np.cumsum(least) - least)
+    remaining = np.cumsum(weight[::-1])[::-1]
+    clear = (left * weight >= least * remaining) & (remaining > 0)
+    first = int(np.argmax(clear)) if clear.any() else len(order) - 1
+    ideal = np.maximum(minima, left[first] * (weights / remaining[first]))
+    shots = np.floor(ideal).astype(np.int64)
+    by_remainder = np.argsort(np.round(shots - ideal, 9), kind="stable")
+    missing = total - int(shots.sum())
+    shots[by_remainder[: max(missing, 0)]] += 1
+    shots[np.argmax(shots - minima)] += total - int(shots.sum())  # rounding of totals near 2**53
+    return shots
+
+
+def allocate_shots(weights: Sequence[float] | np.ndarray, total: int, minimum: int = 1) -> np.ndarray:
+    """Share `total` shots in proportion to `weights`, with at least `minimum` for each.
+
+    A weight is a circuit's standard deviation times its effect on the cost (the paper's p). The integers
+    returned are in the order given and add up to `total`. If all weights are zero, the spread is even.
+    """
+    total, minimum = checks.count("total", total, 0), checks.count("minimum", minimum, 0)
+    try:
+        values = np.asarray(weights, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"weights must be numbers: {error}") from error
+    if values.ndim != 1 or not values.size or not np.isfinite(values).all() or (values < 0).any():
+        raise InputError("weights must be a list of one or more finite numbers, with none negative or NaN.")
+    if total < minimum * len(values):
+        raise InputError(
+            f"A budget of {total} shots is too small for {len(values)} circuits with a minimum of {minimum}."
+        )
+    return share_out(values, total, np.full(len(values), minimum))

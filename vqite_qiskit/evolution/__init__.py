@@ -1,0 +1,1 @@
+"""The loop, and the drivers that assemble it."""

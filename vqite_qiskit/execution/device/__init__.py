@@ -1,0 +1,1 @@
+"""Circuits made for a chip: layout, tiles, readout mitigation and rehearsal."""

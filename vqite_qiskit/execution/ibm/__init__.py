@@ -1,0 +1,1 @@
+"""Jobs on IBM hardware, under a cap and with recovery."""

@@ -1,0 +1,1 @@
+"""The compiled statevector engine and the two backends on it."""

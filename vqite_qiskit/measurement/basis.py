@@ -1,0 +1,84 @@
+"""Bases in which Pauli strings can be read together."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from ..problem.pauli import Pauli, bits
+
+
+@lru_cache(maxsize=32)
+def qubitwise_groups(paulis: tuple[Pauli, ...]) -> tuple[tuple[Pauli, ...], ...]:
+    """Put each string in the first group whose letters it agrees with on every qubit."""
+    groups: list[list[Pauli]] = []
+    letters: list[tuple[int, int, int]] = []
+    for pauli in paulis:
+        x, z, support = pauli.x, pauli.z, pauli.support
+        for i, (gx, gz, used) in enumerate(letters):
+            if not ((x ^ gx) | (z ^ gz)) & support & used:
+                groups[i].append(pauli)
+                letters[i] = (gx | x, gz | z, used | support)
+                break
+        else:
+            groups.append([pauli])
+            letters.append((x, z, support))
+    return tuple(map(tuple, groups))
+
+
+class Basis(NamedTuple):
+    """Clifford `gates`, after which each string is a sign times the parity of some measured `qubits`."""
+
+    gates: tuple[tuple[str, tuple[int, ...]], ...]
+    qubits: tuple[int, ...]
+    parities: dict[Pauli, tuple[int, tuple[int, ...]]]  # the sign, and positions in `qubits`
+
+
+def _conjugate(name: str, qubits: Sequence[int], sign: int, pauli: Pauli) -> tuple[int, Pauli]:
+    """U P U† for U = h, sdg or cx."""
+    x, z = pauli
+    first, last = qubits[0], qubits[-1]
+    x1, z1 = x >> first & 1, z >> first & 1
+    if name == "h":
+        swap = (x1 ^ z1) << first
+        return (-sign if x1 & z1 else sign), Pauli(x ^ swap, z ^ swap)
+    if name == "sdg":
+        return (-sign if x1 and not z1 else sign), Pauli(x, z ^ (x1 << first))
+    x2, z2 = x >> last & 1, z >> last & 1
+    return (-sign if x1 and z2 and x2 == z1 else sign), Pauli(x ^ (x1 << last), z ^ (z2 << first))
+
+
+@lru_cache(maxsize=16384)
+def common_basis(paulis: tuple[Pauli, ...]) -> Basis:
+    """Diagonalize commuting strings, with two-qubit gates only where their letters differ."""
+    gates: list[tuple[str, tuple[int, ...]]] = []
+    images = [(1, pauli) for pauli in paulis]
+
+    def apply(name: str, *qubits: int) -> None:
+        gates.append((name, qubits))
+        images[:] = [_conjugate(name, qubits, *image) for image in images]
+
+    def to_z(qubit: int, letter: str) -> None:
+        if letter == "Y":
+            apply("sdg", qubit)
+        apply("h", qubit)
+
+    for qubit in sorted({qubit for pauli in paulis for qubit in bits(pauli.x)}):
+        letters = {pauli.letter(qubit) for pauli in paulis} - {"I"}
+        if len(letters) == 1:
+            to_z(qubit, letters.pop())
+    for i in range(len(paulis)):
+        if not images[i][1].x:
+            continue
+        # Gather the X part on one pivot. The strings before this one commute with it, so they have
+        # no Z there, and stay diagonal.
+        pivot, *others = bits(images[i][1].x)
+        for other in others:
+            apply("cx", pivot, other)
+        to_z(pivot, images[i][1].letter(pivot))
+    measured = tuple(sorted({qubit for _, image in images for qubit in image.qubits}))
+    place = {qubit: i for i, qubit in enumerate(measured)}
+    parities = {
+        pauli: (sign, tuple(place[qubit] for qubit in image.qubits))
+        for pauli, (sign, image) in zip(paulis, images, strict=True)
+    }
+    return Basis(tuple(gates), measured, parities)

@@ -1,0 +1,190 @@
+"""Chooses the circuits of a plan: the paper's, one for each quantity, or grouped ones."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import combinations
+from typing import TYPE_CHECKING
+
+from .. import checks
+from ..problem.pauli import IDENTITY, Pauli
+from ..problem.program import Rotation
+from .basis import qubitwise_groups
+from .cones import Image, cone_through, image_at_end
+from .table import Setting, Table, Term
+
+if TYPE_CHECKING:
+    from .plan import Plan
+
+MOST_IMAGE_TERMS = 4  # enough for a generator under two layers of one-qubit rotations
+BYTES_PER_PAIR = 1500
+
+
+class Builder:
+    def __init__(self, plan: "Plan") -> None:
+        self.plan, self.program = plan, plan.program
+        self.end = len(self.program.ops)
+        self.generators = [*self.program.generators, *plan.candidates]
+        self.coefficient = {term: plan.first_coefficient + t for t, term in enumerate(plan.terms)}
+        self.pairs: list[tuple[int, int]] = []
+        self.images: list[tuple[tuple[int, ...], tuple[int, ...]]] = []
+        self.circuits: list[tuple[Setting, list[Term]]] = []
+        # What is read on the final state. H comes first, so that its bases are chosen for it alone.
+        self.final = [Term(plan.energy, term, 1.0, factor) for term, factor in self.coefficient.items()]
+        if plan.equations:
+            own = len(self.program.expressions)
+            checks.fits_in_memory(
+                f"Planning the circuits of {own} rotations", own * plan.size * BYTES_PER_PAIR // 2, "Use fewer."
+            )
+            self._metric_grouped() if plan.grouped else self._metric_paper()
+            for angle in range(own):
+                self._force(angle)
+            self._candidates(range(own, plan.size))
+        if plan.variance:
+            self._square()
+        for quantity, observable in enumerate(plan.observables, plan.observed.start):
+            terms = zip(observable.paulis, observable.coefficients.tolist(), strict=True)
+            self.final += [Term(quantity, pauli, value) for pauli, value in terms]
+        for paulis, group in self._in_bases(self.final):
+            self.circuits.append((Setting(self.end, paulis), group))
+        # Screening a pool reads hundreds of quantities a circuit, and needs only their own variances.
+        self.table = Table(self.circuits, covariances=len(plan.candidates) < 16)
+
+    @staticmethod
+    def _in_bases(terms: list[Term]) -> Iterator[tuple[tuple[Pauli, ...], list[Term]]]:
+        by_string = defaultdict(list)
+        for term in terms:
+            by_string[term.pauli].append(term)
+        constants = by_string.pop(IDENTITY, [])
+        for paulis in qubitwise_groups(tuple(by_string)):
+            yield paulis, [term for pauli in paulis for term in by_string[pauli]] + constants
+            constants = []
+
+    def _pair(self, first: int, second: int) -> int:
+        self.pairs.append((first, second))
+        return self.plan.correlations.start + len(self.pairs) - 1
+
+    def _past(self, pauli: Pauli, stop: int) -> int:
+        """The qubits on which a string depends. Strings with none in common are independent."""
+        return cone_through(pauli, reversed(self.program.ops[:stop])).support if self.plan.grouped else -1
+
+    @cached_property
+    def _pasts(self) -> list[int]:
+        stops = self.program.positions + [self.end] * len(self.plan.candidates)
+        return [self._past(pauli, stop) for pauli, stop in zip(self.generators, stops, strict=True)]
+
+    @cached_property
+    def _term_pasts(self) -> list[int]:
+        return [self._past(term, self.end) for term in self.plan.terms]
+
+    def _correlate(self, probe: int, stop: int, angles: list[int], *, reuse_ancilla: bool) -> None:
+        """A Hadamard test of one generator against later ones that commute with each other."""
+        angles = [angle for angle in angles if self._pasts[angle] & self._pasts[probe]]
+        if not angles:
+            return
+        terms = [Term(self._pair(probe, angle), self.generators[angle], ancilla=True) for angle in angles]
+        paulis = tuple(dict.fromkeys(term.pauli for term in terms))
+        if reuse_ancilla:  # the ancilla's own outcome is a measurement of the generator that it controls
+            terms.append(Term(probe, IDENTITY, ancilla=True))
+        self.circuits.append((Setting(stop, paulis, probe), terms))
+
+    def _metric_paper(self) -> None:
+        for angle, stop in enumerate(self.program.positions):
+            pauli = self.generators[angle]
+            self.circuits.append((Setting(stop, (pauli,)), [Term(angle, pauli)]))
+            for probe in range(angle):
+                self._correlate(probe, stop, [angle], reuse_ancilla=False)
+
+    def _metric_grouped(self) -> None:
+        earlier: list[int] = []
+        for layer in self.plan.layers:
+            angles = [op.angle for i in layer if isinstance(op := self.program.ops[i], Rotation)]
+            if not angles:
+                continue
+            terms = [Term(angle, self.generators[angle]) for angle in angles]
+            for first, second in combinations(angles, 2):
+                if self._pasts[first] & self._pasts[second]:
+                    phase, product = self.generators[first].times(self.generators[second])
+                    terms.append(Term(self._pair(first, second), product, phase.real))
+            paulis = tuple(dict.fromkeys(term.pauli for term in terms if term.pauli != IDENTITY))
+            self.circuits.append((Setting(layer.start, paulis), terms))
+            for probe in earlier:
+                self._correlate(probe, layer.start, angles, reuse_ancilla=True)
+            earlier += angles
+
+    def _force(self, angle: int) -> None:
+        if self.plan.mode == "real":
+            return self._force_by_ancilla(angle)
+        terms = self.plan.terms
+        if self.plan.grouped:
+            cone = cone_through(self.generators[angle], self.program.ops[self.program.positions[angle] + 1 :])
+            terms = tuple(filter(cone.feels, terms))
+            if (image := image_at_end(self.program, angle, MOST_IMAGE_TERMS)) is not None:
+                return self._force_by_commutators(angle, image)
+        force = self.plan.forces.start + angle
+        for paulis in qubitwise_groups(terms):
+            for shift in (1, -1):  # V = -(E⁺ - E⁻) / 4
+                reads = [Term(force, pauli, -shift / 4, self.coefficient[pauli]) for pauli in paulis]
+                self.circuits.append((Setting(self.end, paulis, angle, shift), reads))
+
+    def _force_by_commutators(self, angle: int, image: list[Image]) -> None:
+        """V = Im⟨PH⟩ / 2 on the final state, in circuits that all such generators share."""
+        for sign, cosines, sines, pauli in image:
+            factor = self.plan.first_image + len(self.images)
+            self.images.append((cosines, sines))
+            for term, coefficient in self.coefficient.items():
+                phase, product = pauli.times(term)
+                if phase.imag:
+                    weight = sign * phase.imag / 2
+                    self.final.append(Term(self.plan.forces.start + angle, product, weight, coefficient, factor))
+
+    def _centring(self, angle: int) -> list[tuple[Pauli, int]]:
+        """The terms that enter a real-time force, each with its factor h × ⟨term⟩.
+
+        V = Σ h (⟨P·term⟩ - ⟨P⟩⟨term⟩) / 2. Callers subtract ⟨P⟩ shot by shot, which keeps the energy out of
+        the variance. The two terms added here cancel in the mean, and carry the error of ⟨term⟩.
+        """
+        force, mean = self.plan.forces.start + angle, self.plan.first_mean + angle
+        related = []
+        for t, (term, past) in enumerate(zip(self.plan.terms, self._term_pasts, strict=True)):
+            if past & self._pasts[angle]:
+                related.append((term, self.plan.first_term_energy + t))
+                self.final.append(Term(force, term, -0.5, self.coefficient[term], mean))
+                self.final.append(Term(force, IDENTITY, 0.5, self.plan.first_term_energy + t, mean))
+        return related
+
+    def _force_by_ancilla(self, angle: int) -> None:
+        force, centres = self.plan.forces.start + angle, dict(self._centring(angle))
+        for paulis in qubitwise_groups(tuple(centres)):
+            terms = [Term(force, pauli, 0.5, self.coefficient[pauli], ancilla=True) for pauli in paulis]
+            terms += [Term(force, IDENTITY, -0.5, centres[pauli], ancilla=True) for pauli in paulis]
+            if self.plan.grouped:
+                terms.append(Term(angle, IDENTITY, ancilla=True))
+            self.circuits.append((Setting(self.end, paulis, angle), terms))
+
+    def _candidates(self, angles: range) -> None:
+        index = dict(zip(self.plan.candidates, angles, strict=True))
+        for paulis in qubitwise_groups(self.plan.candidates):
+            for probe in range(angles.start):
+                self._correlate(probe, self.end, [index[pauli] for pauli in paulis], reuse_ancilla=True)
+        for pauli, angle in index.items():
+            self.final.append(Term(angle, pauli))
+            if self.plan.mode == "imaginary":
+                self._force_by_commutators(angle, [(1.0, (), (), pauli)])
+                continue
+            force = self.plan.forces.start + angle
+            for term, centre in self._centring(angle):
+                phase, product = pauli.times(term)
+                self.final.append(Term(force, pauli, -0.5, centre))
+                if phase.real:
+                    self.final.append(Term(force, product, phase.real / 2, self.coefficient[term]))
+
+    def _square(self) -> None:
+        terms = list(self.coefficient.items())
+        checks.fits_in_memory(f"Squaring {len(terms)} terms", len(terms) ** 2 * 250, "Leave the distance out.")
+        for i, (first, first_factor) in enumerate(terms):
+            self.final.append(Term(self.plan.square, IDENTITY, 1.0, first_factor, first_factor))
+            for second, second_factor in terms[:i]:
+                phase, product = first.times(second)
+                if phase.real:
+                    self.final.append(Term(self.plan.square, product, 2 * phase.real, first_factor, second_factor))

@@ -1,0 +1,111 @@
+"""The circuits of a plan, and how their bits add up to the quantities that are wanted.
+
+A *parity* is the product of some bits of one circuit, as ±1. A *reading* is a weighted sum of the parities
+of one circuit. A *quantity* is a sum of readings of several circuits, or, for the mean of a generator,
+their average by shots. Each weight is a constant times two *factors*, which may change from step to step.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..problem.pauli import IDENTITY, Pauli
+from .basis import Basis, common_basis
+
+ONE = 0  # the factor that is always 1
+
+
+class Setting(NamedTuple):
+    """One circuit: run the first `stop` gates, then read commuting `paulis`.
+
+    With a `probe`, that angle is shifted by `shift` × π/2. If `shift` is zero, an ancilla in |+⟩ controls
+    the angle's generator instead, and is read in the X basis as the last bit.
+    """
+
+    stop: int
+    paulis: tuple[Pauli, ...]
+    probe: int = -1
+    shift: int = 0
+
+    @property
+    def has_ancilla(self) -> bool:
+        return self.probe >= 0 and not self.shift
+
+    @property
+    def basis(self) -> Basis:
+        return common_basis(self.paulis)
+
+    @property
+    def width(self) -> int:
+        return len(self.basis.qubits) + self.has_ancilla
+
+
+class Term(NamedTuple):
+    """Adds constant × two factors × ⟨pauli⟩ to a quantity, times the ancilla's outcome if asked."""
+
+    quantity: int
+    pauli: Pauli
+    constant: float = 1.0
+    first: int = ONE
+    second: int = ONE
+    ancilla: bool = False
+
+
+def _starts(sizes: list[int]) -> np.ndarray:
+    return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
+
+
+class Table:
+    """Circuits and their terms as flat arrays, each `*_start` marking where an owner's entries begin."""
+
+    def __init__(self, circuits: list[tuple[Setting, list[Term]]], covariances: bool) -> None:
+        self.settings = [setting for setting, _ in circuits]
+        self.plain_parity: dict[Pauli, int] = {}  # where a string is read on the final state
+        parity_bits: list[tuple[int, ...]] = []
+        signs, quantities, parity_counts, reading_counts = [], [], [], []
+        rows = []
+        for setting, terms in circuits:
+            basis = setting.basis
+            parities: dict[tuple[Pauli, bool], int] = {}
+            readings: dict[int, int] = {}
+            for term in terms:
+                if (term.pauli, term.ancilla) not in parities:
+                    parities[term.pauli, term.ancilla] = len(parity_bits)
+                    sign, places = (1, ()) if term.pauli == IDENTITY else basis.parities[term.pauli]
+                    parity_bits.append((*places, len(basis.qubits)) if term.ancilla else places)
+                    signs.append(sign)
+                if term.quantity not in readings:
+                    readings[term.quantity] = len(quantities)
+                    quantities.append(term.quantity)
+                rows.append((readings[term.quantity], parities[term.pauli, term.ancilla], *term[2:5]))
+            if setting.probe < 0:  # later circuits are nearer the end of the ansatz, and win
+                self.plain_parity |= {pauli: index for (pauli, _), index in parities.items()}
+            parity_counts.append(len(parities))
+            reading_counts.append(len(readings))
+
+        self.parity_start, self.reading_start = _starts(parity_counts), _starts(reading_counts)
+        self.bit_start = _starts([len(places) for places in parity_bits])
+        self.bits = np.array([place for places in parity_bits for place in places], dtype=np.int64)
+        self.signs = np.array(signs, dtype=float)
+        self.quantity = np.array(quantities, dtype=np.int64)
+        self.circuit = np.repeat(np.arange(len(circuits)), reading_counts)
+        self.widths = np.array([setting.width for setting in self.settings], dtype=np.int64)
+
+        columns = np.array(rows, dtype=float).reshape(-1, 5).T
+        reading, parity, self._first, self._second = columns[[0, 1, 3, 4]].astype(np.int64)
+        self._constant = columns[2]
+        entries, self._entry = np.unique(reading * len(signs) + parity, return_inverse=True)
+        self.entry_reading, self.entry_parity = np.divmod(entries, max(len(signs), 1))
+        self.entry_start = np.searchsorted(self.entry_reading, np.arange(len(quantities) + 1))
+
+        # Each reading is paired with itself, then with the later ones of its circuit.
+        own = np.arange(len(quantities))
+        partners = self.reading_start[self.circuit + 1] - own if covariances else np.ones_like(own)
+        self.pair_start = _starts(partners.tolist())
+        self.left = np.repeat(own, partners)
+        self.right = self.left + np.arange(len(self.left)) - self.pair_start[self.left]
+
+    def weights(self, factors: np.ndarray) -> np.ndarray:
+        """The weight of each (reading, parity) entry."""
+        values = self._constant * factors[self._first] * factors[self._second]
+        return np.bincount(self._entry, values, len(self.entry_parity)).astype(float)

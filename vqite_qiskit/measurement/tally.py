@@ -1,0 +1,113 @@
+"""Counts of bit strings, turned into the means and covariances of a plan's readings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from ..errors import RunError
+from .table import Table
+
+
+class Histogram(NamedTuple):
+    """Outcomes of one circuit, as rows of bytes with bit 0 first, and how often each came."""
+
+    circuit: int
+    outcomes: np.ndarray
+    counts: np.ndarray
+
+
+@dataclass
+class Counts:
+    """Histograms laid end to end. Several may belong to one circuit.
+
+    `levels[0, histogram, bit, outcome]` is what a bit counts as after readout mitigation; without it, ±1.
+    Further entries along the first axis are drawn from the calibration's uncertainty.
+    """
+
+    circuit: np.ndarray
+    start: np.ndarray
+    outcomes: np.ndarray
+    counts: np.ndarray
+    levels: np.ndarray | None = None
+    calibration_shots: int = 0
+    qpu_shots: int = 0
+    qpu_seconds: float = 0.0
+
+    @classmethod
+    def join(cls, histograms: Sequence[Histogram]) -> "Counts":
+        start = np.cumsum([0] + [len(h.counts) for h in histograms])
+        outcomes = np.zeros((start[-1], max(h.outcomes.shape[1] for h in histograms)), dtype=np.uint8)
+        for first, histogram in zip(start, histograms, strict=False):
+            outcomes[first : first + len(histogram.counts), : histogram.outcomes.shape[1]] = histogram.outcomes
+        counts = np.concatenate([h.counts for h in histograms]).astype(np.int64)
+        return cls(np.array([h.circuit for h in histograms], dtype=np.int64), start, outcomes, counts)
+
+
+class Tallies(NamedTuple):
+    shots: np.ndarray  # of each circuit
+    parities: np.ndarray
+    means: np.ndarray  # of each reading
+    covariances: np.ndarray  # of one shot, for each pair of readings
+
+
+@njit(cache=True, nogil=True)
+def _accumulate(
+    counts: tuple[np.ndarray, ...], levels: np.ndarray, table: tuple[np.ndarray, ...], weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    circuits, start, outcomes, times = counts
+    parity_start, bit_start, bits, signs, reading_start, entry_start, entry_parity, pair_start = table
+    shots = np.zeros(len(parity_start) - 1, dtype=np.int64)
+    parity, parity_sums = np.zeros(len(signs)), np.zeros(len(signs))
+    reading, sums = np.zeros(len(entry_start) - 1), np.zeros(len(entry_start) - 1)
+    products = np.zeros(pair_start[-1])
+    for histogram, circuit in enumerate(circuits):
+        level = levels[histogram % len(levels)]
+        for row in range(start[histogram], start[histogram + 1]):
+            n = times[row]
+            shots[circuit] += n
+            for p in range(parity_start[circuit], parity_start[circuit + 1]):
+                value = signs[p]
+                for b in range(bit_start[p], bit_start[p + 1]):
+                    bit = bits[b]
+                    value *= level[bit, (outcomes[row, bit >> 3] >> (bit & 7)) & 1]
+                parity[p] = value
+                parity_sums[p] += n * value
+            for r in range(reading_start[circuit], reading_start[circuit + 1]):
+                value = 0.0
+                for entry in range(entry_start[r], entry_start[r + 1]):
+                    value += weights[entry] * parity[entry_parity[entry]]
+                reading[r] = value
+                sums[r] += n * value
+            for r in range(reading_start[circuit], reading_start[circuit + 1]):
+                for later in range(pair_start[r + 1] - pair_start[r]):
+                    products[pair_start[r] + later] += n * reading[r] * reading[r + later]
+    return shots, parity_sums, sums, products
+
+
+def tally(table: Table, counts: Counts, weights: np.ndarray, levels: np.ndarray | None) -> Tallies:
+    if levels is None:
+        levels = np.tile([1.0, -1.0], (1, table.widths.max(initial=1), 1))
+    shots, parity_sums, sums, products = _accumulate(
+        (counts.circuit, counts.start, counts.outcomes, counts.counts),
+        levels,
+        (
+            *(table.parity_start, table.bit_start, table.bits, table.signs),
+            *(table.reading_start, table.entry_start, table.entry_parity, table.pair_start),
+        ),
+        weights,
+    )
+    if not shots.all():
+        raise RunError(f"The backend returned no shots for circuit {int(np.argmin(shots))}.")
+    n = shots[table.circuit]
+    means = sums / n
+    paired = n[table.left]
+    covariances = (products - paired * means[table.left] * means[table.right]) / np.maximum(paired - 1, 1)
+    # Shots that all agree show only that the variance is below about 1/shots of its scale.
+    varying = np.diff(table.bit_start)[table.entry_parity] > 0
+    scale = np.bincount(table.entry_reading, varying * weights**2, len(means))
+    own = table.pair_start[:-1]
+    covariances[own] = np.maximum(covariances[own], scale / n)
+    return Tallies(shots, parity_sums / np.repeat(shots, np.diff(table.parity_start)), means, covariances)

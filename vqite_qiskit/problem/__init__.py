@@ -1,0 +1,1 @@
+"""What is evolved: Hamiltonians, ansätze and their reduction to Pauli rotations."""

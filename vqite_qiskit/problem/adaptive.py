@@ -1,0 +1,93 @@
+"""An ansatz that grows from a reference state, and its pools of generators."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations, product
+from math import comb
+from typing import Any
+
+from qiskit.circuit import QuantumCircuit
+
+from .. import checks
+from ..errors import InputError
+from .hamiltonian import PauliSum, as_operator
+from .pauli import Pauli
+
+MOST_GENERATORS = 20_000
+
+
+@dataclass(frozen=True)
+class Adaptive:
+    """Stands where the ansatz would, and appends rotations while the McLachlan distance L² is too large.
+
+    Args:
+        reference: The start, as a bit string in Qiskit's order or as a circuit. By default the one that
+            an `incar` file brought, or else |0…0⟩.
+        pool: "qubit", "local", or a list of Pauli labels. By default an `incar` file's, or else "local".
+        threshold: The largest L² to put up with, in units of Σc² over the terms of H.
+        max_parameters: Growth stops at this number of parameters.
+        max_cz: The appended rotations hold at most this number of CZ gates, before routing.
+    """
+
+    reference: str | QuantumCircuit | None = None
+    pool: str | Sequence[Any] | None = None
+    threshold: float = 1e-4
+    max_parameters: int = 200
+    max_cz: int | None = None
+
+    def __post_init__(self) -> None:
+        checks.settle(
+            self,
+            threshold=checks.positive("threshold", self.threshold),
+            max_parameters=checks.count("max_parameters", self.max_parameters),
+            max_cz=None if self.max_cz is None else checks.count("max_cz", self.max_cz, 0),
+        )
+
+
+def reference_circuit(reference: Any, num_qubits: int) -> QuantumCircuit:
+    if isinstance(reference, QuantumCircuit):
+        return reference
+    if not isinstance(reference, str) or len(reference) != num_qubits or set(reference) - set("01"):
+        raise InputError(f"The reference must be a circuit or a string of {num_qubits} bits, not {reference!r}.")
+    circuit = QuantumCircuit(num_qubits)
+    for qubit, bit in enumerate(reversed(reference)):
+        if bit == "1":
+            circuit.x(qubit)
+    return circuit
+
+
+def _qubit_pool(hamiltonian: PauliSum) -> list[Pauli]:
+    width = hamiltonian.num_qubits
+    if (size := 2 * comb(width, 2) + 8 * comb(width, 4)) > MOST_GENERATORS:
+        raise InputError(f"The qubit pool would hold {size} generators. List at most {MOST_GENERATORS}.")
+    return [
+        Pauli.on("".join(letters), qubits)
+        for weight in (2, 4)
+        for qubits in combinations(range(width), weight)
+        for letters in product("XY", repeat=weight)
+        if letters.count("Y") % 2
+    ]
+
+
+def _local_pool(hamiltonian: PauliSum) -> list[Pauli]:
+    couplings = sorted({pair for term in hamiltonian.paulis for pair in combinations(term.qubits, 2)})
+    singles = [Pauli.on(letter, [qubit]) for qubit in range(hamiltonian.num_qubits) for letter in "XYZ"]
+    return singles + [Pauli.on(a + b, pair) for pair in couplings for a, b in product("XYZ", repeat=2)]
+
+
+def _generator(entry: Any, width: int) -> Pauli:
+    labels = [entry.upper()] if isinstance(entry, str) else as_operator(entry, "A generator").paulis.to_labels()
+    if len(labels) != 1 or len(labels[0]) != width or set(labels[0]) - set("IXYZ") or not labels[0].strip("I"):
+        raise InputError(f"A generator must be one Pauli string on {width} qubits, and not I. Got {entry!r}.")
+    return Pauli.from_label(labels[0])
+
+
+def generators(pool: Any, hamiltonian: PauliSum) -> tuple[Pauli, ...]:
+    named = {"qubit": _qubit_pool, "local": _local_pool}
+    if isinstance(pool, str):
+        paulis = named[checks.choice("pool", pool, named)](hamiltonian)
+    else:
+        paulis = [_generator(entry, hamiltonian.num_qubits) for entry in pool]
+    if not 0 < len(paulis) <= MOST_GENERATORS:
+        raise InputError(f"The pool has {len(paulis)} generators. It needs from 1 to {MOST_GENERATORS}.")
+    return tuple(dict.fromkeys(paulis))

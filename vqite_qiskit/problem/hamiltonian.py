@@ -1,0 +1,111 @@
+"""Hermitian sums of Pauli strings, constant or dependent on time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import ParameterExpression
+from qiskit.quantum_info import Pauli as QiskitPauli
+from qiskit.quantum_info import SparseObservable, SparsePauliOp
+
+from ..errors import InputError
+from .pauli import IDENTITY, Pauli
+
+ROUNDING = 1e-8  # imaginary parts below this share of the largest coefficient are rounding
+
+
+@dataclass(frozen=True)
+class PauliSum:
+    """constant + Σ coefficients[t] paulis[t], with distinct strings and none the identity."""
+
+    num_qubits: int
+    paulis: tuple[Pauli, ...]
+    coefficients: np.ndarray
+    constant: float = 0.0
+
+    @property
+    def norm(self) -> float:
+        """The standard deviation of the spectrum."""
+        return float(np.linalg.norm(self.coefficients))
+
+    def terms(self) -> list[tuple[str, float]]:
+        pairs = [(IDENTITY, self.constant), *zip(self.paulis, self.coefficients.tolist(), strict=True)]
+        return [(pauli.label(self.num_qubits), value) for pauli, value in pairs]
+
+
+def as_operator(value: Any, name: str) -> SparsePauliOp:
+    if isinstance(value, SparseObservable):
+        return SparsePauliOp.from_sparse_observable(value)
+    if isinstance(value, QiskitPauli):
+        return SparsePauliOp(value)
+    if not isinstance(value, SparsePauliOp):
+        raise InputError(f"{name} must be a SparsePauliOp, not {type(value).__name__}.")
+    return value
+
+
+def real_coefficients(labels: list[str], values: np.ndarray, name: str) -> np.ndarray:
+    """The real parts of the coefficients of distinct labels, if the rest is rounding."""
+    if not np.isfinite(values).all():
+        label = labels[int(np.argmin(np.isfinite(values)))]
+        raise InputError(f"{name} has a NaN or infinite coefficient on {label}.")
+    varying = np.abs(values[[bool(label.strip("I")) for label in labels]])
+    imaginary = np.abs(values.imag) > ROUNDING * np.maximum(varying.max(initial=0), np.abs(values))
+    if imaginary.any():
+        worst = int(np.argmax(np.abs(values.imag)))
+        raise InputError(
+            f"{name} is not Hermitian: {imaginary.sum()} of its coefficients have an imaginary part, "
+            f"such as {values[worst]:.6g} on {labels[worst]}. McLachlan's evolution needs a Hermitian one."
+        )
+    return values.real
+
+
+def pauli_sum(operator: Any, name: str, *, keep_order: bool = False) -> PauliSum:
+    """Check an operator and merge its repeated labels.
+
+    Terms are sorted by size, so that the large ones share measurement bases. With `keep_order` they are
+    not, and zeros stay, so that the circuits of a time-dependent operator stay the same as it changes.
+    """
+    operator = as_operator(operator, name)
+    merged: dict[str, complex] = {}
+    for label, value in zip(operator.paulis.to_labels(), operator.coeffs, strict=True):
+        if isinstance(value, ParameterExpression) and value.parameters:
+            raise InputError(f"{name} has the unbound coefficient {value} on {label}.")
+        merged[label] = merged.get(label, 0) + complex(value)
+    values = real_coefficients(list(merged), np.array(list(merged.values())), name)
+    terms = dict(zip(map(Pauli.from_label, merged), values.tolist(), strict=True))
+    constant = terms.pop(IDENTITY, 0.0)
+    paulis = list(terms)
+    if not keep_order:
+        largest = max(map(abs, terms.values()), default=0)
+        paulis = sorted((p for p in paulis if terms[p]), key=lambda p: -round(abs(terms[p]) / largest, 9))
+    return PauliSum(operator.num_qubits, tuple(paulis), np.array([terms[p] for p in paulis]), constant)
+
+
+class Hamiltonian:
+    """H(t), from an operator, an operator with one `Parameter` for the time, or a function of time."""
+
+    def __init__(self, source: SparsePauliOp | Callable[[float], SparsePauliOp]) -> None:
+        self.is_function = callable(source) and not isinstance(source, SparsePauliOp | QiskitPauli)
+        self.source: Any = source if self.is_function else as_operator(source, "The Hamiltonian")
+        free = [] if self.is_function else sorted(self.source.parameters, key=str)
+        if len(free) > 1:
+            names = ", ".join(map(str, free))
+            raise InputError(f"The Hamiltonian has the parameters {names}. Bind all but the time.")
+        self.time_dependent = self.is_function or bool(free)
+        self.start = self._evaluate(0.0) if self.time_dependent else pauli_sum(source, "The Hamiltonian")
+        self.num_qubits = self.start.num_qubits
+
+    def _evaluate(self, time: float) -> PauliSum:
+        operator = self.source(time) if self.is_function else self.source.assign_parameters([time])
+        return pauli_sum(operator, f"The Hamiltonian at t = {time:g}", keep_order=True)
+
+    def at(self, time: float) -> PauliSum:
+        if not self.time_dependent:
+            return self.start
+        now = self._evaluate(float(time))
+        if now.num_qubits != self.num_qubits:
+            raise InputError(
+                f"The Hamiltonian has {now.num_qubits} qubits at t = {time:g} and {self.num_qubits} at t = 0."
+            )
+        return now

@@ -1,0 +1,105 @@
+"""Spin models, and the paper's ansatz for them."""
+
+from collections.abc import Sequence
+
+from qiskit.circuit import ParameterVector, QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
+
+from .. import checks
+from ..errors import InputError
+
+MOST_QUBITS = 1000
+Edges = Sequence[Sequence[int]]
+
+
+def _sites(num_qubits: int, least: int = 1) -> int:
+    if (sites := checks.count("The number of qubits", num_qubits, least)) > MOST_QUBITS:
+        raise InputError(f"{sites} qubits are more than the limit of {MOST_QUBITS}.")
+    return sites
+
+
+def _bonds(sites: int, periodic: bool, edges: Edges | None) -> list[list[int]]:
+    if edges is None:
+        ring = [[sites - 1, 0]] if periodic and sites > 2 else []
+        return [[site, site + 1] for site in range(sites - 1)] + ring
+    if periodic:
+        raise InputError("Give either periodic=True or edges, not both.")
+    bonds = [[checks.count("A site of an edge", site, 0) for site in edge] for edge in edges]
+    seen = set()
+    for bond in bonds:
+        if len(bond) != 2 or bond[0] == bond[1] or max(bond) >= sites:
+            raise InputError(f"The edge {bond} must join two different sites from 0 to {sites - 1}.")
+        if frozenset(bond) in seen:
+            raise InputError(f"The edge {bond} is listed twice.")
+        seen.add(frozenset(bond))
+    return bonds
+
+
+def _model(num_qubits: int, periodic: bool, edges: Edges | None, **strengths: float) -> SparsePauliOp:
+    sites = _sites(num_qubits)
+    places = {1: [[site] for site in range(sites)], 2: _bonds(sites, periodic, edges)}
+    terms = [(name, at, value) for name, value in strengths.items() if value for at in places[len(name)]]
+    return SparsePauliOp.from_sparse_list(terms, sites)
+
+
+def tfim(
+    num_qubits: int,
+    coupling: float = 1.0,
+    field: float = 1.0,
+    *,
+    periodic: bool = False,
+    edges: Edges | None = None,
+) -> SparsePauliOp:
+    """H = -coupling Σ ZZ - field Σ X, on a chain, a ring (`periodic`) or a list of `edges`."""
+    return mixed_field_ising(num_qubits, coupling, field, 0.0, periodic=periodic, edges=edges)
+
+
+def mixed_field_ising(
+    num_qubits: int,
+    coupling: float = 1.0,
+    field: float = 1.0,
+    longitudinal: float = 0.5,
+    *,
+    periodic: bool = False,
+    edges: Edges | None = None,
+) -> SparsePauliOp:
+    """H = -coupling Σ ZZ - field Σ X - longitudinal Σ Z, on the lattices of `tfim`."""
+    zz, x = checks.real("coupling", coupling), checks.real("field", field)
+    return _model(num_qubits, periodic, edges, ZZ=-zz, X=-x, Z=-checks.real("longitudinal", longitudinal))
+
+
+def xxz(
+    num_qubits: int,
+    coupling: float = 1.0,
+    anisotropy: float = 1.0,
+    field: float = 0.0,
+    *,
+    periodic: bool = False,
+    edges: Edges | None = None,
+) -> SparsePauliOp:
+    """H = coupling Σ (XX + YY + anisotropy ZZ) - field Σ Z, on the lattices of `tfim`."""
+    xy = checks.real("coupling", coupling)
+    zz = xy * checks.real("anisotropy", anisotropy)
+    return _model(num_qubits, periodic, edges, XX=xy, YY=xy, ZZ=zz, Z=-checks.real("field", field))
+
+
+def sequential_ansatz(num_qubits: int, layers: int = 1) -> QuantumCircuit:
+    """The paper's ansatz on |+…+⟩, with 5N - 6 parameters in the first layer and 5N - 3 in each other.
+
+    A layer is RXX, RYY, RZZ on each bond from (N-1, N-2) down to (1, 0), then RX and RZ on every qubit.
+    The first layer lacks three gates that would make M singular.
+    """
+    sites, layers = _sites(num_qubits, 2), checks.count("layers", layers)
+    if (size := layers * (5 * sites - 3) - 3) > 1_000_000:
+        raise InputError(f"{layers} layers would have {size} parameters, and the limit is a million.")
+    top = sites - 1
+    layer: list[tuple[str, tuple[int, ...]]] = []
+    layer += [(gate, (q, q - 1)) for q in range(top, 0, -1) for gate in ("rxx", "ryy", "rzz")]
+    layer += [(gate, (q,)) for gate in ("rx", "rz") for q in range(sites)]
+    redundant = [("rxx", (top, top - 1)), ("rzz", (top, top - 1)), ("rx", (top,))]
+    gates = [gate for gate in layer if gate not in redundant] + layer * (layers - 1)
+    circuit = QuantumCircuit(sites, name="sequential")
+    circuit.h(range(sites))
+    for (gate, qubits), angle in zip(gates, ParameterVector("θ", size), strict=True):
+        getattr(circuit, gate)(angle, *qubits)
+    return circuit

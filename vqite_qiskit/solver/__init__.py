@@ -1,0 +1,1 @@
+"""What the next parameters are: regularizers and steppers."""
