@@ -1,6 +1,8 @@
 """The package's errors and warnings."""
 
+import sys
 import warnings
+from types import FrameType
 
 
 class VqiteError(Exception):
@@ -23,5 +25,13 @@ class VqiteWarning(UserWarning):
     """Something that the user should know before trusting a result."""
 
 
+def _is_ours(frame: FrameType) -> bool:
+    return str(frame.f_globals.get("__name__")).startswith("vqite_qiskit.")
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, VqiteWarning, stacklevel=3)
+    """Warn from the user's own line, however deep in the package the cause is found."""
+    level = 2
+    while (frame := sys._getframe(level - 1)).f_back and _is_ours(frame):
+        level += 1
+    warnings.warn(message, VqiteWarning, stacklevel=level)

@@ -13,6 +13,7 @@ from ..errors import InputError
 from .pauli import IDENTITY, Pauli
 
 ROUNDING = 1e-8  # imaginary parts below this share of the largest coefficient are rounding
+EIGENSTATE_VARIANCE = 0.01  # of Σc²; a state whose energy varies more is reported as no eigenstate
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from ..errors import InputError
 from .adaptive import Adaptive, generators, reference_circuit
 from .hamiltonian import Hamiltonian
 from .pauli import Pauli
+from .program import Program
 from .reduction import reduce_circuit
 
 
@@ -91,6 +92,10 @@ class Problem:
         self.parameters: tuple[Parameter, ...] = self._program.parameters
         self.initial_parameters = _row("initial_parameters", initial_parameters, self.parameters)
         self._program.chain_rule(self.initial_parameters)  # refuses angles that have no value at the start
+
+    def _grown(self, places: Sequence[int] | np.ndarray) -> Program:
+        """The ansatz with these generators of the pool appended."""
+        return self._program.extended([self._pool[i] for i in places]) if len(places) else self._program
 
     def __repr__(self) -> str:
         size = f"a pool of {len(self._pool)}" if self._pool else f"{len(self.parameters)} parameters"

@@ -1,0 +1,65 @@
+"""The parts and options of a run, and their stored form."""
+
+from dataclasses import asdict, dataclass, field, fields
+from math import inf
+from typing import Any
+
+from qiskit.quantum_info import SparsePauliOp
+
+from ..allocation.base import Allocator
+from ..allocation.budget import Budget
+from ..allocation.per_step import PerStep
+from ..errors import InputError
+from ..problem.hamiltonian import PauliSum, pauli_sum
+from ..solver.descent import AveragedMetric, Descent
+from ..solver.regularizers import Regularizer, Tikhonov, Truncation
+from ..solver.steppers import RK4, Euler, SciPy, Stepper
+
+# Run folders name their parts by these keys, and store every field.
+PARTS: dict[str, Any] = {
+    part.__name__: part
+    for part in (PerStep, Budget, Tikhonov, Truncation, AveragedMetric, Euler, RK4, SciPy, Descent)
+}
+_SLOTS = ("shots", "regularizer", "stepper")
+
+
+@dataclass(frozen=True)
+class Settings:
+    time: float  # infinite where the budget ends the run
+    mode: str
+    plan: str
+    shots: Allocator
+    regularizer: Regularizer
+    stepper: Stepper
+    seed: int
+    max_steps: int
+    tolerance: float | None = None
+    distance: bool = False
+    check_variance: bool = False
+    observables: dict[str, PauliSum] = field(default_factory=dict)
+
+    def to_json(self) -> dict[str, Any]:
+        record = {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        for slot in _SLOTS:
+            if PARTS.get(kind := type(record[slot]).__name__) is not type(record[slot]):
+                raise InputError(f"A run folder cannot store the {slot} {kind}. Leave `out` out.")
+            record[slot] = {"kind": kind, **asdict(record[slot])}
+        record["time"] = None if self.time == inf else self.time
+        record["observables"] = {name: operator.terms() for name, operator in self.observables.items()}
+        return record
+
+    @classmethod
+    def from_json(cls, record: dict[str, Any]) -> "Settings":
+        try:
+            values = dict(record)
+            for slot in _SLOTS:
+                options = dict(record[slot])
+                values[slot] = PARTS[options.pop("kind")](**options)
+            values["time"] = inf if record["time"] is None else float(record["time"])
+            values["observables"] = {
+                name: pauli_sum(SparsePauliOp.from_list([tuple(term) for term in terms]), name)
+                for name, terms in record["observables"].items()
+            }
+            return cls(**values)
+        except (KeyError, TypeError, ValueError, AttributeError) as error:
+            raise InputError(f"The settings in run.json are damaged: {error!r}") from error

@@ -1,0 +1,119 @@
+"""From what a user passes as `backend=` to a `Backend`, and to and from its stored form."""
+
+from dataclasses import fields, replace
+from typing import Any
+
+from qiskit.primitives import BaseSamplerV2
+from qiskit.providers import BackendV2
+
+from .. import checks
+from ..errors import InputError
+from ..problem.problem import Problem
+from .base import Backend
+from .options import IBM, Aer, Device
+
+NAMES = ("exact", "emulator", "aer", "aer-sampler")
+_OPTIONS: dict[str, Any] = {"Aer": Aer, "Device": Device, "IBM": IBM}
+_NEEDS_CAP = "Pass vq.IBM(name, max_qpu_seconds=...), which caps the cost and recovers jobs."
+
+
+def is_real(backend: Any) -> bool:
+    return any(kind.__name__ == "IBMBackend" for kind in type(backend).__mro__)
+
+
+def described(backend: Any) -> Any:
+    """A checked name, sampler or options object. It reaches no service."""
+    if isinstance(backend, str):
+        if backend.startswith("ibm_"):
+            raise InputError(f"'{backend}' is a real device. {_NEEDS_CAP}")
+        if backend.startswith("fake_"):
+            return Device(backend)
+        return checks.choice("backend", backend, [*NAMES, "fake_boston"])
+    if isinstance(backend, BackendV2):
+        if is_real(backend):
+            raise InputError(f"'{backend.name}' is a real device. {_NEEDS_CAP}")
+        if backend.coupling_map is None and hasattr(backend.options, "seed_simulator"):
+            from qiskit.primitives import BackendSamplerV2
+
+            return BackendSamplerV2(backend=backend)  # a simulator with no chip to lay circuits out on
+        return Device(backend)
+    if isinstance(backend, BaseSamplerV2):
+        from .sampler import backend_of
+
+        if is_real(backend_of(backend)):
+            raise InputError(f"This sampler runs on a real device. {_NEEDS_CAP}")
+    elif not isinstance(backend, Aer | Device):
+        raise InputError(
+            f"backend must be a name ({', '.join(NAMES)}, fake_boston), a BaseSamplerV2, a BackendV2, vq.Aer, "
+            f"vq.Device or vq.IBM, not {type(backend).__name__}."
+        )
+    return backend
+
+
+def with_tiles(backend: Any, default: int | str) -> Any:
+    return replace(backend, tiles=default) if isinstance(backend, Device) and backend.tiles is None else backend
+
+
+def make_backend(backend: Any, problem: Problem, stored: dict[str, Any] | None = None) -> Backend:
+    """Each kind is imported only when it is used. `stored` is what the backend of a resumed run chose."""
+    if backend == "exact":
+        from .statevector.exact import ExactBackend
+
+        return ExactBackend()
+    if backend == "emulator":
+        from .statevector.emulator import EmulatorBackend
+
+        return EmulatorBackend()
+    if backend == "aer":
+        from .aer import AerBackend
+
+        return AerBackend()
+    if isinstance(backend, IBM):
+        from .ibm.backend import HardwareBackend
+
+        return HardwareBackend(backend, problem, stored)
+    if isinstance(backend, Device):
+        from .device.rehearsal import RehearsalBackend
+
+        return RehearsalBackend(backend, problem, stored)
+    from .sampler import SamplerBackend, aer_sampler
+
+    if isinstance(backend, BaseSamplerV2):
+        return SamplerBackend(backend)
+    return SamplerBackend(aer_sampler(backend if isinstance(backend, Aer) else Aer()))
+
+
+def backend_to_json(backend: Any, made: Backend) -> dict[str, Any]:
+    """An object of the user's is named and not stored. Nor is anything that could hold credentials."""
+    if isinstance(backend, str):
+        return {"kind": backend}
+    if isinstance(backend, BaseSamplerV2):
+        return {"kind": "object", "name": type(backend).__name__}
+    options = {entry.name: getattr(backend, entry.name) for entry in fields(backend) if entry.name != "service"}
+    record = {"kind": type(backend).__name__, "options": options, "chosen": made.stored()}
+    if isinstance(options.get("device"), BackendV2):
+        from .device.chips import is_stock_fake
+
+        device, options["device"] = options["device"], options["device"].name
+        if not is_stock_fake(device) and not isinstance(backend, IBM):
+            record |= {"kind": "object", "name": device.name}
+    return record
+
+
+def backend_from_json(record: dict[str, Any], given: Any) -> Any:
+    """The backend of a resumed run. One that is `given` takes the stored one's place."""
+    if given is not None:
+        given = described(given)
+        if (given == "exact") != (record["kind"] == "exact"):
+            raise InputError("A run cannot change between the backend 'exact' and one with shots.")
+        if record["kind"] == "IBM" and not isinstance(given, IBM):
+            raise InputError("This run is on IBM hardware and may have jobs out, so its backend must be vq.IBM.")
+        if isinstance(given, Device) and given.mitigation is None:
+            given = replace(given, mitigation=record.get("options", {}).get("mitigation"))
+        return given
+    if record["kind"] == "object":
+        raise InputError(
+            f"This run used a {record['name']}, which a folder cannot store. "
+            "Pass it again, as in vq.resume(folder, backend=...)."
+        )
+    return _OPTIONS[record["kind"]](**record["options"]) if record["kind"] in _OPTIONS else described(record["kind"])

@@ -1,0 +1,107 @@
+"""The real circuits, shot by shot, through any Sampler primitive."""
+
+import copy
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from qiskit import transpile
+from qiskit.circuit import QuantumCircuit
+from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
+from qiskit_aer import AerSimulator
+from qiskit_aer.primitives import SamplerV2 as AerSampler
+
+from ..measurement.circuits import Templates, build, columns
+from ..measurement.plan import Plan
+from ..measurement.tally import Counts, Histogram
+from .aer import check_statevector_fits, write_portable_gates
+from .base import PerPlan, Request, SampledBackend
+from .batching import Pub, as_pubs, count_outcomes, in_blocks, rows_of, sampler_input
+from .options import Aer
+
+
+def aer_sampler(options: Aer) -> AerSampler:
+    chosen: dict[str, Any] = {"method": options.method}
+    if options.max_bond_dimension is not None:
+        chosen["matrix_product_state_max_bond_dimension"] = options.max_bond_dimension
+    return AerSampler(options={"backend_options": chosen})
+
+
+def backend_of(sampler: BaseSamplerV2) -> Any:
+    backend = getattr(sampler, "backend", None) or getattr(sampler, "_backend", None)
+    return backend() if callable(backend) else backend
+
+
+def _seeded_calls(
+    sampler: Any, pubs: list[Pub], rng: np.random.Generator
+) -> Iterator[tuple[BaseSamplerV2, list[Pub]]]:
+    """Copies of a sampler, each with a fresh seed, and what each is to run.
+
+    A seeded simulator restarts from its seed on every call, so that steps would share their noise.
+    """
+    if isinstance(sampler, StatevectorSampler):
+        fresh = copy.copy(sampler)
+        fresh._seed = rng  # with an integer it restarts for every row
+        yield fresh, pubs
+        return
+    runtime = hasattr(getattr(getattr(sampler, "options", None), "simulator", None), "seed_simulator")
+    for part in [[pub] for pub in pubs] if runtime else [pubs]:  # Runtime's local mode restarts for every PUB
+        fresh, seed = copy.copy(sampler), int(rng.integers(2**31 - 1))
+        if isinstance(sampler, AerSampler):
+            fresh._seed, fresh._options = seed, copy.deepcopy(sampler.options)
+            fresh.options.run_options.pop("seed_simulator", None)
+        elif isinstance(sampler, BackendSamplerV2):
+            fresh._options = copy.deepcopy(sampler.options)
+            fresh.options.seed_simulator = seed
+        elif runtime:
+            fresh.options = copy.deepcopy(sampler.options)
+            fresh.options.simulator.seed_simulator = seed
+        else:
+            fresh = sampler
+        yield fresh, part
+
+
+class SamplerBackend(SampledBackend):
+    def __init__(self, sampler: BaseSamplerV2) -> None:
+        self._sampler = sampler
+        self._circuits = PerPlan(self._prepare)
+
+    def _prepare(self, plan: Plan) -> tuple[Templates, list[QuantumCircuit]]:
+        templates, backend = Templates(plan), backend_of(self._sampler)
+        on_aer = isinstance(backend, AerSimulator)
+        if isinstance(self._sampler, StatevectorSampler) or (on_aer and backend.options.method == "statevector"):
+            check_statevector_fits(plan.program.num_qubits)
+        circuits = [build(plan.program, s, templates.angles, write_portable_gates) for s in templates.settings]
+        if backend is None or (on_aer and backend.options.noise_model is None and backend.coupling_map is None):
+            return templates, circuits
+        if backend.coupling_map is None:
+            return templates, transpile(circuits, backend, optimization_level=1, seed_transpiler=0)
+        # Every circuit must see the same qubits, so all take the layout of the one with most gates.
+        model = max(circuits, key=lambda circuit: (circuit.num_qubits, len(circuit.data)))
+        layout = transpile(model, backend, seed_transpiler=0).layout.initial_index_layout(filter_ancillas=True)
+        return templates, [
+            transpile(c, backend, initial_layout=layout[: c.num_qubits], optimization_level=1, seed_transpiler=0)
+            for c in circuits
+        ]
+
+    def sample(self, request: Request) -> Counts:
+        templates, circuits = self._circuits(request.plan)
+        size, blocks = in_blocks(request.shots)
+        members = defaultdict(list)
+        for index, template in enumerate(templates.of_circuit):
+            members[template] += [index] * blocks[index]
+        pubs = []
+        for template, owners in members.items():
+            values = np.array([templates.values(index, request.point.angles) for index in owners])
+            pubs += as_pubs(circuits[template], values[:, columns(circuits[template])])
+        rows = (
+            row
+            for sampler, part in _seeded_calls(self._sampler, pubs, request.random())
+            for row in rows_of(sampler.run(sampler_input(part), shots=size).result(), part)
+        )
+        owned = zip((index for owners in members.values() for index in owners), rows, strict=True)
+        pooled = defaultdict(list)
+        for index, row in owned:
+            pooled[index].append(row)
+        return Counts.join([Histogram(i, *count_outcomes(np.concatenate(parts))) for i, parts in pooled.items()])

@@ -1,0 +1,92 @@
+"""A program with neighbouring gates merged into blocks of one or two qubits."""
+
+import numpy as np
+from qiskit.quantum_info import Operator
+
+from ...problem.program import Fixed, Op, Program, Rotation
+from .kernels import Gates, kernel, matrix_of, place_of
+
+
+def _merge(program: Program) -> list[tuple[list[int], list[Op]]]:
+    """A gate joins the last block on any of its qubits, if the block then spans two qubits at most."""
+    blocks: list[tuple[list[int], list[Op]]] = []
+    last = [-1] * program.num_qubits
+    for op in program.ops:
+        index = max(last[qubit] for qubit in op.qubits)
+        if index < 0 or len({*blocks[index][0], *op.qubits}) > 2:
+            index = len(blocks)
+            blocks.append(([], []))
+        qubits, ops = blocks[index]
+        qubits += [qubit for qubit in op.qubits if qubit not in qubits]
+        ops.append(op)
+        for qubit in op.qubits:
+            last[qubit] = index
+    return blocks
+
+
+def _embedded(op: Op, qubits: list[int]) -> np.ndarray:
+    """A fixed gate, or the generator of a rotation, as a 4 × 4 matrix on a block's qubits."""
+    matrix = np.zeros((4, 4), dtype=complex)
+    size = 1 << len(qubits)
+    if len(qubits) > 2:
+        matrix[0, 1] = 1
+    elif isinstance(op, Fixed):
+        places = [qubits.index(qubit) for qubit in op.qubits]
+        matrix[:size, :size] = Operator(np.eye(size)).compose(Operator(op.gate.to_matrix()), places).data
+    else:
+        matrix[:size, :size] = matrix_of(op.pauli, qubits)
+    return matrix
+
+
+@kernel
+def _product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    out = np.zeros((4, 4), dtype=np.complex128)
+    for i in range(4):
+        for k in range(4):
+            for j in range(4):
+                out[i, j] += a[i, k] * b[k, j]
+    return out
+
+
+@kernel
+def _bind(
+    places: np.ndarray, start: np.ndarray, pieces: np.ndarray, turned_by: np.ndarray, angles: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    matrices = np.empty((len(places), 4, 4), dtype=np.complex128)
+    generators = np.empty((len(angles), 4, 4), dtype=np.complex128)
+    one = np.eye(4).astype(np.complex128)
+    for block in range(len(places)):
+        later, dense = one, places[block, 0] > 0
+        for piece in range(start[block + 1] - 1, start[block] - 1, -1):
+            gate, angle = pieces[piece], turned_by[piece]
+            if angle >= 0:
+                generators[angle] = _product(_product(later, gate), later.conj().T.copy()) if dense else gate
+                gate = np.cos(angles[angle] / 2) * one - 1j * np.sin(angles[angle] / 2) * gate
+            later = _product(later, gate)
+        matrices[block] = later
+    return matrices, generators
+
+
+class Blocks:
+    """With `merged` off, block i is gate i of the program."""
+
+    def __init__(self, program: Program, *, merged: bool = True) -> None:
+        blocks = _merge(program) if merged else [(list(op.qubits), [op]) for op in program.ops]
+        places = [
+            (0, *ops[0].pauli) if isinstance(ops[0], Rotation) and len(qubits) > 2 else place_of(qubits)
+            for qubits, ops in blocks
+        ]
+        self.places = np.array(places, dtype=np.int64).reshape(-1, 3)
+        self._start = np.cumsum([0] + [len(ops) for _, ops in blocks])
+        pieces = [_embedded(op, qubits) for qubits, ops in blocks for op in ops]
+        self._pieces = np.array(pieces, dtype=complex).reshape(-1, 4, 4)
+        turned_by = [op.angle if isinstance(op, Rotation) else -1 for _, ops in blocks for op in ops]
+        self._turned_by = np.array(turned_by, dtype=np.int64)
+        rotations = np.flatnonzero(self._turned_by >= 0)
+        self.of_angle = np.empty(len(rotations), dtype=np.int64)
+        self.of_angle[self._turned_by[rotations]] = np.searchsorted(self._start, rotations, "right") - 1
+
+    def bind(self, angles: np.ndarray) -> tuple[Gates, np.ndarray]:
+        """The blocks, and each angle's generator carried to the end of its block."""
+        matrices, generators = _bind(self.places, self._start, self._pieces, self._turned_by, angles)
+        return Gates(self.places, matrices), generators

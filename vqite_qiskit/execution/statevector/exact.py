@@ -1,0 +1,91 @@
+"""M and V without shots.
+
+With Tₐ = P̃ₐ|ψ⟩ for each generator, every quantity is a real inner product of the Tₐ, ψ and Hψ. Inner
+products are the same at any depth of the circuit, so the vectors meet in the middle, which halves the work.
+Each vector goes through all its gates before the next one starts, and so stays in the cache.
+"""
+
+import numpy as np
+
+from ... import checks
+from ...measurement.equations import Moments
+from ...problem.hamiltonian import PauliSum
+from ..base import Backend, PerPlan, Request
+from .blocks import Blocks
+from .kernels import Gates, apply, apply_sum, in_threads, kernel, mix
+
+TOO_LARGE = "Use fewer qubits, or Aer's matrix product state method."
+
+
+@kernel
+def _sweep(rows: np.ndarray, state: np.ndarray, gates: Gates, generators: np.ndarray, born: np.ndarray) -> None:
+    """Prepare the state, and leave in `rows` each tangent as it stands at the end of its own block."""
+    state[:] = 0
+    state[0] = 1
+    for block in range(len(gates.places)):
+        apply(state, state, gates.places[block], gates.matrices[block])
+        for angle in np.flatnonzero(born == block):
+            apply(state, rows[angle], gates.places[block], generators[angle])
+
+
+@kernel
+def _carry(rows: np.ndarray, chosen: np.ndarray, depths: np.ndarray, middle: int, gates: Gates) -> None:
+    for row in chosen:
+        for block in range(depths[row], middle):
+            apply(rows[row], rows[row], gates.places[block], gates.matrices[block])
+        for block in range(depths[row] - 1, middle - 1, -1):
+            matrix = gates.matrices[block].conj()
+            apply(rows[row], rows[row], gates.places[block], matrix.T.copy() if gates.places[block, 0] else matrix)
+
+
+def _act(operator: PauliSum, state: np.ndarray, target: np.ndarray) -> float:
+    """Put the operator times the state in `target`, and return its mean. The constant is left out."""
+    apply_sum(state, target, np.array(operator.paulis, dtype=np.int64).reshape(-1, 2), operator.coefficients)
+    return float(state.view(float) @ target.view(float))
+
+
+def final_state(blocks: Blocks, num_qubits: int, angles: np.ndarray) -> np.ndarray:
+    """|ψ⟩, up to a global phase."""
+    state = np.empty(1 << num_qubits, dtype=complex)
+    _sweep(state[None], state, *blocks.bind(angles), np.zeros(0, dtype=np.int64))
+    return state
+
+
+class ExactBackend(Backend):
+    sampled = False
+
+    def __init__(self) -> None:
+        self._blocks = PerPlan(lambda plan: Blocks(plan.program))
+
+    def measure(self, request: Request) -> Moments:
+        plan, point = request.plan, request.point
+        size, num_qubits = plan.size, plan.program.num_qubits
+        needed = (16 * (size + 2) << num_qubits) + 32 * size**2
+        checks.fits_in_memory(f"The statevector of {num_qubits} qubits with {size} tangents", needed, TOO_LARGE)
+        blocks = self._blocks(plan)
+        gates, generators = blocks.bind(point.angles)
+        born = blocks.of_angle[:size]
+        rows = np.empty((size + 2, 1 << num_qubits), dtype=complex)
+        state, pushed = rows[size], rows[size + 1]
+        _sweep(rows, state, gates, generators, born)
+
+        values = np.zeros(plan.correlations.start)
+        values[plan.observed] = [_act(observable, state, pushed) for observable in plan.observables]
+        values[plan.energy] = _act(point.hamiltonian, state, pushed)
+        values[plan.square] = pushed.view(float) @ pushed.view(float)
+        if not size:
+            return Moments(plan, values, np.zeros((0, 0)))
+        for row, pauli in enumerate(plan.candidates, len(born)):
+            mix(state, rows[row], pauli.x, pauli.z, 0j, 1 + 0j)
+        if plan.mode == "imaginary":
+            pushed *= -1j  # Im⟨T|Hψ⟩ = Re⟨T|-iHψ⟩
+        depths = np.concatenate([born + 1, np.full(size + 2 - len(born), len(gates.places))])
+        middle = int(np.median(depths))
+        in_threads(lambda chosen: _carry(rows, chosen, depths, middle, gates), np.arange(size + 2), len(state))
+
+        real = rows.view(float)
+        products = real @ real.T
+        values[plan.means] = means = products[:size, size]
+        centre = means * values[plan.energy] if plan.mode == "real" else 0
+        values[plan.forces] = (products[:size, size + 1] - centre) / 2
+        return Moments(plan, values, products[:size, :size])

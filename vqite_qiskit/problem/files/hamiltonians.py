@@ -1,0 +1,152 @@
+"""Recognizes a Hamiltonian file by its content, and makes the operator."""
+
+import os
+import re
+from collections import Counter, defaultdict
+from pathlib import Path
+
+import numpy as np
+from qiskit.quantum_info import PauliList, SparsePauliOp
+
+from ... import checks
+from ...errors import InputError, warn
+from ..hamiltonian import real_coefficients
+from ..models import MOST_QUBITS
+from .columns import read_table
+from .expressions import read_sum
+from .nested import read_nested
+from .terms import Reading, Term, check_count
+from .text import read_text
+
+ORDERS = {"qiskit": "qubit 0 rightmost (Qiskit's order)", "left": "qubit 0 leftmost"}
+_TYPOGRAPHY = str.maketrans(dict(zip("−–\u00a0\u202f\ufeff“”‘’", "--   \"\"''", strict=True)))
+_COMMENT = re.compile(r"""^(?:[^#/%!"'\n]|/(?!/)|"[^"\n]*+"|'[^'\n]*+')*+(?=#|//|(?<!\S)[%!])""")
+_NESTED = re.compile(r"""\s*+(?:\{|SparsePauliOp|\[\s*+(?:[\[({"']|\]\s*+$))""")
+
+
+def _recognize(text: str) -> Reading:
+    lines = text.translate(_TYPOGRAPHY).split("\n")
+    for i, line in enumerate(lines):
+        if any(mark in line for mark in "#/%!") and (code := _COMMENT.match(line)):
+            lines[i] = code.group()
+    filled = [i for i, line in enumerate(lines) if line and not line.isspace()]
+    for count, first in enumerate(filled[:3]):  # a printout may follow a title
+        if count and re.search(r"\d[.,]\d|\b[IXYZ]{2}", lines[filled[count - 1]]):
+            break
+        if _NESTED.match("\n".join(lines[first : first + 50])[:2000]):
+            reading = read_nested("\n" * first + "\n".join(lines[first:]))
+            reading.skipped += [f"line {i + 1} as a title" for i in filled[:count]]
+            return reading
+    check_count(len(filled) - 20)
+    numbered = [(f"line {i + 1}", lines[i]) for i in filled]
+    return read_table(numbered) or read_sum(numbered)
+
+
+def _width(terms: list[Term], stated: int | None) -> int:
+    dense = [term for term in terms if isinstance(term.label, str) and term.label != "I"]
+    for term in dense:
+        if len(term.label) != len(dense[0].label):
+            raise InputError(
+                f"{term.where}: the label has {len(term.label)} letters, and the one in {dense[0].where} "
+                f"has {len(dense[0].label)}."
+            )
+    qubits = (qubit for term in terms if not isinstance(term.label, str) for _, qubit in term.label)
+    indexed = max(qubits, default=-1) + 1
+    width = len(dense[0].label) if dense else max(indexed, stated or 1)
+    if indexed > width or stated not in (None, width):
+        raise InputError(f"its labels span {max(width, indexed)} qubits, not {stated or width}.")
+    return width
+
+
+def _label(term: Term, width: int, leftmost_first: bool) -> str:
+    """Dense, in Qiskit's order."""
+    if isinstance(term.label, str):
+        return "I" * width if term.label == "I" else term.label[:: -1 if leftmost_first else 1]
+    letters = ["I"] * width
+    for letter, qubit in term.label:
+        if letter != "I":
+            if letters[-1 - qubit] != "I":
+                raise InputError(f"{term.where}: qubit {qubit} stands twice in one term.")
+            letters[-1 - qubit] = letter
+    return "".join(letters)
+
+
+def _summed(pairs: list[tuple[str, complex]]) -> dict[str, complex]:
+    sums: dict[str, complex] = defaultdict(complex)
+    for label, value in pairs:
+        sums[label] += value
+    return sums
+
+
+def _merge(pairs: list[tuple[str, complex]], reading: Reading, notes: list[str]) -> dict[str, complex]:
+    repeats = Counter(label for label, _ in pairs)
+    if (least := min(repeats.values())) > 1 and len(repeats) > 1:
+        for name, cells in reading.columns.items():
+            copies = defaultdict(list)
+            for cell, pair in zip(cells, pairs, strict=True):
+                copies[cell].append(pair)
+            first, *others = map(_summed, copies.values())
+            if len(copies) == least and all(other == first for other in others):
+                notes.append(
+                    f"every label repeats {least} times, with the same operator for each value of the "
+                    f"column {name!r}, so one copy is read"
+                )
+                return first
+        raise InputError(
+            f"every label repeats at least {least} times, so it seems to hold several operators, whose sum "
+            "would be wrong. Keep one of them."
+        )
+    if repeated := [label for label, times in repeats.items() if times > 1]:
+        notes.append(f"{len(repeated)} labels repeat, such as {repeated[0][:40]}, and their coefficients are added")
+    return _summed(pairs)
+
+
+def _operator(sums: dict[str, complex], width: int) -> SparsePauliOp:
+    values = real_coefficients(list(sums), np.array(list(sums.values())), "the operator")
+    letters = np.frombuffer("".join(sums).encode(), dtype="S1").reshape(-1, width)[:, ::-1]
+    has_y = letters == b"Y"
+    return SparsePauliOp(PauliList.from_symplectic(has_y | (letters == b"Z"), has_y | (letters == b"X")), values)
+
+
+def read_hamiltonian(
+    path: str | os.PathLike[str], *, order: str | None = None, num_qubits: int | None = None
+) -> SparsePauliOp:
+    """Read a sum of Pauli strings. `docs/problems.md` lists the formats and the limits.
+
+    Args:
+        order: Where qubit 0 stands in a dense label: "qiskit" (rightmost) or "left". By default Qiskit's
+            order, or the format's own.
+        num_qubits: For labels such as X0 Z3, where the last qubits may stand in no term.
+    """
+    if order is not None:
+        checks.choice("order", order, ORDERS)
+    if num_qubits is not None and (num_qubits := checks.count("num_qubits", num_qubits)) > MOST_QUBITS:
+        raise InputError(f"{num_qubits} qubits are past the limit of {MOST_QUBITS}.")
+    text = read_text(path)
+    try:
+        reading = _recognize(text)
+        if not reading.terms:
+            raise InputError("it holds no terms.")
+        check_count(len(reading.terms))
+        order = order or ("left" if reading.leftmost_first else "qiskit")
+        width = _width(reading.terms, num_qubits)
+        checks.fits_in_memory("The operator", 10 * width * len(reading.terms), "Use fewer terms.")
+        notes = [f"skipped {', '.join(reading.skipped[:10])}"] if reading.skipped else []
+        pairs = [(_label(term, width, order == "left"), term.value) for term in reading.terms]
+        operator = _operator(_merge(pairs, reading, notes), width)
+        for name, entries in (("pool", reading.pool), ("ref_state", reading.reference and [reading.reference])):
+            if any(len(entry) != width for entry in entries or ()):
+                raise InputError(f"'{name}' does not fit the operator's {width} qubits.")
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    for note in notes:
+        warn(f"{path}: {note}.")
+    dense = any(isinstance(term.label, str) for term in reading.terms)
+    labels = f"dense labels with {ORDERS[order]}" if dense else "labels that number their qubits"
+    step = -1 if order == "left" else 1
+    operator.file_info = {"description": "; ".join([f"{Path(path).name}, read as {reading.kind}, {labels}", *notes])}
+    if reading.pool:
+        operator.file_info["pool"] = [label[::step] for label in reading.pool]
+    if reading.reference:
+        operator.file_info["reference"] = reading.reference[::step]
+    return operator

@@ -1,0 +1,79 @@
+"""Pictures of a run."""
+
+import base64
+import io
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+if TYPE_CHECKING:
+    from .result import Result
+
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#666666", "#882255")
+
+
+def plain(text: str) -> str:
+    """Keeps Matplotlib from reading a user's text as mathematics, or hiding it from a legend."""
+    return text.replace("$", r"\$").replace("_", "\u200b_", text.startswith("_"))
+
+
+def tidy(ax: Any, xlabel: str, ylabel: str) -> None:
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(alpha=0.2)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False)
+
+
+def _band(ax: Any, x: np.ndarray, values: np.ndarray, errors: np.ndarray, colour: str, label: str) -> None:
+    ax.plot(x, values, color=colour, label=label)
+    ax.fill_between(x, values - errors, values + errors, color=colour, alpha=0.25, linewidth=0)
+
+
+def _measured(result: "Result", ax: Any, x: np.ndarray, xlabel: str) -> None:
+    if result.mode == "real" and result.observables:
+        for i, (name, observed) in enumerate(result.observables.items()):
+            _band(ax, x, *observed, COLOURS[i % len(COLOURS)], plain(name))
+        if result._dynamics is not None:
+            ax.plot(x, result._dynamics[1], "k--", linewidth=1)[0].set_label("exact")
+        return tidy(ax, xlabel, "Expectation value")
+    _band(ax, x, result.energies, result.energy_errors, COLOURS[0], "measured")
+    if result.exact_energy is not None:
+        ax.axhline(result.exact_energy, color="k", linestyle="--", linewidth=1, label="exact ground energy")
+    return tidy(ax, xlabel, "Energy")
+
+
+def plot_run(result: "Result", axes: Any, figure: Figure | None = None) -> Any:
+    infidelities = result.infidelities
+    if axes is None:
+        if figure is None:
+            from matplotlib import pyplot
+
+            figure = pyplot.figure()
+        panels = 1 if infidelities is None else 2
+        figure.set(size_inches=(4.6 * panels, 3.4), layout_engine="constrained")
+        axes = figure.subplots(1, panels)
+    first, *others = np.ravel(axes)
+    x, xlabel = result.times, "Imaginary time τ" if result.mode == "imaginary" else "Time t"
+    if budgeted := np.isinf(result._settings.time):
+        x, xlabel = np.array([step.total_shots for step in result.history]), "Shots spent"
+    _measured(result, first, x, xlabel)
+    if others and infidelities is not None:
+        others[0].semilogy(x, np.where(infidelities > 1e-14, infidelities, np.nan), color=COLOURS[1], label="state")
+        if result.mode == "real" and (bounds := result.error_bounds) is not None:
+            others[0].semilogy(x[1:], np.clip(bounds[1:] ** 2, 1e-14, 1), "k:", label="McLachlan bound")
+        tidy(others[0], xlabel, "Infidelity")
+    for ax in (first, *others[:1]) if budgeted else ():
+        ax.set_xscale("log")
+    return first.figure
+
+
+def as_png(result: "Result", dpi: int = 150) -> bytes:
+    stream = io.BytesIO()
+    plot_run(result, None, Figure()).savefig(stream, format="png", dpi=dpi)
+    return stream.getvalue()
+
+
+def as_html(result: "Result") -> str:
+    return f'<img alt="The run" src="data:image/png;base64,{base64.b64encode(as_png(result, 80)).decode()}">'

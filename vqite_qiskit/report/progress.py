@@ -1,0 +1,55 @@
+"""A progress bar for terminals and notebooks."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from html import escape
+from time import monotonic
+
+from ..storage.step import Step
+
+Show = Callable[[Step, float], None]  # a step, and the share of the run that is done
+
+
+def _line(step: Step, mode: str) -> str:
+    clock = f"{'τ' if mode == 'imaginary' else 't'} = {step.time:.3f}"
+    return f"{clock}  E = {step.energy:.5f} ± {step.energy_error:.5f}  shots {step.total_shots:.3g}"
+
+
+def _in_notebook() -> bool:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel")
+
+
+@contextmanager
+def progress_bar(wanted: bool, mode: str) -> Iterator[Show]:
+    if not wanted:
+        yield lambda step, done: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+    console, notebook = Console(stderr=True), _in_notebook()
+    if console.is_terminal and not notebook:
+        columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
+        with Progress(*columns, console=console, redirect_stdout=False) as bar:
+            task = bar.add_task("starting", total=1.0)
+            yield lambda step, done: bar.update(task, completed=done, description=_line(step, mode))
+        return
+    if notebook:
+        from IPython.display import HTML, display
+
+        handle = display(HTML("starting"), display_id=True)
+    shown = -float("inf")
+
+    def show(step: Step, done: float) -> None:
+        nonlocal shown
+        if monotonic() - shown < (0.2 if notebook else 5) and not step.is_last:
+            return
+        shown = monotonic()
+        if notebook:
+            handle.update(HTML(f'<progress value="{done:.3f}"></progress> {escape(_line(step, mode))}'))
+        else:  # a log file takes lines
+            print(f"{done:4.0%}  {_line(step, mode)}", file=sys.stderr, flush=True)
+
+    yield show

@@ -1,0 +1,202 @@
+"""What a run returns."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from math import nan
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+
+from ..problem.hamiltonian import EIGENSTATE_VARIANCE
+from ..problem.problem import Problem
+from ..storage.files import PathLike
+from ..storage.step import Step
+from . import tables
+from .reference import Reference, is_small
+
+if TYPE_CHECKING:
+    from ..evolution.settings import Settings
+
+
+class Observed(NamedTuple):
+    values: np.ndarray
+    errors: np.ndarray
+
+
+def _known(value: float | None) -> float | None:
+    return None if value is None or not np.isfinite(value) else float(value)
+
+
+class Result:
+    """A run. Its arrays have a row for each time, the start included; `docs/api.md` lists them.
+
+    `status` is "finished", or else says why not: "stopped" by the callback, "step_limit", "capped",
+    "interrupted", "failed", or "unfinished" where the run is going on or was killed.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        settings: "Settings",
+        history: Sequence[Step],
+        status: str,
+        reason: str,
+        folder: Path | None,
+        *,
+        knows_hamiltonian: bool = True,
+    ) -> None:
+        self.problem, self.history, self.status, self.folder = problem, list(history), status, folder
+        self.mode, self.seed = settings.mode, settings.seed
+        self._settings, self._reason, self._knows_hamiltonian = settings, reason, knows_hamiltonian
+        last = history[-1] if history else None
+        self._program = problem._grown(last.grown if last else ())
+        self.times = np.array([step.time for step in history])
+        self.energies = np.array([step.energy for step in history])
+        self.energy_errors = np.array([step.energy_error for step in history])
+        # A generator that is appended later is at angle zero until then.
+        self.parameters = np.zeros((len(history), len(self._program.parameters)))
+        for row, step in zip(self.parameters, history, strict=True):
+            row[: len(step.parameters)] = step.parameters
+        self.final_parameters = (self.parameters[-1] if last else problem.initial_parameters).copy()
+        self.energy, self.energy_error = (last.energy, last.energy_error) if last else (nan, nan)
+        self.steps = max(len(history) - 1, 0)
+        self.total_shots, self.qpu_shots = (last.total_shots, last.qpu_shots) if last else (0, 0)
+        self.qpu_seconds = last.qpu_seconds if last else 0.0
+        self.generators = [problem._pool[i].label(problem.num_qubits) for i in (last.grown if last else ())]
+        observed = np.array([step.observed for step in history]).reshape(len(history), len(settings.observables), 2)
+        self.observables = {name: Observed(*observed[:, i].T) for i, name in enumerate(settings.observables)}
+        self.distances = np.array([step.distance for step in history]) if settings.distance else None
+
+    def circuit(self) -> QuantumCircuit:
+        """The final state, with its parameters bound."""
+        return self._program.bound(self.final_parameters)
+
+    @property
+    def error_bounds(self) -> np.ndarray | None:
+        """∫ √(L²/2) dt. In real time it bounds the angle to the exact state, but for the stepper's error."""
+        if self.distances is None:
+            return None
+        rates = np.sqrt(np.maximum(self.distances, 0) / 2)
+        return np.cumsum([0, *(np.diff(self.times) * (rates[1:] + rates[:-1]) / 2)])[: len(rates)]
+
+    @cached_property
+    def _reference(self) -> Reference | None:
+        if not (self.history and self._knows_hamiltonian and is_small(self.problem._operator.start)):
+            return None
+        return Reference(self._program, self.problem._operator, self.times, self.parameters)
+
+    @cached_property
+    def _dynamics(self) -> tuple[np.ndarray, np.ndarray] | None:
+        if self._reference is None or self.mode != "real":
+            return None
+        return self._reference.dynamics(list(self._settings.observables.values()))
+
+    @cached_property
+    def infidelities(self) -> np.ndarray | None:
+        """Against the ground space in imaginary time, and the exact dynamics in real time."""
+        if self._dynamics is not None:
+            return self._dynamics[0]
+        if self._reference is None or self.infidelity is None:
+            return None
+        return np.array([self._reference.ground_infidelity(row) for row in range(len(self.times))])
+
+    @cached_property
+    def infidelity(self) -> float | None:
+        """Of the final parameters, without noise. None where the problem is too large to know."""
+        if self._dynamics is not None:
+            return float(self._dynamics[0][-1])
+        return _known(self._reference.ground_infidelity(-1)) if self._reference else None
+
+    @property
+    def exact_energy(self) -> float | None:
+        """The lowest eigenvalue of H, in imaginary time."""
+        return self._reference.ground_energy if self._reference and self.mode == "imaginary" else None
+
+    @property
+    def state_energy(self) -> float | None:
+        """The energy of the final parameters, without any noise."""
+        return self._reference.final_moments[0] if self._reference else None
+
+    @property
+    def warnings(self) -> list[str]:
+        found = [str(doubt) for step in self.history for doubt in step.doubts]
+        if self.status != "finished":
+            found.append(f"The run is not finished ({self.status}). {self._reason}".strip())
+        elif self._reference and self.mode == "imaginary" and not any("eigenstate. If" in text for text in found):
+            variance = self._reference.final_moments[1]
+            if variance > EIGENSTATE_VARIANCE * self.problem._operator.at(self.times[-1]).norm ** 2:
+                found.append(
+                    f"The final state is no eigenstate: its energy has a variance of {variance:.3g}. "
+                    "The run was too short or too noisy, or the ansatz cannot reach the ground state."
+                )
+        return found
+
+    def summary(self) -> dict[str, Any]:
+        """The main figures as plain values, with None for what is unknown."""
+        bounds = self.error_bounds
+        return {
+            "status": self.status,
+            "mode": self.mode,
+            "time": float(self.times[-1]) if self.history else None,
+            "steps": self.steps,
+            "energy": _known(self.energy),
+            "energy_error": _known(self.energy_error),
+            "state_energy": self.state_energy,
+            "exact_energy": self.exact_energy,
+            "infidelity": self.infidelity,
+            "error_bound": float(bounds[-1]) if bounds is not None and len(bounds) else None,
+            "total_shots": self.total_shots,
+            "qpu_shots": self.qpu_shots or None,
+            "qpu_seconds": self.qpu_seconds or None,
+            "observables": {
+                name: {"value": float(values[-1]), "error": float(errors[-1])}
+                for name, (values, errors) in self.observables.items()
+                if len(values)
+            },
+            "final_parameters": self.final_parameters.tolist(),
+            "generators": self.generators,
+            "hamiltonian": self.problem._origin,
+            "seed": self.seed,
+            "folder": None if self.folder is None else str(self.folder),
+            "warnings": self.warnings,
+        }
+
+    def to_csv(self, path: PathLike) -> None:
+        """Write the trajectory, with a row for each time."""
+        columns: dict[str, Any] = {
+            "step": range(len(self.times)),
+            "time": self.times,
+            "energy": self.energies,
+            "energy_error": self.energy_errors,
+            "total_shots": [step.total_shots for step in self.history],
+            "condition": [step.condition for step in self.history],
+            "infidelity": self.infidelities,
+            "distance": self.distances,
+            "error_bound": self.error_bounds,
+        }
+        named = [(name, values) for name, values in columns.items() if values is not None]
+        for name, (values, errors) in self.observables.items():
+            named += [(f"<{name}>", values), (f"<{name}>_error", errors)]
+        named += list(zip(map(str, self._program.parameters), self.parameters.T, strict=True))
+        tables.write_csv(Path(path), [name for name, _ in named], zip(*(v for _, v in named), strict=True))
+
+    def plot(self, axes: Any = None) -> Any:
+        """Draw the run, and return the figure.
+
+        The panels are the energy (in real time the observables, if any), then the infidelity where it is
+        known. They go on the Matplotlib `axes` given, one or several, or else on a new figure.
+        """
+        from .plots import plot_run
+
+        return plot_run(self, axes)
+
+    def _repr_html_(self) -> str:
+        from .plots import as_html
+
+        return tables.html_table(tables.summary_rows(self.summary())) + (as_html(self) if self.history else "")
+
+    def __repr__(self) -> str:
+        energy = f"energy {self.energy:.6g} ± {self.energy_error:.2g}"
+        return f"<Result: {self.status}, {self.steps} steps, {energy}, {self.total_shots} shots>"

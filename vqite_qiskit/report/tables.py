@@ -1,0 +1,80 @@
+"""Tables for terminals, notebooks and spreadsheets, in which users' text stays text."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from html import escape
+from math import floor, isnan, log10
+from pathlib import Path
+from typing import Any
+
+from ..storage.files import write_whole
+
+Rows = list[tuple[str, str]]
+
+
+def with_error(value: float, error: float) -> str:
+    if not error > 0:
+        return f"{value:.9g}"
+    digits = min(max(1 - floor(log10(error)), 0), 12)
+    return f"{value:.{digits}f} ± {error:.{digits}f}"
+
+
+def summary_rows(summary: dict[str, Any]) -> Rows:
+    formats = {
+        "status": ("Status", "{}"),
+        "time": (f"{summary['mode'].capitalize()} time", "{:.6g}"),
+        "steps": ("Steps", "{}"),
+        "energy": ("Energy, as measured", with_error(summary["energy"] or 0.0, summary["energy_error"] or 0.0)),
+        "state_energy": ("Energy of the state, without noise", "{:.9g}"),
+        "exact_energy": ("Exact ground energy", "{:.9g}"),
+        "infidelity": ("Infidelity", "{:.3e}"),
+        "error_bound": ("McLachlan error bound", "{:.3g}"),
+        "total_shots": ("Shots, as samples", "{:,}"),
+        "qpu_shots": ("QPU shots", "{:,}"),
+        "qpu_seconds": ("QPU seconds", "{:,.1f}"),
+        "hamiltonian": ("Hamiltonian", "{}"),
+        "seed": ("Seed", "{}"),
+        "folder": ("Folder", "{}"),
+    }
+    rows = [(label, form.format(summary[key])) for key, (label, form) in formats.items() if summary[key] is not None]
+    rows += [(f"⟨{name}⟩", with_error(**found)) for name, found in summary["observables"].items()]
+    if summary["generators"]:
+        rows.append((f"{len(summary['generators'])} generators", " ".join(summary["generators"])))
+    return rows + [("Warning", text) for text in summary["warnings"]]
+
+
+def html_table(rows: Rows) -> str:
+    cell = '<{0} style="text-align:left">{1}</{0}>'
+    lines = (f"<tr>{cell.format('th', escape(name))}{cell.format('td', escape(text))}</tr>" for name, text in rows)
+    return f"<table>{''.join(lines)}</table>"
+
+
+def printable(text: str) -> str:
+    """Without the control characters that a terminal would act on."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def print_table(rows: Rows) -> None:
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(show_header=False, box=None)
+    table.add_column(style="bold")
+    table.add_column(overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(printable(text)) for text in row))
+    Console().print(table)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):  # a spreadsheet would run text that starts like a formula
+        return "'" + value if value.lstrip()[:1] in tuple("=+-@") else value
+    return "" if value is None or (isinstance(value, float) and isnan(value)) else value
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    stream = io.StringIO()
+    csv.writer(stream).writerows([_cell(value) for value in row] for row in (header, *rows))
+    write_whole(path, stream.getvalue().encode())

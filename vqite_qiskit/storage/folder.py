@@ -1,0 +1,132 @@
+"""A run folder. `docs/runs.md` describes the format."""
+
+import io
+import zipfile
+import zlib
+from collections.abc import Callable
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from platform import python_version
+from typing import Any
+
+import numpy as np
+from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import SparsePauliOp
+
+from .. import __version__
+from ..errors import InputError
+from ..measurement.tally import Counts
+from ..problem.problem import Problem
+from .files import PathLike, read_json, write_json, write_whole
+from .problems import problem_from_files, problem_to_files
+from .step import Step
+
+FORMAT = 1
+_LIBRARIES = ("qiskit", "qiskit-aer", "qiskit-ibm-runtime", "numpy", "scipy", "numba")
+_DAMAGE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error, QiskitError)
+
+
+def library_versions() -> dict[str, str]:
+    return {"vqite_qiskit": __version__, "python": python_version()} | {n: version(n) for n in _LIBRARIES}
+
+
+class RunFolder:
+    def __init__(self, path: PathLike) -> None:
+        self.path = Path(path)
+
+    def refuse_used(self) -> None:
+        # A start that was killed before its header was whole leaves only these, and holds no result.
+        unused = {".lock", "problem.qpy.partial", "run.json.partial"}
+        found = {entry.name for entry in self.path.iterdir()} if self.path.is_dir() else set()
+        if found - unused - ({"problem.qpy"} if ".lock" in found else set()):
+            raise InputError(
+                f"{self.path} is not empty, and a run is never overwritten. Choose another folder, or resume it."
+            )
+
+    def begin(self, problem: Problem, settings: dict[str, Any], backend: dict[str, Any]) -> None:
+        self.refuse_used()
+        record, circuits = problem_to_files(problem)
+        write_whole(self.path / "problem.qpy", circuits)
+        header = {
+            "format": FORMAT,
+            "created": datetime.now(UTC).isoformat(timespec="seconds"),
+            "versions": library_versions(),
+            "settings": settings,
+            "backend": backend,
+            "problem": record | {"checksum": zlib.crc32(circuits)},
+        }
+        self.write_header(header)
+
+    def write_header(self, header: dict[str, Any]) -> None:
+        write_json(self.path / "run.json", header)
+
+    def header(self) -> dict[str, Any]:
+        if not (self.path / "run.json").is_file():
+            raise InputError(f"{self.path} is not a run folder: it has no run.json.")
+        header = read_json(self.path / "run.json")
+        if not isinstance(header, dict) or not {"format", "versions", "settings", "backend", "problem"} <= set(header):
+            raise InputError(f"{self.path / 'run.json'} is damaged: it lacks entries that every run has.")
+        if header["format"] != FORMAT:
+            raise InputError(
+                f"{self.path} has the format {header['format']!r}, and this release reads up to {FORMAT}. "
+                "Upgrade vqite_qiskit."
+            )
+        return header
+
+    def problem(self, function: Callable[[float], SparsePauliOp] | None = None) -> Problem:
+        record = self.header()["problem"]
+        try:
+            content = (self.path / "problem.qpy").read_bytes()
+            if zlib.crc32(content) != record["checksum"]:
+                raise ValueError("problem.qpy fails its checksum")
+            return problem_from_files(record, content, function)
+        except InputError:
+            raise
+        except _DAMAGE as error:
+            raise InputError(f"The problem in {self.path} is damaged: {error!r}") from error
+
+    def _step_path(self, index: int) -> Path:
+        return self.path / "steps" / f"{index:06d}.npz"
+
+    def append(self, step: Step, counts: Counts | None, memory: dict[str, np.ndarray]) -> None:
+        arrays: dict[str, Any] = step.arrays() | {f"memory.{name}": value for name, value in memory.items()}
+        if counts is not None:
+            arrays |= {f"tally.{n}": getattr(counts, n) for n in ("circuit", "start", "outcomes", "counts")}
+            if counts.levels is not None:
+                arrays["tally.levels"] = counts.levels[0]
+        stream = io.BytesIO()
+        np.savez_compressed(stream, **arrays)
+        self._step_path(0).parent.mkdir(exist_ok=True)
+        write_whole(self._step_path(step.index), stream.getvalue())
+
+    def _read(self, index: int, take: Callable[[Any], Any]) -> Any:
+        path = self._step_path(index)
+        try:
+            with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+                return take(arrays)
+        except _DAMAGE as error:
+            raise InputError(
+                f"{path} is missing or damaged ({error}). Restore it, or move it and all later steps away "
+                "to go on from the step before."
+            ) from error
+
+    def steps(self) -> list[Step]:
+        size = len(list(self._step_path(0).parent.glob("[0-9]" * 6 + "*.npz")))
+        return [self._read(index, Step.from_arrays) for index in range(size)]
+
+    def memory(self, index: int) -> dict[str, np.ndarray]:
+        return self._read(
+            index, lambda arrays: {n.removeprefix("memory."): arrays[n] for n in arrays if n.startswith("memory.")}
+        )
+
+    def status(self) -> dict[str, str]:
+        """Why a run without a last row stopped, as far as it could say."""
+        path = self.path / "status.json"
+        found = read_json(path) if path.exists() else {}
+        if not isinstance(found, dict):
+            raise InputError(f"{path} is damaged. It may be deleted.")
+        return {"status": str(found.get("status", "unfinished")), "reason": str(found.get("reason", ""))}
+
+    def write_status(self, status: str, reason: str = "") -> None:
+        write_json(self.path / "status.json", {"status": status, "reason": reason})

@@ -1,0 +1,67 @@
+"""A problem as JSON and QPY."""
+
+import io
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from qiskit import qpy
+from qiskit.circuit import ParameterExpression, QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
+
+from ..errors import InputError
+from ..problem.adaptive import Adaptive
+from ..problem.problem import Problem
+
+
+def _time_circuit(operator: SparsePauliOp) -> QuantumCircuit:
+    """QPY is the one format that keeps expressions, so coefficients are stored as angles."""
+    circuit = QuantumCircuit(1)
+    for value in operator.coeffs:
+        varies = isinstance(value, ParameterExpression) and value.parameters
+        circuit.rz(value if varies else complex(value).real, 0)
+    return circuit
+
+
+def problem_to_files(problem: Problem) -> tuple[dict[str, Any], bytes]:
+    operator, width = problem._operator, problem.num_qubits
+    circuits = [problem._program.circuit(whole_rotations=True)]
+    record: dict[str, Any] = {
+        "hamiltonian": operator.start.terms(),
+        "time_dependence": "function" if operator.is_function else None,
+        "origin": problem._origin,
+        "parameters": [parameter.name for parameter in problem.parameters],
+        "initial_parameters": problem.initial_parameters.tolist(),
+    }
+    if operator.time_dependent and not operator.is_function:
+        record |= {"time_dependence": "parameter", "labels": operator.source.paulis.to_labels()}
+        circuits.append(_time_circuit(operator.source))
+    if isinstance(ansatz := problem.ansatz, Adaptive):
+        limits = {name: getattr(ansatz, name) for name in ("threshold", "max_parameters", "max_cz")}
+        record["adaptive"] = {"pool": [pauli.label(width) for pauli in problem._pool], **limits}
+    stream = io.BytesIO()
+    qpy.dump(circuits, stream)
+    return record, stream.getvalue()
+
+
+def problem_from_files(
+    record: dict[str, Any], content: bytes, function: Callable[[float], SparsePauliOp] | None
+) -> Problem:
+    """Without the `function` that a run's H was, the problem holds H(0) and is for reading only."""
+    circuit, *timed = qpy.load(io.BytesIO(content))
+    hamiltonian: Any = SparsePauliOp.from_list([tuple(term) for term in record["hamiltonian"]])
+    if function is not None:
+        if record["time_dependence"] != "function":
+            raise InputError("This run's Hamiltonian is stored in its folder, so leave `hamiltonian` out.")
+        if not hamiltonian.equiv(function(0.0), atol=1e-10):
+            raise InputError("The function given is not this run's Hamiltonian: they differ at t = 0.")
+        hamiltonian = function
+    elif timed:
+        values = np.array([instruction.params[0] for instruction in timed[0].data], dtype=object)
+        hamiltonian = SparsePauliOp(record["labels"], values)
+    ansatz = Adaptive(circuit, **record["adaptive"]) if "adaptive" in record else circuit
+    problem = Problem(hamiltonian, ansatz, record["initial_parameters"])
+    if [parameter.name for parameter in problem.parameters] != record["parameters"]:
+        raise InputError("The stored circuit's parameters are not the ones that the run lists.")
+    problem._origin = record["origin"]
+    return problem

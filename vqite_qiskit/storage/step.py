@@ -1,0 +1,57 @@
+"""What is recorded at one time of a run."""
+
+from dataclasses import dataclass, field, fields
+from math import nan
+from typing import Any
+
+import numpy as np
+
+
+def _nothing() -> np.ndarray:
+    return np.zeros(0)
+
+
+@dataclass
+class Step:
+    """One row of a run, as a callback receives it. The last row of a finished run has no M and V.
+
+    `total_shots`, `qpu_shots` and `qpu_seconds` count from the start of the run to the end of this step.
+    """
+
+    index: int
+    time: float
+    parameters: np.ndarray
+    energy: float
+    energy_error: float
+    total_shots: int
+    qpu_shots: int
+    qpu_seconds: float
+    shots: np.ndarray  # of each circuit
+    observed: np.ndarray  # a row of value and error for each observable
+    grown: np.ndarray  # which generators of the pool have been appended
+    metric: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    force: np.ndarray = field(default_factory=_nothing)
+    velocity: np.ndarray = field(default_factory=_nothing)
+    spectrum: np.ndarray = field(default_factory=_nothing)  # the eigenvalues of the M that was inverted
+    distance: float = nan
+    next_time: float = nan  # NaN in the last row
+    next_parameters: np.ndarray = field(default_factory=_nothing)
+    doubts: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=str))  # warnings raised here
+
+    @property
+    def is_last(self) -> bool:
+        return bool(np.isnan(self.next_time))
+
+    @property
+    def condition(self) -> float:
+        """The largest eigenvalue of M over the smallest, both by size."""
+        sizes = np.abs(self.spectrum)
+        return nan if not sizes.any() else float(sizes.max() / sizes.min()) if sizes.min() else np.inf
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {entry.name: np.asarray(getattr(self, entry.name)) for entry in fields(self)}
+
+    @classmethod
+    def from_arrays(cls, arrays: Any) -> "Step":
+        values = {entry.name: arrays[entry.name] for entry in fields(cls)}
+        return cls(**{name: value if value.ndim else value.item() for name, value in values.items()})
