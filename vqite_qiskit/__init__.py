@@ -36,37 +36,37 @@ if TYPE_CHECKING:
     from .allocation.shares import allocate_shots as allocate_shots
     from .app.algorithms import VarQITE as VarQITE
     from .app.algorithms import VarQRTE as VarQRTE
-    from .app.study import study as study
     from .app.study import Study as Study
-    from .errors import VqiteError as VqiteError
+    from .app.study import study as study
+    from .errors import CapReached as CapReached
     from .errors import InputError as InputError
     from .errors import RunError as RunError
-    from .errors import CapReached as CapReached
+    from .errors import VqiteError as VqiteError
     from .errors import VqiteWarning as VqiteWarning
+    from .evolution.drivers import circuits as circuits
+    from .evolution.drivers import equations as equations
     from .evolution.drivers import evolve as evolve
     from .evolution.drivers import ground_state as ground_state
-    from .evolution.drivers import equations as equations
-    from .evolution.drivers import circuits as circuits
     from .evolution.drivers import load as load
     from .evolution.drivers import resume as resume
-    from .evolution.estimate import estimate as estimate
     from .evolution.estimate import Estimate as Estimate
+    from .evolution.estimate import estimate as estimate
+    from .execution.options import IBM as IBM
     from .execution.options import Aer as Aer
     from .execution.options import Device as Device
-    from .execution.options import IBM as IBM
     from .measurement.equations import Equations as Equations
     from .problem.adaptive import Adaptive as Adaptive
     from .problem.files.hamiltonians import read_hamiltonian as read_hamiltonian
-    from .problem.models import tfim as tfim
     from .problem.models import mixed_field_ising as mixed_field_ising
-    from .problem.models import xxz as xxz
     from .problem.models import sequential_ansatz as sequential_ansatz
+    from .problem.models import tfim as tfim
+    from .problem.models import xxz as xxz
     from .problem.problem import Problem as Problem
     from .report.result import Result as Result
     from .solver.regularizers import Tikhonov as Tikhonov
     from .solver.regularizers import Truncation as Truncation
-    from .solver.steppers import Euler as Euler
     from .solver.steppers import RK4 as RK4
+    from .solver.steppers import Euler as Euler
     from .solver.steppers import SciPy as SciPy
     from .storage.step import Step as Step
 

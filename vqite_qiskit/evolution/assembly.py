@@ -46,7 +46,11 @@ def _kind(name: str, value: Any, kind: type, example: str) -> Any:
 def _seed(seed: Any) -> int:
     if seed is None:
         return secrets.randbits(32)
-    return int(seed) if isinstance(seed, Integral) and seed > checks.MOST_SHOTS else checks.count("seed", seed, 0)
+    return (
+        int(seed)
+        if isinstance(seed, Integral) and seed > checks.MOST_SHOTS
+        else checks.count("seed", seed, 0)
+    )
 
 
 def _observables(observables: Any, num_qubits: int) -> dict[str, PauliSum]:
@@ -54,7 +58,9 @@ def _observables(observables: Any, num_qubits: int) -> dict[str, PauliSum]:
     for name, operator in _kind("observables", observables or {}, Mapping, "a mapping from names").items():
         checked[str(name)] = found = pauli_sum(operator, f"The observable '{name}'")
         if found.num_qubits != num_qubits:
-            raise InputError(f"The observable '{name}' has {found.num_qubits} qubits, and H has {num_qubits}.")
+            raise InputError(
+                f"The observable '{name}' has {found.num_qubits} qubits, and H has {num_qubits}."
+            )
     return checked
 
 
@@ -78,9 +84,13 @@ def for_evolution(
     backend = with_tiles(described(backend), 1)
     if (time := checks.real("time", time)) < 0:
         raise InputError(f"time must not be negative, and is {time!r}.")
-    stepper = _kind("stepper", Euler() if stepper is None else stepper, Stepper, "vq.Euler, vq.RK4 or vq.SciPy")
+    stepper = _kind(
+        "stepper", Euler() if stepper is None else stepper, Stepper, "vq.Euler, vq.RK4 or vq.SciPy"
+    )
     if isinstance(stepper, SciPy) and backend != "exact":
-        raise InputError("SciPy's adaptive integrators need the backend 'exact'. With shots use Euler or RK4.")
+        raise InputError(
+            "SciPy's adaptive integrators need the backend 'exact'. With shots use Euler or RK4."
+        )
     if tolerance is not None and (mode == "real" or problem._operator.time_dependent):
         raise InputError("tolerance stops imaginary time under a constant H. Nothing else converges.")
     if regularizer is None:
@@ -140,7 +150,9 @@ def for_ground_state(
         raise InputError("ground_state spends shots, and 'exact' takes none. Use 'emulator', or evolve.")
     hamiltonian = problem._operator.start
     if problem._operator.time_dependent or not hamiltonian.paulis:
-        raise InputError("ground_state needs a Hamiltonian that does not depend on time and is no mere constant.")
+        raise InputError(
+            "ground_state needs a Hamiltonian that does not depend on time and is no mere constant."
+        )
     if (total_shots is None) == (qpu_seconds is None):
         raise InputError("Give the budget either as total_shots or as qpu_seconds.")
     watched, made = _observables(observables, problem.num_qubits), make_backend(backend, problem)
@@ -149,9 +161,15 @@ def for_ground_state(
         total, stated = checks.count("total_shots", total_shots), f"{total_shots} shots"
     else:
         if problem._pool:
-            raise InputError("The time of a growing ansatz is unknown beforehand. Give total_shots, and a cap.")
-        if isinstance(backend, IBM) and checks.positive("qpu_seconds", qpu_seconds) > (backend.max_qpu_seconds or 0):
-            raise InputError(f"qpu_seconds = {qpu_seconds} is above max_qpu_seconds = {backend.max_qpu_seconds}.")
+            raise InputError(
+                "The time of a growing ansatz is unknown beforehand. Give total_shots, and a cap."
+            )
+        if isinstance(backend, IBM) and checks.positive("qpu_seconds", qpu_seconds) > (
+            backend.max_qpu_seconds or 0
+        ):
+            raise InputError(
+                f"qpu_seconds = {qpu_seconds} is above max_qpu_seconds = {backend.max_qpu_seconds}."
+            )
         total, stated = _shots_in(checks.positive("qpu_seconds", qpu_seconds), made, plan), f"{qpu_seconds} s"
     least = made.least_shots(plan)
     if (steps := _steps(total, least)) < LEAST_STEPS:
@@ -164,7 +182,7 @@ def for_ground_state(
         mode="imaginary",
         plan="grouped",
         shots=Budget(total, steps, reserve=max(total // 20, 2 * least)),
-        regularizer=AveragedMetric(),
+        regularizer=AveragedMetric(stiffness(hamiltonian)),
         stepper=Descent(stiffness(hamiltonian), steps),
         seed=_seed(seed),
         max_steps=steps + 1,

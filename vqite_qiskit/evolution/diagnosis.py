@@ -25,7 +25,9 @@ def stationary_start(equations: Equations) -> list[str]:
             "The run starts where the force is zero within its errors. At a stationary point, such as θ = 0 or "
             "an eigenstate, only noise moves it. Start from other parameters, or spend more shots."
         ]
-    return ["The run starts at a stationary point, where the force is zero. Start from other parameters to move."]
+    return [
+        "The run starts at a stationary point, where the force is zero. Start from other parameters to move."
+    ]
 
 
 def has_converged(steps: Sequence[Step], tolerance: float) -> bool:
@@ -45,7 +47,7 @@ def no_eigenstate(equations: Equations | None) -> list[str]:
     if equations is None:
         return []
     variance, error = equations._variance
-    if variance - 3 * error <= EIGENSTATE_VARIANCE * equations._point.hamiltonian.norm ** 2:
+    if variance - 3 * error <= EIGENSTATE_VARIANCE * equations._point.hamiltonian.norm**2:
         return []
     return [
         f"The measured variance of the energy is {variance:.3g} ± {error:.2g}, so the state is no eigenstate. "

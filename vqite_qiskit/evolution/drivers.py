@@ -49,7 +49,11 @@ def start(assembly: Assembly, out: PathLike | None, callback: Callback | None, p
     make_folder(folder.path)
     with sole_writer(folder.path):
         folder.begin(problem, *records)
-        return Run(problem, settings, backend, folder).go(callback, progress)
+        try:
+            return Run(problem, settings, backend, folder).go(callback, progress)
+        except InputError:
+            folder.discard_if_empty()  # so that the corrected run can have the folder
+            raise
 
 
 def evolve(
@@ -172,7 +176,9 @@ def load(path: PathLike) -> Result:
         noted = {"status": "unfinished", "reason": "Its last steps are missing."}
     problem, settings = folder.problem(), Settings.from_json(header["settings"])
     known = header["problem"]["time_dependence"] != "function"
-    return Result(problem, settings, steps, noted["status"], noted["reason"], folder.path, knows_hamiltonian=known)
+    return Result(
+        problem, settings, steps, noted["status"], noted["reason"], folder.path, knows_hamiltonian=known
+    )
 
 
 def resume(
@@ -204,15 +210,23 @@ def resume(
                 "Pass it again, as in vq.resume(folder, hamiltonian=...)."
             )
         problem, settings = folder.problem(hamiltonian), Settings.from_json(header["settings"])
-        chosen = with_tiles(backend_from_json(header["backend"], backend), "all" if np.isinf(settings.time) else 1)
+        chosen = with_tiles(
+            backend_from_json(header["backend"], backend), "all" if np.isinf(settings.time) else 1
+        )
         if max_steps is not None:
             settings = replace(settings, max_steps=checks.count("max_steps", max_steps))
         if max_qpu_seconds is not None:
             if not isinstance(chosen, IBM):
                 raise InputError("max_qpu_seconds is for runs on IBM hardware, and this is not one.")
             chosen = replace(chosen, max_qpu_seconds=max_qpu_seconds)
-        if changed := [name for name, now in library_versions().items() if header["versions"].get(name) != now]:
-            warn(f"The run began with other versions of {', '.join(changed)}, so its random draws may differ.")
+        if changed := [
+            name for name, now in library_versions().items() if header["versions"].get(name) != now
+        ]:
+            warn(
+                f"The run began with other versions of {', '.join(changed)}, so its random draws may differ."
+            )
         made = make_backend(chosen, problem, header["backend"].get("chosen"))
-        folder.write_header(header | {"settings": settings.to_json(), "backend": backend_to_json(chosen, made)})
+        folder.write_header(
+            header | {"settings": settings.to_json(), "backend": backend_to_json(chosen, made)}
+        )
         return Run(problem, settings, made, folder).go(callback, progress)

@@ -87,7 +87,11 @@ def _choose(meter: Meter, ansatz: Adaptive, time: float, theta: np.ndarray) -> i
     # With shots L² itself is not measured: var H is dear, and L² is at least as large as any gain.
     if not sampled and (now := scored([], 0)) is not None and now.distance <= threshold:
         return None
-    room = np.inf if ansatz.max_cz is None else ansatz.max_cz - sum(cz_count(pool[i]) for i in meter.memory["grown"])
+    room = (
+        np.inf
+        if ansatz.max_cz is None
+        else ansatz.max_cz - sum(cz_count(pool[i]) for i in meter.memory["grown"])
+    )
     places = [i for i, pauli in enumerate(pool) if cz_count(pauli) <= room]
     parts = [scored(places[i : i + AT_ONCE], SCREENING) for i in range(0, len(places), AT_ONCE)]
     if not parts or any(part is None for part in parts):

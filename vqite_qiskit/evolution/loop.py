@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import CapReached, RunError, warn
+from ..errors import CapReached, InputError, RunError, warn
 from ..execution.base import Backend
 from ..measurement.equations import Equations
 from ..problem.problem import Problem
@@ -26,7 +26,9 @@ Callback = Callable[[Step], object]
 class Run:
     """Everything that a step depends on is in the last row and its memory, so a resumed run is the same."""
 
-    def __init__(self, problem: Problem, settings: Settings, backend: Backend, folder: RunFolder | None) -> None:
+    def __init__(
+        self, problem: Problem, settings: Settings, backend: Backend, folder: RunFolder | None
+    ) -> None:
         self.problem, self.settings, self.backend, self.folder = problem, settings, backend, folder
         self.steps = folder.steps() if folder else []
         self.memory = folder.memory(len(self.steps) - 1) if folder and self.steps else fresh_memory()
@@ -52,7 +54,7 @@ class Run:
             self.folder.write_status(status, reason)
 
     def _failed(self, error: BaseException) -> None:
-        if self.folder is None:
+        if self.folder is None or (isinstance(error, InputError) and not self.steps):
             return
         error.add_note(f"{len(self.steps)} steps are kept. Go on with: vqite resume {self.folder.path}")
         status = "capped" if isinstance(error, CapReached) else "failed"
@@ -69,13 +71,19 @@ class Run:
                 time = last.next_time if last else 0.0
                 theta = last.next_parameters if last else self.problem.initial_parameters
                 self.meter.begin_step(len(self.steps))
-                converged = settings.tolerance is not None and diagnosis.has_converged(self.steps, settings.tolerance)
+                converged = settings.tolerance is not None and diagnosis.has_converged(
+                    self.steps, settings.tolerance
+                )
                 going = time < settings.time and not converged
                 if going and len(self.steps) >= settings.max_steps:
                     return "step_limit", diagnosis.step_limit(self.steps, settings.time)
                 if going:
                     theta = grow(self.meter, time, theta)
-                step = self._step(time, theta) if going and self.meter.affords_step(time) else self._last(time, theta)
+                step = (
+                    self._step(time, theta)
+                    if going and self.meter.affords_step(time)
+                    else self._last(time, theta)
+                )
                 done = max(time / settings.time if time else 0.0, settings.shots.progress(self.memory))
                 show(step, 1.0 if step.is_last else done)
                 for doubt in step.doubts:
@@ -90,9 +98,13 @@ class Run:
             lambda t, at: self.meter.solve(t, at).velocity, time, theta, here, self.settings.time, self.memory
         )
         if not np.isfinite(next_theta).all():
-            raise RunError(f"The step from t = {time:g} is not finite. Raise ε, or scale the Hamiltonian down.")
+            raise RunError(
+                f"The step from t = {time:g} is not finite. Raise ε, or scale the Hamiltonian down."
+            )
         # A run on a budget begins with too few shots to tell, and its noise takes it off a stationary point.
-        still = not self.steps and not self.problem._operator.time_dependent and np.isfinite(self.settings.time)
+        still = (
+            not self.steps and not self.problem._operator.time_dependent and np.isfinite(self.settings.time)
+        )
         return self._record(
             *(time, theta, here.equations, diagnosis.stationary_start(here.equations) if still else []),
             metric=here.equations.metric,

@@ -17,7 +17,13 @@ from .settings import Settings
 
 def fresh_memory() -> Memory:
     zero = np.array(0)
-    return {"step": zero, "spent": zero, "qpu_shots": zero, "qpu_seconds": np.array(0.0), "grown": np.zeros(0, int)}
+    return {
+        "step": zero,
+        "spent": zero,
+        "qpu_shots": zero,
+        "qpu_seconds": np.array(0.0),
+        "grown": np.zeros(0, int),
+    }
 
 
 class Meter:
@@ -64,10 +70,16 @@ class Meter:
         key = (self.settings.seed, int(self.memory["step"]), self._calls)
         self._calls += 1
         equations = Equations(self.backend.measure(Request(plan, point, shots, key, self.memory)), point)
-        if not (np.isfinite(equations.metric).all() and np.isfinite([*equations.force, equations.energy]).all()):
+        if not (
+            np.isfinite(equations.metric).all() and np.isfinite([*equations.force, equations.energy]).all()
+        ):
             raise RunError(f"M, V or the energy is not finite at t = {time:g}. Scale the Hamiltonian down.")
         if (counts := equations._moments.counts) is not None:
-            used = {"spent": equations.total_shots, "qpu_shots": counts.qpu_shots, "qpu_seconds": counts.qpu_seconds}
+            used = {
+                "spent": equations.total_shots,
+                "qpu_shots": counts.qpu_shots,
+                "qpu_seconds": counts.qpu_seconds,
+            }
             self.memory.update({name: np.array(self.memory[name] + value) for name, value in used.items()})
         return equations
 

@@ -16,7 +16,24 @@ from ..problem.program import Fixed, Op
 from .base import PerPlan, Request, SampledBackend
 from .draw import draw
 
-_KNOWN_TO_EVERY_METHOD = {"h", "x", "y", "z", "s", "sdg", "sx", "t", "tdg", "rx", "ry", "rz", "p", "u", "cx", "cz"}
+_KNOWN_TO_EVERY_METHOD = {
+    "h",
+    "x",
+    "y",
+    "z",
+    "s",
+    "sdg",
+    "sx",
+    "t",
+    "tdg",
+    "rx",
+    "ry",
+    "rz",
+    "p",
+    "u",
+    "cx",
+    "cz",
+}
 
 
 def write_portable_gates(circuit: QuantumCircuit, ops: list[Op], angles: ParameterVector) -> None:
@@ -68,7 +85,9 @@ class AerBackend(SampledBackend):
         for template, members in built.members.items():
             circuit = built.circuits[template]
             values = np.array([built.templates.values(index, angles) for index in members])
-            bindings.append(dict(zip(circuit.parameters, values[:, built.columns[template]].T.tolist(), strict=True)))
+            bindings.append(
+                dict(zip(circuit.parameters, values[:, built.columns[template]].T.tolist(), strict=True))
+            )
             # Aer runs a circuit without parameters once.
             experiment[members] = first + np.arange(len(members)) * bool(circuit.parameters)
             first = experiment[members[-1]] + 1

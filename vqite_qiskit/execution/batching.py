@@ -14,18 +14,24 @@ Pub = tuple[QuantumCircuit, np.ndarray]  # a circuit and its rows of values
 BLOCKS_PER_CIRCUIT = 4  # on average: enough to follow the allocation, and few enough to load quickly
 
 
-def in_blocks(shots: np.ndarray, multiple: int = 1, largest: int = 2**53) -> tuple[int, np.ndarray]:
-    """A block size, and how many blocks each circuit gets. They use 99% to 100% of the shots.
-
-    The number of blocks is a `multiple` of the tiles, so fewer than 100 shots a tile may leave more unused.
-    """
+def block_size(shots: np.ndarray, tiles: int = 1, largest: int = 2**53, spare_rows: int = 0) -> int:
+    """Rows of one block on each tile then use 99% to 100% of the shots, if there are 100 shots a tile."""
     total, least = int(shots.sum()), int(shots.min())
-    if multiple == 1 and least == shots.max() <= largest:
-        return least, np.ones(len(shots), dtype=np.int64)
-    wanted = max(min(total // (BLOCKS_PER_CIRCUIT * len(shots)), total // (100 * multiple), largest), 1)
-    size = max(least // -(-least // wanted), -(-wanted // 2))  # the floor is whole blocks where that is cheap
-    blocks = total // (size * multiple) * multiple
-    return size, share_out(shots.astype(float), blocks, np.full(len(shots), max(min(least // size, blocks // len(shots)), 1)))
+    if tiles == 1 and not spare_rows and least == shots.max() <= largest:
+        return least
+    rows = -(-BLOCKS_PER_CIRCUIT * len(shots) // tiles) + spare_rows
+    size = max(min(total // (rows * tiles), largest), 1)
+    if tiles == 1 and 2 * (whole := least // -(-least // size)) >= size:
+        size = whole  # the floor is then a whole number of blocks
+    while size > 1 and 100 * (total % (size * tiles)) > total:
+        size = max(min(total // ((total // (size * tiles) + 1) * tiles), size - 1), 1)
+    return size
+
+
+def share_blocks(shots: np.ndarray, size: int, blocks: int) -> np.ndarray:
+    """How many of the `blocks` each circuit gets."""
+    least = max(min(int(shots.min()) // size, blocks // len(shots)), 1)
+    return share_out(shots.astype(float), blocks, np.full(len(shots), least))
 
 
 def as_pubs(circuit: QuantumCircuit, rows: np.ndarray) -> list[Pub]:

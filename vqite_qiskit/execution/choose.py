@@ -3,7 +3,7 @@
 from dataclasses import fields, replace
 from typing import Any
 
-from qiskit.primitives import BaseSamplerV2
+from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
 from qiskit.providers import BackendV2
 
 from .. import checks
@@ -32,10 +32,13 @@ def described(backend: Any) -> Any:
     if isinstance(backend, BackendV2):
         if is_real(backend):
             raise InputError(f"'{backend.name}' is a real device. {_NEEDS_CAP}")
-        if backend.coupling_map is None and hasattr(backend.options, "seed_simulator"):
-            from qiskit.primitives import BackendSamplerV2
-
-            return BackendSamplerV2(backend=backend)  # a simulator with no chip to lay circuits out on
+        calibrated = any(
+            getattr(entry, "error", None) for entry in backend.target.get("measure", {}).values()
+        )
+        if backend.coupling_map is None or (hasattr(backend.options, "noise_model") and not calibrated):
+            return BackendSamplerV2(
+                backend=backend
+            )  # a simulator with no chip behind it, or noise of its own
         return Device(backend)
     if isinstance(backend, BaseSamplerV2):
         from .sampler import backend_of
@@ -51,7 +54,9 @@ def described(backend: Any) -> Any:
 
 
 def with_tiles(backend: Any, default: int | str) -> Any:
-    return replace(backend, tiles=default) if isinstance(backend, Device) and backend.tiles is None else backend
+    return (
+        replace(backend, tiles=default) if isinstance(backend, Device) and backend.tiles is None else backend
+    )
 
 
 def make_backend(backend: Any, problem: Problem, stored: dict[str, Any] | None = None) -> Backend:
@@ -89,7 +94,9 @@ def backend_to_json(backend: Any, made: Backend) -> dict[str, Any]:
         return {"kind": backend}
     if isinstance(backend, BaseSamplerV2):
         return {"kind": "object", "name": type(backend).__name__}
-    options = {entry.name: getattr(backend, entry.name) for entry in fields(backend) if entry.name != "service"}
+    options = {
+        entry.name: getattr(backend, entry.name) for entry in fields(backend) if entry.name != "service"
+    }
     record = {"kind": type(backend).__name__, "options": options, "chosen": made.stored()}
     if isinstance(options.get("device"), BackendV2):
         from .device.chips import is_stock_fake
@@ -107,7 +114,9 @@ def backend_from_json(record: dict[str, Any], given: Any) -> Any:
         if (given == "exact") != (record["kind"] == "exact"):
             raise InputError("A run cannot change between the backend 'exact' and one with shots.")
         if record["kind"] == "IBM" and not isinstance(given, IBM):
-            raise InputError("This run is on IBM hardware and may have jobs out, so its backend must be vq.IBM.")
+            raise InputError(
+                "This run is on IBM hardware and may have jobs out, so its backend must be vq.IBM."
+            )
         if isinstance(given, Device) and given.mitigation is None:
             given = replace(given, mitigation=record.get("options", {}).get("mitigation"))
         return given
@@ -116,4 +125,8 @@ def backend_from_json(record: dict[str, Any], given: Any) -> Any:
             f"This run used a {record['name']}, which a folder cannot store. "
             "Pass it again, as in vq.resume(folder, backend=...)."
         )
-    return _OPTIONS[record["kind"]](**record["options"]) if record["kind"] in _OPTIONS else described(record["kind"])
+    return (
+        _OPTIONS[record["kind"]](**record["options"])
+        if record["kind"] in _OPTIONS
+        else described(record["kind"])
+    )

@@ -10,7 +10,9 @@ def starts_of(widths: np.ndarray) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(1 << widths)])
 
 
-def draw(probabilities: np.ndarray, widths: np.ndarray, shots: np.ndarray, rng: np.random.Generator) -> Counts:
+def draw(
+    probabilities: np.ndarray, widths: np.ndarray, shots: np.ndarray, rng: np.random.Generator
+) -> Counts:
     """One histogram for each distribution over `widths` bits, numbered in order."""
     starts = starts_of(widths)
     # Rounding removes the last bits, which may depend on a simulator's threads, and would change the draws.

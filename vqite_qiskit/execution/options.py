@@ -20,7 +20,9 @@ class Aer:
     def __post_init__(self) -> None:
         checks.choice("Aer method", self.method, AER_METHODS)
         if self.max_bond_dimension is not None:
-            checks.settle(self, max_bond_dimension=checks.count("max_bond_dimension", self.max_bond_dimension))
+            checks.settle(
+                self, max_bond_dimension=checks.count("max_bond_dimension", self.max_bond_dimension)
+            )
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,9 @@ class Device:
             raise InputError(f"mitigation must be True or False, not {self.mitigation!r}.")
         checks.settle(
             self,
-            tiles=self.tiles if self.tiles in (None, "all") else checks.count('tiles, unless "all",', self.tiles),
+            tiles=self.tiles
+            if self.tiles in (None, "all")
+            else checks.count('tiles, unless "all",', self.tiles),
             exclude=tuple(checks.count("An excluded qubit", qubit, 0) for qubit in self.exclude),
         )
 

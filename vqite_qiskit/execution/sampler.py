@@ -17,7 +17,7 @@ from ..measurement.plan import Plan
 from ..measurement.tally import Counts, Histogram
 from .aer import check_statevector_fits, write_portable_gates
 from .base import PerPlan, Request, SampledBackend
-from .batching import Pub, as_pubs, count_outcomes, in_blocks, rows_of, sampler_input
+from .batching import Pub, as_pubs, block_size, count_outcomes, rows_of, sampler_input, share_blocks
 from .options import Aer
 
 
@@ -70,24 +70,35 @@ class SamplerBackend(SampledBackend):
     def _prepare(self, plan: Plan) -> tuple[Templates, list[QuantumCircuit]]:
         templates, backend = Templates(plan), backend_of(self._sampler)
         on_aer = isinstance(backend, AerSimulator)
-        if isinstance(self._sampler, StatevectorSampler) or (on_aer and backend.options.method == "statevector"):
+        if isinstance(self._sampler, StatevectorSampler) or (
+            on_aer and backend.options.method == "statevector"
+        ):
             check_statevector_fits(plan.program.num_qubits)
-        circuits = [build(plan.program, s, templates.angles, write_portable_gates) for s in templates.settings]
-        if backend is None or (on_aer and backend.options.noise_model is None and backend.coupling_map is None):
+        circuits = [
+            build(plan.program, s, templates.angles, write_portable_gates) for s in templates.settings
+        ]
+        if backend is None or (
+            on_aer and backend.options.noise_model is None and backend.coupling_map is None
+        ):
             return templates, circuits
         if backend.coupling_map is None:
             return templates, transpile(circuits, backend, optimization_level=1, seed_transpiler=0)
         # Every circuit must see the same qubits, so all take the layout of the one with most gates.
         model = max(circuits, key=lambda circuit: (circuit.num_qubits, len(circuit.data)))
-        layout = transpile(model, backend, seed_transpiler=0).layout.initial_index_layout(filter_ancillas=True)
+        layout = transpile(model, backend, seed_transpiler=0).layout.initial_index_layout(
+            filter_ancillas=True
+        )
         return templates, [
-            transpile(c, backend, initial_layout=layout[: c.num_qubits], optimization_level=1, seed_transpiler=0)
+            transpile(
+                c, backend, initial_layout=layout[: c.num_qubits], optimization_level=1, seed_transpiler=0
+            )
             for c in circuits
         ]
 
     def sample(self, request: Request) -> Counts:
         templates, circuits = self._circuits(request.plan)
-        size, blocks = in_blocks(request.shots)
+        size = block_size(request.shots)
+        blocks = share_blocks(request.shots, size, int(request.shots.sum()) // size)
         members = defaultdict(list)
         for index, template in enumerate(templates.of_circuit):
             members[template] += [index] * blocks[index]
@@ -104,4 +115,6 @@ class SamplerBackend(SampledBackend):
         pooled = defaultdict(list)
         for index, row in owned:
             pooled[index].append(row)
-        return Counts.join([Histogram(i, *count_outcomes(np.concatenate(parts))) for i, parts in pooled.items()])
+        return Counts.join(
+            [Histogram(i, *count_outcomes(np.concatenate(parts))) for i, parts in pooled.items()]
+        )

@@ -34,7 +34,9 @@ class Builder:
         if plan.equations:
             own = len(self.program.expressions)
             checks.fits_in_memory(
-                f"Planning the circuits of {own} rotations", own * plan.size * BYTES_PER_PAIR // 2, "Use fewer."
+                f"Planning the circuits of {own} rotations",
+                own * plan.size * BYTES_PER_PAIR // 2,
+                "Use fewer.",
             )
             self._metric_grouped() if plan.grouped else self._metric_paper()
             for angle in range(own):
@@ -136,7 +138,9 @@ class Builder:
                 phase, product = pauli.times(term)
                 if phase.imag:
                     weight = sign * phase.imag / 2
-                    self.final.append(Term(self.plan.forces.start + angle, product, weight, coefficient, factor))
+                    self.final.append(
+                        Term(self.plan.forces.start + angle, product, weight, coefficient, factor)
+                    )
 
     def _centring(self, angle: int) -> list[tuple[Pauli, int]]:
         """The terms that enter a real-time force, each with its factor h × ⟨term⟩.
@@ -181,10 +185,14 @@ class Builder:
 
     def _square(self) -> None:
         terms = list(self.coefficient.items())
-        checks.fits_in_memory(f"Squaring {len(terms)} terms", len(terms) ** 2 * 250, "Leave the distance out.")
+        checks.fits_in_memory(
+            f"Squaring {len(terms)} terms", len(terms) ** 2 * 250, "Leave the distance out."
+        )
         for i, (first, first_factor) in enumerate(terms):
             self.final.append(Term(self.plan.square, IDENTITY, 1.0, first_factor, first_factor))
             for second, second_factor in terms[:i]:
                 phase, product = first.times(second)
                 if phase.real:
-                    self.final.append(Term(self.plan.square, product, 2 * phase.real, first_factor, second_factor))
+                    self.final.append(
+                        Term(self.plan.square, product, 2 * phase.real, first_factor, second_factor)
+                    )

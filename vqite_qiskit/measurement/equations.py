@@ -72,7 +72,9 @@ class Moments:
         places = (table.quantity[table.left], table.quantity[table.right])
         covariance = sparse.csr_array((entries, places), shape=(size, size))
         variances = (slopes @ covariance).multiply(slopes).sum(axis=1)
-        return np.sqrt(np.maximum(variances, 0) + sum((slopes @ d) ** 2 / len(self.drifts) for d in self.drifts))
+        return np.sqrt(
+            np.maximum(variances, 0) + sum((slopes @ d) ** 2 / len(self.drifts) for d in self.drifts)
+        )
 
 
 class Equations:
@@ -89,7 +91,9 @@ class Equations:
         self._moments, self._point, self._plan = moments, point, plan
         self._jacobian = point.jacobian if plan.equations else point.jacobian[:0]
         if plan.candidates:
-            self._jacobian = sparse.block_diag([self._jacobian, sparse.eye_array(len(plan.candidates))], "csr")
+            self._jacobian = sparse.block_diag(
+                [self._jacobian, sparse.eye_array(len(plan.candidates))], "csr"
+            )
         self._pull = self._jacobian.T
         self._means = moments.values[plan.means]
         self.metric = self._in_parameters(moments.correlations - np.outer(self._means, self._means))
@@ -109,7 +113,9 @@ class Equations:
         """Re D."""
         return self._in_parameters(self._moments.correlations)
 
-    def _slopes(self, rows: np.ndarray, columns: np.ndarray, values: np.ndarray, size: int) -> sparse.csr_array:
+    def _slopes(
+        self, rows: np.ndarray, columns: np.ndarray, values: np.ndarray, size: int
+    ) -> sparse.csr_array:
         quantities = self._plan.correlations.start + self._plan.pairs.shape[1]
         return sparse.csr_array((values, (rows, columns)), shape=(size, quantities))
 
@@ -163,4 +169,6 @@ class Equations:
         return np.column_stack([self._moments.values[place] + constants, self._moments.errors[place]])
 
     def __repr__(self) -> str:
-        return f"<Equations: {len(self.force)} parameters, energy {self.energy:.6g} ± {self.energy_error:.2g}>"
+        return (
+            f"<Equations: {len(self.force)} parameters, energy {self.energy:.6g} ± {self.energy_error:.2g}>"
+        )

@@ -94,4 +94,6 @@ class Plan:
             prod(cos[angle] for angle in cosines) * prod(sin[angle] for angle in sines)
             for cosines, sines in self._built.images
         ]
-        return np.concatenate([[1], coefficients, coefficients * term_means, np.ones(self.size) * means, images])
+        return np.concatenate(
+            [[1], coefficients, coefficients * term_means, np.ones(self.size) * means, images]
+        )

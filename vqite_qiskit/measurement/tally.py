@@ -41,7 +41,9 @@ class Counts:
         start = np.cumsum([0] + [len(h.counts) for h in histograms])
         outcomes = np.zeros((start[-1], max(h.outcomes.shape[1] for h in histograms)), dtype=np.uint8)
         for first, histogram in zip(start, histograms, strict=False):
-            outcomes[first : first + len(histogram.counts), : histogram.outcomes.shape[1]] = histogram.outcomes
+            outcomes[first : first + len(histogram.counts), : histogram.outcomes.shape[1]] = (
+                histogram.outcomes
+            )
         counts = np.concatenate([h.counts for h in histograms]).astype(np.int64)
         return cls(np.array([h.circuit for h in histograms], dtype=np.int64), start, outcomes, counts)
 

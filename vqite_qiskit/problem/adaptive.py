@@ -48,7 +48,9 @@ def reference_circuit(reference: Any, num_qubits: int) -> QuantumCircuit:
     if isinstance(reference, QuantumCircuit):
         return reference
     if not isinstance(reference, str) or len(reference) != num_qubits or set(reference) - set("01"):
-        raise InputError(f"The reference must be a circuit or a string of {num_qubits} bits, not {reference!r}.")
+        raise InputError(
+            f"The reference must be a circuit or a string of {num_qubits} bits, not {reference!r}."
+        )
     circuit = QuantumCircuit(num_qubits)
     for qubit, bit in enumerate(reversed(reference)):
         if bit == "1":
@@ -76,8 +78,15 @@ def _local_pool(hamiltonian: PauliSum) -> list[Pauli]:
 
 
 def _generator(entry: Any, width: int) -> Pauli:
-    labels = [entry.upper()] if isinstance(entry, str) else as_operator(entry, "A generator").paulis.to_labels()
-    if len(labels) != 1 or len(labels[0]) != width or set(labels[0]) - set("IXYZ") or not labels[0].strip("I"):
+    labels = (
+        [entry.upper()] if isinstance(entry, str) else as_operator(entry, "A generator").paulis.to_labels()
+    )
+    if (
+        len(labels) != 1
+        or len(labels[0]) != width
+        or set(labels[0]) - set("IXYZ")
+        or not labels[0].strip("I")
+    ):
         raise InputError(f"A generator must be one Pauli string on {width} qubits, and not I. Got {entry!r}.")
     return Pauli.from_label(labels[0])
 

@@ -44,7 +44,9 @@ def _row(name: str, values: Any, parameters: Sequence[Parameter]) -> np.ndarray:
     if isinstance(values, str) or not isinstance(values, Sequence):
         return np.full(len(parameters), checks.real(name, values))
     if len(values) != len(parameters):
-        raise InputError(f"{name} has {len(values)} values, and the ansatz {len(parameters)} free parameters.")
+        raise InputError(
+            f"{name} has {len(values)} values, and the ansatz {len(parameters)} free parameters."
+        )
     return np.array([checks.real(f"{name}[{i}]", value) for i, value in enumerate(values)], dtype=float)
 
 
@@ -79,14 +81,18 @@ class Problem:
             pool = brought.get("pool", "local") if ansatz.pool is None else ansatz.pool
             self._pool = generators(pool, self._operator.start)
             default = brought.get("reference", "0" * self.num_qubits)
-            circuit = reference_circuit(default if ansatz.reference is None else ansatz.reference, self.num_qubits)
+            circuit = reference_circuit(
+                default if ansatz.reference is None else ansatz.reference, self.num_qubits
+            )
         if not isinstance(circuit, QuantumCircuit):
             raise InputError(f"The ansatz must be a QuantumCircuit or Adaptive, not {type(ansatz).__name__}.")
         if fixed:
             circuit = circuit.assign_parameters(_by_parameter("fixed", fixed, circuit.parameters))
         self._program = reduce_circuit(circuit)
         if circuit.num_qubits != self.num_qubits:
-            raise InputError(f"The Hamiltonian has {self.num_qubits} qubits, and the ansatz {circuit.num_qubits}.")
+            raise InputError(
+                f"The Hamiltonian has {self.num_qubits} qubits, and the ansatz {circuit.num_qubits}."
+            )
         if not self._program.parameters and not self._pool:
             raise InputError("The ansatz has no free parameters, so nothing can evolve.")
         self.parameters: tuple[Parameter, ...] = self._program.parameters

@@ -103,7 +103,9 @@ class _Reducer:
                 holder = QuantumCircuit(len(qubits))
                 holder.append(operation, holder.qubits)
                 basis = ["rx", "ry", "rz", "p", "h", "cx"]
-                inner = transpile(holder, basis_gates=basis, optimization_level=0, qubits_initially_zero=False)
+                inner = transpile(
+                    holder, basis_gates=basis, optimization_level=0, qubits_initially_zero=False
+                )
             elif (inner := operation.definition) is None:
                 inner = QuantumCircuit(len(qubits))
                 inner.unitary(operation.to_matrix(), inner.qubits)
@@ -151,7 +153,10 @@ class _Reducer:
 def reduce_circuit(circuit: QuantumCircuit) -> Program:
     in_place = list(range(circuit.num_qubits))
     layout = circuit.layout
-    if layout is not None and not layout.initial_index_layout(True) == layout.final_index_layout() == in_place:
+    if (
+        layout is not None
+        and not layout.initial_index_layout(True) == layout.final_index_layout() == in_place
+    ):
         raise InputError(
             "The ansatz is already transpiled, so its qubits are not the Hamiltonian's. "
             "Pass the logical circuit; a device backend transpiles it."

@@ -60,7 +60,9 @@ def plot_run(result: "Result", axes: Any, figure: Figure | None = None) -> Any:
         x, xlabel = np.array([step.total_shots for step in result.history]), "Shots spent"
     _measured(result, first, x, xlabel)
     if others and infidelities is not None:
-        others[0].semilogy(x, np.where(infidelities > 1e-14, infidelities, np.nan), color=COLOURS[1], label="state")
+        others[0].semilogy(
+            x, np.where(infidelities > 1e-14, infidelities, np.nan), color=COLOURS[1], label="state"
+        )
         if result.mode == "real" and (bounds := result.error_bounds) is not None:
             others[0].semilogy(x[1:], np.clip(bounds[1:] ** 2, 1e-14, 1), "k:", label="McLachlan bound")
         tidy(others[0], xlabel, "Infidelity")

@@ -48,7 +48,9 @@ def _ground_space(terms: tuple[tuple[str, float], ...], norm: float) -> tuple[fl
         return float(levels[0]), states[:, levels <= levels[0] + close].T
     # Lanczos finds one state of a level, so lift each one found and look again.
     rng, found, lowest = np.random.default_rng(0), np.zeros((0, size), dtype=complex), np.inf
-    lifted = LinearOperator(matrix.shape, lambda v: matrix @ v + norm * found.T @ (found.conj() @ v), dtype=complex)
+    lifted = LinearOperator(
+        matrix.shape, lambda v: matrix @ v + norm * found.T @ (found.conj() @ v), dtype=complex
+    )
     while len(found) <= MOST_DEGENERATE:
         levels, states = eigsh(lifted, 1, which="SA", v0=rng.normal(size=size), tol=1e-12)
         if levels[0] > lowest + close:
@@ -58,8 +60,15 @@ def _ground_space(terms: tuple[tuple[str, float], ...], norm: float) -> tuple[fl
 
 
 class Reference:
-    def __init__(self, program: Program, hamiltonian: Hamiltonian, times: np.ndarray, parameters: np.ndarray) -> None:
-        self._program, self._hamiltonian, self._times, self._parameters = program, hamiltonian, times, parameters
+    def __init__(
+        self, program: Program, hamiltonian: Hamiltonian, times: np.ndarray, parameters: np.ndarray
+    ) -> None:
+        self._program, self._hamiltonian, self._times, self._parameters = (
+            program,
+            hamiltonian,
+            times,
+            parameters,
+        )
         self._blocks, self._final = Blocks(program), hamiltonian.at(times[-1])
 
     def state(self, row: int) -> np.ndarray:

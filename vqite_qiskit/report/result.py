@@ -65,7 +65,9 @@ class Result:
         self.total_shots, self.qpu_shots = (last.total_shots, last.qpu_shots) if last else (0, 0)
         self.qpu_seconds = last.qpu_seconds if last else 0.0
         self.generators = [problem._pool[i].label(problem.num_qubits) for i in (last.grown if last else ())]
-        observed = np.array([step.observed for step in history]).reshape(len(history), len(settings.observables), 2)
+        observed = np.array([step.observed for step in history]).reshape(
+            len(history), len(settings.observables), 2
+        )
         self.observables = {name: Observed(*observed[:, i].T) for i, name in enumerate(settings.observables)}
         self.distances = np.array([step.distance for step in history]) if settings.distance else None
 
@@ -124,7 +126,11 @@ class Result:
         found = [str(doubt) for step in self.history for doubt in step.doubts]
         if self.status != "finished":
             found.append(f"The run is not finished ({self.status}). {self._reason}".strip())
-        elif self._reference and self.mode == "imaginary" and not any("eigenstate. If" in text for text in found):
+        elif (
+            self._reference
+            and self.mode == "imaginary"
+            and not any("eigenstate. If" in text for text in found)
+        ):
             variance = self._reference.final_moments[1]
             if variance > EIGENSTATE_VARIANCE * self.problem._operator.at(self.times[-1]).norm ** 2:
                 found.append(
@@ -195,7 +201,9 @@ class Result:
     def _repr_html_(self) -> str:
         from .plots import as_html
 
-        return tables.html_table(tables.summary_rows(self.summary())) + (as_html(self) if self.history else "")
+        return tables.html_table(tables.summary_rows(self.summary())) + (
+            as_html(self) if self.history else ""
+        )
 
     def __repr__(self) -> str:
         energy = f"energy {self.energy:.6g} ± {self.energy_error:.2g}"

@@ -25,7 +25,10 @@ def summary_rows(summary: dict[str, Any]) -> Rows:
         "status": ("Status", "{}"),
         "time": (f"{summary['mode'].capitalize()} time", "{:.6g}"),
         "steps": ("Steps", "{}"),
-        "energy": ("Energy, as measured", with_error(summary["energy"] or 0.0, summary["energy_error"] or 0.0)),
+        "energy": (
+            "Energy, as measured",
+            with_error(summary["energy"] or 0.0, summary["energy_error"] or 0.0),
+        ),
         "state_energy": ("Energy of the state, without noise", "{:.9g}"),
         "exact_energy": ("Exact ground energy", "{:.9g}"),
         "infidelity": ("Infidelity", "{:.3e}"),
@@ -37,7 +40,11 @@ def summary_rows(summary: dict[str, Any]) -> Rows:
         "seed": ("Seed", "{}"),
         "folder": ("Folder", "{}"),
     }
-    rows = [(label, form.format(summary[key])) for key, (label, form) in formats.items() if summary[key] is not None]
+    rows = [
+        (label, form.format(summary[key]))
+        for key, (label, form) in formats.items()
+        if summary[key] is not None
+    ]
     rows += [(f"⟨{name}⟩", with_error(**found)) for name, found in summary["observables"].items()]
     if summary["generators"]:
         rows.append((f"{len(summary['generators'])} generators", " ".join(summary["generators"])))
@@ -46,7 +53,9 @@ def summary_rows(summary: dict[str, Any]) -> Rows:
 
 def html_table(rows: Rows) -> str:
     cell = '<{0} style="text-align:left">{1}</{0}>'
-    lines = (f"<tr>{cell.format('th', escape(name))}{cell.format('td', escape(text))}</tr>" for name, text in rows)
+    lines = (
+        f"<tr>{cell.format('th', escape(name))}{cell.format('td', escape(text))}</tr>" for name, text in rows
+    )
     return f"<table>{''.join(lines)}</table>"
 
 
@@ -55,7 +64,7 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
-def print_table(rows: Rows) -> None:
+def print_table(rows: Rows, *, stderr: bool = False) -> None:
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
@@ -65,7 +74,7 @@ def print_table(rows: Rows) -> None:
     table.add_column(overflow="fold")
     for row in rows:
         table.add_row(*(Text(printable(text)) for text in row))
-    Console().print(table)
+    Console(stderr=stderr).print(table)
 
 
 def _cell(value: Any) -> Any:

@@ -40,14 +40,18 @@ class AveragedMetric(Regularizer):
     """M only steers the descent and changes slowly, so it is averaged over steps, by their precision.
 
     Args:
+        stiffness: The energy scale ω of H.
         epsilon: The least ε, added after negative eigenvalues are clipped.
-        noise: ε grows by this times the largest eigenvalue that the noise left in M would have alone.
+        noise: ε grows by this times the largest eigenvalue that the noise left in M would have alone,
+        shake: and by this times the error of V over ω, which would shake the soft directions.
         keep: The weight that the average keeps in a step without movement.
         reach: The movement of the angles, as a root mean square, that cuts its weight by e.
     """
 
-    epsilon: float = 0.01
+    stiffness: float
+    epsilon: float = 0.005
     noise: float = 0.5
+    shake: float = 2.0
     keep: float = 0.97
     reach: float = 0.2
     clip: bool = True
@@ -68,7 +72,10 @@ class AveragedMetric(Regularizer):
         spectrum, vectors = np.linalg.eigh(metric / np.outer(scales, scales))
         vectors /= scales[:, None]
         kept_spectrum = np.maximum(spectrum, 0) if self.clip else spectrum
-        inverse = (vectors / (kept_spectrum + self.epsilon + self.noise * 2 * np.sqrt(variance))) @ vectors.T
+        force_errors = equations._moments.errors[equations._plan.forces]
+        shaking = np.linalg.norm(force_errors) / np.sqrt(max(len(angles), 1)) / self.stiffness
+        epsilon = self.epsilon + self.noise * 2 * np.sqrt(variance) + self.shake * shaking
+        inverse = (vectors / (kept_spectrum + epsilon)) @ vectors.T
         return Solution(equations, inverse, inverse @ equations.force, spectrum)
 
 
@@ -93,7 +100,13 @@ class Descent(Stepper):
     tail: float = 0.3
 
     def step(
-        self, field: Field, time: float, theta: np.ndarray, here: Solution, end: float, memory: dict[str, np.ndarray]
+        self,
+        field: Field,
+        time: float,
+        theta: np.ndarray,
+        here: Solution,
+        end: float,
+        memory: dict[str, np.ndarray],
     ) -> tuple[float, np.ndarray]:
         equations = here.equations
         if "move" not in memory or len(memory["move"]) != len(theta):

@@ -19,7 +19,13 @@ class Stepper(ABC):
 
     @abstractmethod
     def step(
-        self, field: Field, time: float, theta: np.ndarray, here: Solution, end: float, memory: dict[str, np.ndarray]
+        self,
+        field: Field,
+        time: float,
+        theta: np.ndarray,
+        here: Solution,
+        end: float,
+        memory: dict[str, np.ndarray],
     ) -> tuple[float, np.ndarray]:
         """The next time, at most `end`, and the parameters there."""
 
@@ -45,7 +51,9 @@ class FixedStepper(Stepper):
         dt, fastest = self.max_dt, np.abs(velocity).max(initial=0)
         if self.max_dtheta is not None and fastest * dt > self.max_dtheta:
             dt = self.max_dtheta / fastest
-        return end if time + dt * (1 + 1e-9) >= end else float(time + dt)  # rounding leaves no sliver of a step
+        return (
+            end if time + dt * (1 + 1e-9) >= end else float(time + dt)
+        )  # rounding leaves no sliver of a step
 
 
 @dataclass(frozen=True)
@@ -53,7 +61,13 @@ class Euler(FixedStepper):
     """θ += θ̇ δt, with δt ≤ `max_dt` and no parameter moving by more than `max_dtheta` (None: no limit)."""
 
     def step(
-        self, field: Field, time: float, theta: np.ndarray, here: Solution, end: float, memory: dict[str, np.ndarray]
+        self,
+        field: Field,
+        time: float,
+        theta: np.ndarray,
+        here: Solution,
+        end: float,
+        memory: dict[str, np.ndarray],
     ) -> tuple[float, np.ndarray]:
         after = self._next_time(time, here.velocity, end)
         return after, theta + (after - time) * here.velocity
@@ -66,7 +80,13 @@ class RK4(FixedStepper):
     stages: ClassVar[int] = 4
 
     def step(
-        self, field: Field, time: float, theta: np.ndarray, here: Solution, end: float, memory: dict[str, np.ndarray]
+        self,
+        field: Field,
+        time: float,
+        theta: np.ndarray,
+        here: Solution,
+        end: float,
+        memory: dict[str, np.ndarray],
     ) -> tuple[float, np.ndarray]:
         after = self._next_time(time, here.velocity, end)
         dt, first = after - time, here.velocity
@@ -95,7 +115,13 @@ class SciPy(Stepper):
         )
 
     def step(
-        self, field: Field, time: float, theta: np.ndarray, here: Solution, end: float, memory: dict[str, np.ndarray]
+        self,
+        field: Field,
+        time: float,
+        theta: np.ndarray,
+        here: Solution,
+        end: float,
+        memory: dict[str, np.ndarray],
     ) -> tuple[float, np.ndarray]:
         from scipy import integrate
 

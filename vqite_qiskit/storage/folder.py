@@ -58,14 +58,27 @@ class RunFolder:
         }
         self.write_header(header)
 
+    def discard_if_empty(self) -> None:
+        """Take back `begin`, if no step or job has followed."""
+        if not (self.path / "steps").exists() and not (self.path / "jobs.json").exists():
+            for name in ("run.json", "problem.qpy", "status.json"):
+                (self.path / name).unlink(missing_ok=True)
+
     def write_header(self, header: dict[str, Any]) -> None:
         write_json(self.path / "run.json", header)
 
     def header(self) -> dict[str, Any]:
         if not (self.path / "run.json").is_file():
-            raise InputError(f"{self.path} is not a run folder: it has no run.json.")
+            study = " It is a study, which vq.study opens." if (self.path / "study.json").exists() else ""
+            raise InputError(f"{self.path} is not a run folder: it has no run.json.{study}")
         header = read_json(self.path / "run.json")
-        if not isinstance(header, dict) or not {"format", "versions", "settings", "backend", "problem"} <= set(header):
+        if not isinstance(header, dict) or not {
+            "format",
+            "versions",
+            "settings",
+            "backend",
+            "problem",
+        } <= set(header):
             raise InputError(f"{self.path / 'run.json'} is damaged: it lacks entries that every run has.")
         if header["format"] != FORMAT:
             raise InputError(
@@ -117,7 +130,8 @@ class RunFolder:
 
     def memory(self, index: int) -> dict[str, np.ndarray]:
         return self._read(
-            index, lambda arrays: {n.removeprefix("memory."): arrays[n] for n in arrays if n.startswith("memory.")}
+            index,
+            lambda arrays: {n.removeprefix("memory."): arrays[n] for n in arrays if n.startswith("memory.")},
         )
 
     def status(self) -> dict[str, str]:

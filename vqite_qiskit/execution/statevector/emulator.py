@@ -41,7 +41,11 @@ def _distributions(
     out: np.ndarray,
 ) -> None:
     size = 1 << bit_values.shape[1]
-    state, tangent, work = np.empty(size, np.complex128), np.zeros(size, np.complex128), np.empty(size, np.complex128)
+    state, tangent, work = (
+        np.empty(size, np.complex128),
+        np.zeros(size, np.complex128),
+        np.empty(size, np.complex128),
+    )
     outcome = np.empty(size, np.int64)
     for probe in probes:
         state[:] = 0
@@ -87,7 +91,16 @@ class Distributions:
         for row, circuit in enumerate(order):
             setting, first = settings[circuit], len(turns)
             turns += setting.basis.gates
-            rows.append((setting.probe, setting.stop, setting.shift, first, len(turns), *starts[circuit : circuit + 2]))
+            rows.append(
+                (
+                    setting.probe,
+                    setting.stop,
+                    setting.shift,
+                    first,
+                    len(turns),
+                    *starts[circuit : circuit + 2],
+                )
+            )
             self._bit_values[row, list(setting.basis.qubits)] = 1 << np.arange(len(setting.basis.qubits))
         self._circuits = np.array(rows, dtype=np.int64)
         self._probes = np.unique(self._circuits[:, 0])
@@ -98,8 +111,16 @@ class Distributions:
 
     def __call__(self, angles: np.ndarray) -> np.ndarray:
         out = np.zeros(self._size)
-        fixed = (*self._blocks.bind(angles), self._blocks.of_angle, self._circuits, self._bases, self._bit_values)
-        in_threads(lambda probes: _distributions(probes, *fixed, out), self._probes, 1 << self._bit_values.shape[1])
+        fixed = (
+            *self._blocks.bind(angles),
+            self._blocks.of_angle,
+            self._circuits,
+            self._bases,
+            self._bit_values,
+        )
+        in_threads(
+            lambda probes: _distributions(probes, *fixed, out), self._probes, 1 << self._bit_values.shape[1]
+        )
         return out
 
 

@@ -18,7 +18,9 @@ TOO_LARGE = "Use fewer qubits, or Aer's matrix product state method."
 
 
 @kernel
-def _sweep(rows: np.ndarray, state: np.ndarray, gates: Gates, generators: np.ndarray, born: np.ndarray) -> None:
+def _sweep(
+    rows: np.ndarray, state: np.ndarray, gates: Gates, generators: np.ndarray, born: np.ndarray
+) -> None:
     """Prepare the state, and leave in `rows` each tangent as it stands at the end of its own block."""
     state[:] = 0
     state[0] = 1
@@ -35,7 +37,12 @@ def _carry(rows: np.ndarray, chosen: np.ndarray, depths: np.ndarray, middle: int
             apply(rows[row], rows[row], gates.places[block], gates.matrices[block])
         for block in range(depths[row] - 1, middle - 1, -1):
             matrix = gates.matrices[block].conj()
-            apply(rows[row], rows[row], gates.places[block], matrix.T.copy() if gates.places[block, 0] else matrix)
+            apply(
+                rows[row],
+                rows[row],
+                gates.places[block],
+                matrix.T.copy() if gates.places[block, 0] else matrix,
+            )
 
 
 def _act(operator: PauliSum, state: np.ndarray, target: np.ndarray) -> float:
@@ -61,7 +68,9 @@ class ExactBackend(Backend):
         plan, point = request.plan, request.point
         size, num_qubits = plan.size, plan.program.num_qubits
         needed = (16 * (size + 2) << num_qubits) + 32 * size**2
-        checks.fits_in_memory(f"The statevector of {num_qubits} qubits with {size} tangents", needed, TOO_LARGE)
+        checks.fits_in_memory(
+            f"The statevector of {num_qubits} qubits with {size} tangents", needed, TOO_LARGE
+        )
         blocks = self._blocks(plan)
         gates, generators = blocks.bind(point.angles)
         born = blocks.of_angle[:size]
@@ -81,7 +90,9 @@ class ExactBackend(Backend):
             pushed *= -1j  # Im⟨T|Hψ⟩ = Re⟨T|-iHψ⟩
         depths = np.concatenate([born + 1, np.full(size + 2 - len(born), len(gates.places))])
         middle = int(np.median(depths))
-        in_threads(lambda chosen: _carry(rows, chosen, depths, middle, gates), np.arange(size + 2), len(state))
+        in_threads(
+            lambda chosen: _carry(rows, chosen, depths, middle, gates), np.arange(size + 2), len(state)
+        )
 
         real = rows.view(float)
         products = real @ real.T

@@ -24,13 +24,17 @@ def _cells(line: str, separator: str, where: str) -> list[str]:
 def _roles(names: list[str]) -> tuple[int, int, int | None] | None:
     """The columns of the label, the coefficient and its imaginary part."""
     plain = [plain_name(name) for name in names]
-    imaginary = [i for i, name in enumerate(plain) if re.search("imag|^im(coef|$)|(coeff?|coefficient)im$", name)]
+    imaginary = [
+        i for i, name in enumerate(plain) if re.search("imag|^im(coef|$)|(coeff?|coefficient)im$", name)
+    ]
     values = [
         i
         for i, name in enumerate(plain)
         if i not in imaginary and (name in (*VALUE_NAMES, "re") or re.search("coef|^real", name))
     ]
-    labels = [i for i, name in enumerate(plain) if re.search("pauli|label", name) and i not in values + imaginary]
+    labels = [
+        i for i, name in enumerate(plain) if re.search("pauli|label", name) and i not in values + imaginary
+    ]
     labels = labels or [i for i, name in enumerate(plain) if name in LABEL_NAMES]
     if len(labels) != 1 or len(values) != 1 or len(imaginary) > 1:
         return None
@@ -65,10 +69,14 @@ def _rows(
         if not any(cells):
             continue
         if len(cells) != len(names):
-            raise InputError(f"{where}: {shown(line)} has {len(cells)} cells, and the first row {len(names)}.")
+            raise InputError(
+                f"{where}: {shown(line)} has {len(cells)} cells, and the first row {len(names)}."
+            )
         if not cells[label]:
             raise InputError(f"{where}: the label is empty. Write the identity as I.")
-        value = number(cells[real], where) + (0 if imaginary is None else 1j * number(cells[imaginary], where))
+        value = number(cells[real], where) + (
+            0 if imaginary is None else 1j * number(cells[imaginary], where)
+        )
         reading.terms.append(Term(read_label(cells[label], where), value, where))
         for name, i in {names[i]: i for i in others}.items():
             reading.columns[name].append(cells[i])

@@ -4,7 +4,18 @@ import re
 from typing import Any, NamedTuple
 
 from ...errors import InputError
-from .terms import COMPLEX, REAL, Factors, Reading, Term, check_count, dense_label, number, qubit_number, shown
+from .terms import (
+    COMPLEX,
+    REAL,
+    Factors,
+    Reading,
+    Term,
+    check_count,
+    dense_label,
+    number,
+    qubit_number,
+    shown,
+)
 
 _TOKEN = re.compile(
     rf"""(?P<skip>[\s,;:|="']++)
@@ -103,7 +114,9 @@ class _Parser:
                     sign, signed = sign * (-1 if token.value == "-" else 1), token
             if self._next.kind in ("close", "stop"):
                 if signed is not None:
-                    raise InputError(f"{signed.where}: no term follows the last '{signed.value}'. Is it cut short?")
+                    raise InputError(
+                        f"{signed.where}: no term follows the last '{signed.value}'. Is it cut short?"
+                    )
                 if (self._next.kind == "close") != (depth > 0):
                     raise InputError(f"{self._next.where}: the brackets do not match. Is it cut short?")
                 return terms
@@ -117,7 +130,11 @@ class _Parser:
         while self._next.kind not in ("sign", "end", "close", "stop"):
             token = self._take()
             if token.kind == "times":
-                if multiplied or terms == [(None, None, where)] or self._next.kind in ("sign", "end", "close", "stop"):
+                if (
+                    multiplied
+                    or terms == [(None, None, where)]
+                    or self._next.kind in ("sign", "end", "close", "stop")
+                ):
                     raise InputError(f"{where}: '{token.value}' must stand between two factors.")
                 multiplied = True
                 continue
@@ -127,7 +144,9 @@ class _Parser:
                 factor = self.sum(depth + 1)
                 self._take()
             else:
-                factor = [(None, token.value, where) if token.kind == "number" else (token.value, None, where)]
+                factor = [
+                    (None, token.value, where) if token.kind == "number" else (token.value, None, where)
+                ]
             if len(terms) > 1 or not factor:
                 raise InputError(f"{where}: a sum in brackets must hold terms, and be the last factor.")
             terms = [_times(terms[0], other, multiplied) for other in factor]
@@ -162,7 +181,9 @@ def read_label(text: str, where: str) -> str | Factors:
 def _is_title(line: str) -> bool:
     words = re.findall(r"[^\W\d_]++", line)
     paulis = [word for word in words if not word.strip("IXYZixyz")]
-    prose = [word for word in words if len(word) > 2 and word not in paulis and word.lower() not in ("nan", "inf")]
+    prose = [
+        word for word in words if len(word) > 2 and word not in paulis and word.lower() not in ("nan", "inf")
+    ]
     return not paulis and "[" not in line and len(prose) > bool(re.search(r"\d[.,]\d|^\W*+\d", line))
 
 

@@ -1,5 +1,6 @@
 """Recognizes a Hamiltonian file by its content, and makes the operator."""
 
+import json
 import os
 import re
 from collections import Counter, defaultdict
@@ -97,7 +98,9 @@ def _merge(pairs: list[tuple[str, complex]], reading: Reading, notes: list[str])
             "would be wrong. Keep one of them."
         )
     if repeated := [label for label, times in repeats.items() if times > 1]:
-        notes.append(f"{len(repeated)} labels repeat, such as {repeated[0][:40]}, and their coefficients are added")
+        notes.append(
+            f"{len(repeated)} labels repeat, such as {repeated[0][:40]}, and their coefficients are added"
+        )
     return _summed(pairs)
 
 
@@ -105,7 +108,46 @@ def _operator(sums: dict[str, complex], width: int) -> SparsePauliOp:
     values = real_coefficients(list(sums), np.array(list(sums.values())), "the operator")
     letters = np.frombuffer("".join(sums).encode(), dtype="S1").reshape(-1, width)[:, ::-1]
     has_y = letters == b"Y"
-    return SparsePauliOp(PauliList.from_symplectic(has_y | (letters == b"Z"), has_y | (letters == b"X")), values)
+    return SparsePauliOp(
+        PauliList.from_symplectic(has_y | (letters == b"Z"), has_y | (letters == b"X")), values
+    )
+
+
+def _from_reading(reading: Reading, source: str, order: str | None, num_qubits: int | None) -> SparsePauliOp:
+    order = checks.choice("order", order or ("left" if reading.leftmost_first else "qiskit"), ORDERS)
+    if num_qubits is not None and (num_qubits := checks.count("num_qubits", num_qubits)) > MOST_QUBITS:
+        raise InputError(f"{num_qubits} qubits are past the limit of {MOST_QUBITS}.")
+    if not reading.terms:
+        raise InputError("it holds no terms.")
+    check_count(len(reading.terms))
+    width = _width(reading.terms, num_qubits)
+    checks.fits_in_memory("The operator", 10 * width * len(reading.terms), "Use fewer terms.")
+    notes = [f"skipped {', '.join(reading.skipped[:10])}"] if reading.skipped else []
+    pairs = [(_label(term, width, order == "left"), term.value) for term in reading.terms]
+    operator = _operator(_merge(pairs, reading, notes), width)
+    for name, entries in (("pool", reading.pool), ("ref_state", reading.reference and [reading.reference])):
+        if any(len(entry) != width for entry in entries or ()):
+            raise InputError(f"'{name}' does not fit the operator's {width} qubits.")
+    for note in notes:
+        warn(f"{source}: {note}.")
+    dense = any(isinstance(term.label, str) for term in reading.terms)
+    labels = f"dense labels with {ORDERS[order]}" if dense else "labels that number their qubits"
+    step = -1 if order == "left" else 1
+    operator.file_info = {"description": "; ".join([f"{source}, read as {reading.kind}, {labels}", *notes])}
+    if reading.pool:
+        operator.file_info["pool"] = [label[::step] for label in reading.pool]
+    if reading.reference:
+        operator.file_info["reference"] = reading.reference[::step]
+    return operator
+
+
+def operator_from_terms(
+    terms: object, *, order: str | None = None, num_qubits: int | None = None
+) -> SparsePauliOp:
+    """From a config's map or list of pairs."""
+    reading = read_nested(json.dumps(terms))
+    reading.kind = "terms"
+    return _from_reading(reading, "the config", order, num_qubits)
 
 
 def read_hamiltonian(
@@ -118,35 +160,8 @@ def read_hamiltonian(
             order, or the format's own.
         num_qubits: For labels such as X0 Z3, where the last qubits may stand in no term.
     """
-    if order is not None:
-        checks.choice("order", order, ORDERS)
-    if num_qubits is not None and (num_qubits := checks.count("num_qubits", num_qubits)) > MOST_QUBITS:
-        raise InputError(f"{num_qubits} qubits are past the limit of {MOST_QUBITS}.")
     text = read_text(path)
     try:
-        reading = _recognize(text)
-        if not reading.terms:
-            raise InputError("it holds no terms.")
-        check_count(len(reading.terms))
-        order = order or ("left" if reading.leftmost_first else "qiskit")
-        width = _width(reading.terms, num_qubits)
-        checks.fits_in_memory("The operator", 10 * width * len(reading.terms), "Use fewer terms.")
-        notes = [f"skipped {', '.join(reading.skipped[:10])}"] if reading.skipped else []
-        pairs = [(_label(term, width, order == "left"), term.value) for term in reading.terms]
-        operator = _operator(_merge(pairs, reading, notes), width)
-        for name, entries in (("pool", reading.pool), ("ref_state", reading.reference and [reading.reference])):
-            if any(len(entry) != width for entry in entries or ()):
-                raise InputError(f"'{name}' does not fit the operator's {width} qubits.")
+        return _from_reading(_recognize(text), Path(path).name, order, num_qubits)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    for note in notes:
-        warn(f"{path}: {note}.")
-    dense = any(isinstance(term.label, str) for term in reading.terms)
-    labels = f"dense labels with {ORDERS[order]}" if dense else "labels that number their qubits"
-    step = -1 if order == "left" else 1
-    operator.file_info = {"description": "; ".join([f"{Path(path).name}, read as {reading.kind}, {labels}", *notes])}
-    if reading.pool:
-        operator.file_info["pool"] = [label[::step] for label in reading.pool]
-    if reading.reference:
-        operator.file_info["reference"] = reading.reference[::step]
-    return operator

@@ -12,7 +12,17 @@ LABEL_NAMES = (
     *("label", "labels", "pauli", "paulis", "paulistring", "paulistrings", "paulilabel", "pauliword"),
     *("pauliterm", "string", "operator", "op", "ops", "term", "word"),
 )
-VALUE_NAMES = ("coeff", "coeffs", "coefficient", "coefficients", "coef", "coefs", "weight", "weights", "value")
+VALUE_NAMES = (
+    "coeff",
+    "coeffs",
+    "coefficient",
+    "coefficients",
+    "coef",
+    "coefs",
+    "weight",
+    "weights",
+    "value",
+)
 _WRAPPERS = ("paulis", "terms", "hamiltonian", "operator", "qubithamiltonian")
 _PYTHON = re.compile(
     rf"""(?P<text>'[^'\n]*+'|"[^"\n]*+")
@@ -49,7 +59,12 @@ def _as_json(match: re.Match[str]) -> str:
 
 
 def _parse(text: str) -> tuple[Any, str]:
-    options: dict[str, Any] = {"object_pairs_hook": _Map, "parse_int": str, "parse_float": str, "parse_constant": str}
+    options: dict[str, Any] = {
+        "object_pairs_hook": _Map,
+        "parse_int": str,
+        "parse_float": str,
+        "parse_constant": str,
+    }
     try:
         try:
             return json.loads(text, **options), "JSON"
@@ -67,7 +82,11 @@ def _parse(text: str) -> tuple[Any, str]:
 
 
 def _value(entry: Any, where: str) -> complex:
-    if isinstance(entry, _Map) and entry and all(plain_name(key) in ("real", "imag", "re", "im") for key, _ in entry):
+    if (
+        isinstance(entry, _Map)
+        and entry
+        and all(plain_name(key) in ("real", "imag", "re", "im") for key, _ in entry)
+    ):
         entry = [entry.find(("real", "re")) or "0", entry.find(("imag", "im")) or "0"]
     if type(entry) is list and len(entry) == 2 and all(isinstance(part, str) for part in entry):
         return number(entry[0], where) + 1j * number(entry[1], where)
@@ -85,7 +104,9 @@ def _term(entry: Any, where: str) -> Term:
         entry = list(entry[0]) if len(entry) == 1 else [entry.find(LABEL_NAMES), entry.find(VALUE_NAMES)]
     if isinstance(entry, list | tuple) and len(entry) == 3 and _is_label(entry[0]) and type(entry[1]) is list:
         letters, qubits, value = entry  # as from to_sparse_list()
-        if len(letters) == len(qubits) and all(isinstance(q, str) and q.isascii() and q.isdigit() for q in qubits):
+        if len(letters) == len(qubits) and all(
+            isinstance(q, str) and q.isascii() and q.isdigit() for q in qubits
+        ):
             numbers = [qubit_number(qubit, where) for qubit in qubits]
             factors = zip(letters and dense_label(letters, where), numbers, strict=True)
             return Term(tuple(factors), _value(value, where), where)
@@ -104,7 +125,9 @@ def _strings(entries: Any, name: str) -> list[str]:
 
 
 def _from_strings(entries: Any, name: str, kind: str) -> Reading:
-    reading = read_sum([(f"entry {i} of '{name}'", text) for i, text in enumerate(_strings(entries, name), 1)])
+    reading = read_sum(
+        [(f"entry {i} of '{name}'", text) for i, text in enumerate(_strings(entries, name), 1)]
+    )
     reading.kind = kind
     return reading
 
@@ -113,7 +136,9 @@ def _incar(data: _Map) -> Reading:
     reading = _from_strings(data.find(("h",)), "h", "an Ames incar file")
     reading.leftmost_first = True
     if pool := data.find(("pool",)):
-        reading.pool = [dense_label(text, f"entry {i} of 'pool'") for i, text in enumerate(_strings(pool, "pool"), 1)]
+        reading.pool = [
+            dense_label(text, f"entry {i} of 'pool'") for i, text in enumerate(_strings(pool, "pool"), 1)
+        ]
     if (reference := data.find(("refstate",))) is not None:
         if not isinstance(reference, str) or not re.fullmatch("[01]+", reference):
             raise InputError(f"'ref_state' must be a string of bits, not {shown(reference)}.")

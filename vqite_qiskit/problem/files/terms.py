@@ -65,7 +65,9 @@ def qubit_number(digits: str, where: str) -> int:
 
 def dense_label(text: str, where: str) -> str:
     if len(text) > MOST_QUBITS:
-        raise InputError(f"{where}: a label of {len(text)} letters is past the limit of {MOST_QUBITS} qubits.")
+        raise InputError(
+            f"{where}: a label of {len(text)} letters is past the limit of {MOST_QUBITS} qubits."
+        )
     if not re.fullmatch("[IXYZixyz]+", text):
         raise InputError(f"{where}: {shown(text)} is not a Pauli label, which has only I, X, Y and Z.")
     return text.upper()

@@ -46,7 +46,9 @@ def decode(content: bytes, path: str | os.PathLike[str]) -> str:
             raise InputError(f"{path} looks like {encoding} text, but byte {error.start} is not.") from None
         text = content.decode("cp1252", errors="replace")  # a replaced character outside a comment is refused
     if "\0" in text:
-        raise InputError(f"{path} is not a text file: line {text.count(chr(10), 0, text.index(chr(0))) + 1} has a NUL.")
+        raise InputError(
+            f"{path} is not a text file: line {text.count(chr(10), 0, text.index(chr(0))) + 1} has a NUL."
+        )
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

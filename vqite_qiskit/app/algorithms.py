@@ -1,0 +1,140 @@
+"""qiskit-algorithms' `VarQITE` and `VarQRTE`, as thin adapters onto `evolve`."""
+
+from collections.abc import Callable, Mapping
+from math import ceil
+from typing import Any, ClassVar
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+
+from .. import checks
+from ..errors import InputError, RunError, warn
+from ..evolution.drivers import evolve
+from ..measurement.equations import Equations
+from ..problem.hamiltonian import as_operator
+from ..problem.problem import Problem
+from ..solver.regularizers import Solution, Truncation
+from ..solver.steppers import Euler, SciPy, Stepper
+
+try:
+    from qiskit_algorithms import TimeEvolutionProblem, VarQTEResult
+except ImportError as error:
+    raise ImportError(
+        "VarQITE and VarQRTE need qiskit-algorithms: pip install 'vqite-qiskit[algorithms]'."
+    ) from error
+
+CUTOFF = 1e-2  # the rcond of its default least-squares solver
+
+
+def _regularizer(solver: Callable[[np.ndarray, np.ndarray], np.ndarray] | None) -> Truncation:
+    class OwnSolver(Truncation):
+        def solve(self, equations: Equations, memory: dict[str, np.ndarray]) -> Solution:
+            assert solver is not None
+            velocity = np.real(solver(equations.metric, equations.force))
+            return super().solve(equations, memory)._replace(velocity=velocity)
+
+    return (Truncation if solver is None else OwnSolver)(CUTOFF, relative=True)
+
+
+class _VarQTE:
+    """Takes the arguments of its namesake. `backend` and the further `options` go to `evolve`.
+
+    Estimators, transpilers and tolerances are accepted and unused, since `backend` says where circuits run.
+    """
+
+    _mode: ClassVar[str]
+
+    def __init__(
+        self,
+        ansatz: QuantumCircuit,
+        initial_parameters: Any,
+        variational_principle: Any = None,
+        estimator: Any = None,
+        ode_solver: Any = "ForwardEulerSolver",
+        lse_solver: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None,
+        num_timesteps: int | None = None,
+        imag_part_tol: float = 1e-7,
+        num_instability_tol: float = 1e-7,
+        *,
+        transpiler: Any = None,
+        transpiler_options: Any = None,
+        backend: Any = "exact",
+        **options: Any,
+    ) -> None:
+        wanted = f"{self._mode.capitalize()}McLachlanPrinciple"
+        if variational_principle is not None and type(variational_principle).__name__ != wanted:
+            raise InputError(f"The principle must be {wanted}, not {type(variational_principle).__name__}.")
+        if backend == "exact" and getattr(estimator, "default_precision", 0):
+            warn("The estimator's noise is not simulated. Pass backend= and shots= for a run with shots.")
+        self.ansatz, self.initial_parameters, self.num_timesteps = ansatz, initial_parameters, num_timesteps
+        self.variational_principle, self.estimator = variational_principle, estimator
+        self.ode_solver, self.lse_solver = ode_solver, lse_solver
+        self._options = {"backend": backend, **options}
+
+    @classmethod
+    def supports_aux_operators(cls) -> bool:
+        return True
+
+    def _stepper(self, time: float) -> Stepper:
+        if (name := getattr(self.ode_solver, "__name__", self.ode_solver)) != "ForwardEulerSolver":
+            return SciPy(name, rtol=1e-3, atol=1e-6)
+        steps = (
+            ceil(time / 0.01)
+            if self.num_timesteps is None
+            else checks.count("num_timesteps", self.num_timesteps)
+        )
+        return Euler(time / steps, None) if time > 0 else Euler()
+
+    def evolve(self, evolution_problem: TimeEvolutionProblem) -> VarQTEResult:
+        asked = evolution_problem
+        if asked.initial_state is not None:
+            raise InputError(
+                "The ansatz and its initial parameters give the start, so initial_state must be None."
+            )
+        hamiltonian = as_operator(asked.hamiltonian, "The Hamiltonian")
+        if asked.param_value_map:
+            hamiltonian = hamiltonian.assign_parameters(dict(asked.param_value_map))
+        if strangers := set(hamiltonian.parameters) - {asked.t_param}:
+            raise InputError(
+                f"The Hamiltonian's parameter {strangers.pop()} is neither t_param nor given a value."
+            )
+        auxiliary = asked.aux_operators
+        named = dict(auxiliary) if isinstance(auxiliary, Mapping) else dict(enumerate(auxiliary or ()))
+        operators = {
+            str(i): op for i, op in enumerate(named.values()) if op is not None and not isinstance(op, int)
+        }
+        parts = {"regularizer": _regularizer(self.lse_solver), "stepper": self._stepper(asked.time)}
+        problem = Problem(hamiltonian, self.ansatz, self.initial_parameters)
+        result = evolve(
+            problem, asked.time, mode=self._mode, observables=operators, **(parts | self._options)
+        )
+        if result.status == "step_limit":
+            raise RunError(result.warnings[-1])
+
+        def observed(row: int) -> Any:
+            values = {}
+            for i, key in enumerate(named):
+                mean, error = (
+                    (part[row] for part in result.observables[str(i)]) if str(i) in operators else (0.0, 0.0)
+                )
+                values[key] = (
+                    float(mean) if abs(mean) > asked.truncation_threshold else 0.0,
+                    {"error": float(error)},
+                )
+            return values if isinstance(auxiliary, Mapping) else list(values.values())
+
+        history = [] if auxiliary is None else [observed(row) for row in range(len(result.times))]
+        state = self.ansatz.assign_parameters(result.final_parameters)
+        return VarQTEResult(state, history[-1] if history else None, history, result.times, result.parameters)
+
+
+class VarQITE(_VarQTE):
+    """Imaginary-time evolution, for a script written against qiskit-algorithms."""
+
+    _mode = "imaginary"
+
+
+class VarQRTE(_VarQTE):
+    """Real-time evolution, for a script written against qiskit-algorithms."""
+
+    _mode = "real"

@@ -1,0 +1,132 @@
+"""From a validated config to a problem and a run that is ready to start."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from qiskit.quantum_info import SparsePauliOp
+
+from .. import checks
+from ..allocation.per_step import PerStep
+from ..errors import InputError
+from ..evolution.assembly import Assembly, for_evolution, for_ground_state
+from ..execution.options import IBM, Aer, Device
+from ..problem import models
+from ..problem.adaptive import Adaptive, reference_circuit
+from ..problem.files.circuits import LIBRARY, library_circuit, read_circuit
+from ..problem.files.hamiltonians import operator_from_terms, read_hamiltonian
+from ..problem.problem import Problem
+from ..solver.regularizers import Tikhonov, Truncation
+from ..solver.steppers import RK4, Euler, SciPy
+from .schema import AnsatzKeys, Config, HamiltonianKeys
+
+MODELS: dict[str, Any] = {
+    "tfim": models.tfim,
+    "mixed_field_ising": models.mixed_field_ising,
+    "xxz": models.xxz,
+}
+REGULARIZERS: dict[str, Any] = {"tikhonov": Tikhonov, "truncation": Truncation}
+STEPPERS: dict[str, Any] = {"euler": Euler, "rk4": RK4, "scipy": SciPy}
+_OF_EVOLVE = ("time", "mode", "plan", "distance", "tolerance", "max_steps")
+
+
+def _call(make: Callable[..., Any], section: str, what: str, keys: dict[str, Any], *first: Any) -> Any:
+    """No key is ignored: one that does not apply is an error."""
+    if unused := [name for name in keys if name not in inspect.signature(make).parameters]:
+        raise InputError(f"'{section}.{unused[0]}' does not apply to {what}.")
+    try:
+        return make(*first, **keys)
+    except InputError as error:
+        raise InputError(f"[{section}] {error}") from None
+
+
+def _hamiltonian(keys: HamiltonianKeys) -> SparsePauliOp:
+    if [keys.model, keys.file, keys.terms].count(None) != 2:
+        raise InputError("[hamiltonian] needs exactly one of model, file and terms.")
+    if keys.file is not None:
+        return _call(read_hamiltonian, "hamiltonian", "a file", keys.given("file"), keys.file)
+    if keys.terms is not None:
+        return _call(operator_from_terms, "hamiltonian", "terms", keys.given("terms"), keys.terms)
+    model = MODELS[checks.choice("hamiltonian.model", keys.model, MODELS)]
+    if keys.num_qubits is None:
+        raise InputError("'hamiltonian.num_qubits' is needed for a model.")
+    return _call(model, "hamiltonian", f"the model {keys.model}", keys.given("model"))
+
+
+def _ansatz(keys: AnsatzKeys, num_qubits: int) -> Any:
+    given = keys.given("kind", "initial_parameters", "fixed")
+    kind = checks.choice("ansatz.kind", keys.kind, ("sequential", "adaptive", *LIBRARY))
+    if kind == "adaptive":
+        if "file" in given and "reference" not in given:
+            given["reference"] = read_circuit(given.pop("file"))
+        return _call(Adaptive, "ansatz", "an adaptive ansatz", given)
+    if keys.file is not None and "kind" not in keys.model_fields_set:
+        return _call(lambda file: read_circuit(file), "ansatz", "a file", given)
+    if kind == "sequential":
+        return _call(models.sequential_ansatz, "ansatz", "the sequential ansatz", given, num_qubits)
+
+    def from_library(options: dict[str, Any] | None = None, reference: str = "0" * num_qubits) -> Any:
+        return reference_circuit(reference, num_qubits).compose(
+            library_circuit(kind, num_qubits, options or {})
+        )
+
+    return _call(from_library, "ansatz", kind, given)
+
+
+def problem_of(config: Config) -> Problem:
+    hamiltonian, keys = _hamiltonian(config.hamiltonian), config.ansatz
+    return Problem(
+        hamiltonian, _ansatz(keys, hamiltonian.num_qubits), keys.initial_parameters, fixed=keys.fixed
+    )
+
+
+def is_hardware(config: Config) -> bool:
+    return config.backend == "ibm" or config.backend.startswith("ibm_")
+
+
+def backend_of(config: Config) -> Any:
+    """[aer], [device] and [ibm] wait for their backend, so that one line moves a config between backends."""
+    name, device = config.backend, config.device.given("price_per_minute")
+    if is_hardware(config):
+        return _call(IBM, "ibm", "IBM", device | config.ibm.given(), None if name == "ibm" else name)
+    if name.startswith("fake_"):
+        return _call(Device, "device", "a device", device, name)
+    if name in ("aer", "aer-sampler") and config.aer.given():
+        return _call(Aer, "aer", "Aer", config.aer.given())
+    return name
+
+
+def assembly_of(config: Config, problem: Problem) -> Assembly:
+    observables = {
+        name: _call(
+            operator_from_terms, f"observables.{name}", "terms", {"num_qubits": problem.num_qubits}, terms
+        )
+        for name, terms in config.observables.items()
+    }
+    shared = {"backend": backend_of(config), "observables": observables, "seed": config.seed}
+    if config.budget.given():
+        if unused := config.model_fields_set.intersection((*_OF_EVOLVE, "shots", "regularizer", "stepper")):
+            raise InputError(f"'{min(unused)}' does not apply with a [budget], which sets the run by itself.")
+        return for_ground_state(problem, **config.budget.given(), **shared)  # type: ignore[arg-type]
+    if config.time is None:
+        raise InputError(
+            "The config needs a 'time' to evolve for, or a [budget] to find the ground state with."
+        )
+    kind = checks.choice("regularizer.kind", config.regularizer.kind.lower(), REGULARIZERS)
+    regularizer, keys = None, config.regularizer.given("kind")
+    if keys or kind != "tikhonov":
+        regularizer = _call(REGULARIZERS[kind], "regularizer", kind, keys)
+    kind, keys = (
+        checks.choice("stepper.kind", config.stepper.kind.lower(), STEPPERS),
+        config.stepper.given("kind"),
+    )
+    if keys.get("max_dtheta") is False:
+        keys["max_dtheta"] = None
+    return for_evolution(
+        problem,
+        shots=_call(PerStep, "shots", "shots", config.shots.given()),
+        regularizer=regularizer,
+        stepper=_call(STEPPERS[kind], "stepper", kind, keys),
+        **{name: value for name, value in config.given().items() if name in _OF_EVOLVE},
+        **shared,
+    )

@@ -1,0 +1,122 @@
+"""The `vqite` command. What is heavy is imported inside the commands, so that `--help` is quick."""
+
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..errors import InputError, VqiteError, VqiteWarning
+from ..report.tables import printable
+
+app = typer.Typer(
+    help="Variational imaginary- and real-time evolution on few shots.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+ConfigFile = Annotated[Path, typer.Argument(help="A TOML config.")]
+Folder = Annotated[Path, typer.Argument(help="A run or study folder.")]
+Changes = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a config key.")
+]
+Out = Annotated[Path | None, typer.Option(help="The folder to write to.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Yes = Annotated[bool, typer.Option("--yes", help="Spend QPU time without asking.")]
+
+
+def _say(label: str, message: object, *_: Any, **__: Any) -> None:
+    lines = [f"{label}: {message}", *getattr(message, "__notes__", ())]
+    print(printable("\n".join(lines)), file=sys.stderr)
+
+
+@contextmanager
+def _commands() -> Iterator[Any]:
+    """The commands' module, with its warnings and errors turned into messages and exit codes."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", VqiteWarning)
+            warnings.showwarning = lambda message, *_, **__: _say("Warning", message)
+            from . import commands
+
+            yield commands
+    except KeyboardInterrupt as error:
+        print(printable("\n".join(["Interrupted.", *getattr(error, "__notes__", ())])), file=sys.stderr)
+        raise typer.Exit(130) from None
+    except (VqiteError, OSError, MemoryError) as error:
+        _say("Out of memory" if isinstance(error, MemoryError) else "Error", error)
+        raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+
+
+@app.command()
+def run(
+    config: ConfigFile, changes: Changes = None, out: Out = None, as_json: AsJson = False, yes: Yes = False
+) -> None:
+    """Run a config, by default into a new folder under runs/."""
+    with _commands() as commands:
+        raise typer.Exit(commands.run(config, changes or [], out, as_json, yes))
+
+
+@app.command()
+def estimate(config: ConfigFile, changes: Changes = None, as_json: AsJson = False) -> None:
+    """Show the circuits, shots, QPU time and money that a config would take. Nothing is submitted."""
+    with _commands() as commands:
+        commands.estimate(config, changes or [], as_json)
+
+
+@app.command()
+def resume(folder: Folder, changes: Changes = None, as_json: AsJson = False, yes: Yes = False) -> None:
+    """Go on with a run or study. --set takes max_steps and ibm.max_qpu_seconds."""
+    with _commands() as commands:
+        raise typer.Exit(commands.resume(folder, changes or [], as_json, yes))
+
+
+@app.command()
+def show(
+    folder: Folder,
+    as_json: AsJson = False,
+    csv: Annotated[Path | None, typer.Option(help="Write a run's trajectory here.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Write a run's plot here, as PNG.")] = None,
+) -> None:
+    """Summarize a run or study, finished or not."""
+    with _commands() as commands:
+        commands.show(folder, as_json, csv, plot)
+
+
+@app.command()
+def study(
+    config: ConfigFile,
+    changes: Changes = None,
+    out: Out = None,
+    as_json: AsJson = False,
+    workers: Annotated[int | None, typer.Option(help="Local processes. By default one a core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")] = None,
+) -> None:
+    """Run a config over a grid and many seeds, by default into studies/. A second call goes on with it."""
+    with _commands() as commands:
+        raise typer.Exit(commands.study(config, changes or [], out, as_json, workers, scheduler))
+
+
+@app.command()
+def init(
+    example: Annotated[
+        str, typer.Argument(help="A bundled config, such as tfim6, quench or paper.")
+    ] = "tfim6",
+    out: Annotated[
+        Path | None, typer.Option(help="Where to write it. By default under its own name.")
+    ] = None,
+) -> None:
+    """Write an example config to start from."""
+    with _commands() as commands:
+        commands.init(example, out)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):  # τ and ± must not fail a finished run on a narrow encoding
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    app()

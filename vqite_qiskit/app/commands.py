@@ -1,0 +1,155 @@
+"""What the commands do. Those that can end unfinished return their exit code."""
+
+import json
+import shutil
+import sys
+from pathlib import Path
+from typing import Any
+
+from .. import checks
+from ..errors import InputError
+from ..evolution import drivers
+from ..report import tables
+from ..report.result import Result
+from ..storage.files import fresh_folder, write_whole
+from ..storage.folder import RunFolder
+from .build import assembly_of, is_hardware, problem_of
+from .config import overridden, parse_settings, read_config
+from .schema import Config, validated
+
+PLOT, TRAJECTORY = "convergence.png", "trajectory.csv"
+
+
+def _config(path: Path, settings: list[str]) -> Config:
+    return validated(overridden(read_config(path), parse_settings(settings)))
+
+
+def _print(summary: dict[str, Any], rows: tables.Rows, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(summary, allow_nan=False))
+    else:
+        tables.print_table(rows)
+
+
+def _write_plot(result: Result, path: Path) -> None:
+    from ..report.plots import as_png
+
+    write_whole(path, as_png(result))
+
+
+def _finish(result: Result, as_json: bool) -> int:
+    assert result.folder is not None
+    summary = result.summary()
+    _print(
+        summary,
+        [*tables.summary_rows(summary), ("Files", f"{PLOT} and {TRAJECTORY}, in that folder")],
+        as_json,
+    )
+    result.to_csv(result.folder / TRAJECTORY)
+    _write_plot(result, result.folder / PLOT)
+    return 0 if result.status == "finished" else 1
+
+
+def _confirm(question: str, yes: bool) -> None:
+    if yes:
+        return
+    if not (sys.stdin and sys.stdin.isatty()):
+        raise InputError(
+            "This would spend QPU time, and there is no terminal to ask on. Pass --yes to go ahead."
+        )
+    print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
+    if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+        raise InputError("Not confirmed, so nothing was submitted.")
+
+
+def _price(config: Config) -> dict[str, Any]:
+    return {name: value for name, value in config.device.given().items() if name == "price_per_minute"}
+
+
+def run(path: Path, settings: list[str], out: Path | None, as_json: bool, yes: bool) -> int:
+    config = _config(path, settings)
+    if out is not None:
+        RunFolder(out).refuse_used()
+    assembly = assembly_of(config, problem_of(config))
+    if is_hardware(config):
+        from ..evolution.estimate import estimate_of
+
+        tables.print_table(estimate_of(assembly, **_price(config))._rows(), stderr=True)
+        _confirm(f"Spend up to {config.ibm.max_qpu_seconds:g} QPU seconds?", yes)
+    return _finish(drivers.start(assembly, out or fresh_folder(Path("runs", path.stem)), None, True), as_json)
+
+
+def estimate(path: Path, settings: list[str], as_json: bool) -> None:
+    from ..evolution.estimate import AS_FAKE, STAND_IN, estimate_of
+
+    config = _config(path, settings)
+    on_device = is_hardware(config) or config.backend.startswith("fake_")
+    config = config if on_device else config.model_copy(update={"backend": STAND_IN})
+    found = estimate_of(
+        assembly_of(config, problem_of(config)), notes=() if on_device else (AS_FAKE,), **_price(config)
+    )
+    _print(found.summary(), found._rows(), as_json)
+
+
+def _is_study(folder: Path) -> bool:
+    return (folder / "study.json").exists()
+
+
+def resume(folder: Path, settings: list[str], as_json: bool, yes: bool) -> int:
+    if _is_study(folder):
+        return study(folder, settings, None, as_json, None, None)
+    changes = parse_settings(settings)
+    for key in changes:
+        checks.choice("key for resume", key, ("max_steps", "ibm.max_qpu_seconds"))
+    if (cap := changes.get("ibm.max_qpu_seconds")) is not None:
+        _confirm(f"Spend up to {checks.positive('max_qpu_seconds', cap):g} QPU seconds in all?", yes)
+    result = drivers.resume(folder, max_steps=changes.get("max_steps"), max_qpu_seconds=cap, progress=True)
+    return _finish(result, as_json)
+
+
+def show(folder: Path, as_json: bool, csv: Path | None, plot: Path | None) -> None:
+    if _is_study(folder):
+        from .study import open_study
+
+        found = open_study(folder)
+        return _print(found.summary(), found._rows(), as_json)
+    result = drivers.load(folder)
+    if csv:
+        result.to_csv(csv)
+    if plot:
+        _write_plot(result, plot)
+    summary = result.summary()
+    return _print(summary, tables.summary_rows(summary), as_json)
+
+
+def study(
+    path: Path,
+    settings: list[str],
+    out: Path | None,
+    as_json: bool,
+    workers: int | None,
+    scheduler: str | None,
+) -> int:
+    from .study import study as run_study
+
+    changes = parse_settings(settings)
+    found = run_study(path, changes=changes, out=out, workers=workers, scheduler=scheduler, progress=True)
+    _print(found.summary(), found._rows(), as_json)
+    return 1 if found.failures else 0
+
+
+def init(example: str, out: Path | None) -> None:
+    package = Path(__file__).parents[1]
+    bundle = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+    known = {entry.stem: entry for entry in sorted(bundle.iterdir())}
+    if example.endswith(".toml") and out is None:  # the name of the file to write
+        example, out = Path(example).stem if Path(example).stem in known else "tfim6", Path(example)
+    source = known[checks.choice("example", example, known)]
+    if (out := out or Path(source.name)).exists():
+        raise InputError(f"{out} exists, and is not overwritten. Name another place with --out.")
+    if source.is_dir():
+        shutil.copytree(source, out)
+    else:
+        shutil.copyfile(source, out)
+    command = f"study {out / 'all.toml'}" if source.is_dir() else f"run {out}"
+    print(tables.printable(f"Wrote {out}. Next: vqite {command}"))

@@ -1,0 +1,76 @@
+"""Reading a config file, and overriding its keys."""
+
+import copy
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..problem.files.text import read_text
+from ..storage.files import PathLike
+
+MOST_BYTES = 10_000_000
+FILE_KEYS = ("hamiltonian.file", "ansatz.file")
+Values = dict[str, Any]
+
+
+def flattened(values: Mapping[str, Any], prefix: str = "") -> Values:
+    """Nested tables as dotted keys. Those below a section, such as `terms`, stay whole."""
+    flat = {}
+    for name, value in values.items():
+        key = prefix + name
+        flat |= flattened(value, key + ".") if isinstance(value, Mapping) and "." not in key else {key: value}
+    return flat
+
+
+def overridden(values: Mapping[str, Any], changes: Mapping[str, Any]) -> Values:
+    result = copy.deepcopy(dict(values))
+    for key, value in flattened(changes).items():
+        *sections, name = key.split(".", 2)
+        table = result
+        for section in sections:
+            if not isinstance(table := table.setdefault(section, {}), dict):
+                raise InputError(f"Cannot set '{key}', since '{section}' is no section.")
+        table[name] = value
+    return result
+
+
+def parse_settings(settings: Iterable[str]) -> Values:
+    """Each `key=value` holds a TOML value, or else plain text."""
+    changes = {}
+    for setting in settings:
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not key or not equals:
+            raise InputError(f"--set takes key=value, as in shots.floor=0.4, not {setting!r}.")
+        try:
+            changes[key] = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            changes[key] = text
+        if key == "ansatz.reference":  # 1100 is a string of bits and no number
+            changes[key] = text.strip("\"'")
+    return changes
+
+
+def _anchored(value: Any, folder: Path, key: str = "") -> Any:
+    """With the files that a config names taken relative to its own folder."""
+    if isinstance(value, dict):
+        return {name: _anchored(inner, folder, f"{key}.{name}") for name, inner in value.items()}
+    if isinstance(value, list):
+        return [_anchored(inner, folder, key) for inner in value]
+    return str(folder / value) if isinstance(value, str) and key.endswith(FILE_KEYS) else value
+
+
+def read_config(path: PathLike, *, is_base: bool = False) -> Values:
+    try:
+        values = tomllib.loads(read_text(path, MOST_BYTES))
+        values = _anchored(values, Path(path).absolute().parent)
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    if "base" not in values:
+        return values
+    if is_base or not isinstance(base := values.pop("base"), str):
+        raise InputError(f"{path}: 'base' must name a config that has no base itself.")
+    return overridden(read_config(Path(path).parent / base, is_base=True), values)

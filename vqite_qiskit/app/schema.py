@@ -1,0 +1,178 @@
+"""The keys of a config. Ranges are checked by the parts that the keys are given to."""
+
+from typing import Any, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from .. import checks
+from ..errors import InputError
+
+Count = int | float | str  # 10000, 1e4 or "10_000"
+Terms = dict[str, float] | list[list[str | float]]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+    def given(self, *leave_out: str) -> dict[str, Any]:
+        """The keys that the config sets, so that defaults live in one place."""
+        return {name: getattr(self, name) for name in sorted(self.model_fields_set) if name not in leave_out}
+
+
+class HamiltonianKeys(Section):
+    model: str | None = None
+    file: str | None = None
+    terms: Terms | None = None
+    num_qubits: int | None = None
+    coupling: float | None = None
+    field: float | None = None
+    longitudinal: float | None = None
+    anisotropy: float | None = None
+    periodic: bool | None = None
+    edges: list[list[int]] | None = None
+    order: str | None = None
+
+
+class AnsatzKeys(Section):
+    kind: str = "sequential"
+    file: str | None = None
+    layers: int | None = None
+    options: dict[str, Any] | None = None
+    reference: str | None = None
+    pool: str | list[str] | None = None
+    threshold: float | None = None
+    max_parameters: int | None = None
+    max_cz: int | None = None
+    initial_parameters: float | list[float] | dict[str, float] = 0.1
+    fixed: dict[str, float] | None = None
+
+
+class ShotsKeys(Section):
+    average: Count | None = None
+    floor: float | None = None
+    cost: str | None = None
+
+
+class RegularizerKeys(Section):
+    kind: str = "tikhonov"
+    epsilon: float | None = None
+    relative: bool | None = None
+
+
+class StepperKeys(Section):
+    kind: str = "euler"
+    max_dt: float | None = None
+    max_dtheta: float | bool | None = None
+    method: str | None = None
+    rtol: float | None = None
+    atol: float | None = None
+
+
+class BudgetKeys(Section):
+    total_shots: Count | None = None
+    qpu_seconds: float | None = None
+
+
+class AerKeys(Section):
+    method: str | None = None
+    max_bond_dimension: int | None = None
+
+
+class DeviceKeys(Section):
+    tiles: int | str | None = None
+    mitigation: bool | None = None
+    exclude: list[int] | None = None
+    price_per_minute: float | None = None
+
+
+class IBMKeys(Section):
+    max_qpu_seconds: float | None = None
+    mode: str | None = None
+    dynamical_decoupling: bool | dict[str, Any] | None = None
+    twirling: bool | dict[str, Any] | None = None
+    account: str | None = None
+    jobs_per_minute: int | None = None
+    retry_seconds: float | None = None
+
+
+class SweepKeys(Section):
+    name: str = "study"
+    title: str | None = None
+    grid: dict[str, Any] = {}
+    cases: list[dict[str, Any]] = []
+    max_seeds: int | None = None
+    x: str = "time"
+    y: list[str] = ["infidelity"]
+    panels: str | None = None
+    times: list[float] | None = None
+    each_run: bool = False
+
+
+class StudyKeys(Section):
+    seeds: int = 10
+    times: list[float] = []
+    grid: dict[str, Any] = {}
+    sweeps: list[SweepKeys] = []
+    draw_ansatz: bool = False
+
+
+class Config(Section):
+    seed: int | None = None
+    backend: str = "aer"
+    time: float | None = None
+    mode: str | None = None
+    plan: str | None = None
+    distance: bool | None = None
+    tolerance: float | None = None
+    max_steps: Count | None = None
+    hamiltonian: HamiltonianKeys
+    ansatz: AnsatzKeys = AnsatzKeys()
+    shots: ShotsKeys = ShotsKeys()
+    regularizer: RegularizerKeys = RegularizerKeys()
+    stepper: StepperKeys = StepperKeys()
+    budget: BudgetKeys = BudgetKeys()
+    observables: dict[str, Terms] = {}
+    aer: AerKeys = AerKeys()
+    device: DeviceKeys = DeviceKeys()
+    ibm: IBMKeys = IBMKeys()
+    study: StudyKeys = StudyKeys()
+
+
+def all_keys(section: type[Section] = Config) -> list[str]:
+    keys = []
+    for name, entry in section.model_fields.items():
+        kinds = (entry.annotation, *get_args(entry.annotation))
+        inner = [kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Section)]
+        keys += [name] + [f"{name}.{key}" for kind in inner for key in all_keys(kind)]
+    return keys
+
+
+def _explain(error: Any) -> str:
+    known, parts = all_keys(), [part for part in error["loc"] if isinstance(part, str)]
+    if error["type"] == "extra_forbidden":
+        key = ".".join(parts)
+        if parts[-1] in ("token", "api_key", "instance", "password"):
+            return f"'{key}' has no place in a config. Credentials come from Qiskit's saved account."
+        elsewhere = [other for other in known if other.split(".")[-1] == parts[-1]]
+        siblings = [other for other in known if other.split(".")[:-1] == parts[:-1]]
+        if elsewhere:
+            return f"Unknown key '{key}'. Did you mean '{elsewhere[0]}'?"
+        close = checks.suggestion(parts[-1], [other.split(".")[-1] for other in siblings])
+        return f"Unknown key '{key}'. {close}"
+    key = ".".join(parts[:2]) if parts[0] == "observables" else None
+    key = key or next(key for n in range(len(parts), 0, -1) if (key := ".".join(parts[:n])) in known)
+    if error["type"] == "missing":
+        return f"The config lacks [{key}]."
+    wanted = "Input should be a section" if error["type"] == "model_type" else error["msg"]
+    return f"'{key}' is {error['input']!r:.60}. {wanted}."
+
+
+def validated(values: dict[str, Any]) -> Config:
+    try:
+        return Config.model_validate(values)
+    except ValidationError as error:
+        # A misspelt key explains a missing one, and of a union's complaints the deepest is the telling one.
+        order = {"extra_forbidden": 0, "finite_number": 1}
+        raise InputError(
+            _explain(min(error.errors(), key=lambda e: (order.get(e["type"], 2), -len(e["loc"]))))
+        ) from None

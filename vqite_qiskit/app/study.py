@@ -1,0 +1,270 @@
+"""A config run over a grid and many seeds, kept in a folder. `docs/studies.md` describes it."""
+
+import json
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..errors import InputError, warn
+from ..report import tables
+from ..storage.files import PathLike, make_folder, read_json, sole_writer, write_json
+from ..storage.folder import library_versions
+from . import workers as pools
+from .build import assembly_of, problem_of
+from .config import Values, flattened, overridden, read_config
+from .schema import validated
+from .sweeps import QUANTITIES, Case, cases_of, points_of, sweeps_of
+
+FORMAT = 1
+_RUN_COLUMNS = (
+    "status",
+    "steps",
+    "energy",
+    "energy_error",
+    "state_energy",
+    "exact_energy",
+    "infidelity",
+    "total_shots",
+)
+
+
+def mean_and_error(values: Any) -> tuple[Any, Any]:
+    """Along the first axis. One value has no standard error."""
+    values = np.asarray(values, dtype=float)
+    spread = values.std(axis=0, ddof=1) if len(values) > 1 else np.full(values.shape[1:], np.nan)
+    return values.mean(axis=0), spread / np.sqrt(len(values))
+
+
+def value_at(record: Values, quantity: str, time: float | None) -> float | None:
+    """Interpolated between steps, or the final value. None where the run did not get there."""
+    path = record.get("path", {})
+    if quantity not in path:
+        return None
+    if time is None:
+        return path[quantity][-1] if record["summary"]["status"] == "finished" else None
+    return (
+        float(np.interp(time, path["time"], path[quantity]))
+        if time <= path["time"][-1] * (1 + 1e-12)
+        else None
+    )
+
+
+class Study:
+    """The runs of a study that are done. `runs` and `means` are the rows of its CSV files, as dicts."""
+
+    def __init__(self, folder: Path, values: Values, cases: list[Case]) -> None:
+        self.folder, self._config, self._cases = folder, validated(values), cases
+        self._records = {
+            name: _read_record(path)
+            for name in dict.fromkeys(f"{case.name}-{seed}" for case in cases for seed in case.seeds)
+            if (path := folder / "runs" / f"{name}.json").exists()
+        }
+        self._keys = list(dict.fromkeys(key for case in cases for key in case.changes))
+        self.runs: list[Values] = [
+            self._settings(case)
+            | {"seed": seed}
+            | {column: record["summary"].get(column) for column in _RUN_COLUMNS}
+            | {"warnings": " ".join(record["summary"]["warnings"])}
+            for case in cases
+            for seed, record in self._of(case).items()
+        ]
+        self.failures = [run for run in self.runs if run["status"] != "finished"]
+        self.means: list[Values] = [
+            self._mean(case, time) for case in cases for time in (*self._times(case), None)
+        ]
+
+    def _of(self, case: Case) -> dict[int, Values]:
+        return {
+            seed: self._records[name]
+            for seed in case.seeds
+            if (name := f"{case.name}-{seed}") in self._records
+        }
+
+    def _times(self, case: Case) -> list[float]:
+        return self._config.study.times if case.sweep.times is None else case.sweep.times
+
+    def _settings(self, case: Case) -> Values:
+        flat = flattened(case.values) | case.changes
+        return {"sweep": case.sweep.name} | {key: flat.get(key) for key in self._keys}
+
+    def _mean(self, case: Case, time: float | None) -> Values:
+        row = self._settings(case) | {"at_time": "final" if time is None else time, "runs": 0}
+        for quantity in (*QUANTITIES, "total_shots"):
+            found = [
+                value for r in self._of(case).values() if (value := value_at(r, quantity, time)) is not None
+            ]
+            mean, error = map(float, mean_and_error(found)) if found else (None, None)
+            row |= {quantity: mean, f"{quantity}_error": error if len(found) > 1 else None}
+            row["runs"] = max(row["runs"], len(found))
+        return row
+
+    def summary(self) -> dict[str, Any]:
+        wanted = sum(len(case.seeds) for case in self._cases)
+        counts = {"runs": len(self.runs), "missing": wanted - len(self.runs), "failed": len(self.failures)}
+        return {"folder": str(self.folder), **counts, "means": self.means, "failures": self.failures}
+
+    def _label(self, row: Values) -> str:
+        case = next(case for case in self._cases if self._settings(case).items() <= row.items())
+        return " ".join([f"{row['sweep']}:", *(f"{key}={value}" for key, value in case.changes.items())])
+
+    def _rows(self) -> tables.Rows:
+        summary = self.summary()
+        rows = [
+            ("Folder", summary["folder"]),
+            ("Runs", "{runs} done, {failed} of them failed, {missing} to do".format(**summary)),
+        ]
+        for row in self.means:
+            if row["at_time"] == "final" and row["runs"]:
+                quantity = "energy" if row["infidelity"] is None else "infidelity"
+                rows.append(
+                    (
+                        self._label(row),
+                        f"{quantity} {tables.with_error(row[quantity], row[quantity + '_error'] or 0)}",
+                    )
+                )
+        return rows + [
+            (f"Failed: {self._label(r)} seed={r['seed']}", r["warnings"]) for r in self.failures[:20]
+        ]
+
+    def _repr_html_(self) -> str:
+        return tables.html_table(self._rows())
+
+    def _write(self) -> None:
+        from .study_figures import write_figures
+
+        for name, rows in (("runs.csv", self.runs), ("means.csv", self.means)):
+            cells = (
+                [json.dumps(v) if isinstance(v, list | dict) else v for v in row.values()] for row in rows
+            )
+            tables.write_csv(self.folder / name, list(rows[0]), cells)
+        write_figures(self)
+
+
+def _read_record(path: Path) -> Values:
+    record = read_json(path)
+    if not (
+        isinstance(record, dict) and isinstance(record.get("summary"), dict) and "status" in record["summary"]
+    ):
+        raise InputError(f"{path} is damaged. Delete it, and the study does that run again.")
+    return record
+
+
+def _header(folder: Path) -> Values:
+    header = read_json(folder / "study.json")
+    if not isinstance(header, dict) or not {"format", "config", "cases"} <= set(header):
+        raise InputError(f"{folder / 'study.json'} is damaged: it lacks entries that every study has.")
+    if header["format"] != FORMAT:
+        raise InputError(
+            f"{folder} has the format {header['format']!r}, and this release reads up to {FORMAT}."
+        )
+    return header
+
+
+def open_study(folder: Path) -> Study:
+    """From the folder alone, without the files that its config names."""
+    header = _header(folder)
+    values = header["config"]
+    points = [(sweep, changes) for sweep in sweeps_of(validated(values)) for changes in points_of(sweep)]
+    try:
+        cases = [
+            Case(sweep, changes, overridden(values, changes), str(name), range(*seeds))
+            for (sweep, changes), (name, *seeds) in zip(points, header["cases"], strict=True)
+        ]
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{folder / 'study.json'} is damaged: {error}") from error
+    return Study(folder, values, cases)
+
+
+def _claim(folder: Path, cases: list[Case]) -> None:
+    """More seeds or more points extend a study. Anything else would overwrite its tables."""
+    if (folder / "study.json").exists():
+        if not {entry[0] for entry in _header(folder)["cases"]} <= {case.name for case in cases}:
+            raise InputError(
+                f"{folder} holds a study with other settings, which is never overwritten. Choose another folder."
+            )
+    elif any(entry.name not in (".lock", "study.json.partial") for entry in folder.iterdir()):
+        raise InputError(f"{folder} is not empty and holds no study. Choose another folder.")
+
+
+def _tasks(cases: list[Case]) -> dict[str, pools.Task]:
+    """Every case is checked here, before any runs."""
+    problems, tasks = {}, {}
+    for case in {case.name: case for case in cases}.values():
+        config, key = (
+            validated(case.values),
+            json.dumps([case.values["hamiltonian"], case.values.get("ansatz")]),
+        )
+        if key not in problems:
+            problem = problem_of(config)
+            problems[key] = problem, pools.packed(problem)
+        assembly_of(config, problems[key][0])
+        tasks[case.name] = problems[key][1], json.dumps(case.values)
+    return {f"{case.name}-{seed}": (*tasks[case.name], seed) for case in cases for seed in case.seeds}
+
+
+def study(
+    config: PathLike | Mapping[str, Any],
+    *,
+    changes: Mapping[str, Any] | None = None,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Study:
+    """Run a config over its [study] grid and seeds. Runs that the folder has are kept, and failed ones redone.
+
+    Args:
+        config: A config's path, its content as a mapping, or a study folder to go on with.
+        changes: Dotted keys to override.
+        out: The study's folder. By default one under `studies`, named after the config.
+        workers: The number of local processes. By default one for each core.
+        scheduler: The address of a Dask scheduler to run on instead.
+    """
+    from loky import cpu_count
+
+    if isinstance(config, Mapping):
+        values, folder = dict(config), Path(out or "studies/study")
+    elif Path(config, "study.json").exists():
+        values, folder = _header(Path(config))["config"], Path(out or config)
+    else:
+        path = Path(config, "all.toml") if Path(config).is_dir() else Path(config)
+        values, folder = read_config(path), Path(out or Path("studies", Path(config).stem))
+    values = overridden(overridden({}, values), changes or {})
+    try:
+        values = json.loads(json.dumps(values, default=lambda value: value.tolist()))
+    except (AttributeError, TypeError) as error:
+        raise InputError(f"A config holds only numbers, text, lists and tables: {error}") from error
+    workers = cpu_count() if workers is None else checks.count("workers", workers)
+    tasks = _tasks(cases := cases_of(values))
+    make_folder(folder)
+    with sole_writer(folder):
+        _claim(folder, cases)
+        listed = [[case.name, case.seeds.start, case.seeds.stop] for case in cases]
+        write_json(
+            folder / "study.json",
+            {"format": FORMAT, "versions": library_versions(), "config": values, "cases": listed},
+        )
+        make_folder(folder / "runs")
+        kept = Study(folder, values, cases)._records
+        todo = {name: task for name, task in tasks.items() if name not in kept or "path" not in kept[name]}
+        outcomes = pools.on_dask(todo, scheduler) if scheduler and todo else pools.locally(todo, workers)
+        shown = monotonic()
+        try:
+            for done, (name, record) in enumerate(outcomes, len(tasks) - len(todo) + 1):
+                write_json(folder / "runs" / f"{name}.json", record)
+                if progress and (monotonic() - shown > 5 or done == len(tasks)):
+                    shown = monotonic()
+                    print(f"{done} of {len(tasks)} runs", file=sys.stderr, flush=True)
+        except BaseException as error:
+            error.add_note(f"The finished runs are kept. Go on with: vqite resume {folder}")
+            raise
+        found = Study(folder, values, cases)
+        found._write()
+    if found.failures:
+        warn(f"{len(found.failures)} runs did not finish. The first: {found.failures[0]['warnings']}")
+    return found

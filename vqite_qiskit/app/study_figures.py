@@ -1,0 +1,171 @@
+"""A figure for each sweep of a study."""
+
+import io
+from collections import defaultdict
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..report.plots import COLOURS, plain, tidy
+from ..storage.files import write_whole
+from .build import problem_of
+from .config import Values
+from .schema import SweepKeys
+from .study import Study, mean_and_error, value_at
+from .sweeps import Case, sweeps_of
+
+_SYMBOLS = {
+    "shots.floor": "r",
+    "regularizer.epsilon": "ε",
+    "shots.average": "shots",
+    "hamiltonian.num_qubits": "N",
+}
+_AXES = {
+    "shots.floor": "Floor r",
+    "shots.average": "Average shots a circuit",
+    "budget.total_shots": "Total shots",
+}
+_MARKERS = "osD^v<>P"
+
+
+def _label(changes: Values) -> str:
+    if changes.get("backend") == "exact":
+        return "no shot noise"
+    words = []
+    for key, value in changes.items():
+        if isinstance(value, str):
+            words.append(value.capitalize() if key == "regularizer.kind" else value)
+        else:
+            words.append(
+                f"{_SYMBOLS.get(key, key)} = {value:g}"
+                if isinstance(value, float)
+                else f"{_SYMBOLS.get(key, key)} = {value}"
+            )
+    return plain(", ".join(words))
+
+
+def _varying(cases: list[Case], *leave_out: str | None) -> list[str]:
+    keys = dict.fromkeys(key for case in cases for key in case.changes if key not in leave_out)
+    return [key for key in keys if len({repr(case.changes.get(key)) for case in cases}) > 1]
+
+
+def _against_time(ax: Any, study: Study, cases: list[Case], quantity: str) -> None:
+    keys, lowest = _varying(cases), None
+    for i, case in enumerate(cases):
+        records = [record for record in study._of(case).values() if quantity in record.get("path", ())]
+        if not records:
+            continue
+        paths, lowest = [record["path"] for record in records], records[0]["summary"]["exact_energy"]
+        noiseless = case.changes.get("backend") == "exact" and "backend" in keys
+        style = {"color": "k", "linestyle": "--"} if noiseless else {"color": COLOURS[i % len(COLOURS)]}
+        times = np.linspace(0, min(path["time"][-1] for path in paths), 300)
+        mean, error = mean_and_error([np.interp(times, path["time"], path[quantity]) for path in paths])
+        if case.sweep.each_run:
+            for path in paths:
+                ax.plot(path["time"], path[quantity], color=style["color"], alpha=0.15, linewidth=0.7)
+        else:
+            ax.fill_between(times, mean - error, mean + error, color=style["color"], alpha=0.25, linewidth=0)
+        label = _label({key: case.changes[key] for key in keys if key in case.changes})
+        ax.plot(times, mean, label=label or ("mean" if len(paths) > 1 else None), linewidth=2, **style)
+    if quantity == "energy" and lowest is not None and not any(key.startswith("hamiltonian") for key in keys):
+        ax.axhline(lowest, color="k", linestyle=":", linewidth=1)
+
+
+def _against_key(ax: Any, study: Study, cases: list[Case], quantity: str) -> None:
+    key, times = cases[0].sweep.x, study._times(cases[0]) or [None]
+    others, lines = _varying(cases, key), defaultdict(list)
+    for case in cases:
+        for time in times:
+            found = [
+                value for r in study._of(case).values() if (value := value_at(r, quantity, time)) is not None
+            ]
+            label = _label({other: case.changes[other] for other in others if other in case.changes})
+            if found:
+                name = ", ".join(filter(None, [label, f"τ = {time:g}" if len(times) > 1 else ""]))
+                lines[name].append((case.changes.get(key), *mean_and_error(found)))
+    for i, (label, points) in enumerate(lines.items()):
+        colour, (x, mean, error) = COLOURS[i % len(COLOURS)], zip(*points, strict=True)
+        if x[0] is None:  # a case that does not set the key is a level to compare with
+            ax.axhline(mean[0], color="k" if np.isnan(error[0]) else colour, linestyle="--", label=label)
+            ax.axhspan(
+                mean[0] - np.nan_to_num(error[0]),
+                mean[0] + np.nan_to_num(error[0]),
+                color=colour,
+                alpha=0.2,
+                lw=0,
+            )
+            continue
+        numeric = all(isinstance(value, int | float) for value in x)
+        places = x if numeric else [plain(str(value)) for value in x]
+        ax.errorbar(
+            places,
+            mean,
+            error,
+            color=colour,
+            marker=_MARKERS[i % len(_MARKERS)],
+            capsize=3,
+            label=label or None,
+        )
+        if numeric and min(x) > 0 and max(x) > 50 * min(x):
+            ax.set_xscale("log")
+
+
+def _panels(study: Study, sweep: SweepKeys) -> dict[str, list[Case]]:
+    """A case that does not set the panels' key stands in all of them."""
+    key, cases = sweep.panels, [case for case in study._cases if case.sweep.name == sweep.name]
+    if key == "at_time" and (times := study._times(cases[0])):
+        alone = {time: sweep.model_copy(update={"times": [time]}) for time in times}
+        return {f"τ = {time:g}": [case._replace(sweep=one) for case in cases] for time, one in alone.items()}
+    if key is None or key == "at_time":
+        return {"": cases}
+    panels = defaultdict(list)
+    for case in cases:
+        if key in case.changes:
+            others = {name: value for name, value in case.changes.items() if name != key}
+            panels[_label({key: case.changes[key]})].append(case._replace(changes=others))
+    return {title: members + [c for c in cases if key not in c.changes] for title, members in panels.items()}
+
+
+def _sweep_figure(study: Study, sweep: SweepKeys) -> Figure:
+    panels, shared = _panels(study, sweep), sweep.panels != "at_time"
+    figure = Figure(
+        (2.4 + (4.4 if shared else 3.2) * len(panels), 1 + 3.6 * len(sweep.y)), layout="constrained"
+    )
+    grid = figure.subplots(len(sweep.y), len(panels), squeeze=False, sharey="row" if shared else False)
+    clock = "Time t" if study._config.mode == "real" else "Imaginary time τ"
+    for row, quantity in zip(grid, sweep.y, strict=True):
+        for ax, (title, members) in zip(row, panels.items(), strict=True):
+            (_against_time if sweep.x == "time" else _against_key)(ax, study, members, quantity)
+            ax.set_title(title if quantity == sweep.y[0] else "")
+            tidy(ax, clock if sweep.x == "time" else _AXES.get(sweep.x, sweep.x), quantity.capitalize())
+        for ax in row if quantity == "infidelity" else ():
+            if 5 * max(ax.dataLim.ymin, 1e-12) < ax.dataLim.ymax:
+                ax.set_yscale("log")
+            elif ax.get_yscale() == "linear":
+                ax.ticklabel_format(axis="y", scilimits=(-2, 2), useMathText=True)
+    figure.suptitle(plain(sweep.title or ""))
+    return figure
+
+
+def _save(figure: Figure, study: Study, name: str) -> None:
+    stream = io.BytesIO()
+    figure.savefig(stream, format="png", dpi=150, bbox_inches="tight")
+    write_whole(study.folder / f"{name}.png", stream.getvalue())
+
+
+def write_figures(study: Study) -> None:
+    with matplotlib.rc_context({"font.size": 13, "legend.fontsize": 11}):
+        for sweep in sweeps_of(study._config):
+            _save(_sweep_figure(study, sweep), study, sweep.name)
+    if study._config.study.draw_ansatz:
+        colours = dict.fromkeys(("rxx", "ryy", "rzz"), (COLOURS[0], "w")) | dict.fromkeys(
+            ("rx", "ry", "rz"), (COLOURS[2], "w")
+        )
+        circuit = problem_of(study._config)._program.circuit()
+        figure = Figure((min(1 + 0.8 * circuit.depth(), 40), min(0.8 * circuit.num_qubits, 40)))
+        circuit.draw(
+            "mpl", ax=figure.subplots(), fold=-1, style={"displaycolor": colours | {"h": ("#DDDDDD", "k")}}
+        )
+        _save(figure, study, "ansatz")

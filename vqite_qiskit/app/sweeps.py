@@ -1,0 +1,92 @@
+"""The runs of a study: each sweep's cases times its grid times the seeds."""
+
+import hashlib
+import json
+import re
+from itertools import product
+from math import prod
+from typing import Any, NamedTuple
+
+from .. import checks
+from ..errors import InputError
+from ..problem.files.text import read_bytes
+from .build import is_hardware
+from .config import FILE_KEYS, Values, flattened, overridden
+from .schema import Config, SweepKeys, all_keys, validated
+
+MOST_RUNS = 1_000_000
+QUANTITIES = ("infidelity", "energy")
+
+
+class Case(NamedTuple):
+    """One point of a sweep. Its `name` is the same wherever the same settings recur, so they run once."""
+
+    sweep: SweepKeys
+    changes: Values
+    values: Values  # the whole config of its runs, without the seed
+    name: str
+    seeds: range
+
+
+def _check(sweep: SweepKeys, keys: list[str]) -> None:
+    if not re.fullmatch(r"\w[\w-]{0,80}", sweep.name):
+        raise InputError(
+            f"A sweep's name becomes a file's, so it has only letters, digits, _ and -: {sweep.name!r}."
+        )
+    checks.choice("x of a sweep", sweep.x, ["time", *keys])
+    if sweep.panels is not None:
+        checks.choice("panels of a sweep", sweep.panels, keys + ["at_time"] * (sweep.x != "time"))
+    for quantity in sweep.y or [None]:
+        checks.choice("y of a sweep", quantity, QUANTITIES)
+    for key in keys:
+        if key == "seed" or key.startswith("study"):
+            raise InputError(f"A study cannot vary '{key}'. 'study.seeds' counts seeds up from 'seed'.")
+        if not key.startswith(("observables.", "ansatz.options.", "ansatz.fixed.", "hamiltonian.terms.")):
+            checks.choice("key in a study", key, all_keys())
+
+
+def _name(values: Values) -> str:
+    flat = flattened(values)
+    flat |= {key: hashlib.sha256(read_bytes(flat[key])).hexdigest() for key in FILE_KEYS if key in flat}
+    plain = json.loads(json.dumps(flat), parse_int=float)  # 1e4 and 10000 are one setting
+    return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def sweeps_of(config: Config) -> list[SweepKeys]:
+    if config.study.grid and config.study.sweeps:
+        raise InputError("Give either study.grid or study.sweeps, each of which has its own grid.")
+    sweeps = config.study.sweeps or [SweepKeys(grid=config.study.grid)]
+    if len({sweep.name for sweep in sweeps}) < len(sweeps):
+        raise InputError("Each sweep needs a name of its own.")
+    return sweeps
+
+
+def points_of(sweep: SweepKeys) -> list[Values]:
+    grid: dict[str, Any] = flattened(sweep.grid)
+    for key, choices in grid.items():
+        if not isinstance(choices, list) or not choices:
+            raise InputError(f"The grid's '{key}' must be a list of one or more values.")
+    if prod(map(len, grid.values())) > MOST_RUNS:
+        raise InputError(f"The grid has more than the limit of {MOST_RUNS:,} points.")
+    points = [dict(zip(grid, chosen, strict=True)) for chosen in product(*grid.values())]
+    return [point | flattened(case) for case in sweep.cases or [{}] for point in points]
+
+
+def cases_of(values: Values) -> list[Case]:
+    config = validated(values)
+    first, seeds = checks.count("seed", config.seed or 0, 0), checks.count("study.seeds", config.study.seeds)
+    base = {key: value for key, value in values.items() if key not in ("study", "seed")}
+    cases = []
+    for sweep in sweeps_of(config):
+        points = points_of(sweep)
+        _check(sweep, list(dict.fromkeys(key for point in points for key in point)))
+        most = seeds if sweep.max_seeds is None else min(seeds, checks.count("max_seeds", sweep.max_seeds))
+        for changes in points:
+            one = validated(changed := overridden(base, changes))
+            if is_hardware(one):
+                raise InputError("A study repeats its runs many times, so it does not run on IBM hardware.")
+            count = 1 if one.backend == "exact" else most  # without shots, all seeds give the same
+            cases.append(Case(sweep, changes, changed, _name(changed), range(first, first + count)))
+    if sum(len(case.seeds) for case in cases) > MOST_RUNS:
+        raise InputError(f"The study has more than the limit of {MOST_RUNS:,} runs.")
+    return cases

@@ -1,0 +1,154 @@
+"""What a rehearsal and real hardware share: the layout, the circuits, the rows, mitigation and the time."""
+
+from abc import abstractmethod
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import cache
+from typing import Any
+
+import numpy as np
+from qiskit.providers import BackendV2
+
+from ...errors import InputError
+from ...measurement.circuits import Templates
+from ...measurement.plan import Plan
+from ...measurement.tally import Counts, Histogram
+from ...problem.problem import Problem
+from ..base import PerPlan, Request, SampledBackend
+from ..options import Device
+from . import readout
+from .chips import Chip
+from .compiler import Compiler, Piece
+from .layout import Layout, choose_layout
+from .schedule import (
+    CALIBRATIONS,
+    JOB_SECONDS,
+    MOST_EXECUTIONS,
+    MOST_SECONDS,
+    Schedule,
+    least_total,
+    make_schedule,
+    rows_per_job,
+)
+
+Found = dict[tuple[int, int], tuple[np.ndarray, np.ndarray]]  # by circuit and tile: outcomes and their counts
+MOST_SAMPLED = 600
+
+
+class Pieces:
+    """The pieces of one plan by circuit, the calibrations included. Each is transpiled on first use."""
+
+    def __init__(self, plan: Plan, compiler: Compiler) -> None:
+        self.templates = templates = Templates(plan)
+        self._made: Callable[[int], Piece] = cache(
+            lambda template: (
+                compiler.calibrations[template]
+                if template < 0
+                else compiler.piece(templates.program, templates.settings[template], templates.angles)
+            )
+        )
+        self.native = cache(lambda template, tile: compiler.native(self._made(template), tile))
+
+    def template(self, circuit: int) -> int:
+        return circuit if circuit < 0 else self.templates.of_circuit[circuit]
+
+    def __getitem__(self, circuit: int) -> Piece:
+        return self._made(self.template(circuit))
+
+    def values(self, circuit: int, angles: np.ndarray) -> np.ndarray:
+        return angles if circuit < 0 else self.templates.values(circuit, angles)
+
+    def sample(self) -> list[Piece]:
+        """Those of all circuits, or of an even sample where there are many."""
+        size = len(self.templates.of_circuit)
+        wanted = size if size <= MOST_SAMPLED else MOST_SAMPLED // 3
+        return [self[circuit] for circuit in np.linspace(0, size - 1, wanted).round().astype(int).tolist()]
+
+
+class DeviceBackend(SampledBackend):
+    def __init__(
+        self, device: BackendV2, options: Device, problem: Problem, stored: dict[str, Any] | None
+    ) -> None:
+        self.chip = chip = Chip(device)
+        if stored and stored["device"] != chip.name:
+            raise InputError(f"This run began on {stored['device']}, and cannot go on on {chip.name}.")
+        most = chip.target.num_qubits if options.tiles == "all" else int(options.tiles or 1)
+        self.layout = (
+            Layout.from_json(stored["layout"])
+            if stored
+            else choose_layout(problem, chip, most, tuple(options.exclude))
+        )
+        self.tiles = len(self.layout.tiles)
+        self.mitigated = bool(chip.readout.any() if options.mitigation is None else options.mitigation)
+        self.compiler = compiler = Compiler(chip, self.layout)
+        self.pieces = PerPlan(lambda plan: Pieces(plan, compiler))
+
+    def stored(self) -> dict[str, Any]:
+        return {"device": self.chip.name, "layout": asdict(self.layout)}
+
+    def least_shots(self, plan: Plan) -> int:
+        return least_total(len(plan.table.settings), self.tiles, self.mitigated)
+
+    def schedule(self, plan: Plan, shots: np.ndarray, rng: np.random.Generator) -> Schedule:
+        largest = min(MOST_EXECUTIONS, int(MOST_SECONDS / (2 * self.chip.delay)))
+        return make_schedule(plan.table.settings, shots, self.tiles, self.mitigated, largest, rng)
+
+    def jobs(self, pieces: Pieces, schedule: Schedule, copies: int = 1) -> list[tuple[slice, float]]:
+        """The rows of each job, and its QPU seconds. Twirling loads several `copies` of each row."""
+        used = {circuit: pieces[circuit] for circuit in np.unique(schedule.rows).tolist()}
+        seconds = (
+            np.array([max(used[c].seconds for c in row) for row in schedule.rows.tolist()]) + self.chip.delay
+        )
+        gates = max(len(piece.circuit) for piece in used.values())
+        most = rows_per_job(schedule.shots, seconds.max(), gates * copies, self.tiles)
+        parts = [slice(first, first + most) for first in range(0, len(seconds), most)]
+        return [(part, JOB_SECONDS + schedule.shots * float(seconds[part].sum())) for part in parts]
+
+    def most_seconds(self, plan: Plan, total: int, measurements: int) -> float:
+        """An upper bound on the QPU time of `total` samples."""
+        shot = self.chip.delay + 1.2 * max(piece.seconds for piece in self.pieces(plan).sample())
+        executions = total / self.tiles
+        splits = 2 * max(executions / MOST_EXECUTIONS, executions * shot / MOST_SECONDS)
+        return executions * shot + JOB_SECONDS * (measurements + int(splits))
+
+    @abstractmethod
+    def execute(self, request: Request, pieces: Pieces, schedule: Schedule) -> tuple[Found, float]:
+        """The outcomes, and the QPU seconds that they took."""
+
+    def sample(self, request: Request) -> Counts:
+        pieces = self.pieces(request.plan)
+        schedule = self.schedule(request.plan, request.shots, request.random(1))
+        found, seconds = self.execute(request, pieces, schedule)
+        measured = [(circuit, tile) for circuit, tile in found if circuit >= 0]
+        counts = Counts.join([Histogram(circuit, *found[circuit, tile]) for circuit, tile in measured])
+        total = sum(int(times.sum()) for _, times in found.values())
+        counts.calibration_shots = total - int(counts.counts.sum())
+        counts.qpu_shots, counts.qpu_seconds = total // self.tiles, seconds
+        if self.mitigated:
+            by_qubit = self._levels(request, found)
+            counts.levels = np.ones((len(by_qubit), len(measured), request.plan.table.widths.max(), 2))
+            for histogram, (circuit, tile) in enumerate(measured):
+                read = list(pieces[circuit].read)
+                counts.levels[:, histogram, : len(read)] = by_qubit[:, tile, read]
+        return counts
+
+    def _levels(self, request: Request, found: Found) -> np.ndarray:
+        width = len(self.layout.tiles[0])
+        counts = np.zeros((self.tiles, width, 2, 2))
+        for prepared, circuit in enumerate(CALIBRATIONS):
+            for tile in range(self.tiles):
+                outcomes, times = found[circuit, tile]
+                ones = times @ np.unpackbits(outcomes, axis=1, count=width, bitorder="little")
+                counts[tile, :, prepared] = np.column_stack([times.sum() - ones, ones])
+        request.memory["readout"] = counts = readout.pooled(request.memory.get("readout"), counts)
+        return readout.levels(counts, self.chip.readout[np.array(self.layout.tiles)], request.random(2))
+
+
+def blocks_by_place(schedule: Schedule) -> dict[tuple[int, int], int]:
+    """How many rows each circuit has on each tile."""
+    blocks: dict[tuple[int, int], int] = defaultdict(int)
+    for row in schedule.rows.tolist():
+        for tile, circuit in enumerate(row):
+            blocks[circuit, tile] += 1
+    return blocks

@@ -1,0 +1,81 @@
+"""What a device's calibration data say."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from qiskit.providers import BackendV2
+
+from ... import checks
+from ...errors import InputError
+
+USUAL_DELAY = 250e-6  # seconds between shots, where a device does not say
+
+
+@cache
+def _fake_classes() -> dict[str, Any]:
+    from qiskit_ibm_runtime import fake_provider
+
+    classes = (getattr(fake_provider, name) for name in dir(fake_provider))
+    return {c.backend_name: c for c in classes if isinstance(c, type) and getattr(c, "backend_name", None)}
+
+
+@cache
+def _fake(name: str) -> BackendV2:
+    return _fake_classes()[name]()
+
+
+def is_stock_fake(device: BackendV2) -> bool:
+    return type(device) is _fake_classes().get(device.name)
+
+
+def find_device(device: Any) -> BackendV2:
+    return (
+        device
+        if isinstance(device, BackendV2)
+        else _fake(checks.choice("fake device", device, _fake_classes()))
+    )
+
+
+class Chip:
+    def __init__(self, device: BackendV2) -> None:
+        self.name, self.target = device.name, device.target
+        names = set(self.target.operation_names)
+        entanglers = [name for name in ("cz", "ecr", "cx") if name in names]
+        if not entanglers or not {"rz", "sx", "x", "measure"} <= names or device.coupling_map is None:
+            raise InputError(
+                f"The device {self.name} must have a coupling map, rz, sx, x, measure, and cz, ecr or cx. "
+                "For another one, pass a sampler on it as the backend."
+            )
+        self.entangler = entanglers[0]
+        self.delay = float(getattr(device, "default_rep_delay", None) or USUAL_DELAY)
+        qubits = range(self.target.num_qubits)
+        self.readout = np.array([self.error("measure", (qubit,)) for qubit in qubits])
+        self.single = np.array([self.error("sx", (qubit,)) for qubit in qubits])
+        self.edges: dict[tuple[int, int], float] = {}  # both ways round
+        for first, second in self.target[self.entangler]:
+            error = min(self.error(self.entangler, (first, second)), self.edges.get((first, second), 1.0))
+            self.edges[first, second] = self.edges[second, first] = error
+
+    def error(self, name: str, qubits: tuple[int, ...]) -> float:
+        """1 for an instruction that the device lacks there."""
+        if qubits not in self.target[name]:
+            return 1.0
+        return float(getattr(self.target[name][qubits], "error", None) or 0)
+
+    def duration(self, name: str, qubits: tuple[int, ...]) -> float:
+        return float(getattr(self.target[name].get(qubits), "duration", None) or 0)
+
+    def usable(self, exclude: tuple[int, ...], strict: bool) -> dict[int, list[int]]:
+        """The neighbours of each qubit that works, or with `strict`, that is not far worse than the median."""
+
+        def limit(errors: Any, least: float) -> float:
+            return min(max(5 * float(np.median(errors)), least), 0.4) if strict else 0.4
+
+        good = (self.readout <= limit(self.readout, 0.02)) & (self.single <= limit(self.single, 0.002))
+        neighbours: dict[int, list[int]] = {int(q): [] for q in np.flatnonzero(good) if q not in exclude}
+        worst = limit(list(self.edges.values()), 0.005)
+        for (first, second), error in sorted(self.edges.items()):
+            if error <= worst and first in neighbours and second in neighbours:
+                neighbours[first].append(second)
+        return neighbours

@@ -1,0 +1,102 @@
+"""A plan's circuits in a chip's own gates, transpiled once for the shape that all tiles share."""
+
+from functools import cache, partial
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import rustworkx as rx
+from qiskit.circuit import ClassicalRegister, ParameterVector, QuantumCircuit
+from qiskit.transpiler import CouplingMap, generate_preset_pass_manager
+
+from ...measurement.circuits import REGISTER, build, write_control
+from ...measurement.table import Setting
+from ...problem.program import Program
+from .chips import Chip
+from .gates import write_control_along, write_with_bonds
+from .layout import Layout, graph_of
+
+_SINGLE = ["rz", "sx", "x"]
+
+
+class Piece(NamedTuple):
+    """A circuit for one tile. Its qubit i is the tile's `places[i]`, and its bit j reads the tile's `read[j]`."""
+
+    circuit: QuantumCircuit
+    places: tuple[int, ...]
+    read: tuple[int, ...]
+    seconds: float
+    two_qubit_gates: int
+
+
+class Compiler:
+    def __init__(self, chip: Chip, layout: Layout) -> None:
+        self.chip, self.layout, self._size = chip, layout, layout.num_qubits
+        self._graph = graph_of(self._size, layout.edges)
+        self._distances = rx.distance_matrix(self._graph)
+        used = {qubit for tile in layout.tiles for qubit in tile}
+        self._seconds = {  # of the slowest tile
+            name: max(chip.duration(name, at) for at in chip.target[name] if used.issuperset(at))
+            for name in (*_SINGLE, "measure", chip.entangler)
+        }
+        self._manager = cache(self._new_manager)
+        self.calibrations = [self._calibration(flipped) for flipped in (False, True)]
+
+    def _new_manager(self, edges: tuple[tuple[int, int], ...], width: int, entangler: str) -> Any:
+        return generate_preset_pass_manager(
+            optimization_level=1,
+            basis_gates=[*_SINGLE, entangler],
+            coupling_map=CouplingMap(list(edges)) if edges else None,
+            initial_layout=list(range(width)) if edges else None,
+            seed_transpiler=0,
+            qubits_initially_zero=False,
+        )
+
+    def _piece(self, circuit: QuantumCircuit, places: tuple[int, ...]) -> Piece:
+        ready, read, entanglers = [0.0] * circuit.num_qubits, [0] * circuit.num_clbits, 0
+        index = {bit: i for bits in (circuit.qubits, circuit.clbits) for i, bit in enumerate(bits)}
+        for instruction in circuit.data:
+            qubits = [index[qubit] for qubit in instruction.qubits]
+            entanglers += len(qubits) == 2
+            end = (
+                max(ready[q] for q in qubits)
+                + self._seconds[self.chip.entangler if qubits[1:] else instruction.name]
+            )
+            for qubit in qubits:
+                ready[qubit] = end
+            if instruction.clbits:
+                read[index[instruction.clbits[0]]] = places[qubits[0]]
+        return Piece(circuit, places, tuple(read), max(ready), entanglers)
+
+    def _calibration(self, flipped: bool) -> Piece:
+        width = len(self.layout.tiles[0])
+        circuit = QuantumCircuit(width)
+        circuit.add_register(ClassicalRegister(width, REGISTER))
+        if flipped:
+            circuit.x(range(width))
+        circuit.measure(range(width), range(width))
+        return self._piece(circuit, tuple(range(width)))
+
+    def piece(self, program: Program, setting: Setting, angles: ParameterVector) -> Piece:
+        edges, places, control = list(self.layout.edges), tuple(range(self._size)), write_control
+        if setting.has_ancilla:
+            controlled = list(program.generators[setting.probe].qubits)
+            nearest = min(self.layout.sites, key=lambda site: self._distances[site, controlled].sum())
+            edges.append((nearest, self._size))
+            places += (self._size + self.layout.sites.index(nearest),)
+            # An ansatz that needs routing moves its qubits about, so the router places the control too.
+            if all(self._graph.has_edge(*pair) for op in program.ops for pair in pairwise(op.qubits)):
+                control = partial(write_control_along, self._graph, nearest)  # type: ignore[assignment]
+        circuit = build(program, setting, angles, write_with_bonds, control)
+        both_ways = (*edges, *((second, first) for first, second in edges))
+        return self._piece(self._manager(both_ways, len(places), "cz").run(circuit), places)
+
+    def native(self, piece: Piece, tile: int) -> QuantumCircuit:
+        """The piece in the gates of one tile, which on older chips point one way."""
+        qubits = [self.layout.tiles[tile][place] for place in piece.places]
+        local, pairs = {qubit: i for i, qubit in enumerate(qubits)}, self.chip.target[self.chip.entangler]
+        edges = {(local[a], local[b]) for a, b in pairs if a in local and b in local}
+        if not piece.two_qubit_gates or (
+            self.chip.entangler == "cz" and edges == {edge[::-1] for edge in edges}
+        ):
+            return piece.circuit
+        return self._manager(tuple(sorted(edges)), len(qubits), self.chip.entangler).run(piece.circuit)

@@ -1,0 +1,87 @@
+"""Cheaper ways to write a bond's rotations and a controlled Pauli string."""
+
+from itertools import pairwise
+from math import pi
+from typing import Any
+
+import rustworkx as rx
+from qiskit.circuit import ParameterVector, QuantumCircuit
+
+from ...measurement.circuits import write_gates
+from ...problem.pauli import Pauli
+from ...problem.program import Op, Rotation, turn_to_z
+
+
+def _write_bond(circuit: QuantumCircuit, bond: tuple[int, ...], angles: dict[str, Any]) -> None:
+    """exp(-i Σ angle PP / 2) with a CX for each of two or three commuting rotations."""
+    a, b = bond
+    if len(angles) == 3:  # Vatan and Williams, Phys. Rev. A 69, 032315
+        circuit.rz(pi / 2, b)
+        circuit.cx(b, a)
+        circuit.rz(angles["ZZ"] + pi / 2, a)
+        circuit.ry(angles["XX"] + pi / 2, b)
+        circuit.cx(a, b)
+        circuit.ry(-angles["YY"] - pi / 2, b)
+        circuit.cx(b, a)
+        circuit.rz(-pi / 2, a)
+        return
+    turn = QuantumCircuit(2)  # takes YY to the one of XX and ZZ that is absent
+    if "YY" in angles:
+        (turn.sx if "XX" in angles else turn.s)([0, 1])
+    circuit.compose(turn, [a, b], inplace=True)
+    circuit.cx(a, b)
+    circuit.rx(angles["XX" if "XX" in angles else "YY"], a)
+    circuit.rz(angles["ZZ" if "ZZ" in angles else "YY"], b)
+    circuit.cx(a, b)
+    circuit.compose(turn.inverse(), [a, b], inplace=True)
+
+
+def _on_bond(op: Op) -> bool:
+    return isinstance(op, Rotation) and op.pauli.letters in ("XX", "YY", "ZZ")
+
+
+def write_with_bonds(circuit: QuantumCircuit, ops: list[Op], angles: ParameterVector) -> None:
+    groups: list[list[Any]] = []
+    last = [-1] * circuit.num_qubits
+    for op in ops:
+        index = max(last[qubit] for qubit in op.qubits)
+        if not (
+            index >= 0 and _on_bond(op) and _on_bond(head := groups[index][0]) and head.qubits == op.qubits
+        ):
+            index = len(groups)
+            groups.append([])
+        groups[index].append(op)
+        for qubit in op.qubits:
+            last[qubit] = index
+    for group in groups:
+        summed: dict[str, Any] = {}
+        for op in filter(_on_bond, group):
+            summed[op.pauli.letters] = angles[op.angle] + summed.get(op.pauli.letters, 0)
+        if len(summed) > 1:
+            _write_bond(circuit, group[0].qubits, summed)
+        else:
+            write_gates(circuit, group, angles)
+
+
+def _outwards(graph: rx.PyGraph, root: int) -> list[tuple[int, int]]:
+    """The edges of a tree of shortest paths, nearest first."""
+    return [
+        (min(node for node in inner if graph.has_edge(node, child)), child)
+        for inner, outer in pairwise(rx.bfs_layers(graph, [root]))
+        for child in sorted(outer)
+    ]
+
+
+def write_control_along(graph: rx.PyGraph, site: int, circuit: QuantumCircuit, pauli: Pauli) -> None:
+    """The string, controlled by an ancilla beside `site`. Its parity is gathered there, and no qubit moves."""
+    parent = {child: node for node, child in _outwards(graph, site)}
+    gather, holding = turn_to_z(pauli, circuit.num_qubits), set(pauli.qubits)
+    for child in reversed(parent):
+        if child in holding:
+            if parent[child] not in holding:  # so that the parent's own bit cancels
+                gather.cx(parent[child], child)
+                holding.add(parent[child])
+            gather.cx(child, parent[child])
+    circuit.compose(gather, inplace=True)
+    circuit.cz(site, circuit.num_qubits - 1)
+    circuit.compose(gather.inverse(), inplace=True)

@@ -1,0 +1,150 @@
+"""Where on a chip the system and its ancillas stand, once or in many copies."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import rustworkx as rx
+
+from ...errors import InputError
+from ...problem.problem import Problem
+from .chips import Chip
+
+BEAM = 6000  # partial embeddings kept; for small systems that is all of them
+PACKINGS = 300
+Edge = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Each tile lists the device's qubits for the system, then for an ancilla beside each of `sites`.
+
+    `edges` join system qubits that are coupled in every tile.
+    """
+
+    edges: tuple[Edge, ...]
+    sites: tuple[int, ...]
+    tiles: tuple[tuple[int, ...], ...]
+
+    @classmethod
+    def from_json(cls, record: dict[str, Any]) -> "Layout":
+        return cls(
+            tuple(map(tuple, record["edges"])), tuple(record["sites"]), tuple(map(tuple, record["tiles"]))
+        )
+
+    @property
+    def num_qubits(self) -> int:
+        return len(self.tiles[0]) - len(self.sites)
+
+
+class Placed(NamedTuple):
+    cost: float
+    qubits: tuple[int, ...]
+
+
+def graph_of(size: int, edges: Any) -> rx.PyGraph:
+    graph = rx.PyGraph(multigraph=False)
+    graph.add_nodes_from(range(size))
+    graph.add_edges_from_no_data(list(edges))
+    return graph
+
+
+def _shapes(problem: Problem, chip: Chip) -> Iterator[list[Edge]]:
+    """Coupling graphs to try: the ansatz's own, a line, and any connected piece of the chip."""
+    size = problem.num_qubits
+    pairs = Counter(tuple(sorted(pair)) for op in problem._program.ops for pair in pairwise(op.qubits))
+    own: list[Any] = sorted(pairs)
+    parts = sorted(sorted(part) for part in rx.connected_components(graph_of(size, own)))
+    yield own + [(first[-1], second[0]) for first, second in pairwise(parts)]
+    yield list(pairwise(range(size)))
+    whole = graph_of(chip.target.num_qubits, chip.edges)
+    tree = list(rx.dfs_edges(whole, max(max(rx.connected_components(whole), key=len))))[: size - 1]
+    number = {qubit: i for i, qubit in enumerate(dict.fromkeys(qubit for edge in tree for qubit in edge))}
+    if len(tree) == size - 1:
+        yield [(number[first], number[second]) for first, second in tree]
+
+
+def _embeddings(
+    size: int, edges: list[Edge], root: int, chip: Chip, usable: dict[int, list[int]]
+) -> list[Placed]:
+    """A beam search for the places of a connected graph, best first, by the errors of its gates."""
+    graph = graph_of(size, edges)
+    order = [node for layer in rx.bfs_layers(graph, [root]) for node in sorted(layer)]
+    own = (chip.readout + 10 * chip.single).tolist()
+    beam = [Placed(own[qubit], (qubit,)) for qubit in usable]
+    for done, node in enumerate(order[1:], 1):
+        anchor, *others = (i for i in range(done) if graph.has_edge(order[i], node))
+        beam = sorted(
+            Placed(cost + own[q] + 3 * sum(chip.edges[q, qubits[i]] for i in (anchor, *others)), (*qubits, q))
+            for cost, qubits in beam
+            for q in usable[qubits[anchor]]
+            if q not in qubits and all(q in usable[qubits[i]] for i in others)
+        )[:BEAM]
+    back = np.argsort(order).tolist()
+    return [Placed(cost, tuple(qubits[i] for i in back)) for cost, qubits in beam]
+
+
+def _pack(places: list[Placed], chip: Chip, most: int) -> list[Placed]:
+    """Many tiles with an idle qubit between any two: the best of some greedy sweeps across the chip."""
+    near = [1 << qubit for qubit in range(chip.target.num_qubits)]
+    for first, second in chip.edges:
+        near[first] |= 1 << second
+    masks = [sum(1 << qubit for qubit in place.qubits) for place in places]
+    halos = []
+    for place in places:
+        halo = 0
+        for qubit in place.qubits:
+            halo |= near[qubit]
+        halos.append(halo)
+    costs = np.array([place.cost for place in places]) / (places[0].cost or 1)
+    reach = np.array([max(place.qubits) for place in places]) / len(near)
+    sizes = np.array([halo.bit_count() for halo in halos])
+    rng, best = np.random.default_rng(0), places[:1]
+    for attempt in range(PACKINGS):
+        weights = rng.random(3) * [30, 1, 1] * (attempt > 0)
+        keys = costs + weights[0] * reach + weights[1] * sizes + weights[2] * rng.random(len(places))
+        taken, chosen = 0, []
+        for index in np.argsort(keys, kind="stable").tolist():
+            if not masks[index] & taken:
+                taken |= halos[index]
+                chosen.append(places[index])
+        chosen = sorted(chosen)[:most]
+        best = max(best, chosen, key=lambda tiles: (len(tiles), -sum(tile.cost for tile in tiles)))
+    return best
+
+
+def _with_more_ancillas(layout: Layout, chip: Chip, usable: dict[int, list[int]]) -> Layout:
+    """A lone tile has room for an ancilla beside every system qubit that has a good neighbour to spare."""
+    sites, tile = list(layout.sites), list(layout.tiles[0])
+    for site in range(layout.num_qubits):
+        free = [qubit for qubit in usable.get(tile[site], ()) if qubit not in tile]
+        if free and site not in sites:
+            sites.append(site)
+            tile.append(min(free, key=lambda qubit: chip.readout[qubit] + chip.edges[qubit, tile[site]]))
+    return Layout(layout.edges, tuple(sites), (tuple(tile),))
+
+
+def choose_layout(problem: Problem, chip: Chip, most_tiles: int, exclude: tuple[int, ...]) -> Layout:
+    size = problem.num_qubits
+    if strangers := [qubit for qubit in exclude if qubit >= chip.target.num_qubits]:
+        raise InputError(f"{chip.name} has no qubit {strangers[0]} to exclude.")
+    good, working = chip.usable(exclude, strict=True), chip.usable(exclude, strict=False)
+    for edges in _shapes(problem, chip) if size < len(working) else ():
+        by_centrality = np.argsort(
+            rx.distance_matrix(graph_of(size, edges)).sum(axis=1), kind="stable"
+        ).tolist()
+        for usable in (good, working):
+            for site in dict.fromkeys(by_centrality[:4] + by_centrality[-2:]):
+                if places := _embeddings(size + 1, [*edges, (site, size)], site, chip, usable):
+                    tiles = (
+                        _pack(places, chip, most_tiles) if most_tiles > 1 and usable is good else places[:1]
+                    )
+                    layout = Layout(tuple(edges), (site,), tuple(tile.qubits for tile in tiles))
+                    return layout if len(tiles) > 1 else _with_more_ancillas(layout, chip, good)
+    raise InputError(
+        f"{chip.name} has no {size + 1} connected, working qubits for {size} and an ancilla. "
+        f"{len(working)} of its {chip.target.num_qubits} qubits can be used."
+    )

@@ -1,0 +1,44 @@
+"""The circuits that hardware would get, simulated with each tile's own noise."""
+
+from typing import Any
+
+import numpy as np
+
+from ... import checks
+from ...measurement.circuits import columns
+from ...problem.problem import Problem
+from ..base import PerPlan, Request
+from ..draw import draw
+from ..options import Device
+from .backend import DeviceBackend, Found, Pieces, blocks_by_place
+from .chips import find_device
+from .noise import Noise, NoisyCircuit
+from .schedule import Schedule
+
+
+class RehearsalBackend(DeviceBackend):
+    def __init__(self, options: Device, problem: Problem, stored: dict[str, Any] | None) -> None:
+        super().__init__(find_device(options.device), options, problem, stored)
+        self._noise = Noise(self.chip)
+        self._prepared: PerPlan[dict[int, tuple[NoisyCircuit, np.ndarray]]] = PerPlan(lambda plan: {})
+
+    def execute(self, request: Request, pieces: Pieces, schedule: Schedule) -> tuple[Found, float]:
+        width = len(self.layout.tiles[0])
+        checks.fits_in_memory(
+            f"Rehearsing {width} qubits", 64 * self.tiles << width, "Rehearse a smaller system."
+        )
+        blocks, prepared, distributions = blocks_by_place(schedule), self._prepared(request.plan), []
+        for circuit, tile in blocks:
+            native = pieces.native(pieces.template(circuit), tile)  # kept by `pieces`, so its id is stable
+            if id(native) not in prepared:
+                prepared[id(native)] = NoisyCircuit(native), columns(native)
+            noisy, used = prepared[id(native)]
+            physical = [self.layout.tiles[tile][place] for place in pieces[circuit].places]
+            values = pieces.values(circuit, request.point.angles)[used]
+            distributions.append(noisy.probabilities(self._noise, physical, values))
+        widths = np.array([len(pieces[circuit].read) for circuit, _ in blocks])
+        shots = schedule.shots * np.array(list(blocks.values()))
+        drawn = draw(np.concatenate(distributions), widths, shots, request.random())
+        parts = (np.split(array, drawn.start[1:-1]) for array in (drawn.outcomes, drawn.counts))
+        found = dict(zip(blocks, zip(*parts, strict=True), strict=True))
+        return found, sum(seconds for _, seconds in self.jobs(pieces, schedule))

@@ -1,0 +1,72 @@
+"""Which circuit stands on which tile in each row of a measurement, and how the rows fall into jobs."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...measurement.table import Setting
+from ..batching import block_size, share_blocks
+from . import readout
+
+# IBM's limits on one job, and its rule for the time that a job takes.
+MOST_EXECUTIONS = 10_000_000
+MOST_INSTRUCTIONS = 26_800_000  # on one qubit, by weight
+MOST_SECONDS = 3 * 3600 * 0.8
+MOST_UPLOADED_GATES = 3_000_000  # well within 300 MB
+JOB_SECONDS = 2.0
+CALIBRATIONS = (-2, -1)  # stand where a circuit's number would, for all 0 and all 1
+
+
+class Schedule(NamedTuple):
+    """Every row runs for `shots` shots, with circuit `rows[row, tile]` on each tile."""
+
+    shots: int
+    rows: np.ndarray
+
+
+def least_total(circuits: int, tiles: int, mitigated: bool) -> int:
+    return (-(-circuits // tiles) + 3 * mitigated) * tiles
+
+
+def _side_by_side(settings: Sequence[Setting], blocks: np.ndarray) -> np.ndarray:
+    """The blocks in order, with those of two opposite shifts alternating.
+
+    Neighbours mostly share a tile, so that a tile's own bias cancels in E⁺ - E⁻.
+    """
+    circuits = np.repeat(np.arange(len(blocks)), blocks)
+    within = (np.arange(len(circuits)) - np.repeat(np.cumsum(blocks) - blocks, blocks) + 0.5) / blocks[
+        circuits
+    ]
+    pair = np.arange(len(blocks)) - np.array([setting.shift < 0 for setting in settings])
+    return circuits[np.lexsort((within, pair[circuits]))]
+
+
+def make_schedule(
+    settings: Sequence[Setting],
+    shots: np.ndarray,
+    tiles: int,
+    mitigated: bool,
+    largest: int,
+    rng: np.random.Generator,
+) -> Schedule:
+    """Calibration comes out of the same total."""
+    size = block_size(shots, tiles, largest, spare_rows=2 * mitigated)
+    rows = int(shots.sum()) // (size * tiles)
+    spare = (rows - -(-len(shots) // tiles)) // 2
+    each = min(max(round(readout.SHARE * rows), 1), spare) if mitigated else 0
+    blocks = share_blocks(shots, size, (rows - 2 * each) * tiles)
+    # The tiles are shuffled, so that over the steps no circuit keeps one tile's bias.
+    grid = _side_by_side(settings, blocks).reshape(tiles, -1).T[:, rng.permutation(tiles)]
+    return Schedule(size, np.vstack([np.repeat(CALIBRATIONS, each * tiles).reshape(-1, tiles), grid]))
+
+
+def rows_per_job(shots: int, shot_seconds: float, gates: int, tiles: int) -> int:
+    """`gates` is the most that one tile has in a row. None weighs over 5, and a row's start and end 60."""
+    limits = (
+        MOST_EXECUTIONS // shots,
+        MOST_SECONDS // (shots * shot_seconds),
+        MOST_INSTRUCTIONS // (5 * gates + 60),
+        MOST_UPLOADED_GATES // (gates * tiles),
+    )
+    return max(int(min(limits)), 1)

@@ -1,0 +1,114 @@
+"""Calls to IBM's service: with a time limit, patient with passing errors, and silent about credentials."""
+
+import os
+import re
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any, TypeVar
+
+from ibm_cloud_sdk_core import ApiException
+from qiskit.exceptions import QiskitError
+from qiskit_ibm_runtime import QiskitRuntimeService
+from qiskit_ibm_runtime.accounts import AccountNotFoundError, InvalidAccountError
+from qiskit_ibm_runtime.exceptions import IBMNotAuthorizedError
+
+from ...errors import InputError, RunError
+from ..options import IBM
+
+Answer = TypeVar("Answer")
+ATTEMPTS = 8
+LONGEST_WAIT = 300.0
+CALL_SECONDS = 900.0  # the client itself would wait for ever on a stalled connection
+SERVICE_ERRORS = (QiskitError, OSError, ApiException)
+_PASSING_STATUSES = (408, 425, 429)
+
+
+class Refused(RunError):
+    """IBM said no, and asking again will not help."""
+
+
+def _causes(error: BaseException | None) -> list[BaseException]:
+    return [] if error is None else [error, *_causes(error.__cause__ or error.__context__)]
+
+
+def http_status(error: BaseException) -> int | None:
+    codes = (getattr(cause, "status_code", None) for cause in _causes(error))
+    return next((code for code in codes if isinstance(code, int) and code > 0), None)
+
+
+def within_time(call: Callable[[], Answer]) -> Answer:
+    answer: Future[Answer] = Future()
+
+    def work() -> None:
+        try:
+            answer.set_result(call())
+        except BaseException as error:
+            answer.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    return answer.result(CALL_SECONDS)
+
+
+class Client:
+    def __init__(self, options: IBM) -> None:
+        self._first_wait, self.service = options.retry_seconds, options.service
+        if self.service is None:
+            self.service = self.patiently(
+                "open the account", lambda: QiskitRuntimeService(name=options.account)
+            )
+
+    def scrub(self, text: object) -> str:
+        """IBM's words without a token or an instance's name, since they go to logs and the run folder."""
+        account = (self.service and self.service.active_account()) or {}
+        cleaned = re.sub(r"crn(:|%3A)[^\s'\"&]+", "<instance>", str(text))
+        for secret in filter(None, (account.get("token"), os.environ.get("QISKIT_IBM_TOKEN"))):
+            cleaned = cleaned.replace(secret, "<token>")
+        return cleaned
+
+    def wait(self, attempt: int) -> None:
+        time.sleep(min(self._first_wait * 2**attempt, LONGEST_WAIT))
+
+    def refuse_if_lasting(self, what: str, error: BaseException) -> None:
+        reason, status = self.scrub(error), http_status(error)
+        if isinstance(error, AccountNotFoundError):
+            raise InputError(
+                "No IBM account is set up. Save one with QiskitRuntimeService.save_account, or set "
+                f"QISKIT_IBM_TOKEN and QISKIT_IBM_INSTANCE. ({reason})"
+            ) from None
+        if status == 401 or any(
+            isinstance(c, IBMNotAuthorizedError | InvalidAccountError) for c in _causes(error)
+        ):
+            raise Refused(f"IBM does not accept the account's token. Check or renew it. ({reason})") from None
+        if status in (403, 409) and re.search("usage|quota|limit", reason, re.IGNORECASE):
+            raise Refused(
+                f"The account's quota of QPU time is used up. Resume when it has more. ({reason})"
+            ) from None
+        connection = any(isinstance(cause, OSError) for cause in _causes(error))
+        if not (connection if status is None else status >= 500 or status in _PASSING_STATUSES):
+            raise Refused(f"IBM refused to {what}: {reason}") from None
+
+    def patiently(self, what: str, call: Callable[[], Answer]) -> Answer:
+        """For calls that cost nothing to repeat."""
+        for attempt in range(ATTEMPTS):
+            if attempt:
+                self.wait(attempt - 1)
+            try:
+                return within_time(call)
+            except SERVICE_ERRORS as error:
+                self.refuse_if_lasting(what, error)
+                reason = self.scrub(error) or type(error).__name__
+        raise RunError(f"Could not {what} in {ATTEMPTS} tries: {reason}")
+
+    def device(self, name: Any, num_qubits: int) -> Any:
+        if name is None:
+            return self.patiently(
+                "find a device",
+                lambda: self.service.least_busy(min_num_qubits=num_qubits + 1, operational=True),
+            )
+        wanted = getattr(name, "name", name)
+        try:
+            return self.patiently(f"open the device {wanted!r}", lambda: self.service.backend(wanted))
+        except Refused as error:
+            raise error if "token" in str(error) else InputError(str(error)) from None
