@@ -142,7 +142,10 @@ class Equations:
             size * size,
         )
         slopes = sparse.kron(self._pull, self._pull, "csr") @ by_angle
-        return self._moments.propagate(slopes).reshape(self.metric.shape)
+        first_order = self._moments.propagate(slopes).reshape(self.metric.shape)
+        # Where the means are near zero, the product of their errors is all the error that OₐO_b has.
+        noise = self._pull.power(2) @ self._moments.errors[self._plan.means] ** 2 / 4
+        return np.sqrt(first_order**2 + np.outer(noise, noise) + np.diag(noise**2))
 
     @property
     def _variance(self) -> tuple[float, float]:

@@ -72,6 +72,9 @@ class Client:
 
     def refuse_if_lasting(self, what: str, error: BaseException) -> None:
         reason, status = self.scrub(error), http_status(error)
+        connection = any(isinstance(cause, OSError) for cause in _causes(error))
+        if connection if status is None else status >= 500 or status in _PASSING_STATUSES:
+            return
         if isinstance(error, AccountNotFoundError):
             raise InputError(
                 "No IBM account is set up. Save one with QiskitRuntimeService.save_account, or set "
@@ -85,9 +88,7 @@ class Client:
             raise Refused(
                 f"The account's quota of QPU time is used up. Resume when it has more. ({reason})"
             ) from None
-        connection = any(isinstance(cause, OSError) for cause in _causes(error))
-        if not (connection if status is None else status >= 500 or status in _PASSING_STATUSES):
-            raise Refused(f"IBM refused to {what}: {reason}") from None
+        raise Refused(f"IBM refused to {what}: {reason}") from None
 
     def patiently(self, what: str, call: Callable[[], Answer]) -> Answer:
         """For calls that cost nothing to repeat."""

@@ -1,0 +1,205 @@
+"""A mock of IBM's service on loopback, for the real client.
+
+`faults` maps the number of a POST /jobs, from 1, to what goes wrong with it. `hook` is called with the stage
+("before", "running" or "after") and that number, so that a test can kill the client at a chosen moment.
+"""
+
+import base64
+import json
+import threading
+import time
+from dataclasses import dataclass
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qs, urlparse
+
+from .ibm_programs import DEVICES, Program, device
+
+TOKEN = "secret-token-of-the-mock"
+INSTANCE = "crn:v1:bluemix:public:quantum-computing:us-east:a/account:instance::"
+DROP = object()
+
+
+@dataclass
+class Job:
+    id: str
+    number: int
+    posted: dict
+    program: Program
+    fault: object
+    status: str = "Queued"
+    code: int | None = None
+    reason: str | None = None
+    charged: float = 0.0
+    result: str | None = None
+    empty_answers: int = 0
+
+    def record(self):
+        state = {"status": self.status, "reason": self.reason, "reason_code": self.code}
+        kept = {key: self.posted.get(key) for key in ("backend", "tags", "session_id")}
+        return {"id": self.id, "program": {"id": "executor"}, "state": state, **kept}
+
+
+def refusal(status, message, code=0):
+    return status, {"errors": [{"code": code, "message": message}]}
+
+
+class MockIBM:
+    def __init__(self):
+        self.jobs, self.sessions, self.faults, self.crashes, self.post_times = {}, {}, {}, [], []
+        self.hook = lambda stage, number: None
+        self.token_valid, self.quota_left, self.surcharge, self.jobs_per_minute = True, True, 1.0, None
+        self.clock, self._lock = time.time, threading.RLock()
+
+    def __enter__(self):
+        mock = self
+
+        class Handler(BaseHTTPRequestHandler):
+            def serve(self):
+                body = self.rfile.read(int(self.headers.get("Content-Length") or 0))
+                try:
+                    with mock._lock:
+                        status, answer = mock._route(self.command, urlparse(self.path), body)
+                except Exception as error:
+                    mock.crashes.append(error)
+                    status, answer = refusal(400, repr(error))
+                if answer is not DROP:
+                    content = (answer if isinstance(answer, str) else json.dumps(answer)).encode()
+                    self.send_response(status)
+                    self.send_header("Content-Type", "application/json")
+                    self.send_header("Content-Length", str(len(content)))
+                    self.end_headers()
+                    self.wfile.write(content)
+
+            do_GET = do_POST = do_PATCH = do_DELETE = serve
+
+            def log_message(self, *arguments):
+                """Quiet."""
+
+        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
+        return self
+
+    def __exit__(self, *exception):
+        self._server.shutdown()
+        self._server.server_close()
+
+    def environment(self, empty_file):
+        base = f"http://127.0.0.1:{self._server.server_port}"
+        return {
+            "QISKIT_IBM_TOKEN": TOKEN,
+            "QISKIT_IBM_INSTANCE": INSTANCE,
+            "QISKIT_IBM_CHANNEL": "ibm_quantum_platform",
+            "QISKIT_IBM_URL": f"{base}/experimental",  # the client leaves such a URL as it is
+            "IAM_URL": base,
+            "GLOBAL_SEARCH_URL": base,
+            "GLOBAL_CATALOG_URL": f"{base}/catalog",
+            "IBM_CREDENTIALS_FILE": str(empty_file),
+            "USAGE_DATA_OPT_OUT": "True",
+        }
+
+    @property
+    def paid(self):
+        """The content of each job that was charged for."""
+        return [job.program.content for job in self.jobs.values() if job.charged]
+
+    @property
+    def charged(self):
+        return sum(job.charged for job in self.jobs.values())
+
+    def _route(self, method, url, body):
+        if not self.token_valid:
+            return refusal(401, f"The API key {TOKEN} is not valid for {INSTANCE}")
+        match method, url.path.removeprefix("/experimental").strip("/").split("/"):
+            case "POST", ["identity", "token"]:
+                claims = base64.urlsafe_b64encode(json.dumps({"iat": int(time.time()), "exp": 2**32}).encode())
+                return 200, {"access_token": f"e30.{claims.decode().rstrip('=')}.c2ln"}
+            case "POST", ["v3", "resources", "search"]:
+                item = {"crn": INSTANCE, "name": "mock", "tags": [], "service_plan_unique_id": "plan"}
+                return 200, {"items": [item | {"doc": {"extensions": {"backends": list(DEVICES)}}}]}
+            case "GET", ["catalog", _]:
+                return 200, {"overview_ui": {"en": {"display_name": "Open"}}, "metadata": {"pricing": {"type": "free"}}}
+            case "GET", ["instances", "usage"]:
+                return 200, {}
+            case "GET", ["backends"]:
+                online = {"status": {"name": "online"}}
+                listed = zip(DEVICES, (16, 156), (1, 7), strict=True)
+                return 200, {"devices": [{"name": n, "qubits": q, "queue_length": w} | online for n, q, w in listed]}
+            case "GET", ["backends", _, "status"]:
+                return 200, {"state": True, "status": "active", "length_queue": 1}
+            case "GET", ["backends", name, kind]:
+                return 200, device(name)[1][kind]
+            case "POST", ["jobs"]:
+                return self._submit(json.loads(body))
+            case "GET", ["jobs"]:
+                query = parse_qs(url.query)
+                found = [job.record() for job in self.jobs.values() if set(query["tags"]) <= set(job.posted["tags"])]
+                return 200, {"jobs": found[::-1][int(query.get("offset", [0])[0]) :], "count": len(found)}
+            case _, ["jobs", name, *rest]:
+                return self._job(self.jobs[name], *rest)
+            case "POST", ["sessions"]:
+                posted, name = json.loads(body), f"session-{len(self.sessions)}"
+                self.sessions[name] = posted | {"id": name, "backend_name": posted["backend"], "accepting_jobs": True}
+                return 200, self.sessions[name]
+            case _, ["sessions", name]:
+                self.sessions[name] |= json.loads(body or "{}")
+                inside = [job for job in self.jobs.values() if job.posted.get("session_id") == name]
+                idle = 3.0 * len(inside) * (self.sessions[name]["mode"] == "dedicated")
+                return 200, self.sessions[name] | {"state": "active", "elapsed_time": idle + sum(j.charged for j in inside)}
+        raise LookupError(f"The mock has no route for {method} {url.path}")
+
+    def _submit(self, posted):
+        self.post_times.append(self.clock())
+        number, tags = len(self.post_times), posted.get("tags", [])
+        fault, session = self.faults.get(number), self.sessions.get(posted.get("session_id"))
+        self.hook("before", number)
+        recent = sum(moment > self.post_times[-1] - 60 for moment in self.post_times)
+        if fault == "lost":
+            return 0, DROP
+        if fault == "429" or recent > (self.jobs_per_minute or recent):
+            return refusal(429, "Too many requests")
+        if not self.quota_left:
+            return refusal(409, "The instance has reached its usage limit")
+        if len(tags) > 8 or any(len(tag) > 86 for tag in tags):
+            return refusal(400, "Too many tags, or one too long")
+        if fault == "expired":
+            session["accepting_jobs"] = False
+        if session and not session["accepting_jobs"]:
+            return refusal(409, "Session has been closed.", 1217)
+        job = Job(f"job-{number}", number, posted, Program(posted["backend"], posted["params"]), fault)
+        self.jobs[job.id], job.empty_answers = job, {"empty": 1, "always empty": 10**9}.get(fault, 0)
+        if fault == "504 once run":
+            self._finish(job)
+        if fault in ("504", "504 once run"):  # the client posts again by itself
+            return refusal(504, "Gateway timeout")
+        return (0, DROP) if fault == "dropped" else (200, {"id": job.id, "backend": posted["backend"]})
+
+    def _finish(self, job):
+        seconds = self.surcharge * job.program.seconds
+        failure = job.program.violation() or ((job.fault, "The job failed.") if isinstance(job.fault, int) else None)
+        if not failure and seconds > job.posted["cost"]:
+            failure, job.charged = (1305, "The job ran too long."), job.posted["cost"]
+        if failure:
+            job.status, (job.code, job.reason) = "Failed", failure
+        elif job.fault == "cancelled":
+            job.status = "Cancelled"
+        else:
+            job.status, job.charged, job.result = "Completed", seconds, job.program.result()
+
+    def _job(self, job, action=None):
+        if action == "cancel":
+            if job.status not in ("Queued", "Running"):
+                return refusal(409, "The job cannot be cancelled")
+            job.status = "Cancelled"
+            return 204, ""
+        if action == "metrics":
+            return 200, {"usage": {"status": "completed", "qpu_charge_time_seconds": job.charged}}
+        if action == "results":
+            self.hook("after", job.number)
+            job.empty_answers -= 1
+            return 200, "" if job.empty_answers >= 0 else job.result or job.reason or ""
+        if job.status == "Queued":  # each look moves a job on
+            job.status = "Running"
+            self.hook("running", job.number)
+        elif job.status == "Running":
+            self._finish(job)
+        return 200, job.record()
