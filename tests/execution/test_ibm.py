@@ -32,11 +32,15 @@ ibm = { max_qpu_seconds = 500, jobs_per_minute = 1000, retry_seconds = 0.001 }
 
 
 def hardware(device="ibm_guadalupe", **options):
-    return vq.IBM(device, **{"max_qpu_seconds": 500, "jobs_per_minute": 1000, "retry_seconds": 1e-3} | options)
+    return vq.IBM(
+        device, **{"max_qpu_seconds": 500, "jobs_per_minute": 1000, "retry_seconds": 1e-3} | options
+    )
 
 
 def run(out="run", **options):
-    return vq.evolve(chain(2), 0.2, backend=hardware(**options), shots=1000, stepper=vq.Euler(0.1, None), seed=1, out=out)
+    return vq.evolve(
+        chain(2), 0.2, backend=hardware(**options), shots=1000, stepper=vq.Euler(0.1, None), seed=1, out=out
+    )
 
 
 @pytest.fixture
@@ -62,7 +66,11 @@ def test_a_run_with_unequal_shots_goes_through_in_each_mode(ibm, unbroken, mode)
     assert 0.99 * budget <= result.history[1].total_shots - result.history[0].total_shots <= budget
     assert result.total_shots == sum(job.program.executions for job in ibm.jobs.values())
     assert result.qpu_seconds == pytest.approx(ibm.charged + 9 * (mode == "session"))
-    assert [s["mode"] for s in ibm.sessions.values()] == {"job": [], "batch": ["batch"], "session": ["dedicated"]}[mode]
+    assert [s["mode"] for s in ibm.sessions.values()] == {
+        "job": [],
+        "batch": ["batch"],
+        "session": ["dedicated"],
+    }[mode]
     assert not any(session["accepting_jobs"] for session in ibm.sessions.values())
 
 
@@ -122,7 +130,9 @@ def test_a_bad_token_or_an_empty_quota_is_explained_and_resumes(ibm, unbroken, s
     with pytest.raises(vq.RunError, match=words) as caught:
         run()
     stored = b"".join(path.read_bytes() for path in Path("run").rglob("*") if path.is_file())
-    assert not any(secret in text for secret in (TOKEN, INSTANCE) for text in (str(caught.value), repr(stored)))
+    assert not any(
+        secret in text for secret in (TOKEN, INSTANCE) for text in (str(caught.value), repr(stored))
+    )
     with pytest.raises(vq.RunError, match=words):
         vq.resume("run")
     setattr(ibm, switch, True)
@@ -211,8 +221,11 @@ def test_a_large_step_is_split_and_submissions_keep_their_pace(ibm, monkeypatch)
 
 
 def test_twirling_and_decoupling_pass_through_within_the_budget(ibm):
-    backend = hardware("ibm_boston", twirling={"enable_gates": True, "enable_measure": True, "num_randomizations": 2},
-                       dynamical_decoupling=True)
+    backend = hardware(
+        "ibm_boston",
+        twirling={"enable_gates": True, "enable_measure": True, "num_randomizations": 2},
+        dynamical_decoupling=True,
+    )
     circuit = QuantumCircuit(2)
     a, b = ParameterVector("θ", 2)
     circuit.ry(a, 0)
@@ -228,12 +241,23 @@ def test_twirling_and_decoupling_pass_through_within_the_budget(ibm):
 
 def test_a_tiled_run_goes_through(ibm):
     result = vq.evolve(
-        chain(6, 0.1), 0.05, backend=hardware("ibm_boston", tiles="all"), plan="grouped", shots=1500,
-        regularizer=vq.Tikhonov(0.1), stepper=vq.Euler(0.05, None), seed=1, out="run",
+        chain(6, 0.1),
+        0.05,
+        backend=hardware("ibm_boston", tiles="all"),
+        plan="grouped",
+        shots=1500,
+        regularizer=vq.Tikhonov(0.1),
+        stepper=vq.Euler(0.05, None),
+        seed=1,
+        out="run",
     )
     tiles = len(json.loads(Path("run/run.json").read_text())["backend"]["chosen"]["layout"]["tiles"])
     assert tiles >= 10
-    assert result.qpu_shots == sum(job.program.executions for job in ibm.jobs.values()) == result.total_shots / tiles
+    assert (
+        result.qpu_shots
+        == sum(job.program.executions for job in ibm.jobs.values())
+        == result.total_shots / tiles
+    )
     exact = vq.equations(chain(6, 0.1), backend="exact")
     # Shots give each entry an error near 0.01 for M and 0.02 for V, and gate noise shrinks it by a few percent.
     assert np.abs(result.history[0].metric - exact.metric).max() < 0.06

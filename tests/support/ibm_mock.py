@@ -111,19 +111,26 @@ class MockIBM:
             return refusal(401, f"The API key {TOKEN} is not valid for {INSTANCE}")
         match method, url.path.removeprefix("/experimental").strip("/").split("/"):
             case "POST", ["identity", "token"]:
-                claims = base64.urlsafe_b64encode(json.dumps({"iat": int(time.time()), "exp": 2**32}).encode())
+                claims = base64.urlsafe_b64encode(
+                    json.dumps({"iat": int(time.time()), "exp": 2**32}).encode()
+                )
                 return 200, {"access_token": f"e30.{claims.decode().rstrip('=')}.c2ln"}
             case "POST", ["v3", "resources", "search"]:
                 item = {"crn": INSTANCE, "name": "mock", "tags": [], "service_plan_unique_id": "plan"}
                 return 200, {"items": [item | {"doc": {"extensions": {"backends": list(DEVICES)}}}]}
             case "GET", ["catalog", _]:
-                return 200, {"overview_ui": {"en": {"display_name": "Open"}}, "metadata": {"pricing": {"type": "free"}}}
+                return 200, {
+                    "overview_ui": {"en": {"display_name": "Open"}},
+                    "metadata": {"pricing": {"type": "free"}},
+                }
             case "GET", ["instances", "usage"]:
                 return 200, {}
             case "GET", ["backends"]:
                 online = {"status": {"name": "online"}}
                 listed = zip(DEVICES, (16, 156), (1, 7), strict=True)
-                return 200, {"devices": [{"name": n, "qubits": q, "queue_length": w} | online for n, q, w in listed]}
+                return 200, {
+                    "devices": [{"name": n, "qubits": q, "queue_length": w} | online for n, q, w in listed]
+                }
             case "GET", ["backends", _, "status"]:
                 return 200, {"state": True, "status": "active", "length_queue": 1}
             case "GET", ["backends", name, kind]:
@@ -132,19 +139,30 @@ class MockIBM:
                 return self._submit(json.loads(body))
             case "GET", ["jobs"]:
                 query = parse_qs(url.query)
-                found = [job.record() for job in self.jobs.values() if set(query["tags"]) <= set(job.posted["tags"])]
+                found = [
+                    job.record()
+                    for job in self.jobs.values()
+                    if set(query["tags"]) <= set(job.posted["tags"])
+                ]
                 return 200, {"jobs": found[::-1][int(query.get("offset", [0])[0]) :], "count": len(found)}
             case _, ["jobs", name, *rest]:
                 return self._job(self.jobs[name], *rest)
             case "POST", ["sessions"]:
                 posted, name = json.loads(body), f"session-{len(self.sessions)}"
-                self.sessions[name] = posted | {"id": name, "backend_name": posted["backend"], "accepting_jobs": True}
+                self.sessions[name] = posted | {
+                    "id": name,
+                    "backend_name": posted["backend"],
+                    "accepting_jobs": True,
+                }
                 return 200, self.sessions[name]
             case _, ["sessions", name]:
                 self.sessions[name] |= json.loads(body or "{}")
                 inside = [job for job in self.jobs.values() if job.posted.get("session_id") == name]
                 idle = 3.0 * len(inside) * (self.sessions[name]["mode"] == "dedicated")
-                return 200, self.sessions[name] | {"state": "active", "elapsed_time": idle + sum(j.charged for j in inside)}
+                return 200, self.sessions[name] | {
+                    "state": "active",
+                    "elapsed_time": idle + sum(j.charged for j in inside),
+                }
         raise LookupError(f"The mock has no route for {method} {url.path}")
 
     def _submit(self, posted):
@@ -175,7 +193,9 @@ class MockIBM:
 
     def _finish(self, job):
         seconds = self.surcharge * job.program.seconds
-        failure = job.program.violation() or ((job.fault, "The job failed.") if isinstance(job.fault, int) else None)
+        failure = job.program.violation() or (
+            (job.fault, "The job failed.") if isinstance(job.fault, int) else None
+        )
         if not failure and seconds > job.posted["cost"]:
             failure, job.charged = (1305, "The job ran too long."), job.posted["cost"]
         if failure:

@@ -25,7 +25,8 @@ def device(name):
     fake = DEVICES[name]()
     files = {"configuration": fake.conf_filename, "properties": fake.props_filename}
     documents = {
-        kind: json.loads(Path(fake.dirname, file).read_text()) | {"backend_name": name} for kind, file in files.items()
+        kind: json.loads(Path(fake.dirname, file).read_text()) | {"backend_name": name}
+        for kind, file in files.items()
     }
     return fake, documents, Noise(Chip(fake))
 
@@ -38,7 +39,9 @@ class Program:
         self.executions = sum(self.rows) * self.program.shots
         self.seconds = 2 + self.executions * 255e-6
         # Equal programs give equal results, so that a run with faults can be compared with one without.
-        arguments = [getattr(item, "circuit_arguments", np.zeros(0)).round(8).tolist() for item in self.program.items]
+        arguments = [
+            getattr(item, "circuit_arguments", np.zeros(0)).round(8).tolist() for item in self.program.items
+        ]
         self.content = zlib.crc32(repr((self.rows, self.program.shots, arguments)).encode())
 
     def violation(self):
@@ -48,7 +51,9 @@ class Program:
             return 1520, "The job has more than 10 million executions."
         for item, rows in zip(self.program.items, self.rows, strict=True):
             index = {qubit: i for i, qubit in enumerate(item.circuit.qubits)}
-            kinds = Counter((entry.name, entry.qubits) for entry in item.circuit.data if entry.name != "barrier")
+            kinds = Counter(
+                (entry.name, entry.qubits) for entry in item.circuit.data if entry.name != "barrier"
+            )
             for (name, qubits), times in kinds.items():
                 if not target.instruction_supported(name, at := tuple(index[qubit] for qubit in qubits)):
                     return 1517, f"The instruction {name} on qubits {at} is not supported."
@@ -76,7 +81,10 @@ class Program:
         rng = np.random.default_rng(self.content)
         data = [
             schema.QuantumProgramResultItemModel(
-                results={name: CompressedTensorModel.from_numpy(array) for name, array in self._run(item, rng).items()},
+                results={
+                    name: CompressedTensorModel.from_numpy(array)
+                    for name, array in self._run(item, rng).items()
+                },
                 metadata=schema.ItemMetadataModel(),
             )
             for item in self.program.items

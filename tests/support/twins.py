@@ -31,7 +31,10 @@ def by_differences(problem, mode="imaginary", step=1e-3):
     psi, matrix = state(theta), problem.hamiltonian.to_matrix()
     stencil = {-2: 1, -1: -8, 1: 8, 2: -1}
     tangents = np.array(
-        [sum(w * state(theta + n * step * unit) for n, w in stencil.items()) / (12 * step) for unit in np.eye(len(theta))]
+        [
+            sum(w * state(theta + n * step * unit) for n, w in stencil.items()) / (12 * step)
+            for unit in np.eye(len(theta))
+        ]
     )
     energy, overlaps = np.vdot(psi, matrix @ psi).real, tangents.conj() @ psi
     metric = (tangents.conj() @ tangents.T - np.outer(overlaps, overlaps.conj())).real
@@ -78,7 +81,13 @@ def chain(sites=3, start=0.3):
 def scores(measured, exact):
     """The deviation of each distinct entry of M, V and E, in its own standard errors."""
     upper = np.triu_indices(len(exact.force))
-    off = np.concatenate([(measured.metric - exact.metric)[upper], measured.force - exact.force, [measured.energy - exact.energy]])
+    off = np.concatenate(
+        [
+            (measured.metric - exact.metric)[upper],
+            measured.force - exact.force,
+            [measured.energy - exact.energy],
+        ]
+    )
     errors = np.concatenate([measured.metric_error[upper], measured.force_error, [measured.energy_error]])
     return off / (errors + 1e-9)
 

@@ -23,17 +23,24 @@ def circuit_weights(equations: Equations, form: np.ndarray, velocity: np.ndarray
     """The paper's p for each circuit, with the covariances of quantities that are read together."""
     plan, means, jacobian = equations._plan, equations._means, equations._jacobian
     size, table = plan.size, plan.table
+    if not size:
+        return np.zeros(len(table.settings))
     speeds = jacobian @ velocity
-    # A quantity moves V - Mθ̇ along two directions at most: those of single angles, or that of the means.
-    extended = np.empty((size + 1, size + 1))
-    extended[:size, :size] = jacobian @ (jacobian @ form).T
-    extended[size, :size] = extended[:size, size] = extended[:size, :size] @ means
-    extended[size, size] = extended[size, :size] @ means
+    # Row a holds the means whose product with mean a enters M. Where no pair is measured, M is just zero.
+    partners = np.diag(means)
+    partners[tuple(plan.pairs)], partners[tuple(plan.pairs[::-1])] = (
+        means[plan.pairs[1]],
+        means[plan.pairs[0]],
+    )
+    # A quantity moves V - Mθ̇ along two directions at most: those of single angles, or of a row of partners.
+    basis = np.vstack([jacobian.toarray(), partners @ jacobian])
+    extended = basis @ form @ basis.T
 
     count = plan.correlations.start + plan.pairs.shape[1]
-    directions, amounts = np.full((2, count), size), np.zeros((2, count))
+    directions, amounts = np.zeros((2, count), dtype=int), np.zeros((2, count))
     directions[0, plan.means] = directions[0, plan.forces] = np.arange(size)
-    amounts[0, plan.means], amounts[1, plan.means] = means @ speeds / 4, speeds / 4
+    directions[1, plan.means] = size + np.arange(size)
+    amounts[0, plan.means], amounts[1, plan.means] = partners @ speeds / 4, speeds / 4
     amounts[0, plan.forces] = 1
     directions[:, plan.correlations] = plan.pairs
     amounts[:, plan.correlations] = -speeds[plan.pairs[::-1]] / 4

@@ -25,6 +25,9 @@ LONGEST_PAUSE = 8
 
 class Scores(NamedTuple):
     gains: np.ndarray
+    new: (
+        np.ndarray
+    )  # whether a candidate adds a direction, and does more than share out the regularizer's drag
     significance: np.ndarray
     distance: float
 
@@ -38,10 +41,12 @@ def score(equations: Equations, regularizer: Regularizer) -> Scores:
     projections = inverse @ columns
     residuals = force[own:] - velocity @ columns
     complements = np.maximum(metric.diagonal()[own:] - (columns * projections).sum(axis=0), 0)
+    unbounded = float(regularizer.invert(np.zeros(1))[0])  # 1/ε, or zero where small eigenvalues are cut
+    new = (complements * unbounded > 2 * (projections**2).sum(axis=0)) | (unbounded == 0)
     tallies = equations._moments.tallies
     if tallies is None:
         gains = 2 * residuals**2 * regularizer.invert(complements)
-        return Scores(gains, np.full(len(gains), np.inf), equations._distance(velocity))
+        return Scores(gains, new, np.full(len(gains), np.inf), equations._distance(velocity))
     # Each entry of M has a variance of at most 1/(16 shots), and enters r through θ̇.
     entry = 1 / (16 * tallies.shots.mean())
     variances = equations.force_error**2 + entry * (velocity @ velocity)
@@ -49,7 +54,7 @@ def score(equations: Equations, regularizer: Regularizer) -> Scores:
     # Noise in s must not pass for a direction that is almost free.
     complements = complements + 2 * np.sqrt(entry * (1 + (projections**2).sum(axis=0)))
     gains = 2 * np.maximum(residuals**2 - noise, 0) * regularizer.invert(complements)
-    return Scores(gains, np.abs(residuals) / np.sqrt(noise), np.nan)
+    return Scores(gains, new, np.abs(residuals) / np.sqrt(noise), np.nan)
 
 
 def cz_count(pauli: Pauli) -> int:
@@ -96,12 +101,12 @@ def _choose(meter: Meter, ansatz: Adaptive, time: float, theta: np.ndarray) -> i
     parts = [scored(places[i : i + AT_ONCE], SCREENING) for i in range(0, len(places), AT_ONCE)]
     if not parts or any(part is None for part in parts):
         return None
-    gains = np.concatenate([part.gains for part in parts if part is not None])
+    gains = np.concatenate([part.gains * part.new for part in parts if part is not None])
     if sampled:  # the best of many noisy scores is too high, so fresh shots decide
         places = [places[i] for i in np.argsort(-gains, kind="stable")[:SHORTLIST]]
         if (confirmed := scored(places, CONFIRMING)) is None:
             return None
-        gains = np.where(confirmed.significance > SIGNIFICANCE, confirmed.gains, 0)
+        gains = np.where(confirmed.significance > SIGNIFICANCE, confirmed.gains * confirmed.new, 0)
     if gains.max() <= threshold * (1 if sampled else 0.01):
         return None
     return places[_best(gains, [pool[i] for i in places], meter.program)]

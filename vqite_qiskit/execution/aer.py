@@ -38,8 +38,9 @@ _KNOWN_TO_EVERY_METHOD = {
 
 def write_portable_gates(circuit: QuantumCircuit, ops: list[Op], angles: ParameterVector) -> None:
     """As `write_gates`, with rarer fixed gates as matrices, so that Aer needs no transpiler."""
+    # Aer 0.18 silently misreads the read-only matrices that Qiskit's gates share, so each is copied.
     portable = [
-        Fixed(UnitaryGate(op.gate.to_matrix()), op.qubits)
+        Fixed(UnitaryGate(op.gate.to_matrix().copy()), op.qubits)
         if isinstance(op, Fixed) and op.gate.name not in _KNOWN_TO_EVERY_METHOD
         else op
         for op in ops

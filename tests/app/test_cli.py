@@ -1,0 +1,150 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from qiskit import qasm3, qpy
+from qiskit.circuit.library import real_amplitudes
+from typer.testing import CliRunner
+
+import vqite_qiskit as vq
+from tests.support.twins import CONFIGS, chain, same_run, vqite
+from vqite_qiskit.app.build import problem_of
+from vqite_qiskit.app.cli import app
+from vqite_qiskit.app.config import read_config
+from vqite_qiskit.app.schema import validated
+
+SMALL = 'seed = 1\nbackend = "emulator"\ntime = 0.04\n[hamiltonian]\nmodel = "tfim"\nnum_qubits = 3\n'
+
+
+def call(*words, changes=()):
+    return CliRunner().invoke(
+        app, [*map(str, words), *(word for change in changes for word in ("--set", change))]
+    )
+
+
+def run(text=SMALL, *changes, encoding="utf-8"):
+    Path("c.toml").write_bytes(text.encode(encoding))
+    return call("run", "c.toml", "--json", changes=changes)
+
+
+def test_help_does_not_import_qiskit():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "vqite_qiskit", "--help"], capture_output=True, text=True
+    )
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "estimate" in done.stdout
+    assert not imported & {"qiskit", "numpy"}
+
+
+def test_the_first_config_on_aer():
+    done = vqite("run", CONFIGS / "tfim6.toml", "--json")
+    summary = json.loads(done.stdout)
+    assert (
+        4.9e-4 < summary["infidelity"] < 1.3e-3
+    )  # the ansatz's floor, and five times the spread above the mean
+    assert "τ = 5.500" in done.stderr
+    assert {"convergence.png", "trajectory.csv"} <= {path.name for path in Path(summary["folder"]).iterdir()}
+    assert json.loads(call("show", summary["folder"], "--json").stdout) == summary
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("shots", ["1e3", "1_000", '"1e3"'])
+def test_a_config_gives_the_python_run_and_runs_twice(encoding, shots):
+    text = f"{SMALL}[shots]\naverage = {shots}\n".replace("\n", "\r\n")
+    folders = [json.loads(run(text, encoding=encoding).stdout)["folder"] for _ in range(2)]
+    assert folders[0] != folders[1]
+    same_run(vq.load(folders[1]), vq.evolve(chain(3, 0.1), 0.04, backend="emulator", shots=1000, seed=1))
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ("shots.avrage=10", "Did you mean 'average'"),
+        ("stepper.seed=1", "Did you mean 'seed'"),
+        ("hamiltonain.field=1", "Did you mean 'hamiltonian'"),
+        ("time=nan", "finite"),
+        ("time=soon", "'time' is 'soon'"),
+        ("shots=100", "should be a section"),
+        ("time.more=1", "no section"),
+        ("time", "key=value"),
+        ("shots.average=0", "at least one shot"),
+        ("shots.floor=2", "floor must be"),
+        ("ansatz.initial_parameters=[1, 2]", "2 values"),
+        ("ansatz.pool=qubit", "does not apply"),
+        ("hamiltonian.anisotropy=1", "does not apply"),
+        ("hamiltonian.num_qubits=50", "of memory"),
+        ("hamiltonian.file=h.txt", "exactly one"),
+        ("ansatz.file=c.toml", "as OpenQASM 3"),
+        ("observables.z={ ZZ = 1.0 }", "2 qubits"),
+        ("budget.total_shots=1e6", "does not apply"),
+        ("backend=ibm_boston", "max_qpu_seconds"),
+        ("ibm.token=abc", "no place in a config"),
+    ],
+)
+def test_bad_input_exits_with_2_and_names_the_cause(change, words):
+    done = run(SMALL, change)
+    assert (done.exit_code, done.stdout) == (2, "")
+    assert words in done.stderr
+
+
+def test_bad_files_and_folders():
+    assert "not valid TOML" in run("time = = 1").stderr
+    assert "lacks [hamiltonian]" in run("time = 1").stderr
+    assert [
+        call(command, "nowhere").exit_code for command in ("run", "show", "resume", "estimate", "study")
+    ] == [2] * 5
+
+
+def test_a_step_limit_is_a_failure_that_resumes():
+    stalled = run(SMALL, "max_steps=1")
+    assert (stalled.exit_code, json.loads(stalled.stdout)["status"]) == (1, "step_limit")
+    assert call("resume", "runs/c", changes=["max_steps=99"]).exit_code == 0
+
+
+@pytest.mark.parametrize(
+    "ansatz",
+    ['file = "a.qpy"', 'file = "a.qasm"', 'kind = "real_amplitudes"\noptions = { reps = 1 }'],
+    ids=["qpy", "qasm", "library"],
+)
+@pytest.mark.parametrize(
+    "hamiltonian", ['file = "h.txt"', "terms = { ZZ = -1, IX = 0.5 }", 'terms = [["Z0 Z1", -1], ["X0", 0.5]]']
+)
+def test_files_are_found_beside_the_config_and_not_needed_afterwards(ansatz, hamiltonian):
+    home, circuit = Path("home"), real_amplitudes(2, reps=1)
+    home.mkdir()
+    with (home / "a.qpy").open("wb") as file:
+        qpy.dump(circuit, file)
+    (home / "a.qasm").write_text(qasm3.dumps(circuit))
+    (home / "h.txt").write_text("ZZ -1\nIX 0.5\n")
+    (home / "c.toml").write_text(
+        f'backend = "exact"\ntime = 0.1\n[hamiltonian]\n{hamiltonian}\n[ansatz]\n{ansatz}\n'
+    )
+    wanted = vq.evolve(vq.Problem(vq.read_hamiltonian(home / "h.txt"), circuit), 0.1, backend="exact")
+    call("run", home / "c.toml", "--out", "run", changes=["max_steps=2"])
+    home.rename("gone")
+    same_run(vq.resume("run", max_steps=99), wanted)
+
+
+@pytest.mark.parametrize("path", sorted(CONFIGS.rglob("*.toml")), ids=lambda path: path.stem)
+def test_every_bundled_config_is_valid(path):
+    assert problem_of(validated(read_config(path))).num_qubits >= 4
+
+
+def test_init_writes_an_example_once():
+    assert [call("init").exit_code, call("init").exit_code, call("init", "quench").exit_code] == [0, 2, 0]
+    assert json.loads(call("run", "quench.toml", "--json").stdout)["infidelity"] < 1e-3
+
+
+def test_the_open_plan_config_fits_ten_minutes():
+    found = json.loads(call("estimate", CONFIGS / "open_plan.toml", "--json").stdout)
+    assert found["qpu_seconds"] <= 600
+    assert len(found["tiles"]) >= 10
+    assert found["qpu_seconds"] == pytest.approx(2 * found["jobs"] + 254e-6 * found["qpu_shots"], rel=0.01)
+
+
+def test_a_step_of_thirty_sites_runs_on_matrix_product_states():
+    summary = json.loads(call("run", CONFIGS / "chain30.toml", "--json", changes=["shots.average=20"]).stdout)
+    assert (summary["steps"], summary["infidelity"]) == (1, None)
+    assert -40 < summary["energy"] < -24  # the start is at -29.4, and 20 shots leave an error of 1.2

@@ -1,0 +1,128 @@
+import csv
+import errno
+import json
+import os
+import shutil
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from qiskit.quantum_info import SparsePauliOp
+
+import vqite_qiskit as vq
+from tests.support.twins import COMMAND, CONFIGS, chain, same_run, vqite
+
+SAMPLES = Path(__file__).parent / "samples"
+
+
+def run(out=None, **options):
+    return vq.evolve(chain(), 0.2, backend="emulator", shots=2000, seed=1, out=out, **options)
+
+
+def test_a_folder_holds_the_whole_run():
+    result = run("run")
+    same_run(loaded := vq.load("run"), result)
+    np.testing.assert_array_equal(loaded.history[2].metric, result.history[2].metric)
+    assert loaded.history[2].condition == pytest.approx(np.linalg.cond(result.history[2].metric))
+    with np.load("run/steps/000002.npz") as arrays:
+        assert arrays["tally.counts"].sum() == arrays["shots"].sum()
+    header = json.loads(Path("run/run.json").read_text())
+    assert (header["format"], header["settings"]["seed"], "qiskit" in header["versions"]) == (1, 1, True)
+
+
+@pytest.mark.parametrize("sign", [signal.SIGKILL, signal.SIGINT])
+def test_a_killed_command_resumes_to_the_unbroken_run(sign):
+    words = ["run", str(CONFIGS / "tfim6.toml"), "--set", "backend=emulator", "--set", "stepper.max_dt=0.01"]
+    process = subprocess.Popen([*COMMAND, *words, "--out", "run"], stderr=subprocess.PIPE, text=True)
+    while not Path("run/steps/000020.npz").exists() and process.poll() is None:
+        time.sleep(0.005)
+    process.send_signal(sign)
+    said = process.communicate()[1]
+    assert process.returncode == (130 if sign == signal.SIGINT else -9), said
+    assert vq.load("run").status == ("interrupted" if sign == signal.SIGINT else "unfinished")
+    assert vqite("resume", "run").returncode == 0
+    same_run(
+        vq.load("run"), vq.evolve(chain(6, 0.1), 5.5, backend="emulator", stepper=vq.Euler(0.01, 0.2), seed=1)
+    )
+
+
+@pytest.mark.parametrize("writes", [1, 3, 4, 8])
+def test_a_full_disk_raises_and_loses_no_step(monkeypatch, writes):
+    left = iter(range(writes))
+
+    def sync(descriptor):
+        if next(left, None) is None:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", sync)
+        with pytest.raises(OSError, match="No space"):
+            run("run")
+    same_run(vq.resume("run") if writes > 1 else run("run"), run())
+
+
+def test_a_failure_raises_and_does_not_pass_for_a_result():
+    with pytest.raises(ZeroDivisionError):
+        run("run", callback=lambda step: 1 / (3 - step.index) > 9)
+    stored = vq.load("run")
+    assert (stored.status, stored.steps) == ("failed", 3)
+    assert "not finished" in stored.summary()["warnings"][0]
+
+
+def test_a_run_is_never_overwritten_and_has_one_writer():
+    def second_writer(step):
+        with pytest.raises(vq.InputError, match="Another process"):
+            vq.resume("run")
+        return True
+
+    run("run", callback=second_writer)
+    with pytest.raises(vq.InputError, match="never overwritten"):
+        run("run")
+
+
+@pytest.mark.parametrize("name", ["run.json", "problem.qpy", "steps/000001.npz"])
+def test_a_damaged_file_is_named(name):
+    run("run")
+    path = Path("run", name)
+    path.write_bytes(path.read_bytes()[:-40])
+    with pytest.raises(vq.InputError, match=path.name):
+        vq.load("run")
+
+
+def test_a_later_format_is_refused():
+    run("run")
+    Path("run/run.json").write_text(Path("run/run.json").read_text().replace('"format": 1', '"format": 99'))
+    with pytest.raises(vq.InputError, match="Upgrade"):
+        vq.load("run")
+
+
+def test_the_csv_has_every_row_and_keeps_text_as_text():
+    result = run(observables={'=1+1,"x"': SparsePauliOp("ZZZ")})
+    result.to_csv("run.csv")
+    rows = list(csv.DictReader(Path("run.csv").read_text().splitlines()))
+    assert [float(row["energy"]) for row in rows] == list(result.energies)
+    assert float(rows[-1]['<=1+1,"x">']) == result.observables['=1+1,"x"'].values[-1]
+
+
+@pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
+@pytest.mark.parametrize("name", ["evolve", "adaptive", "device"])
+def test_runs_of_format_1_open_and_go_on(name):
+    shutil.copytree(SAMPLES / "format-1" / name, "run")
+    stored, wanted = vq.load("run"), json.loads((SAMPLES / "format-1" / "expected.json").read_text())[name]
+    assert [stored.status, stored.energies.tolist(), stored.total_shots] == wanted
+    resumed = vq.resume("run")
+    assert resumed.status == "finished"
+    assert resumed.energies[: len(stored.energies)].tolist() == wanted[1]
+    assert resumed.state_energy < stored.energies[0]
+
+
+def test_a_study_of_format_1_opens_and_goes_on():
+    shutil.copytree(SAMPLES / "format-1" / "study", "study")
+    assert json.loads(vqite("show", "study", "--json").stdout)["runs"] == 2
+    before = {path: path.read_bytes() for path in Path("study/runs").iterdir()}
+    assert len(vq.study("study", changes={"study.seeds": 2}, workers=1).runs) == 4
+    assert len(list(Path("study/runs").iterdir())) == 4
+    assert all(path.read_bytes() == content for path, content in before.items())
