@@ -54,7 +54,9 @@ def test_gains_match_a_solve_for_each_candidate_and_circuits_measure_them(mode):
     def screening(backend):
         made = for_evolution(problem, 1, mode=mode, backend=backend, shots=10**12, seed=1)
         meter = Meter(problem, made.settings, made.backend, fresh_memory())
-        return meter.aside(meter.plan(0, "growth", problem._pool), 0, problem.initial_parameters, 1)
+        return meter.aside(
+            meter.plan(0, "growth", problem._pool), 0, problem.initial_parameters, "confirming"
+        )
 
     exact, regularizer = screening("exact"), vq.Tikhonov(0.01)
 

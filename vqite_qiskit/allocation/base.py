@@ -36,9 +36,13 @@ class Allocator(ABC):
 
     @abstractmethod
     def side_shots(
-        self, plan: Plan, least: int, effort: float, memory: dict[str, np.ndarray]
+        self, plan: Plan, least: int, purpose: str, memory: dict[str, np.ndarray]
     ) -> np.ndarray | None:
-        """For another measurement, at `effort` times a step's shots a circuit. None if there are too few."""
+        """For "screening" a pool, "confirming" the best of it, or the final "variance". None if none are spare."""
+
+    @abstractmethod
+    def pause(self, grew: bool, memory: dict[str, np.ndarray]) -> int:
+        """The steps from one screening to the next."""
 
     def affords_step(self, plan: Plan, least: int, memory: dict[str, np.ndarray]) -> bool:
         return True

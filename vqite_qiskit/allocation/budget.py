@@ -10,6 +10,9 @@ from .base import Allocator, keep_weights, learned_weights
 from .costs import circuit_weights
 from .shares import share_out
 
+SIDE_SHARES = {"screening": 0.8, "confirming": 0.3}  # of what the steps between two screenings spend
+LAST_GROWTH = 0.7  # of the steps; a later generator could not settle before the end
+
 
 @dataclass(frozen=True)
 class Budget(Allocator):
@@ -27,10 +30,10 @@ class Budget(Allocator):
     total: int
     steps: int
     reserve: int
-    growth: float = 30.0
-    metric_first: float = 0.5
-    metric_last: float = 0.1
-    floor: float = 0.2
+    growth: float = 60.0
+    metric_first: float = 0.4
+    metric_last: float = 0.05
+    floor: float = 0.1
 
     def _left(self, memory: dict[str, np.ndarray]) -> int:
         return self.total - self.reserve - int(memory["spent"])
@@ -62,8 +65,6 @@ class Budget(Allocator):
         # Near the minimum, noise δV raises the energy by about δVᵀAδV, and noise in M does nothing.
         weights = circuit_weights(solution.equations, solution.inverse, np.zeros_like(solution.velocity))
         keep_weights(solution.equations._plan, weights, memory)
-        table = solution.equations._plan.table
-        memory["circuit_shots"] = np.array(solution.equations.total_shots / len(table.settings))
         tallies = solution.equations._moments.tallies
         assert tallies is not None
         memory["force_noise"] = np.array(np.sum(weights**2 / tallies.shots))
@@ -71,19 +72,21 @@ class Budget(Allocator):
     def final_shots(self, plan: Plan, least: int, memory: dict[str, np.ndarray]) -> np.ndarray:
         circuits = len(plan.table.settings)
         table = plan.table
-        # A basis gets shots by the size of its coefficients, which is known without measuring.
+        # A basis with more terms varies more.
         sizes = np.bincount(table.circuit[table.entry_reading], minlength=circuits) ** 0.5
         return share_out(sizes, self.total - int(memory["spent"]), np.full(circuits, least // circuits))
 
     def side_shots(
-        self, plan: Plan, least: int, effort: float, memory: dict[str, np.ndarray]
+        self, plan: Plan, least: int, purpose: str, memory: dict[str, np.ndarray]
     ) -> np.ndarray | None:
         circuits = len(plan.table.settings)
-        if not plan.equations:  # the check of the variance, from the reserve
+        if purpose == "variance":  # from the reserve
             total = (self.total - int(memory["spent"])) // 4
             return np.full(circuits, total // circuits) if total >= 16 * least else None
-        usual = float(memory.get("circuit_shots", self.step_total(least, memory) / 10))
-        total = min(max(int(effort * usual * circuits), 2 * least), self._left(memory) // 10)
-        # A late generator could not settle before the end.
-        late = memory["step"] > 0.7 * self.steps
+        between = self.pause(False, memory) * self.step_total(1, memory)
+        total = min(max(int(SIDE_SHARES[purpose] * between), 8 * least), self._left(memory) // 10)
+        late = memory["step"] > LAST_GROWTH * self.steps
         return None if late or total < least + circuits else np.full(circuits, total // circuits)
+
+    def pause(self, grew: bool, memory: dict[str, np.ndarray]) -> int:
+        return max(self.steps // 16, 2)

@@ -13,6 +13,9 @@ from .base import Allocator, keep_weights, learned_weights
 from .costs import COSTS, circuit_weights
 from .shares import share_out
 
+SCREENING = 0.1  # of the average
+LONGEST_PAUSE = 8
+
 
 @dataclass(frozen=True)
 class PerStep(Allocator):
@@ -62,8 +65,13 @@ class PerStep(Allocator):
             keep_weights(solution.equations._plan, weights, memory)
 
     def final_shots(self, plan: Plan, least: int, memory: dict[str, np.ndarray]) -> np.ndarray:
-        return self.side_shots(plan, least, 1.0, memory)
+        return self.side_shots(plan, least, "final", memory)
 
-    def side_shots(self, plan: Plan, least: int, effort: float, memory: dict[str, np.ndarray]) -> np.ndarray:
-        circuits = len(plan.table.settings)
+    def side_shots(self, plan: Plan, least: int, purpose: str, memory: dict[str, np.ndarray]) -> np.ndarray:
+        circuits, effort = len(plan.table.settings), SCREENING if purpose == "screening" else 1
         return np.full(circuits, max(ceil(effort * self.average), ceil(least / max(circuits, 1))))
+
+    def pause(self, grew: bool, memory: dict[str, np.ndarray]) -> int:
+        """Screenings thin out while they find nothing."""
+        memory["pause"] = np.array(2 if grew else min(2 * int(memory.get("pause", 1)), LONGEST_PAUSE))
+        return int(memory["pause"])

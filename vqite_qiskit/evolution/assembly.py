@@ -156,7 +156,13 @@ def for_ground_state(
     if (total_shots is None) == (qpu_seconds is None):
         raise InputError("Give the budget either as total_shots or as qpu_seconds.")
     watched, made = _observables(observables, problem.num_qubits), make_backend(backend, problem)
-    plan = Plan(problem._program, hamiltonian.paulis, grouped=True, observables=tuple(watched.values()))
+    plan = Plan(
+        problem._program,
+        hamiltonian.paulis,
+        grouped=True,
+        observables=tuple(watched.values()),
+        coefficients=tuple(hamiltonian.coefficients.tolist()),
+    )
     if qpu_seconds is None:
         total, stated = checks.count("total_shots", total_shots), f"{total_shots} shots"
     else:

@@ -107,7 +107,7 @@ def estimate_of(assembly: Assembly, price_per_minute: float = PRICE, notes: tupl
         plan = meter.plan(0.0, purpose)
         asked = (plan, meter.least(plan), memory)
         if purpose == "variance":
-            shots = allocator.side_shots(plan, meter.least(plan), 1.0, memory)
+            shots = allocator.side_shots(plan, meter.least(plan), purpose, memory)
         else:
             shots = allocator.final_shots(*asked) if purpose == "final" else allocator.shots(*asked)
         used = np.zeros(4) if shots is None else _measurement(backend, plan, shots)

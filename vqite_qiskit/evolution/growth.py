@@ -4,6 +4,7 @@ Appending a generator c lowers L² by 2r²/s, with the residual r = V_c - mᵀθ
 s = M_cc - mᵀAm, and m its column of M. That is a rank-one update, with no solve for each candidate.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +17,9 @@ from ..solver.regularizers import Regularizer
 from .meter import Meter
 
 AT_ONCE = 1024  # candidates in one plan
-SHORTLIST = 4
-SCREENING, CONFIRMING = 0.1, 1.0  # shots a circuit, relative to a step's
+SHORTLIST = 8
 SIGNIFICANCE = 3.5  # standard errors; a screening confirms several candidates, and a run has many
 AS_GOOD = 0.95  # among gains this close to the best, the shallowest generator wins
-LONGEST_PAUSE = 8
 
 
 class Scores(NamedTuple):
@@ -79,49 +78,59 @@ def _best(gains: np.ndarray, paulis: list[Pauli], program: Program) -> int:
     return int(min(np.flatnonzero(gains >= AS_GOOD * gains.max()), key=price))
 
 
-def _choose(meter: Meter, ansatz: Adaptive, time: float, theta: np.ndarray) -> int | None:
-    """The generator to append, as its place in the pool."""
-    pool, sampled = meter.problem._pool, meter.backend.sampled
+def _scored(meter: Meter, time: float, theta: np.ndarray, places: list[int], purpose: str) -> Scores | None:
+    plan = meter.plan(time, "growth", tuple(meter.problem._pool[i] for i in places))
+    equations = meter.aside(plan, time, theta, purpose)
+    return None if equations is None else score(equations, meter.settings.regularizer)
+
+
+def _allowed(meter: Meter, ansatz: Adaptive, places: Iterable[int]) -> list[int]:
+    pool = meter.problem._pool
+    used = sum(cz_count(pool[i]) for i in meter.memory["grown"])
+    return [i for i in places if ansatz.max_cz is None or used + cz_count(pool[i]) <= ansatz.max_cz]
+
+
+def _screen(meter: Meter, ansatz: Adaptive, time: float, theta: np.ndarray) -> dict[int, float]:
+    """The gain of each generator, by its place in the pool."""
+    places, gains = _allowed(meter, ansatz, range(len(meter.problem._pool))), dict[int, float]()
+    for first in range(0, len(places), AT_ONCE):
+        if (found := _scored(meter, time, theta, places[first : first + AT_ONCE], "screening")) is not None:
+            gains.update(zip(places[first:], found.gains * found.new, strict=False))
+    return gains
+
+
+def _wanted(
+    meter: Meter, ansatz: Adaptive, time: float, theta: np.ndarray, shortlist: list[int]
+) -> dict[int, float]:
+    """The gains of the generators that are worth appending."""
     threshold = ansatz.threshold * meter.problem._operator.at(time).norm ** 2
-
-    def scored(places: list[int], effort: float) -> Scores | None:
-        plan = meter.plan(time, "growth", tuple(pool[i] for i in places))
-        equations = meter.aside(plan, time, theta, effort)
-        return None if equations is None else score(equations, meter.settings.regularizer)
-
+    if not meter.backend.sampled:
+        now = _scored(meter, time, theta, [], "screening")
+        gains = _screen(meter, ansatz, time, theta) if now is not None and now.distance > threshold else {}
+        return {place: gain for place, gain in gains.items() if gain > threshold / 100}
     # With shots L² itself is not measured: var H is dear, and L² is at least as large as any gain.
-    if not sampled and (now := scored([], 0)) is not None and now.distance <= threshold:
-        return None
-    room = (
-        np.inf
-        if ansatz.max_cz is None
-        else ansatz.max_cz - sum(cz_count(pool[i]) for i in meter.memory["grown"])
-    )
-    places = [i for i, pauli in enumerate(pool) if cz_count(pauli) <= room]
-    parts = [scored(places[i : i + AT_ONCE], SCREENING) for i in range(0, len(places), AT_ONCE)]
-    if not parts or any(part is None for part in parts):
-        return None
-    gains = np.concatenate([part.gains * part.new for part in parts if part is not None])
-    if sampled:  # the best of many noisy scores is too high, so fresh shots decide
-        places = [places[i] for i in np.argsort(-gains, kind="stable")[:SHORTLIST]]
-        if (confirmed := scored(places, CONFIRMING)) is None:
-            return None
-        gains = np.where(confirmed.significance > SIGNIFICANCE, confirmed.gains * confirmed.new, 0)
-    if gains.max() <= threshold * (1 if sampled else 0.01):
-        return None
-    return places[_best(gains, [pool[i] for i in places], meter.program)]
+    # The best of many noisy scores is too high, so fresh shots decide.
+    places = _allowed(meter, ansatz, shortlist)
+    if not places or (found := _scored(meter, time, theta, places, "confirming")) is None:
+        return {}
+    clear = found.new & (found.significance > SIGNIFICANCE) & (found.gains > threshold)
+    return {places[i]: found.gains[i] for i in np.flatnonzero(clear)}
 
 
 def grow(meter: Meter, time: float, theta: np.ndarray) -> np.ndarray:
     """The parameters, with a zero for each generator appended. Other ansätze stay as they are."""
-    ansatz, memory = meter.problem.ansatz, meter.memory
+    ansatz, memory, sampled = meter.problem.ansatz, meter.memory, meter.backend.sampled
     if not isinstance(ansatz, Adaptive) or memory["step"] < memory.get("next_screening", 0):
         return theta
     before = len(theta)
-    while len(theta) < ansatz.max_parameters and (place := _choose(meter, ansatz, time, theta)) is not None:
-        memory["grown"] = np.append(memory["grown"], place)
-        theta = np.append(theta, 0.0)
-    if meter.backend.sampled:  # screenings cost shots, so they thin out while they find nothing
-        pause = 2 if len(theta) > before else min(2 * int(memory.get("pause", 1)), LONGEST_PAUSE)
-        memory.update(pause=np.array(pause), next_screening=np.array(memory["step"] + pause))
+    rough = _screen(meter, ansatz, time, theta) if sampled and before < ansatz.max_parameters else {}
+    shortlist = sorted(rough, key=lambda place: -rough[place])[:SHORTLIST]
+    while len(theta) < ansatz.max_parameters and (gains := _wanted(meter, ansatz, time, theta, shortlist)):
+        paulis = [meter.problem._pool[place] for place in gains]
+        chosen = list(gains)[_best(np.array(list(gains.values())), paulis, meter.program)]
+        memory["grown"], theta = np.append(memory["grown"], chosen), np.append(theta, 0.0)
+        shortlist = [place for place in gains if place != chosen]
+    if sampled:
+        pause = meter.settings.shots.pause(len(theta) > before, memory)
+        memory["next_screening"] = np.array(memory["step"] + pause)
     return theta

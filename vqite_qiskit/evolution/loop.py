@@ -120,7 +120,9 @@ class Run:
         settings, meter = self.settings, self.meter
         theta, doubts = settings.stepper.conclude(theta, self.memory), settings.stepper.doubts(self.memory)
         if settings.check_variance:
-            doubts += diagnosis.no_eigenstate(meter.aside(meter.plan(time, "variance"), time, theta, 1.0))
+            doubts += diagnosis.no_eigenstate(
+                meter.aside(meter.plan(time, "variance"), time, theta, "variance")
+            )
         equations, distance = meter.final(time, theta), nan
         if settings.distance:
             distance = equations._distance(settings.regularizer.solve(equations, self.memory).velocity)

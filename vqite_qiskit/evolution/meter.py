@@ -43,7 +43,7 @@ class Meter:
     def _new_plan(
         self, program: Program, terms: tuple[Pauli, ...], purpose: str, candidates: tuple[Pauli, ...]
     ) -> Plan:
-        settings = self.settings
+        settings, operator = self.settings, self.problem._operator
         reports = purpose in ("step", "final")
         return Plan(
             program,
@@ -54,6 +54,7 @@ class Meter:
             variance=purpose == "variance" or (reports and settings.distance),
             observables=tuple(settings.observables.values()) if reports else (),
             candidates=candidates,
+            coefficients=() if operator.time_dependent else tuple(operator.start.coefficients.tolist()),
         )
 
     def plan(self, time: float, purpose: str, candidates: tuple[Pauli, ...] = ()) -> Plan:
@@ -104,9 +105,9 @@ class Meter:
             shots = self.settings.shots.final_shots(plan, self.least(plan), self.memory)
         return self.measure(plan, time, theta, shots)
 
-    def aside(self, plan: Plan, time: float, theta: np.ndarray, effort: float) -> Equations | None:
+    def aside(self, plan: Plan, time: float, theta: np.ndarray, purpose: str) -> Equations | None:
         """A measurement beside the step's own, if the allocator can spare its shots."""
         shots: np.ndarray | None = np.zeros(0, int)
         if self.backend.sampled:
-            shots = self.settings.shots.side_shots(plan, self.least(plan), effort, self.memory)
+            shots = self.settings.shots.side_shots(plan, self.least(plan), purpose, self.memory)
         return None if shots is None else self.measure(plan, time, theta, shots)

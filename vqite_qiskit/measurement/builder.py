@@ -10,6 +10,7 @@ from .. import checks
 from ..problem.pauli import IDENTITY, Pauli
 from ..problem.program import Rotation
 from .basis import qubitwise_groups
+from .bonds import Bond, bond_groups
 from .cones import Image, cone_through, image_at_end
 from .table import Setting, Table, Term
 
@@ -123,11 +124,31 @@ class Builder:
             terms = tuple(filter(cone.feels, terms))
             if (image := image_at_end(self.program, angle, MOST_IMAGE_TERMS)) is not None:
                 return self._force_by_commutators(angle, image)
+            felt = set(terms)
+            groups = [[bond for bond in group if not felt.isdisjoint(bond.terms)] for group in self._bonds]
+            if 1 < len(qubitwise_groups(terms)) >= sum(map(bool, groups)) > 0:
+                return self._force_by_bonds(angle, groups)
         force = self.plan.forces.start + angle
         for paulis in qubitwise_groups(terms):
             for shift in (1, -1):  # V = -(E⁺ - E⁻) / 4
                 reads = [Term(force, pauli, -shift / 4, self.coefficient[pauli]) for pauli in paulis]
                 self.circuits.append((Setting(self.end, paulis, angle, shift), reads))
+
+    @cached_property
+    def _bonds(self) -> list[list[Bond]]:
+        return bond_groups(self.program, self.plan.terms, self.plan.coefficients)
+
+    def _force_by_bonds(self, angle: int, groups: list[list[Bond]]) -> None:
+        for group in filter(None, groups):
+            reads, turns = (
+                dict(read for bond in group for read in bond.reads),
+                tuple(bond.turn for bond in group),
+            )
+            for shift in (1, -1):
+                terms = [
+                    Term(self.plan.forces.start + angle, pauli, -shift / 4 * w) for pauli, w in reads.items()
+                ]
+                self.circuits.append((Setting(self.end, tuple(reads), angle, shift, turns), terms))
 
     def _force_by_commutators(self, angle: int, image: list[Image]) -> None:
         """V = Im⟨PH⟩ / 2 on the final state, in circuits that all such generators share."""

@@ -39,9 +39,9 @@ def build(
     control: WriteControl = write_control,
 ) -> QuantumCircuit:
     """A setting's circuit without its shift, and without gates outside the light cone of what it reads."""
-    cone = Cone(setting.paulis)
+    cone, turns = Cone(setting.paulis), [turn.op for turn in setting.turns]
     split = program.positions[setting.probe] if setting.has_ancilla else 0
-    late = [op for op in reversed(program.ops[split : setting.stop]) if cone.cross(op)]
+    late = [op for op in reversed([*program.ops[split : setting.stop], *turns]) if cone.cross(op)]
     if setting.has_ancilla:
         cone.add(program.generators[setting.probe])
     early = [op for op in reversed(program.ops[:split]) if cone.cross(op)]

@@ -45,6 +45,7 @@ class Plan:
     variance: bool = False
     observables: tuple[PauliSum, ...] = ()
     candidates: tuple[Pauli, ...] = ()
+    coefficients: tuple[float, ...] = ()  # of the terms, if constant; a grouped plan may then read bonds
     layers: list[range] = field(init=False, default_factory=list)
 
     def __post_init__(self) -> None:
@@ -85,7 +86,7 @@ class Plan:
     @cached_property
     def signature(self) -> int:
         """Tells whether weights learned on one plan are meant for this one."""
-        return zlib.crc32(repr([tuple(setting) for setting in self.table.settings]).encode())
+        return zlib.crc32(repr([(*s[:4], len(s.turns)) for s in self.table.settings]).encode())
 
     def factors(self, point: Point, term_means: np.ndarray | float, means: np.ndarray | float) -> np.ndarray:
         coefficients = point.hamiltonian.coefficients

@@ -11,12 +11,13 @@ import numpy as np
 
 from ..problem.pauli import IDENTITY, Pauli
 from .basis import Basis, common_basis
+from .bonds import Turn
 
 ONE = 0  # the factor that is always 1
 
 
 class Setting(NamedTuple):
-    """One circuit: run the first `stop` gates, then read commuting `paulis`.
+    """One circuit: run the first `stop` gates and any `turns`, then read commuting `paulis`.
 
     With a `probe`, that angle is shifted by `shift` × π/2. If `shift` is zero, an ancilla in |+⟩ controls
     the angle's generator instead, and is read in the X basis as the last bit.
@@ -26,6 +27,7 @@ class Setting(NamedTuple):
     paulis: tuple[Pauli, ...]
     probe: int = -1
     shift: int = 0
+    turns: tuple[Turn, ...] = ()
 
     @property
     def has_ancilla(self) -> bool:

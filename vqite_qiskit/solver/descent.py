@@ -50,10 +50,10 @@ class AveragedMetric(Regularizer):
 
     stiffness: float
     epsilon: float = 0.005
-    noise: float = 0.5
-    shake: float = 2.0
-    keep: float = 0.97
-    reach: float = 0.2
+    noise: float = 0.3
+    shake: float = 4.0
+    keep: float = 0.98
+    reach: float = 0.5
     clip: bool = True
 
     def invert(self, eigenvalues: np.ndarray) -> np.ndarray:
@@ -95,9 +95,9 @@ class Descent(Stepper):
     stiffness: float
     steps: int
     rate: float = 1.0
-    momentum: float = 0.6
+    momentum: float = 0.45
     max_move: float = 0.3
-    tail: float = 0.3
+    tail: float = 0.2
 
     def step(
         self,

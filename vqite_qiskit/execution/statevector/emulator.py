@@ -86,11 +86,12 @@ class Distributions:
         self._size = int(starts[-1])
         order = sorted(range(len(settings)), key=lambda circuit: settings[circuit].stop)
         self._bit_values = np.zeros((len(settings), num_qubits), dtype=np.int64)
-        turns: list[tuple[str, tuple[int, ...]]] = []
+        turns: list[tuple[np.ndarray, tuple[int, ...]]] = []
         rows = []
         for row, circuit in enumerate(order):
             setting, first = settings[circuit], len(turns)
-            turns += setting.basis.gates
+            turns += [(np.reshape(turn.entries, (4, 4)), turn.qubits) for turn in setting.turns]
+            turns += [(_BASIS_GATES[name], qubits) for name, qubits in setting.basis.gates]
             rows.append(
                 (
                     setting.probe,
@@ -106,8 +107,8 @@ class Distributions:
         self._probes = np.unique(self._circuits[:, 0])
         places = np.array([place_of(qubits) for _, qubits in turns], dtype=np.int64).reshape(-1, 3)
         self._bases = Gates(places, np.zeros((len(turns), 4, 4), dtype=complex))
-        for matrix, (name, qubits) in zip(self._bases.matrices, turns, strict=True):
-            matrix[: 1 << len(qubits), : 1 << len(qubits)] = _BASIS_GATES[name]
+        for matrix, (gate, qubits) in zip(self._bases.matrices, turns, strict=True):
+            matrix[: 1 << len(qubits), : 1 << len(qubits)] = gate
 
     def __call__(self, angles: np.ndarray) -> np.ndarray:
         out = np.zeros(self._size)

@@ -1,0 +1,36 @@
+"""What allocation saves in real time: a 4-site quench, by the infidelity with the noiseless variational run."""
+
+from functools import cache
+
+import numpy as np
+from problems import in_parallel, mean_text
+from qiskit.quantum_info import Statevector, state_fidelity
+
+import vqite_qiskit as vq
+
+QUENCH = vq.Problem(vq.tfim(4), vq.sequential_ansatz(4, 2), 0.0)
+OPTIONS = {"time": 2.0, "mode": "real", "regularizer": vq.Tikhonov(1e-2), "stepper": vq.Euler(0.02, None)}
+
+
+@cache
+def noiseless() -> vq.Result:
+    return vq.evolve(QUENCH, backend="exact", **OPTIONS)
+
+
+def run(shots: vq.PerStep, plan: str, seed: int) -> tuple[float, ...]:
+    result = vq.evolve(QUENCH, backend="emulator", shots=shots, plan=plan, seed=seed, **OPTIONS)
+    fidelity = state_fidelity(Statevector(result.circuit()), Statevector(noiseless().circuit()))
+    return 1 - fidelity, result.infidelity, result.total_shots
+
+
+if __name__ == "__main__":
+    print(f"Without noise, the infidelity with the exact dynamics is {noiseless().infidelity:.2g}")
+    cases = [(vq.PerStep(average, 1.0), "paper") for average in (1e5, 2e5)]
+    cases += [(vq.PerStep(1e5, 0.4, cost), "paper") for cost in ("velocity", "state", "distance")]
+    cases += [(vq.PerStep(1e5, 0.4, "state"), "grouped")]
+    for shots, plan in cases:
+        runs = in_parallel(run, [(shots, plan, seed) for seed in range(40)])
+        print(
+            f"{shots}, {plan}: ×1e4 {mean_text(runs[:, 0], 1e-4)}, {np.mean(runs[:, 2]):.2g} shots",
+            flush=True,
+        )

@@ -1,0 +1,163 @@
+"""Error against total shots for `ground_state` and for the tuned baselines. It writes docs/img/shots.png.
+
+Each baseline is tuned for each problem and budget on its own seeds, and then run on the reported ones.
+"""
+
+import sys
+import warnings
+from dataclasses import replace
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from problems import ROOT, floor, in_parallel, mean_text, problem, scale
+
+import vqite_qiskit as vq
+from vqite_qiskit.evolution import meter
+from vqite_qiskit.evolution.assembly import for_ground_state
+from vqite_qiskit.evolution.drivers import start
+from vqite_qiskit.report.plots import COLOURS, tidy
+
+REPORTED, TUNING = range(50), range(1000, 1008)
+BUDGETS = {  # ours, and the baselines'
+    "tfim6": ([5e5, 1.7e6, 3e6, 5e6, 1e7, 3e7], [1e7, 3e7, 1e8, 3e8]),
+    "tfim8": ([3e6, 1e7], [1e8, 3e8]),
+    "xxz6": ([1e6, 1e7], [3e7, 3e8]),
+    "h2": ([1e5, 1e6], [1e6, 1e7]),
+}
+CHOICES = {  # times are for the 6-site chain's energy scale
+    "time": [2, 3, 4, 5.5, 8, 12, 18, 27],
+    "max_dt": [0.05, 0.07, 0.1, 0.14, 0.2, 0.28],
+    "max_dtheta": [0.1, 0.2, 0.4, 0.8],
+    "epsilon": [0.01, 0.02, 0.04, 0.08, 0.16, 0.32],
+    "floor": [0.1, 0.2, 0.4, 0.7],
+}
+SWITCHED_OFF: dict[str, dict[str, Any]] = {
+    "Nothing": {},
+    "The grouped plan": {"plan": "paper"},
+    "Allocation among the circuits of V": {"shots": {"floor": 1e9}},
+    "The small share for M (60% instead)": {"shots": {"metric_first": 0.6, "metric_last": 0.6}},
+    "Spending more late": {"shots": {"growth": 1.0}},
+    "Averaging M": {"regularizer": {"keep": 0.0}},
+    "Clipping M": {"regularizer": {"clip": False}},
+    "ε from the noise (0.01 instead)": {"regularizer": {"epsilon": 0.01, "noise": 0.0, "shake": 0.0}},
+    "Momentum": {"stepper": {"momentum": 0.0}},
+    "Averaging the last iterates": {"stepper": {"tail": 0.0}},
+}
+warnings.simplefilter("ignore", vq.VqiteWarning)
+meter.Plan = lru_cache(None)(meter.Plan)  # every seed has the same circuits
+
+
+def figures(name: str, result: vq.Result) -> tuple[float, ...]:
+    covered = abs(result.energy - result.state_energy) < 2 * result.energy_error
+    warned = any("too small" in text for text in result.history[-1].doubts)
+    return result.infidelity, result.state_energy - floor(name)[1], result.total_shots, covered, warned
+
+
+def ours(name: str, total: float, seed: int, off: str = "Nothing") -> tuple[float, ...]:
+    made = for_ground_state(problem(name), total, backend="emulator", seed=seed)
+    changes = {
+        slot: value if slot == "plan" else replace(getattr(made.settings, slot), **value)
+        for slot, value in SWITCHED_OFF[off].items()
+    }
+    return figures(name, start(replace(made, settings=replace(made.settings, **changes)), None, None, False))
+
+
+def baseline(name: str, total: float, seed: int, options: tuple[float, ...]) -> tuple[float, ...]:
+    """The run is cut off where its budget ends."""
+    time, max_dt, max_dtheta, epsilon, least = options
+    steps = round(time / max_dt)
+    result = vq.evolve(
+        problem(name),
+        1e9,
+        backend="emulator",
+        shots=vq.PerStep(max(total // (steps * circuits(name)), 1), least, "state"),
+        regularizer=vq.Tikhonov(epsilon),
+        stepper=vq.Euler(max_dt / scale(name), max_dtheta),
+        seed=seed,
+        callback=lambda step: step.index == steps,
+    )
+    infidelity, excess, *_ = figures(name, result)
+    return infidelity, excess, result.history[-2].total_shots, False, False
+
+
+@cache
+def circuits(name: str) -> int:
+    return len(vq.circuits(problem(name)))
+
+
+def tuned(name: str, total: float, even: bool, best: tuple[float, ...]) -> tuple[float, ...]:
+    """A search along each setting in turn, until no neighbouring value is better."""
+
+    @cache
+    def loss(options: tuple[float, ...]) -> float:
+        return in_parallel(baseline, [(name, total, seed, options) for seed in TUNING])[:, 1].mean()
+
+    while True:
+        before = best
+        for i, values in enumerate(list(CHOICES.values())[: 4 if even else 5]):
+            near = values[max(values.index(best[i]) - 1, 0) : values.index(best[i]) + 2]
+            best = min(((*best[:i], value, *best[i + 1 :]) for value in near), key=loss)
+        if best == before:
+            return best
+
+
+def curves(name: str) -> dict[str, np.ndarray]:
+    """For each method, an array by budget, seed and figure."""
+    (
+        baseline(name, 1e6, 0, (1, 0.1, 0.2, 0.1, 0.4)),
+        ours(name, 1e5, 0),
+    )  # the workers inherit what is built here
+    found = {
+        "ground_state": [
+            in_parallel(ours, [(name, total, seed) for seed in REPORTED]) for total in BUDGETS[name][0]
+        ]
+    }
+    for label, least in {"The paper's method, tuned": 0.4, "An even spread, tuned": 1.0}.items():
+        options, found[label] = (5.5, 0.14, 0.4, 0.04, least), []
+        for total in BUDGETS[name][1] if least < 1 or name == "tfim6" else ():
+            options = tuned(name, total, least == 1, options)
+            print(f"{name}, {label}, {total:.0e}: {dict(zip(CHOICES, options, strict=True))}")
+            found[label].append(in_parallel(baseline, [(name, total, seed, options) for seed in REPORTED]))
+    for label, runs in found.items():
+        for run in runs:
+            print(
+                f"{name}, {label}, {run[:, 2].mean():.2g} shots: infidelity ×1e3 {mean_text(run[:, 0], 1e-3)}, energy "
+                f"above the floor ×1e3 {mean_text(run[:, 1], 1e-3)}, covered {run[:, 3].sum():.0f}, warned {run[:, 4].sum():.0f}",
+                flush=True,
+            )
+    return {label: np.array(runs) for label, runs in found.items() if runs}
+
+
+def draw(found: dict[str, np.ndarray]) -> None:
+    figure = Figure((6.4, 4.2), layout="constrained")
+    ax = figure.subplots()
+    for (label, runs), colour, marker in zip(found.items(), COLOURS, "osD", strict=False):
+        errors = runs[..., 0].std(axis=1, ddof=1) / np.sqrt(len(REPORTED))
+        ax.errorbar(
+            runs[..., 2].mean(axis=1),
+            runs[..., 0].mean(axis=1),
+            errors,
+            color=colour,
+            marker=marker,
+            label=label,
+        )
+    ax.axhline(floor("tfim6")[0], color="k", linestyle="--", linewidth=1, label="The ansatz's floor")
+    ax.set(xscale="log", yscale="log", title="The 6-site critical Ising chain, 50 seeds")
+    tidy(ax, "Total shots", "Mean infidelity")
+    figure.savefig(ROOT / "docs" / "img" / "shots.png", dpi=130)
+
+
+def techniques(total: float = 3e6) -> None:
+    for off in SWITCHED_OFF:
+        runs = in_parallel(ours, [("tfim6", total, seed, off) for seed in REPORTED])
+        print(f"| {off} | {mean_text(runs[:, 0], 1e-3)} | {mean_text(runs[:, 1], 1e-3)} |", flush=True)
+
+
+if __name__ == "__main__":
+    for wanted in sys.argv[1:] or [*BUDGETS, "techniques"]:
+        if wanted == "techniques":
+            ours("tfim6", 1e5, 0), techniques()
+        elif (measured := curves(wanted)) and wanted == "tfim6":
+            draw(measured)

@@ -1,0 +1,118 @@
+"""Speed as ratios to qiskit-algorithms in the same run, after warm-up, and how time and memory scale."""
+
+import resource
+import time
+import tracemalloc
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from qiskit.transpiler import generate_preset_pass_manager
+from qiskit_aer import AerSimulator
+from qiskit_aer.primitives import EstimatorV2
+from qiskit_algorithms import gradients
+
+import vqite_qiskit as vq
+from vqite_qiskit.evolution.assembly import for_evolution
+from vqite_qiskit.evolution.meter import Meter, fresh_memory
+
+
+def chain(sites: int, layers: int = 1) -> vq.Problem:
+    return vq.Problem(vq.tfim(sites), vq.sequential_ansatz(sites, layers), 0.1)
+
+
+def seconds(work: Callable[[], Any], repeats: int) -> float:
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return float(np.median(times))
+
+
+def our_step(problem: vq.Problem, backend: str, steps: int) -> float:
+    """The median time between two rows of a run, which holds every part of a step."""
+    stamps: list[float] = []
+
+    def stamp(step: vq.Step) -> bool:
+        stamps.append(time.perf_counter())
+        return step.index == steps
+
+    vq.evolve(problem, 100, backend=backend, shots=10_000, seed=1, callback=stamp)
+    return float(np.median(np.diff(stamps)))
+
+
+def peer_step(problem: vq.Problem, qgt: Any, gradient: Any) -> Callable[[], np.ndarray]:
+    def work() -> np.ndarray:
+        values = [problem.initial_parameters]
+        gradient.run([problem.ansatz], [problem.hamiltonian], values).result()
+        return qgt.run([problem.ansatz], values).result().qgts[0].real
+
+    return work
+
+
+def compare(name: str, ours: float, peer: float) -> None:
+    print(f"| {name} | {1e3 * ours:.3g} ms | {peer:.3g} s | {peer / ours:,.0f}× |", flush=True)
+
+
+def large_state() -> None:
+    problem = chain(20)
+    took = seconds(lambda: vq.equations(problem, backend="exact"), 1)
+    peak, tangents = (
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024,
+        16 * len(problem.parameters) << 20,
+    )
+    print(f"N = 20: {took:.1f} s, peak {peak / 1e9:.2f} GB, {peak / tangents:.2f} times the tangent vectors")
+
+
+def allocation_and_solve(layers: int) -> tuple[int, float, int]:
+    made = for_evolution(chain(4, layers), 1, backend="emulator", shots=100, seed=1)
+    meter = Meter(made.problem, made.settings, made.backend, fresh_memory())
+    equations = meter.solve(0, made.problem.initial_parameters).equations
+
+    def work() -> None:
+        made.settings.shots.learn(made.settings.regularizer.solve(equations, meter.memory), meter.memory)
+        made.settings.shots.shots(equations._plan, 1, meter.memory)
+
+    took = seconds(work, 3)
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return len(equations.force), took, peak
+
+
+def main() -> None:
+    large_state()  # first, while the peak of memory is its own
+    print("| Work | Ours | Peer | Ratio |\n|---|---|---|---|")
+    reverse = gradients.ReverseQGT(), gradients.ReverseEstimatorGradient()
+    peer_step(chain(3), *reverse)()
+    for sites in (6, 12, 16):
+        problem = chain(sites)
+        peer = seconds(peer_step(problem, *reverse), 3 if sites < 16 else 1)
+        compare(f"Exact M and V, N = {sites}, in a run", our_step(problem, "exact", 15), peer)
+        once = seconds(lambda: vq.equations(problem, backend="exact"), 9)  # noqa: B023
+        compare(f"Exact M and V, N = {sites}, by `equations`", once, peer)
+
+    options = {"precision": 0.01, "transpiler": generate_preset_pass_manager(1, AerSimulator())}  # 1e4 shots
+    on_aer = (
+        gradients.LinCombQGT(EstimatorV2(), **options),
+        gradients.LinCombEstimatorGradient(EstimatorV2(), **options),
+    )
+    work = peer_step(chain(6), *on_aer)
+    assert np.abs(work() - vq.equations(chain(6), backend="exact").metric).max() < 0.05, (
+        "the peer did no work"
+    )
+    peer = seconds(work, 3)
+    compare("A step on `aer`, N = 6", our_step(chain(6), "aer", 9), peer)
+    compare("A step on `emulator`, N = 6", our_step(chain(6), "emulator", 200), peer)
+
+    small, large = (np.array(allocation_and_solve(layers)) for layers in (14, 59))
+    _, of_time, of_memory = np.log(large / small) / np.log(large[0] / small[0])
+    for size, took, peak in (small, large):
+        print(f"Allocation and solve, k = {size:.0f}: {took:.3g} s, {peak / 1e6:.0f} MB")
+    print(f"Time grows as k^{of_time:.1f}, and memory as k^{of_memory:.1f}")
+
+
+if __name__ == "__main__":
+    main()
