@@ -52,7 +52,7 @@ if __name__ == "__main__":
         without_noise()
     if "h2" in wanted:
         report("H2 on aer", in_parallel(on_a_budget, [("h2", "aer", 1e6, seed) for seed in range(10)]))
-    for total in (1e8, 1e9, 1e10) if "h4" in wanted else ():
-        report("H4", in_parallel(on_a_budget, [("h4", "emulator", total, seed) for seed in range(6)]))
+    for total in (1e8, 1e9) if "h4" in wanted else ():
+        report("H4", in_parallel(on_a_budget, [("h4", "emulator", total, seed) for seed in range(4)]))
     for floor, cost in ((1.0, "state"), (0.4, "state"), (0.4, "distance")) if "costs" in wanted else ():
-        report(f"H4, r = {floor}, {cost}", in_parallel(by_cost, [(floor, cost, seed) for seed in range(6)]))
+        report(f"H4, r = {floor}, {cost}", in_parallel(by_cost, [(floor, cost, seed) for seed in range(4)]))

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,6 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import efficient_su2, real_amplitudes
 from qiskit.quantum_info import SparsePauliOp
-from threadpoolctl import threadpool_limits
 
 import vqite_qiskit as vq
 
@@ -63,9 +63,14 @@ def floor(name: str) -> tuple[float, float]:
     return found.infidelity, found.energy
 
 
+@cache
+def _pool() -> ProcessPoolExecutor:
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
+    return ProcessPoolExecutor(mp_context=get_context("spawn"))  # a fork can deadlock in Qiskit's threads
+
+
 def in_parallel(work: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]) -> np.ndarray:
-    with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
-        return np.array(list(pool.map(work, *zip(*tasks, strict=True))))
+    return np.array(list(_pool().map(work, *zip(*tasks, strict=True))))
 
 
 def mean_text(values: Any, unit: float = 1.0) -> str:

@@ -8,6 +8,7 @@ import warnings
 from dataclasses import replace
 from functools import cache, lru_cache
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -36,6 +37,7 @@ CHOICES = {  # times are for the 6-site chain's energy scale
 SWITCHED_OFF: dict[str, dict[str, Any]] = {
     "Nothing": {},
     "The grouped plan": {"plan": "paper"},
+    "Reading bonds in their eigenbases": {"bonds": None},
     "Allocation among the circuits of V": {"shots": {"floor": 1e9}},
     "The small share for M (60% instead)": {"shots": {"metric_first": 0.6, "metric_last": 0.6}},
     "Spending more late": {"shots": {"growth": 1.0}},
@@ -46,7 +48,7 @@ SWITCHED_OFF: dict[str, dict[str, Any]] = {
     "Averaging the last iterates": {"stepper": {"tail": 0.0}},
 }
 warnings.simplefilter("ignore", vq.VqiteWarning)
-meter.Plan = lru_cache(None)(meter.Plan)  # every seed has the same circuits
+meter.Plan = PLAN = lru_cache(None)(meter.Plan)  # every seed has the same circuits
 
 
 def figures(name: str, result: vq.Result) -> tuple[float, ...]:
@@ -57,6 +59,11 @@ def figures(name: str, result: vq.Result) -> tuple[float, ...]:
 
 def ours(name: str, total: float, seed: int, off: str = "Nothing") -> tuple[float, ...]:
     made = for_ground_state(problem(name), total, backend="emulator", seed=seed)
+    if "bonds" in SWITCHED_OFF[off]:
+        with mock.patch.object(
+            meter, "Plan", lambda *args, **keys: PLAN(*args, **keys | {"coefficients": ()})
+        ):
+            return figures(name, start(made, None, None, False))
     changes = {
         slot: value if slot == "plan" else replace(getattr(made.settings, slot), **value)
         for slot, value in SWITCHED_OFF[off].items()
@@ -105,10 +112,6 @@ def tuned(name: str, total: float, even: bool, best: tuple[float, ...]) -> tuple
 
 def curves(name: str) -> dict[str, np.ndarray]:
     """For each method, an array by budget, seed and figure."""
-    (
-        baseline(name, 1e6, 0, (1, 0.1, 0.2, 0.1, 0.4)),
-        ours(name, 1e5, 0),
-    )  # the workers inherit what is built here
     found = {
         "ground_state": [
             in_parallel(ours, [(name, total, seed) for seed in REPORTED]) for total in BUDGETS[name][0]
@@ -158,6 +161,6 @@ def techniques(total: float = 3e6) -> None:
 if __name__ == "__main__":
     for wanted in sys.argv[1:] or [*BUDGETS, "techniques"]:
         if wanted == "techniques":
-            ours("tfim6", 1e5, 0), techniques()
+            techniques()
         elif (measured := curves(wanted)) and wanted == "tfim6":
             draw(measured)

@@ -30,9 +30,9 @@ class Budget(Allocator):
     total: int
     steps: int
     reserve: int
-    growth: float = 60.0
-    metric_first: float = 0.4
-    metric_last: float = 0.05
+    growth: float = 90.0
+    metric_first: float = 0.35
+    metric_last: float = 0.04
     floor: float = 0.1
 
     def _left(self, memory: dict[str, np.ndarray]) -> int:

@@ -17,7 +17,9 @@ from .table import Setting, Table, Term
 if TYPE_CHECKING:
     from .plan import Plan
 
-MOST_IMAGE_TERMS = 4  # enough for a generator under two layers of one-qubit rotations
+# A generator is carried to the end if that takes this many strings at most: 9 are those of a bond under one-qubit
+# rotations. The longer strings of other Hamiltonians share fewer bases, so there the limit is lower.
+MOST_IMAGE_TERMS = {"pairs": 9, "other": 4}
 BYTES_PER_PAIR = 1500
 
 
@@ -122,7 +124,8 @@ class Builder:
         if self.plan.grouped:
             cone = cone_through(self.generators[angle], self.program.ops[self.program.positions[angle] + 1 :])
             terms = tuple(filter(cone.feels, terms))
-            if (image := image_at_end(self.program, angle, MOST_IMAGE_TERMS)) is not None:
+            kind = "pairs" if all(term.support.bit_count() <= 2 for term in terms) else "other"
+            if (image := image_at_end(self.program, angle, MOST_IMAGE_TERMS[kind])) is not None:
                 return self._force_by_commutators(angle, image)
             felt = set(terms)
             groups = [[bond for bond in group if not felt.isdisjoint(bond.terms)] for group in self._bonds]

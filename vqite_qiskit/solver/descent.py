@@ -50,9 +50,9 @@ class AveragedMetric(Regularizer):
 
     stiffness: float
     epsilon: float = 0.005
-    noise: float = 0.3
-    shake: float = 4.0
-    keep: float = 0.98
+    noise: float = 0.22
+    shake: float = 2.2
+    keep: float = 0.95
     reach: float = 0.5
     clip: bool = True
 
@@ -94,9 +94,9 @@ class Descent(Stepper):
 
     stiffness: float
     steps: int
-    rate: float = 1.0
-    momentum: float = 0.45
-    max_move: float = 0.3
+    rate: float = 1.1
+    momentum: float = 0.42
+    max_move: float = 0.35
     tail: float = 0.2
 
     def step(
