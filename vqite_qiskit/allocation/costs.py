@@ -7,6 +7,7 @@ W in δ(V - Mθ̇), and a circuit's weight is the root of what one of its shots 
 from collections.abc import Callable
 
 import numpy as np
+from numba import njit
 
 from ..measurement.equations import Equations
 
@@ -19,9 +20,21 @@ COSTS: dict[str, Cost] = {
 }
 
 
+@njit(cache=True, nogil=True)
+def _bilinear(
+    form: np.ndarray, directions: np.ndarray, amounts: np.ndarray, left: np.ndarray, right: np.ndarray
+) -> np.ndarray:
+    effects = np.zeros(len(left))
+    for pair, (a, b) in enumerate(zip(left, right)):  # noqa: B905  (Numba's zip has no `strict`)
+        for i in range(2):
+            for j in range(2):
+                effects[pair] += amounts[i, a] * amounts[j, b] * form[directions[i, a], directions[j, b]]
+    return effects
+
+
 def circuit_weights(equations: Equations, form: np.ndarray, velocity: np.ndarray) -> np.ndarray:
     """The paper's p for each circuit, with the covariances of quantities that are read together."""
-    plan, means, jacobian = equations._plan, equations._means, equations._jacobian
+    plan, means, jacobian = equations._plan, equations._means, equations._jacobian.toarray()
     size, table = plan.size, plan.table
     if not size:
         return np.zeros(len(table.settings))
@@ -33,7 +46,7 @@ def circuit_weights(equations: Equations, form: np.ndarray, velocity: np.ndarray
         means[plan.pairs[0]],
     )
     # A quantity moves V - Mθ̇ along two directions at most: those of single angles, or of a row of partners.
-    basis = np.vstack([jacobian.toarray(), partners @ jacobian])
+    basis = np.vstack([jacobian, partners @ jacobian])
     extended = basis @ form @ basis.T
 
     count = plan.correlations.start + plan.pairs.shape[1]
@@ -46,10 +59,6 @@ def circuit_weights(equations: Equations, form: np.ndarray, velocity: np.ndarray
     amounts[:, plan.correlations] = -speeds[plan.pairs[::-1]] / 4
 
     left, right = table.quantity[table.left], table.quantity[table.right]
-    effects = sum(
-        amounts[i, left] * amounts[j, right] * extended[directions[i, left], directions[j, right]]
-        for i in (0, 1)
-        for j in (0, 1)
-    )
+    effects = _bilinear(extended, directions, amounts, left, right)
     squares = np.bincount(table.circuit[table.left], effects * equations._moments.shot_covariances)
     return np.sqrt(np.maximum(squares, 0))

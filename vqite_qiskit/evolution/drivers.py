@@ -153,7 +153,7 @@ def equations(
     meter = Meter(problem, made.settings, made.backend, fresh_memory())
     made.backend.open(_folder_for_jobs(made))
     try:
-        return meter.solve(time, problem.initial_parameters).equations
+        return meter.equations(time, problem.initial_parameters, "step")
     finally:
         made.backend.close()
 

@@ -123,7 +123,7 @@ class Run:
             doubts += diagnosis.no_eigenstate(
                 meter.aside(meter.plan(time, "variance"), time, theta, "variance")
             )
-        equations, distance = meter.final(time, theta), nan
+        equations, distance = meter.equations(time, theta, "final"), nan
         if settings.distance:
             distance = equations._distance(settings.regularizer.solve(equations, self.memory).velocity)
         return self._record(time, theta, equations, doubts, distance=distance)

@@ -90,20 +90,19 @@ class Meter:
         plan = self.plan(time, "step")
         return self.settings.shots.affords_step(plan, self.least(plan), self.memory)
 
-    def solve(self, time: float, theta: np.ndarray, purpose: str = "stage") -> Solution:
-        """Allocate, execute, estimate, regularize and solve."""
-        plan, allocator, sampled = self.plan(time, purpose), self.settings.shots, self.backend.sampled
-        shots = allocator.shots(plan, self.least(plan), self.memory) if sampled else np.zeros(0, int)
-        solution = self.settings.regularizer.solve(self.measure(plan, time, theta, shots), self.memory)
-        if len(shots):
-            allocator.learn(solution, self.memory)
-        return solution
-
-    def final(self, time: float, theta: np.ndarray) -> Equations:
-        plan, shots = self.plan(time, "final"), np.zeros(0, int)
+    def equations(self, time: float, theta: np.ndarray, purpose: str) -> Equations:
+        """Allocate, execute and estimate."""
+        plan, shots = self.plan(time, purpose), np.zeros(0, int)
         if self.backend.sampled:
-            shots = self.settings.shots.final_shots(plan, self.least(plan), self.memory)
+            allocate = self.settings.shots.final_shots if purpose == "final" else self.settings.shots.shots
+            shots = allocate(plan, self.least(plan), self.memory)
         return self.measure(plan, time, theta, shots)
+
+    def solve(self, time: float, theta: np.ndarray, purpose: str = "stage") -> Solution:
+        solution = self.settings.regularizer.solve(self.equations(time, theta, purpose), self.memory)
+        if solution.equations.total_shots:
+            self.settings.shots.learn(solution, self.memory)
+        return solution
 
     def aside(self, plan: Plan, time: float, theta: np.ndarray, purpose: str) -> Equations | None:
         """A measurement beside the step's own, if the allocator can spare its shots."""

@@ -73,8 +73,10 @@ def _accumulate(
             for p in range(parity_start[circuit], parity_start[circuit + 1]):
                 value = signs[p]
                 for b in range(bit_start[p], bit_start[p + 1]):
-                    bit = bits[b]
-                    value *= level[bit, (outcomes[row, bit >> 3] >> (bit & 7)) & 1]
+                    bit = bits[np.uint64(b)]  # unsigned indices spare the checks for negative ones
+                    value *= level[
+                        np.uint64(bit), np.uint64(outcomes[row, np.uint64(bit >> 3)] >> (bit & 7) & 1)
+                    ]
                 parity[p] = value
                 parity_sums[p] += n * value
             for r in range(reading_start[circuit], reading_start[circuit + 1]):

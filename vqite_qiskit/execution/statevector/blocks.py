@@ -1,10 +1,12 @@
 """A program with neighbouring gates merged into blocks of one or two qubits."""
 
-import numpy as np
-from qiskit.quantum_info import Operator
+from functools import cache
 
-from ...problem.program import Fixed, Op, Program, Rotation
-from .kernels import Gates, kernel, matrix_of, place_of
+import numpy as np
+from qiskit.quantum_info import Pauli as QiskitPauli
+
+from ...problem.program import Op, Program, Rotation
+from .kernels import Gates, kernel, place_of, product
 
 
 def _merge(program: Program) -> list[tuple[list[int], list[Op]]]:
@@ -24,28 +26,24 @@ def _merge(program: Program) -> list[tuple[list[int], list[Op]]]:
     return blocks
 
 
+@cache
+def _generator(label: str) -> np.ndarray:
+    return np.pad(QiskitPauli(label).to_matrix(), (0, 4 - 2 ** len(label)))
+
+
 def _embedded(op: Op, qubits: list[int]) -> np.ndarray:
     """A fixed gate, or the generator of a rotation, as a 4 × 4 matrix on a block's qubits."""
+    if isinstance(op, Rotation) and len(qubits) <= 2:
+        return _generator("".join(map(op.pauli.letter, reversed(qubits))))
     matrix = np.zeros((4, 4), dtype=complex)
-    size = 1 << len(qubits)
-    if len(qubits) > 2:
+    if isinstance(op, Rotation):
         matrix[0, 1] = 1
-    elif isinstance(op, Fixed):
-        places = [qubits.index(qubit) for qubit in op.qubits]
-        matrix[:size, :size] = Operator(np.eye(size)).compose(Operator(op.gate.to_matrix()), places).data
-    else:
-        matrix[:size, :size] = matrix_of(op.pauli, qubits)
-    return matrix
-
-
-@kernel
-def _product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    out = np.zeros((4, 4), dtype=np.complex128)
-    for i in range(4):
-        for k in range(4):
-            for j in range(4):
-                out[i, j] += a[i, k] * b[k, j]
-    return out
+        return matrix
+    gate = op.gate.to_matrix()
+    matrix[: len(gate), : len(gate)] = gate
+    if len(op.qubits) < len(qubits):
+        matrix[2:, 2:] = gate
+    return matrix if op.qubits[0] == qubits[0] else matrix[[0, 2, 1, 3]][:, [0, 2, 1, 3]]
 
 
 @kernel
@@ -60,9 +58,9 @@ def _bind(
         for piece in range(start[block + 1] - 1, start[block] - 1, -1):
             gate, angle = pieces[piece], turned_by[piece]
             if angle >= 0:
-                generators[angle] = _product(_product(later, gate), later.conj().T.copy()) if dense else gate
+                generators[angle] = product(product(later, gate), later.conj().T.copy()) if dense else gate
                 gate = np.cos(angles[angle] / 2) * one - 1j * np.sin(angles[angle] / 2) * gate
-            later = _product(later, gate)
+            later = product(later, gate)
         matrices[block] = later
     return matrices, generators
 

@@ -23,10 +23,11 @@ _BASIS_GATES = {gate.name: gate.to_matrix() for gate in (HGate(), SdgGate(), CXG
 def _read(state: np.ndarray, qubits: np.ndarray, outcome: np.ndarray, probabilities: np.ndarray) -> None:
     outcome[0] = 0
     for qubit in range(len(qubits)):  # `qubits` holds the value of each qubit's bit, or zero
-        for i in range(1 << qubit):
-            outcome[(1 << qubit) + i] = outcome[i] + qubits[qubit]
+        half, value = np.uint64(1 << qubit), qubits[qubit]
+        for i in range(half):
+            outcome[half + np.uint64(i)] = outcome[i] + value
     for i in range(len(state)):
-        probabilities[outcome[i]] += state[i].real ** 2 + state[i].imag ** 2
+        probabilities[np.uint64(outcome[i])] += state[i].real * state[i].real + state[i].imag * state[i].imag
 
 
 @kernel
@@ -91,7 +92,9 @@ class Distributions:
         for row, circuit in enumerate(order):
             setting, first = settings[circuit], len(turns)
             turns += [(np.reshape(turn.entries, (4, 4)), turn.qubits) for turn in setting.turns]
-            turns += [(_BASIS_GATES[name], qubits) for name, qubits in setting.basis.gates]
+            for name, qubits in setting.basis.gates:
+                merges = len(turns) > first and turns[-1][1] == qubits
+                turns.append((_BASIS_GATES[name] @ turns.pop()[0] if merges else _BASIS_GATES[name], qubits))
             rows.append(
                 (
                     setting.probe,

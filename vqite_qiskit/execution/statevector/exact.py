@@ -12,37 +12,46 @@ from ...measurement.equations import Moments
 from ...problem.hamiltonian import PauliSum
 from ..base import Backend, PerPlan, Request
 from .blocks import Blocks
-from .kernels import Gates, apply, apply_sum, in_threads, kernel, mix
+from .kernels import Gates, apply, apply_sum, in_threads, kernel, mix, product
 
 TOO_LARGE = "Use fewer qubits, or Aer's matrix product state method."
 
 
 @kernel
-def _sweep(
-    rows: np.ndarray, state: np.ndarray, gates: Gates, generators: np.ndarray, born: np.ndarray
-) -> None:
-    """Prepare the state, and leave in `rows` each tangent as it stands at the end of its own block."""
+def _sweep(rows: np.ndarray, state: np.ndarray, gates: Gates, born: np.ndarray) -> None:
+    """Prepare the state, and leave in each tangent's row a copy from the end of its own block."""
     state[:] = 0
     state[0] = 1
     for block in range(len(gates.places)):
         apply(state, state, gates.places[block], gates.matrices[block])
         for angle in np.flatnonzero(born == block):
-            apply(state, rows[angle], gates.places[block], generators[angle])
+            row = rows[angle]
+            for i in range(len(state)):
+                row[i] = state[i]
 
 
 @kernel
-def _carry(rows: np.ndarray, chosen: np.ndarray, depths: np.ndarray, middle: int, gates: Gates) -> None:
+def _carry(
+    rows: np.ndarray,
+    chosen: np.ndarray,
+    depths: np.ndarray,
+    middle: int,
+    gates: Gates,
+    generators: np.ndarray,
+) -> None:
+    """Make each tangent from its copy of the state, and take every chosen row to the middle."""
     for row in chosen:
-        for block in range(depths[row], middle):
-            apply(rows[row], rows[row], gates.places[block], gates.matrices[block])
-        for block in range(depths[row] - 1, middle - 1, -1):
+        vector, depth = rows[row], depths[row]
+        if row < len(generators):
+            matrix = generators[row]
+            if depth > middle and gates.places[depth - 1, 0]:  # the first gate back goes with the generator
+                matrix, depth = product(gates.matrices[depth - 1].conj().T.copy(), matrix), depth - 1
+            apply(vector, vector, gates.places[depths[row] - 1], matrix)
+        for block in range(depth, middle):
+            apply(vector, vector, gates.places[block], gates.matrices[block])
+        for block in range(depth - 1, middle - 1, -1):
             matrix = gates.matrices[block].conj()
-            apply(
-                rows[row],
-                rows[row],
-                gates.places[block],
-                matrix.T.copy() if gates.places[block, 0] else matrix,
-            )
+            apply(vector, vector, gates.places[block], matrix.T.copy() if gates.places[block, 0] else matrix)
 
 
 def _act(operator: PauliSum, state: np.ndarray, target: np.ndarray) -> float:
@@ -54,7 +63,7 @@ def _act(operator: PauliSum, state: np.ndarray, target: np.ndarray) -> float:
 def final_state(blocks: Blocks, num_qubits: int, angles: np.ndarray) -> np.ndarray:
     """|ψ⟩, up to a global phase."""
     state = np.empty(1 << num_qubits, dtype=complex)
-    _sweep(state[None], state, *blocks.bind(angles), np.zeros(0, dtype=np.int64))
+    _sweep(state[None], state, blocks.bind(angles)[0], np.zeros(0, dtype=np.int64))
     return state
 
 
@@ -76,7 +85,7 @@ class ExactBackend(Backend):
         born = blocks.of_angle[:size]
         rows = np.empty((size + 2, 1 << num_qubits), dtype=complex)
         state, pushed = rows[size], rows[size + 1]
-        _sweep(rows, state, gates, generators, born)
+        _sweep(rows, state, gates, born)
 
         values = np.zeros(plan.correlations.start)
         values[plan.observed] = [_act(observable, state, pushed) for observable in plan.observables]
@@ -91,7 +100,9 @@ class ExactBackend(Backend):
         depths = np.concatenate([born + 1, np.full(size + 2 - len(born), len(gates.places))])
         middle = int(np.median(depths))
         in_threads(
-            lambda chosen: _carry(rows, chosen, depths, middle, gates), np.arange(size + 2), len(state)
+            lambda chosen: _carry(rows, chosen, depths, middle, gates, generators),
+            np.arange(size + 2),
+            len(state),
         )
 
         real = rows.view(float)

@@ -6,9 +6,6 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
-from qiskit.quantum_info import Pauli as QiskitPauli
-
-from ...problem.pauli import Pauli
 
 kernel = numba.njit(cache=True, nogil=True, fastmath={"contract"})
 THREADS_PAY_FROM = 1 << 11  # amplitudes
@@ -29,10 +26,6 @@ def place_of(qubits: Sequence[int]) -> tuple[int, int, int]:
     return len(qubits), qubits[0], qubits[-1]
 
 
-def matrix_of(pauli: Pauli, qubits: Sequence[int]) -> np.ndarray:
-    return QiskitPauli("".join(pauli.letter(qubit) for qubit in reversed(qubits))).to_matrix()
-
-
 def in_threads(work: Callable[[np.ndarray], None], items: np.ndarray, amplitudes: int) -> None:
     threads = min(numba.config.NUMBA_NUM_THREADS, len(items))  # type: ignore[attr-defined]
     if threads <= 1 or amplitudes < THREADS_PAY_FROM:
@@ -40,6 +33,16 @@ def in_threads(work: Callable[[np.ndarray], None], items: np.ndarray, amplitudes
         return
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(work, [items[first::threads].copy() for first in range(threads)]))
+
+
+@kernel
+def product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    out = np.zeros((4, 4), dtype=np.complex128)
+    for i in range(4):
+        for k in range(4):
+            for j in range(4):
+                out[i, j] += a[i, k] * b[k, j]
+    return out
 
 
 @kernel
@@ -62,13 +65,12 @@ def _phase(x: int, z: int) -> complex:
 
 @kernel
 def _one_qubit(source: np.ndarray, target: np.ndarray, qubit: int, m: np.ndarray) -> None:
-    step = np.uint64(1 << qubit)
+    step, below = np.uint64(1 << qubit), (1 << qubit) - 1
     m00, m01, m10, m11 = m[0, 0], m[0, 1], m[1, 0], m[1, 1]
-    for base in range(0, len(source), 2 << qubit):
-        for offset in range(1 << qubit):
-            i = np.uint64(base + offset)  # unsigned, which spares the check for negative indices
-            a, b = source[i], source[i + step]
-            target[i], target[i + step] = m00 * a + m01 * b, m10 * a + m11 * b
+    for pair in range(len(source) // 2):
+        i = np.uint64(2 * pair - (pair & below))  # unsigned, which spares the check for negative indices
+        a, b = source[i], source[i + step]
+        target[i], target[i + step] = m00 * a + m01 * b, m10 * a + m11 * b
 
 
 @kernel
