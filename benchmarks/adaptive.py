@@ -31,7 +31,8 @@ def by_cost(floor: float, cost: str, seed: int) -> tuple[float, ...]:
 
 def report(label: str, runs: np.ndarray) -> None:
     print(
-        f"{label}: {mean_text(runs[:, 0], 1e-3)} mHa, {(runs[:, 0] < CHEMICAL_ACCURACY).sum()} of {len(runs)} within "
+        f"{label}: {mean_text(runs[:, 0], 1e-3)} mHa, "
+        f"{(runs[:, 0] < CHEMICAL_ACCURACY).sum()} of {len(runs)} within "
         f"1.6, {runs[:, 1].mean():.1f} parameters, {runs[:, 2].mean():.2g} shots",
         flush=True,
     )

@@ -1,4 +1,4 @@
-"""The benchmark under FakeBoston's noise: the paper's method with and without mitigation, and the tiled run."""
+"""The benchmark under FakeBoston's noise, by the paper's method and on a budget with tiles."""
 
 import numpy as np
 from problems import ROOT, in_parallel, mean_text, problem

@@ -1,4 +1,4 @@
-"""What allocation saves in real time: a 4-site quench, by the infidelity with the noiseless variational run."""
+"""What allocation saves in real time: a quench, by the infidelity with the same run without noise."""
 
 from functools import cache
 

@@ -126,8 +126,10 @@ def curves(name: str) -> dict[str, np.ndarray]:
     for label, runs in found.items():
         for run in runs:
             print(
-                f"{name}, {label}, {run[:, 2].mean():.2g} shots: infidelity ×1e3 {mean_text(run[:, 0], 1e-3)}, energy "
-                f"above the floor ×1e3 {mean_text(run[:, 1], 1e-3)}, covered {run[:, 3].sum():.0f}, warned {run[:, 4].sum():.0f}",
+                f"{name}, {label}, {run[:, 2].mean():.2g} shots: "
+                f"infidelity ×1e3 {mean_text(run[:, 0], 1e-3)}, energy "
+                f"above the floor ×1e3 {mean_text(run[:, 1], 1e-3)}, covered {run[:, 3].sum():.0f}, "
+                f"warned {run[:, 4].sum():.0f}",
                 flush=True,
             )
     return {label: np.array(runs) for label, runs in found.items() if runs}

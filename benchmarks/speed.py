@@ -1,4 +1,7 @@
-"""Speed as ratios to qiskit-algorithms in the same run, after warm-up, and how time and memory scale."""
+"""Speed as ratios to qiskit-algorithms in the same run, and how time and memory scale.
+
+Each time is the best of several, for us and for the peer, so that other load on the machine drops out.
+"""
 
 import resource
 import time
@@ -27,11 +30,11 @@ def seconds(work: Callable[[], Any], repeats: int) -> float:
         began = time.perf_counter()
         work()
         times.append(time.perf_counter() - began)
-    return float(np.median(times))
+    return min(times)
 
 
 def our_step(problem: vq.Problem, backend: str, steps: int) -> float:
-    """The median time between two rows of a run, which holds every part of a step."""
+    """The time between two rows of a run, which holds every part of a step."""
     stamps: list[float] = []
 
     def stamp(step: vq.Step) -> bool:
@@ -39,7 +42,7 @@ def our_step(problem: vq.Problem, backend: str, steps: int) -> float:
         return step.index == steps
 
     vq.evolve(problem, 100, backend=backend, shots=10_000, seed=1, callback=stamp)
-    return float(np.median(np.diff(stamps)))
+    return float(np.diff(stamps).min())
 
 
 def peer_step(problem: vq.Problem, qgt: Any, gradient: Any) -> Callable[[], np.ndarray]:
@@ -89,7 +92,7 @@ def main() -> None:
     peer_step(chain(3), *reverse)()
     for sites in (6, 12, 16):
         problem = chain(sites)
-        peer = seconds(peer_step(problem, *reverse), 3 if sites < 16 else 1)
+        peer = seconds(peer_step(problem, *reverse), 3 if sites < 16 else 2)
         compare(f"Exact M and V, N = {sites}, in a run", our_step(problem, "exact", 15), peer)
         once = seconds(lambda: vq.equations(problem, backend="exact"), 9)  # noqa: B023
         compare(f"Exact M and V, N = {sites}, by `equations`", once, peer)

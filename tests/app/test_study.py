@@ -131,4 +131,4 @@ def test_the_paper_has_its_run_counts_and_draws_every_figure():
     vq.study(
         CONFIGS / "paper" / "quick.toml", changes={"time": 0.1, "study.seeds": 1}, out="paper", workers=1
     )
-    assert len(list(Path("paper").glob("*.png"))) == 7
+    assert len(list(Path("paper").glob("*.png"))) == 8

@@ -55,7 +55,7 @@ def test_it_warns_of_a_small_budget_and_of_a_poor_ansatz():
         vq.ground_state(
             vq.Problem(SparsePauliOp(["XX", "ZZ"]), real_amplitudes(2, reps=0), [0.3, 1]), 1e6, seed=1
         )
-    with pytest.raises(vq.InputError, match="too small for 1.. circuits"):
+    with pytest.raises(vq.InputError, match=r"too small for \d+ circuits"):
         vq.ground_state(chain(6), 500)
 
 

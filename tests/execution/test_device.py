@@ -130,7 +130,7 @@ def test_a_rehearsal_resumes_on_its_stored_layout():
     options = {"backend": FakeGuadalupeV2(), "seed": 1}
     vq.ground_state(chain(2), 20_000, out="run", callback=lambda step: step.index == 3, **options)
     same_run(resumed := vq.resume("run"), vq.ground_state(chain(2), 20_000, **options))
-    assert 1 < resumed.total_shots / resumed.qpu_shots
+    assert resumed.total_shots / resumed.qpu_shots > 1
     assert resumed.total_shots <= 20_000
 
 

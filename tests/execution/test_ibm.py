@@ -204,7 +204,7 @@ def test_a_real_device_needs_a_cap_by_every_route(ibm):
         vq.IBM("ibm_guadalupe")
     with pytest.raises(vq.InputError, match="ibm_nowhere"):
         vq.evolve(chain(2), 0.1, backend=hardware("ibm_nowhere"))
-    with pytest.raises(vq.InputError, match="twirling.gates"):
+    with pytest.raises(vq.InputError, match=r"twirling\.gates"):
         vq.evolve(chain(2), 0.1, backend=hardware(twirling={"gates": True}))
 
 
@@ -259,7 +259,7 @@ def test_a_tiled_run_goes_through(ibm):
         == result.total_shots / tiles
     )
     exact = vq.equations(chain(6, 0.1), backend="exact")
-    # Shots give each entry an error near 0.01 for M and 0.02 for V, and gate noise shrinks it by a few percent.
+    # Shots give errors near 0.01 for M and 0.02 for V, and gate noise takes a few percent off.
     assert np.abs(result.history[0].metric - exact.metric).max() < 0.06
     assert np.abs(result.history[0].force - exact.force).max() < 0.12
 

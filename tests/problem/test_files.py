@@ -19,7 +19,8 @@ FORMS = {
     "pennylane old complex": "  ((-1.5+0j)) [I0]\n+ ((0.25+0j)) [X0 Z2]\n+ ((-2e-3+0j)) [Y1]",
     "pennylane line": "-1.5 * I([0, 1, 2]) + 0.25 * (X(0) @ Z(2)) + -0.002 * Y(1)",
     "pennylane block": "(\n    -1.5 * I(0)\n  + 0.25 * (X(0) @ Z(2))\n  + -0.002 * Y(1)\n)",
-    "pennylane wires": "-1.5*(Identity(wires=[0])) + 0.25*(PauliX(wires=[0]) @ PauliZ(wires=[2])) - 0.002*(PauliY(wires=[1]))",
+    "pennylane wires": "-1.5*(Identity(wires=[0])) + 0.25*(PauliX(wires=[0]) @ PauliZ(wires=[2]))"
+    " - 0.002*(PauliY(wires=[1]))",
     "pennylane sum": "0.25 * (X(0) @ Z(2) + -6 * I()) - (0.002 * Y(1))",
     "printed": repr(WANTED),
     "printed with a title": "Qubit Hamiltonian:\n" + repr(WANTED),

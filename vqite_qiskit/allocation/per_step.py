@@ -45,8 +45,8 @@ class PerStep(Allocator):
         circuits = len(plan.table.settings)
         if not least <= self.average * circuits <= checks.MOST_SHOTS:
             raise InputError(
-                f"An average of {self.average} shots is out of range for {circuits} circuits: on this backend "
-                f"they need from {least} to 2**53 shots in all."
+                f"An average of {self.average} shots is out of range for {circuits} circuits: "
+                f"on this backend they need from {least} to 2**53 shots in all."
             )
         return np.full(circuits, self.average)
 

@@ -103,7 +103,10 @@ class _VarQTE:
         operators = {
             str(i): op for i, op in enumerate(named.values()) if op is not None and not isinstance(op, int)
         }
-        parts = {"regularizer": _regularizer(self.lse_solver), "stepper": self._stepper(asked.time)}
+        parts: dict[str, Any] = {
+            "regularizer": _regularizer(self.lse_solver),
+            "stepper": self._stepper(asked.time),
+        }
         problem = Problem(hamiltonian, self.ansatz, self.initial_parameters)
         result = evolve(
             problem, asked.time, mode=self._mode, observables=operators, **(parts | self._options)

@@ -107,7 +107,7 @@ def assembly_of(config: Config, problem: Problem) -> Assembly:
     if config.budget.given():
         if unused := config.model_fields_set.intersection((*_OF_EVOLVE, "shots", "regularizer", "stepper")):
             raise InputError(f"'{min(unused)}' does not apply with a [budget], which sets the run by itself.")
-        return for_ground_state(problem, **config.budget.given(), **shared)  # type: ignore[arg-type]
+        return for_ground_state(problem, **config.budget.given(), **shared)
     if config.time is None:
         raise InputError(
             "The config needs a 'time' to evolve for, or a [budget] to find the ground state with."

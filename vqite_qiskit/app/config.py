@@ -17,7 +17,7 @@ Values = dict[str, Any]
 
 def flattened(values: Mapping[str, Any], prefix: str = "") -> Values:
     """Nested tables as dotted keys. Those below a section, such as `terms`, stay whole."""
-    flat = {}
+    flat: Values = {}
     for name, value in values.items():
         key = prefix + name
         flat |= flattened(value, key + ".") if isinstance(value, Mapping) and "." not in key else {key: value}

@@ -159,8 +159,8 @@ def _explain(error: Any) -> str:
             return f"Unknown key '{key}'. Did you mean '{elsewhere[0]}'?"
         close = checks.suggestion(parts[-1], [other.split(".")[-1] for other in siblings])
         return f"Unknown key '{key}'. {close}"
-    key = ".".join(parts[:2]) if parts[0] == "observables" else None
-    key = key or next(key for n in range(len(parts), 0, -1) if (key := ".".join(parts[:n])) in known)
+    prefixes = (".".join(parts[:n]) for n in range(len(parts), 0, -1))
+    key = ".".join(parts[:2]) if parts[0] == "observables" else next(filter(known.__contains__, prefixes))
     if error["type"] == "missing":
         return f"The config lacks [{key}]."
     wanted = "Input should be a section" if error["type"] == "model_type" else error["msg"]

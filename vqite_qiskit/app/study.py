@@ -185,7 +185,8 @@ def _claim(folder: Path, cases: list[Case]) -> None:
     if (folder / "study.json").exists():
         if not {entry[0] for entry in _header(folder)["cases"]} <= {case.name for case in cases}:
             raise InputError(
-                f"{folder} holds a study with other settings, which is never overwritten. Choose another folder."
+                f"{folder} holds a study with other settings, which is never overwritten. "
+                "Choose another folder."
             )
     elif any(entry.name not in (".lock", "study.json.partial") for entry in folder.iterdir()):
         raise InputError(f"{folder} is not empty and holds no study. Choose another folder.")
@@ -216,7 +217,7 @@ def study(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Study:
-    """Run a config over its [study] grid and seeds. Runs that the folder has are kept, and failed ones redone.
+    """Run a config over its [study] grid and seeds. Stored runs are kept, and failed ones redone.
 
     Args:
         config: A config's path, its content as a mapping, or a study folder to go on with.

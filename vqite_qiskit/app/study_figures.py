@@ -74,7 +74,8 @@ def _against_time(ax: Any, study: Study, cases: list[Case], quantity: str) -> No
 
 
 def _against_key(ax: Any, study: Study, cases: list[Case], quantity: str) -> None:
-    key, times = cases[0].sweep.x, study._times(cases[0]) or [None]
+    key = cases[0].sweep.x
+    times: list[Any] = [*study._times(cases[0])] or [None]
     others, lines = _varying(cases, key), defaultdict(list)
     for case in cases:
         for time in times:

@@ -36,7 +36,7 @@ def _check(sweep: SweepKeys, keys: list[str]) -> None:
     checks.choice("x of a sweep", sweep.x, ["time", *keys])
     if sweep.panels is not None:
         checks.choice("panels of a sweep", sweep.panels, keys + ["at_time"] * (sweep.x != "time"))
-    for quantity in sweep.y or [None]:
+    for quantity in sweep.y or [""]:
         checks.choice("y of a sweep", quantity, QUANTITIES)
     for key in keys:
         if key == "seed" or key.startswith("study"):

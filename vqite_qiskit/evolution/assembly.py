@@ -48,7 +48,7 @@ def _seed(seed: Any) -> int:
         return secrets.randbits(32)
     return (
         int(seed)
-        if isinstance(seed, Integral) and seed > checks.MOST_SHOTS
+        if isinstance(seed, Integral) and int(seed) > checks.MOST_SHOTS
         else checks.count("seed", seed, 0)
     )
 
@@ -137,7 +137,7 @@ def _shots_in(seconds: float, backend: Backend, plan: Plan) -> int:
 
 def for_ground_state(
     problem: Problem,
-    total_shots: int | None = None,
+    total_shots: float | None = None,
     *,
     qpu_seconds: float | None = None,
     backend: Any = "aer",

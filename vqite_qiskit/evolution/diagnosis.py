@@ -22,7 +22,8 @@ def stationary_start(equations: Equations) -> list[str]:
         return []
     if errors.any():
         return [
-            "The run starts where the force is zero within its errors. At a stationary point, such as θ = 0 or "
+            "The run starts where the force is zero within its errors. At a stationary point, "
+            "such as θ = 0 or "
             "an eigenstate, only noise moves it. Start from other parameters, or spend more shots."
         ]
     return [
@@ -50,7 +51,8 @@ def no_eigenstate(equations: Equations | None) -> list[str]:
     if variance - 3 * error <= EIGENSTATE_VARIANCE * equations._point.hamiltonian.norm**2:
         return []
     return [
-        f"The measured variance of the energy is {variance:.3g} ± {error:.2g}, so the state is no eigenstate. "
+        f"The measured variance of the energy is {variance:.3g} ± {error:.2g}, "
+        "so the state is no eigenstate. "
         "If the run has converged, the ansatz falls short of the ground state."
     ]
 

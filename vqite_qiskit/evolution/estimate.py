@@ -28,7 +28,7 @@ CIRCUIT_SECONDS = 0.036  # an outside fit of the time to load a circuit; IBM's f
 
 @dataclass(frozen=True)
 class Estimate:
-    """Where the number of steps is unknown, plain figures are for the fewest, and ranges reach the step limit."""
+    """Where the steps are unknown, plain figures are for the fewest, and ranges reach the step limit."""
 
     device: str
     tiles: list[list[int]]

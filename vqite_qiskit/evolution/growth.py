@@ -75,7 +75,7 @@ def _best(gains: np.ndarray, paulis: list[Pauli], program: Program) -> int:
         depth = max(depths[list(paulis[i].qubits)].max() + cz_count(paulis[i]), depths.max())
         return depth, cz_count(paulis[i]), -round(gains[i] / gains.max(), 9)
 
-    return int(min(np.flatnonzero(gains >= AS_GOOD * gains.max()), key=price))
+    return int(min(np.flatnonzero(gains >= AS_GOOD * gains.max()).tolist(), key=price))
 
 
 def _scored(meter: Meter, time: float, theta: np.ndarray, places: list[int], purpose: str) -> Scores | None:

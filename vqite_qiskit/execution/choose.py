@@ -47,8 +47,8 @@ def described(backend: Any) -> Any:
             raise InputError(f"This sampler runs on a real device. {_NEEDS_CAP}")
     elif not isinstance(backend, Aer | Device):
         raise InputError(
-            f"backend must be a name ({', '.join(NAMES)}, fake_boston), a BaseSamplerV2, a BackendV2, vq.Aer, "
-            f"vq.Device or vq.IBM, not {type(backend).__name__}."
+            f"backend must be a name ({', '.join(NAMES)}, fake_boston), a BaseSamplerV2, a BackendV2, "
+            f"vq.Aer, vq.Device or vq.IBM, not {type(backend).__name__}."
         )
     return backend
 

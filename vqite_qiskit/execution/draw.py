@@ -16,7 +16,7 @@ def starts_of(widths: np.ndarray) -> np.ndarray:
 def _layout(
     packed_widths: bytes,
 ) -> tuple[np.ndarray, list[tuple[np.ndarray, np.ndarray]], np.ndarray, np.ndarray]:
-    """The starts, the distributions of each width with their places, their numbers, and each place's outcome."""
+    """The starts, each width's distributions and places, their numbers, and each place's outcome."""
     widths = np.frombuffer(packed_widths, dtype=np.int64)
     starts, alike = starts_of(widths), {width: np.flatnonzero(widths == width) for width in np.unique(widths)}
     groups = [(members, starts[members, None] + np.arange(1 << width)) for width, members in alike.items()]

@@ -99,7 +99,7 @@ class SamplerBackend(SampledBackend):
         templates, circuits = self._circuits(request.plan)
         size = block_size(request.shots)
         blocks = share_blocks(request.shots, size, int(request.shots.sum()) // size)
-        members = defaultdict(list)
+        members: dict[int, list[int]] = defaultdict(list)
         for index, template in enumerate(templates.of_circuit):
             members[template] += [index] * blocks[index]
         pubs = []

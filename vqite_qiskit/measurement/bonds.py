@@ -28,7 +28,7 @@ class Turn(NamedTuple):
 
 
 class Bond(NamedTuple):
-    """After its `turn`, the bond's share of `terms` is Σ weight × string over `reads`, all of them diagonal."""
+    """After its `turn`, the bond's share of `terms` is Σ weight × string over the diagonal `reads`."""
 
     terms: tuple[Pauli, ...]
     turn: Turn

@@ -17,8 +17,8 @@ from .table import Setting, Table, Term
 if TYPE_CHECKING:
     from .plan import Plan
 
-# A generator is carried to the end if that takes this many strings at most: 9 are those of a bond under one-qubit
-# rotations. The longer strings of other Hamiltonians share fewer bases, so there the limit is lower.
+# A generator is carried to the end if that takes at most this many strings. A bond's generator under
+# one-qubit rotations takes 9. Where H has longer terms the products share fewer bases, so the limit is lower.
 MOST_IMAGE_TERMS = {"pairs": 9, "other": 4}
 BYTES_PER_PAIR = 1500
 

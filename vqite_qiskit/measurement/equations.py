@@ -77,6 +77,13 @@ class Moments:
         )
 
 
+def _is_identity(matrix: sparse.csr_array) -> bool:
+    if not matrix.nnz == matrix.shape[0] == matrix.shape[1]:
+        return False
+    own = np.arange(matrix.nnz)
+    return bool(((matrix.data == 1) & (matrix.indices == own) & (matrix.indptr[:-1] == own)).all())
+
+
 class Equations:
     """McLachlan's equations M θ̇ = V at one point. Errors are standard errors, and zero without shots.
 
@@ -94,18 +101,24 @@ class Equations:
             self._jacobian = sparse.block_diag(
                 [self._jacobian, sparse.eye_array(len(plan.candidates))], "csr"
             )
-        self._pull = self._jacobian.T
+        self._is_direct = _is_identity(self._jacobian)  # as with most ansätze, and sparse products are slow
         self._means = moments.values[plan.means]
         self.metric = self._in_parameters(moments.correlations - np.outer(self._means, self._means))
-        self.force: np.ndarray = self._pull @ moments.values[plan.forces]
+        self.force: np.ndarray = moments.values[plan.forces].copy()
+        if not self._is_direct:
+            self.force = self._pull @ self.force
         self.energy = float(moments.values[plan.energy]) + point.hamiltonian.constant
         self.energy_error = float(moments.errors[plan.energy])
         self.total_shots = 0
         if moments.tallies is not None and moments.counts is not None:
             self.total_shots = int(moments.tallies.shots.sum()) + moments.counts.calibration_shots
 
+    @cached_property
+    def _pull(self) -> sparse.csc_array:
+        return self._jacobian.T
+
     def _in_parameters(self, by_angle: np.ndarray) -> np.ndarray:
-        matrix = self._pull @ (self._pull @ by_angle).T
+        matrix = by_angle if self._is_direct else self._pull @ (self._pull @ by_angle).T
         return (matrix + matrix.T) / 8
 
     @property

@@ -64,7 +64,8 @@ class Table:
         self.settings = [setting for setting, _ in circuits]
         self.plain_parity: dict[Pauli, int] = {}  # where a string is read on the final state
         parity_bits: list[tuple[int, ...]] = []
-        signs, quantities, parity_counts, reading_counts = [], [], [], []
+        quantities: list[int] = []
+        signs, parity_counts, reading_counts = [], [], []
         rows = []
         for setting, terms in circuits:
             basis = setting.basis
@@ -99,6 +100,11 @@ class Table:
         entries, self._entry = np.unique(reading * len(signs) + parity, return_inverse=True)
         self.entry_reading, self.entry_parity = np.divmod(entries, max(len(signs), 1))
         self.entry_start = np.searchsorted(self.entry_reading, np.arange(len(quantities) + 1))
+        self.entry_varies = np.diff(self.bit_start)[self.entry_parity] > 0
+        self.parity_circuit = np.repeat(np.arange(len(circuits)), parity_counts)
+        self.plain_levels = np.tile(
+            [1.0, -1.0], (1, self.widths.max(initial=1), 1)
+        )  # bits without mitigation
 
         # Each reading is paired with itself, then with the later ones of its circuit.
         own = np.arange(len(quantities))

@@ -93,7 +93,7 @@ def _accumulate(
 
 def tally(table: Table, counts: Counts, weights: np.ndarray, levels: np.ndarray | None) -> Tallies:
     if levels is None:
-        levels = np.tile([1.0, -1.0], (1, table.widths.max(initial=1), 1))
+        levels = table.plain_levels
     shots, parity_sums, sums, products = _accumulate(
         (counts.circuit, counts.start, counts.outcomes, counts.counts),
         levels,
@@ -110,8 +110,7 @@ def tally(table: Table, counts: Counts, weights: np.ndarray, levels: np.ndarray 
     paired = n[table.left]
     covariances = (products - paired * means[table.left] * means[table.right]) / np.maximum(paired - 1, 1)
     # Shots that all agree show only that the variance is below about 1/shots of its scale.
-    varying = np.diff(table.bit_start)[table.entry_parity] > 0
-    scale = np.bincount(table.entry_reading, varying * weights**2, len(means))
+    scale = np.bincount(table.entry_reading, table.entry_varies * weights**2, len(means))
     own = table.pair_start[:-1]
     covariances[own] = np.maximum(covariances[own], scale / n)
-    return Tallies(shots, parity_sums / np.repeat(shots, np.diff(table.parity_start)), means, covariances)
+    return Tallies(shots, parity_sums / shots[table.parity_circuit], means, covariances)

@@ -89,7 +89,7 @@ class Hamiltonian:
     def __init__(self, source: SparsePauliOp | Callable[[float], SparsePauliOp]) -> None:
         self.is_function = callable(source) and not isinstance(source, SparsePauliOp | QiskitPauli)
         self.source: Any = source if self.is_function else as_operator(source, "The Hamiltonian")
-        free = [] if self.is_function else sorted(self.source.parameters, key=str)
+        free = sorted(() if self.is_function else getattr(self.source, "parameters", ()), key=str)
         if len(free) > 1:
             names = ", ".join(map(str, free))
             raise InputError(f"The Hamiltonian has the parameters {names}. Bind all but the time.")

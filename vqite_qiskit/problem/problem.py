@@ -21,7 +21,7 @@ def _by_parameter(name: str, values: Any, parameters: Sequence[Parameter]) -> di
     if not isinstance(values, Mapping):
         raise InputError(f"{name} must map parameters or their names to values.")
     known = {parameter.name: parameter for parameter in parameters}
-    found = {}
+    found: dict[Parameter, float] = {}
     for key, value in values.items():
         if isinstance(key, ParameterVector):
             found |= dict(zip(key, _row(f"{name}[{key.name}]", value, list(key)).tolist(), strict=True))

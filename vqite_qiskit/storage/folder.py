@@ -41,7 +41,8 @@ class RunFolder:
         found = {entry.name for entry in self.path.iterdir()} if self.path.is_dir() else set()
         if found - unused - ({"problem.qpy"} if ".lock" in found else set()):
             raise InputError(
-                f"{self.path} is not empty, and a run is never overwritten. Choose another folder, or resume it."
+                f"{self.path} is not empty, and a run is never overwritten. Choose another folder, "
+                "or resume it."
             )
 
     def begin(self, problem: Problem, settings: dict[str, Any], backend: dict[str, Any]) -> None:

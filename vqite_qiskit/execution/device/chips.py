@@ -16,8 +16,8 @@ USUAL_DELAY = 250e-6  # seconds between shots, where a device does not say
 def _fake_classes() -> dict[str, Any]:
     from qiskit_ibm_runtime import fake_provider
 
-    classes = (getattr(fake_provider, name) for name in dir(fake_provider))
-    return {c.backend_name: c for c in classes if isinstance(c, type) and getattr(c, "backend_name", None)}
+    classes: list[Any] = [getattr(fake_provider, name) for name in dir(fake_provider)]
+    return {c.backend_name: c for c in classes if isinstance(getattr(c, "backend_name", None), str)}
 
 
 @cache
@@ -67,7 +67,7 @@ class Chip:
         return float(getattr(self.target[name].get(qubits), "duration", None) or 0)
 
     def usable(self, exclude: tuple[int, ...], strict: bool) -> dict[int, list[int]]:
-        """The neighbours of each qubit that works, or with `strict`, that is not far worse than the median."""
+        """The neighbours of each qubit that works, or with `strict`, that is near the median or better."""
 
         def limit(errors: Any, least: float) -> float:
             return min(max(5 * float(np.median(errors)), least), 0.4) if strict else 0.4

@@ -19,7 +19,7 @@ _SINGLE = ["rz", "sx", "x"]
 
 
 class Piece(NamedTuple):
-    """A circuit for one tile. Its qubit i is the tile's `places[i]`, and its bit j reads the tile's `read[j]`."""
+    """A circuit for one tile. Its qubit i is the tile's `places[i]`, and its bit j reads `read[j]`."""
 
     circuit: QuantumCircuit
     places: tuple[int, ...]
@@ -85,7 +85,7 @@ class Compiler:
             places += (self._size + self.layout.sites.index(nearest),)
             # An ansatz that needs routing moves its qubits about, so the router places the control too.
             if all(self._graph.has_edge(*pair) for op in program.ops for pair in pairwise(op.qubits)):
-                control = partial(write_control_along, self._graph, nearest)  # type: ignore[assignment]
+                control = partial(write_control_along, self._graph, nearest)
         circuit = build(program, setting, angles, write_with_bonds, control)
         both_ways = (*edges, *((second, first) for first, second in edges))
         return self._piece(self._manager(both_ways, len(places), "cz").run(circuit), places)

@@ -73,7 +73,7 @@ def _outwards(graph: rx.PyGraph, root: int) -> list[tuple[int, int]]:
 
 
 def write_control_along(graph: rx.PyGraph, site: int, circuit: QuantumCircuit, pauli: Pauli) -> None:
-    """The string, controlled by an ancilla beside `site`. Its parity is gathered there, and no qubit moves."""
+    """The string, controlled by an ancilla beside `site`. Its parity is gathered there, with no swap."""
     parent = {child: node for node, child in _outwards(graph, site)}
     gather, holding = turn_to_z(pauli, circuit.num_qubits), set(pauli.qubits)
     for child in reversed(parent):

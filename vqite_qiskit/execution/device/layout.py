@@ -61,7 +61,8 @@ def _shapes(problem: Problem, chip: Chip) -> Iterator[list[Edge]]:
     yield own + [(first[-1], second[0]) for first, second in pairwise(parts)]
     yield list(pairwise(range(size)))
     whole = graph_of(chip.target.num_qubits, chip.edges)
-    tree = list(rx.dfs_edges(whole, max(max(rx.connected_components(whole), key=len))))[: size - 1]
+    largest = sorted(rx.connected_components(whole), key=len)[-1]
+    tree = list(rx.dfs_edges(whole, max(largest)))[: size - 1]
     number = {qubit: i for i, qubit in enumerate(dict.fromkeys(qubit for edge in tree for qubit in edge))}
     if len(tree) == size - 1:
         yield [(number[first], number[second]) for first, second in tree]

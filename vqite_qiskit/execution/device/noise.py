@@ -7,6 +7,7 @@ qubits are multiplied together first, which makes it many times faster than Aer'
 
 from collections.abc import Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 import rustworkx as rx
@@ -69,7 +70,7 @@ def _apply_pair(state: np.ndarray, first: int, second: int, matrix: np.ndarray) 
 
 @kernel
 def _simulate(ops: np.ndarray, matrices: np.ndarray, angles: np.ndarray, flips: np.ndarray) -> np.ndarray:
-    """Each op is (matrix, qubit, second qubit or -1, angle or -1). A qubit with negative `flips` is not read."""
+    """Each op is (matrix, qubit, second qubit or -1, angle or -1). Negative `flips` mark unread qubits."""
     width = len(flips)
     state = np.ones(1)
     pending = np.empty((width, 4, 4))  # the one-qubit gates since a qubit's last entangler
@@ -116,7 +117,7 @@ class Cluster:
     """Qubits of a circuit that gates connect. `bits` are the classical bits of its outcomes, lowest first."""
 
     def __init__(
-        self, qubits: list[int], gates: list[tuple[str, list[int], object]], read: dict[int, int]
+        self, qubits: list[int], gates: list[tuple[str, list[int], int]], read: dict[int, int]
     ) -> None:
         checks.fits_in_memory(
             f"Rehearsing {len(qubits)} entangled qubits with noise",
@@ -147,7 +148,9 @@ class NoisyCircuit:
 
     def __init__(self, circuit: QuantumCircuit) -> None:
         index = {bit: i for bits in (circuit.qubits, circuit.clbits) for i, bit in enumerate(bits)}
-        gates, read, angles = [], {}, []
+        angles: list[Any] = []
+        gates: list[tuple[str, list[int], int]] = []
+        read = {}
         for instruction in circuit.data:
             name, at = instruction.name, [index[qubit] for qubit in instruction.qubits]
             if name == "measure":
@@ -162,7 +165,7 @@ class NoisyCircuit:
         )
         graph = graph_of(circuit.num_qubits, (tuple(at) for _, at, _ in gates if at[1:]))
         self.clusters = [
-            Cluster(sorted(part), [gate for gate in gates if gate[1][0] in part], read)  # type: ignore[misc]
+            Cluster(sorted(part), [gate for gate in gates if gate[1][0] in part], read)
             for part in sorted(rx.connected_components(graph), key=min)
             if not part.isdisjoint(read)
         ]

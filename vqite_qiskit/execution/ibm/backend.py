@@ -109,7 +109,10 @@ class HardwareBackend(DeviceBackend):
                 )
 
     def _send(self, pubs: list[Pub], shots: int, place: Any, tags: list[str], seconds: int) -> Any:
-        options = self._runtime_options | {"environment": {"job_tags": tags}, "max_execution_time": seconds}
+        options: dict[str, Any] = self._runtime_options | {
+            "environment": {"job_tags": tags},
+            "max_execution_time": seconds,
+        }
         if copies := _randomizations(options["twirling"], shots):
             counts = {"num_randomizations": copies, "shots_per_randomization": shots // copies}
             options["twirling"] = options["twirling"] | counts

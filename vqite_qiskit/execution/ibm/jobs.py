@@ -21,7 +21,7 @@ _BY_PROGRESS = ("DONE", "RUNNING", "QUEUED", "INITIALIZING", "ERROR", "CANCELLED
 
 
 class Order(NamedTuple):
-    """A job that is wanted. `send` takes the backend or session, the tags, and the most seconds it may run."""
+    """A job that is wanted. `send` takes the backend or session, the tags, and a limit in seconds."""
 
     purpose: str
     seconds: float
@@ -50,8 +50,8 @@ class Jobs:
             if out := [entry for entry in self.ledger.entries if entry.state == "out"]:
                 names = ", ".join(e.jobs[0] if e.jobs else f"perhaps one tagged {e.tag}" for e in out)
                 error.add_note(
-                    f"Jobs still out at IBM: {names}. Resuming picks them up. To cancel one, use IBM's workloads "
-                    "page or QiskitRuntimeService().job(ID).cancel()."
+                    f"Jobs still out at IBM: {names}. Resuming picks them up. To cancel one, "
+                    "use IBM's workloads page or QiskitRuntimeService().job(ID).cancel()."
                 )
             raise
 
@@ -62,7 +62,8 @@ class Jobs:
         wanted = self.ledger.overrun * sum(order.seconds for order in orders)
         if self.ledger.seconds + wanted > self._cap:
             raise CapReached(
-                f"The run has used {self.ledger.seconds:.1f} QPU seconds, and about {wanted:.1f} more would pass "
+                f"The run has used {self.ledger.seconds:.1f} QPU seconds, "
+                f"and about {wanted:.1f} more would pass "
                 f"max_qpu_seconds = {self._cap:g}. Resume with a higher cap to go on."
             )
 
@@ -145,7 +146,8 @@ class Jobs:
                     ask("cancel a job", jobs[twin].cancel)
                 except Refused as error:
                     warn(
-                        f"The duplicate job {twin} could not be cancelled, and counts towards the cap. {error}"
+                        f"The duplicate job {twin} could not be cancelled, "
+                        f"and counts towards the cap. {error}"
                     )
         return True
 

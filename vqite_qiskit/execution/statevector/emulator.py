@@ -55,11 +55,12 @@ def _distributions(
         for row in np.flatnonzero(circuits[:, 0] == probe):
             _, stop, shift, first_gate, last_gate, start, end = circuits[row]
             for gate in range(depth, stop):
-                apply(state, state, gates.places[gate], gates.matrices[gate])
+                apply(state, gates.places[gate], gates.matrices[gate])
                 if probe >= 0 and gate == positions[probe]:
-                    apply(state, tangent, gates.places[gate], generators[probe])
+                    tangent[:] = state
+                    apply(tangent, gates.places[gate], generators[probe])
                 elif probe >= 0 and gate > positions[probe]:
-                    apply(tangent, tangent, gates.places[gate], gates.matrices[gate])
+                    apply(tangent, gates.places[gate], gates.matrices[gate])
             depth = stop
             for branch in range(2 if probe >= 0 and shift == 0 else 1):
                 if probe < 0:
@@ -71,7 +72,7 @@ def _distributions(
                 for i in range(size):
                     work[i] = own * state[i] + other * tangent[i]
                 for gate in range(first_gate, last_gate):
-                    apply(work, work, bases.places[gate], bases.matrices[gate])
+                    apply(work, bases.places[gate], bases.matrices[gate])
                 _read(work, bit_values[row], outcome, out[start + branch * (end - start) // 2 : end])
 
 

@@ -23,7 +23,7 @@ def _sweep(rows: np.ndarray, state: np.ndarray, gates: Gates, born: np.ndarray) 
     state[:] = 0
     state[0] = 1
     for block in range(len(gates.places)):
-        apply(state, state, gates.places[block], gates.matrices[block])
+        apply(state, gates.places[block], gates.matrices[block])
         for angle in np.flatnonzero(born == block):
             row = rows[angle]
             for i in range(len(state)):
@@ -46,12 +46,12 @@ def _carry(
             matrix = generators[row]
             if depth > middle and gates.places[depth - 1, 0]:  # the first gate back goes with the generator
                 matrix, depth = product(gates.matrices[depth - 1].conj().T.copy(), matrix), depth - 1
-            apply(vector, vector, gates.places[depths[row] - 1], matrix)
+            apply(vector, gates.places[depths[row] - 1], matrix)
         for block in range(depth, middle):
-            apply(vector, vector, gates.places[block], gates.matrices[block])
+            apply(vector, gates.places[block], gates.matrices[block])
         for block in range(depth - 1, middle - 1, -1):
             matrix = gates.matrices[block].conj()
-            apply(vector, vector, gates.places[block], matrix.T.copy() if gates.places[block, 0] else matrix)
+            apply(vector, gates.places[block], matrix.T.copy() if gates.places[block, 0] else matrix)
 
 
 def _act(operator: PauliSum, state: np.ndarray, target: np.ndarray) -> float:

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from .lanes import two_qubits_in_lanes
+
 kernel = numba.njit(cache=True, nogil=True, fastmath={"contract"})
 THREADS_PAY_FROM = 1 << 11  # amplitudes
 
@@ -64,32 +66,13 @@ def _phase(x: int, z: int) -> complex:
 
 
 @kernel
-def _one_qubit(source: np.ndarray, target: np.ndarray, qubit: int, m: np.ndarray) -> None:
+def _one_qubit(state: np.ndarray, qubit: int, m: np.ndarray) -> None:
     step, below = np.uint64(1 << qubit), (1 << qubit) - 1
     m00, m01, m10, m11 = m[0, 0], m[0, 1], m[1, 0], m[1, 1]
-    for pair in range(len(source) // 2):
+    for pair in range(len(state) // 2):
         i = np.uint64(2 * pair - (pair & below))  # unsigned, which spares the check for negative indices
-        a, b = source[i], source[i + step]
-        target[i], target[i + step] = m00 * a + m01 * b, m10 * a + m11 * b
-
-
-@kernel
-def _two_qubits(source: np.ndarray, target: np.ndarray, first: int, second: int, m: np.ndarray) -> None:
-    low, high = 1 << min(first, second), 1 << max(first, second)
-    s1, s2 = np.uint64(1 << first), np.uint64(1 << second)
-    a0, a1, a2, a3 = m[0, 0], m[0, 1], m[0, 2], m[0, 3]
-    b0, b1, b2, b3 = m[1, 0], m[1, 1], m[1, 2], m[1, 3]
-    c0, c1, c2, c3 = m[2, 0], m[2, 1], m[2, 2], m[2, 3]
-    d0, d1, d2, d3 = m[3, 0], m[3, 1], m[3, 2], m[3, 3]
-    for outer in range(0, len(source), 2 * high):
-        for base in range(outer, outer + high, 2 * low):
-            for offset in range(low):
-                i = np.uint64(base + offset)
-                v0, v1, v2, v3 = source[i], source[i + s1], source[i + s2], source[i + s1 + s2]
-                target[i] = a0 * v0 + a1 * v1 + a2 * v2 + a3 * v3
-                target[i + s1] = b0 * v0 + b1 * v1 + b2 * v2 + b3 * v3
-                target[i + s2] = c0 * v0 + c1 * v1 + c2 * v2 + c3 * v3
-                target[i + s1 + s2] = d0 * v0 + d1 * v1 + d2 * v2 + d3 * v3
+        a, b = state[i], state[i + step]
+        state[i], state[i + step] = m00 * a + m01 * b, m10 * a + m11 * b
 
 
 @kernel
@@ -105,13 +88,13 @@ def mix(source: np.ndarray, target: np.ndarray, x: int, z: int, keep: complex, t
 
 
 @kernel
-def apply(source: np.ndarray, target: np.ndarray, place: np.ndarray, matrix: np.ndarray) -> None:
+def apply(state: np.ndarray, place: np.ndarray, matrix: np.ndarray) -> None:
     if place[0] == 2:
-        _two_qubits(source, target, place[1], place[2], matrix)
+        two_qubits_in_lanes(state, place[1], place[2], matrix)
     elif place[0] == 1:
-        _one_qubit(source, target, place[1], matrix)
+        _one_qubit(state, place[1], matrix)
     else:
-        mix(source, target, place[1], place[2], matrix[0, 0], matrix[0, 1])
+        mix(state, state, place[1], place[2], matrix[0, 0], matrix[0, 1])
 
 
 @kernel

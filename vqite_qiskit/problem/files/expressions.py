@@ -105,7 +105,7 @@ class _Parser:
 
     def sum(self, depth: int) -> list[tuple[Any, complex | None, str]]:
         """Terms as (label or None, coefficient or None, where)."""
-        terms = []
+        terms: list[tuple[Any, complex | None, str]] = []
         while True:
             sign, signed = 1, None
             while self._next.kind in ("sign", "end"):

@@ -71,8 +71,8 @@ def _parse(text: str) -> tuple[Any, str]:
         except json.JSONDecodeError:
             if "..." in text:
                 raise InputError(
-                    f"line {text.count(chr(10), 0, text.index('...')) + 1}: the printout leaves terms out at '...'. "
-                    "Print operator.to_list() instead."
+                    f"line {text.count(chr(10), 0, text.index('...')) + 1}: "
+                    "the printout leaves terms out at '...'. Print operator.to_list() instead."
                 ) from None
             return json.loads(_PYTHON.sub(_as_json, text), **options), "Qiskit's printout"
     except json.JSONDecodeError as error:
