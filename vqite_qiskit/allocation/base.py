@@ -38,7 +38,7 @@ class Allocator(ABC):
     def side_shots(
         self, plan: Plan, least: int, purpose: str, memory: dict[str, np.ndarray]
     ) -> np.ndarray | None:
-        """For "screening" a pool, "confirming" the best of it, or the "variance". None if too few are left."""
+        """For "screening" a pool, "confirming" the best of it, or the "variance". None if none are spare."""
 
     @abstractmethod
     def pause(self, grew: bool, memory: dict[str, np.ndarray]) -> int:

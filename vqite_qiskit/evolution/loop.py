@@ -88,7 +88,8 @@ class Run:
                 show(step, 1.0 if step.is_last else done)
                 for doubt in step.doubts:
                     warn(str(doubt))
-                if callback is not None and callback(step) in (True, np.True_) and not step.is_last:
+                answer = callback(step) if callback else None
+                if isinstance(answer, bool | np.bool_) and answer and not step.is_last:
                     return "stopped", ""
         return "finished", ""
 

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 from qiskit import transpile
 from qiskit.circuit import QuantumCircuit
+from qiskit.exceptions import QiskitError
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
 from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
+from ..errors import RunError
 from ..measurement.circuits import Templates, build, columns
 from ..measurement.plan import Plan
 from ..measurement.tally import Counts, Histogram
@@ -62,6 +64,13 @@ def _seeded_calls(
         yield fresh, part
 
 
+def _run(sampler: BaseSamplerV2, pubs: list[Pub], shots: int) -> Any:
+    try:
+        return sampler.run(sampler_input(pubs), shots=shots).result()
+    except QiskitError as error:
+        raise RunError(f"The sampler failed: {error}") from error
+
+
 class SamplerBackend(SampledBackend):
     def __init__(self, sampler: BaseSamplerV2) -> None:
         self._sampler = sampler
@@ -109,7 +118,7 @@ class SamplerBackend(SampledBackend):
         rows = (
             row
             for sampler, part in _seeded_calls(self._sampler, pubs, request.random())
-            for row in rows_of(sampler.run(sampler_input(part), shots=size).result(), part)
+            for row in rows_of(_run(sampler, part, size), part)
         )
         owned = zip((index for owners in members.values() for index in owners), rows, strict=True)
         pooled = defaultdict(list)

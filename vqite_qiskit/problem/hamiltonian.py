@@ -50,6 +50,8 @@ def real_coefficients(labels: list[str], values: np.ndarray, name: str) -> np.nd
     if not np.isfinite(values).all():
         label = labels[int(np.argmin(np.isfinite(values)))]
         raise InputError(f"{name} has a NaN or infinite coefficient on {label}.")
+    if np.abs(values).max() > 1e60:  # variances hold its square, and errors of variances its fourth power
+        raise InputError(f"{name} has a coefficient above 1e60. Scale it down.")
     varying = np.abs(values[[bool(label.strip("I")) for label in labels]])
     imaginary = np.abs(values.imag) > ROUNDING * np.maximum(varying.max(initial=0), np.abs(values))
     if imaginary.any():

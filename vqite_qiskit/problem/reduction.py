@@ -123,7 +123,8 @@ class _Reducer:
             raise InputError(
                 "The ansatz has a PauliEvolutionGate whose terms do not commute. Qiskit gives it two "
                 "meanings, the exact exponential and a product formula. Pass "
-                "circuit.decompose('PauliEvolution') to choose the product formula."
+                "circuit.decompose('PauliEvolution') to choose the product formula, "
+                "after decomposing any gate that holds it."
             )
         if total.constant:
             self.phase = self.phase - total.constant * gate.time

@@ -1,10 +1,12 @@
 """The circuits that hardware would get, simulated with each tile's own noise."""
 
+import zlib
 from typing import Any
 
 import numpy as np
 
 from ... import checks
+from ...errors import warn
 from ...measurement.circuits import columns
 from ...problem.problem import Problem
 from ..base import PerPlan, Request
@@ -20,7 +22,13 @@ class RehearsalBackend(DeviceBackend):
     def __init__(self, options: Device, problem: Problem, stored: dict[str, Any] | None) -> None:
         super().__init__(find_device(options.device), options, problem, stored)
         self._noise = Noise(self.chip)
+        if stored and stored.get("noise") != self.stored()["noise"]:
+            warn(f"The errors of {self.chip.name} differ from those that this run began with.")
         self._prepared: PerPlan[dict[int, tuple[NoisyCircuit, np.ndarray]]] = PerPlan(lambda plan: {})
+
+    def stored(self) -> dict[str, Any]:
+        errors = np.concatenate([self.chip.readout, self.chip.single, sorted(self.chip.edges.values())])
+        return super().stored() | {"noise": zlib.crc32(errors.astype("<f8").tobytes())}
 
     def execute(self, request: Request, pieces: Pieces, schedule: Schedule) -> tuple[Found, float]:
         width = len(self.layout.tiles[0])

@@ -54,6 +54,7 @@ def within_time(call: Callable[[], Answer]) -> Answer:
 class Client:
     def __init__(self, options: IBM) -> None:
         self._first_wait, self.service = options.retry_seconds, options.service
+        self.service = self.service or getattr(options.device, "service", None)  # a device knows its account
         if self.service is None:
             self.service = self.patiently(
                 "open the account", lambda: QiskitRuntimeService(name=options.account)

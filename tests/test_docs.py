@@ -1,0 +1,46 @@
+"""The docs' examples run, and the references are complete."""
+
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import vqite_qiskit as vq
+from tests.support.twins import ROOT
+from vqite_qiskit.app.schema import all_keys, validated
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"(?<!-->\n)```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.stem
+)
+def test_examples_run(page):
+    Path("example.py").write_text("\n".join(blocks(page, "python")))
+    done = subprocess.run([sys.executable, "example.py"], capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_configs_are_valid_and_links_lead_somewhere(page):
+    assert all(validated(tomllib.loads(text)) for text in blocks(page, "toml"))
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
+def test_every_config_key_and_public_name_is_in_the_reference():
+    keys, config, api = all_keys(), (ROOT / "docs/config.md").read_text(), (ROOT / "docs/api.md").read_text()
+    leaves = [key for key in keys if not any(other.startswith(f"{key}.") for other in keys)]
+    assert [key for key in leaves if f"`{key}`" not in config] == []
+    assert [name for name in vq.__all__ if not re.search(rf"`{getattr(vq, name).__name__}[`(]", api)] == []
