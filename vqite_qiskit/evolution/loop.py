@@ -13,6 +13,7 @@ from ..measurement.equations import Equations
 from ..problem.problem import Problem
 from ..report.progress import progress_bar
 from ..report.result import Result
+from ..solver.steppers import Start
 from ..storage.folder import RunFolder
 from ..storage.step import Step
 from . import diagnosis
@@ -95,9 +96,10 @@ class Run:
 
     def _step(self, time: float, theta: np.ndarray) -> Step:
         here = self.meter.solve(time, theta, "step")
-        next_time, next_theta = self.settings.stepper.step(
-            lambda t, at: self.meter.solve(t, at).velocity, time, theta, here, self.settings.time, self.memory
+        at = Start(
+            time, theta, here, self.settings.time, lambda t, x: self.meter.solve(t, x).velocity, self.memory
         )
+        next_time, next_theta = self.settings.stepper.step(at)
         if not np.isfinite(next_theta).all():
             raise RunError(
                 f"The step from t = {time:g} is not finite. Raise ε, or scale the Hamiltonian down."

@@ -7,7 +7,9 @@ import numpy as np
 from ..measurement.equations import Equations
 from ..problem.hamiltonian import PauliSum
 from .regularizers import Regularizer, Solution
-from .steppers import Field, Stepper
+from .steppers import Start, Stepper
+
+SETTLED = 3e-4  # of `unsettled`; on the tuning problems, the infidelity is then about 3e-3 above its floor
 
 
 def stiffness(hamiltonian: PauliSum) -> float:
@@ -99,15 +101,8 @@ class Descent(Stepper):
     max_move: float = 0.35
     tail: float = 0.2
 
-    def step(
-        self,
-        field: Field,
-        time: float,
-        theta: np.ndarray,
-        here: Solution,
-        end: float,
-        memory: dict[str, np.ndarray],
-    ) -> tuple[float, np.ndarray]:
+    def step(self, at: Start) -> tuple[float, np.ndarray]:
+        theta, here, memory = at.theta, at.here, at.memory
         equations = here.equations
         if "move" not in memory or len(memory["move"]) != len(theta):
             zeros = np.zeros_like(theta)
@@ -128,7 +123,7 @@ class Descent(Stepper):
             # A force V that is left, or hidden by noise, stands for an infidelity of about VᵀAV / ω² or more.
             left = (force @ here.inverse @ force + memory["tail_noise"]) / memory["tail_weight"] ** 2
             memory["unsettled"] = np.array(left / self.stiffness**2)
-        return time + cut * dt / (1 - self.momentum), after
+        return at.time + cut * dt / (1 - self.momentum), after
 
     def conclude(self, theta: np.ndarray, memory: dict[str, np.ndarray]) -> np.ndarray:
         if memory.get("tail_weight", 0) > 0 and len(memory["tail_parameters"]) == len(theta):
@@ -142,6 +137,3 @@ class Descent(Stepper):
             "The budget is too small to have converged: the force at the end is not yet small, or is lost in "
             "its noise. The energy is right for the parameters returned. Spend more shots to lower it."
         ]
-
-
-SETTLED = 3e-4

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -11,22 +11,23 @@ from .. import checks
 from ..errors import RunError
 from .regularizers import Solution
 
-Field = Callable[[float, np.ndarray], np.ndarray]  # measures θ̇ at another time and place
+
+class Start(NamedTuple):
+    """Where a step begins. `field` measures θ̇ at another time and place."""
+
+    time: float
+    theta: np.ndarray
+    here: Solution
+    end: float
+    field: Callable[[float, np.ndarray], np.ndarray]
+    memory: dict[str, np.ndarray]
 
 
 class Stepper(ABC):
     stages: ClassVar[int] = 1  # measurements of M and V in a step
 
     @abstractmethod
-    def step(
-        self,
-        field: Field,
-        time: float,
-        theta: np.ndarray,
-        here: Solution,
-        end: float,
-        memory: dict[str, np.ndarray],
-    ) -> tuple[float, np.ndarray]:
+    def step(self, at: Start) -> tuple[float, np.ndarray]:
         """The next time, at most `end`, and the parameters there."""
 
     def conclude(self, theta: np.ndarray, memory: dict[str, np.ndarray]) -> np.ndarray:
@@ -47,8 +48,8 @@ class FixedStepper(Stepper):
         limit = None if self.max_dtheta is None else checks.positive("max_dtheta", self.max_dtheta)
         checks.settle(self, max_dt=checks.positive("max_dt", self.max_dt), max_dtheta=limit)
 
-    def _next_time(self, time: float, velocity: np.ndarray, end: float) -> float:
-        dt, fastest = self.max_dt, np.abs(velocity).max(initial=0)
+    def _next_time(self, at: Start) -> float:
+        time, end, dt, fastest = at.time, at.end, self.max_dt, np.abs(at.here.velocity).max(initial=0)
         if self.max_dtheta is not None and fastest * dt > self.max_dtheta:
             dt = self.max_dtheta / fastest
         return (
@@ -60,17 +61,9 @@ class FixedStepper(Stepper):
 class Euler(FixedStepper):
     """θ += θ̇ δt, with δt ≤ `max_dt` and no parameter moving by more than `max_dtheta` (None: no limit)."""
 
-    def step(
-        self,
-        field: Field,
-        time: float,
-        theta: np.ndarray,
-        here: Solution,
-        end: float,
-        memory: dict[str, np.ndarray],
-    ) -> tuple[float, np.ndarray]:
-        after = self._next_time(time, here.velocity, end)
-        return after, theta + (after - time) * here.velocity
+    def step(self, at: Start) -> tuple[float, np.ndarray]:
+        after = self._next_time(at)
+        return after, at.theta + (after - at.time) * at.here.velocity
 
 
 @dataclass(frozen=True)
@@ -79,17 +72,9 @@ class RK4(FixedStepper):
 
     stages: ClassVar[int] = 4
 
-    def step(
-        self,
-        field: Field,
-        time: float,
-        theta: np.ndarray,
-        here: Solution,
-        end: float,
-        memory: dict[str, np.ndarray],
-    ) -> tuple[float, np.ndarray]:
-        after = self._next_time(time, here.velocity, end)
-        dt, first = after - time, here.velocity
+    def step(self, at: Start) -> tuple[float, np.ndarray]:
+        time, theta, field, after = at.time, at.theta, at.field, self._next_time(at)
+        dt, first = after - time, at.here.velocity
         second = field(time + dt / 2, theta + dt / 2 * first)
         third = field(time + dt / 2, theta + dt / 2 * second)
         fourth = field(after, theta + dt * third)
@@ -114,17 +99,10 @@ class SciPy(Stepper):
             max_dt=None if self.max_dt is None else checks.positive("max_dt", self.max_dt),
         )
 
-    def step(
-        self,
-        field: Field,
-        time: float,
-        theta: np.ndarray,
-        here: Solution,
-        end: float,
-        memory: dict[str, np.ndarray],
-    ) -> tuple[float, np.ndarray]:
+    def step(self, at: Start) -> tuple[float, np.ndarray]:
         from scipy import integrate
 
+        time, theta, here, end, field, memory = at
         if not len(theta):
             return min(time + (self.max_dt or end / 100), end), theta
         # A new solver takes each step, so that the stored step size is all that a resumed run needs.

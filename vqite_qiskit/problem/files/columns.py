@@ -6,7 +6,7 @@ import re
 from ...errors import InputError
 from .expressions import read_label
 from .nested import LABEL_NAMES, VALUE_NAMES, plain_name
-from .terms import Reading, Term, number, shown
+from .terms import Reading, Term, number, refuse_bookkeeping, shown
 
 MOST_TITLE_LINES = 10
 
@@ -68,12 +68,15 @@ def _rows(
             cells.pop()
         if not any(cells):
             continue
+        while len(cells) < len(names) and not names[len(cells)]:  # a first row may end in separators
+            cells.append("")
         if len(cells) != len(names):
             raise InputError(
                 f"{where}: {shown(line)} has {len(cells)} cells, and the first row {len(names)}."
             )
         if not cells[label]:
             raise InputError(f"{where}: the label is empty. Write the identity as I.")
+        refuse_bookkeeping(cells[real], where)
         value = number(cells[real], where) + (
             0 if imaginary is None else 1j * number(cells[imaginary], where)
         )

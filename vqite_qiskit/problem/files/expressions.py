@@ -14,6 +14,7 @@ from .terms import (
     dense_label,
     number,
     qubit_number,
+    refuse_bookkeeping,
     shown,
 )
 
@@ -179,6 +180,8 @@ def read_label(text: str, where: str) -> str | Factors:
 
 
 def _is_title(line: str) -> bool:
+    if len(line) > 1000 or re.search(r"[\t;,]\s*+[+-]?\d++[.,]\d++\s*+$", line):  # or a damaged row
+        return False
     words = re.findall(r"[^\W\d_]++", line)
     paulis = [word for word in words if not word.strip("IXYZixyz")]
     prose = [
@@ -196,6 +199,7 @@ def read_sum(lines: list[tuple[str, str]], kind: str = "plain text") -> Reading:
         elif not tokens and _is_title(line):
             reading.skipped.append(f"{where} as a title")
             continue
+        refuse_bookkeeping(line, where)
         if found := _label_first(_tokens(line, where)):
             tokens += [*found, Token("end", None, where)]
     sample = "\n".join(line[:200] for _, line in lines[:20])

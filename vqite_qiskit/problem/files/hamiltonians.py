@@ -28,7 +28,9 @@ _NESTED = re.compile(r"""\s*+(?:\{|SparsePauliOp|\[\s*+(?:[\[({"']|\]\s*+$))""")
 def _recognize(text: str) -> Reading:
     lines = text.translate(_TYPOGRAPHY).split("\n")
     for i, line in enumerate(lines):
-        if any(mark in line for mark in "#/%!") and (code := _COMMENT.match(line)):
+        if re.fullmatch(r"```\w*+\s*+", line):  # the fence of a pasted block
+            lines[i] = ""
+        elif any(mark in line for mark in "#/%!") and (code := _COMMENT.match(line)):
             lines[i] = code.group()
     filled = [i for i, line in enumerate(lines) if line and not line.isspace()]
     for count, first in enumerate(filled[:3]):  # a printout may follow a title

@@ -10,7 +10,7 @@ from ..models import MOST_QUBITS
 MOST_TERMS = 1_000_000
 # Possessive quantifiers keep every match linear in the length of the text.
 REAL = r"(?:\d++(?:\.\d*+)?+|\.\d++)(?:[ed][+-]?\d++)?+"
-COMPLEX = rf"[+-]?[ \t]*+{REAL}[ \t]*+[+-][ \t]*+{REAL}[ij]\b"
+COMPLEX = rf"(?:[+-][ \t]*+)?{REAL}[ \t]*+[+-][ \t]*+{REAL}[ij]\b"
 Factors = tuple[tuple[str, int], ...]
 
 
@@ -55,6 +55,13 @@ def number(text: str, where: str) -> complex:
     if not max(abs(value.real), abs(value.imag)) < 1e150:
         raise InputError(f"{where}: the coefficient {shown(text)} is too large.")
     return value
+
+
+def refuse_bookkeeping(line: str, where: str) -> None:
+    """Spreadsheets may write a negative number as (0.5) or 0.5-, which must not be read as positive."""
+    cell = r"(?:^|[\t;,])[ \"]*+\([\d.,]++\)[ \"]*+(?:$|[\t;,])"
+    if found := re.search(rf"{cell}|^\w++ ++\([\d.,]++\)\s*+$|\d-\s*+$", line):
+        raise InputError(f"{where}: is {shown(found.group().strip())} negative? Put its sign in front.")
 
 
 def qubit_number(digits: str, where: str) -> int:
