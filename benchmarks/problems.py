@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import efficient_su2, real_amplitudes
+from qiskit.circuit import ParameterVector
+from qiskit.circuit.library import PauliEvolutionGate, efficient_su2, real_amplitudes
 from qiskit.quantum_info import SparsePauliOp
 
 import vqite_qiskit as vq
@@ -31,6 +32,15 @@ def _near_hartree_fock() -> QuantumCircuit:
     return ansatz
 
 
+def _excitations() -> QuantumCircuit:
+    """Two single excitations and the double one, on the Hartree-Fock state."""
+    ansatz = QuantumCircuit(4)
+    ansatz.x([0, 1])
+    for label, angle in zip(("IXZY", "XZYI", "XXXY"), ParameterVector("θ", 3), strict=True):
+        ansatz.append(PauliEvolutionGate(SparsePauliOp(label, 0.5), angle), range(4))
+    return ansatz
+
+
 @cache
 def problem(name: str) -> vq.Problem:
     chain, rng = vq.sequential_ansatz, np.random.default_rng(0)
@@ -42,10 +52,11 @@ def problem(name: str) -> vq.Problem:
         "ring4": lambda: (vq.tfim(4, field=1.5, periodic=True), real_amplitudes(4, reps=2), 0.1),
         "xxz4": lambda: (vq.xxz(4), chain(4), rng.normal(0, 0.5, 14)),
         "pair": lambda: (PAIR, efficient_su2(2, reps=1), 0.4),
+        "h2": lambda: (molecule("h2"), _near_hartree_fock(), 0.1),
+        "h2_excitations": lambda: (molecule("h2"), _excitations(), 0.1),
         # and not on these. From θ = 0.1, a symmetry would hold the XXZ chain far from its ground state.
         "tfim8": lambda: (vq.tfim(8), chain(8), 0.1),
         "xxz6": lambda: (vq.xxz(6, anisotropy=0.5), chain(6), rng.normal(0, 0.5, 24)),
-        "h2": lambda: (molecule("h2"), _near_hartree_fock(), 0.1),
     }
     return vq.Problem(*makers[name]())
 

@@ -24,11 +24,12 @@ REPORTED, TUNING = range(50), range(1000, 1008)
 BUDGETS = {  # ours, and the baselines'
     "tfim6": ([5e5, 1.7e6, 3e6, 5e6, 1e7, 3e7], [1e7, 3e7, 1e8, 3e8]),
     "tfim8": ([3e6, 1e7], [1e8, 3e8]),
-    "xxz6": ([1e6, 1e7], [3e7, 3e8]),
-    "h2": ([1e5, 1e6], [1e6, 1e7]),
+    "xxz6": ([1e6, 3e6, 1e7], [3e7, 3e8]),
+    "h2": ([1e6, 1e7], [1e6, 1e7]),
+    "h2_excitations": ([1e5, 1e6], [1e5, 1e6]),
 }
 CHOICES = {  # times are for the 6-site chain's energy scale
-    "time": [2, 3, 4, 5.5, 8, 12, 18, 27, 40],
+    "time": [0.7, 1, 1.4, 2, 3, 4, 5.5, 8, 12, 18, 27, 40],
     "max_dt": [0.05, 0.07, 0.1, 0.14, 0.2, 0.28, 0.4, 0.56],
     "max_dtheta": [0.1, 0.2, 0.4, 0.8, 1.6, 3.2],
     "epsilon": [0.01, 0.02, 0.04, 0.08, 0.16, 0.32],
@@ -128,8 +129,8 @@ def curves(name: str) -> dict[str, np.ndarray]:
             print(
                 f"{name}, {label}, {run[:, 2].mean():.2g} shots: "
                 f"infidelity ×1e3 {mean_text(run[:, 0], 1e-3)}, energy "
-                f"above the floor ×1e3 {mean_text(run[:, 1], 1e-3)}, covered {run[:, 3].sum():.0f}, "
-                f"warned {run[:, 4].sum():.0f}",
+                f"above the floor ×1e3 {mean_text(run[:, 1], 1e-3)} (median {1e3 * np.median(run[:, 1]):.3g}), "
+                f"covered {run[:, 3].sum():.0f}, warned {run[:, 4].sum():.0f}",
                 flush=True,
             )
     return {label: np.array(runs) for label, runs in found.items() if runs}

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
+from qiskit.circuit.library import efficient_su2
 from qiskit.primitives import StatevectorSampler
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit_aer import AerSimulator
@@ -61,6 +62,15 @@ def test_plans_are_unbiased_for_random_circuits(seed, mode, plan):
     for backend in ("emulator", "aer")[: 2 if seed < 5 else 1]:
         found = vq.equations(problem, mode=mode, plan=plan, backend=backend, shots=10**12, seed=seed)
         assert np.abs(scores(found, exact)).max() < 5.5  # errors near 1e-6, and some 3,000 entries in all
+
+
+@pytest.mark.parametrize("backend", ["emulator", "aer"])
+def test_a_molecules_terms_are_read_in_entangled_bases(backend):
+    labels = ["ZIII", "IZZI", "XXYY", "YYXX", "XYYX", "YXXY"]
+    problem = vq.Problem(SparsePauliOp(labels, np.linspace(1, 0.2, 6)), efficient_su2(4, reps=1), 0.7)
+    assert sum(circuit.name == "V[0]+" for circuit in vq.circuits(problem, plan="grouped")) == 2
+    found = vq.equations(problem, plan="grouped", backend=backend, shots=10**12, seed=1)
+    assert np.abs(scores(found, vq.equations(problem, backend="exact"))).max() < 4.5
 
 
 @pytest.mark.parametrize("mode", MODES)

@@ -30,9 +30,9 @@ class Budget(Allocator):
     total: int
     steps: int
     reserve: int
-    growth: float = 90.0
-    metric_first: float = 0.35
-    metric_last: float = 0.04
+    growth: float = 35.0
+    metric_first: float = 0.3
+    metric_last: float = 0.03
     floor: float = 0.1
 
     def _left(self, memory: dict[str, np.ndarray]) -> int:

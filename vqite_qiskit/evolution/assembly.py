@@ -116,7 +116,7 @@ def for_evolution(
 
 def _steps(total: int, least: int) -> int:
     """More shots buy more steps, which reach the slow directions. Each step on hardware costs 2 s too."""
-    return int(min(np.clip(100 * (total / least / 3e4) ** 0.25, 30, 400), total // (4 * least)))
+    return int(min(np.clip(90 * (total / least / 3e4) ** 0.25, 30, 400), total // (4 * least)))
 
 
 def _shots_in(seconds: float, backend: Backend, plan: Plan) -> int:

@@ -25,6 +25,22 @@ def qubitwise_groups(paulis: tuple[Pauli, ...]) -> tuple[tuple[Pauli, ...], ...]
     return tuple(map(tuple, groups))
 
 
+@lru_cache(maxsize=32)
+def few_groups(paulis: tuple[Pauli, ...]) -> tuple[tuple[Pauli, ...], ...]:
+    """Groups that commute as whole strings, if they are fewer than half as many as qubit-wise ones.
+
+    Reading such a group takes two-qubit gates, which is worth it for molecules and not for spin chains.
+    """
+    simple, groups = qubitwise_groups(paulis), list[list[Pauli]]()
+    for pauli in paulis if len(simple) > 2 else ():
+        home = next((group for group in groups if all(map(pauli.commutes, group))), None)
+        if home is None:
+            groups.append([pauli])
+        else:
+            home.append(pauli)
+    return tuple(map(tuple, groups)) if 0 < 2 * len(groups) < len(simple) else simple
+
+
 class Basis(NamedTuple):
     """Clifford `gates`, after which each string is a sign times the parity of some measured `qubits`."""
 

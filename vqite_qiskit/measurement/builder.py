@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from .. import checks
 from ..problem.pauli import IDENTITY, Pauli
 from ..problem.program import Rotation
-from .basis import qubitwise_groups
+from .basis import few_groups, qubitwise_groups
 from .bonds import Bond, bond_groups
 from .cones import Image, cone_through, image_at_end
 from .table import Setting, Table, Term
@@ -132,7 +132,7 @@ class Builder:
             if 1 < len(qubitwise_groups(terms)) >= sum(map(bool, groups)) > 0:
                 return self._force_by_bonds(angle, groups)
         force = self.plan.forces.start + angle
-        for paulis in qubitwise_groups(terms):
+        for paulis in few_groups(terms) if self.plan.grouped else qubitwise_groups(terms):
             for shift in (1, -1):  # V = -(E⁺ - E⁻) / 4
                 reads = [Term(force, pauli, -shift / 4, self.coefficient[pauli]) for pauli in paulis]
                 self.circuits.append((Setting(self.end, paulis, angle, shift), reads))

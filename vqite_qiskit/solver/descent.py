@@ -51,9 +51,9 @@ class AveragedMetric(Regularizer):
     """
 
     stiffness: float
-    epsilon: float = 0.005
+    epsilon: float = 0.01
     noise: float = 0.22
-    shake: float = 2.2
+    shake: float = 3.2
     keep: float = 0.95
     reach: float = 0.5
     clip: bool = True
@@ -96,10 +96,10 @@ class Descent(Stepper):
 
     stiffness: float
     steps: int
-    rate: float = 1.1
-    momentum: float = 0.42
-    max_move: float = 0.35
-    tail: float = 0.2
+    rate: float = 1.4
+    momentum: float = 0.25
+    max_move: float = 0.28
+    tail: float = 0.32
 
     def step(self, at: Start) -> tuple[float, np.ndarray]:
         theta, here, memory = at.theta, at.here, at.memory
