@@ -8,19 +8,26 @@ from qiskit.quantum_info import Statevector, state_fidelity
 
 import vqite_qiskit as vq
 
-QUENCH = vq.Problem(vq.tfim(4), vq.sequential_ansatz(4, 2), 0.0)
-OPTIONS = {"time": 2.0, "mode": "real", "regularizer": vq.Tikhonov(1e-2), "stepper": vq.Euler(0.02, None)}
+OPTIONS = {"time": 2.0, "mode": "real", "regularizer": vq.Tikhonov(1e-2), "stepper": vq.Euler(0.01, None)}
+
+
+@cache
+def quench() -> vq.Problem:
+    """From the ansatz's ground state at a field of 2, to a field of 1."""
+    before = vq.Problem(vq.tfim(4, field=2), vq.sequential_ansatz(4), 0.1)
+    start = vq.evolve(before, 5, backend="exact", regularizer=vq.Tikhonov(1e-3)).final_parameters
+    return vq.Problem(vq.tfim(4), before.ansatz, start)
 
 
 @cache
 def noiseless() -> vq.Result:
-    return vq.evolve(QUENCH, backend="exact", **OPTIONS)
+    return vq.evolve(quench(), backend="exact", **OPTIONS)
 
 
 def run(shots: vq.PerStep, plan: str, seed: int) -> tuple[float, ...]:
-    result = vq.evolve(QUENCH, backend="emulator", shots=shots, plan=plan, seed=seed, **OPTIONS)
+    result = vq.evolve(quench(), backend="emulator", shots=shots, plan=plan, seed=seed, **OPTIONS)
     fidelity = state_fidelity(Statevector(result.circuit()), Statevector(noiseless().circuit()))
-    return 1 - fidelity, result.infidelity, result.total_shots
+    return 1 - fidelity, result.total_shots
 
 
 if __name__ == "__main__":
@@ -29,8 +36,8 @@ if __name__ == "__main__":
     cases += [(vq.PerStep(1e5, 0.4, cost), "paper") for cost in ("velocity", "state", "distance")]
     cases += [(vq.PerStep(1e5, 0.4, "state"), "grouped")]
     for shots, plan in cases:
-        runs = in_parallel(run, [(shots, plan, seed) for seed in range(40)])
+        runs = in_parallel(run, [(shots, plan, seed) for seed in range(100)])
         print(
-            f"{shots}, {plan}: ×1e4 {mean_text(runs[:, 0], 1e-4)}, {np.mean(runs[:, 2]):.2g} shots",
+            f"{shots}, {plan}: ×1e4 {mean_text(runs[:, 0], 1e-4)}, {np.mean(runs[:, 1]):.2g} shots",
             flush=True,
         )

@@ -129,7 +129,8 @@ def curves(name: str) -> dict[str, np.ndarray]:
             print(
                 f"{name}, {label}, {run[:, 2].mean():.2g} shots: "
                 f"infidelity ×1e3 {mean_text(run[:, 0], 1e-3)}, energy "
-                f"above the floor ×1e3 {mean_text(run[:, 1], 1e-3)} (median {1e3 * np.median(run[:, 1]):.3g}), "
+                f"above the floor ×1e3 {mean_text(run[:, 1], 1e-3)} (median "
+                f"{1e3 * np.median(run[:, 1]):.3g}), "
                 f"covered {run[:, 3].sum():.0f}, warned {run[:, 4].sum():.0f}",
                 flush=True,
             )
