@@ -1,6 +1,6 @@
 """Speed as ratios to qiskit-algorithms in the same run, and how time and memory scale.
 
-Each time is the best of several, for us and for the peer, so that other load on the machine drops out.
+Timings on a shared machine swing, so each ratio is given for the median times and for the best ones.
 """
 
 import resource
@@ -24,16 +24,16 @@ def chain(sites: int, layers: int = 1) -> vq.Problem:
     return vq.Problem(vq.tfim(sites), vq.sequential_ansatz(sites, layers), 0.1)
 
 
-def seconds(work: Callable[[], Any], repeats: int) -> float:
+def seconds(work: Callable[[], Any], repeats: int) -> np.ndarray:
     times = []
     for _ in range(repeats):
         began = time.perf_counter()
         work()
         times.append(time.perf_counter() - began)
-    return min(times)
+    return np.array(times)
 
 
-def our_step(problem: vq.Problem, backend: str, steps: int) -> float:
+def our_step(problem: vq.Problem, backend: str, steps: int) -> np.ndarray:
     """The time between two rows of a run, which holds every part of a step."""
     stamps: list[float] = []
 
@@ -42,7 +42,7 @@ def our_step(problem: vq.Problem, backend: str, steps: int) -> float:
         return step.index == steps
 
     vq.evolve(problem, 100, backend=backend, shots=10_000, seed=1, callback=stamp)
-    return float(np.diff(stamps).min())
+    return np.diff(stamps)
 
 
 def peer_step(problem: vq.Problem, qgt: Any, gradient: Any) -> Callable[[], np.ndarray]:
@@ -54,13 +54,15 @@ def peer_step(problem: vq.Problem, qgt: Any, gradient: Any) -> Callable[[], np.n
     return work
 
 
-def compare(name: str, ours: float, peer: float) -> None:
-    print(f"| {name} | {1e3 * ours:.3g} ms | {peer:.3g} s | {peer / ours:,.0f}× |", flush=True)
+def compare(name: str, ours: np.ndarray, peer: np.ndarray) -> None:
+    mine, theirs = np.median(ours), np.median(peer)
+    ratios = f"{theirs / mine:,.1f}× | {peer.min() / ours.min():,.1f}×"
+    print(f"| {name} | {1e3 * mine:.3g} ms | {theirs:.3g} s | {ratios} |", flush=True)
 
 
 def large_state() -> None:
     problem = chain(20)
-    took = seconds(lambda: vq.equations(problem, backend="exact"), 1)
+    took = seconds(lambda: vq.equations(problem, backend="exact"), 1)[0]
     peak, tangents = (
         resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024,
         16 * len(problem.parameters) << 20,
@@ -77,7 +79,7 @@ def allocation_and_solve(layers: int) -> tuple[int, float, int]:
         made.settings.shots.learn(made.settings.regularizer.solve(equations, meter.memory), meter.memory)
         made.settings.shots.shots(equations._plan, 1, meter.memory)
 
-    took = seconds(work, 3)
+    took = seconds(work, 3).min()
     tracemalloc.start()
     work()
     peak = tracemalloc.get_traced_memory()[1]
@@ -87,15 +89,14 @@ def allocation_and_solve(layers: int) -> tuple[int, float, int]:
 
 def main() -> None:
     large_state()  # first, while the peak of memory is its own
-    print("| Work | Ours | Peer | Ratio |\n|---|---|---|---|")
+    print("| Work | Ours | Peer | Ratio | Of the best times |\n|---|---|---|---|---|")
     reverse = gradients.ReverseQGT(), gradients.ReverseEstimatorGradient()
     peer_step(chain(3), *reverse)()
     for sites in (6, 12, 16):
         problem = chain(sites)
         peer = seconds(peer_step(problem, *reverse), 3 if sites < 16 else 2)
-        compare(f"Exact M and V, N = {sites}, in a run", our_step(problem, "exact", 15), peer)
         once = seconds(lambda: vq.equations(problem, backend="exact"), 9)  # noqa: B023
-        compare(f"Exact M and V, N = {sites}, by `equations`", once, peer)
+        compare(f"Exact M and V, N = {sites}", once, peer)
 
     options = {"precision": 0.01, "transpiler": generate_preset_pass_manager(1, AerSimulator())}  # 1e4 shots
     on_aer = (
@@ -106,7 +107,7 @@ def main() -> None:
     assert np.abs(work() - vq.equations(chain(6), backend="exact").metric).max() < 0.05, (
         "the peer did no work"
     )
-    peer = seconds(work, 3)
+    peer = seconds(work, 7)
     compare("A step on `aer`, N = 6", our_step(chain(6), "aer", 9), peer)
     compare("A step on `emulator`, N = 6", our_step(chain(6), "emulator", 200), peer)
 

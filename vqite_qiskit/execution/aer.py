@@ -1,6 +1,4 @@
-"""The real circuits on Aer, in one call that returns their probabilities."""
-
-from collections import defaultdict
+"""The real circuits on Aer, which returns their probabilities."""
 
 import numpy as np
 from qiskit.circuit import ParameterVector, QuantumCircuit
@@ -16,6 +14,7 @@ from ..problem.program import Fixed, Op
 from .base import PerPlan, Request, SampledBackend
 from .draw import draw
 
+AT_ONCE = 2000  # bound circuits in memory
 _KNOWN_TO_EVERY_METHOD = {
     "h",
     "x",
@@ -68,34 +67,27 @@ class _Circuits:
             circuit.save_probabilities(measured)
             self.circuits.append(circuit)
         self.columns = [columns(circuit) for circuit in self.circuits]
-        self.members: dict[int, list[int]] = defaultdict(list)
-        for index, template in enumerate(self.templates.of_circuit):
-            self.members[template].append(index)
 
 
 class AerBackend(SampledBackend):
     def __init__(self) -> None:
-        self._simulator = AerSimulator(method="statevector", runtime_parameter_bind_enable=False)
+        self._simulator = AerSimulator(method="statevector", max_parallel_experiments=0)
         self._circuits = PerPlan(_Circuits)
 
     def probabilities(self, plan: Plan, angles: np.ndarray) -> np.ndarray:
-        built = self._circuits(plan)
-        bindings = []
-        experiment = np.empty(len(plan.table.settings), dtype=int)
-        first = 0
-        for template, members in built.members.items():
-            circuit = built.circuits[template]
-            values = np.array([built.templates.values(index, angles) for index in members])
-            bindings.append(
-                dict(zip(circuit.parameters, values[:, built.columns[template]].T.tolist(), strict=True))
-            )
-            # Aer runs a circuit without parameters once.
-            experiment[members] = first + np.arange(len(members)) * bool(circuit.parameters)
-            first = experiment[members[-1]] + 1
-        result = self._simulator.run(built.circuits, parameter_binds=bindings, shots=1).result()
-        if not result.success or len(result.results) != first:
-            raise RunError(f"Aer failed: {result.status}")
-        return np.concatenate([result.results[index].data.probabilities for index in experiment])
+        built, found = self._circuits(plan), []
+        for first in range(0, len(built.templates.of_circuit), AT_ONCE):
+            bound = [
+                built.circuits[template].assign_parameters(
+                    built.templates.values(i, angles)[built.columns[template]]
+                )
+                for i, template in enumerate(built.templates.of_circuit[first : first + AT_ONCE], first)
+            ]
+            result = self._simulator.run(bound, shots=1).result()
+            if not result.success:
+                raise RunError(f"Aer failed: {result.status}")
+            found += [experiment.data.probabilities for experiment in result.results]
+        return np.concatenate(found)
 
     def sample(self, request: Request) -> Counts:
         probabilities = self.probabilities(request.plan, request.point.angles)
