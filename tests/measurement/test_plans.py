@@ -68,7 +68,8 @@ def test_plans_are_unbiased_for_random_circuits(seed, mode, plan):
 def test_a_molecules_terms_are_read_in_entangled_bases(backend):
     labels = ["ZIII", "IZZI", "XXYY", "YYXX", "XYYX", "YXXY"]
     problem = vq.Problem(SparsePauliOp(labels, np.linspace(1, 0.2, 6)), efficient_su2(4, reps=1), 0.7)
-    assert sum(circuit.name == "V[0]+" for circuit in vq.circuits(problem, plan="grouped")) == 2
+    names = [circuit.name for circuit in vq.circuits(problem, plan="grouped")]
+    assert max(names.count(f"V[{angle}]+") for angle in range(8)) == 2  # five qubit-wise bases
     found = vq.equations(problem, plan="grouped", backend=backend, shots=10**12, seed=1)
     assert np.abs(scores(found, vq.equations(problem, backend="exact"))).max() < 4.5
 
