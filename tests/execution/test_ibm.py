@@ -2,7 +2,6 @@
 
 import json
 import signal
-import subprocess
 import time
 from pathlib import Path
 
@@ -15,7 +14,7 @@ from qiskit_ibm_runtime import QiskitRuntimeService, Sampler
 import vqite_qiskit as vq
 from tests.support.guard import sitecustomize as guard
 from tests.support.ibm_mock import INSTANCE, TOKEN
-from tests.support.twins import COMMAND, chain, same_run, scores, vqite
+from tests.support.twins import chain, same_run, scores, started, vqite
 from vqite_qiskit.execution.device import schedule
 from vqite_qiskit.execution.ibm import jobs
 
@@ -153,8 +152,7 @@ def test_a_bad_token_or_an_empty_quota_is_explained_and_resumes(ibm, unbroken, s
 )
 def test_a_killed_command_resumes_without_paying_twice(ibm, unbroken, stage, fault, sign):
     Path("config.toml").write_text(CONFIG)
-    words = [*COMMAND, "run", "config.toml", "--yes", "--out", "run", "--set", "ibm.mode=session"]
-    process = subprocess.Popen(words, stderr=subprocess.PIPE, text=True)
+    process = started("run", "config.toml", "--yes", "--out", "run", "--set", "ibm.mode=session")
     ibm.faults[2] = fault
     ibm.hook = lambda at, number: (at, number) == (stage, 2) and process.send_signal(sign)
     said = process.communicate(timeout=200)[1]

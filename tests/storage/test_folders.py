@@ -4,7 +4,6 @@ import json
 import os
 import shutil
 import signal
-import subprocess
 import time
 from pathlib import Path
 
@@ -13,7 +12,7 @@ import pytest
 from qiskit.quantum_info import SparsePauliOp
 
 import vqite_qiskit as vq
-from tests.support.twins import COMMAND, CONFIGS, chain, same_run, vqite
+from tests.support.twins import CONFIGS, chain, same_run, started, vqite
 
 SAMPLES = Path(__file__).parent / "samples"
 
@@ -36,7 +35,7 @@ def test_a_folder_holds_the_whole_run():
 @pytest.mark.parametrize("sign", [signal.SIGKILL, signal.SIGINT])
 def test_a_killed_command_resumes_to_the_unbroken_run(sign):
     words = ["run", str(CONFIGS / "tfim6.toml"), "--set", "backend=emulator", "--set", "stepper.max_dt=0.01"]
-    process = subprocess.Popen([*COMMAND, *words, "--out", "run"], stderr=subprocess.PIPE, text=True)
+    process = started(*words, "--out", "run")
     while not Path("run/steps/000020.npz").exists() and process.poll() is None:
         time.sleep(0.005)
     process.send_signal(sign)

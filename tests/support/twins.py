@@ -1,5 +1,6 @@
 """Slow and obvious answers from Qiskit's `Statevector`, and small problems that the tests share."""
 
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -19,6 +20,16 @@ COMMAND = [sys.executable, "-m", "vqite_qiskit"]
 def vqite(*arguments):
     words = [*COMMAND, *map(str, arguments)]
     return subprocess.run(words, capture_output=True, text=True, stdin=subprocess.DEVNULL, timeout=300)
+
+
+def started(*arguments):
+    """The command, running. A shell's background job ignores Ctrl-C, and would pass that on."""
+    return subprocess.Popen(
+        [*COMMAND, *map(str, arguments)],
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
 
 
 def by_differences(problem, mode="imaginary", step=1e-3):

@@ -13,6 +13,8 @@ from ..errors import InputError
 from ..problem.adaptive import Adaptive
 from ..problem.problem import Problem
 
+QPY_VERSION = 17  # which the oldest Qiskit that we support can read, so that folders move between machines
+
 
 def _time_circuit(operator: SparsePauliOp) -> QuantumCircuit:
     """QPY is the one format that keeps expressions, so coefficients are stored as angles."""
@@ -40,7 +42,7 @@ def problem_to_files(problem: Problem) -> tuple[dict[str, Any], bytes]:
         limits = {name: getattr(ansatz, name) for name in ("threshold", "max_parameters", "max_cz")}
         record["adaptive"] = {"pool": [pauli.label(width) for pauli in problem._pool], **limits}
     stream = io.BytesIO()
-    qpy.dump(circuits, stream)
+    qpy.dump(circuits, stream, version=max(QPY_VERSION, qpy.QPY_COMPATIBILITY_VERSION))
     return record, stream.getvalue()
 
 

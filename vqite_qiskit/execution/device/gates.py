@@ -1,6 +1,5 @@
 """Cheaper ways to write a bond's rotations and a controlled Pauli string."""
 
-from itertools import pairwise
 from math import pi
 from typing import Any
 
@@ -10,6 +9,7 @@ from qiskit.circuit import ParameterVector, QuantumCircuit
 from ...measurement.circuits import write_gates
 from ...problem.pauli import Pauli
 from ...problem.program import Op, Rotation, turn_to_z
+from .layout import nearest_first
 
 
 def _write_bond(circuit: QuantumCircuit, bond: tuple[int, ...], angles: dict[str, Any]) -> None:
@@ -63,18 +63,10 @@ def write_with_bonds(circuit: QuantumCircuit, ops: list[Op], angles: ParameterVe
             write_gates(circuit, group, angles)
 
 
-def _outwards(graph: rx.PyGraph, root: int) -> list[tuple[int, int]]:
-    """The edges of a tree of shortest paths, nearest first."""
-    return [
-        (min(node for node in inner if graph.has_edge(node, child)), child)
-        for inner, outer in pairwise(rx.bfs_layers(graph, [root]))
-        for child in sorted(outer)
-    ]
-
-
 def write_control_along(graph: rx.PyGraph, site: int, circuit: QuantumCircuit, pauli: Pauli) -> None:
     """The string, controlled by an ancilla beside `site`. Its parity is gathered there, with no swap."""
-    parent = {child: node for node, child in _outwards(graph, site)}
+    order = nearest_first(graph, site)
+    parent = {child: next(node for node in order if graph.has_edge(node, child)) for child in order[1:]}
     gather, holding = turn_to_z(pauli, circuit.num_qubits), set(pauli.qubits)
     for child in reversed(parent):
         if child in holding:

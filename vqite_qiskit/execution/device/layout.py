@@ -52,6 +52,11 @@ def graph_of(size: int, edges: Any) -> rx.PyGraph:
     return graph
 
 
+def nearest_first(graph: rx.PyGraph, root: int) -> list[int]:
+    """The nodes of a connected graph."""
+    return np.argsort(rx.distance_matrix(graph)[root], kind="stable").tolist()
+
+
 def _shapes(problem: Problem, chip: Chip) -> Iterator[list[Edge]]:
     """Coupling graphs to try: the ansatz's own, a line, and any connected piece of the chip."""
     size = problem.num_qubits
@@ -73,7 +78,7 @@ def _embeddings(
 ) -> list[Placed]:
     """A beam search for the places of a connected graph, best first, by the errors of its gates."""
     graph = graph_of(size, edges)
-    order = [node for layer in rx.bfs_layers(graph, [root]) for node in sorted(layer)]
+    order = nearest_first(graph, root)
     own = (chip.readout + 10 * chip.single).tolist()
     beam = [Placed(own[qubit], (qubit,)) for qubit in usable]
     for done, node in enumerate(order[1:], 1):
