@@ -125,3 +125,12 @@ def test_a_study_of_format_1_opens_and_goes_on():
     assert len(vq.study("study", changes={"study.seeds": 2}, workers=1).runs) == 4
     assert len(list(Path("study/runs").iterdir())) == 4
     assert all(path.read_bytes() == content for path, content in before.items())
+
+
+def test_an_interrupt_that_numba_has_wrapped_is_still_an_interrupt():
+    def wrapped(step):
+        raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
+
+    with pytest.raises(KeyboardInterrupt):
+        run("run", callback=wrapped)
+    assert vq.load("run").status == "interrupted"

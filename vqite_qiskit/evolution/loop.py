@@ -1,7 +1,7 @@
 """The one loop: allocate, execute, estimate, solve, step, record."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from math import nan
 from typing import Any
 
@@ -24,6 +24,20 @@ from .settings import Settings
 Callback = Callable[[Step], object]
 
 
+@contextlib.contextmanager
+def _plain_interrupts() -> Iterator[None]:
+    """Numba turns a Ctrl-C that comes while a kernel returns into a chain of SystemErrors."""
+    try:
+        yield
+    except SystemError as error:
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if isinstance(cause, KeyboardInterrupt):
+            raise cause from None
+        raise
+
+
 class Run:
     """Everything that a step depends on is in the last row and its memory, so a resumed run is the same."""
 
@@ -39,7 +53,7 @@ class Run:
         try:
             self._note("unfinished")
             self.backend.open(self.folder.path if self.folder else None)
-            with contextlib.closing(self.backend):
+            with contextlib.closing(self.backend), _plain_interrupts():
                 status, reason = self._loop(callback, progress)
         except BaseException as error:
             self._failed(error)
