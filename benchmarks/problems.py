@@ -15,6 +15,7 @@ from qiskit.circuit.library import PauliEvolutionGate, efficient_su2, real_ampli
 from qiskit.quantum_info import SparsePauliOp
 
 import vqite_qiskit as vq
+from vqite_qiskit.problem.problem import system_of
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("VQITE_DATA", ROOT.parent / "shared" / "data"))
@@ -63,7 +64,7 @@ def problem(name: str) -> vq.Problem:
 
 def scale(name: str) -> float:
     """The root of Σc², as a multiple of that of the 6-site Ising chain."""
-    return problem(name)._operator.start.norm / np.sqrt(11)
+    return system_of(problem(name)).hamiltonian.start.norm / np.sqrt(11)
 
 
 @cache

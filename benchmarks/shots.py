@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from problems import ROOT, floor, in_parallel, mean_text, problem, scale
 
 import vqite_qiskit as vq
+from vqite_qiskit.doubts import Kind
 from vqite_qiskit.evolution import meter
 from vqite_qiskit.evolution.assembly import for_ground_state
 from vqite_qiskit.evolution.drivers import start
@@ -39,9 +40,9 @@ SWITCHED_OFF: dict[str, dict[str, Any]] = {
     "Nothing": {},
     "The grouped plan": {"plan": "paper"},
     "Reading bonds in their eigenbases": {"bonds": None},
-    "Allocation among the circuits of V": {"shots": {"floor": 1e9}},
-    "The small share for M (60% instead)": {"shots": {"metric_first": 0.6, "metric_last": 0.6}},
-    "Spending more late": {"shots": {"growth": 1.0}},
+    "Allocation among the circuits of V": {"allocator": {"floor": 1e9}},
+    "The small share for M (60% instead)": {"allocator": {"metric_first": 0.6, "metric_last": 0.6}},
+    "Spending more late": {"allocator": {"growth": 1.0}},
     "Averaging M": {"regularizer": {"keep": 0.0}},
     "Clipping M": {"regularizer": {"clip": False}},
     "ε from the noise (0.01 instead)": {"regularizer": {"epsilon": 0.01, "noise": 0.0, "shake": 0.0}},
@@ -54,7 +55,7 @@ meter.Plan = PLAN = lru_cache(None)(meter.Plan)  # every seed has the same circu
 
 def figures(name: str, result: vq.Result) -> tuple[float, ...]:
     covered = abs(result.energy - result.state_energy) < 2 * result.energy_error
-    warned = any("too small" in text for text in result.history[-1].doubts)
+    warned = Kind.UNSETTLED in result.history[-1].doubt_kinds.tolist()
     return result.infidelity, result.state_energy - floor(name)[1], result.total_shots, covered, warned
 
 

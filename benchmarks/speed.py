@@ -17,7 +17,8 @@ from qiskit_algorithms import gradients
 
 import vqite_qiskit as vq
 from vqite_qiskit.evolution.assembly import for_evolution
-from vqite_qiskit.evolution.meter import Meter, fresh_memory
+from vqite_qiskit.evolution.meter import Meter, Purpose
+from vqite_qiskit.problem.problem import system_of
 
 
 def chain(sites: int, layers: int = 1) -> vq.Problem:
@@ -72,19 +73,20 @@ def large_state() -> None:
 
 def allocation_and_solve(layers: int) -> tuple[int, float, int]:
     made = for_evolution(chain(4, layers), 1, backend="emulator", shots=100, seed=1)
-    meter = Meter(made.problem, made.settings, made.backend, fresh_memory())
-    equations = meter.solve(0, made.problem.initial_parameters).equations
+    meter = Meter(system_of(made.problem), made.settings, made.backend)
+    measured = meter.measure(0, made.problem.initial_parameters, Purpose.STEP)
 
     def work() -> None:
-        made.settings.shots.learn(made.settings.regularizer.solve(equations, meter.memory), meter.memory)
-        made.settings.shots.shots(equations._plan, 1, meter.memory)
+        meter.solve(measured)
+        meter.shots(measured.plan, Purpose.STEP)
 
+    work()
     took = seconds(work, 3).min()
     tracemalloc.start()
     work()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return len(equations.force), took, peak
+    return len(measured.force), took, peak
 
 
 def main() -> None:

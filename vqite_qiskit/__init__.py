@@ -7,7 +7,7 @@ the command starts without loading Qiskit.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from .version import __version__ as __version__
 
 _HOMES = {
     "errors": "VqiteError InputError RunError CapReached VqiteWarning",

@@ -1,6 +1,6 @@
 """The package's errors and warnings."""
 
-import sys
+import inspect
 import warnings
 from types import FrameType
 
@@ -31,7 +31,7 @@ def _is_ours(frame: FrameType) -> bool:
 
 def warn(message: str) -> None:
     """Warn from the user's own line, however deep in the package the cause is found."""
-    level = 2
-    while (frame := sys._getframe(level - 1)).f_back and _is_ours(frame):
-        level += 1
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_back is not None and _is_ours(frame):
+        frame, level = frame.f_back, level + 1
     warnings.warn(message, VqiteWarning, stacklevel=level)

@@ -4,9 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import vqite_qiskit as vq
-from tests.support.twins import chain, random_problem
-from vqite_qiskit.allocation.costs import COSTS, circuit_weights
-from vqite_qiskit.measurement.equations import Equations, Moments
+from tests.support.twins import chain, measurement, random_problem
+from vqite_qiskit.allocation.costs import COSTS
+from vqite_qiskit.measurement.measured import Measured
+from vqite_qiskit.measurement.moments import Moments
+from vqite_qiskit.measurement.sensitivity import circuit_weights
 
 WEIGHTS = st.lists(st.one_of(st.just(0.0), st.floats(1e-12, 1e12)), min_size=1, max_size=30)
 
@@ -46,10 +48,10 @@ def test_bad_allocations(weights, total, words):
 @pytest.mark.parametrize("mode", ["imaginary", "real"])
 @pytest.mark.parametrize("problem", [chain(3, 0.5), random_problem(3, gates=3)], ids=["chain", "shared"])
 def test_weights_match_numerical_derivatives(problem, cost, plan_name, mode):
-    measured = vq.equations(problem, mode=mode, plan=plan_name, backend="emulator", seed=1)
-    moments, plan, table = measured._moments, measured._plan, measured._plan.table
+    measured = measurement(problem, mode=mode, plan=plan_name, backend="emulator", seed=1)
+    moments, plan, table = measured.moments, measured.plan, measured.plan.table
     regularizer = vq.Tikhonov(0.05)
-    solution = regularizer.solve(measured, {})
+    solution, _ = regularizer.solve(measured, None)
 
     def moved(quantity, by):
         values = np.concatenate([moments.values, moments.correlations[tuple(plan.pairs)]])
@@ -58,12 +60,12 @@ def test_weights_match_numerical_derivatives(problem, cost, plan_name, mode):
         correlations[tuple(plan.pairs)] = correlations[tuple(plan.pairs[::-1])] = values[plan.correlations]
         np.fill_diagonal(correlations, 1)
         return regularizer.solve(
-            Equations(Moments(plan, values[: len(moments.values)], correlations), measured._point), {}
-        )
+            Measured(Moments(plan, values[: len(moments.values)], correlations), measured.point), None
+        )[0]
 
     slopes = np.array([(moved(q, 1e-6).velocity - moved(q, -1e-6).velocity) / 2e-6 for q in table.quantity])
     pull = (measured.metric + 0.05 * np.eye(len(measured.force))) @ solution.velocity
-    gauge = {"velocity": np.eye(len(pull)), "state": measured._overlaps, "distance": np.outer(pull, pull)}[
+    gauge = {"velocity": np.eye(len(pull)), "state": measured.overlaps, "distance": np.outer(pull, pull)}[
         cost
     ]
     effects = np.einsum("pi,ij,pj->p", slopes[table.left], gauge, slopes[table.right])

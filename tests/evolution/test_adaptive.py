@@ -4,9 +4,11 @@ from qiskit.quantum_info import Statevector
 
 import vqite_qiskit as vq
 from tests.support.twins import same_run
+from vqite_qiskit.allocation.base import Aside
 from vqite_qiskit.evolution.assembly import for_evolution
 from vqite_qiskit.evolution.growth import score
-from vqite_qiskit.evolution.meter import Meter, fresh_memory
+from vqite_qiskit.evolution.meter import Meter, Purpose
+from vqite_qiskit.problem.problem import system_of
 
 STEPS = vq.Euler(0.05, 0.1)
 
@@ -51,11 +53,13 @@ def test_gains_match_a_solve_for_each_candidate_and_circuits_measure_them(mode):
         vq.xxz(3, field=0.3), vq.Adaptive(vq.sequential_ansatz(3), "local"), np.linspace(0.2, 2, 9)
     )
 
+    system = system_of(problem)
+
     def screening(backend):
         made = for_evolution(problem, 1, mode=mode, backend=backend, shots=10**12, seed=1)
-        meter = Meter(problem, made.settings, made.backend, fresh_memory())
+        meter = Meter(system, made.settings, made.backend)
         return meter.aside(
-            meter.plan(0, "growth", problem._pool), 0, problem.initial_parameters, "confirming"
+            meter.plan(0, Purpose.GROWTH, system.pool), 0, problem.initial_parameters, Aside.CONFIRMING
         )
 
     exact, regularizer = screening("exact"), vq.Tikhonov(0.01)
@@ -65,7 +69,7 @@ def test_gains_match_a_solve_for_each_candidate_and_circuits_measure_them(mode):
             exact.metric[np.ix_(kept, kept)] + 0.01 * np.eye(len(kept)), exact.force[kept]
         )
 
-    wanted = [2 * (fit([*range(9), 9 + i]) - fit(list(range(9)))) for i in range(len(problem._pool))]
+    wanted = [2 * (fit([*range(9), 9 + i]) - fit(list(range(9)))) for i in range(len(system.pool))]
     np.testing.assert_allclose(score(exact, regularizer).gains, wanted, atol=1e-9)
     np.testing.assert_allclose(score(screening("aer"), regularizer).gains, wanted, rtol=1e-3, atol=1e-3)
 

@@ -17,6 +17,7 @@ from vqite_qiskit.execution.choose import make_backend
 from vqite_qiskit.execution.device.chips import Chip
 from vqite_qiskit.execution.device.noise import Noise, NoisyCircuit
 from vqite_qiskit.measurement.plan import Plan
+from vqite_qiskit.problem.problem import system_of
 
 
 def perfect(entangler="cz", readout=0.0):
@@ -101,10 +102,10 @@ def test_mitigation_removes_the_bias_and_its_errors_are_honest(tiles):
 
 
 def test_gate_counts_on_boston():
-    problem = chain(6)
+    system = system_of(chain(6))
     plan, backend = (
-        Plan(problem._program, problem._operator.start.paulis),
-        make_backend(vq.Device("fake_boston"), problem),
+        Plan(system.program, system.hamiltonian.start.paulis),
+        make_backend(vq.Device("fake_boston"), system),
     )
     pieces = backend.pieces(plan).sample()
     gates = np.array([piece.circuit.count_ops().get("cz", 0) for piece in pieces])
@@ -115,7 +116,7 @@ def test_gate_counts_on_boston():
 
 
 def test_tiles_are_good_qubits_with_idle_ones_between():
-    backend = make_backend(vq.Device("fake_boston", tiles="all", exclude=[3, 80]), chain(6))
+    backend = make_backend(vq.Device("fake_boston", tiles="all", exclude=[3, 80]), system_of(chain(6)))
     tiles, chip = backend.layout.tiles, backend.chip
     assert len(tiles) >= 10
     for first, second in combinations(tiles, 2):
@@ -123,7 +124,7 @@ def test_tiles_are_good_qubits_with_idle_ones_between():
     assert not {3, 80} & set(np.ravel(tiles))
     assert chip.readout[np.ravel(tiles)].max() < 0.03
     assert max(chip.edges[tile[a], tile[b]] for tile in tiles for a, b in backend.layout.edges) < 0.007
-    assert make_backend(vq.Device("fake_boston", tiles=3), chain(6)).tiles == 3
+    assert make_backend(vq.Device("fake_boston", tiles=3), system_of(chain(6))).tiles == 3
 
 
 def test_a_rehearsal_resumes_on_its_stored_layout():

@@ -11,7 +11,7 @@ from qiskit_ibm_runtime import Sampler as RuntimeSampler
 from scipy import stats
 
 import vqite_qiskit as vq
-from tests.support.twins import by_differences, chain, random_problem, same_run, scores
+from tests.support.twins import by_differences, chain, measurement, random_problem, same_run, scores
 from vqite_qiskit.execution.aer import AerBackend
 from vqite_qiskit.execution.batching import block_size, share_blocks
 from vqite_qiskit.execution.statevector.emulator import Distributions
@@ -39,8 +39,8 @@ def test_the_threaded_engine_matches_its_slow_twin():
 @pytest.mark.parametrize("mode", ["imaginary", "real"])
 @pytest.mark.parametrize("plan", ["paper", "grouped"])
 def test_the_emulator_has_aers_probabilities_and_the_samplers_distribution(mode, plan):
-    sampled = vq.equations(chain(3, 0.7), mode=mode, plan=plan, backend="aer-sampler", shots=3000, seed=1)
-    planned, angles, counts = sampled._plan, sampled._point.angles, sampled._moments.counts
+    sampled = measurement(chain(3, 0.7), mode=mode, plan=plan, backend="aer-sampler", shots=3000, seed=1)
+    planned, angles, counts = sampled.plan, sampled.point.angles, sampled.moments.counts
     chances = Distributions(planned)(angles)
     np.testing.assert_allclose(chances, AerBackend().probabilities(planned, angles), atol=1e-12)
     starts = np.cumsum([0, *(1 << planned.table.widths)])

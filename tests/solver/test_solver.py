@@ -7,7 +7,7 @@ from qiskit.circuit import Parameter, ParameterVector
 from qiskit.quantum_info import SparsePauliOp, Statevector
 
 import vqite_qiskit as vq
-from tests.support.twins import chain
+from tests.support.twins import chain, measurement
 
 
 def one_spin(start=1.0):
@@ -43,13 +43,13 @@ def test_both_limits_hold_and_the_last_step_lands():
 
 
 def test_regularizers_match_numpy():
-    found = vq.equations(chain(3), backend="exact")
+    found = measurement(chain(3), backend="exact")
     metric, force = found.metric, found.force
     np.testing.assert_allclose(
-        vq.Tikhonov(0.1).solve(found, {}).velocity, np.linalg.solve(metric + 0.1 * np.eye(9), force)
+        vq.Tikhonov(0.1).solve(found, None)[0].velocity, np.linalg.solve(metric + 0.1 * np.eye(9), force)
     )
     cut = np.linalg.pinv(metric, rcond=0.01 / np.linalg.norm(metric, 2)) @ force
-    np.testing.assert_allclose(vq.Truncation(0.01).solve(found, {}).velocity, cut, atol=1e-10)
+    np.testing.assert_allclose(vq.Truncation(0.01).solve(found, None)[0].velocity, cut, atol=1e-10)
 
 
 def peer_problem(cases, case, values):
@@ -97,10 +97,10 @@ def test_the_peers_evolutions(data, index):
 def test_the_peers_single_points(data, index):
     cases = json.loads((data / "peer_cases.json").read_text())
     case = cases["single_point_cases"][index]
-    found = vq.equations(
+    found = measurement(
         peer_problem(cases, case, case["values"]), mode=case["mode"], backend="exact", time=case["t"]
     )
-    velocity = vq.Truncation(1e-2, relative=True).solve(found, {}).velocity
+    velocity = vq.Truncation(1e-2, relative=True).solve(found, None)[0].velocity
     for name, value, tolerance in (
         ("M", found.metric, 1e-9),
         ("V", found.force, 1e-10),

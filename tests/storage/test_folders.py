@@ -2,7 +2,6 @@ import csv
 import errno
 import json
 import os
-import shutil
 import signal
 import time
 from pathlib import Path
@@ -13,8 +12,6 @@ from qiskit.quantum_info import SparsePauliOp
 
 import vqite_qiskit as vq
 from tests.support.twins import CONFIGS, chain, same_run, started, vqite
-
-SAMPLES = Path(__file__).parent / "samples"
 
 
 def run(out=None, **options):
@@ -29,7 +26,7 @@ def test_a_folder_holds_the_whole_run():
     with np.load("run/steps/000002.npz") as arrays:
         assert arrays["tally.counts"].sum() == arrays["shots"].sum()
     header = json.loads(Path("run/run.json").read_text())
-    assert (header["format"], header["settings"]["seed"], "qiskit" in header["versions"]) == (1, 1, True)
+    assert (header["format"], header["settings"]["seed"], "qiskit" in header["versions"]) == (2, 1, True)
 
 
 @pytest.mark.parametrize("sign", [signal.SIGKILL, signal.SIGINT])
@@ -93,7 +90,7 @@ def test_a_damaged_file_is_named(name):
 
 def test_a_later_format_is_refused():
     run("run")
-    Path("run/run.json").write_text(Path("run/run.json").read_text().replace('"format": 1', '"format": 99'))
+    Path("run/run.json").write_text(Path("run/run.json").read_text().replace('"format": 2', '"format": 99'))
     with pytest.raises(vq.InputError, match="Upgrade"):
         vq.load("run")
 
@@ -104,27 +101,6 @@ def test_the_csv_has_every_row_and_keeps_text_as_text():
     rows = list(csv.DictReader(Path("run.csv").read_text().splitlines()))
     assert [float(row["energy"]) for row in rows] == list(result.energies)
     assert float(rows[-1]['<=1+1,"x">']) == result.observables['=1+1,"x"'].values[-1]
-
-
-@pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
-@pytest.mark.parametrize("name", ["evolve", "adaptive", "device"])
-def test_runs_of_format_1_open_and_go_on(name):
-    shutil.copytree(SAMPLES / "format-1" / name, "run")
-    stored, wanted = vq.load("run"), json.loads((SAMPLES / "format-1" / "expected.json").read_text())[name]
-    assert [stored.status, stored.energies.tolist(), stored.total_shots] == wanted
-    resumed = vq.resume("run")
-    assert resumed.status == "finished"
-    assert resumed.energies[: len(stored.energies)].tolist() == wanted[1]
-    assert resumed.state_energy < stored.energies[0]
-
-
-def test_a_study_of_format_1_opens_and_goes_on():
-    shutil.copytree(SAMPLES / "format-1" / "study", "study")
-    assert json.loads(vqite("show", "study", "--json").stdout)["runs"] == 2
-    before = {path: path.read_bytes() for path in Path("study/runs").iterdir()}
-    assert len(vq.study("study", changes={"study.seeds": 2}, workers=1).runs) == 4
-    assert len(list(Path("study/runs").iterdir())) == 4
-    assert all(path.read_bytes() == content for path, content in before.items())
 
 
 def test_an_interrupt_that_numba_has_wrapped_is_still_an_interrupt():

@@ -11,10 +11,17 @@ from qiskit.circuit import ParameterVector
 from qiskit.quantum_info import SparsePauliOp, Statevector
 
 import vqite_qiskit as vq
+from vqite_qiskit.evolution.assembly import for_evolution
+from vqite_qiskit.evolution.drivers import measure_start
 
 ROOT = Path(__file__).parents[2]
 CONFIGS = ROOT / "configs"
 COMMAND = [sys.executable, "-m", "vqite_qiskit"]
+
+
+def measurement(problem, time=0.0, **options):
+    """What `vq.equations` measures, with all its inner parts."""
+    return measure_start(for_evolution(problem, time, **options), time)
 
 
 def vqite(*arguments):

@@ -1,52 +1,67 @@
 """What the loop asks of an allocator."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
 from ..measurement.plan import Plan
+from ..parts import Part
 from ..solver.regularizers import Solution
 
 
-def learned_weights(plan: Plan, memory: dict[str, np.ndarray]) -> np.ndarray | None:
-    return memory["weights"] if memory.get("weights_plan") == plan.signature else None
+class Demand(NamedTuple):
+    """A measurement that needs shots."""
+
+    plan: Plan
+    least: int  # the smallest total that the backend can work with
+    step: int
+    spent: int  # by the run so far
 
 
-def keep_weights(plan: Plan, weights: np.ndarray, memory: dict[str, np.ndarray]) -> None:
-    memory.update(weights=weights, weights_plan=np.array(plan.signature))
+class Aside(Enum):
+    """The measurements beside a step's own."""
+
+    SCREENING = auto()  # of a whole pool of generators
+    CONFIRMING = auto()  # the best of that pool
+    VARIANCE = auto()  # of the energy
 
 
-class Allocator(ABC):
-    """Decides the shots of each circuit. `least` is the smallest total that the backend can work with.
+@dataclass(frozen=True)
+class Weights:
+    """How much each circuit's noise mattered in the last measurement, whose plan had this `signature`."""
 
-    The loop keeps the shots spent so far in `memory["spent"]`, and the step's number in `memory["step"]`.
-    """
+    values: np.ndarray | None = None
+    signature: int | None = None
+
+    def of(self, plan: Plan) -> np.ndarray | None:
+        return self.values if self.signature == plan.signature else None
+
+
+class Allocator(Part[Weights], ABC):
+    """Decides the shots of each circuit."""
+
+    def initial_state(self) -> Weights:
+        return Weights()
 
     @abstractmethod
-    def shots(self, plan: Plan, least: int, memory: dict[str, np.ndarray]) -> np.ndarray:
+    def for_step(self, demand: Demand, state: Weights) -> np.ndarray:
         """For measuring M and V."""
 
     @abstractmethod
-    def learn(self, solution: Solution, memory: dict[str, np.ndarray]) -> None:
-        """Remember what the next allocation needs from this measurement."""
+    def learn(self, solution: Solution, state: Weights) -> Weights:
+        """What the next allocation needs from this measurement."""
 
     @abstractmethod
-    def final_shots(self, plan: Plan, least: int, memory: dict[str, np.ndarray]) -> np.ndarray:
-        """For the energy of the final state."""
+    def for_final(self, demand: Demand) -> np.ndarray:
+        """For the energy and the observables of the final state."""
 
     @abstractmethod
-    def side_shots(
-        self, plan: Plan, least: int, purpose: str, memory: dict[str, np.ndarray]
-    ) -> np.ndarray | None:
-        """For "screening" a pool, "confirming" the best of it, or the "variance". None if none are spare."""
+    def for_aside(self, demand: Demand, aside: Aside) -> np.ndarray | None:
+        """None if no shots can be spared."""
 
     @abstractmethod
-    def pause(self, grew: bool, memory: dict[str, np.ndarray]) -> int:
-        """The steps from one screening to the next."""
-
-    def affords_step(self, plan: Plan, least: int, memory: dict[str, np.ndarray]) -> bool:
-        return True
-
-    def progress(self, memory: dict[str, np.ndarray]) -> float:
-        """The share of a fixed total that is spent."""
-        return 0.0
+    def pause(self, grew: bool, last_pause: int) -> int:
+        """The steps from one screening of a pool to the next."""

@@ -4,14 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..measurement.plan import Plan
 from ..solver.regularizers import Solution
-from .base import Allocator, keep_weights, learned_weights
-from .costs import circuit_weights
+from .base import Allocator, Aside, Demand, Weights
 from .shares import share_out
 
-SIDE_SHARES = {"screening": 0.8, "confirming": 0.3}  # of what the steps between two screenings spend
+SCREENINGS = 16  # in a run, so that each generator has some steps to settle before the next is chosen
+# Of what the steps between two screenings spend. A pool is far larger than its shortlist.
+GROWTH_SHARES = {Aside.SCREENING: 0.8, Aside.CONFIRMING: 0.3}
+FEWEST_FOR_GROWTH = 8  # times the least total; with fewer shots the scores are only noise
+MOST_FOR_GROWTH = 10  # one screening takes at most this fraction, 1/10, of what is left
 LAST_GROWTH = 0.7  # of the steps; a later generator could not settle before the end
+VARIANCE_FRACTION = 4  # the variance gets 1/4 of the reserve, which widens the energy's error by 15%
+FEWEST_FOR_VARIANCE = 16  # times the least total; with fewer shots it could show nothing
 
 
 @dataclass(frozen=True)
@@ -35,58 +39,51 @@ class Budget(Allocator):
     metric_last: float = 0.03
     floor: float = 0.1
 
-    def _left(self, memory: dict[str, np.ndarray]) -> int:
-        return self.total - self.reserve - int(memory["spent"])
+    def _left(self, demand: Demand) -> int:
+        return self.total - self.reserve - demand.spent
 
-    def step_total(self, least: int, memory: dict[str, np.ndarray]) -> int:
-        ahead = self.growth ** (np.arange(max(self.steps - int(memory["step"]), 1)) / max(self.steps - 1, 1))
-        return max(int(self._left(memory) / ahead.sum()), least)
+    def _step_total(self, demand: Demand) -> int:
+        steps_ahead = np.arange(max(self.steps - demand.step, 1))
+        sizes = self.growth ** (steps_ahead / max(self.steps - 1, 1))  # in units of this step's
+        return int(self._left(demand) / sizes.sum())
 
-    def affords_step(self, plan: Plan, least: int, memory: dict[str, np.ndarray]) -> bool:
-        return bool(memory["step"] < self.steps) and self._left(memory) >= least
+    def for_step(self, demand: Demand, state: Weights) -> np.ndarray:
+        plan = demand.plan
+        of_force = plan.circuits_reading(plan.forces.start, plan.energy + 1)
+        weights = state.of(plan)
+        wanted = np.ones(plan.num_circuits)
+        if weights is not None and weights[of_force].any():
+            wanted[of_force] = np.maximum(weights[of_force] / weights[of_force].mean(), self.floor)
+        metric_share = np.interp(demand.step, [0, self.steps], [self.metric_first, self.metric_last])
+        for members, share in ((of_force, 1 - metric_share), (~of_force, metric_share)):
+            wanted[members] *= share / max(wanted[members].sum(), 1)
+        total = max(self._step_total(demand), demand.least)
+        return share_out(wanted, total, np.full(plan.num_circuits, demand.least // plan.num_circuits))
 
-    def progress(self, memory: dict[str, np.ndarray]) -> float:
-        return int(memory["spent"]) / self.total
+    def learn(self, solution: Solution, state: Weights) -> Weights:
+        return Weights(solution.energy_weights, solution.measured.plan.signature)
 
-    def shots(self, plan: Plan, least: int, memory: dict[str, np.ndarray]) -> np.ndarray:
-        table, total = plan.table, self.step_total(least, memory)
-        of_force = (table.quantity >= plan.forces.start) & (table.quantity <= plan.energy)
-        pushes = np.bincount(table.circuit[of_force], minlength=len(table.settings)) > 0
-        weights = learned_weights(plan, memory)
-        wanted = np.ones(len(pushes))
-        if weights is not None and weights[pushes].any():
-            wanted[pushes] = np.maximum(weights[pushes] / weights[pushes].mean(), self.floor)
-        share = np.interp(memory["step"], [0, self.steps], [self.metric_first, self.metric_last])
-        for members, part in ((pushes, 1 - share), (~pushes, share)):
-            wanted[members] *= part / max(wanted[members].sum(), 1)
-        return share_out(wanted, total, np.full(len(wanted), least // len(wanted)))
+    def for_final(self, demand: Demand) -> np.ndarray:
+        table, circuits = demand.plan.table, demand.plan.num_circuits
+        terms = np.bincount(table.circuit[table.entry_reading], minlength=circuits)
+        spreads = terms**0.5  # a basis with more terms varies more
+        return share_out(spreads, self.total - demand.spent, np.full(circuits, demand.least // circuits))
 
-    def learn(self, solution: Solution, memory: dict[str, np.ndarray]) -> None:
-        # Near the minimum, noise δV raises the energy by about δVᵀAδV, and noise in M does nothing.
-        weights = circuit_weights(solution.equations, solution.inverse, np.zeros_like(solution.velocity))
-        keep_weights(solution.equations._plan, weights, memory)
-        tallies = solution.equations._moments.tallies
-        assert tallies is not None
-        memory["force_noise"] = np.array(np.sum(weights**2 / tallies.shots))
+    def for_aside(self, demand: Demand, aside: Aside) -> np.ndarray | None:
+        circuits = demand.plan.num_circuits
+        if aside is Aside.VARIANCE:
+            total = (self.total - demand.spent) // VARIANCE_FRACTION
+            worthwhile = total >= FEWEST_FOR_VARIANCE * demand.least
+        else:
+            between = self._pause * max(self._step_total(demand), 1)
+            wanted = max(int(GROWTH_SHARES[aside] * between), FEWEST_FOR_GROWTH * demand.least)
+            total = min(wanted, self._left(demand) // MOST_FOR_GROWTH)
+            worthwhile = demand.step <= LAST_GROWTH * self.steps and total >= demand.least + circuits
+        return np.full(circuits, total // circuits) if worthwhile else None
 
-    def final_shots(self, plan: Plan, least: int, memory: dict[str, np.ndarray]) -> np.ndarray:
-        circuits = len(plan.table.settings)
-        table = plan.table
-        # A basis with more terms varies more.
-        sizes = np.bincount(table.circuit[table.entry_reading], minlength=circuits) ** 0.5
-        return share_out(sizes, self.total - int(memory["spent"]), np.full(circuits, least // circuits))
+    @property
+    def _pause(self) -> int:
+        return max(self.steps // SCREENINGS, 2)
 
-    def side_shots(
-        self, plan: Plan, least: int, purpose: str, memory: dict[str, np.ndarray]
-    ) -> np.ndarray | None:
-        circuits = len(plan.table.settings)
-        if purpose == "variance":  # from the reserve
-            total = (self.total - int(memory["spent"])) // 4
-            return np.full(circuits, total // circuits) if total >= 16 * least else None
-        between = self.pause(False, memory) * self.step_total(1, memory)
-        total = min(max(int(SIDE_SHARES[purpose] * between), 8 * least), self._left(memory) // 10)
-        late = memory["step"] > LAST_GROWTH * self.steps
-        return None if late or total < least + circuits else np.full(circuits, total // circuits)
-
-    def pause(self, grew: bool, memory: dict[str, np.ndarray]) -> int:
-        return max(self.steps // 16, 2)
+    def pause(self, grew: bool, last_pause: int) -> int:
+        return self._pause

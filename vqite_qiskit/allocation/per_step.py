@@ -7,24 +7,27 @@ import numpy as np
 
 from .. import checks
 from ..errors import InputError
-from ..measurement.plan import Plan
+from ..measurement.sensitivity import circuit_weights
 from ..solver.regularizers import Solution
-from .base import Allocator, keep_weights, learned_weights
-from .costs import COSTS, circuit_weights
+from .base import Allocator, Aside, Demand, Weights
+from .costs import COSTS
 from .shares import share_out
 
-SCREENING = 0.1  # of the average
-LONGEST_PAUSE = 8
+SCREENING = 0.1  # of the average; a screening only ranks the pool, and fresh shots confirm the best
+SHORTEST_PAUSE = 2  # steps, in which a new generator leaves zero, so that the next is judged beside it
+LONGEST_PAUSE = 8  # steps, so that a state in real time does not drift far without a generator it needs
+ROUNDING = 1e-6  # of a shot, so that 0.07 × 100 counts as 7
 
 
 @dataclass(frozen=True)
 class PerStep(Allocator):
-    """Spend `average` × circuits shots on each measurement of M and V. The first is spread evenly.
+    """The same number of shots for each measurement of M and V, shared by how much each circuit matters.
 
     Args:
-        average: Shots a circuit.
-        floor: The paper's r: no circuit gets less than this share of the average. 1 spreads evenly.
-        cost: What to keep small: the variance of the "velocity", of the "state" or of the "distance".
+        average: The shots of an average circuit. Noise in M and V falls as its square root.
+        floor: No circuit gets less than this share of the average. 1 spreads the shots evenly.
+        cost: Whose noise to keep small: that of the "velocity" θ̇, of the "state", or of the McLachlan
+            "distance".
     """
 
     average: int = 10_000
@@ -41,37 +44,37 @@ class PerStep(Allocator):
         checks.choice("cost", self.cost, COSTS)
         checks.settle(self, average=average, floor=float(self.floor))
 
-    def _even(self, plan: Plan, least: int) -> np.ndarray:
-        circuits = len(plan.table.settings)
-        if not least <= self.average * circuits <= checks.MOST_SHOTS:
+    def for_step(self, demand: Demand, state: Weights) -> np.ndarray:
+        plan = demand.plan
+        total = self.average * plan.num_circuits
+        if not demand.least <= total <= checks.MOST_SHOTS:
             raise InputError(
-                f"An average of {self.average} shots is out of range for {circuits} circuits: "
-                f"on this backend they need from {least} to 2**53 shots in all."
+                f"An average of {self.average} shots is out of range for {plan.num_circuits} circuits: "
+                f"on this backend they need from {demand.least} to 2**53 shots in all."
             )
-        return np.full(circuits, self.average)
-
-    def shots(self, plan: Plan, least: int, memory: dict[str, np.ndarray]) -> np.ndarray:
-        even, weights = self._even(plan, least), learned_weights(plan, memory)
-        if weights is None:
-            return even
-        minimum = max(ceil(self.floor * self.average - 1e-6), 1)
+        if (weights := state.of(plan)) is None:
+            return np.full(plan.num_circuits, self.average)
+        minimum = max(ceil(self.floor * self.average - ROUNDING), 1)
         # The energy moves no parameter, so no cost would give its circuits more than the floor.
-        return share_out(weights, int(even.sum()), np.where(plan.reports, self.average, minimum))
+        return share_out(weights, total, np.where(plan.reports, self.average, minimum))
 
-    def learn(self, solution: Solution, memory: dict[str, np.ndarray]) -> None:
-        if self.floor < 1:
-            form = COSTS[self.cost](solution.equations, solution.inverse, solution.velocity)
-            weights = circuit_weights(solution.equations, form, solution.velocity)
-            keep_weights(solution.equations._plan, weights, memory)
+    def learn(self, solution: Solution, state: Weights) -> Weights:
+        if self.floor == 1:
+            return state
+        measured = solution.measured
+        form = COSTS[self.cost](measured, solution.inverse, solution.velocity)
+        return Weights(circuit_weights(measured, form, solution.velocity), measured.plan.signature)
 
-    def final_shots(self, plan: Plan, least: int, memory: dict[str, np.ndarray]) -> np.ndarray:
-        return self.side_shots(plan, least, "final", memory)
+    def _even(self, demand: Demand, each: float) -> np.ndarray:
+        circuits = demand.plan.num_circuits
+        return np.full(circuits, max(ceil(each), ceil(demand.least / max(circuits, 1))))
 
-    def side_shots(self, plan: Plan, least: int, purpose: str, memory: dict[str, np.ndarray]) -> np.ndarray:
-        circuits, effort = len(plan.table.settings), SCREENING if purpose == "screening" else 1
-        return np.full(circuits, max(ceil(effort * self.average), ceil(least / max(circuits, 1))))
+    def for_final(self, demand: Demand) -> np.ndarray:
+        return self._even(demand, self.average)
 
-    def pause(self, grew: bool, memory: dict[str, np.ndarray]) -> int:
+    def for_aside(self, demand: Demand, aside: Aside) -> np.ndarray:
+        return self._even(demand, SCREENING * self.average if aside is Aside.SCREENING else self.average)
+
+    def pause(self, grew: bool, last_pause: int) -> int:
         """Screenings thin out while they find nothing."""
-        memory["pause"] = np.array(2 if grew else min(2 * int(memory.get("pause", 1)), LONGEST_PAUSE))
-        return int(memory["pause"])
+        return SHORTEST_PAUSE if grew else min(2 * last_pause, LONGEST_PAUSE)

@@ -28,10 +28,13 @@ def share_out(weights: np.ndarray, total: int, minima: np.ndarray) -> np.ndarray
 
 
 def allocate_shots(weights: Sequence[float] | np.ndarray, total: int, minimum: int = 1) -> np.ndarray:
-    """Share `total` shots in proportion to `weights`, with at least `minimum` for each.
+    """Share out shots in proportion to weights, as whole numbers that add up to `total`.
 
-    A weight is a circuit's standard deviation times its effect on the cost (the paper's p). The integers
-    returned are in the order given and add up to `total`. If all weights are zero, the spread is even.
+    Args:
+        weights: For each circuit, the standard deviation of one shot times its effect on the result. If all
+            are zero, the spread is even.
+        total: The shots of all circuits together.
+        minimum: The shots that each circuit gets at least, in case its weight was measured too low.
     """
     total, minimum = checks.count("total", total, 0), checks.count("minimum", minimum, 0)
     try:

@@ -1,6 +1,7 @@
 """qiskit-algorithms' `VarQITE` and `VarQRTE`, as thin adapters onto `evolve`."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from math import ceil
 from typing import Any, ClassVar
 
@@ -10,7 +11,9 @@ from qiskit.circuit import QuantumCircuit
 from .. import checks
 from ..errors import InputError, RunError, warn
 from ..evolution.drivers import evolve
-from ..measurement.equations import Equations
+from ..execution.choose import BackendLike
+from ..measurement.measured import Measured
+from ..parts import NoState
 from ..problem.hamiltonian import as_operator
 from ..problem.problem import Problem
 from ..solver.regularizers import Solution, Truncation
@@ -28,10 +31,10 @@ CUTOFF = 1e-2  # the rcond of its default least-squares solver
 
 def _regularizer(solver: Callable[[np.ndarray, np.ndarray], np.ndarray] | None) -> Truncation:
     class OwnSolver(Truncation):
-        def solve(self, equations: Equations, memory: dict[str, np.ndarray]) -> Solution:
+        def solve(self, measured: Measured, state: NoState) -> tuple[Solution, NoState]:
             assert solver is not None
-            velocity = np.real(solver(equations.metric, equations.force))
-            return super().solve(equations, memory)._replace(velocity=velocity)
+            solution, state = super().solve(measured, state)
+            return replace(solution, velocity=np.real(solver(measured.metric, measured.force))), state
 
     return (Truncation if solver is None else OwnSolver)(CUTOFF, relative=True)
 
@@ -58,13 +61,13 @@ class _VarQTE:
         *,
         transpiler: Any = None,
         transpiler_options: Any = None,
-        backend: Any = "exact",
+        backend: BackendLike = "exact",
         **options: Any,
     ) -> None:
         wanted = f"{self._mode.capitalize()}McLachlanPrinciple"
         if variational_principle is not None and type(variational_principle).__name__ != wanted:
             raise InputError(f"The principle must be {wanted}, not {type(variational_principle).__name__}.")
-        if backend == "exact" and getattr(estimator, "default_precision", 0):
+        if backend == "exact" and getattr(estimator, "default_precision", None):
             warn("The estimator's noise is not simulated. Pass backend= and shots= for a run with shots.")
         self.ansatz, self.initial_parameters, self.num_timesteps = ansatz, initial_parameters, num_timesteps
         self.variational_principle, self.estimator = variational_principle, estimator

@@ -10,6 +10,7 @@ from .. import checks
 from ..allocation.per_step import PerStep
 from ..errors import InputError
 from ..evolution.assembly import Assembly, for_evolution, for_ground_state
+from ..execution.choose import Described
 from ..execution.options import IBM, Aer, Device
 from ..problem import models
 from ..problem.adaptive import Adaptive, reference_circuit
@@ -84,7 +85,7 @@ def is_hardware(config: Config) -> bool:
     return config.backend == "ibm" or config.backend.startswith("ibm_")
 
 
-def backend_of(config: Config) -> Any:
+def backend_of(config: Config) -> Described:
     """[aer], [device] and [ibm] wait for their backend, so that one line moves a config between backends."""
     name, device = config.backend, config.device.given("price_per_minute")
     if is_hardware(config):
@@ -103,7 +104,7 @@ def assembly_of(config: Config, problem: Problem) -> Assembly:
         )
         for name, terms in config.observables.items()
     }
-    shared = {"backend": backend_of(config), "observables": observables, "seed": config.seed}
+    shared: dict[str, Any] = {"backend": backend_of(config), "observables": observables, "seed": config.seed}
     if config.budget.given():
         if unused := config.model_fields_set.intersection((*_OF_EVOLVE, "shots", "regularizer", "stepper")):
             raise InputError(f"'{min(unused)}' does not apply with a [budget], which sets the run by itself.")

@@ -10,7 +10,7 @@ from .. import checks
 from ..errors import InputError
 from ..evolution import drivers
 from ..report import tables
-from ..report.result import Result
+from ..report.result import Result, as_png
 from ..storage.files import fresh_folder, write_whole
 from ..storage.folder import RunFolder
 from .build import assembly_of, is_hardware, problem_of
@@ -31,12 +31,6 @@ def _print(summary: dict[str, Any], rows: tables.Rows, as_json: bool) -> None:
         tables.print_table(rows)
 
 
-def _write_plot(result: Result, path: Path) -> None:
-    from ..report.plots import as_png
-
-    write_whole(path, as_png(result))
-
-
 def _finish(result: Result, as_json: bool) -> int:
     assert result.folder is not None
     summary = result.summary()
@@ -46,7 +40,7 @@ def _finish(result: Result, as_json: bool) -> int:
         as_json,
     )
     result.to_csv(result.folder / TRAJECTORY)
-    _write_plot(result, result.folder / PLOT)
+    write_whole(result.folder / PLOT, as_png(result))
     return 0 if result.status == "finished" else 1
 
 
@@ -72,15 +66,15 @@ def run(path: Path, settings: list[str], out: Path | None, as_json: bool, yes: b
         RunFolder(out).refuse_used()
     assembly = assembly_of(config, problem_of(config))
     if is_hardware(config):
-        from ..evolution.estimate import estimate_of
+        from ..evolution.estimate import estimate_of, estimate_rows
 
-        tables.print_table(estimate_of(assembly, **_price(config))._rows(), stderr=True)
+        tables.print_table(estimate_rows(estimate_of(assembly, **_price(config))), stderr=True)
         _confirm(f"Spend up to {config.ibm.max_qpu_seconds:g} QPU seconds?", yes)
     return _finish(drivers.start(assembly, out or fresh_folder(Path("runs", path.stem)), None, True), as_json)
 
 
 def estimate(path: Path, settings: list[str], as_json: bool) -> None:
-    from ..evolution.estimate import AS_FAKE, STAND_IN, estimate_of
+    from ..evolution.estimate import AS_FAKE, STAND_IN, estimate_of, estimate_rows
 
     config = _config(path, settings)
     on_device = is_hardware(config) or config.backend.startswith("fake_")
@@ -88,7 +82,7 @@ def estimate(path: Path, settings: list[str], as_json: bool) -> None:
     found = estimate_of(
         assembly_of(config, problem_of(config)), notes=() if on_device else (AS_FAKE,), **_price(config)
     )
-    _print(found.summary(), found._rows(), as_json)
+    _print(found.summary(), estimate_rows(found), as_json)
 
 
 def _is_study(folder: Path) -> bool:
@@ -109,15 +103,15 @@ def resume(folder: Path, settings: list[str], as_json: bool, yes: bool) -> int:
 
 def show(folder: Path, as_json: bool, csv: Path | None, plot: Path | None) -> None:
     if _is_study(folder):
-        from .study import open_study
+        from .study import open_study, study_rows
 
         found = open_study(folder)
-        return _print(found.summary(), found._rows(), as_json)
+        return _print(found.summary(), study_rows(found), as_json)
     result = drivers.load(folder)
     if csv:
         result.to_csv(csv)
     if plot:
-        _write_plot(result, plot)
+        write_whole(plot, as_png(result))
     summary = result.summary()
     return _print(summary, tables.summary_rows(summary), as_json)
 
@@ -131,10 +125,11 @@ def study(
     scheduler: str | None,
 ) -> int:
     from .study import study as run_study
+    from .study import study_rows
 
     changes = parse_settings(settings)
     found = run_study(path, changes=changes, out=out, workers=workers, scheduler=scheduler, progress=True)
-    _print(found.summary(), found._rows(), as_json)
+    _print(found.summary(), study_rows(found), as_json)
     return 1 if found.failures else 0
 
 

@@ -7,8 +7,6 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
-import numpy as np
-
 from .. import checks
 from ..errors import InputError, warn
 from ..report import tables
@@ -18,9 +16,11 @@ from . import workers as pools
 from .build import assembly_of, problem_of
 from .config import Values, flattened, overridden, read_config
 from .schema import validated
+from .study_records import Records, mean_and_error
 from .sweeps import QUANTITIES, Case, cases_of, points_of, sweeps_of
 
 FORMAT = 1
+SHOWN_FAILURES = 20
 _RUN_COLUMNS = (
     "status",
     "steps",
@@ -33,83 +33,61 @@ _RUN_COLUMNS = (
 )
 
 
-def mean_and_error(values: Any) -> tuple[Any, Any]:
-    """Along the first axis. One value has no standard error."""
-    values = np.asarray(values, dtype=float)
-    spread = values.std(axis=0, ddof=1) if len(values) > 1 else np.full(values.shape[1:], np.nan)
-    return values.mean(axis=0), spread / np.sqrt(len(values))
+def _settings(case: Case, keys: list[str]) -> Values:
+    flat = flattened(case.values) | case.changes
+    return {"sweep": case.sweep.name} | {key: flat.get(key) for key in keys}
 
 
-def value_at(record: Values, quantity: str, time: float | None) -> float | None:
-    """Interpolated between steps, or the final value. None where the run did not get there."""
-    path = record.get("path", {})
-    if quantity not in path:
-        return None
-    if time is None:
-        return path[quantity][-1] if record["summary"]["status"] == "finished" else None
-    return (
-        float(np.interp(time, path["time"], path[quantity]))
-        if time <= path["time"][-1] * (1 + 1e-12)
-        else None
-    )
+def _run_row(record: Values) -> Values:
+    summary = record["summary"]
+    return {column: summary.get(column) for column in _RUN_COLUMNS} | {
+        "warnings": " ".join(summary["warnings"])
+    }
+
+
+def _mean_row(records: Records, case: Case, time: float | None) -> Values:
+    row: Values = {"at_time": "final" if time is None else time, "runs": 0}
+    for quantity in (*QUANTITIES, "total_shots"):
+        found = records.values(case, quantity, time)
+        mean, error = map(float, mean_and_error(found)) if found else (None, None)
+        row |= {quantity: mean, f"{quantity}_error": error if len(found) > 1 else None}
+        row["runs"] = max(row["runs"], len(found))
+    return row
 
 
 class Study:
-    """The runs of a study that are done. `runs` and `means` are the rows of its CSV files, as dicts."""
+    """The runs of a study that are done.
 
-    def __init__(self, folder: Path, values: Values, cases: list[Case]) -> None:
-        self.folder, self._config, self._cases = folder, validated(values), cases
-        self._records = {
-            name: _read_record(path)
-            for name in dict.fromkeys(f"{case.name}-{seed}" for case in cases for seed in case.seeds)
-            if (path := folder / "runs" / f"{name}.json").exists()
-        }
-        self._keys = list(dict.fromkeys(key for case in cases for key in case.changes))
+    Attributes:
+        runs, means: The rows of `runs.csv` and `means.csv`, as dicts.
+        failures: The rows of the runs that did not finish.
+        folder: Where the study is kept.
+    """
+
+    def __init__(self, records: Records) -> None:
+        self.folder = records.folder
+        self._cases = cases = records.cases
+        self._keys = keys = list(dict.fromkeys(key for case in cases for key in case.changes))
         self.runs: list[Values] = [
-            self._settings(case)
-            | {"seed": seed}
-            | {column: record["summary"].get(column) for column in _RUN_COLUMNS}
-            | {"warnings": " ".join(record["summary"]["warnings"])}
+            _settings(case, keys) | {"seed": seed} | _run_row(record)
             for case in cases
-            for seed, record in self._of(case).items()
+            for seed, record in records.of(case).items()
         ]
         self.failures = [run for run in self.runs if run["status"] != "finished"]
         self.means: list[Values] = [
-            self._mean(case, time) for case in cases for time in (*self._times(case), None)
+            _settings(case, keys) | _mean_row(records, case, time)
+            for case in cases
+            for time in (*records.times(case), None)
         ]
 
-    def _of(self, case: Case) -> dict[int, Values]:
-        return {
-            seed: self._records[name]
-            for seed in case.seeds
-            if (name := f"{case.name}-{seed}") in self._records
-        }
-
-    def _times(self, case: Case) -> list[float]:
-        return self._config.study.times if case.sweep.times is None else case.sweep.times
-
-    def _settings(self, case: Case) -> Values:
-        flat = flattened(case.values) | case.changes
-        return {"sweep": case.sweep.name} | {key: flat.get(key) for key in self._keys}
-
-    def _mean(self, case: Case, time: float | None) -> Values:
-        row = self._settings(case) | {"at_time": "final" if time is None else time, "runs": 0}
-        for quantity in (*QUANTITIES, "total_shots"):
-            found = [
-                value for r in self._of(case).values() if (value := value_at(r, quantity, time)) is not None
-            ]
-            mean, error = map(float, mean_and_error(found)) if found else (None, None)
-            row |= {quantity: mean, f"{quantity}_error": error if len(found) > 1 else None}
-            row["runs"] = max(row["runs"], len(found))
-        return row
-
     def summary(self) -> dict[str, Any]:
+        """The counts of runs, the means and the failures, as plain values."""
         wanted = sum(len(case.seeds) for case in self._cases)
         counts = {"runs": len(self.runs), "missing": wanted - len(self.runs), "failed": len(self.failures)}
         return {"folder": str(self.folder), **counts, "means": self.means, "failures": self.failures}
 
     def _label(self, row: Values) -> str:
-        case = next(case for case in self._cases if self._settings(case).items() <= row.items())
+        case = next(case for case in self._cases if _settings(case, self._keys).items() <= row.items())
         return " ".join([f"{row['sweep']}:", *(f"{key}={value}" for key, value in case.changes.items())])
 
     def _rows(self) -> tables.Rows:
@@ -121,37 +99,28 @@ class Study:
         for row in self.means:
             if row["at_time"] == "final" and row["runs"]:
                 quantity = "energy" if row["infidelity"] is None else "infidelity"
-                rows.append(
-                    (
-                        self._label(row),
-                        f"{quantity} {tables.with_error(row[quantity], row[quantity + '_error'] or 0)}",
-                    )
-                )
+                mean = tables.with_error(row[quantity], row[quantity + "_error"] or 0)
+                rows.append((self._label(row), f"{quantity} {mean}"))
         return rows + [
-            (f"Failed: {self._label(r)} seed={r['seed']}", r["warnings"]) for r in self.failures[:20]
+            (f"Failed: {self._label(run)} seed={run['seed']}", run["warnings"])
+            for run in self.failures[:SHOWN_FAILURES]
         ]
 
     def _repr_html_(self) -> str:
         return tables.html_table(self._rows())
 
-    def _write(self) -> None:
-        from .study_figures import write_figures
 
-        for name, rows in (("runs.csv", self.runs), ("means.csv", self.means)):
-            cells = (
-                [json.dumps(v) if isinstance(v, list | dict) else v for v in row.values()] for row in rows
-            )
-            tables.write_csv(self.folder / name, list(rows[0]), cells)
-        write_figures(self)
+def study_rows(found: Study) -> tables.Rows:
+    return found._rows()  # noqa: SLF001  (this file's own)
 
 
-def _read_record(path: Path) -> Values:
-    record = read_json(path)
-    if not (
-        isinstance(record, dict) and isinstance(record.get("summary"), dict) and "status" in record["summary"]
-    ):
-        raise InputError(f"{path} is damaged. Delete it, and the study does that run again.")
-    return record
+def _write_reports(found: Study, records: Records) -> None:
+    from .study_figures import write_figures
+
+    for name, rows in (("runs.csv", found.runs), ("means.csv", found.means)):
+        cells = ([json.dumps(v) if isinstance(v, list | dict) else v for v in row.values()] for row in rows)
+        tables.write_csv(found.folder / name, list(rows[0]), cells)
+    write_figures(records)
 
 
 def _header(folder: Path) -> Values:
@@ -177,7 +146,7 @@ def open_study(folder: Path) -> Study:
         ]
     except (TypeError, ValueError) as error:
         raise InputError(f"{folder / 'study.json'} is damaged: {error}") from error
-    return Study(folder, values, cases)
+    return Study(Records(folder, values, cases))
 
 
 def _claim(folder: Path, cases: list[Case]) -> None:
@@ -225,6 +194,7 @@ def study(
         out: The study's folder. By default one under `studies`, named after the config.
         workers: The number of local processes. By default one for each core.
         scheduler: The address of a Dask scheduler to run on instead.
+        progress: Whether to print how many runs are done.
     """
     from loky import cpu_count
 
@@ -251,7 +221,7 @@ def study(
             {"format": FORMAT, "versions": library_versions(), "config": values, "cases": listed},
         )
         make_folder(folder / "runs")
-        kept = Study(folder, values, cases)._records
+        kept = Records(folder, values, cases).by_name
         todo = {name: task for name, task in tasks.items() if name not in kept or "path" not in kept[name]}
         outcomes = pools.on_dask(todo, scheduler) if scheduler and todo else pools.locally(todo, workers)
         shown = monotonic()
@@ -264,8 +234,9 @@ def study(
         except BaseException as error:
             error.add_note(f"The finished runs are kept. Go on with: vqite resume {folder}")
             raise
-        found = Study(folder, values, cases)
-        found._write()
+        records = Records(folder, values, cases)
+        found = Study(records)
+        _write_reports(found, records)
     if found.failures:
         warn(f"{len(found.failures)} runs did not finish. The first: {found.failures[0]['warnings']}")
     return found

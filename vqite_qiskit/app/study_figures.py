@@ -8,12 +8,13 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..problem.problem import system_of
 from ..report.plots import COLOURS, plain, tidy
 from ..storage.files import write_whole
 from .build import problem_of
 from .config import Values
 from .schema import SweepKeys
-from .study import Study, mean_and_error, value_at
+from .study_records import Records, mean_and_error
 from .sweeps import Case, sweeps_of
 
 _SYMBOLS = {
@@ -51,10 +52,10 @@ def _varying(cases: list[Case], *leave_out: str | None) -> list[str]:
     return [key for key in keys if len({repr(case.changes.get(key)) for case in cases}) > 1]
 
 
-def _against_time(ax: Any, study: Study, cases: list[Case], quantity: str) -> None:
+def _against_time(ax: Any, study: Records, cases: list[Case], quantity: str) -> None:
     keys, lowest = _varying(cases), None
     for i, case in enumerate(cases):
-        records = [record for record in study._of(case).values() if quantity in record.get("path", ())]
+        records = [record for record in study.of(case).values() if quantity in record.get("path", ())]
         if not records:
             continue
         paths, lowest = [record["path"] for record in records], records[0]["summary"]["exact_energy"]
@@ -73,15 +74,13 @@ def _against_time(ax: Any, study: Study, cases: list[Case], quantity: str) -> No
         ax.axhline(lowest, color="k", linestyle=":", linewidth=1)
 
 
-def _against_key(ax: Any, study: Study, cases: list[Case], quantity: str) -> None:
+def _against_key(ax: Any, study: Records, cases: list[Case], quantity: str) -> None:
     key = cases[0].sweep.x
-    times: list[Any] = [*study._times(cases[0])] or [None]
+    times: list[Any] = [*study.times(cases[0])] or [None]
     others, lines = _varying(cases, key), defaultdict(list)
     for case in cases:
         for time in times:
-            found = [
-                value for r in study._of(case).values() if (value := value_at(r, quantity, time)) is not None
-            ]
+            found = study.values(case, quantity, time)
             label = _label({other: case.changes[other] for other in others if other in case.changes})
             if found:
                 name = ", ".join(filter(None, [label, f"τ = {time:g}" if len(times) > 1 else ""]))
@@ -113,10 +112,10 @@ def _against_key(ax: Any, study: Study, cases: list[Case], quantity: str) -> Non
             ax.set_xscale("log")
 
 
-def _panels(study: Study, sweep: SweepKeys) -> dict[str, list[Case]]:
+def _panels(study: Records, sweep: SweepKeys) -> dict[str, list[Case]]:
     """A case that does not set the panels' key stands in all of them."""
-    key, cases = sweep.panels, [case for case in study._cases if case.sweep.name == sweep.name]
-    if key == "at_time" and (times := study._times(cases[0])):
+    key, cases = sweep.panels, [case for case in study.cases if case.sweep.name == sweep.name]
+    if key == "at_time" and (times := study.times(cases[0])):
         alone = {time: sweep.model_copy(update={"times": [time]}) for time in times}
         return {f"τ = {time:g}": [case._replace(sweep=one) for case in cases] for time, one in alone.items()}
     if key is None or key == "at_time":
@@ -129,13 +128,13 @@ def _panels(study: Study, sweep: SweepKeys) -> dict[str, list[Case]]:
     return {title: members + [c for c in cases if key not in c.changes] for title, members in panels.items()}
 
 
-def _sweep_figure(study: Study, sweep: SweepKeys) -> Figure:
+def _sweep_figure(study: Records, sweep: SweepKeys) -> Figure:
     panels, shared = _panels(study, sweep), sweep.panels != "at_time"
     figure = Figure(
         (2.4 + (4.4 if shared else 3.2) * len(panels), 1 + 3.6 * len(sweep.y)), layout="constrained"
     )
     grid = figure.subplots(len(sweep.y), len(panels), squeeze=False, sharey="row" if shared else False)
-    clock = "Time t" if study._config.mode == "real" else "Imaginary time τ"
+    clock = "Time t" if study.config.mode == "real" else "Imaginary time τ"
     for row, quantity in zip(grid, sweep.y, strict=True):
         for ax, (title, members) in zip(row, panels.items(), strict=True):
             (_against_time if sweep.x == "time" else _against_key)(ax, study, members, quantity)
@@ -150,21 +149,21 @@ def _sweep_figure(study: Study, sweep: SweepKeys) -> Figure:
     return figure
 
 
-def _save(figure: Figure, study: Study, name: str) -> None:
+def _save(figure: Figure, study: Records, name: str) -> None:
     stream = io.BytesIO()
     figure.savefig(stream, format="png", dpi=150, bbox_inches="tight")
     write_whole(study.folder / f"{name}.png", stream.getvalue())
 
 
-def write_figures(study: Study) -> None:
+def write_figures(study: Records) -> None:
     with matplotlib.rc_context({"font.size": 13, "legend.fontsize": 11}):
-        for sweep in sweeps_of(study._config):
+        for sweep in sweeps_of(study.config):
             _save(_sweep_figure(study, sweep), study, sweep.name)
-    if study._config.study.draw_ansatz:
+    if study.config.study.draw_ansatz:
         colours = dict.fromkeys(("rxx", "ryy", "rzz"), (COLOURS[0], "w")) | dict.fromkeys(
             ("rx", "ry", "rz"), (COLOURS[2], "w")
         )
-        circuit = problem_of(study._config)._program.circuit()
+        circuit = system_of(problem_of(study.config)).program.circuit()
         figure = Figure((min(1 + 0.8 * circuit.depth(), 40), min(0.8 * circuit.num_qubits, 40)))
         circuit.draw(
             "mpl", ax=figure.subplots(), fold=-1, style={"displaycolor": colours | {"h": ("#DDDDDD", "k")}}

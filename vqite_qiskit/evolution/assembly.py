@@ -3,9 +3,9 @@
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass
-from math import ceil, inf
+from math import ceil
 from numbers import Integral
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,17 +14,33 @@ from ..allocation.budget import Budget
 from ..allocation.per_step import PerStep
 from ..errors import InputError
 from ..execution.base import Backend
-from ..execution.choose import described, make_backend, with_tiles
+from ..execution.choose import BackendLike, Described, described, make_backend, with_tiles
 from ..execution.options import IBM
-from ..measurement.plan import MODES, PLANS, Plan
+from ..measurement.plan import PLANS, Plan
+from ..measurement.quantities import MODES
 from ..problem.hamiltonian import PauliSum, pauli_sum
-from ..problem.problem import Problem
+from ..problem.problem import Problem, system_of
 from ..solver.descent import AveragedMetric, Descent, stiffness
 from ..solver.regularizers import Regularizer, Tikhonov
 from ..solver.steppers import Euler, FixedStepper, SciPy, Stepper
+from .endings import AtTime, OnBudget
 from .settings import Settings
 
+EXACT_EPSILON = 1e-6  # without noise, ε only has to lift the zero modes of M
+NOISY_EPSILON = 1e-2  # the paper's
+# The limit on δθ shortens steps, by a quarter in a healthy run. Ten times as many means that it has stalled.
+STEP_ALLOWANCE = 10
+SPARE_STEPS = 200  # for short runs
+SPARE_EXACT_STEPS = 10_000  # which cost no shots
+ADAPTIVE_STEPS = 1e4  # what stands for time / max_dt where SciPy chooses the steps
+
 LEAST_STEPS = 5
+USUAL_STEPS = 90  # what suited the tuning problems at USUAL_SHOTS a circuit, over the whole run
+USUAL_SHOTS = 3e4
+STEP_RANGE = (30, 400)
+FEWEST_SHOTS = 4  # a circuit in an average step
+RESERVE = 20  # the final state gets 1/20 of the budget
+MOST_SQUARED_TERMS = 300  # H² has the square of that many terms
 
 
 @dataclass(frozen=True)
@@ -33,7 +49,7 @@ class Assembly:
 
     problem: Problem
     settings: Settings
-    described: Any
+    described: Described
     backend: Backend
 
 
@@ -69,8 +85,8 @@ def for_evolution(
     time: float,
     *,
     mode: str = "imaginary",
-    backend: Any = "aer",
-    shots: Any = None,
+    backend: BackendLike = "aer",
+    shots: PerStep | float | None = None,
     regularizer: Regularizer | None = None,
     stepper: Stepper | None = None,
     plan: str = "paper",
@@ -81,6 +97,7 @@ def for_evolution(
     seed: int | None = None,
 ) -> Assembly:
     _kind("problem", problem, Problem, "a vq.Problem")
+    system = system_of(problem)
     backend = with_tiles(described(backend), 1)
     if (time := checks.real("time", time)) < 0:
         raise InputError(f"time must not be negative, and is {time!r}.")
@@ -91,32 +108,37 @@ def for_evolution(
         raise InputError(
             "SciPy's adaptive integrators need the backend 'exact'. With shots use Euler or RK4."
         )
-    if tolerance is not None and (mode == "real" or problem._operator.time_dependent):
+    if tolerance is not None and (mode == "real" or system.hamiltonian.time_dependent):
         raise InputError("tolerance stops imaginary time under a constant H. Nothing else converges.")
     if regularizer is None:
-        regularizer = Tikhonov(1e-6 if backend == "exact" else 1e-2)
+        regularizer = Tikhonov(EXACT_EPSILON if backend == "exact" else NOISY_EPSILON)
     if max_steps is None:
-        nominal = time / stepper.max_dt if isinstance(stepper, FixedStepper) else 1e4
-        max_steps = ceil(min(10 * nominal, 1e15)) + (10_000 if backend == "exact" else 200)
+        nominal = time / stepper.max_dt if isinstance(stepper, FixedStepper) else ADAPTIVE_STEPS
+        spare = SPARE_EXACT_STEPS if backend == "exact" else SPARE_STEPS
+        max_steps = ceil(min(STEP_ALLOWANCE * nominal, 1e15)) + spare
     settings = Settings(
-        time=time,
+        ending=AtTime(time, None if tolerance is None else checks.positive("tolerance", tolerance)),
         mode=checks.choice("mode", mode, MODES),
         plan=checks.choice("plan", plan, PLANS),
-        shots=shots if isinstance(shots, PerStep) else PerStep() if shots is None else PerStep(shots),
+        allocator=shots
+        if isinstance(shots, PerStep)
+        else PerStep()
+        if shots is None
+        else PerStep(cast(int, shots)),
         regularizer=_kind("regularizer", regularizer, Regularizer, "vq.Tikhonov or vq.Truncation"),
         stepper=stepper,
         seed=_seed(seed),
         max_steps=checks.count("max_steps", max_steps),
-        tolerance=None if tolerance is None else checks.positive("tolerance", tolerance),
         distance=bool(distance),
         observables=_observables(observables, problem.num_qubits),
     )
-    return Assembly(problem, settings, backend, make_backend(backend, problem))
+    return Assembly(problem, settings, backend, make_backend(backend, system))
 
 
 def _steps(total: int, least: int) -> int:
     """More shots buy more steps, which reach the slow directions. Each step on hardware costs 2 s too."""
-    return int(min(np.clip(90 * (total / least / 3e4) ** 0.25, 30, 400), total // (4 * least)))
+    wanted = USUAL_STEPS * (total / least / USUAL_SHOTS) ** 0.25
+    return int(min(np.clip(wanted, *STEP_RANGE), total // (FEWEST_SHOTS * least)))
 
 
 def _shots_in(seconds: float, backend: Backend, plan: Plan) -> int:
@@ -140,7 +162,7 @@ def for_ground_state(
     total_shots: float | None = None,
     *,
     qpu_seconds: float | None = None,
-    backend: Any = "aer",
+    backend: BackendLike = "aer",
     observables: Mapping[str, Any] | None = None,
     seed: int | None = None,
 ) -> Assembly:
@@ -148,16 +170,18 @@ def for_ground_state(
     backend = with_tiles(described(backend), "all")
     if backend == "exact":
         raise InputError("ground_state spends shots, and 'exact' takes none. Use 'emulator', or evolve.")
-    hamiltonian = problem._operator.start
-    if problem._operator.time_dependent or not hamiltonian.paulis:
+    system = system_of(problem)
+    hamiltonian = system.hamiltonian.start
+    if system.hamiltonian.time_dependent or not hamiltonian.paulis:
         raise InputError(
             "ground_state needs a Hamiltonian that does not depend on time and is no mere constant."
         )
     if (total_shots is None) == (qpu_seconds is None):
         raise InputError("Give the budget either as total_shots or as qpu_seconds.")
-    watched, made = _observables(observables, problem.num_qubits), make_backend(backend, problem)
+    watched = _observables(observables, problem.num_qubits)
+    made = make_backend(backend, system)
     plan = Plan(
-        problem._program,
+        system.program,
         hamiltonian.paulis,
         grouped=True,
         observables=tuple(watched.values()),
@@ -166,7 +190,7 @@ def for_ground_state(
     if qpu_seconds is None:
         total, stated = checks.count("total_shots", total_shots), f"{total_shots} shots"
     else:
-        if problem._pool:
+        if system.pool:
             raise InputError(
                 "The time of a growing ansatz is unknown beforehand. Give total_shots, and a cap."
             )
@@ -181,18 +205,20 @@ def for_ground_state(
     if (steps := _steps(total, least)) < LEAST_STEPS:
         raise InputError(
             f"A budget of {stated} is too small for {len(plan.table.settings)} circuits a step. "
-            f"The least that can run is {4 * LEAST_STEPS * least} shots, and a useful one is far larger."
+            f"The least that can run is {FEWEST_SHOTS * LEAST_STEPS * least} shots, "
+            "and a useful one is far larger."
         )
+    reserve = max(total // RESERVE, 2 * least)
     settings = Settings(
-        time=inf,
+        ending=OnBudget(total - reserve, steps),
         mode="imaginary",
         plan="grouped",
-        shots=Budget(total, steps, reserve=max(total // 20, 2 * least)),
+        allocator=Budget(total, steps, reserve),
         regularizer=AveragedMetric(stiffness(hamiltonian)),
         stepper=Descent(stiffness(hamiltonian), steps),
         seed=_seed(seed),
         max_steps=steps + 1,
-        check_variance=len(hamiltonian.paulis) <= 300,  # H² has the square of that many terms
+        check_variance=len(hamiltonian.paulis) <= MOST_SQUARED_TERMS,
         observables=watched,
     )
     return Assembly(problem, settings, backend, made)

@@ -3,20 +3,19 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from .. import checks
 from ..allocation.per_step import PerStep
 from ..errors import InputError, warn
-from ..execution.choose import backend_from_json, backend_to_json, make_backend, with_tiles
+from ..execution.choose import BackendLike, backend_from_json, backend_to_json, make_backend, with_tiles
 from ..execution.options import IBM
 from ..measurement.circuits import named_circuits
 from ..measurement.equations import Equations
-from ..problem.problem import Problem
+from ..measurement.measured import Measured
+from ..problem.problem import Problem, system_of
 from ..report.result import Result
 from ..solver.regularizers import Regularizer
 from ..solver.steppers import Stepper
@@ -24,7 +23,7 @@ from ..storage.files import PathLike, fresh_folder, make_folder, sole_writer
 from ..storage.folder import RunFolder, library_versions
 from .assembly import Assembly, for_evolution, for_ground_state
 from .loop import Callback, Run
-from .meter import Meter, fresh_memory
+from .meter import Meter, Purpose
 from .settings import Settings
 
 
@@ -61,7 +60,7 @@ def evolve(
     time: float,
     *,
     mode: str = "imaginary",
-    backend: Any = "aer",
+    backend: BackendLike = "aer",
     shots: PerStep | int | float | None = None,
     regularizer: Regularizer | None = None,
     stepper: Stepper | None = None,
@@ -75,22 +74,26 @@ def evolve(
     callback: Callback | None = None,
     progress: bool = False,
 ) -> Result:
-    """Integrate M θ̇ = V from 0 to `time`.
+    """Follow a state through imaginary or real time, by integrating McLachlan's equations M θ̇ = V.
 
     Args:
-        mode: "imaginary" or "real" time.
-        backend: "exact", "emulator", "aer", "aer-sampler", a fake device's name, a `BaseSamplerV2`, a
-            `BackendV2`, or `Aer`, `Device` or `IBM`.
-        shots: `PerStep`, or the average for each circuit. By default 10,000.
-        regularizer: By default `Tikhonov`, with ε = 1e-6 on "exact" and 1e-2 with shots.
-        stepper: By default `Euler`.
+        problem: H, the ansatz and the first parameters.
+        time: How long to evolve, in units of 1/H. Imaginary time needs a few times 1/gap to converge.
+        mode: "imaginary" for exp(-Hτ), which cools towards the ground state, or "real" for exp(-iHt).
+        backend: Where circuits run: "exact", "emulator", "aer", "aer-sampler", a fake device's name, a
+            `BaseSamplerV2`, a `BackendV2`, or `Aer`, `Device` or `IBM`. "exact" takes no shots.
+        shots: The shots of an average circuit in each step, or a `PerStep`. By default 10,000.
+        regularizer: What keeps noise from driving directions that hardly change the state. By default
+            `Tikhonov`, with ε = 1e-6 on "exact" and 1e-2 with shots.
+        stepper: How θ̇ is integrated: `Euler`, the default, `RK4` or `SciPy`.
         plan: "paper" has a circuit for each quantity, and "grouped" reads commuting ones together.
         observables: Operators to measure at each time, by name.
-        distance: Whether to measure the McLachlan distance L², which needs circuits for ⟨H²⟩.
+        distance: Whether to measure the McLachlan distance L², the part of the true motion that the ansatz
+            misses. It needs circuits for ⟨H²⟩.
         tolerance: Stop early once the energy falls by less than this in a unit of imaginary time.
         max_steps: The step limit. By default over ten times the steps that `max_dt` alone would need.
-        seed: Fixes a simulated run. By default a fresh one, which the result holds.
-        out: A new folder to write the run to as it goes.
+        seed: Fixes the shots of a simulated run. By default a fresh one, which the result holds.
+        out: A new folder to write the run to as it goes, so that it can be resumed.
         callback: Gets each `Step`, the start included. Returning True stops the run there.
         progress: Whether to show a progress bar.
     """
@@ -117,7 +120,7 @@ def ground_state(
     total_shots: int | float | None = None,
     *,
     qpu_seconds: float | None = None,
-    backend: Any = "aer",
+    backend: BackendLike = "aer",
     observables: Mapping[str, SparsePauliOp] | None = None,
     seed: int | None = None,
     out: PathLike | None = None,
@@ -126,8 +129,18 @@ def ground_state(
 ) -> Result:
     """The lowest state of the ansatz that a budget can find, with its energy from fresh shots.
 
-    Give `total_shots`, which counts every sample, or on a device `qpu_seconds`. The path is not that of
-    imaginary time. The other arguments are those of `evolve`.
+    The path is not that of imaginary time, which saves most of the shots.
+
+    Args:
+        problem: H, the ansatz and the first parameters.
+        total_shots: The budget, which counts every shot of every circuit.
+        qpu_seconds: On a device, the budget as QPU time instead.
+        backend: Where circuits run, as in `evolve`, but not "exact".
+        observables: Operators to measure beside the energy, by name.
+        seed: Fixes the shots of a simulated run. By default a fresh one, which the result holds.
+        out: A new folder to write the run to as it goes, so that it can be resumed.
+        callback: Gets each `Step`, the start included. Returning True stops the run there.
+        progress: Whether to show a progress bar.
     """
     assembly = for_ground_state(
         problem, total_shots, qpu_seconds=qpu_seconds, backend=backend, observables=observables, seed=seed
@@ -135,40 +148,62 @@ def ground_state(
     return start(assembly, out, callback, progress)
 
 
+def measure_start(assembly: Assembly, time: float = 0.0) -> Measured:
+    """One measurement of M and V at the initial parameters."""
+    problem, backend = assembly.problem, assembly.backend
+    meter = Meter(system_of(problem), assembly.settings, backend)
+    backend.open(_folder_for_jobs(assembly))
+    try:
+        return meter.measure(time, problem.initial_parameters, Purpose.STEP)
+    finally:
+        backend.close()
+
+
 def equations(
     problem: Problem,
     *,
     mode: str = "imaginary",
-    backend: Any = "aer",
+    backend: BackendLike = "aer",
     shots: PerStep | int | float | None = None,
     plan: str = "paper",
     time: float = 0.0,
     seed: int | None = None,
 ) -> Equations:
-    """M, V and the energy at the problem's initial parameters, with `shots` for every circuit.
+    """Measure the metric M, the force V and the energy once.
 
-    `time` matters only to a Hamiltonian that depends on it.
+    Args:
+        problem: H, the ansatz, and as its initial parameters the point to measure at.
+        mode: "imaginary" or "real" time, which have different forces.
+        backend: Where circuits run, as in `evolve`.
+        shots: The shots of each circuit. By default 10,000.
+        plan: "paper" has a circuit for each quantity, and "grouped" reads commuting ones together.
+        time: The t of a Hamiltonian that depends on time.
+        seed: Fixes the shots of a simulator.
     """
     made = for_evolution(problem, time, mode=mode, backend=backend, shots=shots, plan=plan, seed=seed)
-    meter = Meter(problem, made.settings, made.backend, fresh_memory())
-    made.backend.open(_folder_for_jobs(made))
-    try:
-        return meter.equations(time, problem.initial_parameters, "step")
-    finally:
-        made.backend.close()
+    return Equations(measure_start(made, time))
 
 
 def circuits(problem: Problem, *, mode: str = "imaginary", plan: str = "paper") -> list[QuantumCircuit]:
     """The circuits of one step, in the ansatz's parameters and in the order of `Step.shots`.
 
     Each is named for what it reads: D[a,b], O[a], V[a] or E, where a and b count the ansatz's rotations.
+
+    Args:
+        problem: H and the ansatz.
+        mode: "imaginary" or "real" time, whose forces need different circuits.
+        plan: "paper" has a circuit for each quantity, and "grouped" reads commuting ones together.
     """
     made = for_evolution(problem, 0.0, mode=mode, backend="exact", plan=plan)
-    return named_circuits(Meter(problem, made.settings, made.backend, fresh_memory()).plan(0.0, "step"))
+    return named_circuits(Meter(system_of(problem), made.settings, made.backend).plan(0.0, Purpose.STEP))
 
 
 def load(path: PathLike) -> Result:
-    """A stored run, finished or not. See `Result.status`."""
+    """A stored run, finished or not. See `Result.status`.
+
+    Args:
+        path: The folder that the run had as `out`.
+    """
     folder = RunFolder(path)
     header, steps = folder.header(), folder.steps()
     noted = {"status": "finished", "reason": ""} if steps and steps[-1].is_last else folder.status()
@@ -177,14 +212,20 @@ def load(path: PathLike) -> Result:
     problem, settings = folder.problem(), Settings.from_json(header["settings"])
     known = header["problem"]["time_dependence"] != "function"
     return Result(
-        problem, settings, steps, noted["status"], noted["reason"], folder.path, knows_hamiltonian=known
+        problem,
+        settings.outline,
+        steps,
+        noted["status"],
+        noted["reason"],
+        folder.path,
+        knows_hamiltonian=known,
     )
 
 
 def resume(
     path: PathLike,
     *,
-    backend: Any = None,
+    backend: BackendLike | None = None,
     hamiltonian: Callable[[float], SparsePauliOp] | None = None,
     max_qpu_seconds: float | None = None,
     max_steps: int | None = None,
@@ -194,10 +235,13 @@ def resume(
     """Go on with a stored run. A simulated one ends exactly as it would have unbroken.
 
     Args:
+        path: The folder that the run had as `out`.
         backend: Needed where the run had a sampler, device or service object of yours.
         hamiltonian: Needed where the run's Hamiltonian was a function.
         max_qpu_seconds: A new cap for the whole run, what it has used included.
         max_steps: A new step limit.
+        callback: Gets each new `Step`. Returning True stops the run there.
+        progress: Whether to show a progress bar.
     """
     folder = RunFolder(path)
     if (stored := load(path)).status == "finished":
@@ -211,7 +255,7 @@ def resume(
             )
         problem, settings = folder.problem(hamiltonian), Settings.from_json(header["settings"])
         chosen = with_tiles(
-            backend_from_json(header["backend"], backend), "all" if np.isinf(settings.time) else 1
+            backend_from_json(header["backend"], backend), "all" if settings.ending.end_time is None else 1
         )
         if max_steps is not None:
             settings = replace(settings, max_steps=checks.count("max_steps", max_steps))
@@ -225,7 +269,7 @@ def resume(
             warn(
                 f"The run began with other versions of {', '.join(changed)}, so its random draws may differ."
             )
-        made = make_backend(chosen, problem, header["backend"].get("chosen"))
+        made = make_backend(chosen, system_of(problem), header["backend"].get("chosen"))
         folder.write_header(
             header | {"settings": settings.to_json(), "backend": backend_to_json(chosen, made)}
         )

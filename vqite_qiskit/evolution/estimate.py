@@ -1,24 +1,25 @@
 """What a run would cost on a device. Nothing is submitted."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from math import ceil
 from typing import Any
 
 import numpy as np
 
 from .. import checks
-from ..allocation.budget import Budget
+from ..allocation.base import Aside
 from ..errors import InputError
-from ..execution.choose import described
+from ..execution.choose import BackendLike, described
 from ..execution.device.backend import MOST_SAMPLED, DeviceBackend
 from ..execution.device.schedule import JOB_SECONDS, rows_per_job
-from ..execution.options import Device
+from ..execution.options import IBM, Device
 from ..measurement.plan import Plan
-from ..problem.problem import Problem
+from ..problem.problem import Problem, system_of
 from ..report import tables
-from ..solver.steppers import FixedStepper
+from ..solver.steppers import SLIVER, FixedStepper
 from .assembly import Assembly, for_evolution, for_ground_state
-from .meter import Meter, fresh_memory
+from .endings import AtTime, OnBudget
+from .meter import Meter, Purpose, Spent
 
 STAND_IN = "fake_boston"
 AS_FAKE = f"The backend is a simulator, so this is what {STAND_IN} would take."
@@ -52,118 +53,159 @@ class Estimate:
     def summary(self) -> dict[str, Any]:
         return asdict(self)
 
-    def _rows(self) -> tables.Rows:
-        def span(pair: tuple[float, float], form: str) -> str:
-            return " to ".join(dict.fromkeys(map(form.format, pair)))
-
-        least = "" if self.steps_range[0] == self.steps_range[1] else "at least "
-        return [
-            ("Device", self.device),
-            ("Tiles", f"{len(self.tiles)} of {len(self.tiles[0])} qubits"),
-            ("Circuits a step", f"{self.circuits_per_step:,}"),
-            (
-                "Two-qubit gates",
-                f"{self.mean_two_qubit_gates:.1f} on average, {self.max_two_qubit_gates} at most",
-            ),
-            ("Steps", span(self.steps_range, "{:,}")),
-            ("Jobs", f"{least}{self.jobs:,}"),
-            ("Shots, as samples", f"{least}{self.total_shots:,}"),
-            ("QPU shots", f"{least}{self.qpu_shots:,}"),
-            ("QPU seconds", span(self.qpu_seconds_range, "{:,.0f}")),
-            ("If each circuit also costs 36 ms", f"{least}{self.qpu_seconds_with_loading:,.0f} s"),
-            (f"Cost at {self.price_per_minute:g} a minute", span(self.cost_range, "{:,.0f}")),
-            *(("Note", note) for note in self.notes),
-        ]
-
     def _repr_html_(self) -> str:
-        return tables.html_table(self._rows())
+        return tables.html_table(estimate_rows(self))
 
 
-def _measurement(backend: DeviceBackend, plan: Plan, shots: np.ndarray) -> np.ndarray:
-    """Jobs, rows, samples and seconds."""
-    if not len(shots):
-        return np.zeros(4)
-    schedule, pieces = backend.schedule(plan, shots, np.random.default_rng(0)), backend.pieces(plan)
+def estimate_rows(found: Estimate) -> tables.Rows:
+    def span(pair: tuple[float, float], form: str) -> str:
+        return " to ".join(dict.fromkeys(map(form.format, pair)))
+
+    least = "" if found.steps_range[0] == found.steps_range[1] else "at least "
+    return [
+        ("Device", found.device),
+        ("Tiles (copies on the chip)", f"{len(found.tiles)} of {len(found.tiles[0])} qubits"),
+        ("Circuits a step", f"{found.circuits_per_step:,}"),
+        (
+            "Two-qubit gates",
+            f"{found.mean_two_qubit_gates:.1f} on average, {found.max_two_qubit_gates} at most",
+        ),
+        ("Steps", span(found.steps_range, "{:,}")),
+        ("Jobs", f"{least}{found.jobs:,}"),
+        ("Shots", f"{least}{found.total_shots:,}"),
+        ("QPU shots", f"{least}{found.qpu_shots:,}"),
+        ("QPU seconds", span(found.qpu_seconds_range, "{:,.0f}")),
+        ("If each circuit also costs 36 ms", f"{least}{found.qpu_seconds_with_loading:,.0f} s"),
+        (f"Cost at {found.price_per_minute:g} a minute", span(found.cost_range, "{:,.0f}")),
+        *(("Note", note) for note in found.notes),
+    ]
+
+
+@dataclass(frozen=True)
+class _Usage:
+    jobs: int = 0
+    rows: int = 0
+    shots: int = 0
+    seconds: float = 0.0
+
+    def plus(self, other: "_Usage", times: int = 1) -> "_Usage":
+        return _Usage(
+            jobs=self.jobs + times * other.jobs,
+            rows=self.rows + times * other.rows,
+            shots=self.shots + times * other.shots,
+            seconds=self.seconds + times * other.seconds,
+        )
+
+
+def _usage(backend: DeviceBackend, plan: Plan, shots: np.ndarray | None) -> _Usage:
+    """Of one measurement."""
+    if shots is None or not len(shots):
+        return _Usage()
+    schedule = backend.schedule(plan, shots, np.random.default_rng(0))
+    pieces = backend.pieces(plan)
     rows = len(schedule.rows)
     if len(shots) <= MOST_SAMPLED:
         parts = backend.jobs(pieces, schedule)
-        jobs, seconds = len(parts), sum(time for _, time in parts)
+        jobs = len(parts)
+        seconds = sum(time for _, time in parts)
     else:
         sample = pieces.sample()
-        lengths, gates = [piece.seconds for piece in sample], max(len(piece.circuit) for piece in sample)
+        lengths = [piece.seconds for piece in sample]
+        gates = max(len(piece.circuit) for piece in sample)
         shot = backend.chip.delay + (max(lengths) if backend.tiles > 1 else float(np.mean(lengths)))
         jobs = ceil(rows / rows_per_job(schedule.shots, shot, gates, backend.tiles))
         seconds = jobs * JOB_SECONDS + rows * schedule.shots * shot
-    return np.array([jobs, rows, schedule.rows.size * schedule.shots, seconds])
+    return _Usage(jobs, rows, schedule.rows.size * schedule.shots, seconds)
+
+
+class _DryRun:
+    """Goes through a run's allocations, and executes nothing."""
+
+    def __init__(self, assembly: Assembly, backend: DeviceBackend) -> None:
+        self.settings = assembly.settings
+        self.backend = backend
+        self.meter = Meter(system_of(assembly.problem), assembly.settings, backend)
+        self.used = _Usage()
+
+    def measure(self, purpose: Purpose, times: int = 1) -> _Usage:
+        plan = self.meter.plan(0.0, purpose)
+        shots = self.meter.shots(plan, Aside.VARIANCE if purpose is Purpose.VARIANCE else purpose)
+        usage = _usage(self.backend, plan, shots)
+        self.used = self.used.plus(usage, times)
+        self.meter.state = replace(self.meter.state, spent=Spent(self.used.shots))
+        return usage
+
+    def on_budget(self, ending: OnBudget) -> tuple[int, int, float]:
+        """The fewest and the most steps, and the seconds of each step beyond the fewest."""
+        meter = self.meter
+        while ending.affords(meter.step, self.used.shots, meter.least_for_step(0.0)):
+            self.measure(Purpose.STEP)
+            meter.begin_step(meter.step + 1)
+        return meter.step, meter.step, 0.0
+
+    def to_time(self, ending: AtTime) -> tuple[int, int, float]:
+        """As `on_budget`."""
+        stepper, limit = self.settings.stepper, self.settings.max_steps
+        assert isinstance(stepper, FixedStepper)
+        fewest = min(ceil(ending.time / stepper.max_dt - SLIVER), limit)
+        step = self.measure(Purpose.STEP, fewest)
+        if later := stepper.stages - 1:
+            step = step.plus(self.measure(Purpose.STAGE, fewest * later), later)
+        self.meter.begin_step(fewest)
+        return fewest, fewest if stepper.max_dtheta is None else limit, step.seconds
+
+
+def _remarks(assembly: Assembly, plan: Plan, steps_vary: bool) -> list[str]:
+    ending, described = assembly.settings.ending, assembly.described
+    remarks = []
+    if steps_vary:
+        remarks.append("The limit on δθ adds steps, by a tenth to a quarter in the paper's benchmark.")
+    if isinstance(ending, AtTime) and ending.tolerance is not None:
+        remarks.append("The tolerance may end the run sooner.")
+    if plan.num_circuits > MOST_SAMPLED:
+        remarks.append(f"Gate counts and durations are from a sample of {MOST_SAMPLED // 3} circuits.")
+    if system_of(assembly.problem).pool:
+        remarks.append("These figures are for the ansatz before it grows. Growth adds circuits and jobs.")
+    if isinstance(described, IBM) and described.mode == "session":
+        remarks.append("A session also bills the time between its jobs.")
+    return remarks
 
 
 def estimate_of(assembly: Assembly, price_per_minute: float = PRICE, notes: tuple[str, ...] = ()) -> Estimate:
-    settings, backend = assembly.settings, assembly.backend
-    assert isinstance(backend, DeviceBackend)
-    price, allocator, memory = checks.positive("The price", price_per_minute), settings.shots, fresh_memory()
-    meter = Meter(assembly.problem, settings, backend, memory)
+    backend, ending = assembly.backend, assembly.settings.ending
+    assert isinstance(backend, DeviceBackend) and isinstance(ending, AtTime | OnBudget)
+    price = checks.positive("The price", price_per_minute)
+    dry = _DryRun(assembly, backend)
+    fewest, most, step_seconds = (
+        dry.on_budget(ending) if isinstance(ending, OnBudget) else dry.to_time(ending)
+    )
+    if assembly.settings.check_variance:
+        dry.measure(Purpose.VARIANCE)
+    dry.measure(Purpose.FINAL)
 
-    def measure(purpose: str) -> np.ndarray:
-        plan = meter.plan(0.0, purpose)
-        asked = (plan, meter.least(plan), memory)
-        if purpose == "variance":
-            shots = allocator.side_shots(plan, meter.least(plan), purpose, memory)
-        else:
-            shots = allocator.final_shots(*asked) if purpose == "final" else allocator.shots(*asked)
-        used = np.zeros(4) if shots is None else _measurement(backend, plan, shots)
-        memory.update(spent=np.array(memory["spent"] + int(used[2])))
-        return used
-
-    plan, total, further = meter.plan(0.0, "step"), np.zeros(4), 0.0
-    if isinstance(allocator, Budget):
-        while meter.affords_step(0.0):
-            total += measure("step")
-            meter.begin_step(int(memory["step"]) + 1)
-        fewest = most = int(memory["step"])
-        total += measure("variance") if settings.check_variance else 0
-    else:
-        assert isinstance(settings.stepper, FixedStepper)
-        fewest = min(ceil(settings.time / settings.stepper.max_dt - 1e-9), settings.max_steps)
-        most = fewest if settings.stepper.max_dtheta is None else settings.max_steps
-        step = measure("step") + (
-            measure("stage") * (settings.stepper.stages - 1) if settings.stepper.stages > 1 else 0
-        )
-        total, further = fewest * step, (most - fewest) * step[3]
-    jobs, rows, samples, seconds = (total + measure("final")).tolist()
-
-    remarks = {
-        "The limit on δθ adds steps, by a tenth to a quarter in the paper's benchmark.": most > fewest,
-        "The tolerance may end the run sooner.": settings.tolerance is not None,
-        f"Gate counts and durations are from a sample of {MOST_SAMPLED // 3} circuits.": len(
-            plan.table.settings
-        )
-        > MOST_SAMPLED,
-        "These figures are for the ansatz before it grows. Growth adds circuits and jobs.": bool(
-            assembly.problem._pool
-        ),
-        "A session also bills the time between its jobs.": getattr(assembly.described, "mode", "")
-        == "session",
-    }
+    used = dry.used
+    most_seconds = used.seconds + (most - fewest) * step_seconds
+    plan = dry.meter.plan(0.0, Purpose.STEP)
     gates = [piece.two_qubit_gates for piece in backend.pieces(plan).sample()] or [0]
     return Estimate(
         device=backend.chip.name,
         tiles=[list(tile) for tile in backend.layout.tiles],
-        circuits_per_step=len(plan.table.settings),
+        circuits_per_step=plan.num_circuits,
         mean_two_qubit_gates=float(np.mean(gates)),
         max_two_qubit_gates=max(gates),
         steps=fewest,
-        jobs=int(jobs),
-        rows=int(rows),
-        total_shots=int(samples),
-        qpu_shots=int(samples) // backend.tiles,
-        qpu_seconds=seconds,
-        qpu_seconds_with_loading=seconds + CIRCUIT_SECONDS * rows,
+        jobs=used.jobs,
+        rows=used.rows,
+        total_shots=used.shots,
+        qpu_shots=used.shots // backend.tiles,
+        qpu_seconds=used.seconds,
+        qpu_seconds_with_loading=used.seconds + CIRCUIT_SECONDS * used.rows,
         price_per_minute=price,
-        cost=seconds * price / 60,
+        cost=used.seconds * price / 60,
         steps_range=(fewest, most),
-        qpu_seconds_range=(seconds, seconds + further),
-        cost_range=(seconds * price / 60, (seconds + further) * price / 60),
-        notes=[*notes, *(text for text, holds in remarks.items() if holds)],
+        qpu_seconds_range=(used.seconds, most_seconds),
+        cost_range=(used.seconds * price / 60, most_seconds * price / 60),
+        notes=[*notes, *_remarks(assembly, plan, steps_vary=most > fewest)],
     )
 
 
@@ -171,14 +213,18 @@ def estimate(
     problem: Problem,
     time: float | None = None,
     *,
-    backend: Any = STAND_IN,
+    backend: BackendLike = STAND_IN,
     price_per_minute: float = PRICE,
     **options: Any,
 ) -> Estimate:
     """The circuits, shots, jobs, QPU time and money of a run.
 
-    With a `time`, the `options` are those of `evolve`. With `total_shots` or `qpu_seconds` instead, they are
-    those of `ground_state`. A backend that is no device is priced as "fake_boston".
+    Args:
+        problem: H, the ansatz and the first parameters.
+        time: How long `evolve` would run. Leave it out to price `ground_state`.
+        backend: The device to price. Anything that is no device is priced as "fake_boston".
+        price_per_minute: What a minute of QPU time costs. The default is IBM's pay-as-you-go, in US dollars.
+        options: The other arguments of `evolve`, or of `ground_state` with `total_shots` or `qpu_seconds`.
     """
     notes: tuple[str, ...] = ()
     if not isinstance(described(backend), Device):

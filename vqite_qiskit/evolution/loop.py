@@ -2,23 +2,26 @@
 
 import contextlib
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from math import nan
-from typing import Any
 
 import numpy as np
 
+from ..allocation.base import Aside
+from ..doubts import Doubt
 from ..errors import CapReached, InputError, RunError, warn
 from ..execution.base import Backend
-from ..measurement.equations import Equations
-from ..problem.problem import Problem
+from ..measurement.measured import Measured
+from ..problem.problem import Problem, system_of
 from ..report.progress import progress_bar
 from ..report.result import Result
 from ..solver.steppers import Start
 from ..storage.folder import RunFolder
 from ..storage.step import Step
 from . import diagnosis
-from .growth import grow
-from .meter import Meter, fresh_memory
+from .endings import Standing
+from .growth import Growth, grow
+from .meter import Meter, MeterState, Purpose
 from .settings import Settings
 
 Callback = Callable[[Step], object]
@@ -38,16 +41,33 @@ def _plain_interrupts() -> Iterator[None]:
         raise
 
 
-class Run:
-    """Everything that a step depends on is in the last row and its memory, so a resumed run is the same."""
+@dataclass(frozen=True)
+class RunState:
+    """All that a run carries from row to row. With it, a resumed run is the same as an unbroken one."""
 
+    meter: MeterState
+    growth: Growth
+    stepper: object
+
+
+class Run:
     def __init__(
         self, problem: Problem, settings: Settings, backend: Backend, folder: RunFolder | None
     ) -> None:
-        self.problem, self.settings, self.backend, self.folder = problem, settings, backend, folder
+        self.problem = problem
+        self.system = system_of(problem)
+        self.settings = settings
+        self.backend = backend
+        self.folder = folder
         self.steps = folder.steps() if folder else []
-        self.memory = folder.memory(len(self.steps) - 1) if folder and self.steps else fresh_memory()
-        self.meter = Meter(problem, settings, backend, self.memory)
+        self.meter = Meter(self.system, settings, backend)
+        state = RunState(self.meter.state, Growth(), settings.stepper.initial_state())
+        if folder and self.steps:
+            state = folder.state(len(self.steps) - 1, state)
+        self.meter.state = state.meter
+        self.meter.program = self.system.grown(state.growth.grown)
+        self.growth = state.growth
+        self.stepper_state = state.stepper
 
     def go(self, callback: Callback | None, progress: bool) -> Result:
         try:
@@ -62,7 +82,7 @@ class Run:
         if reason:
             warn(reason)
         path = self.folder.path if self.folder else None
-        return Result(self.problem, self.settings, self.steps, status, reason, path)
+        return Result(self.problem, self.settings.outline, self.steps, status, reason, path)
 
     def _note(self, status: str, reason: str = "") -> None:
         if self.folder:
@@ -79,28 +99,24 @@ class Run:
             error.add_note(f"The run's status could not be written: {second}")
 
     def _loop(self, callback: Callback | None, progress: bool) -> tuple[str, str]:
-        settings = self.settings
-        with progress_bar(progress, settings.mode) as show:
+        """The status that the run ends with, and the reason if it needs one."""
+        ending = self.settings.ending
+        with progress_bar(progress, self.settings.mode) as show:
             while not (self.steps and self.steps[-1].is_last):
-                last = self.steps[-1] if self.steps else None
-                time = last.next_time if last else 0.0
-                theta = last.next_parameters if last else self.problem.initial_parameters
+                time = self.steps[-1].next_time if self.steps else 0.0
+                theta = self.steps[-1].next_parameters if self.steps else self.problem.initial_parameters
                 self.meter.begin_step(len(self.steps))
-                converged = settings.tolerance is not None and diagnosis.has_converged(
-                    self.steps, settings.tolerance
-                )
-                going = time < settings.time and not converged
-                if going and len(self.steps) >= settings.max_steps:
-                    return "step_limit", diagnosis.step_limit(self.steps, settings.time)
-                if going:
-                    theta = grow(self.meter, time, theta)
+                if not ending.reached(self._standing(time)):
+                    if len(self.steps) >= self.settings.max_steps:
+                        return "step_limit", diagnosis.step_limit(self.steps, ending.end_time)
+                    theta, self.growth = grow(self.meter, time, theta, self.growth)
+                # Growth spends shots and adds circuits, so the ending is asked again.
                 step = (
-                    self._step(time, theta)
-                    if going and self.meter.affords_step(time)
-                    else self._last(time, theta)
+                    self._last(time, theta)
+                    if ending.reached(self._standing(time))
+                    else self._step(time, theta)
                 )
-                done = max(time / settings.time if time else 0.0, settings.shots.progress(self.memory))
-                show(step, 1.0 if step.is_last else done)
+                show(step, 1.0 if step.is_last else ending.progress(self._standing(time)))
                 for doubt in step.doubts:
                     warn(str(doubt))
                 answer = callback(step) if callback else None
@@ -108,63 +124,71 @@ class Run:
                     return "stopped", ""
         return "finished", ""
 
-    def _step(self, time: float, theta: np.ndarray) -> Step:
-        here = self.meter.solve(time, theta, "step")
-        at = Start(
-            time, theta, here, self.settings.time, lambda t, x: self.meter.solve(t, x).velocity, self.memory
+    def _standing(self, time: float) -> Standing:
+        return Standing(
+            time, self.steps, self.meter.state.spent.shots, lambda: self.meter.least_for_step(time)
         )
-        next_time, next_theta = self.settings.stepper.step(at)
-        if not np.isfinite(next_theta).all():
+
+    def _step(self, time: float, theta: np.ndarray) -> Step:
+        settings, meter = self.settings, self.meter
+        measured = meter.measure(time, theta, Purpose.STEP)
+        here = meter.solve(measured)
+        at = Start(len(self.steps), time, theta, here, settings.ending.end_time, meter.velocity_at)
+        move, self.stepper_state = settings.stepper.step(at, self.stepper_state)
+        if not np.isfinite(move.theta).all():
             raise RunError(
                 f"The step from t = {time:g} is not finite. Raise ε, or scale the Hamiltonian down."
             )
+        doubts = []
         # A run on a budget begins with too few shots to tell, and its noise takes it off a stationary point.
-        still = (
-            not self.steps and not self.problem._operator.time_dependent and np.isfinite(self.settings.time)
-        )
-        return self._record(
-            *(time, theta, here.equations, diagnosis.stationary_start(here.equations) if still else []),
-            metric=here.equations.metric,
-            force=here.equations.force,
+        if not self.steps and at.end is not None and not self.system.hamiltonian.time_dependent:
+            doubts = diagnosis.stationary_start(measured)
+        step = replace(
+            self._row(time, theta, measured, doubts),
+            metric=measured.metric,
+            force=measured.force,
             velocity=here.velocity,
             spectrum=here.spectrum,
-            distance=here.equations._distance(here.velocity) if self.settings.distance else nan,
-            next_time=next_time,
-            next_parameters=next_theta,
+            distance=measured.distance(here.velocity) if settings.distance else nan,
+            next_time=move.time,
+            next_parameters=move.theta,
         )
+        return self._record(step, measured)
 
     def _last(self, time: float, theta: np.ndarray) -> Step:
         settings, meter = self.settings, self.meter
-        theta, doubts = settings.stepper.conclude(theta, self.memory), settings.stepper.doubts(self.memory)
+        theta = settings.stepper.conclude(theta, self.stepper_state)
+        doubts = settings.stepper.doubts(self.stepper_state)
         if settings.check_variance:
-            doubts += diagnosis.no_eigenstate(
-                meter.aside(meter.plan(time, "variance"), time, theta, "variance")
-            )
-        equations, distance = meter.equations(time, theta, "final"), nan
+            squared = meter.aside(meter.plan(time, Purpose.VARIANCE), time, theta, Aside.VARIANCE)
+            doubts += diagnosis.no_eigenstate(squared)
+        measured = meter.measure(time, theta, Purpose.FINAL)
+        step = self._row(time, theta, measured, doubts)
         if settings.distance:
-            distance = equations._distance(settings.regularizer.solve(equations, self.memory).velocity)
-        return self._record(time, theta, equations, doubts, distance=distance)
+            step.distance = measured.distance(meter.solve(measured).velocity)
+        return self._record(step, measured)
 
-    def _record(
-        self, time: float, theta: np.ndarray, equations: Equations, doubts: list[str], **more: Any
-    ) -> Step:
-        memory, tallies = self.memory, equations._moments.tallies
-        step = Step(
+    def _row(self, time: float, theta: np.ndarray, measured: Measured, doubts: list[Doubt]) -> Step:
+        spent = self.meter.state.spent
+        return Step(
             index=len(self.steps),
             time=time,
             parameters=theta.copy(),
-            energy=equations.energy,
-            energy_error=equations.energy_error,
-            total_shots=int(memory["spent"]),
-            qpu_shots=int(memory["qpu_shots"]),
-            qpu_seconds=float(memory["qpu_seconds"]),
-            shots=np.zeros(0, int) if tallies is None else tallies.shots,
-            observed=equations._observed,
-            grown=memory["grown"],
-            doubts=np.array(doubts, dtype=str),
-            **more,
+            energy=measured.energy,
+            energy_error=measured.energy_error,
+            total_shots=spent.shots,
+            qpu_shots=spent.qpu_shots,
+            qpu_seconds=spent.qpu_seconds,
+            shots=measured.shots,
+            observed=measured.observed,
+            grown=self.growth.grown,
+            doubts=np.array([doubt.text for doubt in doubts], dtype=str),
+            doubt_kinds=np.array([doubt.kind.value for doubt in doubts], dtype=str),
         )
+
+    def _record(self, step: Step, measured: Measured) -> Step:
         if self.folder:
-            self.folder.append(step, equations._moments.counts, memory)
+            state = RunState(self.meter.state, self.growth, self.stepper_state)
+            self.folder.append(step, measured.moments.counts, state)
         self.steps.append(step)
         return step

@@ -1,112 +1,155 @@
 """Measurements of one run: plans built once, a fresh random stream for each, and every shot counted."""
 
+from dataclasses import dataclass, replace
+from enum import Enum, auto
 from functools import lru_cache
 
 import numpy as np
 
+from ..allocation.base import Aside, Demand, Weights
 from ..errors import RunError
-from ..execution.base import Backend, Memory, Request
-from ..measurement.equations import Equations
-from ..measurement.plan import Plan, Point
+from ..execution.base import Backend, Key, Request
+from ..measurement.measured import Measured
+from ..measurement.plan import Plan
+from ..measurement.quantities import Point
 from ..problem.pauli import Pauli
-from ..problem.problem import Problem
 from ..problem.program import Program
+from ..problem.system import System
 from ..solver.regularizers import Solution
 from .settings import Settings
 
+KEPT_PLANS = 8  # those of a step, its stages, a screening and the end, with room to spare
+NO_SHOTS = np.zeros(0, int)
 
-def fresh_memory() -> Memory:
-    zero = np.array(0)
-    return {
-        "step": zero,
-        "spent": zero,
-        "qpu_shots": zero,
-        "qpu_seconds": np.array(0.0),
-        "grown": np.zeros(0, int),
-    }
+
+class Purpose(Enum):
+    """What a plan is for."""
+
+    STEP = auto()  # M, V, the energy and the observables
+    STAGE = auto()  # M and V within a step
+    FINAL = auto()  # the energy and the observables of the last row
+    VARIANCE = auto()  # ⟨H²⟩
+    GROWTH = auto()  # M and V with candidates from the pool
+
+
+@dataclass(frozen=True)
+class Spent:
+    shots: int = 0
+    qpu_shots: int = 0
+    qpu_seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class MeterState:
+    """What has been spent, and the states of the parts that a measurement goes through."""
+
+    spent: Spent
+    allocator: Weights
+    backend: object
+    regularizer: object
 
 
 class Meter:
-    def __init__(self, problem: Problem, settings: Settings, backend: Backend, memory: Memory) -> None:
-        self.problem, self.settings, self.backend, self.memory = problem, settings, backend, memory
+    """Allocates, executes, estimates and solves. `program` is the ansatz as far as it has grown."""
+
+    def __init__(self, system: System, settings: Settings, backend: Backend) -> None:
+        self.system = system
+        self.settings = settings
+        self.backend = backend
+        self.program = system.program
+        self.state = MeterState(
+            spent=Spent(),
+            allocator=settings.allocator.initial_state(),
+            backend=backend.initial_state(),
+            regularizer=settings.regularizer.initial_state(),
+        )
+        self.step = 0
         self._calls = 0
-        self._program = lru_cache(maxsize=1)(problem._grown)
-        self._plan = lru_cache(maxsize=8)(self._new_plan)
+        self._plan = lru_cache(maxsize=KEPT_PLANS)(self._new_plan)
 
     def begin_step(self, index: int) -> None:
-        self.memory["step"], self._calls = np.array(index), 0
-
-    @property
-    def program(self) -> Program:
-        return self._program(tuple(self.memory["grown"]))
+        self.step = index
+        self._calls = 0
 
     def _new_plan(
-        self, program: Program, terms: tuple[Pauli, ...], purpose: str, candidates: tuple[Pauli, ...]
+        self, program: Program, terms: tuple[Pauli, ...], purpose: Purpose, candidates: tuple[Pauli, ...]
     ) -> Plan:
-        settings, operator = self.settings, self.problem._operator
-        reports = purpose in ("step", "final")
+        settings, hamiltonian = self.settings, self.system.hamiltonian
+        is_row = purpose in (Purpose.STEP, Purpose.FINAL)
+        has_distance = is_row and settings.distance
         return Plan(
             program,
             terms,
             settings.mode,
-            grouped=settings.plan == "grouped" or purpose == "growth",
-            equations=purpose in ("step", "stage", "growth") or (purpose == "final" and settings.distance),
-            variance=purpose == "variance" or (reports and settings.distance),
-            observables=tuple(settings.observables.values()) if reports else (),
+            grouped=settings.plan == "grouped" or purpose is Purpose.GROWTH,
+            equations=purpose in (Purpose.STEP, Purpose.STAGE, Purpose.GROWTH) or has_distance,
+            variance=purpose is Purpose.VARIANCE or has_distance,
+            observables=tuple(settings.observables.values()) if is_row else (),
             candidates=candidates,
-            coefficients=() if operator.time_dependent else tuple(operator.start.coefficients.tolist()),
+            coefficients=() if hamiltonian.time_dependent else tuple(hamiltonian.start.coefficients.tolist()),
         )
 
-    def plan(self, time: float, purpose: str, candidates: tuple[Pauli, ...] = ()) -> Plan:
-        """The plan of a "step", a later "stage" of it, the "final" state, its "variance", or "growth"."""
-        if purpose == "stage" and not (self.settings.observables or self.settings.distance):
-            purpose = "step"
-        return self._plan(self.program, self.problem._operator.at(time).paulis, purpose, candidates)
+    def plan(self, time: float, purpose: Purpose, candidates: tuple[Pauli, ...] = ()) -> Plan:
+        if purpose is Purpose.STAGE and not (self.settings.observables or self.settings.distance):
+            purpose = Purpose.STEP  # the same circuits, so they are built once
+        return self._plan(self.program, self.system.hamiltonian.at(time).paulis, purpose, candidates)
 
-    def least(self, plan: Plan) -> int:
-        return self.backend.least_shots(plan)
+    def least_for_step(self, time: float) -> int:
+        return self.backend.least_shots(self.plan(time, Purpose.STEP))
 
-    def measure(self, plan: Plan, time: float, theta: np.ndarray, shots: np.ndarray) -> Equations:
-        point = Point(*self.program.chain_rule(theta), self.problem._operator.at(time))
-        key = (self.settings.seed, int(self.memory["step"]), self._calls)
-        self._calls += 1
-        equations = Equations(self.backend.measure(Request(plan, point, shots, key, self.memory)), point)
-        if not (
-            np.isfinite(equations.metric).all() and np.isfinite([*equations.force, equations.energy]).all()
-        ):
-            raise RunError(f"M, V or the energy is not finite at t = {time:g}. Scale the Hamiltonian down.")
-        if (counts := equations._moments.counts) is not None:
-            used = {
-                "spent": equations.total_shots,
-                "qpu_shots": counts.qpu_shots,
-                "qpu_seconds": counts.qpu_seconds,
-            }
-            self.memory.update({name: np.array(self.memory[name] + value) for name, value in used.items()})
-        return equations
+    def demand(self, plan: Plan) -> Demand:
+        return Demand(plan, self.backend.least_shots(plan), self.step, self.state.spent.shots)
 
-    def affords_step(self, time: float) -> bool:
+    def shots(self, plan: Plan, purpose: Purpose | Aside) -> np.ndarray | None:
+        """For each circuit. None where an aside cannot be spared any."""
+        allocator = self.settings.allocator
         if not self.backend.sampled:
-            return True
-        plan = self.plan(time, "step")
-        return self.settings.shots.affords_step(plan, self.least(plan), self.memory)
+            return NO_SHOTS
+        if isinstance(purpose, Aside):
+            return allocator.for_aside(self.demand(plan), purpose)
+        if purpose is Purpose.FINAL:
+            return allocator.for_final(self.demand(plan))
+        return allocator.for_step(self.demand(plan), self.state.allocator)
 
-    def equations(self, time: float, theta: np.ndarray, purpose: str) -> Equations:
-        """Allocate, execute and estimate."""
-        plan, shots = self.plan(time, purpose), np.zeros(0, int)
-        if self.backend.sampled:
-            allocate = self.settings.shots.final_shots if purpose == "final" else self.settings.shots.shots
-            shots = allocate(plan, self.least(plan), self.memory)
-        return self.measure(plan, time, theta, shots)
+    def _execute(self, plan: Plan, time: float, theta: np.ndarray, shots: np.ndarray) -> Measured:
+        angles, jacobian = self.program.chain_rule(theta)
+        point = Point(angles, jacobian, self.system.hamiltonian.at(time))
+        spent = self.state.spent
+        request = Request(
+            plan, point, shots, Key(self.settings.seed, self.step, self._calls), spent.qpu_seconds
+        )
+        self._calls += 1
+        moments, backend_state = self.backend.measure(request, self.state.backend)
+        measured = Measured(moments, point)
+        if not all(np.isfinite(part).all() for part in (measured.metric, measured.force, measured.energy)):
+            raise RunError(f"M, V or the energy is not finite at t = {time:g}. Scale the Hamiltonian down.")
+        if (counts := moments.counts) is not None:
+            spent = Spent(
+                shots=spent.shots + measured.total_shots,
+                qpu_shots=spent.qpu_shots + counts.qpu_shots,
+                qpu_seconds=spent.qpu_seconds + counts.qpu_seconds,
+            )
+        self.state = replace(self.state, spent=spent, backend=backend_state)
+        return measured
 
-    def solve(self, time: float, theta: np.ndarray, purpose: str = "stage") -> Solution:
-        solution = self.settings.regularizer.solve(self.equations(time, theta, purpose), self.memory)
-        if solution.equations.total_shots:
-            self.settings.shots.learn(solution, self.memory)
+    def measure(self, time: float, theta: np.ndarray, purpose: Purpose) -> Measured:
+        plan = self.plan(time, purpose)
+        shots = self.shots(plan, purpose)
+        assert shots is not None
+        return self._execute(plan, time, theta, shots)
+
+    def aside(self, plan: Plan, time: float, theta: np.ndarray, aside: Aside) -> Measured | None:
+        """A measurement beside the step's own, if the allocator can spare its shots."""
+        shots = self.shots(plan, aside)
+        return None if shots is None else self._execute(plan, time, theta, shots)
+
+    def solve(self, measured: Measured) -> Solution:
+        solution, regularizer_state = self.settings.regularizer.solve(measured, self.state.regularizer)
+        weights = self.state.allocator
+        if measured.total_shots:
+            weights = self.settings.allocator.learn(solution, weights)
+        self.state = replace(self.state, regularizer=regularizer_state, allocator=weights)
         return solution
 
-    def aside(self, plan: Plan, time: float, theta: np.ndarray, purpose: str) -> Equations | None:
-        """A measurement beside the step's own, if the allocator can spare its shots."""
-        shots: np.ndarray | None = np.zeros(0, int)
-        if self.backend.sampled:
-            shots = self.settings.shots.side_shots(plan, self.least(plan), purpose, self.memory)
-        return None if shots is None else self.measure(plan, time, theta, shots)
+    def velocity_at(self, time: float, theta: np.ndarray) -> np.ndarray:
+        return self.solve(self.measure(time, theta, Purpose.STAGE)).velocity

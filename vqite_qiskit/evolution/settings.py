@@ -1,7 +1,6 @@
 """The parts and options of a run, and their stored form."""
 
 from dataclasses import asdict, dataclass, field, fields
-from math import inf
 from typing import Any
 
 from qiskit.quantum_info import SparsePauliOp
@@ -11,32 +10,43 @@ from ..allocation.budget import Budget
 from ..allocation.per_step import PerStep
 from ..errors import InputError
 from ..problem.hamiltonian import PauliSum, pauli_sum
+from ..report.outline import Outline
 from ..solver.descent import AveragedMetric, Descent
 from ..solver.regularizers import Regularizer, Tikhonov, Truncation
 from ..solver.steppers import RK4, Euler, SciPy, Stepper
+from .endings import AtTime, Ending, OnBudget
 
 # Run folders name their parts by these keys, and store every field.
-PARTS: dict[str, Any] = {
+PARTS: dict[str, type] = {
     part.__name__: part
-    for part in (PerStep, Budget, Tikhonov, Truncation, AveragedMetric, Euler, RK4, SciPy, Descent)
+    for kind in (
+        (AtTime, OnBudget),
+        (PerStep, Budget),
+        (Tikhonov, Truncation, AveragedMetric),
+        (Euler, RK4, SciPy, Descent),
+    )
+    for part in kind
 }
-_SLOTS = ("shots", "regularizer", "stepper")
+_SLOTS = ("ending", "allocator", "regularizer", "stepper")
 
 
 @dataclass(frozen=True)
 class Settings:
-    time: float  # infinite where the budget ends the run
-    mode: str
-    plan: str
-    shots: Allocator
+    ending: Ending
+    allocator: Allocator
     regularizer: Regularizer
     stepper: Stepper
+    mode: str
+    plan: str
     seed: int
     max_steps: int
-    tolerance: float | None = None
     distance: bool = False
     check_variance: bool = False
     observables: dict[str, PauliSum] = field(default_factory=dict)
+
+    @property
+    def outline(self) -> Outline:
+        return Outline(self.mode, self.seed, self.ending.end_time, self.distance, self.observables)
 
     def to_json(self) -> dict[str, Any]:
         record = {entry.name: getattr(self, entry.name) for entry in fields(self)}
@@ -44,7 +54,6 @@ class Settings:
             if PARTS.get(kind := type(record[slot]).__name__) is not type(record[slot]):
                 raise InputError(f"A run folder cannot store the {slot} {kind}. Leave `out` out.")
             record[slot] = {"kind": kind, **asdict(record[slot])}
-        record["time"] = None if self.time == inf else self.time
         record["observables"] = {name: operator.terms() for name, operator in self.observables.items()}
         return record
 
@@ -55,7 +64,6 @@ class Settings:
             for slot in _SLOTS:
                 options = dict(record[slot])
                 values[slot] = PARTS[options.pop("kind")](**options)
-            values["time"] = inf if record["time"] is None else float(record["time"])
             values["observables"] = {
                 name: pauli_sum(SparsePauliOp.from_list([tuple(term) for term in terms]), name)
                 for name, terms in record["observables"].items()

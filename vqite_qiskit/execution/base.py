@@ -8,57 +8,68 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..measurement.equations import Moments
-from ..measurement.plan import Plan, Point
+from ..measurement.moments import Moments
+from ..measurement.plan import Plan
+from ..measurement.quantities import Point
 from ..measurement.tally import Counts
+from ..parts import NoState, Part, State
 
-Memory = dict[str, np.ndarray]  # what the parts of a run carry from step to step; stored with each step
 Prepared = TypeVar("Prepared")
 
 
+class Key(NamedTuple):
+    """No two measurements of a run share one."""
+
+    seed: int
+    step: int
+    call: int  # within the step
+
+
 class Request(NamedTuple):
-    """One measurement. `key` is (seed, step, call within the step), and no two requests of a run share it."""
+    """One measurement."""
 
     plan: Plan
     point: Point
     shots: np.ndarray  # for each circuit; a backend may round them but never takes more in all
-    key: tuple[int, int, int]
-    memory: Memory
+    key: Key
+    counted_seconds: float  # the QPU time that the run has counted so far
 
-    def random(self, purpose: int = 0) -> np.random.Generator:
-        seed, *place = self.key
-        return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(*place, purpose)))
+    def random(self, stream: int = 0) -> np.random.Generator:
+        place = (self.key.step, self.key.call, stream)
+        return np.random.default_rng(np.random.SeedSequence(self.key.seed, spawn_key=place))
 
 
-class Backend(ABC):
+class Backend(Part[State], ABC):
     sampled = True
 
     @abstractmethod
-    def measure(self, request: Request) -> Moments: ...
+    def measure(self, request: Request, state: State) -> tuple[Moments, State]: ...
 
     def least_shots(self, plan: Plan) -> int:
         """The smallest total with which the plan can be measured."""
-        return len(plan.table.settings)
+        return plan.num_circuits
 
     def stored(self) -> dict[str, Any]:
         """Choices made for this run, such as a layout, which a resumed run must make again."""
         return {}
 
-    def open(self, folder: Path | None) -> None:  # noqa: B027
+    def open(self, folder: Path | None) -> None:
         """Called before the first request, with the run's folder."""
 
-    def close(self) -> None:  # noqa: B027
+    def close(self) -> None:
         """Called when the run ends, for any reason."""
 
 
-class SampledBackend(Backend):
+class SampledBackend(Backend[NoState]):
+    """A backend that returns counts, and learns nothing from them."""
+
     @abstractmethod
     def sample(self, request: Request) -> Counts: ...
 
-    def measure(self, request: Request) -> Moments:
-        if not len(request.shots):  # a constant needs no circuit
-            return Moments(request.plan, np.zeros(request.plan.correlations.start), np.eye(request.plan.size))
-        return Moments.from_counts(request.plan, request.point, self.sample(request))
+    def measure(self, request: Request, state: NoState) -> tuple[Moments, NoState]:
+        if not len(request.shots):
+            return Moments.of_constants(request.plan), state
+        return Moments.from_counts(request.plan, request.point, self.sample(request)), state
 
 
 class PerPlan(Generic[Prepared]):

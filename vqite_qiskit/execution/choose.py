@@ -1,27 +1,30 @@
 """From what a user passes as `backend=` to a `Backend`, and to and from its stored form."""
 
 from dataclasses import fields, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
 from qiskit.providers import BackendV2
 
 from .. import checks
 from ..errors import InputError
-from ..problem.problem import Problem
+from ..problem.system import System
 from .base import Backend
 from .options import IBM, Aer, Device
 
+BackendLike: TypeAlias = str | BaseSamplerV2 | BackendV2 | Aer | Device  # what users may pass
+Described: TypeAlias = str | BaseSamplerV2 | Aer | Device  # the same, once it is checked
+
 NAMES = ("exact", "emulator", "aer", "aer-sampler")
-_OPTIONS: dict[str, Any] = {"Aer": Aer, "Device": Device, "IBM": IBM}
+_OPTIONS: dict[str, type] = {"Aer": Aer, "Device": Device, "IBM": IBM}
 _NEEDS_CAP = "Pass vq.IBM(name, max_qpu_seconds=...), which caps the cost and recovers jobs."
 
 
-def is_real(backend: Any) -> bool:
+def is_real(backend: object) -> bool:
     return any(kind.__name__ == "IBMBackend" for kind in type(backend).__mro__)
 
 
-def described(backend: Any) -> Any:
+def described(backend: BackendLike) -> Described:
     """A checked name, sampler or options object. It reaches no service."""
     if isinstance(backend, str):
         if backend.startswith("ibm_"):
@@ -36,9 +39,8 @@ def described(backend: Any) -> Any:
             getattr(entry, "error", None) for entry in backend.target.get("measure", {}).values()
         )
         if backend.coupling_map is None or (hasattr(backend.options, "noise_model") and not calibrated):
-            return BackendSamplerV2(
-                backend=backend
-            )  # a simulator with no chip behind it, or noise of its own
+            # A simulator with no chip behind it, or with noise of its own.
+            return BackendSamplerV2(backend=backend)
         return Device(backend)
     if isinstance(backend, BaseSamplerV2):
         from .sampler import backend_of
@@ -53,13 +55,13 @@ def described(backend: Any) -> Any:
     return backend
 
 
-def with_tiles(backend: Any, default: int | str) -> Any:
+def with_tiles(backend: Described, default: int | str) -> Described:
     return (
         replace(backend, tiles=default) if isinstance(backend, Device) and backend.tiles is None else backend
     )
 
 
-def make_backend(backend: Any, problem: Problem, stored: dict[str, Any] | None = None) -> Backend:
+def make_backend(backend: Described, system: System, stored: dict[str, Any] | None = None) -> Backend:
     """Each kind is imported only when it is used. `stored` is what the backend of a resumed run chose."""
     if backend == "exact":
         from .statevector.exact import ExactBackend
@@ -76,11 +78,11 @@ def make_backend(backend: Any, problem: Problem, stored: dict[str, Any] | None =
     if isinstance(backend, IBM):
         from .ibm.backend import HardwareBackend
 
-        return HardwareBackend(backend, problem, stored)
+        return HardwareBackend(backend, system, stored)
     if isinstance(backend, Device):
         from .device.rehearsal import RehearsalBackend
 
-        return RehearsalBackend(backend, problem, stored)
+        return RehearsalBackend(backend, system, stored)
     from .sampler import SamplerBackend, aer_sampler
 
     if isinstance(backend, BaseSamplerV2):
@@ -88,7 +90,7 @@ def make_backend(backend: Any, problem: Problem, stored: dict[str, Any] | None =
     return SamplerBackend(aer_sampler(backend if isinstance(backend, Aer) else Aer()))
 
 
-def backend_to_json(backend: Any, made: Backend) -> dict[str, Any]:
+def backend_to_json(backend: Described, made: Backend) -> dict[str, Any]:
     """An object of the user's is named and not stored. Nor is anything that could hold credentials."""
     if isinstance(backend, str):
         return {"kind": backend}
@@ -107,7 +109,7 @@ def backend_to_json(backend: Any, made: Backend) -> dict[str, Any]:
     return record
 
 
-def backend_from_json(record: dict[str, Any], given: Any) -> Any:
+def backend_from_json(record: dict[str, Any], given: BackendLike | None) -> Described:
     """The backend of a resumed run. One that is `given` takes the stored one's place."""
     if given is not None:
         given = described(given)

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
+from qiskit.providers import BackendV2
+
 from .. import checks
 from ..errors import InputError
 
@@ -12,7 +14,12 @@ AER_METHODS = ("automatic", "statevector", "density_matrix", "matrix_product_sta
 
 @dataclass(frozen=True)
 class Aer:
-    """Aer's Sampler with a chosen simulation `method`, such as "matrix_product_state" for long chains."""
+    """Aer's Sampler, without noise from gates or readout.
+
+    Args:
+        method: How Aer holds the state. "matrix_product_state" suits long chains with little entanglement.
+        max_bond_dimension: The entanglement that a matrix product state keeps. A limit makes it approximate.
+    """
 
     method: str = "statevector"
     max_bond_dimension: int | None = None
@@ -31,12 +38,13 @@ class Device:
 
     Args:
         device: A `BackendV2`, or the name of a fake one, such as "fake_boston".
-        tiles: The most copies to put side by side, or "all". By default all in `ground_state`, and else 1.
+        tiles: How many copies of a circuit may run side by side on the chip, or "all". Each QPU shot gives
+            a shot from every copy. By default all in `ground_state`, and else 1.
         mitigation: Whether to correct readout errors. By default, if the device has any.
-        exclude: Qubits to leave out.
+        exclude: The chip's qubits to keep off, by number.
     """
 
-    device: Any = None
+    device: str | BackendV2 | None = None
     _: KW_ONLY
     tiles: int | str | None = None
     mitigation: bool | None = None
@@ -56,13 +64,18 @@ class Device:
 
 @dataclass(frozen=True, kw_only=True)
 class IBM(Device):
-    """IBM hardware through Runtime's Sampler. It takes the arguments of `Device` too.
+    """IBM hardware through Runtime's Sampler.
 
     Args:
         device: A device's name. By default the least busy, which the run then keeps.
+        tiles: How many copies of a circuit may run side by side on the chip, or "all". Each QPU shot gives
+            a shot from every copy. By default all in `ground_state`, and else 1.
+        mitigation: Whether to correct readout errors, which is the default.
+        exclude: The chip's qubits to keep off, by number.
         max_qpu_seconds: The run stops before a job that would take its QPU time past this. Required.
         mode: "job", "batch" or "session". The free plan has no sessions, and a session bills idle time.
-        dynamical_decoupling, twirling: True, or Runtime's options of that name as a dict.
+        dynamical_decoupling: Pulses that keep idle qubits from dephasing. True, or Runtime's options.
+        twirling: Random Paulis that turn coherent errors into random ones. True, or Runtime's options.
         account: The name of a saved account. By default Qiskit's default, or its environment variables.
         service: A `QiskitRuntimeService` to use instead. It is not stored.
         jobs_per_minute: IBM's limit on submissions.

@@ -10,6 +10,7 @@ from qiskit import transpile
 from qiskit.circuit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
+from qiskit.providers import BackendV2
 from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
@@ -30,7 +31,7 @@ def aer_sampler(options: Aer) -> AerSampler:
     return AerSampler(options={"backend_options": chosen})
 
 
-def backend_of(sampler: BaseSamplerV2) -> Any:
+def backend_of(sampler: BaseSamplerV2) -> BackendV2 | None:
     backend = getattr(sampler, "backend", None) or getattr(sampler, "_backend", None)
     return backend() if callable(backend) else backend
 
@@ -40,21 +41,22 @@ def _seeded_calls(
 ) -> Iterator[tuple[BaseSamplerV2, list[Pub]]]:
     """Copies of a sampler, each with a fresh seed, and what each is to run.
 
-    A seeded simulator restarts from its seed on every call, so that steps would share their noise.
+    A seeded simulator restarts from its seed on every call, so that steps would share their noise. These
+    samplers offer no public way to set the seed of a copy, and a new one would lose a user's subclass.
     """
     if isinstance(sampler, StatevectorSampler):
         fresh = copy.copy(sampler)
-        fresh._seed = rng  # with an integer it restarts for every row
+        fresh._seed = rng  # noqa: SLF001  (with an integer it restarts for every row)
         yield fresh, pubs
         return
     runtime = hasattr(getattr(getattr(sampler, "options", None), "simulator", None), "seed_simulator")
     for part in [[pub] for pub in pubs] if runtime else [pubs]:  # Runtime's local mode restarts for every PUB
         fresh, seed = copy.copy(sampler), int(rng.integers(2**31 - 1))
         if isinstance(sampler, AerSampler):
-            fresh._seed, fresh._options = seed, copy.deepcopy(sampler.options)
+            fresh._seed, fresh._options = seed, copy.deepcopy(sampler.options)  # noqa: SLF001
             fresh.options.run_options.pop("seed_simulator", None)
         elif isinstance(sampler, BackendSamplerV2):
-            fresh._options = copy.deepcopy(sampler.options)
+            fresh._options = copy.deepcopy(sampler.options)  # noqa: SLF001
             fresh.options.seed_simulator = seed
         elif runtime:
             fresh.options = copy.deepcopy(sampler.options)
@@ -78,17 +80,13 @@ class SamplerBackend(SampledBackend):
 
     def _prepare(self, plan: Plan) -> tuple[Templates, list[QuantumCircuit]]:
         templates, backend = Templates(plan), backend_of(self._sampler)
-        on_aer = isinstance(backend, AerSimulator)
-        if isinstance(self._sampler, StatevectorSampler) or (
-            on_aer and backend.options.method == "statevector"
-        ):
+        aer = backend.options if isinstance(backend, AerSimulator) else None
+        if isinstance(self._sampler, StatevectorSampler) or (aer is not None and aer.method == "statevector"):
             check_statevector_fits(plan.program.num_qubits)
         circuits = [
             build(plan.program, s, templates.angles, write_portable_gates) for s in templates.settings
         ]
-        if backend is None or (
-            on_aer and backend.options.noise_model is None and backend.coupling_map is None
-        ):
+        if backend is None or (aer is not None and aer.noise_model is None and backend.coupling_map is None):
             return templates, circuits
         if backend.coupling_map is None:
             return templates, transpile(circuits, backend, optimization_level=1, seed_transpiler=0)

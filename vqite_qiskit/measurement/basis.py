@@ -31,14 +31,17 @@ def few_groups(paulis: tuple[Pauli, ...]) -> tuple[tuple[Pauli, ...], ...]:
 
     Reading such a group takes two-qubit gates, which is worth it for molecules and not for spin chains.
     """
-    simple, groups = qubitwise_groups(paulis), list[list[Pauli]]()
-    for pauli in paulis if len(simple) > 2 else ():
+    simple = qubitwise_groups(paulis)
+    if len(simple) <= 2:
+        return simple
+    groups: list[list[Pauli]] = []
+    for pauli in paulis:
         home = next((group for group in groups if all(map(pauli.commutes, group))), None)
         if home is None:
             groups.append([pauli])
         else:
             home.append(pauli)
-    return tuple(map(tuple, groups)) if 0 < 2 * len(groups) < len(simple) else simple
+    return tuple(map(tuple, groups)) if 2 * len(groups) < len(simple) else simple
 
 
 class Basis(NamedTuple):

@@ -15,6 +15,8 @@ from qiskit.quantum_info import SparsePauliOp
 from ..problem.pauli import Pauli
 from ..problem.program import Fixed, Program
 
+DIGITS = 12  # of a bond's coefficients; the rest is rounding
+
 
 class Turn(NamedTuple):
     """A two-qubit unitary, in a form that can be hashed."""
@@ -36,15 +38,16 @@ class Bond(NamedTuple):
 
 
 def _bond(pair: tuple[int, ...], shares: dict[Pauli, float]) -> Bond:
+    """Diagonalize h = U diag(levels) U†. After U†, the levels are a sum of ZI, IZ and ZZ."""
     labels = [term.letter(pair[1]) + term.letter(pair[0]) for term in shares]
     size = max(map(abs, shares.values()))
     # Rounded, so that a multiple of H gets the very same basis.
-    matrix = SparsePauliOp(labels, np.round(np.array(list(shares.values())) / size, 12)).to_matrix()
+    matrix = SparsePauliOp(labels, np.round(np.array(list(shares.values())) / size, DIGITS)).to_matrix()
     levels, states = np.linalg.eigh(matrix if matrix.imag.any() else matrix.real)
     states[:, 0] /= np.linalg.det(states)  # a real rotation then takes two CZ and not three
     signs = {"ZI": [1, -1, 1, -1], "IZ": [1, 1, -1, -1], "ZZ": [1, -1, -1, 1]}
     weights = {Pauli.on(letters, pair): float(levels @ row) / 4 for letters, row in signs.items()}
-    reads = tuple((pauli, size * weight) for pauli, weight in weights.items() if abs(weight) > 1e-12)
+    reads = tuple((pauli, size * weight) for pauli, weight in weights.items() if abs(weight) > 10.0**-DIGITS)
     return Bond(tuple(shares), Turn(pair, tuple(states.conj().T.astype(complex).ravel().tolist())), reads)
 
 
@@ -67,7 +70,8 @@ def bond_groups(program: Program, terms: Sequence[Pauli], coefficients: Sequence
             if set(term.qubits) <= set(pair)
         }
         free = [group for group in groups if all(set(pair).isdisjoint(bond.turn.qubits) for bond in group)]
-        if not free:
-            groups.append([])
-        (free or groups[-1:])[0].append(_bond(pair, shares))
+        if free:
+            free[0].append(_bond(pair, shares))
+        else:
+            groups.append([_bond(pair, shares)])
     return groups

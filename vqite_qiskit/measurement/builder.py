@@ -1,10 +1,17 @@
-"""Chooses the circuits of a plan: the paper's, one for each quantity, or grouped ones."""
+"""Chooses the circuits of a plan: the paper's, one for each quantity, or grouped ones.
+
+| Quantity | How it is read |
+|---|---|
+| ⟨P̃ₐ⟩ | Run the ansatz up to gate a, and read its generator Pₐ |
+| Re⟨P̃ₐP̃_b⟩ | An ancilla controls Pₐ, and is read with P_b. Generators of one layer need no ancilla |
+| Vₐ in imaginary time | -(E⁺ - E⁻)/4 with angle a shifted by ±π/2, or Im⟨P̃ₐH⟩/2 on the final state |
+| Vₐ in real time | (⟨P̃ₐH⟩ - ⟨P̃ₐ⟩⟨H⟩)/2: an ancilla controls Pₐ, and is read with H |
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import combinations
-from typing import TYPE_CHECKING
 
 from .. import checks
 from ..problem.pauli import IDENTITY, Pauli
@@ -12,20 +19,23 @@ from ..problem.program import Rotation
 from .basis import few_groups, qubitwise_groups
 from .bonds import Bond, bond_groups
 from .cones import Image, cone_through, image_at_end
+from .quantities import Quantities
 from .table import Setting, Table, Term
-
-if TYPE_CHECKING:
-    from .plan import Plan
 
 # A generator is carried to the end if that takes at most this many strings. A bond's generator under
 # one-qubit rotations takes 9. Where H has longer terms the products share fewer bases, so the limit is lower.
-MOST_IMAGE_TERMS = {"pairs": 9, "other": 4}
-BYTES_PER_PAIR = 1500
+MOST_IMAGE_TERMS_OF_PAIRS = 9
+MOST_IMAGE_TERMS = 4
+BYTES_PER_PAIR = 1500  # of generators, while planning
+BYTES_PER_PRODUCT = 250  # of two terms of H
+# From this many candidates on, a circuit reads hundreds of quantities, and only their own variances are kept.
+MANY_CANDIDATES = 16
 
 
 class Builder:
-    def __init__(self, plan: "Plan") -> None:
-        self.plan, self.program = plan, plan.program
+    def __init__(self, plan: Quantities) -> None:
+        self.plan = plan
+        self.program = plan.program
         self.end = len(self.program.ops)
         self.generators = [*self.program.generators, *plan.candidates]
         self.coefficient = {term: plan.first_coefficient + t for t, term in enumerate(plan.terms)}
@@ -41,7 +51,10 @@ class Builder:
                 own * plan.size * BYTES_PER_PAIR // 2,
                 "Use fewer.",
             )
-            self._metric_grouped() if plan.grouped else self._metric_paper()
+            if plan.grouped:
+                self._metric_grouped()
+            else:
+                self._metric_paper()
             for angle in range(own):
                 self._force(angle)
             self._candidates(range(own, plan.size))
@@ -52,8 +65,7 @@ class Builder:
             self.final += [Term(quantity, pauli, value) for pauli, value in terms]
         for paulis, group in self._in_bases(self.final):
             self.circuits.append((Setting(self.end, paulis), group))
-        # Screening a pool reads hundreds of quantities a circuit, and needs only their own variances.
-        self.table = Table(self.circuits, covariances=len(plan.candidates) < 16)
+        self.table = Table(self.circuits, covariances=len(plan.candidates) < MANY_CANDIDATES)
 
     @staticmethod
     def _in_bases(terms: list[Term]) -> Iterator[tuple[tuple[Pauli, ...], list[Term]]]:
@@ -124,12 +136,15 @@ class Builder:
         if self.plan.grouped:
             cone = cone_through(self.generators[angle], self.program.ops[self.program.positions[angle] + 1 :])
             terms = tuple(filter(cone.feels, terms))
-            kind = "pairs" if all(term.support.bit_count() <= 2 for term in terms) else "other"
-            if (image := image_at_end(self.program, angle, MOST_IMAGE_TERMS[kind])) is not None:
+            only_pairs = all(term.support.bit_count() <= 2 for term in terms)
+            most = MOST_IMAGE_TERMS_OF_PAIRS if only_pairs else MOST_IMAGE_TERMS
+            if (image := image_at_end(self.program, angle, most)) is not None:
                 return self._force_by_commutators(angle, image)
             felt = set(terms)
             groups = [[bond for bond in group if not felt.isdisjoint(bond.terms)] for group in self._bonds]
-            if 1 < len(qubitwise_groups(terms)) >= sum(map(bool, groups)) > 0:
+            pauli_bases = len(qubitwise_groups(terms))
+            bond_bases = sum(map(bool, groups))
+            if pauli_bases > 1 and 0 < bond_bases <= pauli_bases:
                 return self._force_by_bonds(angle, groups)
         force = self.plan.forces.start + angle
         for paulis in few_groups(terms) if self.plan.grouped else qubitwise_groups(terms):
@@ -143,10 +158,8 @@ class Builder:
 
     def _force_by_bonds(self, angle: int, groups: list[list[Bond]]) -> None:
         for group in filter(None, groups):
-            reads, turns = (
-                dict(read for bond in group for read in bond.reads),
-                tuple(bond.turn for bond in group),
-            )
+            reads = dict(read for bond in group for read in bond.reads)
+            turns = tuple(bond.turn for bond in group)
             for shift in (1, -1):
                 terms = [
                     Term(self.plan.forces.start + angle, pauli, -shift / 4 * w) for pauli, w in reads.items()
@@ -172,7 +185,8 @@ class Builder:
         V = Σ h (⟨P·term⟩ - ⟨P⟩⟨term⟩) / 2. Callers subtract ⟨P⟩ shot by shot, which keeps the energy out of
         the variance. The two terms added here cancel in the mean, and carry the error of ⟨term⟩.
         """
-        force, mean = self.plan.forces.start + angle, self.plan.first_mean + angle
+        force = self.plan.forces.start + angle
+        mean = self.plan.first_mean + angle
         related = []
         for t, (term, past) in enumerate(zip(self.plan.terms, self._term_pasts, strict=True)):
             if past & self._pasts[angle]:
@@ -182,7 +196,8 @@ class Builder:
         return related
 
     def _force_by_ancilla(self, angle: int) -> None:
-        force, centres = self.plan.forces.start + angle, dict(self._centring(angle))
+        force = self.plan.forces.start + angle
+        centres = dict(self._centring(angle))
         for paulis in qubitwise_groups(tuple(centres)):
             terms = [Term(force, pauli, 0.5, self.coefficient[pauli], ancilla=True) for pauli in paulis]
             terms += [Term(force, IDENTITY, -0.5, centres[pauli], ancilla=True) for pauli in paulis]
@@ -198,7 +213,7 @@ class Builder:
         for pauli, angle in index.items():
             self.final.append(Term(angle, pauli))
             if self.plan.mode == "imaginary":
-                self._force_by_commutators(angle, [(1.0, (), (), pauli)])
+                self._force_by_commutators(angle, [Image(1.0, (), (), pauli)])
                 continue
             force = self.plan.forces.start + angle
             for term, centre in self._centring(angle):
@@ -210,7 +225,7 @@ class Builder:
     def _square(self) -> None:
         terms = list(self.coefficient.items())
         checks.fits_in_memory(
-            f"Squaring {len(terms)} terms", len(terms) ** 2 * 250, "Leave the distance out."
+            f"Squaring {len(terms)} terms", len(terms) ** 2 * BYTES_PER_PRODUCT, "Leave the distance out."
         )
         for i, (first, first_factor) in enumerate(terms):
             self.final.append(Term(self.plan.square, IDENTITY, 1.0, first_factor, first_factor))

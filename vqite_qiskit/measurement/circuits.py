@@ -39,7 +39,8 @@ def build(
     control: WriteControl = write_control,
 ) -> QuantumCircuit:
     """A setting's circuit without its shift, and without gates outside the light cone of what it reads."""
-    cone, turns = Cone(setting.paulis), [turn.op for turn in setting.turns]
+    cone = Cone(setting.paulis)
+    turns = [turn.op for turn in setting.turns]
     split = program.positions[setting.probe] if setting.has_ancilla else 0
     late = [op for op in reversed([*program.ops[split : setting.stop], *turns]) if cone.cross(op)]
     if setting.has_ancilla:
@@ -96,7 +97,8 @@ def columns(circuit: QuantumCircuit) -> np.ndarray:
 def named_circuits(plan: Plan) -> list[QuantumCircuit]:
     """Every circuit of a plan in the ansatz's own parameters, named for what it measures."""
     templates = Templates(plan)
-    built, table = templates.build_all(), plan.table
+    built = templates.build_all()
+    table = plan.table
     circuits = []
     for index, setting in enumerate(table.settings):
         template = built[templates.of_circuit[index]]
@@ -114,6 +116,8 @@ def named_circuits(plan: Plan) -> list[QuantumCircuit]:
 def _name(plan: Plan, quantity: int) -> str:
     if quantity >= plan.correlations.start:
         return "D[{},{}]".format(*plan.pairs[:, quantity - plan.correlations.start])
+    if quantity < plan.forces.start:
+        return f"O[{quantity}]"
     if quantity < plan.energy:
-        return f"{'OV'[quantity // plan.size]}[{quantity % plan.size}]"
+        return f"V[{quantity - plan.forces.start}]"
     return "E"

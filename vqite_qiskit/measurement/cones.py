@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import NamedTuple
 
 from ..problem.pauli import Pauli
 from ..problem.program import Fixed, Op, Program, Rotation
@@ -76,26 +77,31 @@ def _clash(first: Op, second: Op) -> bool:
     return not first.pauli.commutes(second.pauli)
 
 
-# One term of a generator at the end of the circuit: sign × Π cos φ × Π sin φ × string.
-Image = tuple[float, tuple[int, ...], tuple[int, ...], Pauli]
+class Image(NamedTuple):
+    """One term of a generator at the end of the circuit: sign × Π cos φ × Π sin φ × pauli."""
+
+    sign: float
+    cosines: tuple[int, ...]
+    sines: tuple[int, ...]
+    pauli: Pauli
 
 
 def image_at_end(program: Program, angle: int, most_terms: int) -> list[Image] | None:
     """A generator carried to the end of the circuit, or None where that takes too many strings."""
-    terms: list[Image] = [(1.0, (), (), program.generators[angle])]
+    terms = [Image(1.0, (), (), program.generators[angle])]
     for op in program.ops[program.positions[angle] + 1 :]:
         if isinstance(op, Fixed):
-            if any(op.support & term[3].support for term in terms):
+            if any(op.support & term.pauli.support for term in terms):
                 return None
             continue
         turned: list[Image] = []
         for sign, cosines, sines, pauli in terms:
             if op.pauli.commutes(pauli):
-                turned.append((sign, cosines, sines, pauli))
+                turned.append(Image(sign, cosines, sines, pauli))
             else:  # e^{-iφQ/2} P e^{iφQ/2} = cos φ P - i sin φ QP
                 phase, product = op.pauli.times(pauli)
-                turned.append((sign, (*cosines, op.angle), sines, pauli))
-                turned.append((sign * phase.imag, cosines, (*sines, op.angle), product))
+                turned.append(Image(sign, (*cosines, op.angle), sines, pauli))
+                turned.append(Image(sign * phase.imag, cosines, (*sines, op.angle), product))
         if len(terms := turned) > most_terms:
             return None
     return terms

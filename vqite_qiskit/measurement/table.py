@@ -60,7 +60,7 @@ def _starts(sizes: list[int]) -> np.ndarray:
 class Table:
     """Circuits and their terms as flat arrays, each `*_start` marking where an owner's entries begin."""
 
-    def __init__(self, circuits: list[tuple[Setting, list[Term]]], covariances: bool) -> None:
+    def __init__(self, circuits: list[tuple[Setting, list[Term]]], *, covariances: bool) -> None:
         self.settings = [setting for setting, _ in circuits]
         self.plain_parity: dict[Pauli, int] = {}  # where a string is read on the final state
         parity_bits: list[tuple[int, ...]] = []
@@ -80,13 +80,15 @@ class Table:
                 if term.quantity not in readings:
                     readings[term.quantity] = len(quantities)
                     quantities.append(term.quantity)
-                rows.append((readings[term.quantity], parities[term.pauli, term.ancilla], *term[2:5]))
+                place = (readings[term.quantity], parities[term.pauli, term.ancilla])
+                rows.append((*place, term.constant, term.first, term.second))
             if setting.probe < 0:  # later circuits are nearer the end of the ansatz, and win
                 self.plain_parity |= {pauli: index for (pauli, _), index in parities.items()}
             parity_counts.append(len(parities))
             reading_counts.append(len(readings))
 
-        self.parity_start, self.reading_start = _starts(parity_counts), _starts(reading_counts)
+        self.parity_start = _starts(parity_counts)
+        self.reading_start = _starts(reading_counts)
         self.bit_start = _starts([len(places) for places in parity_bits])
         self.bits = np.array([place for places in parity_bits for place in places], dtype=np.int64)
         self.signs = np.array(signs, dtype=float)
@@ -94,22 +96,25 @@ class Table:
         self.circuit = np.repeat(np.arange(len(circuits)), reading_counts)
         self.widths = np.array([setting.width for setting in self.settings], dtype=np.int64)
 
-        columns = np.array(rows, dtype=float).reshape(-1, 5).T
-        reading, parity, self._first, self._second = columns[[0, 1, 3, 4]].astype(np.int64)
-        self._constant = columns[2]
-        entries, self._entry = np.unique(reading * len(signs) + parity, return_inverse=True)
+        # Terms with the same reading and parity add up to one entry.
+        reading, parity, self._constant, first, second = np.array(rows, dtype=float).reshape(-1, 5).T
+        self._first = first.astype(np.int64)
+        self._second = second.astype(np.int64)
+        entries, self._entry = np.unique(
+            (reading * len(signs) + parity).astype(np.int64), return_inverse=True
+        )
         self.entry_reading, self.entry_parity = np.divmod(entries, max(len(signs), 1))
         self.entry_start = np.searchsorted(self.entry_reading, np.arange(len(quantities) + 1))
         self.entry_varies = np.diff(self.bit_start)[self.entry_parity] > 0
         self.parity_circuit = np.repeat(np.arange(len(circuits)), parity_counts)
-        self.plain_levels = np.tile(
-            [1.0, -1.0], (1, self.widths.max(initial=1), 1)
-        )  # bits without mitigation
+        # What bits count as without mitigation.
+        self.plain_levels = np.tile([1.0, -1.0], (1, self.widths.max(initial=1), 1))
 
         # Each reading is paired with itself, then with the later ones of its circuit.
         own = np.arange(len(quantities))
         partners = self.reading_start[self.circuit + 1] - own if covariances else np.ones_like(own)
         self.pair_start = _starts(partners.tolist())
+        self.own_pair = self.pair_start[:-1]
         self.left = np.repeat(own, partners)
         self.right = self.left + np.arange(len(self.left)) - self.pair_start[self.left]
 

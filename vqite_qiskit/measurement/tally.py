@@ -57,10 +57,22 @@ class Tallies(NamedTuple):
 
 @njit(cache=True, nogil=True)
 def _accumulate(
-    counts: tuple[np.ndarray, ...], levels: np.ndarray, table: tuple[np.ndarray, ...], weights: np.ndarray
+    circuits: np.ndarray,
+    start: np.ndarray,
+    outcomes: np.ndarray,
+    times: np.ndarray,
+    levels: np.ndarray,
+    parity_start: np.ndarray,
+    bit_start: np.ndarray,
+    bits: np.ndarray,
+    signs: np.ndarray,
+    reading_start: np.ndarray,
+    entry_start: np.ndarray,
+    entry_parity: np.ndarray,
+    pair_start: np.ndarray,
+    weights: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    circuits, start, outcomes, times = counts
-    parity_start, bit_start, bits, signs, reading_start, entry_start, entry_parity, pair_start = table
+    """Sums over all shots: of 1 for each circuit, of each parity, of each reading, and of their products."""
     shots = np.zeros(len(parity_start) - 1, dtype=np.int64)
     parity, parity_sums = np.zeros(len(signs)), np.zeros(len(signs))
     reading, sums = np.zeros(len(entry_start) - 1), np.zeros(len(entry_start) - 1)
@@ -95,13 +107,20 @@ def tally(table: Table, counts: Counts, weights: np.ndarray, levels: np.ndarray 
     if levels is None:
         levels = table.plain_levels
     shots, parity_sums, sums, products = _accumulate(
-        (counts.circuit, counts.start, counts.outcomes, counts.counts),
-        levels,
-        (
-            *(table.parity_start, table.bit_start, table.bits, table.signs),
-            *(table.reading_start, table.entry_start, table.entry_parity, table.pair_start),
-        ),
-        weights,
+        circuits=counts.circuit,
+        start=counts.start,
+        outcomes=counts.outcomes,
+        times=counts.counts,
+        levels=levels,
+        parity_start=table.parity_start,
+        bit_start=table.bit_start,
+        bits=table.bits,
+        signs=table.signs,
+        reading_start=table.reading_start,
+        entry_start=table.entry_start,
+        entry_parity=table.entry_parity,
+        pair_start=table.pair_start,
+        weights=weights,
     )
     if not shots.all():
         raise RunError(f"The backend returned no shots for circuit {int(np.argmin(shots))}.")
@@ -111,6 +130,6 @@ def tally(table: Table, counts: Counts, weights: np.ndarray, levels: np.ndarray 
     covariances = (products - paired * means[table.left] * means[table.right]) / np.maximum(paired - 1, 1)
     # Shots that all agree show only that the variance is below about 1/shots of its scale.
     scale = np.bincount(table.entry_reading, table.entry_varies * weights**2, len(means))
-    own = table.pair_start[:-1]
+    own = table.own_pair
     covariances[own] = np.maximum(covariances[own], scale / n)
     return Tallies(shots, parity_sums / shots[table.parity_circuit], means, covariances)

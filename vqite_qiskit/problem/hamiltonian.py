@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit.circuit import ParameterExpression
@@ -33,6 +33,19 @@ class PauliSum:
     def terms(self) -> list[tuple[str, float]]:
         pairs = [(IDENTITY, self.constant), *zip(self.paulis, self.coefficients.tolist(), strict=True)]
         return [(pauli.label(self.num_qubits), value) for pauli, value in pairs]
+
+
+class FileInfo(NamedTuple):
+    """What a Hamiltonian's file said beside the terms. Labels and bits are in Qiskit's order."""
+
+    description: str | None = None
+    pool: list[str] | None = None
+    reference: str | None = None
+
+
+def file_info(operator: object) -> FileInfo:
+    """`read_hamiltonian` returns a plain `SparsePauliOp`, which carries this as an attribute."""
+    return getattr(operator, "file_info", FileInfo())
 
 
 def as_operator(value: Any, name: str) -> SparsePauliOp:

@@ -50,7 +50,15 @@ def tfim(
     periodic: bool = False,
     edges: Edges | None = None,
 ) -> SparsePauliOp:
-    """H = -coupling Σ ZZ - field Σ X, on a chain, a ring (`periodic`) or a list of `edges`."""
+    """The transverse-field Ising model, H = -coupling Σ ZZ - field Σ X.
+
+    Args:
+        num_qubits: The number of spins.
+        coupling: J on each bond. It is ferromagnetic if positive.
+        field: The transverse field on each spin. A long chain is critical where it equals the coupling.
+        periodic: Whether the chain closes to a ring.
+        edges: The bonds as pairs of spins, in place of a chain.
+    """
     return mixed_field_ising(num_qubits, coupling, field, 0.0, periodic=periodic, edges=edges)
 
 
@@ -63,7 +71,16 @@ def mixed_field_ising(
     periodic: bool = False,
     edges: Edges | None = None,
 ) -> SparsePauliOp:
-    """H = -coupling Σ ZZ - field Σ X - longitudinal Σ Z, on the lattices of `tfim`."""
+    """The Ising model in a tilted field, H = -coupling Σ ZZ - field Σ X - longitudinal Σ Z.
+
+    Args:
+        num_qubits: The number of spins.
+        coupling: J on each bond. It is ferromagnetic if positive.
+        field: The field across the coupling, which flips spins.
+        longitudinal: The field along the coupling, which favours |0⟩ if positive.
+        periodic: Whether the chain closes to a ring.
+        edges: The bonds as pairs of spins, in place of a chain.
+    """
     zz, x = checks.real("coupling", coupling), checks.real("field", field)
     return _model(num_qubits, periodic, edges, ZZ=-zz, X=-x, Z=-checks.real("longitudinal", longitudinal))
 
@@ -77,7 +94,16 @@ def xxz(
     periodic: bool = False,
     edges: Edges | None = None,
 ) -> SparsePauliOp:
-    """H = coupling Σ (XX + YY + anisotropy ZZ) - field Σ Z, on the lattices of `tfim`."""
+    """The XXZ model, H = coupling Σ (XX + YY + anisotropy ZZ) - field Σ Z.
+
+    Args:
+        num_qubits: The number of spins.
+        coupling: J on each bond. It is antiferromagnetic if positive.
+        anisotropy: Δ. With 1 this is Heisenberg's model, and with 0 free fermions on a chain.
+        field: The field along Z, which favours |0⟩ if positive.
+        periodic: Whether the chain closes to a ring.
+        edges: The bonds as pairs of spins, in place of a chain.
+    """
     xy = checks.real("coupling", coupling)
     zz = xy * checks.real("anisotropy", anisotropy)
     return _model(num_qubits, periodic, edges, XX=xy, YY=xy, ZZ=zz, Z=-checks.real("field", field))
@@ -88,6 +114,10 @@ def sequential_ansatz(num_qubits: int, layers: int = 1) -> QuantumCircuit:
 
     A layer is RXX, RYY, RZZ on each bond from (N-1, N-2) down to (1, 0), then RX and RZ on every qubit.
     The first layer lacks three gates that would make M singular.
+
+    Args:
+        num_qubits: The number of spins N, on an open chain.
+        layers: How often the layer is applied. More layers reach more entangled states, and cost more shots.
     """
     sites, layers = _sites(num_qubits, 2), checks.count("layers", layers)
     if (size := layers * (5 * sites - 3) - 3) > 1_000_000:

@@ -10,10 +10,10 @@ from qiskit.quantum_info import SparsePauliOp
 from .. import checks
 from ..errors import InputError
 from .adaptive import Adaptive, generators, reference_circuit
-from .hamiltonian import Hamiltonian
+from .hamiltonian import Hamiltonian, file_info
 from .pauli import Pauli
-from .program import Program
 from .reduction import reduce_circuit
+from .system import System
 
 
 def _by_parameter(name: str, values: Any, parameters: Sequence[Parameter]) -> dict[Parameter, float]:
@@ -50,14 +50,40 @@ def _row(name: str, values: Any, parameters: Sequence[Parameter]) -> np.ndarray:
     return np.array([checks.real(f"{name}[{i}]", value) for i, value in enumerate(values)], dtype=float)
 
 
+def _system(source: Any, ansatz: QuantumCircuit | Adaptive, fixed: Mapping[Any, Any] | None) -> System:
+    hamiltonian = Hamiltonian(source)
+    width = hamiltonian.num_qubits
+    brought = file_info(source)
+    adaptive = ansatz if isinstance(ansatz, Adaptive) else None
+    circuit = ansatz
+    pool: tuple[Pauli, ...] = ()
+    if adaptive is not None:
+        pool = generators(
+            brought.pool or "local" if adaptive.pool is None else adaptive.pool, hamiltonian.start
+        )
+        default = brought.reference or "0" * width
+        circuit = reference_circuit(default if adaptive.reference is None else adaptive.reference, width)
+    if not isinstance(circuit, QuantumCircuit):
+        raise InputError(f"The ansatz must be a QuantumCircuit or Adaptive, not {type(ansatz).__name__}.")
+    if fixed:
+        circuit = circuit.assign_parameters(_by_parameter("fixed", fixed, circuit.parameters))
+    program = reduce_circuit(circuit)
+    if circuit.num_qubits != width:
+        raise InputError(f"The Hamiltonian has {width} qubits, and the ansatz {circuit.num_qubits}.")
+    if not program.parameters and not pool:
+        raise InputError("The ansatz has no free parameters, so nothing can evolve.")
+    return System(hamiltonian, program, adaptive, pool, brought.description)
+
+
 class Problem:
     """What is evolved.
 
     Args:
         hamiltonian: A Hermitian `SparsePauliOp`. For H(t), one with a single `Parameter` in its
             coefficients, or a function from the time to an operator.
-        ansatz: Any unitary parametrized circuit, or `Adaptive`.
-        initial_parameters: One number for all, a sequence in the order of `parameters`, or a mapping.
+        ansatz: The family of states |ψ(θ)⟩ to stay in: any unitary parametrized circuit, or `Adaptive`.
+        initial_parameters: The θ of the first state: one number for all, a sequence in the order of
+            `parameters`, or a mapping. θ = 0 is often a point that nothing moves.
         fixed: Parameters of the circuit (or their names) to hold at the given values.
     """
 
@@ -69,40 +95,19 @@ class Problem:
         *,
         fixed: Mapping[Any, Any] | None = None,
     ) -> None:
-        self.hamiltonian, self.ansatz = hamiltonian, ansatz
-        self._operator = Hamiltonian(hamiltonian)
-        self.num_qubits: int = self._operator.num_qubits
-        # `read_hamiltonian` marks its operator with what the file said beside the terms.
-        brought = getattr(hamiltonian, "file_info", {})
-        self._origin: str | None = brought.get("description")
-        circuit = ansatz
-        self._pool: tuple[Pauli, ...] = ()
-        if isinstance(ansatz, Adaptive):
-            pool = brought.get("pool", "local") if ansatz.pool is None else ansatz.pool
-            self._pool = generators(pool, self._operator.start)
-            default = brought.get("reference", "0" * self.num_qubits)
-            circuit = reference_circuit(
-                default if ansatz.reference is None else ansatz.reference, self.num_qubits
-            )
-        if not isinstance(circuit, QuantumCircuit):
-            raise InputError(f"The ansatz must be a QuantumCircuit or Adaptive, not {type(ansatz).__name__}.")
-        if fixed:
-            circuit = circuit.assign_parameters(_by_parameter("fixed", fixed, circuit.parameters))
-        self._program = reduce_circuit(circuit)
-        if circuit.num_qubits != self.num_qubits:
-            raise InputError(
-                f"The Hamiltonian has {self.num_qubits} qubits, and the ansatz {circuit.num_qubits}."
-            )
-        if not self._program.parameters and not self._pool:
-            raise InputError("The ansatz has no free parameters, so nothing can evolve.")
-        self.parameters: tuple[Parameter, ...] = self._program.parameters
+        self.hamiltonian = hamiltonian
+        self.ansatz = ansatz
+        self._system = _system(hamiltonian, ansatz, fixed)
+        self.num_qubits: int = self._system.num_qubits
+        self.parameters: tuple[Parameter, ...] = self._system.program.parameters
         self.initial_parameters = _row("initial_parameters", initial_parameters, self.parameters)
-        self._program.chain_rule(self.initial_parameters)  # refuses angles that have no value at the start
-
-    def _grown(self, places: Sequence[int] | np.ndarray) -> Program:
-        """The ansatz with these generators of the pool appended."""
-        return self._program.extended([self._pool[i] for i in places]) if len(places) else self._program
+        self._system.program.chain_rule(self.initial_parameters)  # refuses angles that have no value there
 
     def __repr__(self) -> str:
-        size = f"a pool of {len(self._pool)}" if self._pool else f"{len(self.parameters)} parameters"
-        return f"<Problem: {self.num_qubits} qubits, {len(self._operator.start.paulis)} terms, {size}>"
+        pool, terms = self._system.pool, self._system.hamiltonian.start.paulis
+        size = f"a pool of {len(pool)}" if pool else f"{len(self.parameters)} parameters"
+        return f"<Problem: {self.num_qubits} qubits, {len(terms)} terms, {size}>"
+
+
+def system_of(problem: Problem) -> System:
+    return problem._system  # noqa: SLF001  (this file's own, and kept from users)

@@ -2,13 +2,12 @@
 
 import base64
 import io
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-if TYPE_CHECKING:
-    from .result import Result
+from .curves import Curves
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#666666", "#882255")
 
@@ -31,21 +30,21 @@ def _band(ax: Any, x: np.ndarray, values: np.ndarray, errors: np.ndarray, colour
     ax.fill_between(x, values - errors, values + errors, color=colour, alpha=0.25, linewidth=0)
 
 
-def _measured(result: "Result", ax: Any, x: np.ndarray, xlabel: str) -> None:
-    if result.mode == "real" and result.observables:
-        for i, (name, observed) in enumerate(result.observables.items()):
+def _measured(run: Curves, ax: Any, x: np.ndarray, xlabel: str) -> None:
+    if run.mode == "real" and run.observables:
+        for i, (name, observed) in enumerate(run.observables.items()):
             _band(ax, x, *observed, COLOURS[i % len(COLOURS)], plain(name))
-        if result._dynamics is not None:
-            ax.plot(x, result._dynamics[1], "k--", linewidth=1)[0].set_label("exact")
+        if run.exact_observables is not None:
+            ax.plot(x, run.exact_observables, "k--", linewidth=1)[0].set_label("exact")
         return tidy(ax, xlabel, "Expectation value")
-    _band(ax, x, result.energies, result.energy_errors, COLOURS[0], "measured")
-    if result.exact_energy is not None:
-        ax.axhline(result.exact_energy, color="k", linestyle="--", linewidth=1, label="exact ground energy")
+    _band(ax, x, *run.energy, COLOURS[0], "measured")
+    if run.exact_energy is not None:
+        ax.axhline(run.exact_energy, color="k", linestyle="--", linewidth=1, label="exact ground energy")
     return tidy(ax, xlabel, "Energy")
 
 
-def plot_run(result: "Result", axes: Any, figure: Figure | None = None) -> Any:
-    infidelities = result.infidelities
+def plot_run(run: Curves, axes: Any, figure: Figure | None = None) -> Any:
+    infidelities = run.infidelities
     if axes is None:
         if figure is None:
             from matplotlib import pyplot
@@ -55,27 +54,28 @@ def plot_run(result: "Result", axes: Any, figure: Figure | None = None) -> Any:
         figure.set(size_inches=(4.6 * panels, 3.4), layout_engine="constrained")
         axes = figure.subplots(1, panels)
     first, *others = np.ravel(axes)
-    x, xlabel = result.times, "Imaginary time τ" if result.mode == "imaginary" else "Time t"
-    if budgeted := np.isinf(result._settings.time):
-        x, xlabel = np.array([step.total_shots for step in result.history]), "Shots spent"
-    _measured(result, first, x, xlabel)
+    x, xlabel = run.times, "Imaginary time τ" if run.mode == "imaginary" else "Time t"
+    if run.shots is not None:
+        x, xlabel = run.shots, "Shots spent"
+    _measured(run, first, x, xlabel)
     if others and infidelities is not None:
         others[0].semilogy(
             x, np.where(infidelities > 1e-14, infidelities, np.nan), color=COLOURS[1], label="state"
         )
-        if result.mode == "real" and (bounds := result.error_bounds) is not None:
+        if run.mode == "real" and (bounds := run.error_bounds) is not None:
             others[0].semilogy(x[1:], np.clip(bounds[1:] ** 2, 1e-14, 1), "k:", label="McLachlan bound")
         tidy(others[0], xlabel, "Infidelity")
-    for ax in (first, *others[:1]) if budgeted else ():
-        ax.set_xscale("log")
+    if run.shots is not None:
+        for ax in (first, *others[:1]):
+            ax.set_xscale("log")
     return first.figure
 
 
-def as_png(result: "Result", dpi: int = 150) -> bytes:
+def as_png(run: Curves, dpi: int = 150) -> bytes:
     stream = io.BytesIO()
-    plot_run(result, None, Figure()).savefig(stream, format="png", dpi=dpi)
+    plot_run(run, None, Figure()).savefig(stream, format="png", dpi=dpi)
     return stream.getvalue()
 
 
-def as_html(result: "Result") -> str:
-    return f'<img alt="The run" src="data:image/png;base64,{base64.b64encode(as_png(result, 80)).decode()}">'
+def as_html(run: Curves) -> str:
+    return f'<img alt="The run" src="data:image/png;base64,{base64.b64encode(as_png(run, 80)).decode()}">'

@@ -4,25 +4,20 @@ from collections.abc import Sequence
 from functools import cached_property
 from math import nan
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
+from ..doubts import Doubt, Kind
 from ..problem.hamiltonian import EIGENSTATE_VARIANCE
-from ..problem.problem import Problem
+from ..problem.problem import Problem, system_of
 from ..storage.files import PathLike
-from ..storage.step import Step
+from ..storage.step import Step, doubts_of
 from . import tables
+from .curves import Curves, Observed
+from .outline import Outline
 from .reference import Reference, is_small
-
-if TYPE_CHECKING:
-    from ..evolution.settings import Settings
-
-
-class Observed(NamedTuple):
-    values: np.ndarray
-    errors: np.ndarray
 
 
 def _known(value: float | None) -> float | None:
@@ -39,7 +34,7 @@ class Result:
     def __init__(
         self,
         problem: Problem,
-        settings: "Settings",
+        outline: Outline,
         history: Sequence[Step],
         status: str,
         reason: str,
@@ -47,11 +42,19 @@ class Result:
         *,
         knows_hamiltonian: bool = True,
     ) -> None:
-        self.problem, self.history, self.status, self.folder = problem, list(history), status, folder
-        self.mode, self.seed = settings.mode, settings.seed
-        self._settings, self._reason, self._knows_hamiltonian = settings, reason, knows_hamiltonian
+        self.problem = problem
+        self.history = list(history)
+        self.status = status
+        self.folder = folder
+        self.mode = outline.mode
+        self.seed = outline.seed
+        self._outline = outline
+        self._reason = reason
+        self._knows_hamiltonian = knows_hamiltonian
+        self._system = system_of(problem)
         last = history[-1] if history else None
-        self._program = problem._grown(last.grown if last else ())
+        grown = last.grown if last else ()
+        self._program = self._system.grown(grown)
         self.times = np.array([step.time for step in history])
         self.energies = np.array([step.energy for step in history])
         self.energy_errors = np.array([step.energy_error for step in history])
@@ -64,12 +67,12 @@ class Result:
         self.steps = max(len(history) - 1, 0)
         self.total_shots, self.qpu_shots = (last.total_shots, last.qpu_shots) if last else (0, 0)
         self.qpu_seconds = last.qpu_seconds if last else 0.0
-        self.generators = [problem._pool[i].label(problem.num_qubits) for i in (last.grown if last else ())]
+        self.generators = [self._system.pool[i].label(problem.num_qubits) for i in grown]
         observed = np.array([step.observed for step in history]).reshape(
-            len(history), len(settings.observables), 2
+            len(history), len(outline.observables), 2
         )
-        self.observables = {name: Observed(*observed[:, i].T) for i, name in enumerate(settings.observables)}
-        self.distances = np.array([step.distance for step in history]) if settings.distance else None
+        self.observables = {name: Observed(*observed[:, i].T) for i, name in enumerate(outline.observables)}
+        self.distances = np.array([step.distance for step in history]) if outline.distance else None
 
     def circuit(self) -> QuantumCircuit:
         """The final state, with its parameters bound."""
@@ -85,15 +88,15 @@ class Result:
 
     @cached_property
     def _reference(self) -> Reference | None:
-        if not (self.history and self._knows_hamiltonian and is_small(self.problem._operator.start)):
+        if not (self.history and self._knows_hamiltonian and is_small(self._system.hamiltonian.start)):
             return None
-        return Reference(self._program, self.problem._operator, self.times, self.parameters)
+        return Reference(self._program, self._system.hamiltonian, self.times, self.parameters)
 
     @cached_property
     def _dynamics(self) -> tuple[np.ndarray, np.ndarray] | None:
         if self._reference is None or self.mode != "real":
             return None
-        return self._reference.dynamics(list(self._settings.observables.values()))
+        return self._reference.dynamics(list(self._outline.observables.values()))
 
     @cached_property
     def infidelities(self) -> np.ndarray | None:
@@ -121,23 +124,24 @@ class Result:
         """The energy of the final parameters, without any noise."""
         return self._reference.final_moments[0] if self._reference else None
 
-    @property
-    def warnings(self) -> list[str]:
-        found = [str(doubt) for step in self.history for doubt in step.doubts]
+    def _doubts(self) -> list[Doubt]:
+        found = [doubt for step in self.history for doubt in doubts_of(step)]
         if self.status != "finished":
-            found.append(f"The run is not finished ({self.status}). {self._reason}".strip())
-        elif (
-            self._reference
-            and self.mode == "imaginary"
-            and not any("eigenstate. If" in text for text in found)
-        ):
+            text = f"The run is not finished ({self.status}). {self._reason}".strip()
+            return [*found, Doubt(Kind.UNFINISHED, text)]
+        if self._reference and self.mode == "imaginary" and all(d.kind != Kind.NO_EIGENSTATE for d in found):
             variance = self._reference.final_moments[1]
-            if variance > EIGENSTATE_VARIANCE * self.problem._operator.at(self.times[-1]).norm ** 2:
-                found.append(
+            if variance > EIGENSTATE_VARIANCE * self._system.hamiltonian.at(self.times[-1]).norm ** 2:
+                text = (
                     f"The final state is no eigenstate: its energy has a variance of {variance:.3g}. "
                     "The run was too short or too noisy, or the ansatz cannot reach the ground state."
                 )
+                found.append(Doubt(Kind.NO_EIGENSTATE, text))
         return found
+
+    @property
+    def warnings(self) -> list[str]:
+        return [doubt.text for doubt in self._doubts()]
 
     def summary(self) -> dict[str, Any]:
         """The main figures as plain values, with None for what is unknown."""
@@ -163,7 +167,7 @@ class Result:
             },
             "final_parameters": self.final_parameters.tolist(),
             "generators": self.generators,
-            "hamiltonian": self.problem._origin,
+            "hamiltonian": self._system.origin,
             "seed": self.seed,
             "folder": None if self.folder is None else str(self.folder),
             "warnings": self.warnings,
@@ -196,15 +200,34 @@ class Result:
         """
         from .plots import plot_run
 
-        return plot_run(self, axes)
+        return plot_run(self._curves(), axes)
+
+    def _curves(self) -> Curves:
+        spent = np.array([step.total_shots for step in self.history])
+        return Curves(
+            mode=self.mode,
+            times=self.times,
+            shots=spent if self._outline.end_time is None else None,
+            energy=Observed(self.energies, self.energy_errors),
+            exact_energy=self.exact_energy,
+            observables=self.observables,
+            exact_observables=None if self._dynamics is None else self._dynamics[1],
+            infidelities=self.infidelities,
+            error_bounds=self.error_bounds,
+        )
 
     def _repr_html_(self) -> str:
         from .plots import as_html
 
-        return tables.html_table(tables.summary_rows(self.summary())) + (
-            as_html(self) if self.history else ""
-        )
+        picture = as_html(self._curves()) if self.history else ""
+        return tables.html_table(tables.summary_rows(self.summary())) + picture
 
     def __repr__(self) -> str:
         energy = f"energy {self.energy:.6g} ± {self.energy_error:.2g}"
         return f"<Result: {self.status}, {self.steps} steps, {energy}, {self.total_shots} shots>"
+
+
+def as_png(result: Result) -> bytes:
+    from . import plots
+
+    return plots.as_png(result._curves())  # noqa: SLF001  (this file's own)

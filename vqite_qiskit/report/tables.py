@@ -33,7 +33,7 @@ def summary_rows(summary: dict[str, Any]) -> Rows:
         "exact_energy": ("Exact ground energy", "{:.9g}"),
         "infidelity": ("Infidelity", "{:.3e}"),
         "error_bound": ("McLachlan error bound", "{:.3g}"),
-        "total_shots": ("Shots, as samples", "{:,}"),
+        "total_shots": ("Shots", "{:,}"),
         "qpu_shots": ("QPU shots", "{:,}"),
         "qpu_seconds": ("QPU seconds", "{:,.1f}"),
         "hamiltonian": ("Hamiltonian", "{}"),

@@ -1,15 +1,18 @@
 """The regularizer and the stepper of `ground_state`, which give up the path to save shots."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..measurement.equations import Equations
+from ..doubts import Doubt, Kind
+from ..measurement.measured import Measured
 from ..problem.hamiltonian import PauliSum
 from .regularizers import Regularizer, Solution
-from .steppers import Start, Stepper
+from .steppers import Move, Start, Stepper
 
-SETTLED = 3e-4  # of `unsettled`; on the tuning problems, the infidelity is then about 3e-3 above its floor
+SETTLED = 3e-4  # of `unsettled`; on the tuning problems, the infidelity is then about 3e-3 above the best
+IDLE = 1e-6  # a parameter whose squared speeds add up to less turns no gate here
+NO_NOISE = 1e-30  # stands for a variance of zero, which has no inverse
 
 
 def stiffness(hamiltonian: PauliSum) -> float:
@@ -20,25 +23,35 @@ def stiffness(hamiltonian: PauliSum) -> float:
     return float(2 * load.max())
 
 
-def _scales(equations: Equations) -> np.ndarray:
+def _scales(measured: Measured) -> np.ndarray:
     """How fast each parameter turns its gates. In these units no choice depends on how θ is scaled."""
-    squares = np.bincount(equations._jacobian.indices, equations._jacobian.data**2, len(equations.force))
-    return np.sqrt(np.where(squares > 1e-6, squares, 1.0))
+    jacobian = measured.jacobian
+    squares = np.bincount(jacobian.indices, jacobian.data**2, len(measured.force))
+    return np.sqrt(np.where(squares > IDLE, squares, 1.0))
 
 
-def _metric_variance(equations: Equations) -> float:
-    """The summed variance of a row of M."""
-    moments, plan = equations._moments, equations._plan
+def _metric_variance(measured: Measured) -> float:
+    """The summed variance of a row of M. Each reading enters two entries, with a factor of 1/4."""
+    moments, plan = measured.moments, measured.plan
     if moments.tallies is None:
         return 0.0
     table = plan.table
-    variances = moments.tallies.covariances[table.pair_start[:-1]] / moments.tallies.shots[table.circuit]
+    variances = moments.tallies.covariances[table.own_pair] / moments.tallies.shots[table.circuit]
     of_metric = (table.quantity >= plan.correlations.start) | (table.quantity < plan.size)
     return float((variances * moments.shares**2)[of_metric].sum() / (8 * max(plan.size, 1)))
 
 
 @dataclass(frozen=True)
-class AveragedMetric(Regularizer):
+class MeanMetric:
+    """M averaged over the steps so far, the variance left in a row of it, and the angles it was last at."""
+
+    metric: np.ndarray | None = None
+    variance: float = 0.0
+    angles: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class AveragedMetric(Regularizer[MeanMetric]):
     """M only steers the descent and changes slowly, so it is averaged over steps, by their precision.
 
     Args:
@@ -58,31 +71,49 @@ class AveragedMetric(Regularizer):
     reach: float = 0.5
     clip: bool = True
 
+    def initial_state(self) -> MeanMetric:
+        return MeanMetric()
+
     def invert(self, eigenvalues: np.ndarray) -> np.ndarray:
         return 1 / (np.maximum(eigenvalues, 0) + self.epsilon)
 
-    def solve(self, equations: Equations, memory: dict[str, np.ndarray]) -> Solution:
-        angles, metric = equations._point.angles, equations.metric
-        variance = _metric_variance(equations) + 1e-30
-        if "metric" in memory and memory["metric"].shape == metric.shape and len(angles):
-            moved = np.sqrt(np.mean((angles - memory["metric_angles"]) ** 2))
-            kept = self.keep * np.exp(-moved / self.reach) / memory["metric_variance"]
-            metric = (kept * memory["metric"] + metric / variance) / (kept + 1 / variance)
-            variance = 1 / (kept + 1 / variance)
-        memory.update(metric=metric, metric_variance=np.array(variance), metric_angles=angles)
-        scales = _scales(equations)
-        spectrum, vectors = np.linalg.eigh(metric / np.outer(scales, scales))
+    def _averaged(self, measured: Measured, before: MeanMetric) -> MeanMetric:
+        angles, metric = measured.point.angles, measured.metric
+        variance = _metric_variance(measured) + NO_NOISE
+        if before.metric is None or before.metric.shape != metric.shape or not len(angles):
+            return MeanMetric(metric, variance, angles)
+        moved = np.sqrt(np.mean((angles - before.angles) ** 2))
+        kept = self.keep * np.exp(-moved / self.reach) / before.variance
+        precision = kept + 1 / variance
+        return MeanMetric((kept * before.metric + metric / variance) / precision, 1 / precision, angles)
+
+    def solve(self, measured: Measured, state: MeanMetric) -> tuple[Solution, MeanMetric]:
+        mean = self._averaged(measured, state)
+        scales = _scales(measured)
+        spectrum, vectors = np.linalg.eigh(mean.metric / np.outer(scales, scales))
         vectors /= scales[:, None]
         kept_spectrum = np.maximum(spectrum, 0) if self.clip else spectrum
-        force_errors = equations._moments.errors[equations._plan.forces]
-        shaking = np.linalg.norm(force_errors) / np.sqrt(max(len(angles), 1)) / self.stiffness
-        epsilon = self.epsilon + self.noise * 2 * np.sqrt(variance) + self.shake * shaking
+        force_errors = measured.moments.errors[measured.plan.forces]
+        shaking = np.linalg.norm(force_errors) / np.sqrt(max(len(measured.point.angles), 1)) / self.stiffness
+        epsilon = self.epsilon + self.noise * 2 * np.sqrt(mean.variance) + self.shake * shaking
         inverse = (vectors / (kept_spectrum + epsilon)) @ vectors.T
-        return Solution(equations, inverse, inverse @ equations.force, spectrum)
+        return Solution(measured, inverse, inverse @ measured.force, spectrum), mean
 
 
 @dataclass(frozen=True)
-class Descent(Stepper):
+class Momentum:
+    """The last move, and sums over the last steps, each weighted by its shots."""
+
+    move: np.ndarray | None = None
+    tail_weight: float = 0.0
+    tail_parameters: np.ndarray | float = 0.0
+    tail_force: np.ndarray | float = 0.0
+    tail_noise: float = 0.0
+    unsettled: float = np.inf  # about the infidelity that the force left at the end stands for
+
+
+@dataclass(frozen=True)
+class Descent(Stepper[Momentum]):
     """Euler steps with momentum, which return an average of the last iterates.
 
     Args:
@@ -101,39 +132,49 @@ class Descent(Stepper):
     max_move: float = 0.28
     tail: float = 0.32
 
-    def step(self, at: Start) -> tuple[float, np.ndarray]:
-        theta, here, memory = at.theta, at.here, at.memory
-        equations = here.equations
-        if "move" not in memory or len(memory["move"]) != len(theta):
-            zeros = np.zeros_like(theta)
-            memory.update(move=zeros, tail_parameters=zeros, tail_force=zeros)
-            memory.update(tail_weight=np.array(0.0), tail_noise=np.array(0.0))
-        dt = self.rate / self.stiffness
-        move = dt * here.velocity + self.momentum * memory["move"]
-        cut = self.max_move / max(np.abs(move * _scales(equations)).max(initial=0), self.max_move)
-        memory["move"] = cut * move
-        after = theta + cut * move
-        if memory["step"] + 1 >= (1 - self.tail) * self.steps:
-            weight = float(equations.total_shots)
-            memory["tail_weight"] = memory["tail_weight"] + weight
-            memory["tail_parameters"] = memory["tail_parameters"] + weight * after
-            memory["tail_force"] = memory["tail_force"] + weight * equations.force
-            memory["tail_noise"] = memory["tail_noise"] + weight**2 * memory["force_noise"]
-            force = memory["tail_force"]
-            # A force V that is left, or hidden by noise, stands for an infidelity of about VᵀAV / ω² or more.
-            left = (force @ here.inverse @ force + memory["tail_noise"]) / memory["tail_weight"] ** 2
-            memory["unsettled"] = np.array(left / self.stiffness**2)
-        return at.time + cut * dt / (1 - self.momentum), after
+    def initial_state(self) -> Momentum:
+        return Momentum()
 
-    def conclude(self, theta: np.ndarray, memory: dict[str, np.ndarray]) -> np.ndarray:
-        if memory.get("tail_weight", 0) > 0 and len(memory["tail_parameters"]) == len(theta):
-            return memory["tail_parameters"] / memory["tail_weight"]
+    def step(self, at: Start, state: Momentum) -> tuple[Move, Momentum]:
+        last_move = state.move
+        if last_move is None or len(last_move) != len(at.theta):  # the ansatz has grown
+            state, last_move = Momentum(unsettled=state.unsettled), np.zeros_like(at.theta)
+        dt = self.rate / self.stiffness
+        move = dt * at.here.velocity + self.momentum * last_move
+        largest = np.abs(move * _scales(at.here.measured)).max(initial=0)
+        cut = self.max_move / max(largest, self.max_move)
+        after = at.theta + cut * move
+        state = replace(state, move=cut * move)
+        if at.number + 1 >= (1 - self.tail) * self.steps:
+            state = self._with_tail(state, at.here, after)
+        return Move(at.time + cut * dt / (1 - self.momentum), after), state
+
+    def _with_tail(self, state: Momentum, here: Solution, after: np.ndarray) -> Momentum:
+        shots = float(here.measured.total_shots)
+        weight = state.tail_weight + shots
+        force = state.tail_force + shots * here.measured.force
+        noise = state.tail_noise + shots**2 * here.force_noise
+        # A force V that is left, or hidden by noise, stands for an infidelity of about VᵀAV / ω² or more.
+        left = (force @ here.inverse @ force + noise) / weight**2
+        return replace(
+            state,
+            tail_weight=weight,
+            tail_parameters=state.tail_parameters + shots * after,
+            tail_force=force,
+            tail_noise=noise,
+            unsettled=left / self.stiffness**2,
+        )
+
+    def conclude(self, theta: np.ndarray, state: Momentum) -> np.ndarray:
+        if state.tail_weight > 0 and np.shape(state.tail_parameters) == theta.shape:
+            return np.asarray(state.tail_parameters / state.tail_weight)
         return theta
 
-    def doubts(self, memory: dict[str, np.ndarray]) -> list[str]:
-        if memory.get("unsettled", np.inf) < SETTLED:
+    def doubts(self, state: Momentum) -> list[Doubt]:
+        if state.unsettled < SETTLED:
             return []
-        return [
+        text = (
             "The budget is too small to have converged: the force at the end is not yet small, or is lost in "
             "its noise. The energy is right for the parameters returned. Spend more shots to lower it."
-        ]
+        )
+        return [Doubt(Kind.UNSETTLED, text)]

@@ -1,33 +1,49 @@
-"""Ways to invert a metric that is singular or noisy."""
+"""Ways to solve M θ̇ = V with a metric that is singular or noisy."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
 from .. import checks
-from ..measurement.equations import Equations
+from ..measurement.measured import Measured
+from ..measurement.sensitivity import circuit_weights
+from ..parts import NoState, Part, State
+
+CANCELLED = 1e-9  # of ε; few shots can give an eigenvalue of exactly -ε, which ε then cancels
+ROUNDING = 1e-14  # an M below this is zero, and has no direction worth keeping
 
 
-class Solution(NamedTuple):
+@dataclass(frozen=True)
+class Solution:
     """θ̇ = A V, with A the regularized `inverse` of M and `spectrum` the eigenvalues of M."""
 
-    equations: Equations
+    measured: Measured
     inverse: np.ndarray
     velocity: np.ndarray
     spectrum: np.ndarray
 
+    @cached_property
+    def energy_weights(self) -> np.ndarray:
+        """Each circuit's weight in δVᵀAδV, by which noise raises the energy near a minimum."""
+        return circuit_weights(self.measured, self.inverse, np.zeros_like(self.velocity))
 
-class Regularizer(ABC):
+    @property
+    def force_noise(self) -> float:
+        """The mean of δVᵀAδV over the noise of this measurement."""
+        return float(np.sum(self.energy_weights**2 / self.measured.shots))
+
+
+class Regularizer(Part[State], ABC):
     @abstractmethod
     def invert(self, eigenvalues: np.ndarray) -> np.ndarray:
         """What stands for 1/λ, for each eigenvalue of M."""
 
-    def solve(self, equations: Equations, memory: dict[str, np.ndarray]) -> Solution:
-        spectrum, vectors = np.linalg.eigh(equations.metric)
+    def solve(self, measured: Measured, state: State) -> tuple[Solution, State]:
+        spectrum, vectors = np.linalg.eigh(measured.metric)
         inverse = (vectors * self.invert(spectrum)) @ vectors.T
-        return Solution(equations, inverse, inverse @ equations.force, spectrum)
+        return Solution(measured, inverse, inverse @ measured.force, spectrum), state
 
 
 def _reciprocal(values: np.ndarray, kept: np.ndarray) -> np.ndarray:
@@ -35,8 +51,13 @@ def _reciprocal(values: np.ndarray, kept: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Tikhonov(Regularizer):
-    """θ̇ = (M + ε)⁻¹ V."""
+class Tikhonov(Regularizer[NoState]):
+    """θ̇ = (M + ε)⁻¹ V.
+
+    Args:
+        epsilon: ε. Directions in which M is below it are slowed down, so that noise cannot drive them. The
+            entries of M are at most 1/4 for plain rotations. Keep ε above their noise.
+    """
 
     epsilon: float = 1e-2
 
@@ -45,12 +66,17 @@ class Tikhonov(Regularizer):
 
     def invert(self, eigenvalues: np.ndarray) -> np.ndarray:
         shifted = eigenvalues + self.epsilon
-        return _reciprocal(shifted, np.abs(shifted) > 1e-9 * self.epsilon)  # few shots can give exactly -ε
+        return _reciprocal(shifted, np.abs(shifted) > CANCELLED * self.epsilon)
 
 
 @dataclass(frozen=True)
-class Truncation(Regularizer):
-    """Invert M on its eigenvalues above ε, or with `relative`, above ε times the largest."""
+class Truncation(Regularizer[NoState]):
+    """θ̇ = M⁻¹ V in the directions in which M is large enough, and zero in the others.
+
+    Args:
+        epsilon: The eigenvalue of M up to which a direction stands still.
+        relative: Whether `epsilon` is a share of the largest eigenvalue.
+    """
 
     epsilon: float = 1e-4
     relative: bool = False
@@ -59,6 +85,5 @@ class Truncation(Regularizer):
         checks.settle(self, epsilon=checks.positive("epsilon", self.epsilon), relative=bool(self.relative))
 
     def invert(self, eigenvalues: np.ndarray) -> np.ndarray:
-        # An M that is zero but for rounding has no direction worth keeping.
-        cutoff = max(self.epsilon * eigenvalues.max(initial=0), 1e-14) if self.relative else self.epsilon
+        cutoff = max(self.epsilon * eigenvalues.max(initial=0), ROUNDING) if self.relative else self.epsilon
         return _reciprocal(eigenvalues, eigenvalues > cutoff)

@@ -8,39 +8,52 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from .. import checks
+from ..doubts import Doubt
 from ..errors import RunError
+from ..parts import NoState, Part, State
 from .regularizers import Solution
+
+SLIVER = 1e-9  # of a step; what rounding leaves before the end time joins the last step
+MULTISTEP = ("BDF", "LSODA")
+MULTISTEP_STEPS = 25  # in one row, since those methods gain their order only over several steps
+IDLE_ROWS = 100  # of a run without parameters, whose pool is screened in each
 
 
 class Start(NamedTuple):
-    """Where a step begins. `field` measures θ̇ at another time and place."""
+    """Where a step begins."""
 
+    number: int
     time: float
     theta: np.ndarray
     here: Solution
-    end: float
-    field: Callable[[float, np.ndarray], np.ndarray]
-    memory: dict[str, np.ndarray]
+    end: float | None  # the time to land on, if the run has one
+    velocity_at: Callable[[float, np.ndarray], np.ndarray]  # measures θ̇ at another time and place
 
 
-class Stepper(ABC):
+class Move(NamedTuple):
+    """Where a step ends."""
+
+    time: float
+    theta: np.ndarray
+
+
+class Stepper(Part[State], ABC):
     stages: ClassVar[int] = 1  # measurements of M and V in a step
 
     @abstractmethod
-    def step(self, at: Start) -> tuple[float, np.ndarray]:
-        """The next time, at most `end`, and the parameters there."""
+    def step(self, at: Start, state: State) -> tuple[Move, State]: ...
 
-    def conclude(self, theta: np.ndarray, memory: dict[str, np.ndarray]) -> np.ndarray:
+    def conclude(self, theta: np.ndarray, state: State) -> np.ndarray:
         """The parameters to return, given those after the last step."""
         return theta
 
-    def doubts(self, memory: dict[str, np.ndarray]) -> list[str]:
+    def doubts(self, state: State) -> list[Doubt]:
         """Warnings about the parameters returned."""
         return []
 
 
 @dataclass(frozen=True)
-class FixedStepper(Stepper):
+class FixedStepper(Stepper[NoState]):
     max_dt: float = 0.02
     max_dtheta: float | None = 0.05
 
@@ -49,41 +62,66 @@ class FixedStepper(Stepper):
         checks.settle(self, max_dt=checks.positive("max_dt", self.max_dt), max_dtheta=limit)
 
     def _next_time(self, at: Start) -> float:
-        time, end, dt, fastest = at.time, at.end, self.max_dt, np.abs(at.here.velocity).max(initial=0)
+        dt = self.max_dt
+        fastest = np.abs(at.here.velocity).max(initial=0)
         if self.max_dtheta is not None and fastest * dt > self.max_dtheta:
             dt = self.max_dtheta / fastest
-        return (
-            end if time + dt * (1 + 1e-9) >= end else float(time + dt)
-        )  # rounding leaves no sliver of a step
+        if at.end is not None and at.time + dt * (1 + SLIVER) >= at.end:
+            return at.end
+        return float(at.time + dt)
 
 
 @dataclass(frozen=True)
 class Euler(FixedStepper):
-    """θ += θ̇ δt, with δt ≤ `max_dt` and no parameter moving by more than `max_dtheta` (None: no limit)."""
+    """θ += θ̇ δt, with the longest δt that both limits allow.
 
-    def step(self, at: Start) -> tuple[float, np.ndarray]:
+    Args:
+        max_dt: The longest step in time, in units of 1/energy.
+        max_dtheta: The most that any parameter may move in a step, or None for no limit.
+    """
+
+    def step(self, at: Start, state: NoState) -> tuple[Move, NoState]:
         after = self._next_time(at)
-        return after, at.theta + (after - at.time) * at.here.velocity
+        return Move(after, at.theta + (after - at.time) * at.here.velocity), state
 
 
 @dataclass(frozen=True)
 class RK4(FixedStepper):
-    """The classical fourth-order Runge-Kutta step, which measures four times. δt is chosen as for `Euler`."""
+    """The classical fourth-order Runge-Kutta step, which measures M and V four times.
+
+    Args:
+        max_dt: The longest step in time, in units of 1/energy.
+        max_dtheta: The most that any parameter may move at its first speed, or None for no limit.
+    """
 
     stages: ClassVar[int] = 4
 
-    def step(self, at: Start) -> tuple[float, np.ndarray]:
-        time, theta, field, after = at.time, at.theta, at.field, self._next_time(at)
-        dt, first = after - time, at.here.velocity
-        second = field(time + dt / 2, theta + dt / 2 * first)
-        third = field(time + dt / 2, theta + dt / 2 * second)
-        fourth = field(after, theta + dt * third)
-        return after, theta + dt / 6 * (first + 2 * second + 2 * third + fourth)
+    def step(self, at: Start, state: NoState) -> tuple[Move, NoState]:
+        after = self._next_time(at)
+        dt = after - at.time
+        first = at.here.velocity
+        second = at.velocity_at(at.time + dt / 2, at.theta + dt / 2 * first)
+        third = at.velocity_at(at.time + dt / 2, at.theta + dt / 2 * second)
+        fourth = at.velocity_at(after, at.theta + dt * third)
+        return Move(after, at.theta + dt / 6 * (first + 2 * second + 2 * third + fourth)), state
 
 
 @dataclass(frozen=True)
-class SciPy(Stepper):
-    """One of SciPy's adaptive integrators. Shot noise defeats their error control, so they need "exact"."""
+class StepSize:
+    """The δt that an adaptive integrator would try next."""
+
+    dt: float | None = None
+
+
+@dataclass(frozen=True)
+class SciPy(Stepper[StepSize]):
+    """One of SciPy's adaptive integrators. Shot noise defeats their error control, so they need "exact".
+
+    Args:
+        method: "RK23", "RK45", "DOP853", "Radau", "BDF" or "LSODA".
+        rtol, atol: The relative and the absolute error that a step may make in the parameters.
+        max_dt: The longest step in time, or None for no limit.
+    """
 
     method: str = "RK45"
     rtol: float = 1e-6
@@ -91,7 +129,7 @@ class SciPy(Stepper):
     max_dt: float | None = None
 
     def __post_init__(self) -> None:
-        checks.choice("SciPy method", self.method, ("RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA"))
+        checks.choice("SciPy method", self.method, ("RK23", "RK45", "DOP853", "Radau", *MULTISTEP))
         checks.settle(
             self,
             rtol=checks.positive("rtol", self.rtol),
@@ -99,23 +137,33 @@ class SciPy(Stepper):
             max_dt=None if self.max_dt is None else checks.positive("max_dt", self.max_dt),
         )
 
-    def step(self, at: Start) -> tuple[float, np.ndarray]:
+    def initial_state(self) -> StepSize:
+        return StepSize()
+
+    def step(self, at: Start, state: StepSize) -> tuple[Move, StepSize]:
         from scipy import integrate
 
-        time, theta, here, end, field, memory = at
-        if not len(theta):
-            return min(time + (self.max_dt or end / 100), end), theta
+        assert at.end is not None
+        if not len(at.theta):
+            return Move(min(at.time + (self.max_dt or at.end / IDLE_ROWS), at.end), at.theta), state
+
+        def velocity(time: float, theta: np.ndarray) -> np.ndarray:
+            is_here = time == at.time and np.array_equal(theta, at.theta)
+            return at.here.velocity if is_here else at.velocity_at(time, theta)
+
         # A new solver takes each step, so that the stored step size is all that a resumed run needs.
-        size = min(float(memory["step_size"]), end - time) if "step_size" in memory else None
         solver = getattr(integrate, self.method)(
-            lambda t, y: here.velocity if t == time and np.array_equal(y, theta) else field(t, y),
-            *(time, theta, end),
-            **{"first_step": size, "rtol": self.rtol, "atol": self.atol, "max_step": self.max_dt or np.inf},
+            velocity,
+            t0=at.time,
+            y0=at.theta,
+            t_bound=at.end,
+            first_step=None if state.dt is None else min(state.dt, at.end - at.time),
+            rtol=self.rtol,
+            atol=self.atol,
+            max_step=self.max_dt or np.inf,
         )
-        # Multistep methods gain their order only over several steps.
-        for _ in range(25 if self.method in ("BDF", "LSODA") else 1):
+        multistep = self.method in MULTISTEP
+        for _ in range(MULTISTEP_STEPS if multistep else 1):
             if solver.status == "running" and (message := solver.step()):
                 raise RunError(f"SciPy's {self.method} failed at t = {solver.t:g}: {message}")
-        if self.method not in ("BDF", "LSODA"):
-            memory["step_size"] = np.array(solver.h_abs)
-        return float(solver.t), solver.y
+        return Move(float(solver.t), solver.y), state if multistep else StepSize(float(solver.h_abs))

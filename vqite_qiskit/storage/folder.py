@@ -14,16 +14,19 @@ import numpy as np
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import SparsePauliOp
 
-from .. import __version__
 from ..errors import InputError
 from ..measurement.tally import Counts
 from ..problem.problem import Problem
+from ..version import __version__
+from . import format1, states
 from .files import PathLike, read_json, write_json, write_whole
 from .problems import problem_from_files, problem_to_files
+from .states import State
 from .step import Step
 
-FORMAT = 1
+FORMAT = 2
 _LIBRARIES = ("qiskit", "qiskit-aer", "qiskit-ibm-runtime", "numpy", "scipy", "numba")
+_HEADER_KEYS = {"format", "versions", "settings", "backend", "problem"}
 _DAMAGE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error, QiskitError)
 
 
@@ -73,14 +76,15 @@ class RunFolder:
             study = " It is a study, which vq.study opens." if (self.path / "study.json").exists() else ""
             raise InputError(f"{self.path} is not a run folder: it has no run.json.{study}")
         header = read_json(self.path / "run.json")
-        if not isinstance(header, dict) or not {
-            "format",
-            "versions",
-            "settings",
-            "backend",
-            "problem",
-        } <= set(header):
+        if not isinstance(header, dict) or not _HEADER_KEYS.issubset(header):
             raise InputError(f"{self.path / 'run.json'} is damaged: it lacks entries that every run has.")
+        if header["format"] == 1:
+            try:
+                header |= {"format": FORMAT, "settings": format1.migrated_settings(header["settings"])}
+            except _DAMAGE as error:
+                raise InputError(
+                    f"The settings in {self.path / 'run.json'} are damaged: {error!r}"
+                ) from error
         if header["format"] != FORMAT:
             raise InputError(
                 f"{self.path} has the format {header['format']!r}, and this release reads up to {FORMAT}. "
@@ -103,8 +107,8 @@ class RunFolder:
     def _step_path(self, index: int) -> Path:
         return self.path / "steps" / f"{index:06d}.npz"
 
-    def append(self, step: Step, counts: Counts | None, memory: dict[str, np.ndarray]) -> None:
-        arrays: dict[str, Any] = step.arrays() | {f"memory.{name}": value for name, value in memory.items()}
+    def append(self, step: Step, counts: Counts | None, state: object) -> None:
+        arrays: dict[str, Any] = step.arrays() | states.as_arrays(state, "state")
         if counts is not None:
             arrays |= {f"tally.{n}": getattr(counts, n) for n in ("circuit", "start", "outcomes", "counts")}
             if counts.levels is not None:
@@ -114,11 +118,12 @@ class RunFolder:
         self._step_path(0).parent.mkdir(exist_ok=True)
         write_whole(self._step_path(step.index), stream.getvalue())
 
-    def _read(self, index: int, take: Callable[[Any], Any]) -> Any:
+    def _read(self, index: int, take: Callable[[dict[str, np.ndarray]], State]) -> State:
         path = self._step_path(index)
         try:
             with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-                return take(arrays)
+                wanted = {name: arrays[name] for name in arrays if not name.startswith("tally.")}
+            return take(format1.migrated_row(wanted))
         except _DAMAGE as error:
             raise InputError(
                 f"{path} is missing or damaged ({error}). Restore it, or move it and all later steps away "
@@ -129,11 +134,9 @@ class RunFolder:
         size = len(list(self._step_path(0).parent.glob("[0-9]" * 6 + "*.npz")))
         return [self._read(index, Step.from_arrays) for index in range(size)]
 
-    def memory(self, index: int) -> dict[str, np.ndarray]:
-        return self._read(
-            index,
-            lambda arrays: {n.removeprefix("memory."): arrays[n] for n in arrays if n.startswith("memory.")},
-        )
+    def state(self, index: int, initial: State) -> State:
+        """What the run carried on from this row."""
+        return self._read(index, lambda arrays: states.from_arrays(initial, "state", arrays))
 
     def status(self) -> dict[str, str]:
         """Why a run without a last row stopped, as far as it could say."""

@@ -11,7 +11,8 @@ from qiskit.quantum_info import SparsePauliOp
 
 from ..errors import InputError
 from ..problem.adaptive import Adaptive
-from ..problem.problem import Problem
+from ..problem.hamiltonian import FileInfo
+from ..problem.problem import Problem, system_of
 
 QPY_VERSION = 17  # which the oldest Qiskit that we support can read, so that folders move between machines
 
@@ -26,21 +27,22 @@ def _time_circuit(operator: SparsePauliOp) -> QuantumCircuit:
 
 
 def problem_to_files(problem: Problem) -> tuple[dict[str, Any], bytes]:
-    operator, width = problem._operator, problem.num_qubits
-    circuits = [problem._program.circuit(whole_rotations=True)]
+    system = system_of(problem)
+    operator = system.hamiltonian
+    circuits = [system.program.circuit(whole_rotations=True)]
     record: dict[str, Any] = {
         "hamiltonian": operator.start.terms(),
         "time_dependence": "function" if operator.is_function else None,
-        "origin": problem._origin,
+        "origin": system.origin,
         "parameters": [parameter.name for parameter in problem.parameters],
         "initial_parameters": problem.initial_parameters.tolist(),
     }
     if operator.time_dependent and not operator.is_function:
         record |= {"time_dependence": "parameter", "labels": operator.source.paulis.to_labels()}
         circuits.append(_time_circuit(operator.source))
-    if isinstance(ansatz := problem.ansatz, Adaptive):
+    if (ansatz := system.adaptive) is not None:
         limits = {name: getattr(ansatz, name) for name in ("threshold", "max_parameters", "max_cz")}
-        record["adaptive"] = {"pool": [pauli.label(width) for pauli in problem._pool], **limits}
+        record["adaptive"] = {"pool": [pauli.label(system.num_qubits) for pauli in system.pool], **limits}
     stream = io.BytesIO()
     qpy.dump(circuits, stream, version=max(QPY_VERSION, qpy.QPY_COMPATIBILITY_VERSION))
     return record, stream.getvalue()
@@ -52,6 +54,7 @@ def problem_from_files(
     """Without the `function` that a run's H was, the problem holds H(0) and is for reading only."""
     circuit, *timed = qpy.load(io.BytesIO(content))
     hamiltonian: Any = SparsePauliOp.from_list([tuple(term) for term in record["hamiltonian"]])
+    hamiltonian.file_info = FileInfo(record["origin"])
     if function is not None:
         if record["time_dependence"] != "function":
             raise InputError("This run's Hamiltonian is stored in its folder, so leave `hamiltonian` out.")
@@ -65,5 +68,4 @@ def problem_from_files(
     problem = Problem(hamiltonian, ansatz, record["initial_parameters"])
     if [parameter.name for parameter in problem.parameters] != record["parameters"]:
         raise InputError("The stored circuit's parameters are not the ones that the run lists.")
-    problem._origin = record["origin"]
     return problem

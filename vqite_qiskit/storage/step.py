@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..doubts import Doubt, Kind
+
 
 def _nothing() -> np.ndarray:
     return np.zeros(0)
@@ -37,6 +39,7 @@ class Step:
     next_time: float = nan  # NaN in the last row
     next_parameters: np.ndarray = field(default_factory=_nothing)
     doubts: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=str))  # warnings raised here
+    doubt_kinds: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=str))
 
     @property
     def is_last(self) -> bool:
@@ -55,3 +58,7 @@ class Step:
     def from_arrays(cls, arrays: Any) -> "Step":
         values = {entry.name: arrays[entry.name] for entry in fields(cls)}
         return cls(**{name: value if value.ndim else value.item() for name, value in values.items()})
+
+
+def doubts_of(step: Step) -> list[Doubt]:
+    return [Doubt(Kind(kind), str(text)) for kind, text in zip(step.doubt_kinds, step.doubts, strict=True)]

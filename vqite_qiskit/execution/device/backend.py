@@ -12,15 +12,16 @@ from qiskit.providers import BackendV2
 
 from ...errors import InputError
 from ...measurement.circuits import Templates
+from ...measurement.moments import Moments
 from ...measurement.plan import Plan
 from ...measurement.tally import Counts, Histogram
-from ...problem.problem import Problem
-from ..base import PerPlan, Request, SampledBackend
+from ...problem.system import System
+from ..base import Backend, PerPlan, Request
 from ..options import Device
-from . import readout
 from .chips import Chip
 from .compiler import Compiler, Piece
 from .layout import Layout, choose_layout
+from .readout import Calibration, levels
 from .schedule import (
     CALIBRATIONS,
     JOB_SECONDS,
@@ -33,7 +34,9 @@ from .schedule import (
 )
 
 Found = dict[tuple[int, int], tuple[np.ndarray, np.ndarray]]  # by circuit and tile: outcomes and their counts
-MOST_SAMPLED = 600
+MOST_SAMPLED = 600  # circuits that an estimate transpiles, which takes some seconds
+SCHEDULE_STREAM, CALIBRATION_STREAM = 1, 2  # of random numbers, beside that of the shots
+LONGER_CIRCUITS = 1.2  # a margin for the circuits that a sample missed
 
 
 class Pieces:
@@ -66,9 +69,9 @@ class Pieces:
         return [self[circuit] for circuit in np.linspace(0, size - 1, wanted).round().astype(int).tolist()]
 
 
-class DeviceBackend(SampledBackend):
+class DeviceBackend(Backend[Calibration]):
     def __init__(
-        self, device: BackendV2, options: Device, problem: Problem, stored: dict[str, Any] | None
+        self, device: BackendV2, options: Device, system: System, stored: dict[str, Any] | None
     ) -> None:
         self.chip = chip = Chip(device)
         if stored and stored["device"] != chip.name:
@@ -77,7 +80,7 @@ class DeviceBackend(SampledBackend):
         self.layout = (
             Layout.from_json(stored["layout"])
             if stored
-            else choose_layout(problem, chip, most, tuple(options.exclude))
+            else choose_layout(system.program, chip, most, tuple(options.exclude))
         )
         self.tiles = len(self.layout.tiles)
         self.mitigated = bool(chip.readout.any() if options.mitigation is None else options.mitigation)
@@ -107,7 +110,7 @@ class DeviceBackend(SampledBackend):
 
     def most_seconds(self, plan: Plan, total: int, measurements: int) -> float:
         """An upper bound on the QPU time of `total` samples."""
-        shot = self.chip.delay + 1.2 * max(piece.seconds for piece in self.pieces(plan).sample())
+        shot = self.chip.delay + LONGER_CIRCUITS * max(piece.seconds for piece in self.pieces(plan).sample())
         executions = total / self.tiles
         splits = 2 * max(executions / MOST_EXECUTIONS, executions * shot / MOST_SECONDS)
         return executions * shot + JOB_SECONDS * (measurements + int(splits))
@@ -116,9 +119,15 @@ class DeviceBackend(SampledBackend):
     def execute(self, request: Request, pieces: Pieces, schedule: Schedule) -> tuple[Found, float]:
         """The outcomes, and the QPU seconds that they took."""
 
-    def sample(self, request: Request) -> Counts:
-        pieces = self.pieces(request.plan)
-        schedule = self.schedule(request.plan, request.shots, request.random(1))
+    def initial_state(self) -> Calibration:
+        return Calibration()
+
+    def measure(self, request: Request, state: Calibration) -> tuple[Moments, Calibration]:
+        plan = request.plan
+        if not len(request.shots):
+            return Moments.of_constants(plan), state
+        pieces = self.pieces(plan)
+        schedule = self.schedule(plan, request.shots, request.random(SCHEDULE_STREAM))
         found, seconds = self.execute(request, pieces, schedule)
         measured = [(circuit, tile) for circuit, tile in found if circuit >= 0]
         counts = Counts.join([Histogram(circuit, *found[circuit, tile]) for circuit, tile in measured])
@@ -126,14 +135,17 @@ class DeviceBackend(SampledBackend):
         counts.calibration_shots = total - int(counts.counts.sum())
         counts.qpu_shots, counts.qpu_seconds = total // self.tiles, seconds
         if self.mitigated:
-            by_qubit = self._levels(request, found)
-            counts.levels = np.ones((len(by_qubit), len(measured), request.plan.table.widths.max(), 2))
+            pooled = state.pooled_with(self._calibration_counts(found))
+            reported = self.chip.readout[np.array(self.layout.tiles)]
+            by_qubit = levels(pooled, reported, request.random(CALIBRATION_STREAM))
+            counts.levels = np.ones((len(by_qubit), len(measured), plan.table.widths.max(), 2))
             for histogram, (circuit, tile) in enumerate(measured):
                 read = list(pieces[circuit].read)
                 counts.levels[:, histogram, : len(read)] = by_qubit[:, tile, read]
-        return counts
+            state = Calibration(pooled)
+        return Moments.from_counts(plan, request.point, counts), state
 
-    def _levels(self, request: Request, found: Found) -> np.ndarray:
+    def _calibration_counts(self, found: Found) -> np.ndarray:
         width = len(self.layout.tiles[0])
         counts = np.zeros((self.tiles, width, 2, 2))
         for prepared, circuit in enumerate(CALIBRATIONS):
@@ -141,8 +153,7 @@ class DeviceBackend(SampledBackend):
                 outcomes, times = found[circuit, tile]
                 ones = times @ np.unpackbits(outcomes, axis=1, count=width, bitorder="little")
                 counts[tile, :, prepared] = np.column_stack([times.sum() - ones, ones])
-        request.memory["readout"] = counts = readout.pooled(request.memory.get("readout"), counts)
-        return readout.levels(counts, self.chip.readout[np.array(self.layout.tiles)], request.random(2))
+        return counts
 
 
 def blocks_by_place(schedule: Schedule) -> dict[tuple[int, int], int]:

@@ -10,6 +10,10 @@ from ... import checks
 from ...errors import InputError
 
 USUAL_DELAY = 250e-6  # seconds between shots, where a device does not say
+DEAD = 0.4  # an error from which a qubit or coupler carries next to no signal
+BAD = 5  # times the chip's median error
+# Errors below these are good, however low the median is.
+GOOD_READOUT, GOOD_SINGLE, GOOD_ENTANGLER = 0.02, 0.002, 0.005
 
 
 @cache
@@ -29,7 +33,7 @@ def is_stock_fake(device: BackendV2) -> bool:
     return type(device) is _fake_classes().get(device.name)
 
 
-def find_device(device: Any) -> BackendV2:
+def find_device(device: str | BackendV2 | None) -> BackendV2:
     return (
         device
         if isinstance(device, BackendV2)
@@ -70,11 +74,13 @@ class Chip:
         """The neighbours of each qubit that works, or with `strict`, that is near the median or better."""
 
         def limit(errors: Any, least: float) -> float:
-            return min(max(5 * float(np.median(errors)), least), 0.4) if strict else 0.4
+            return min(max(BAD * float(np.median(errors)), least), DEAD) if strict else DEAD
 
-        good = (self.readout <= limit(self.readout, 0.02)) & (self.single <= limit(self.single, 0.002))
+        good = (self.readout <= limit(self.readout, GOOD_READOUT)) & (
+            self.single <= limit(self.single, GOOD_SINGLE)
+        )
         neighbours: dict[int, list[int]] = {int(q): [] for q in np.flatnonzero(good) if q not in exclude}
-        worst = limit(list(self.edges.values()), 0.005)
+        worst = limit(list(self.edges.values()), GOOD_ENTANGLER)
         for (first, second), error in sorted(self.edges.items()):
             if error <= worst and first in neighbours and second in neighbours:
                 neighbours[first].append(second)

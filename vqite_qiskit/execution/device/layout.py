@@ -10,11 +10,13 @@ import numpy as np
 import rustworkx as rx
 
 from ...errors import InputError
-from ...problem.problem import Problem
+from ...problem.program import Program
 from .chips import Chip
 
 BEAM = 6000  # partial embeddings kept; for small systems that is all of them
-PACKINGS = 300
+PACKINGS = 300  # random sweeps across the chip, which take about a second in all
+# A place is priced by its errors, with about this many gates for each reading of a qubit.
+SINGLE_GATES, GATES_ON_AN_EDGE = 10, 3
 Edge = tuple[int, int]
 
 
@@ -57,10 +59,10 @@ def nearest_first(graph: rx.PyGraph, root: int) -> list[int]:
     return np.argsort(rx.distance_matrix(graph)[root], kind="stable").tolist()
 
 
-def _shapes(problem: Problem, chip: Chip) -> Iterator[list[Edge]]:
+def _shapes(program: Program, chip: Chip) -> Iterator[list[Edge]]:
     """Coupling graphs to try: the ansatz's own, a line, and any connected piece of the chip."""
-    size = problem.num_qubits
-    pairs = Counter(tuple(sorted(pair)) for op in problem._program.ops for pair in pairwise(op.qubits))
+    size = program.num_qubits
+    pairs = Counter(tuple(sorted(pair)) for op in program.ops for pair in pairwise(op.qubits))
     own: list[Any] = sorted(pairs)
     parts = sorted(sorted(part) for part in rx.connected_components(graph_of(size, own)))
     yield own + [(first[-1], second[0]) for first, second in pairwise(parts)]
@@ -79,12 +81,15 @@ def _embeddings(
     """A beam search for the places of a connected graph, best first, by the errors of its gates."""
     graph = graph_of(size, edges)
     order = nearest_first(graph, root)
-    own = (chip.readout + 10 * chip.single).tolist()
+    own = (chip.readout + SINGLE_GATES * chip.single).tolist()
     beam = [Placed(own[qubit], (qubit,)) for qubit in usable]
     for done, node in enumerate(order[1:], 1):
         anchor, *others = (i for i in range(done) if graph.has_edge(order[i], node))
         beam = sorted(
-            Placed(cost + own[q] + 3 * sum(chip.edges[q, qubits[i]] for i in (anchor, *others)), (*qubits, q))
+            Placed(
+                cost + own[q] + GATES_ON_AN_EDGE * sum(chip.edges[q, qubits[i]] for i in (anchor, *others)),
+                (*qubits, q),
+            )
             for cost, qubits in beam
             for q in usable[qubits[anchor]]
             if q not in qubits and all(q in usable[qubits[i]] for i in others)
@@ -133,12 +138,12 @@ def _with_more_ancillas(layout: Layout, chip: Chip, usable: dict[int, list[int]]
     return Layout(layout.edges, tuple(sites), (tuple(tile),))
 
 
-def choose_layout(problem: Problem, chip: Chip, most_tiles: int, exclude: tuple[int, ...]) -> Layout:
-    size = problem.num_qubits
+def choose_layout(program: Program, chip: Chip, most_tiles: int, exclude: tuple[int, ...]) -> Layout:
+    size = program.num_qubits
     if strangers := [qubit for qubit in exclude if qubit >= chip.target.num_qubits]:
         raise InputError(f"{chip.name} has no qubit {strangers[0]} to exclude.")
     good, working = chip.usable(exclude, strict=True), chip.usable(exclude, strict=False)
-    for edges in _shapes(problem, chip) if size < len(working) else ():
+    for edges in _shapes(program, chip) if size < len(working) else ():
         by_centrality = np.argsort(
             rx.distance_matrix(graph_of(size, edges)).sum(axis=1), kind="stable"
         ).tolist()

@@ -4,6 +4,8 @@ A read bit counts as the value whose mean is +1 for a prepared 0 and -1 for a pr
 1 in size, so the variance that mitigation adds shows in the tallies, and from there in the allocation.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ...errors import RunError
@@ -14,9 +16,16 @@ KEEP = 0.95  # of earlier jobs' counts, since readout drifts
 REPLICAS = 12  # calibrations drawn from their uncertainty, to carry it into the errors
 
 
-def pooled(before: np.ndarray | None, counts: np.ndarray) -> np.ndarray:
-    """Counts are indexed by tile, qubit of the tile, prepared bit and read bit."""
-    return counts if before is None or before.shape != counts.shape else KEEP * before + counts
+@dataclass(frozen=True)
+class Calibration:
+    """The calibration shots of recent jobs, by tile, qubit of the tile, prepared bit and read bit."""
+
+    counts: np.ndarray | None = None
+
+    def pooled_with(self, fresh: np.ndarray) -> np.ndarray:
+        return (
+            fresh if self.counts is None or self.counts.shape != fresh.shape else KEEP * self.counts + fresh
+        )
 
 
 def levels(counts: np.ndarray, reported: np.ndarray, rng: np.random.Generator) -> np.ndarray:

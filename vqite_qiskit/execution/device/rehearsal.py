@@ -8,7 +8,7 @@ import numpy as np
 from ... import checks
 from ...errors import warn
 from ...measurement.circuits import columns
-from ...problem.problem import Problem
+from ...problem.system import System
 from ..base import PerPlan, Request
 from ..draw import draw
 from ..options import Device
@@ -19,8 +19,8 @@ from .schedule import Schedule
 
 
 class RehearsalBackend(DeviceBackend):
-    def __init__(self, options: Device, problem: Problem, stored: dict[str, Any] | None) -> None:
-        super().__init__(find_device(options.device), options, problem, stored)
+    def __init__(self, options: Device, system: System, stored: dict[str, Any] | None) -> None:
+        super().__init__(find_device(options.device), options, system, stored)
         self._noise = Noise(self.chip)
         if stored and stored.get("noise") != self.stored()["noise"]:
             warn(f"The errors of {self.chip.name} differ from those that this run began with.")

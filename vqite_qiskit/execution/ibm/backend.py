@@ -16,7 +16,7 @@ from qiskit_ibm_runtime.options_models import SamplerOptions
 
 from ...errors import InputError, RunError
 from ...measurement.circuits import REGISTER, columns
-from ...problem.problem import Problem
+from ...problem.system import System
 from ..base import Request
 from ..batching import Pub, as_pubs, count_outcomes, rows_of, sampler_input
 from ..device.backend import DeviceBackend, Found, Pieces
@@ -57,12 +57,12 @@ def _randomizations(twirling: dict[str, Any], shots: int) -> int:
 
 
 class HardwareBackend(DeviceBackend):
-    def __init__(self, options: IBM, problem: Problem, stored: dict[str, Any] | None) -> None:
+    def __init__(self, options: IBM, system: System, stored: dict[str, Any] | None) -> None:
         self._options, self._runtime_options = options, _passed_through(options)
         self._client = Client(options)
-        self._device = self._client.device(options.device or (stored or {}).get("device"), problem.num_qubits)
+        self._device = self._client.device(options.device or (stored or {}).get("device"), system.num_qubits)
         self._client.patiently("read the device's calibration", lambda: self._device.target)
-        super().__init__(self._device, options, problem, stored)
+        super().__init__(self._device, options, system, stored)
         self._jobs: Jobs | None = None
 
     def open(self, folder: Path | None) -> None:
@@ -127,9 +127,8 @@ class HardwareBackend(DeviceBackend):
         copies = 2 * _randomizations(self._runtime_options["twirling"], schedule.shots) or 1
         for number, (part, seconds) in enumerate(self.jobs(pieces, schedule, copies)):
             self._check_isa(pubs := self._pubs(pieces, rows[part], angles))
-            purpose = (
-                f"step {request.key[1]}, measurement {request.key[2]}, job {number}, content {content:08x}"
-            )
+            key = request.key
+            purpose = f"step {key.step}, measurement {key.call}, job {number}, content {content:08x}"
             orders.append(Order(purpose, seconds, partial(self._send, pubs, schedule.shots)))
             sent.append(pubs)
         results = zip(self._jobs.results(orders), sent, strict=True)
@@ -142,4 +141,4 @@ class HardwareBackend(DeviceBackend):
             for tile, circuit in enumerate(row):
                 shots[circuit, tile].append(np.packbits(bits[tile], axis=1, bitorder="little"))
         found = {place: count_outcomes(np.concatenate(parts)) for place, parts in shots.items()}
-        return found, self._jobs.ledger.seconds - float(request.memory["qpu_seconds"])
+        return found, self._jobs.ledger.seconds - request.counted_seconds

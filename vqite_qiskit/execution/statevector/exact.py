@@ -8,7 +8,9 @@ Each vector goes through all its gates before the next one starts, and so stays 
 import numpy as np
 
 from ... import checks
-from ...measurement.equations import Moments
+from ...measurement.moments import Moments
+from ...measurement.plan import Plan
+from ...parts import NoState
 from ...problem.hamiltonian import PauliSum
 from ..base import Backend, PerPlan, Request
 from .blocks import Blocks
@@ -67,13 +69,19 @@ def final_state(blocks: Blocks, num_qubits: int, angles: np.ndarray) -> np.ndarr
     return state
 
 
-class ExactBackend(Backend):
+class ExactBackend(Backend[NoState]):
     sampled = False
 
     def __init__(self) -> None:
         self._blocks = PerPlan(lambda plan: Blocks(plan.program))
 
-    def measure(self, request: Request) -> Moments:
+    def least_shots(self, plan: Plan) -> int:
+        return 0
+
+    def measure(self, request: Request, state: NoState) -> tuple[Moments, NoState]:
+        return self._moments(request), state
+
+    def _moments(self, request: Request) -> Moments:
         plan, point = request.plan, request.point
         size, num_qubits = plan.size, plan.program.num_qubits
         needed = (16 * (size + 2) << num_qubits) + 32 * size**2

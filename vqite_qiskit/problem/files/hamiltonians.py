@@ -11,7 +11,7 @@ from qiskit.quantum_info import PauliList, SparsePauliOp
 
 from ... import checks
 from ...errors import InputError, warn
-from ..hamiltonian import real_coefficients
+from ..hamiltonian import FileInfo, real_coefficients
 from ..models import MOST_QUBITS
 from .columns import read_table
 from .expressions import read_sum
@@ -135,11 +135,11 @@ def _from_reading(reading: Reading, source: str, order: str | None, num_qubits: 
     dense = any(isinstance(term.label, str) for term in reading.terms)
     labels = f"dense labels with {ORDERS[order]}" if dense else "labels that number their qubits"
     step = -1 if order == "left" else 1
-    operator.file_info = {"description": "; ".join([f"{source}, read as {reading.kind}, {labels}", *notes])}
-    if reading.pool:
-        operator.file_info["pool"] = [label[::step] for label in reading.pool]
-    if reading.reference:
-        operator.file_info["reference"] = reading.reference[::step]
+    operator.file_info = FileInfo(
+        description="; ".join([f"{source}, read as {reading.kind}, {labels}", *notes]),
+        pool=[label[::step] for label in reading.pool] if reading.pool else None,
+        reference=reading.reference[::step] if reading.reference else None,
+    )
     return operator
 
 
@@ -158,6 +158,7 @@ def read_hamiltonian(
     """Read a sum of Pauli strings. `docs/problems.md` lists the formats and the limits.
 
     Args:
+        path: The file. Its format is told from its content.
         order: Where qubit 0 stands in a dense label: "qiskit" (rightmost) or "left". By default Qiskit's
             order, or the format's own.
         num_qubits: For labels such as X0 Z3, where the last qubits may stand in no term.

@@ -1,0 +1,67 @@
+"""Folders that released versions wrote. The samples are never made again."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import vqite_qiskit as vq
+from tests.support.ibm_mock import Job
+from tests.support.ibm_programs import Program
+from tests.support.twins import vqite
+
+SAMPLES = Path(__file__).parent / "samples"
+pytestmark = pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
+
+
+def ends_unbroken(result, sample):
+    """As the release that wrote the sample ended the same run."""
+    wanted = json.loads((sample.parent / "unbroken.json").read_text())[sample.name]
+    np.testing.assert_allclose(result.energies, wanted["energies"], atol=1e-9)
+    np.testing.assert_allclose(result.final_parameters, wanted["final_parameters"], atol=1e-9)
+    assert (result.status, result.total_shots) == ("finished", wanted["total_shots"])
+    assert [str(text) for step in result.history for text in step.doubts] == [
+        text for text in wanted["warnings"] if not text.startswith("The final state")
+    ]
+
+
+@pytest.mark.parametrize("name", ["evolve", "adaptive", "device"])
+def test_runs_of_format_1_open_and_go_on(name):
+    shutil.copytree(SAMPLES / "format-1" / name, "run")
+    stored, wanted = vq.load("run"), json.loads((SAMPLES / "format-1" / "expected.json").read_text())[name]
+    assert [stored.status, stored.energies.tolist(), stored.total_shots] == wanted
+    resumed = vq.resume("run")
+    assert resumed.status == "finished"
+    assert resumed.energies[: len(stored.energies)].tolist() == wanted[1]
+    assert resumed.state_energy < stored.energies[0]
+
+
+@pytest.mark.parametrize(
+    "name", ["format-1/budget", "format-1/scipy", "format-1/growing", "format-1/finished"]
+)
+def test_a_stored_run_ends_as_it_would_have_unbroken(name):
+    shutil.copytree(SAMPLES / name, "run")
+    vq.resume("run", callback=lambda step: True)  # so that rows of two formats stand side by side
+    ends_unbroken(vq.resume("run"), SAMPLES / name)
+    ends_unbroken(vq.load("run"), SAMPLES / name)
+
+
+@pytest.mark.parametrize(("name", "number"), [("job-out", 2), ("last-job-out", 3)])
+def test_a_job_that_was_out_is_fetched_and_not_paid_for_again(ibm, name, number):
+    shutil.copytree(sample := SAMPLES / "format-1" / name, "run")
+    posted = json.loads(sample.with_suffix(".posted.json").read_text())
+    out = Job(f"job-{number}", number, posted, Program(posted["backend"], posted["params"]), None)
+    ibm.jobs[out.id] = out
+    ends_unbroken(vq.resume("run"), sample)
+    assert len(ibm.post_times) == 3 - number
+
+
+def test_a_study_of_format_1_opens_and_goes_on():
+    shutil.copytree(SAMPLES / "format-1" / "study", "study")
+    assert json.loads(vqite("show", "study", "--json").stdout)["runs"] == 2
+    before = {path: path.read_bytes() for path in Path("study/runs").iterdir()}
+    assert len(vq.study("study", changes={"study.seeds": 2}, workers=1).runs) == 4
+    assert len(list(Path("study/runs").iterdir())) == 4
+    assert all(path.read_bytes() == content for path, content in before.items())

@@ -1,0 +1,67 @@
+"""The stored runs of a study, and means over them."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..storage.files import read_json
+from .config import Values
+from .schema import validated
+from .sweeps import Case
+
+
+def mean_and_error(values: Any) -> tuple[Any, Any]:
+    """Along the first axis. One value has no standard error."""
+    values = np.asarray(values, dtype=float)
+    spread = values.std(axis=0, ddof=1) if len(values) > 1 else np.full(values.shape[1:], np.nan)
+    return values.mean(axis=0), spread / np.sqrt(len(values))
+
+
+def _value_at(record: Values, quantity: str, time: float | None) -> float | None:
+    """Interpolated between steps, or the final value. None where the run did not get there."""
+    path = record.get("path", {})
+    if quantity not in path:
+        return None
+    if time is None:
+        return path[quantity][-1] if record["summary"]["status"] == "finished" else None
+    if time > path["time"][-1] * (1 + 1e-12):
+        return None
+    return float(np.interp(time, path["time"], path[quantity]))
+
+
+def _read_record(path: Path) -> Values:
+    record = read_json(path)
+    if not (
+        isinstance(record, dict) and isinstance(record.get("summary"), dict) and "status" in record["summary"]
+    ):
+        raise InputError(f"{path} is damaged. Delete it, and the study does that run again.")
+    return record
+
+
+class Records:
+    """What a study's folder holds. `by_name` has the record of each run that is done."""
+
+    def __init__(self, folder: Path, values: Values, cases: list[Case]) -> None:
+        self.folder = folder
+        self.config = validated(values)
+        self.cases = cases
+        self.by_name = {
+            name: _read_record(path)
+            for name in dict.fromkeys(f"{case.name}-{seed}" for case in cases for seed in case.seeds)
+            if (path := folder / "runs" / f"{name}.json").exists()
+        }
+
+    def of(self, case: Case) -> dict[int, Values]:
+        """By seed."""
+        names = {seed: f"{case.name}-{seed}" for seed in case.seeds}
+        return {seed: self.by_name[name] for seed, name in names.items() if name in self.by_name}
+
+    def times(self, case: Case) -> list[float]:
+        return self.config.study.times if case.sweep.times is None else case.sweep.times
+
+    def values(self, case: Case, quantity: str, time: float | None) -> list[float]:
+        """Of each run that got to this time, or with None, that finished."""
+        found = (_value_at(record, quantity, time) for record in self.of(case).values())
+        return [value for value in found if value is not None]

@@ -1,0 +1,18 @@
+"""Warnings about a result. `docs/warnings.md` has the cause of each kind, and what to do."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+
+class Kind(StrEnum):
+    STATIONARY_START = "stationary_start"
+    UNSETTLED = "unsettled"
+    NO_EIGENSTATE = "no_eigenstate"
+    UNFINISHED = "unfinished"
+
+
+class Doubt(NamedTuple):
+    """Code goes by the `kind`, and users read the `text`."""
+
+    kind: Kind
+    text: str

@@ -1,0 +1,129 @@
+"""M, V, the energy and their standard errors, from measured or exact moments.
+
+With P̃ₐ the generator of gate a in the Heisenberg picture, and J = ∂angles/∂θ:
+
+    M = Jᵀ (Re⟨P̃ₐP̃_b⟩ - ⟨P̃ₐ⟩⟨P̃_b⟩) J / 4        V = Jᵀ V_gates
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .moments import Moments
+from .quantities import Point
+
+
+class Value(NamedTuple):
+    value: float
+    error: float
+
+
+def _is_identity(matrix: sparse.csr_array) -> bool:
+    if not matrix.nnz == matrix.shape[0] == matrix.shape[1]:
+        return False
+    own = np.arange(matrix.nnz)
+    return bool(((matrix.data == 1) & (matrix.indices == own) & (matrix.indptr[:-1] == own)).all())
+
+
+class Measured:
+    """All that one measurement found, in terms of the parameters θ."""
+
+    def __init__(self, moments: Moments, point: Point) -> None:
+        self.moments = moments
+        self.point = point
+        self.plan = plan = moments.plan
+        self.jacobian = point.jacobian if plan.equations else point.jacobian[:0]
+        if plan.candidates:
+            self.jacobian = sparse.block_diag([self.jacobian, sparse.eye_array(len(plan.candidates))], "csr")
+        self._is_direct = _is_identity(self.jacobian)  # as with most ansätze, and sparse products are slow
+
+        self.means = moments.values[plan.means]
+        self.metric = self._quarter_in_parameters(moments.correlations - np.outer(self.means, self.means))
+        gate_forces = moments.values[plan.forces]
+        self.force: np.ndarray = gate_forces.copy() if self._is_direct else self._transposed @ gate_forces
+        self.energy = float(moments.values[plan.energy]) + point.hamiltonian.constant
+        self.energy_error = float(moments.errors[plan.energy])
+
+        self.is_exact = moments.tallies is None
+        self.shots = np.zeros(0, int) if moments.tallies is None else moments.tallies.shots  # by circuit
+        calibration = 0 if moments.counts is None else moments.counts.calibration_shots
+        self.total_shots = int(self.shots.sum()) + calibration
+
+    @cached_property
+    def _transposed(self) -> sparse.csc_array:
+        return self.jacobian.T
+
+    def _quarter_in_parameters(self, by_gate: np.ndarray) -> np.ndarray:
+        """Jᵀ by_gate J / 4, symmetric to the last bit."""
+        matrix = by_gate if self._is_direct else self._transposed @ (self._transposed @ by_gate).T
+        return (matrix + matrix.T) / 8
+
+    @property
+    def overlaps(self) -> np.ndarray:
+        """Re D = Re⟨∂ₐψ|∂_bψ⟩."""
+        return self._quarter_in_parameters(self.moments.correlations)
+
+    def _slopes(
+        self, functions: np.ndarray, quantities: np.ndarray, values: np.ndarray, size: int
+    ) -> sparse.csr_array:
+        """The derivatives of `size` functions by the plan's quantities, from their nonzero entries."""
+        return sparse.csr_array((values, (functions, quantities)), shape=(size, self.plan.num_quantities))
+
+    @cached_property
+    def force_error(self) -> np.ndarray:
+        if self.is_exact:
+            return np.zeros_like(self.force)
+        gates = np.arange(self.plan.size)
+        by_gate = self._slopes(gates, gates + self.plan.forces.start, np.ones(len(gates)), len(gates))
+        return self.moments.propagate(self._transposed.tocsr() @ by_gate)
+
+    @cached_property
+    def metric_error(self) -> np.ndarray:
+        """From 4 δM_ab = δ⟨P̃ₐP̃_b⟩ - ⟨P̃_b⟩ δ⟨P̃ₐ⟩ - ⟨P̃ₐ⟩ δ⟨P̃_b⟩."""
+        if self.is_exact:
+            return np.zeros_like(self.metric)
+        size = self.plan.size
+        first, second = self.plan.pairs
+        diagonal = np.arange(size)
+        a = np.concatenate([first, second, diagonal])
+        b = np.concatenate([second, first, diagonal])
+        entries = a * size + b
+        correlations = np.tile(np.arange(len(first)) + self.plan.correlations.start, 2)
+        by_gate = self._slopes(
+            functions=np.concatenate([entries[: len(correlations)], entries, entries]),
+            quantities=np.concatenate([correlations, a, b]),
+            values=np.concatenate([np.ones(len(correlations)), -self.means[b], -self.means[a]]) / 4,
+            size=size * size,
+        )
+        slopes = sparse.kron(self._transposed, self._transposed, "csr") @ by_gate
+        first_order = self.moments.propagate(slopes).reshape(self.metric.shape)
+        # Where the means are near zero, the product of their errors is all the error that OₐO_b has.
+        noise = self._transposed.power(2) @ self.moments.errors[self.plan.means] ** 2 / 4
+        return np.sqrt(first_order**2 + np.outer(noise, noise) + np.diag(noise**2))
+
+    @property
+    def variance(self) -> Value:
+        """var H = ⟨H²⟩ - ⟨H⟩², where the plan measures ⟨H²⟩."""
+        square = self.moments.values[self.plan.square]
+        mean = self.moments.values[self.plan.energy]
+        variance = float(square - mean**2 + self.energy_error**2)  # a mean's square is high by its variance
+        if self.is_exact:
+            return Value(variance, 0.0)
+        quantities = np.array([self.plan.square, self.plan.energy])
+        slopes = self._slopes(np.zeros(2, int), quantities, np.array([1, -2 * mean]), size=1)
+        return Value(variance, float(self.moments.propagate(slopes)[0]))
+
+    def distance(self, velocity: np.ndarray) -> float:
+        """L² = 2 (θ̇ᵀMθ̇ - 2 Vᵀθ̇ + var H). Parameters past the end of `velocity` stand still."""
+        moving = slice(len(velocity))
+        fit = velocity @ self.metric[moving, moving] @ velocity - 2 * self.force[moving] @ velocity
+        return float(2 * (fit + self.variance.value))
+
+    @property
+    def observed(self) -> np.ndarray:
+        """A row of value and error for each observable."""
+        constants = np.array([observable.constant for observable in self.plan.observables])
+        place = self.plan.observed
+        return np.column_stack([self.moments.values[place] + constants, self.moments.errors[place]])

@@ -1,0 +1,96 @@
+"""The quantities of a plan as they were measured, with their covariances."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .plan import Plan
+from .quantities import Point
+from .tally import Counts, Tallies, tally
+
+
+@dataclass(eq=False)
+class Moments:
+    """The quantities of a plan at one point. Without `tallies` they are exact.
+
+    Attributes:
+        values: The quantities that stand before the correlations.
+        correlations: Re⟨P̃ₐP̃_b⟩ = 4 Re D, for every pair of generators.
+        shares: The weight of each reading in its quantity.
+        drifts: How all quantities would change under each of some other likely readout calibrations.
+    """
+
+    plan: Plan
+    values: np.ndarray
+    correlations: np.ndarray
+    tallies: Tallies | None = None
+    counts: Counts | None = None
+    shares: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    drifts: list[np.ndarray] = field(default_factory=list)
+
+    @classmethod
+    def of_constants(cls, plan: Plan) -> "Moments":
+        """For a plan that needs no circuit."""
+        return cls(plan, np.zeros(plan.correlations.start), np.eye(plan.size))
+
+    @classmethod
+    def from_counts(cls, plan: Plan, point: Point, counts: Counts) -> "Moments":
+        table = plan.table
+        levels, *other_levels = [None] if counts.levels is None else list(counts.levels)
+        weights = table.weights(plan.factors(point, 0.0, 0.0))
+        tallies = tally(table, counts, weights, levels)
+
+        # Several circuits may read the same mean, which is averaged by shots. Other readings add up.
+        shots = tallies.shots[table.circuit]
+        is_mean = table.quantity < plan.size
+        shares = np.where(is_mean, shots / np.bincount(table.quantity, shots)[table.quantity], 1.0)
+
+        def quantities(found: Tallies) -> np.ndarray:
+            return np.bincount(table.quantity, shares * found.means, plan.num_quantities).astype(float)
+
+        if plan.mode == "real" and plan.equations:  # its forces are centred on what the first pass found
+            term_means = tallies.parities[[table.plain_parity[term] for term in plan.terms]]
+            weights = table.weights(plan.factors(point, term_means, quantities(tallies)[plan.means]))
+            tallies = tally(table, counts, weights, levels)
+        values = quantities(tallies)
+        drifts = [quantities(tally(table, counts, weights, other)) - values for other in other_levels]
+
+        # Generators with no common past are independent, and each squares to 1.
+        correlations = np.outer(values[plan.means], values[plan.means])
+        first, second = plan.pairs
+        correlations[first, second] = correlations[second, first] = values[plan.correlations]
+        np.fill_diagonal(correlations, 1.0)
+        return cls(plan, values[: plan.correlations.start], correlations, tallies, counts, shares, drifts)
+
+    @cached_property
+    def shot_covariances(self) -> np.ndarray:
+        """For each pair of readings, what one shot adds to the variance of a sum. Both orders count."""
+        assert self.tallies is not None
+        left, right = self.plan.table.left, self.plan.table.right
+        orders = 1 + (left != right)
+        return self.tallies.covariances * self.shares[left] * self.shares[right] * orders
+
+    @cached_property
+    def errors(self) -> np.ndarray:
+        """The standard error of each of `values`."""
+        size = len(self.values)
+        if self.tallies is None:
+            return np.zeros(size)
+        table = self.plan.table
+        of_readings = self.shot_covariances[table.own_pair] / self.tallies.shots[table.circuit]
+        from_shots = np.bincount(table.quantity, of_readings, size)[:size]
+        from_calibration = sum(drift[:size] ** 2 / len(self.drifts) for drift in self.drifts)
+        return np.sqrt(from_shots + from_calibration)
+
+    def propagate(self, slopes: sparse.csr_array) -> np.ndarray:
+        """The standard errors √(sᵀCs) of functions, from rows s of their derivatives by all quantities."""
+        assert self.tallies is not None
+        table, size = self.plan.table, self.plan.num_quantities
+        entries = self.shot_covariances / self.tallies.shots[table.circuit[table.left]]
+        places = (table.quantity[table.left], table.quantity[table.right])
+        covariance = sparse.csr_array((entries, places), shape=(size, size))
+        from_shots = (slopes @ covariance).multiply(slopes).sum(axis=1)
+        from_calibration = sum((slopes @ drift) ** 2 / len(self.drifts) for drift in self.drifts)
+        return np.sqrt(np.maximum(from_shots, 0) + from_calibration)

@@ -1,0 +1,68 @@
+"""What one measurement asks for, and where each quantity and factor stands in its vector."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..problem.hamiltonian import PauliSum
+from ..problem.pauli import Pauli
+from ..problem.program import Program
+from .cones import in_layers
+
+MODES = ("imaginary", "real")
+
+
+class Point(NamedTuple):
+    """Where a measurement is taken: the gates' angles φ, the Jacobian ∂φ/∂θ, and H at that time."""
+
+    angles: np.ndarray
+    jacobian: sparse.csr_array
+    hamiltonian: PauliSum
+
+
+@dataclass(eq=False)
+class Quantities:
+    """The quantities to measure. The energy and the `observables` are always among them.
+
+    Attributes:
+        terms: The Pauli strings of H.
+        grouped: Whether quantities that commute share circuits.
+        equations: Whether to measure what M and V need: the mean ⟨P̃ₐ⟩ and the force Vₐ of each generator,
+            and the correlations Re⟨P̃ₐP̃_b⟩ between them.
+        variance: Whether to measure ⟨H²⟩.
+        candidates: Generators that are not yet in the ansatz. They count as angles of zero after the last
+            gate, and are not correlated with one another.
+        coefficients: Those of the `terms`, if they are constant. A grouped plan may then read whole bonds.
+    """
+
+    program: Program
+    terms: tuple[Pauli, ...]
+    mode: str = "imaginary"
+    grouped: bool = False
+    equations: bool = True
+    variance: bool = False
+    observables: tuple[PauliSum, ...] = ()
+    candidates: tuple[Pauli, ...] = ()
+    coefficients: tuple[float, ...] = ()
+    layers: list[range] = field(init=False, default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.grouped:
+            self.program, self.layers = in_layers(self.program)
+        self.size = len(self.program.expressions) + len(self.candidates) if self.equations else 0
+
+        # The vector of quantities. ⟨H⟩ and ⟨H²⟩ leave H's constant out.
+        self.means = slice(0, self.size)
+        self.forces = slice(self.size, 2 * self.size)
+        self.energy = 2 * self.size
+        self.square = self.energy + 1
+        self.observed = slice(self.square + 1, self.square + 1 + len(self.observables))
+        self.correlations = slice(self.observed.stop, None)
+
+        # The vector of factors: 1, the coefficients h, h × ⟨term⟩, the means, then the weights of images.
+        self.first_coefficient = 1
+        self.first_term_energy = self.first_coefficient + len(self.terms)
+        self.first_mean = self.first_term_energy + len(self.terms)
+        self.first_image = self.first_mean + self.size

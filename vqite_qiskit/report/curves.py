@@ -1,0 +1,22 @@
+"""What a picture of a run shows, as plain arrays with a row for each time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Observed(NamedTuple):
+    values: np.ndarray
+    errors: np.ndarray
+
+
+class Curves(NamedTuple):
+    mode: str
+    times: np.ndarray
+    shots: np.ndarray | None  # spent so far, for a run that is drawn against them and not against time
+    energy: Observed
+    exact_energy: float | None
+    observables: dict[str, Observed]
+    exact_observables: np.ndarray | None
+    infidelities: np.ndarray | None
+    error_bounds: np.ndarray | None

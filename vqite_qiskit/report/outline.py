@@ -1,0 +1,13 @@
+"""What a report needs to know of how a run was set up."""
+
+from typing import NamedTuple
+
+from ..problem.hamiltonian import PauliSum
+
+
+class Outline(NamedTuple):
+    mode: str
+    seed: int
+    end_time: float | None  # None for a search for the ground state, which follows no path in time
+    distance: bool  # whether L² was measured
+    observables: dict[str, PauliSum]

@@ -1,0 +1,33 @@
+"""Any part's state as named arrays, and back. Nothing here knows what a state means."""
+
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+State = TypeVar("State")
+
+
+def as_arrays(state: Any, name: str) -> dict[str, np.ndarray]:
+    """Each field goes under the dotted path that leads to it. One that is None is left out."""
+    if not is_dataclass(state):
+        return {} if state is None else {name: np.asarray(state)}
+    arrays: dict[str, np.ndarray] = {}
+    for entry in fields(state):
+        arrays |= as_arrays(getattr(state, entry.name), f"{name}.{entry.name}")
+    return arrays
+
+
+def from_arrays(initial: State, name: str, arrays: Mapping[str, np.ndarray]) -> State:
+    """The stored state, in the shape of the `initial` one, whose values stand where none is stored."""
+    if is_dataclass(initial) and not isinstance(initial, type):
+        values = {
+            entry.name: from_arrays(getattr(initial, entry.name), f"{name}.{entry.name}", arrays)
+            for entry in fields(initial)
+        }
+        return replace(initial, **values)
+    if name not in arrays:
+        return initial
+    stored: Any = arrays[name]
+    return stored if stored.ndim else stored.item()
