@@ -1,7 +1,6 @@
 """Hamiltonian files give the right operator, or a message with the line and the cause."""
 
 import json
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +10,7 @@ from hypothesis import strategies as st
 from qiskit.quantum_info import SparsePauliOp
 
 import vqite_qiskit as vq
+from tests.support.files import read
 
 WANTED = SparsePauliOp(["III", "ZIX", "IYI"], [-1.5, 0.25, -0.002])
 FORMS = {
@@ -47,13 +47,6 @@ FORMS = {
     "indexed": "Spin chain, 3 sites\n-1.5 I\n0.25 X0 Z2\nY1 -0.002\n",
     "bare complex": "III -1.5+0j\nZIX 0.25+0j\n-0.002+0j IYI\n",
 }
-
-
-def read(content, **options):
-    Path("h.txt").write_bytes(content if isinstance(content, bytes) else content.encode())
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", vq.VqiteWarning)
-        return vq.read_hamiltonian("h.txt", **options)
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -117,7 +110,7 @@ def test_what_is_skipped_or_summed_is_said():
         ("0.5 ZQZ\n0.1 ZZZ\n", "line 1.*not a Pauli label"),
         ("0.5 XX\n0.1 ZZZ\n", "line 2.*3 letters"),
         ("0.5 XX\nZZ\n", "line 2.*no coefficient"),
-        ("0.5 XX\n0.3\n", "line 2.*no Pauli label"),
+        ("0.5 XX\n0.3\n0.2\n", "line 3.*no Pauli label"),
         ("0.5 XX\nsome more words\n", "line 2"),
         ("nan XX\n", "line 1.*finite"),
         ("1e999 XX\n", "too large"),
