@@ -5,7 +5,9 @@ from pathlib import Path
 
 import pytest
 from qiskit import qasm3, qpy
+from qiskit.circuit import Parameter
 from qiskit.circuit.library import real_amplitudes
+from qiskit.quantum_info import Statevector
 from typer.testing import CliRunner
 
 import vqite_qiskit as vq
@@ -75,6 +77,11 @@ def test_a_config_gives_the_python_run_and_runs_twice(encoding, shots):
         ("ansatz.pool=qubit", "does not apply"),
         ("hamiltonian.anisotropy=1", "does not apply"),
         ("hamiltonian.num_qubits=50", "of memory"),
+        ("hamiltonian.num_qubits=700", "of memory"),
+        ("hamiltonian.num_qubits=1000", "limit is 4,000"),
+        ("ansatz={ kind = 'efficient_su2', options = { reps = 100000000 } }", "limit is 100,000"),
+        ("ansatz.layers=100000000", "limit is 50,000"),
+        ("time=1e12", "limit is 1,000,000"),
         ("hamiltonian.file=h.txt", "exactly one"),
         ("ansatz.file=c.toml", "as OpenQASM 3"),
         ("observables.z={ ZZ = 1.0 }", "2 qubits"),
@@ -87,6 +94,60 @@ def test_bad_input_exits_with_2_and_names_the_cause(change, words):
     done = run(SMALL, change)
     assert (done.exit_code, done.stdout) == (2, "")
     assert words in done.stderr
+
+
+@pytest.mark.parametrize("backend", ["aer-sampler", "fake_manila"])
+def test_shots_that_a_backend_cannot_hold_are_refused(backend):
+    on_budget = SMALL.replace("time = 0.04", "budget.total_shots = 1e15")
+    for done in (
+        run(SMALL, f"backend={backend}", "shots.average=1e13"),
+        run(on_budget, f"backend={backend}"),
+    ):
+        assert (done.exit_code, "limit" in done.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "qubit[300000000] q;",
+        "gate g0 q { h q; }" + "".join(f"gate g{i + 1} q {{ g{i} q; g{i} q; }}" for i in range(40)),
+    ],
+    ids=["wide", "nested"],
+)
+def test_a_short_circuit_file_cannot_ask_for_a_huge_circuit(code):
+    Path("a.qasm").write_text(f'OPENQASM 3.0; include "stdgates.inc"; {code}')
+    done = run(SMALL, "ansatz.file=a.qasm")
+    assert (done.exit_code, "1000" in done.stderr or "100,000" in done.stderr) == (2, True)
+
+
+@pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
+@pytest.mark.parametrize("extra", [[], ["Z", "1x", "a b"]])
+def test_initial_parameters_keep_the_order_of_the_circuit_that_was_saved(extra):
+    saved = real_amplitudes(3, reps=3)
+    for name in extra:
+        saved.rx(Parameter(name), 0)
+        saved.h(0)
+    Path("a.qasm").write_text(qasm3.dumps(saved))
+    values = [0.1 * i for i in range(saved.num_parameters)]
+    wanted = Statevector(saved.assign_parameters(values)).expectation_value(vq.tfim(3))
+    common = ("time=0", "backend=exact", "ansatz.file=a.qasm")
+    listed = run(SMALL, *common, f"ansatz.initial_parameters={values}")
+    assert json.loads(listed.stdout)["energy"] == pytest.approx(wanted)
+    held = run(
+        SMALL, *common, f"ansatz.initial_parameters={values[:-1]}", f"ansatz.fixed._θ_11_={values[-1]}"
+    )
+    assert json.loads(held.stdout)["energy"] == pytest.approx(wanted)
+
+
+def test_a_circuit_that_qiskit_read_from_openqasm_is_warned_of():
+    with pytest.warns(vq.VqiteWarning, match="_θ_10_ is number 1"):
+        vq.Problem(vq.tfim(3), qasm3.loads(qasm3.dumps(real_amplitudes(3, reps=3))), list(range(12)))
+
+
+def test_a_config_selects_from_a_table():
+    Path("h.csv").write_text("R,label,coeff\n0.7,XX,-0.4\n0.9,XX,-0.3")
+    text = 'backend = "exact"\ntime = 0\nansatz.initial_parameters = 0.0\n[hamiltonian]\nfile = "h.csv"\n'
+    assert json.loads(run(text, "hamiltonian.select.R=0.9").stdout)["energy"] == pytest.approx(-0.3)
 
 
 def test_bad_files_and_folders():

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+from qiskit.quantum_info import SparsePauliOp
 
 import vqite_qiskit as vq
 from tests.support.twins import CONFIGS, chain, vqite
@@ -45,6 +46,24 @@ def test_a_study_is_its_runs_whatever_the_number_of_workers():
     assert [path.stat().st_mtime_ns for path in kept] == written
     with pytest.raises(vq.InputError, match="other settings"):
         vq.study(CONFIG, changes={"time": 2.0}, out="one")
+
+
+def test_observables_are_in_the_tables_whatever_their_names():
+    Path("out").mkdir()
+    Path("out/.DS_Store").touch()
+    config = CONFIG | {"observables": {"m.z": {"IZZ": 1.0}}, "study": {"seeds": 2, "times": [0.5]}}
+    vq.study(config, changes={"observables.m.z.ZZI": 1.0}, out="out", workers=1)
+    watched = {"m.z": SparsePauliOp(["IZZ", "ZZI"])}
+    alone = [vq.evolve(chain(3, 0.1), 1.0, backend="emulator", observables=watched, seed=s) for s in (5, 6)]
+    runs, means = (
+        list(csv.DictReader(Path("out", n).read_text().splitlines())) for n in ("runs.csv", "means.csv")
+    )
+    values, errors = zip(*(run.observables["m.z"] for run in alone), strict=True)
+    assert [float(row["<m.z>"]) for row in runs] == pytest.approx([path[-1] for path in values])
+    assert [float(row["<m.z>_error"]) for row in runs] == pytest.approx([path[-1] for path in errors])
+    halfway = np.mean([np.interp(0.5, run.times, path) for run, path in zip(alone, values, strict=True)])
+    final = np.mean([path[-1] for path in values])
+    assert [float(row["<m.z>"]) for row in means] == pytest.approx([halfway, final])
 
 
 def test_a_failed_run_is_reported_and_the_others_are_kept():

@@ -2,6 +2,7 @@ import csv
 import errno
 import json
 import os
+import shutil
 import signal
 import time
 from pathlib import Path
@@ -86,6 +87,15 @@ def test_a_damaged_file_is_named(name):
     path.write_bytes(path.read_bytes()[:-40])
     with pytest.raises(vq.InputError, match=path.name):
         vq.load("run")
+
+
+def test_files_that_are_not_ours_are_ignored():
+    Path("run").mkdir()
+    Path("run/.DS_Store").touch()
+    run("run", callback=lambda step: step.index == 3)
+    for stray in ("000002 (1).npz", "000002.sync-conflict-20260101.npz", "._000001.npz", "20260101.npz"):
+        shutil.copy("run/steps/000002.npz", Path("run/steps", stray))
+    same_run(vq.resume("run"), run())
 
 
 def test_a_later_format_is_refused():

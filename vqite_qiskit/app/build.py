@@ -2,21 +2,22 @@
 
 import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from qiskit.quantum_info import SparsePauliOp
 
 from .. import checks
 from ..allocation.per_step import PerStep
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..evolution.assembly import Assembly, for_evolution, for_ground_state
 from ..execution.choose import Described
 from ..execution.options import IBM, Aer, Device
 from ..problem import models
 from ..problem.adaptive import Adaptive, reference_circuit
-from ..problem.files.circuits import LIBRARY, library_circuit, read_circuit
+from ..problem.files.circuits import LIBRARY, MOST_PARAMETERS, declared_order, library_circuit, read_circuit
 from ..problem.files.hamiltonians import operator_from_terms, read_hamiltonian
-from ..problem.problem import Problem
+from ..problem.problem import Problem, as_in_vector, system_of
 from ..solver.regularizers import Tikhonov, Truncation
 from ..solver.steppers import RK4, Euler, SciPy
 from .schema import AnsatzKeys, Config, HamiltonianKeys
@@ -28,6 +29,8 @@ MODELS: dict[str, Any] = {
 }
 REGULARIZERS: dict[str, Any] = {"tikhonov": Tikhonov, "truncation": Truncation}
 STEPPERS: dict[str, Any] = {"euler": Euler, "rk4": RK4, "scipy": SciPy}
+MOST_ROTATIONS = 4000  # M then has eight million entries to measure in each step
+MOST_STEPS = 1_000_000  # each is a file
 _OF_EVOLVE = ("time", "mode", "plan", "distance", "tolerance", "max_steps")
 
 
@@ -64,6 +67,10 @@ def _ansatz(keys: AnsatzKeys, num_qubits: int) -> Any:
     if keys.file is not None and "kind" not in keys.model_fields_set:
         return _call(lambda file: read_circuit(file), "ansatz", "a file", given)
     if kind == "sequential":
+        if (size := (keys.layers or 1) * (5 * num_qubits - 3) - 3) > MOST_PARAMETERS:
+            raise InputError(
+                f"'ansatz.layers' would give {size:,} parameters, and the limit is {MOST_PARAMETERS:,}."
+            )
         return _call(models.sequential_ansatz, "ansatz", "the sequential ansatz", given, num_qubits)
 
     def from_library(options: dict[str, Any] | None = None, reference: str = "0" * num_qubits) -> Any:
@@ -74,11 +81,26 @@ def _ansatz(keys: AnsatzKeys, num_qubits: int) -> Any:
     return _call(from_library, "ansatz", kind, given)
 
 
+def _start(keys: AnsatzKeys, ansatz: Any) -> Any:
+    """A list goes by the order of the ansatz's file, where Qiskit would sort the names otherwise."""
+    circuit, start = getattr(ansatz, "reference", ansatz), keys.initial_parameters
+    if keys.file is None or not isinstance(start, list):
+        return start
+    held = {name for key in keys.fixed or {} for name in (key, as_in_vector(key))}
+    declared = [name for name in declared_order(circuit) if name not in held]
+    if len(start) != len(declared) or declared == [p.name for p in circuit.parameters if p.name not in held]:
+        return start
+    warn(
+        f"initial_parameters go by the order in which {Path(keys.file).name} declares its inputs. "
+        "Results list them by name, as Qiskit sorts them."
+    )
+    return dict(zip(declared, start, strict=True))
+
+
 def problem_of(config: Config) -> Problem:
     hamiltonian, keys = _hamiltonian(config.hamiltonian), config.ansatz
-    return Problem(
-        hamiltonian, _ansatz(keys, hamiltonian.num_qubits), keys.initial_parameters, fixed=keys.fixed
-    )
+    ansatz = _ansatz(keys, hamiltonian.num_qubits)
+    return Problem(hamiltonian, ansatz, _start(keys, ansatz), fixed=keys.fixed)
 
 
 def is_hardware(config: Config) -> bool:
@@ -97,7 +119,22 @@ def backend_of(config: Config) -> Described:
     return name
 
 
+def _check_length(config: Config, max_dt: float | None) -> None:
+    """A far `time` is fine where something else ends the run."""
+    ends_sooner = config.tolerance is not None or config.max_steps is not None
+    if max_dt and not ends_sooner and (steps := (config.time or 0) / max_dt) > MOST_STEPS:
+        raise InputError(
+            f"time / stepper.max_dt is {steps:.3g} steps, and the limit is {MOST_STEPS:,}. "
+            "Shorten the time, or set tolerance or max_steps."
+        )
+
+
 def assembly_of(config: Config, problem: Problem) -> Assembly:
+    rotations = len(system_of(problem).program.expressions)
+    if config.backend != "exact" and rotations > MOST_ROTATIONS:
+        raise InputError(
+            f"The ansatz has {rotations:,} rotations, and with shots the limit is {MOST_ROTATIONS:,}."
+        )
     observables = {
         name: _call(
             operator_from_terms, f"observables.{name}", "terms", {"num_qubits": problem.num_qubits}, terms
@@ -123,11 +160,13 @@ def assembly_of(config: Config, problem: Problem) -> Assembly:
     )
     if keys.get("max_dtheta") is False:
         keys["max_dtheta"] = None
+    stepper = _call(STEPPERS[kind], "stepper", kind, keys)
+    _check_length(config, stepper.max_dt)
     return for_evolution(
         problem,
         shots=_call(PerStep, "shots", "shots", config.shots.given()),
         regularizer=regularizer,
-        stepper=_call(STEPPERS[kind], "stepper", kind, keys),
+        stepper=stepper,
         **{name: value for name, value in config.given().items() if name in _OF_EVOLVE},
         **shared,
     )

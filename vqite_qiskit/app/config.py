@@ -24,10 +24,18 @@ def flattened(values: Mapping[str, Any], prefix: str = "") -> Values:
     return flat
 
 
+def _path(key: str, value: Any) -> list[str]:
+    """An observable's name may hold dots. It is all the rest of the key, but for the label of one term."""
+    if not key.startswith("observables."):
+        return key.split(".", 2)
+    section, name = key.split(".", 1)
+    return [section, name] if isinstance(value, Mapping | list) else [section, *name.rsplit(".", 1)]
+
+
 def overridden(values: Mapping[str, Any], changes: Mapping[str, Any]) -> Values:
     result = copy.deepcopy(dict(values))
     for key, value in flattened(changes).items():
-        *sections, name = key.split(".", 2)
+        *sections, name = _path(key, value)
         table = result
         for section in sections:
             if not isinstance(table := table.setdefault(section, {}), dict):

@@ -31,6 +31,9 @@ class HamiltonianKeys(Section):
     periodic: bool | None = None
     edges: list[list[int]] | None = None
     order: str | None = None
+    select: str | dict[str, str | float] | None = None
+    ignore: list[str] | None = None
+    decimal: str | None = None
 
 
 class AnsatzKeys(Section):

@@ -10,13 +10,14 @@ from typing import Any
 from .. import checks
 from ..errors import InputError, warn
 from ..report import tables
-from ..storage.files import PathLike, make_folder, read_json, sole_writer, write_json
+from ..storage.files import PathLike, entries_of, make_folder, read_json, sole_writer, write_json
 from ..storage.folder import library_versions
+from ..version import __version__
 from . import workers as pools
 from .build import assembly_of, problem_of
 from .config import Values, flattened, overridden, read_config
 from .schema import validated
-from .study_records import Records, mean_and_error
+from .study_records import Records, extra_figures, mean_and_error
 from .sweeps import QUANTITIES, Case, cases_of, points_of, sweeps_of
 
 FORMAT = 1
@@ -38,16 +39,18 @@ def _settings(case: Case, keys: list[str]) -> Values:
     return {"sweep": case.sweep.name} | {key: flat.get(key) for key in keys}
 
 
-def _run_row(record: Values) -> Values:
+def _run_row(record: Values, extra_columns: list[str]) -> Values:
     summary = record["summary"]
-    return {column: summary.get(column) for column in _RUN_COLUMNS} | {
-        "warnings": " ".join(summary["warnings"])
-    }
+    extra = extra_figures(summary)
+    row = {column: summary.get(column) for column in _RUN_COLUMNS}
+    row["warnings"] = " ".join(summary["warnings"])
+    return row | {column: extra.get(column) for column in extra_columns}
 
 
 def _mean_row(records: Records, case: Case, time: float | None) -> Values:
     row: Values = {"at_time": "final" if time is None else time, "runs": 0}
-    for quantity in (*QUANTITIES, "total_shots"):
+    extra = [column for column in records.extra_columns if not column.endswith(">_error")]
+    for quantity in (*QUANTITIES, "total_shots", *extra):
         found = records.values(case, quantity, time)
         mean, error = map(float, mean_and_error(found)) if found else (None, None)
         row |= {quantity: mean, f"{quantity}_error": error if len(found) > 1 else None}
@@ -69,7 +72,7 @@ class Study:
         self._cases = cases = records.cases
         self._keys = keys = list(dict.fromkeys(key for case in cases for key in case.changes))
         self.runs: list[Values] = [
-            _settings(case, keys) | {"seed": seed} | _run_row(record)
+            _settings(case, keys) | {"seed": seed} | _run_row(record, records.extra_columns)
             for case in cases
             for seed, record in records.of(case).items()
         ]
@@ -100,7 +103,12 @@ class Study:
             if row["at_time"] == "final" and row["runs"]:
                 quantity = "energy" if row["infidelity"] is None else "infidelity"
                 mean = tables.with_error(row[quantity], row[quantity + "_error"] or 0)
-                rows.append((self._label(row), f"{quantity} {mean}"))
+                figures = [f"{quantity} {mean}"] + [
+                    f"{column} {tables.with_error(value, row[column + '_error'] or 0)}"
+                    for column, value in row.items()
+                    if column.endswith(">") and column.startswith("<") and value is not None
+                ]
+                rows.append((self._label(row), ", ".join(figures)))
         return rows + [
             (f"Failed: {self._label(run)} seed={run['seed']}", run["warnings"])
             for run in self.failures[:SHOWN_FAILURES]
@@ -152,12 +160,18 @@ def open_study(folder: Path) -> Study:
 def _claim(folder: Path, cases: list[Case]) -> None:
     """More seeds or more points extend a study. Anything else would overwrite its tables."""
     if (folder / "study.json").exists():
-        if not {entry[0] for entry in _header(folder)["cases"]} <= {case.name for case in cases}:
+        header = _header(folder)
+        if (release := header.get("versions", {}).get("vqite_qiskit")) != __version__:
+            warn(
+                f"{folder} was begun with release {release}, and its runs are kept. New runs are made by "
+                f"{__version__}, so the means may mix the two. A new folder would do them all again."
+            )
+        if not {entry[0] for entry in header["cases"]} <= {case.name for case in cases}:
             raise InputError(
                 f"{folder} holds a study with other settings, which is never overwritten. "
                 "Choose another folder."
             )
-    elif any(entry.name not in (".lock", "study.json.partial") for entry in folder.iterdir()):
+    elif entries_of(folder) - {".lock", "study.json.partial"}:
         raise InputError(f"{folder} is not empty and holds no study. Choose another folder.")
 
 

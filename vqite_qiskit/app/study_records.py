@@ -1,5 +1,6 @@
 """The stored runs of a study, and means over them."""
 
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -19,13 +20,21 @@ def mean_and_error(values: Any) -> tuple[Any, Any]:
     return values.mean(axis=0), spread / np.sqrt(len(values))
 
 
+def extra_figures(summary: Values) -> Values:
+    """What only some runs measure, by column. A name in <> is an observable's."""
+    figures = {} if summary.get("error_bound") is None else {"error_bound": summary["error_bound"]}
+    for name, found in summary.get("observables", {}).items():
+        figures |= {f"<{name}>": found["value"], f"<{name}>_error": found["error"]}
+    return figures
+
+
 def _value_at(record: Values, quantity: str, time: float | None) -> float | None:
     """Interpolated between steps, or the final value. None where the run did not get there."""
-    path = record.get("path", {})
-    if quantity not in path:
+    path, summary = record.get("path", {}), record["summary"]
+    if time is None and summary["status"] == "finished":
+        return path[quantity][-1] if quantity in path else extra_figures(summary).get(quantity)
+    if time is None or quantity not in path:
         return None
-    if time is None:
-        return path[quantity][-1] if record["summary"]["status"] == "finished" else None
     if time > path["time"][-1] * (1 + 1e-12):
         return None
     return float(np.interp(time, path["time"], path[quantity]))
@@ -52,6 +61,11 @@ class Records:
             for name in dict.fromkeys(f"{case.name}-{seed}" for case in cases for seed in case.seeds)
             if (path := folder / "runs" / f"{name}.json").exists()
         }
+
+    @cached_property
+    def extra_columns(self) -> list[str]:
+        summaries = (record["summary"] for record in self.by_name.values())
+        return list(dict.fromkeys(column for summary in summaries for column in extra_figures(summary)))
 
     def of(self, case: Case) -> dict[int, Values]:
         """By seed."""

@@ -15,6 +15,14 @@ from .config import FILE_KEYS, Values, flattened, overridden
 from .schema import Config, SweepKeys, all_keys, validated
 
 MOST_RUNS = 1_000_000
+MOST_POINTS = 100_000  # each is checked before the first run
+_OPEN_TABLES = (
+    "observables.",
+    "ansatz.options.",
+    "ansatz.fixed.",
+    "hamiltonian.terms.",
+    "hamiltonian.select.",
+)
 QUANTITIES = ("infidelity", "energy")
 
 
@@ -41,7 +49,7 @@ def _check(sweep: SweepKeys, keys: list[str]) -> None:
     for key in keys:
         if key == "seed" or key.startswith("study"):
             raise InputError(f"A study cannot vary '{key}'. 'study.seeds' counts seeds up from 'seed'.")
-        if not key.startswith(("observables.", "ansatz.options.", "ansatz.fixed.", "hamiltonian.terms.")):
+        if not key.startswith(_OPEN_TABLES):
             checks.choice("key in a study", key, all_keys())
 
 
@@ -61,13 +69,16 @@ def sweeps_of(config: Config) -> list[SweepKeys]:
     return sweeps
 
 
+def _size(sweep: SweepKeys) -> int:
+    lengths = (len(choices) for choices in flattened(sweep.grid).values() if isinstance(choices, list))
+    return prod(lengths) * max(len(sweep.cases), 1)
+
+
 def points_of(sweep: SweepKeys) -> list[Values]:
     grid: dict[str, Any] = flattened(sweep.grid)
     for key, choices in grid.items():
         if not isinstance(choices, list) or not choices:
             raise InputError(f"The grid's '{key}' must be a list of one or more values.")
-    if prod(map(len, grid.values())) > MOST_RUNS:
-        raise InputError(f"The grid has more than the limit of {MOST_RUNS:,} points.")
     points = [dict(zip(grid, chosen, strict=True)) for chosen in product(*grid.values())]
     return [point | flattened(case) for case in sweep.cases or [{}] for point in points]
 
@@ -76,7 +87,10 @@ def cases_of(values: Values) -> list[Case]:
     config = validated(values)
     first, seeds = checks.count("seed", config.seed or 0, 0), checks.count("study.seeds", config.study.seeds)
     base = {key: value for key, value in values.items() if key not in ("study", "seed")}
+    if (size := sum(map(_size, sweeps_of(config)))) > MOST_POINTS:
+        raise InputError(f"The study has {size:,} points, and the limit is {MOST_POINTS:,}.")
     cases = []
+    runs = 0
     for sweep in sweeps_of(config):
         points = points_of(sweep)
         _check(sweep, list(dict.fromkeys(key for point in points for key in point)))
@@ -87,6 +101,6 @@ def cases_of(values: Values) -> list[Case]:
                 raise InputError("A study repeats its runs many times, so it does not run on IBM hardware.")
             count = 1 if one.backend == "exact" else most  # without shots, all seeds give the same
             cases.append(Case(sweep, changes, changed, _name(changed), range(first, first + count)))
-    if sum(len(case.seeds) for case in cases) > MOST_RUNS:
-        raise InputError(f"The study has more than the limit of {MOST_RUNS:,} runs.")
+            if (runs := runs + count) > MOST_RUNS:
+                raise InputError(f"The study has more than the limit of {MOST_RUNS:,} runs.")
     return cases

@@ -53,7 +53,8 @@ def one_run(problem: str, config: str, seed: int) -> str:
                 "energy": result.energies,
                 "infidelity": result.infidelities,
                 "total_shots": [step.total_shots for step in result.history],
-            }
+                "error_bound": result.error_bounds,
+            } | {f"<{name}>": observed.values for name, observed in result.observables.items()}
             path = {name: list(map(float, values)) for name, values in paths.items() if values is not None}
             return json.dumps({"summary": result.summary(), "path": path}, allow_nan=False)
         except Exception as error:  # recorded and reported, so that the other runs go on

@@ -40,6 +40,7 @@ USUAL_SHOTS = 3e4
 STEP_RANGE = (30, 400)
 FEWEST_SHOTS = 4  # a circuit in an average step
 RESERVE = 20  # the final state gets 1/20 of the budget
+SLOW_TO_PLAN = 500  # rotations; a run that cannot start is refused before their circuits are counted
 MOST_SQUARED_TERMS = 300  # H² has the square of that many terms
 
 
@@ -180,6 +181,8 @@ def for_ground_state(
         raise InputError("Give the budget either as total_shots or as qpu_seconds.")
     watched = _observables(observables, problem.num_qubits)
     made = make_backend(backend, system)
+    if len(system.program.expressions) > SLOW_TO_PLAN:
+        made.check_width(system.num_qubits)
     plan = Plan(
         system.program,
         hamiltonian.paulis,
@@ -201,6 +204,8 @@ def for_ground_state(
                 f"qpu_seconds = {qpu_seconds} is above max_qpu_seconds = {backend.max_qpu_seconds}."
             )
         total, stated = _shots_in(checks.positive("qpu_seconds", qpu_seconds), made, plan), f"{qpu_seconds} s"
+    if total > (most := RESERVE * made.most_shots):
+        raise InputError(f"A budget of {stated} is past this backend's limit of {most:.3g} shots.")
     least = made.least_shots(plan)
     if (steps := _steps(total, least)) < LEAST_STEPS:
         raise InputError(

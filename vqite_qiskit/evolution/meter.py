@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..allocation.base import Aside, Demand, Weights
-from ..errors import RunError
+from ..errors import InputError, RunError
 from ..execution.base import Backend, Key, Request
 from ..measurement.measured import Measured
 from ..measurement.plan import Plan
@@ -53,6 +53,7 @@ class Meter:
     """Allocates, executes, estimates and solves. `program` is the ansatz as far as it has grown."""
 
     def __init__(self, system: System, settings: Settings, backend: Backend) -> None:
+        backend.check_width(system.num_qubits)
         self.system = system
         self.settings = settings
         self.backend = backend
@@ -109,7 +110,13 @@ class Meter:
             return allocator.for_aside(self.demand(plan), purpose)
         if purpose is Purpose.FINAL:
             return allocator.for_final(self.demand(plan))
-        return allocator.for_step(self.demand(plan), self.state.allocator)
+        shots = allocator.for_step(self.demand(plan), self.state.allocator)
+        if shots.sum() > self.backend.most_shots:
+            raise InputError(
+                f"A step would take {shots.sum():.3g} shots, and this backend's limit is "
+                f"{self.backend.most_shots:.3g}. Spend fewer, or use 'emulator' or 'aer'."
+            )
+        return shots
 
     def _execute(self, plan: Plan, time: float, theta: np.ndarray, shots: np.ndarray) -> Measured:
         angles, jacobian = self.program.chain_rule(theta)

@@ -89,6 +89,9 @@ class AerBackend(SampledBackend):
             found += [experiment.data.probabilities for experiment in result.results]
         return np.concatenate(found)
 
+    def check_width(self, num_qubits: int) -> None:
+        check_statevector_fits(num_qubits)
+
     def sample(self, request: Request) -> Counts:
         probabilities = self.probabilities(request.plan, request.point.angles)
         return draw(probabilities, request.plan.table.widths, request.shots, request.random())

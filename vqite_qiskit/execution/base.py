@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from .. import checks
 from ..measurement.moments import Moments
 from ..measurement.plan import Plan
 from ..measurement.quantities import Point
@@ -41,9 +42,13 @@ class Request(NamedTuple):
 
 class Backend(Part[State], ABC):
     sampled = True
+    most_shots = checks.MOST_SHOTS  # in one measurement
 
     @abstractmethod
     def measure(self, request: Request, state: State) -> tuple[Moments, State]: ...
+
+    def check_width(self, num_qubits: int) -> None:
+        """Refuse a system that cannot fit, before any time goes into planning its circuits."""
 
     def least_shots(self, plan: Plan) -> int:
         """The smallest total with which the plan can be measured."""

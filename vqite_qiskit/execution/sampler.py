@@ -74,15 +74,21 @@ def _run(sampler: BaseSamplerV2, pubs: list[Pub], shots: int) -> Any:
 
 
 class SamplerBackend(SampledBackend):
+    most_shots = 10**9  # a sampler returns every one of them
+
     def __init__(self, sampler: BaseSamplerV2) -> None:
         self._sampler = sampler
         self._circuits = PerPlan(self._prepare)
 
+    def check_width(self, num_qubits: int) -> None:
+        backend = backend_of(self._sampler)
+        on_aer = isinstance(backend, AerSimulator) and backend.options.method == "statevector"
+        if on_aer or isinstance(self._sampler, StatevectorSampler):
+            check_statevector_fits(num_qubits)
+
     def _prepare(self, plan: Plan) -> tuple[Templates, list[QuantumCircuit]]:
         templates, backend = Templates(plan), backend_of(self._sampler)
         aer = backend.options if isinstance(backend, AerSimulator) else None
-        if isinstance(self._sampler, StatevectorSampler) or (aer is not None and aer.method == "statevector"):
-            check_statevector_fits(plan.program.num_qubits)
         circuits = [
             build(plan.program, s, templates.angles, write_portable_gates) for s in templates.settings
         ]

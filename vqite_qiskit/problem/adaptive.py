@@ -11,7 +11,7 @@ from qiskit.circuit import QuantumCircuit
 from .. import checks
 from ..errors import InputError
 from .hamiltonian import PauliSum, as_operator
-from .pauli import Pauli
+from .pauli import Pauli, bits
 
 MOST_GENERATORS = 20_000
 
@@ -72,7 +72,13 @@ def _qubit_pool(hamiltonian: PauliSum) -> list[Pauli]:
 
 
 def _local_pool(hamiltonian: PauliSum) -> list[Pauli]:
-    couplings = sorted({pair for term in hamiltonian.paulis for pair in combinations(term.qubits, 2)})
+    partners = [0] * hamiltonian.num_qubits
+    for support in {term.support for term in hamiltonian.paulis}:
+        for qubit in bits(support):
+            partners[qubit] |= support
+    couplings = [(a, b) for a, mask in enumerate(partners) for b in bits(mask) if a < b]
+    if (size := 3 * hamiltonian.num_qubits + 9 * len(couplings)) > MOST_GENERATORS:
+        raise InputError(f"The local pool would hold {size} generators. List at most {MOST_GENERATORS}.")
     singles = [Pauli.on(letter, [qubit]) for qubit in range(hamiltonian.num_qubits) for letter in "XYZ"]
     return singles + [Pauli.on(a + b, pair) for pair in couplings for a, b in product("XYZ", repeat=2)]
 

@@ -1,5 +1,6 @@
 """A Hamiltonian, an ansatz and a starting point."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -8,12 +9,28 @@ from qiskit.circuit import Parameter, ParameterVector, QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from .. import checks
-from ..errors import InputError
+from ..errors import InputError, warn
 from .adaptive import Adaptive, generators, reference_circuit
 from .hamiltonian import Hamiltonian, file_info
 from .pauli import Pauli
 from .reduction import reduce_circuit
 from .system import System
+
+
+def as_in_vector(name: str) -> str:
+    """θ[10] for _θ_10_, which is its name in OpenQASM."""
+    return re.sub(r"^_(\w+)_(\d+)_$", r"\1[\2]", name)
+
+
+def _warn_of_order(values: Any, parameters: Sequence[Parameter]) -> None:
+    """Qiskit's own OpenQASM reader leaves a vector's elements as plain parameters, which sort as text."""
+    names = [parameter.name for parameter in parameters]
+    tenth = next((name for name in names if re.fullmatch(r"_\w+_10_", name)), None)
+    if tenth and isinstance(values, Sequence | np.ndarray) and len(set(np.ravel(values))) > 1:
+        warn(
+            f"initial_parameters go by the circuit's order, in which {tenth} is number {names.index(tenth)}, "
+            "since OpenQASM keeps no ParameterVector. Give a mapping from names to be sure."
+        )
 
 
 def _by_parameter(name: str, values: Any, parameters: Sequence[Parameter]) -> dict[Parameter, float]:
@@ -26,7 +43,9 @@ def _by_parameter(name: str, values: Any, parameters: Sequence[Parameter]) -> di
         if isinstance(key, ParameterVector):
             found |= dict(zip(key, _row(f"{name}[{key.name}]", value, list(key)).tolist(), strict=True))
         else:
-            parameter = known[checks.choice(f"parameter in {name}", getattr(key, "name", key), known)]
+            given = getattr(key, "name", key)
+            given = as_in_vector(given) if isinstance(given, str) and given not in known else given
+            parameter = known[checks.choice(f"parameter in {name}", given, known)]
             found[parameter] = checks.real(f"{name}[{parameter}]", value)
     if strangers := set(found) - set(parameters):
         raise InputError(f"{name} has {min(map(str, strangers))}, which is no free parameter of the ansatz.")
@@ -101,6 +120,7 @@ class Problem:
         self.num_qubits: int = self._system.num_qubits
         self.parameters: tuple[Parameter, ...] = self._system.program.parameters
         self.initial_parameters = _row("initial_parameters", initial_parameters, self.parameters)
+        _warn_of_order(initial_parameters, self.parameters)
         self._system.program.chain_rule(self.initial_parameters)  # refuses angles that have no value there
 
     def __repr__(self) -> str:

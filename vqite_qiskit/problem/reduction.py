@@ -14,6 +14,7 @@ from .hamiltonian import as_operator, pauli_sum
 from .pauli import Pauli
 from .program import Fixed, Op, Program, Rotation, append_rotation
 
+MOST_OPERATIONS = 1_000_000  # nested gates can double with each level
 # A gate of angle a is the product of exp(-i weight a P / 2) over its (letters on its qubits, weight).
 _PHASE = (("I", -1), ("Z", 1))
 _CONTROLLED_PHASE = (("II", -0.5), ("ZI", 0.5), ("IZ", 0.5), ("ZZ", -0.5))
@@ -44,6 +45,7 @@ class _Reducer:
         self.ops: list[Op] = []
         self.expressions: list[ParameterExpression] = []
         self.phase: Any = 0.0
+        self.visited = 0
         self.touched: set[int] = set()
         self.measured: set[int] = set()
 
@@ -55,6 +57,9 @@ class _Reducer:
 
     def operation(self, operation: Any, qubits: list[int]) -> None:
         name, standard = operation.name, _is_standard(operation)
+        self.visited += 1
+        if self.visited > MOST_OPERATIONS:
+            raise InputError(f"The ansatz unrolls to more than the limit of {MOST_OPERATIONS:,} operations.")
         if isinstance(operation, ControlFlowOp) or name in ("store", "break_loop", "continue_loop"):
             raise InputError(f"The ansatz has the control flow '{name}'. It must be unitary.")
         if isinstance(operation, library.Barrier) or (standard and name == "delay"):

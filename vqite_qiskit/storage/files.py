@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count
@@ -13,6 +14,16 @@ from filelock import FileLock, Timeout
 from ..errors import InputError
 
 PathLike = str | os.PathLike[str]
+_LITTER = re.compile(
+    r"\.DS_Store|\._.*|Thumbs\.db|desktop\.ini|\.directory|\.ipynb_checkpoints|\.git(?:keep|ignore)|\.dropbox.*"
+    r"|\.stfolder|\.nfs\w+"
+)
+
+
+def entries_of(folder: Path) -> set[str]:
+    """Without what file managers, editors and sync tools leave in any folder."""
+    names = {entry.name for entry in folder.iterdir()} if folder.is_dir() else set()
+    return {name for name in names if not _LITTER.fullmatch(name)}
 
 
 def write_whole(path: Path, content: bytes) -> None:

@@ -19,7 +19,7 @@ from ..measurement.tally import Counts
 from ..problem.problem import Problem
 from ..version import __version__
 from . import format1, states
-from .files import PathLike, read_json, write_json, write_whole
+from .files import PathLike, entries_of, read_json, write_json, write_whole
 from .problems import problem_from_files, problem_to_files
 from .states import State
 from .step import Step
@@ -41,7 +41,7 @@ class RunFolder:
     def refuse_used(self) -> None:
         # A start that was killed before its header was whole leaves only these, and holds no result.
         unused = {".lock", "problem.qpy.partial", "run.json.partial"}
-        found = {entry.name for entry in self.path.iterdir()} if self.path.is_dir() else set()
+        found = entries_of(self.path)
         if found - unused - ({"problem.qpy"} if ".lock" in found else set()):
             raise InputError(
                 f"{self.path} is not empty, and a run is never overwritten. Choose another folder, "
@@ -131,7 +131,10 @@ class RunFolder:
             ) from error
 
     def steps(self) -> list[Step]:
-        size = len(list(self._step_path(0).parent.glob("[0-9]" * 6 + "*.npz")))
+        """Files under other names, such as a sync tool's copies, are not ours."""
+        size = len(list(self._step_path(0).parent.glob("[0-9]" * 6 + ".npz")))
+        while self._step_path(size).exists():  # past a million
+            size += 1
         return [self._read(index, Step.from_arrays) for index in range(size)]
 
     def state(self, index: int, initial: State) -> State:

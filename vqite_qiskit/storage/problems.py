@@ -65,7 +65,7 @@ def problem_from_files(
         values = np.array([instruction.params[0] for instruction in timed[0].data], dtype=object)
         hamiltonian = SparsePauliOp(record["labels"], values)
     ansatz = Adaptive(circuit, **record["adaptive"]) if "adaptive" in record else circuit
-    problem = Problem(hamiltonian, ansatz, record["initial_parameters"])
-    if [parameter.name for parameter in problem.parameters] != record["parameters"]:
+    if [parameter.name for parameter in circuit.parameters] != record["parameters"]:
         raise InputError("The stored circuit's parameters are not the ones that the run lists.")
-    return problem
+    start = dict(zip(record["parameters"], record["initial_parameters"], strict=True))
+    return Problem(hamiltonian, ansatz, start)

@@ -70,6 +70,8 @@ class Pieces:
 
 
 class DeviceBackend(Backend[Calibration]):
+    most_shots = 10**11  # ten thousand of IBM's largest jobs
+
     def __init__(
         self, device: BackendV2, options: Device, system: System, stored: dict[str, Any] | None
     ) -> None:

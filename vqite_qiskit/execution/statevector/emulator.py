@@ -133,6 +133,9 @@ class EmulatorBackend(SampledBackend):
     def __init__(self) -> None:
         self._distributions = PerPlan(Distributions)
 
+    def check_width(self, num_qubits: int) -> None:
+        checks.fits_in_memory(f"Emulating {num_qubits} qubits", 128 << num_qubits, TOO_LARGE)
+
     def sample(self, request: Request) -> Counts:
         probabilities = self._distributions(request.plan)(request.point.angles)
         return draw(probabilities, request.plan.table.widths, request.shots, request.random())
