@@ -68,7 +68,7 @@ def scale(name: str) -> float:
 
 
 @cache
-def floor(name: str) -> tuple[float, float]:
+def best_of_ansatz(name: str) -> tuple[float, float]:
     """The infidelity and the energy that the ansatz reaches without noise, from its start."""
     parts = {"regularizer": vq.Tikhonov(1e-3), "stepper": vq.Euler(0.045 / scale(name), 0.05)}
     found = vq.evolve(problem(name), 150 / scale(name), backend="exact", **parts)

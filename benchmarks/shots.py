@@ -12,7 +12,7 @@ from unittest import mock
 
 import numpy as np
 from matplotlib.figure import Figure
-from problems import ROOT, floor, in_parallel, mean_text, problem, scale
+from problems import ROOT, best_of_ansatz, in_parallel, mean_text, problem, scale
 
 import vqite_qiskit as vq
 from vqite_qiskit.doubts import Kind
@@ -56,7 +56,13 @@ meter.Plan = PLAN = lru_cache(None)(meter.Plan)  # every seed has the same circu
 def figures(name: str, result: vq.Result) -> tuple[float, ...]:
     covered = abs(result.energy - result.state_energy) < 2 * result.energy_error
     warned = Kind.UNSETTLED in result.history[-1].doubt_kinds.tolist()
-    return result.infidelity, result.state_energy - floor(name)[1], result.total_shots, covered, warned
+    return (
+        result.infidelity,
+        result.state_energy - best_of_ansatz(name)[1],
+        result.total_shots,
+        covered,
+        warned,
+    )
 
 
 def ours(name: str, total: float, seed: int, off: str = "Nothing") -> tuple[float, ...]:
@@ -130,7 +136,7 @@ def curves(name: str) -> dict[str, np.ndarray]:
             print(
                 f"{name}, {label}, {run[:, 2].mean():.2g} shots: "
                 f"infidelity ×1e3 {mean_text(run[:, 0], 1e-3)}, energy "
-                f"above the floor ×1e3 {mean_text(run[:, 1], 1e-3)} (median "
+                f"above the ansatz's best ×1e3 {mean_text(run[:, 1], 1e-3)} (median "
                 f"{1e3 * np.median(run[:, 1]):.3g}), "
                 f"covered {run[:, 3].sum():.0f}, warned {run[:, 4].sum():.0f}",
                 flush=True,
@@ -151,7 +157,7 @@ def draw(found: dict[str, np.ndarray]) -> None:
             marker=marker,
             label=label,
         )
-    ax.axhline(floor("tfim6")[0], color="k", linestyle="--", linewidth=1, label="The ansatz's floor")
+    ax.axhline(best_of_ansatz("tfim6")[0], color="k", linestyle="--", linewidth=1, label="The ansatz's best")
     ax.set(xscale="log", yscale="log", title="The 6-site critical Ising chain, 50 seeds")
     tidy(ax, "Total shots", "Mean infidelity")
     figure.savefig(ROOT / "docs" / "img" / "shots.png", dpi=130)

@@ -8,6 +8,10 @@ class Kind(StrEnum):
     STATIONARY_START = "stationary_start"
     UNSETTLED = "unsettled"
     NO_EIGENSTATE = "no_eigenstate"
+    NEVER_LEFT = "never_left"
+    EXCITED = "excited"
+    LEFT_PATH = "left_path"
+    UNCHECKED = "unchecked"
     UNFINISHED = "unfinished"
 
 

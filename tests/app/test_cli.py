@@ -45,7 +45,10 @@ def test_the_first_config_on_aer():
     summary = json.loads(done.stdout)
     assert (
         4.9e-4 < summary["infidelity"] < 1.3e-3
-    )  # the ansatz's floor, and five times the spread above the mean
+    )  # the ansatz's best, and five times the spread above the mean
+    assert summary["energy_error"] <= 0.003
+    assert abs(summary["energy"] - summary["state_energy"]) < 4 * summary["energy_error"]
+    assert summary["warnings"] == []
     assert "τ = 5.500" in done.stderr
     assert {"convergence.png", "trajectory.csv"} <= {path.name for path in Path(summary["folder"]).iterdir()}
     assert json.loads(call("show", summary["folder"], "--json").stdout) == summary
@@ -206,6 +209,6 @@ def test_the_open_plan_config_fits_ten_minutes():
 
 
 def test_a_step_of_thirty_sites_runs_on_matrix_product_states():
-    summary = json.loads(call("run", CONFIGS / "chain30.toml", "--json", changes=["shots.average=20"]).stdout)
+    summary = json.loads(call("run", CONFIGS / "chain30.toml", "--json", changes=["shots.average=6"]).stdout)
     assert (summary["steps"], summary["infidelity"]) == (1, None)
-    assert -40 < summary["energy"] < -24  # the start is at -29.4, and 20 shots leave an error of 1.2
+    assert -40 < summary["energy"] < -24  # the start is at -29.4, and a step of so few shots is noisy

@@ -30,11 +30,13 @@ def test_the_ising_chain_passes_the_papers_ansatz():
 
 
 @pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
-def test_h2_with_shots_on_aer(data):
+def test_h2_with_shots(data):
     problem = vq.Problem(
         vq.read_hamiltonian(data / "h2_4q_pennylane_legacy_print.txt"), vq.Adaptive("0011", "qubit")
     )
-    runs = [vq.ground_state(problem, 1e6, backend="aer", seed=seed) for seed in range(10)]
+    runs = [
+        vq.ground_state(problem, 1e6, backend="emulator" if seed else "aer", seed=seed) for seed in range(10)
+    ]
     assert sum(run.state_energy - run.exact_energy < 1.6e-3 for run in runs) >= 9
     assert all(run.total_shots <= 1e6 and len(run.generators) <= 3 for run in runs)
     assert runs[0].total_shots > sum(step.shots.sum() for step in runs[0].history)  # screening is counted

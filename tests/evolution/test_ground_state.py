@@ -75,5 +75,5 @@ def test_the_estimate_follows_ibms_formula_with_the_devices_own_delay():
     options = {"shots": 1000, "stepper": vq.Euler(0.1, None), "price_per_minute": 60}
     found = vq.estimate(chain(2), 1.0, backend="fake_miami", **options)
     assert (found.steps_range, found.jobs) == ((10, 10), 11)
-    assert found.total_shots == pytest.approx(1000 * (10 * found.circuits_per_step + 2), rel=0.01)
+    assert found.total_shots == pytest.approx(1000 * 11 * found.circuits_per_step, rel=0.01)
     assert found.cost == found.qpu_seconds == pytest.approx(2 * 11 + 4e-3 * found.total_shots, rel=0.005)

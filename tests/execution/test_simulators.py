@@ -127,7 +127,7 @@ def test_blocks_use_the_budget_within_a_percent_and_never_more(shots, tiles):
 @pytest.mark.parametrize("backend", ["exact", "emulator", "aer", "aer-sampler"])
 def test_a_problem_too_large_is_refused_before_allocating(backend):
     with pytest.raises(vq.InputError, match="of memory"):
-        vq.evolve(vq.Problem(vq.tfim(44), vq.Adaptive(pool=["Y" * 44])), 0.1, backend=backend, out="run")
+        vq.evolve(vq.Problem(vq.tfim(44), vq.Adaptive("0" * 44, ["Y" * 44])), 0.1, backend=backend, out="run")
     vq.evolve(chain(2), 0, backend="exact", out="run")  # the folder is free again
 
 

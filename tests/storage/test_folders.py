@@ -33,6 +33,7 @@ def test_a_folder_holds_the_whole_run():
 @pytest.mark.parametrize("sign", [signal.SIGKILL, signal.SIGINT])
 def test_a_killed_command_resumes_to_the_unbroken_run(sign):
     words = ["run", str(CONFIGS / "tfim6.toml"), "--set", "backend=emulator", "--set", "stepper.max_dt=0.01"]
+    words += ["--set", "time=1.5"]
     process = started(*words, "--out", "run")
     while not Path("run/steps/000020.npz").exists() and process.poll() is None:
         time.sleep(0.005)
@@ -42,7 +43,7 @@ def test_a_killed_command_resumes_to_the_unbroken_run(sign):
     assert vq.load("run").status == ("interrupted" if sign == signal.SIGINT else "unfinished")
     assert vqite("resume", "run").returncode == 0
     same_run(
-        vq.load("run"), vq.evolve(chain(6, 0.1), 5.5, backend="emulator", stepper=vq.Euler(0.01, 0.2), seed=1)
+        vq.load("run"), vq.evolve(chain(6, 0.1), 1.5, backend="emulator", stepper=vq.Euler(0.01, 0.2), seed=1)
     )
 
 

@@ -21,6 +21,13 @@ class Demand(NamedTuple):
     spent: int  # by the run so far
 
 
+class Closing(NamedTuple):
+    """How a run comes to its last row."""
+
+    step_circuits: int  # the circuits that a whole step runs, over all its stages; 0 if no step came before
+    is_stuck: bool  # whether it never left its first state, which is then worth few shots
+
+
 class Aside(Enum):
     """The measurements beside a step's own."""
 
@@ -55,7 +62,7 @@ class Allocator(Part[Weights], ABC):
         """What the next allocation needs from this measurement."""
 
     @abstractmethod
-    def for_final(self, demand: Demand) -> np.ndarray:
+    def for_final(self, demand: Demand, closing: Closing) -> np.ndarray:
         """For the energy and the observables of the final state."""
 
     @abstractmethod

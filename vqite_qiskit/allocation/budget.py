@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..solver.regularizers import Solution
-from .base import Allocator, Aside, Demand, Weights
+from .base import Allocator, Aside, Closing, Demand, Weights
 from .shares import share_out
 
 SCREENINGS = 16  # in a run, so that each generator has some steps to settle before the next is chosen
@@ -15,6 +15,7 @@ FEWEST_FOR_GROWTH = 8  # times the least total; with fewer shots the scores are 
 MOST_FOR_GROWTH = 10  # one screening takes at most this fraction, 1/10, of what is left
 LAST_GROWTH = 0.7  # of the steps; a later generator could not settle before the end
 VARIANCE_FRACTION = 4  # the variance gets 1/4 of the reserve, which widens the energy's error by 15%
+STUCK_FRACTION = 100  # a state that was never left is read with 1/100 of the budget
 FEWEST_FOR_VARIANCE = 16  # times the least total; with fewer shots it could show nothing
 
 
@@ -63,11 +64,12 @@ class Budget(Allocator):
     def learn(self, solution: Solution, state: Weights) -> Weights:
         return Weights(solution.energy_weights, solution.measured.plan.signature)
 
-    def for_final(self, demand: Demand) -> np.ndarray:
-        table, circuits = demand.plan.table, demand.plan.num_circuits
-        terms = np.bincount(table.circuit[table.entry_reading], minlength=circuits)
-        spreads = terms**0.5  # a basis with more terms varies more
-        return share_out(spreads, self.total - demand.spent, np.full(circuits, demand.least // circuits))
+    def for_final(self, demand: Demand, closing: Closing) -> np.ndarray:
+        circuits = demand.plan.num_circuits
+        total = self.total - demand.spent
+        if closing.is_stuck:
+            total = min(total, max(self.total // STUCK_FRACTION, 2 * demand.least))
+        return share_out(demand.plan.spreads, total, np.full(circuits, demand.least // circuits))
 
     def for_aside(self, demand: Demand, aside: Aside) -> np.ndarray | None:
         circuits = demand.plan.num_circuits

@@ -9,7 +9,7 @@ from .. import checks
 from ..errors import InputError
 from ..measurement.sensitivity import circuit_weights
 from ..solver.regularizers import Solution
-from .base import Allocator, Aside, Demand, Weights
+from .base import Allocator, Aside, Closing, Demand, Weights
 from .costs import COSTS
 from .shares import share_out
 
@@ -69,8 +69,15 @@ class PerStep(Allocator):
         circuits = demand.plan.num_circuits
         return np.full(circuits, max(ceil(each), ceil(demand.least / max(circuits, 1))))
 
-    def for_final(self, demand: Demand) -> np.ndarray:
-        return self._even(demand, self.average)
+    def for_final(self, demand: Demand, closing: Closing) -> np.ndarray:
+        """The last row is the result, so it gets the shots of a whole step."""
+        plan, even = demand.plan, self._even(demand, self.average)
+        if closing.is_stuck or not closing.step_circuits or not plan.reports.any():
+            return even
+        # Circuits that only serve the distance give up half of their shots.
+        minima = np.where(plan.reports, even, np.maximum(even // 2, 1))
+        total = min(max(self.average * closing.step_circuits, int(even.sum())), checks.MOST_SHOTS)
+        return share_out(np.where(plan.reports, plan.spreads, 0.0), total, minima)
 
     def for_aside(self, demand: Demand, aside: Aside) -> np.ndarray:
         return self._even(demand, SCREENING * self.average if aside is Aside.SCREENING else self.average)

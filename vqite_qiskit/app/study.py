@@ -9,6 +9,7 @@ from typing import Any
 
 from .. import checks
 from ..errors import InputError, warn
+from ..problem.problem import Problem
 from ..report import tables
 from ..storage.files import PathLike, entries_of, make_folder, read_json, sole_writer, write_json
 from ..storage.folder import library_versions
@@ -44,6 +45,7 @@ def _run_row(record: Values, extra_columns: list[str]) -> Values:
     extra = extra_figures(summary)
     row = {column: summary.get(column) for column in _RUN_COLUMNS}
     row["warnings"] = " ".join(summary["warnings"])
+    row |= {column: summary.get(column) for column in ("sector", "lowest_energy")}
     return row | {column: extra.get(column) for column in extra_columns}
 
 
@@ -177,7 +179,8 @@ def _claim(folder: Path, cases: list[Case]) -> None:
 
 def _tasks(cases: list[Case]) -> dict[str, pools.Task]:
     """Every case is checked here, before any runs."""
-    problems, tasks = {}, {}
+    problems: dict[str, tuple[Problem, str]] = {}
+    tasks = {}
     for case in {case.name: case for case in cases}.values():
         config, key = (
             validated(case.values),
@@ -186,8 +189,10 @@ def _tasks(cases: list[Case]) -> dict[str, pools.Task]:
         if key not in problems:
             problem = problem_of(config)
             problems[key] = problem, pools.packed(problem)
-        assembly_of(config, problems[key][0])
-        tasks[case.name] = problems[key][1], json.dumps(case.values)
+        problem, packed = problems[key]
+        if (as_run := assembly_of(config, problem).problem) is not problem:  # a reference or pool was chosen
+            packed = pools.packed(as_run)
+        tasks[case.name] = packed, json.dumps(case.values)
     return {f"{case.name}-{seed}": (*tasks[case.name], seed) for case in cases for seed in case.seeds}
 
 

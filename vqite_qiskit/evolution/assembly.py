@@ -23,6 +23,7 @@ from ..problem.problem import Problem, system_of
 from ..solver.descent import AveragedMetric, Descent, stiffness
 from ..solver.regularizers import Regularizer, Tikhonov
 from ..solver.steppers import Euler, FixedStepper, SciPy, Stepper
+from .defaults import able_to_move
 from .endings import AtTime, OnBudget
 from .settings import Settings
 
@@ -98,10 +99,11 @@ def for_evolution(
     seed: int | None = None,
 ) -> Assembly:
     _kind("problem", problem, Problem, "a vq.Problem")
-    system = system_of(problem)
     backend = with_tiles(described(backend), 1)
     if (time := checks.real("time", time)) < 0:
         raise InputError(f"time must not be negative, and is {time!r}.")
+    problem, chosen = able_to_move(problem) if time and mode == "imaginary" else (problem, "")
+    system = system_of(problem)
     stepper = _kind(
         "stepper", Euler() if stepper is None else stepper, Stepper, "vq.Euler, vq.RK4 or vq.SciPy"
     )
@@ -132,6 +134,7 @@ def for_evolution(
         max_steps=checks.count("max_steps", max_steps),
         distance=bool(distance),
         observables=_observables(observables, problem.num_qubits),
+        chosen=chosen,
     )
     return Assembly(problem, settings, backend, make_backend(backend, system))
 
@@ -171,6 +174,7 @@ def for_ground_state(
     backend = with_tiles(described(backend), "all")
     if backend == "exact":
         raise InputError("ground_state spends shots, and 'exact' takes none. Use 'emulator', or evolve.")
+    problem, chosen = able_to_move(problem)
     system = system_of(problem)
     hamiltonian = system.hamiltonian.start
     if system.hamiltonian.time_dependent or not hamiltonian.paulis:
@@ -213,17 +217,21 @@ def for_ground_state(
             f"The least that can run is {FEWEST_SHOTS * LEAST_STEPS * least} shots, "
             "and a useful one is far larger."
         )
+    usual = stiffness(hamiltonian, hamiltonian.sizes)
     reserve = max(total // RESERVE, 2 * least)
     settings = Settings(
         ending=OnBudget(total - reserve, steps),
         mode="imaginary",
         plan="grouped",
         allocator=Budget(total, steps, reserve),
-        regularizer=AveragedMetric(stiffness(hamiltonian)),
-        stepper=Descent(stiffness(hamiltonian), steps),
+        regularizer=AveragedMetric(
+            usual, stiffer=stiffness(hamiltonian, np.abs(hamiltonian.coefficients)) / usual
+        ),
+        stepper=Descent(usual, steps),
         seed=_seed(seed),
         max_steps=steps + 1,
         check_variance=len(hamiltonian.paulis) <= MOST_SQUARED_TERMS,
         observables=watched,
+        chosen=chosen,
     )
     return Assembly(problem, settings, backend, made)

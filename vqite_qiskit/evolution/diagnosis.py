@@ -37,7 +37,7 @@ def no_eigenstate(measured: Measured | None) -> list[Doubt]:
     if measured is None:
         return []
     variance, error = measured.variance
-    if variance - 3 * error <= EIGENSTATE_VARIANCE * measured.point.hamiltonian.norm**2:
+    if variance - 3 * error <= EIGENSTATE_VARIANCE * measured.point.hamiltonian.scale**2:
         return []
     text = (
         f"The measured variance of the energy is {variance:.3g} ± {error:.2g}, so the state is no "

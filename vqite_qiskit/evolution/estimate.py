@@ -129,7 +129,11 @@ class _DryRun:
 
     def measure(self, purpose: Purpose, times: int = 1) -> _Usage:
         plan = self.meter.plan(0.0, purpose)
-        shots = self.meter.shots(plan, Aside.VARIANCE if purpose is Purpose.VARIANCE else purpose)
+        shots: np.ndarray | None
+        if purpose is Purpose.FINAL:
+            shots = self.meter.final_shots(0.0)
+        else:
+            shots = self.meter.shots(plan, Aside.VARIANCE if purpose is Purpose.VARIANCE else purpose)
         usage = _usage(self.backend, plan, shots)
         self.used = self.used.plus(usage, times)
         self.meter.state = replace(self.meter.state, spent=Spent(self.used.shots))

@@ -15,7 +15,7 @@ from ..measurement.measured import Measured
 from ..problem.adaptive import Adaptive
 from ..problem.pauli import Pauli
 from ..problem.program import Program
-from ..solver.regularizers import Regularizer
+from ..solver.regularizers import Regularizer, Tikhonov
 from .meter import Meter, Purpose
 
 AT_ONCE = 1024  # candidates in one plan, whose M has the square of that many entries
@@ -23,6 +23,10 @@ SHORTLIST = 8  # candidates that are measured again; the best is nearly always a
 SIGNIFICANCE = 3.5  # standard errors; a screening confirms several candidates, and a run has many
 AS_GOOD = 0.95  # among gains this close to the best, the shallowest generator wins
 NEGLIGIBLE = 100  # a gain this many times below the threshold would only add depth
+# Near a pole of its coordinates, an ansatz keeps L² small only by speeds that no step can follow. Above this
+# speed, in units of H's scale, candidates are judged with a regularizer that does not count on such motion.
+RACING = 30
+SOBER = Tikhonov(1e-3)
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,7 @@ class Scores(NamedTuple):
     new: np.ndarray  # whether a candidate adds a direction, and does not just share the regularizer's drag
     significance: np.ndarray
     distance: float
+    speed: float  # of the fastest parameter
 
 
 def score(measured: Measured, regularizer: Regularizer) -> Scores:
@@ -47,6 +52,7 @@ def score(measured: Measured, regularizer: Regularizer) -> Scores:
     spectrum, vectors = np.linalg.eigh(metric[:own, :own])
     inverse = (vectors * regularizer.invert(np.maximum(spectrum, 0))) @ vectors.T
     velocity = inverse @ force[:own]
+    speed = float(np.abs(velocity).max(initial=0))
     columns = metric[:own, own:]
     projections = inverse @ columns
     residuals = force[own:] - velocity @ columns
@@ -55,7 +61,7 @@ def score(measured: Measured, regularizer: Regularizer) -> Scores:
     new = (complements * unbounded > 2 * (projections**2).sum(axis=0)) | (unbounded == 0)
     if measured.is_exact:
         gains = 2 * residuals**2 * regularizer.invert(complements)
-        return Scores(gains, new, np.full(len(gains), np.inf), measured.distance(velocity))
+        return Scores(gains, new, np.full(len(gains), np.inf), measured.distance(velocity), speed)
     # Each entry of M has a variance of at most 1/(16 shots), and enters r through θ̇.
     entry = 1 / (16 * measured.shots.mean())
     variances = measured.force_error**2 + entry * (velocity @ velocity)
@@ -63,7 +69,7 @@ def score(measured: Measured, regularizer: Regularizer) -> Scores:
     # Noise in s must not pass for a direction that is almost free.
     complements = complements + 2 * np.sqrt(entry * (1 + (projections**2).sum(axis=0)))
     gains = 2 * np.maximum(residuals**2 - noise, 0) * regularizer.invert(complements)
-    return Scores(gains, new, np.abs(residuals) / np.sqrt(noise), np.nan)
+    return Scores(gains, new, np.abs(residuals) / np.sqrt(noise), np.nan, speed)
 
 
 def cz_count(pauli: Pauli) -> int:
@@ -100,7 +106,9 @@ class _Search:
         self.time = time
         self.theta = theta
         self.grown = grown
-        self.threshold = adaptive.threshold * meter.system.hamiltonian.at(time).norm ** 2
+        self.scale = meter.settings.scale_of(meter.system.hamiltonian.at(time))
+        self.threshold = adaptive.threshold * self.scale**2
+        self.regularizer = meter.settings.regularizer
 
     @property
     def has_room(self) -> bool:
@@ -109,7 +117,7 @@ class _Search:
     def _scored(self, places: list[int], aside: Aside) -> Scores | None:
         plan = self.meter.plan(self.time, Purpose.GROWTH, tuple(self.pool[i] for i in places))
         measured = self.meter.aside(plan, self.time, self.theta, aside)
-        return None if measured is None else score(measured, self.meter.settings.regularizer)
+        return None if measured is None else score(measured, self.regularizer)
 
     def _allowed(self, places: Iterable[int]) -> list[int]:
         if self.adaptive.max_cz is None:
@@ -144,7 +152,11 @@ class _Search:
 
     def without_shots(self) -> None:
         while self.has_room:
+            self.regularizer = self.meter.settings.regularizer
             now = self._scored([], Aside.SCREENING)
+            if now is not None and now.speed > RACING * self.scale:
+                self.regularizer = SOBER
+                now = self._scored([], Aside.SCREENING)
             if now is None or not now.distance > self.threshold:
                 return
             gains = {i: gain for i, gain in self._screen().items() if gain > self.threshold / NEGLIGIBLE}

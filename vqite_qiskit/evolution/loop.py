@@ -14,7 +14,7 @@ from ..execution.base import Backend
 from ..measurement.measured import Measured
 from ..problem.problem import Problem, system_of
 from ..report.progress import progress_bar
-from ..report.result import Result
+from ..report.result import Result, closing_doubts
 from ..solver.steppers import Start
 from ..storage.folder import RunFolder
 from ..storage.step import Step
@@ -23,6 +23,7 @@ from .endings import Standing
 from .growth import Growth, grow
 from .meter import Meter, MeterState, Purpose
 from .settings import Settings
+from .stuck import Watch
 
 Callback = Callable[[Step], object]
 
@@ -68,6 +69,7 @@ class Run:
         self.meter.program = self.system.grown(state.growth.grown)
         self.growth = state.growth
         self.stepper_state = state.stepper
+        self.watch = Watch(problem, settings.mode)
 
     def go(self, callback: Callback | None, progress: bool) -> Result:
         try:
@@ -82,7 +84,10 @@ class Run:
         if reason:
             warn(reason)
         path = self.folder.path if self.folder else None
-        return Result(self.problem, self.settings.outline, self.steps, status, reason, path)
+        result = Result(self.problem, self.settings.outline, self.steps, status, reason, path)
+        for doubt in closing_doubts(result):
+            warn(doubt.text)
+        return result
 
     def _note(self, status: str, reason: str = "") -> None:
         if self.folder:
@@ -106,23 +111,29 @@ class Run:
                 time = self.steps[-1].next_time if self.steps else 0.0
                 theta = self.steps[-1].next_parameters if self.steps else self.problem.initial_parameters
                 self.meter.begin_step(len(self.steps))
-                if not ending.reached(self._standing(time)):
-                    if len(self.steps) >= self.settings.max_steps:
-                        return "step_limit", diagnosis.step_limit(self.steps, ending.end_time)
-                    theta, self.growth = grow(self.meter, time, theta, self.growth)
-                # Growth spends shots and adds circuits, so the ending is asked again.
-                step = (
-                    self._last(time, theta)
-                    if ending.reached(self._standing(time))
-                    else self._step(time, theta)
-                )
+                if self._is_stuck():
+                    end = time if ending.end_time is None else ending.end_time
+                    step = self._last(end, self.problem.initial_parameters, is_stuck=True)
+                else:
+                    if not ending.reached(self._standing(time)):
+                        if len(self.steps) >= self.settings.max_steps:
+                            return "step_limit", diagnosis.step_limit(self.steps, ending.end_time)
+                        theta, self.growth = grow(self.meter, time, theta, self.growth)
+                    # Growth spends shots and adds circuits, so the ending is asked again.
+                    is_over = ending.reached(self._standing(time))
+                    step = self._last(time, theta) if is_over else self._step(time, theta)
                 show(step, 1.0 if step.is_last else ending.progress(self._standing(time)))
-                for doubt in step.doubts:
+                for doubt in () if step.is_last else step.doubts:  # the last row's wait for the result
                     warn(str(doubt))
                 answer = callback(step) if callback else None
                 if isinstance(answer, bool | np.bool_) and answer and not step.is_last:
                     return "stopped", ""
         return "finished", ""
+
+    def _is_stuck(self) -> bool:
+        """Without shots, nothing is lost by going on."""
+        may_end_early = self.backend.sampled and not self.settings.first_rules
+        return may_end_early and self.watch.is_hopeless(self.steps, self.settings.ending)
 
     def _standing(self, time: float) -> Standing:
         return Standing(
@@ -155,14 +166,18 @@ class Run:
         )
         return self._record(step, measured)
 
-    def _last(self, time: float, theta: np.ndarray) -> Step:
+    def _last(self, time: float, theta: np.ndarray, *, is_stuck: bool = False) -> Step:
         settings, meter = self.settings, self.meter
-        theta = settings.stepper.conclude(theta, self.stepper_state)
-        doubts = settings.stepper.doubts(self.stepper_state)
-        if settings.check_variance:
-            squared = meter.aside(meter.plan(time, Purpose.VARIANCE), time, theta, Aside.VARIANCE)
-            doubts += diagnosis.no_eigenstate(squared)
-        measured = meter.measure(time, theta, Purpose.FINAL)
+        doubts = self.watch.doubts(self.steps)
+        if is_stuck:
+            theta = np.pad(theta, (0, len(self.growth.grown)))
+        else:
+            theta = settings.stepper.conclude(theta, self.stepper_state)
+            doubts = doubts or settings.stepper.doubts(self.stepper_state)
+            if settings.check_variance:
+                squared = meter.aside(meter.plan(time, Purpose.VARIANCE), time, theta, Aside.VARIANCE)
+                doubts += diagnosis.no_eigenstate(squared)
+        measured = meter.final(time, theta, is_stuck)
         step = self._row(time, theta, measured, doubts)
         if settings.distance:
             step.distance = measured.distance(meter.solve(measured).velocity)

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..allocation.base import Aside, Demand, Weights
+from ..allocation.base import Aside, Closing, Demand, Weights
 from ..errors import InputError, RunError
 from ..execution.base import Backend, Key, Request
 from ..measurement.measured import Measured
@@ -72,12 +72,18 @@ class Meter:
         self.step = index
         self._calls = 0
 
+    @property
+    def _reads_as_a_step(self) -> bool:
+        """Whether the last row is to be measured as well as a whole step could."""
+        return self.settings.ending.end_time is not None and not self.settings.first_rules
+
     def _new_plan(
         self, program: Program, terms: tuple[Pauli, ...], purpose: Purpose, candidates: tuple[Pauli, ...]
     ) -> Plan:
         settings, hamiltonian = self.settings, self.system.hamiltonian
         is_row = purpose in (Purpose.STEP, Purpose.FINAL)
         has_distance = is_row and settings.distance
+        is_result = purpose is Purpose.FINAL and self.step > 0 and self._reads_as_a_step
         return Plan(
             program,
             terms,
@@ -88,6 +94,7 @@ class Meter:
             observables=tuple(settings.observables.values()) if is_row else (),
             candidates=candidates,
             coefficients=() if hamiltonian.time_dependent else tuple(hamiltonian.start.coefficients.tolist()),
+            energy_by_bonds=is_result and self.backend.has_perfect_gates and not has_distance,
         )
 
     def plan(self, time: float, purpose: Purpose, candidates: tuple[Pauli, ...] = ()) -> Plan:
@@ -108,8 +115,6 @@ class Meter:
             return NO_SHOTS
         if isinstance(purpose, Aside):
             return allocator.for_aside(self.demand(plan), purpose)
-        if purpose is Purpose.FINAL:
-            return allocator.for_final(self.demand(plan))
         shots = allocator.for_step(self.demand(plan), self.state.allocator)
         if shots.sum() > self.backend.most_shots:
             raise InputError(
@@ -117,6 +122,17 @@ class Meter:
                 f"{self.backend.most_shots:.3g}. Spend fewer, or use 'emulator' or 'aer'."
             )
         return shots
+
+    def final_shots(self, time: float, is_stuck: bool = False) -> np.ndarray:
+        if not self.backend.sampled:
+            return NO_SHOTS
+        circuits = 0
+        if self.step and self._reads_as_a_step:
+            circuits = self.plan(time, Purpose.STEP).num_circuits
+            if later := self.settings.stepper.stages - 1:
+                circuits += later * self.plan(time, Purpose.STAGE).num_circuits
+        demand = self.demand(self.plan(time, Purpose.FINAL))
+        return self.settings.allocator.for_final(demand, Closing(circuits, is_stuck))
 
     def _execute(self, plan: Plan, time: float, theta: np.ndarray, shots: np.ndarray) -> Measured:
         angles, jacobian = self.program.chain_rule(theta)
@@ -144,6 +160,9 @@ class Meter:
         shots = self.shots(plan, purpose)
         assert shots is not None
         return self._execute(plan, time, theta, shots)
+
+    def final(self, time: float, theta: np.ndarray, is_stuck: bool) -> Measured:
+        return self._execute(self.plan(time, Purpose.FINAL), time, theta, self.final_shots(time, is_stuck))
 
     def aside(self, plan: Plan, time: float, theta: np.ndarray, aside: Aside) -> Measured | None:
         """A measurement beside the step's own, if the allocator can spare its shots."""

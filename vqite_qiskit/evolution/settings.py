@@ -43,10 +43,19 @@ class Settings:
     distance: bool = False
     check_variance: bool = False
     observables: dict[str, PauliSum] = field(default_factory=dict)
+    chosen: str = ""  # what was chosen for a growing ansatz, in words
+    # A run that began in format 1 keeps the rules of that release, so that it asks for the jobs that it may
+    # have out: its scale is the norm of H, it never ends early, and its last row is no larger than others.
+    first_rules: bool = False
+
+    def scale_of(self, hamiltonian: PauliSum) -> float:
+        return hamiltonian.norm if self.first_rules else hamiltonian.scale
 
     @property
     def outline(self) -> Outline:
-        return Outline(self.mode, self.seed, self.ending.end_time, self.distance, self.observables)
+        return Outline(
+            self.mode, self.seed, self.ending.end_time, self.distance, self.observables, self.chosen
+        )
 
     def to_json(self) -> dict[str, Any]:
         record = {entry.name: getattr(self, entry.name) for entry in fields(self)}

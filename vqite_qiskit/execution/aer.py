@@ -70,6 +70,8 @@ class _Circuits:
 
 
 class AerBackend(SampledBackend):
+    has_perfect_gates = True
+
     def __init__(self) -> None:
         self._simulator = AerSimulator(method="statevector", max_parallel_experiments=0)
         self._circuits = PerPlan(_Circuits)

@@ -42,6 +42,7 @@ class Request(NamedTuple):
 
 class Backend(Part[State], ABC):
     sampled = True
+    has_perfect_gates = False  # if so, more gates that save shots come at no price
     most_shots = checks.MOST_SHOTS  # in one measurement
 
     @abstractmethod

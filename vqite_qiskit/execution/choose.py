@@ -87,7 +87,7 @@ def make_backend(backend: Described, system: System, stored: dict[str, Any] | No
 
     if isinstance(backend, BaseSamplerV2):
         return SamplerBackend(backend)
-    return SamplerBackend(aer_sampler(backend if isinstance(backend, Aer) else Aer()))
+    return SamplerBackend(aer_sampler(backend if isinstance(backend, Aer) else Aer()), has_perfect_gates=True)
 
 
 def backend_to_json(backend: Described, made: Backend) -> dict[str, Any]:

@@ -76,8 +76,9 @@ def _run(sampler: BaseSamplerV2, pubs: list[Pub], shots: int) -> Any:
 class SamplerBackend(SampledBackend):
     most_shots = 10**9  # a sampler returns every one of them
 
-    def __init__(self, sampler: BaseSamplerV2) -> None:
+    def __init__(self, sampler: BaseSamplerV2, *, has_perfect_gates: bool = False) -> None:
         self._sampler = sampler
+        self.has_perfect_gates = has_perfect_gates
         self._circuits = PerPlan(self._prepare)
 
     def check_width(self, num_qubits: int) -> None:

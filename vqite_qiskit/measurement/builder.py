@@ -44,6 +44,8 @@ class Builder:
         self.circuits: list[tuple[Setting, list[Term]]] = []
         # What is read on the final state. H comes first, so that its bases are chosen for it alone.
         self.final = [Term(plan.energy, term, 1.0, factor) for term, factor in self.coefficient.items()]
+        if plan.energy_by_bonds and 0 < len(self._bonds) <= len(qubitwise_groups(plan.terms)) > 1:
+            self._energy_by_bonds()
         if plan.equations:
             own = len(self.program.expressions)
             checks.fits_in_memory(
@@ -155,6 +157,13 @@ class Builder:
     @cached_property
     def _bonds(self) -> list[list[Bond]]:
         return bond_groups(self.program, self.plan.terms, self.plan.coefficients)
+
+    def _energy_by_bonds(self) -> None:
+        self.final = []
+        for group in self._bonds:
+            reads = dict(read for bond in group for read in bond.reads)
+            setting = Setting(self.end, tuple(reads), turns=tuple(bond.turn for bond in group))
+            self.circuits.append((setting, [Term(self.plan.energy, *read) for read in reads.items()]))
 
     def _force_by_bonds(self, angle: int, groups: list[list[Bond]]) -> None:
         for group in filter(None, groups):

@@ -47,6 +47,11 @@ class Plan(Quantities):
         """Which circuits read the energy or an observable."""
         return self.circuits_reading(self.energy, self.observed.stop)
 
+    @property
+    def spreads(self) -> np.ndarray:
+        """About how much a shot of each circuit varies: as the root of the number of strings it reads."""
+        return np.bincount(self.table.circuit[self.table.entry_reading], minlength=self.num_circuits) ** 0.5
+
     @cached_property
     def signature(self) -> int:
         """Tells whether weights learned on one plan are meant for this one."""

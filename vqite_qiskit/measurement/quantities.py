@@ -35,6 +35,7 @@ class Quantities:
         candidates: Generators that are not yet in the ansatz. They count as angles of zero after the last
             gate, and are not correlated with one another.
         coefficients: Those of the `terms`, if they are constant. A grouped plan may then read whole bonds.
+        energy_by_bonds: Whether the energy may be read so too, in a plan without `equations`.
     """
 
     program: Program
@@ -46,6 +47,7 @@ class Quantities:
     observables: tuple[PauliSum, ...] = ()
     candidates: tuple[Pauli, ...] = ()
     coefficients: tuple[float, ...] = ()
+    energy_by_bonds: bool = False
     layers: list[range] = field(init=False, default_factory=list)
 
     def __post_init__(self) -> None:

@@ -22,9 +22,12 @@ class Adaptive:
 
     Args:
         reference: The start, as a bit string in Qiskit's order or as a circuit. By default the one that
-            an `incar` file brought, or else |0…0⟩.
-        pool: "qubit", "local", or a list of Pauli labels. By default an `incar` file's, or else "local".
-        threshold: The largest L² to put up with, in units of Σc² over the terms of H.
+            H's file brought, or else |0…0⟩. Where imaginary time cannot move that, a mean-field
+            state takes its place, or a reference is asked for.
+        pool: The rotations to choose from: "qubit", "local", or a list of Pauli labels. By default those of
+            H's file, or else "local", or "qubit" if only that can move the reference.
+        threshold: The largest L² to put up with, in units of Σc² over the terms of H. A term far above
+            the rest, such as a core orbital's, counts as a usual one.
         max_parameters: Growth stops at this number of parameters.
         max_cz: The appended rotations hold at most this number of CZ gates, before routing.
     """
@@ -58,9 +61,13 @@ def reference_circuit(reference: Any, num_qubits: int) -> QuantumCircuit:
     return circuit
 
 
+def qubit_pool_size(num_qubits: int) -> int:
+    return 2 * comb(num_qubits, 2) + 8 * comb(num_qubits, 4)
+
+
 def _qubit_pool(hamiltonian: PauliSum) -> list[Pauli]:
     width = hamiltonian.num_qubits
-    if (size := 2 * comb(width, 2) + 8 * comb(width, 4)) > MOST_GENERATORS:
+    if (size := qubit_pool_size(width)) > MOST_GENERATORS:
         raise InputError(f"The qubit pool would hold {size} generators. List at most {MOST_GENERATORS}.")
     return [
         Pauli.on("".join(letters), qubits)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +12,12 @@ from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 from ..errors import InputError
 from .pauli import IDENTITY, Pauli
+from .scale import capped_sizes
 
 ROUNDING = 1e-8  # imaginary parts below this share of the largest coefficient are rounding
-EIGENSTATE_VARIANCE = 0.01  # of Σc²; a state whose energy varies more is reported as no eigenstate
+EIGENSTATE_VARIANCE = (
+    0.01  # of the scale squared; a state whose energy varies more is reported as no eigenstate
+)
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,16 @@ class PauliSum:
     def norm(self) -> float:
         """The standard deviation of the spectrum."""
         return float(np.linalg.norm(self.coefficients))
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """|c| of each term, with any that is far above the rest cut down to their size."""
+        return capped_sizes(self.paulis, self.coefficients)
+
+    @property
+    def scale(self) -> float:
+        """The energy that thresholds are set by. It is the norm, unless a few terms dwarf the rest."""
+        return float(np.linalg.norm(self.sizes))
 
     def terms(self) -> list[tuple[str, float]]:
         pairs = [(IDENTITY, self.constant), *zip(self.paulis, self.coefficients.tolist(), strict=True)]

@@ -2,23 +2,22 @@
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
-from itertools import pairwise
 
 import numpy as np
-from qiskit.quantum_info import SparsePauliOp
-from scipy import sparse
-from scipy.integrate import solve_ivp
-from scipy.sparse.linalg import LinearOperator, eigsh, expm_multiply
 
 from ..execution.statevector.blocks import Blocks
 from ..execution.statevector.exact import final_state
-from ..problem.hamiltonian import Hamiltonian, PauliSum
+from ..problem.hamiltonian import PauliSum
 from ..problem.program import Program
+from ..problem.system import System
+from . import paths
+from .levels import DEGENERATE, Levels, lowest_level, matrix_from, matrix_of, varying_terms
+from .sector import Sector, sector_of
+from .symmetries import generic_state
 
 MOST_QUBITS = 16
 MOST_ENTRIES = 3e7  # of the sparse matrix
-MOST_DEGENERATE = 32
-DEGENERATE = 1e-9  # levels closer than this share of H's norm count as one
+SAMPLED_TIMES = 8  # at which an H(t) must conserve a symmetry
 
 
 def is_small(hamiltonian: PauliSum) -> bool:
@@ -26,92 +25,85 @@ def is_small(hamiltonian: PauliSum) -> bool:
     return hamiltonian.num_qubits <= MOST_QUBITS and flips << hamiltonian.num_qubits <= MOST_ENTRIES
 
 
-def _matrix(terms: Sequence[tuple[str, float]]) -> sparse.csr_matrix:
-    return SparsePauliOp.from_list(terms).to_matrix(sparse=True, force_serial=True)
+@lru_cache(maxsize=4)  # the runs of a study share it
+def _lowest_of_all(terms: tuple[tuple[str, float], ...], norm: float) -> Levels:
+    return lowest_level(matrix_from(terms), norm)
 
 
-def matrix_of(operator: PauliSum) -> sparse.csr_matrix:
-    """Without the constant."""
-    return _matrix([("I" * operator.num_qubits, 0.0), *operator.terms()[1:]])
-
-
-@lru_cache(maxsize=4)
-def _ground_space(terms: tuple[tuple[str, float], ...], norm: float) -> tuple[float, np.ndarray | None]:
-    """The lowest level, and rows that span its states. None if there are too many to find."""
-    matrix, close = _matrix(terms), DEGENERATE * norm
-    size = matrix.shape[0]
-    if not any(set(label) & set("XY") for label, _ in terms):
-        levels = matrix.diagonal().real
-        return float(levels.min()), sparse.eye_array(size, format="csr")[levels <= levels.min() + close]
-    if size <= 512:
-        levels, states = np.linalg.eigh(matrix.toarray())
-        return float(levels[0]), states[:, levels <= levels[0] + close].T
-    # Lanczos finds one state of a level, so lift each one found and look again.
-    rng, found, lowest = np.random.default_rng(0), np.zeros((0, size), dtype=complex), np.inf
-    lifted = LinearOperator(
-        matrix.shape, lambda v: matrix @ v + norm * found.T @ (found.conj() @ v), dtype=complex
-    )
-    while len(found) <= MOST_DEGENERATE:
-        levels, states = eigsh(lifted, 1, which="SA", v0=rng.normal(size=size), tol=1e-12)
-        if levels[0] > lowest + close:
-            return lowest, found
-        found, lowest = np.vstack([found, states.T]), min(lowest, float(levels[0]))
-    return lowest, None
+def _infidelity(overlaps: np.ndarray | complex) -> float:
+    return max(1 - float(np.linalg.norm(overlaps) ** 2), 0.0)
 
 
 class Reference:
-    def __init__(
-        self, program: Program, hamiltonian: Hamiltonian, times: np.ndarray, parameters: np.ndarray
-    ) -> None:
-        self._program, self._hamiltonian, self._times, self._parameters = (
-            program,
-            hamiltonian,
-            times,
-            parameters,
-        )
-        self._blocks, self._final = Blocks(program), hamiltonian.at(times[-1])
+    """`program` is the ansatz as it has grown, and `parameters` has a row for each of the `times`."""
+
+    def __init__(self, system: System, program: Program, times: np.ndarray, parameters: np.ndarray) -> None:
+        self._system = system
+        self._program = program
+        self._times = times
+        self._parameters = parameters
+        self._blocks = Blocks(program)
+        self.final_hamiltonian = system.hamiltonian.at(times[-1])
 
     def state(self, row: int) -> np.ndarray:
         angles, _ = self._program.chain_rule(self._parameters[row])
         return final_state(self._blocks, self._program.num_qubits, angles)
 
     @cached_property
-    def _ground(self) -> tuple[float, np.ndarray | None]:
-        identity = ("I" * self._final.num_qubits, 0.0)
-        return _ground_space((identity, *self._final.terms()[1:]), self._final.norm)
+    def sector(self) -> Sector | None:
+        hamiltonian = self._system.hamiltonian
+        times = np.linspace(0, self._times[-1], SAMPLED_TIMES if hamiltonian.time_dependent else 1)
+        state = generic_state(self._program, self._parameters[0])
+        return sector_of(state, [hamiltonian.at(time) for time in times], self._system.pool)
+
+    @cached_property
+    def _of_all(self) -> Levels:
+        return _lowest_of_all(varying_terms(self.final_hamiltonian), self.final_hamiltonian.norm)
+
+    @cached_property
+    def _of_sector(self) -> Levels | None:
+        """None where the lowest level of all serves as well."""
+        if self.sector is None:
+            return None
+        own = self.sector.lowest(self.final_hamiltonian)
+        is_lowest = own.energy <= self._of_all.energy + DEGENERATE * self.final_hamiltonian.norm
+        return None if is_lowest and self._of_all.states is not None else own
+
+    @property
+    def lowest_energy(self) -> float:
+        return self._of_all.energy + self.final_hamiltonian.constant
 
     @property
     def ground_energy(self) -> float:
-        return self._ground[0] + self._final.constant
+        """Of the run's own sector."""
+        return (self._of_sector or self._of_all).energy + self.final_hamiltonian.constant
 
     def ground_infidelity(self, row: int) -> float:
-        if (space := self._ground[1]) is None:
-            return np.nan
-        return max(1 - float(np.linalg.norm(space @ self.state(row).conj()) ** 2), 0.0)
+        state, space = self.state(row), self._of_all.states
+        if self.sector and self._of_sector:
+            state, space = self.sector.part_of(state), self._of_sector.states
+        return np.nan if space is None else _infidelity(space @ state.conj())
 
     @cached_property
     def final_moments(self) -> tuple[float, float]:
         """The final state's true energy, and its variance."""
         state = self.state(-1)
-        pushed = matrix_of(self._final) @ state
+        pushed = matrix_of(self.final_hamiltonian) @ state
         energy = float(np.vdot(state, pushed).real)
-        return energy + self._final.constant, float(np.linalg.norm(pushed - energy * state) ** 2)
+        return energy + self.final_hamiltonian.constant, float(np.linalg.norm(pushed - energy * state) ** 2)
+
+    @cached_property
+    def imaginary_path_infidelity(self) -> float:
+        """Of the final state, with the true evolution of the first one."""
+        true = paths.in_imaginary_time(self._system.hamiltonian, self.state(0), float(self._times[-1]))
+        return _infidelity(np.vdot(true, self.state(-1)))
 
     def dynamics(self, observables: Sequence[PauliSum]) -> tuple[np.ndarray, np.ndarray]:
         """At each time, the infidelity with Schrödinger's evolution, and that evolution's observables."""
-        matrices, hamiltonian = [matrix_of(observable) for observable in observables], self._hamiltonian
-        constant, state = matrix_of(hamiltonian.start), self.state(0)
+        matrices = [matrix_of(observable) for observable in observables]
         infidelities, values = [], []
-        for row, (before, now) in enumerate(pairwise([0.0, *self._times])):
-            if now > before and hamiltonian.time_dependent:
-                state = solve_ivp(
-                    lambda t, psi: -1j * (matrix_of(hamiltonian.at(t)) @ psi),
-                    *((before, now), state, "DOP853", [now]),
-                    **{"rtol": 1e-10, "atol": 1e-12},
-                ).y[:, -1]
-            elif now > before:
-                state = expm_multiply(-1j * (now - before) * constant, state)
-            infidelities.append(max(1 - abs(np.vdot(state, self.state(row))) ** 2, 0.0))
-            values.append([np.vdot(state, matrix @ state).real for matrix in matrices])
+        for row, true in enumerate(paths.in_real_time(self._system.hamiltonian, self.state(0), self._times)):
+            infidelities.append(_infidelity(np.vdot(true, self.state(row))))
+            values.append([np.vdot(true, matrix @ true).real for matrix in matrices])
         constants = np.array([observable.constant for observable in observables])
         return np.array(infidelities), np.array(values).reshape(len(values), len(matrices)) + constants

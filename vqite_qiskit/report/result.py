@@ -10,14 +10,15 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from ..doubts import Doubt, Kind
-from ..problem.hamiltonian import EIGENSTATE_VARIANCE
 from ..problem.problem import Problem, system_of
 from ..storage.files import PathLike
 from ..storage.step import Step, doubts_of
-from . import tables
+from . import tables, verdicts
 from .curves import Curves, Observed
 from .outline import Outline
 from .reference import Reference, is_small
+
+MOST_JUDGED_AT_ONCE = 12  # qubits, whose ground state takes under a second
 
 
 def _known(value: float | None) -> float | None:
@@ -90,7 +91,7 @@ class Result:
     def _reference(self) -> Reference | None:
         if not (self.history and self._knows_hamiltonian and is_small(self._system.hamiltonian.start)):
             return None
-        return Reference(self._program, self._system.hamiltonian, self.times, self.parameters)
+        return Reference(self._system, self._program, self.times, self.parameters)
 
     @cached_property
     def _dynamics(self) -> tuple[np.ndarray, np.ndarray] | None:
@@ -116,32 +117,53 @@ class Result:
 
     @property
     def exact_energy(self) -> float | None:
-        """The lowest eigenvalue of H, in imaginary time."""
+        """In imaginary time, the lowest eigenvalue of H in the run's own sector."""
         return self._reference.ground_energy if self._reference and self.mode == "imaginary" else None
+
+    @property
+    def lowest_energy(self) -> float | None:
+        """In imaginary time, the lowest eigenvalue of H in any sector."""
+        return self._reference.lowest_energy if self._reference and self.mode == "imaginary" else None
+
+    @property
+    def sector(self) -> str | None:
+        """In imaginary time, the numbers and parities that H and the ansatz both conserve, if any."""
+        found = self._reference.sector if self._reference and self.mode == "imaginary" else None
+        return found.name if found else None
 
     @property
     def state_energy(self) -> float | None:
         """The energy of the final parameters, without any noise."""
         return self._reference.final_moments[0] if self._reference else None
 
-    def _doubts(self) -> list[Doubt]:
-        found = [doubt for step in self.history for doubt in doubts_of(step)]
-        if self.status != "finished":
-            text = f"The run is not finished ({self.status}). {self._reason}".strip()
-            return [*found, Doubt(Kind.UNFINISHED, text)]
-        if self._reference and self.mode == "imaginary" and all(d.kind != Kind.NO_EIGENSTATE for d in found):
-            variance = self._reference.final_moments[1]
-            if variance > EIGENSTATE_VARIANCE * self._system.hamiltonian.at(self.times[-1]).norm ** 2:
-                text = (
-                    f"The final state is no eigenstate: its energy has a variance of {variance:.3g}. "
-                    "The run was too short or too noisy, or the ansatz cannot reach the ground state."
-                )
-                found.append(Doubt(Kind.NO_EIGENSTATE, text))
-        return found
+    def _said(self) -> list[Doubt]:
+        """While the run went on, but for what the exact answer shows to be groundless."""
+        said = [doubt for step in self.history for doubt in doubts_of(step)]
+        return [
+            doubt for doubt in said if not (self._reference and verdicts.is_refuted(doubt, self._reference))
+        ]
+
+    @cached_property
+    def _verdicts(self) -> list[Doubt]:
+        """From looking back on it."""
+        if self.mode == "real" and self.steps:
+            if self._dynamics is not None:
+                return verdicts.left_path(self.times, self._dynamics[0], self.total_shots > 0)
+            if (bounds := self.error_bounds) is not None:
+                return verdicts.beyond_bound(self.times, bounds, self.total_shots > 0)
+            return verdicts.unchecked_path(self._knows_hamiltonian)
+        is_explained = any(doubt.kind in (Kind.NO_EIGENSTATE, Kind.NEVER_LEFT) for doubt in self._said())
+        if self.mode == "real" or self.status != "finished" or is_explained or self._reference is None:
+            return []
+        return verdicts.short_of_ground(self._reference, ran_to_time=self.times[-1] == self._outline.end_time)
 
     @property
     def warnings(self) -> list[str]:
-        return [doubt.text for doubt in self._doubts()]
+        doubts = self._said() + self._verdicts
+        if self.status != "finished":
+            text = f"The run is not finished ({self.status}). {self._reason}".strip()
+            doubts.append(Doubt(Kind.UNFINISHED, text))
+        return [doubt.text for doubt in doubts]
 
     def summary(self) -> dict[str, Any]:
         """The main figures as plain values, with None for what is unknown."""
@@ -155,6 +177,8 @@ class Result:
             "energy_error": _known(self.energy_error),
             "state_energy": self.state_energy,
             "exact_energy": self.exact_energy,
+            "sector": self.sector,
+            "lowest_energy": self.lowest_energy,
             "infidelity": self.infidelity,
             "error_bound": float(bounds[-1]) if bounds is not None and len(bounds) else None,
             "total_shots": self.total_shots,
@@ -167,6 +191,7 @@ class Result:
             },
             "final_parameters": self.final_parameters.tolist(),
             "generators": self.generators,
+            "chosen": self._outline.chosen or None,
             "hamiltonian": self._system.origin,
             "seed": self.seed,
             "folder": None if self.folder is None else str(self.folder),
@@ -225,6 +250,14 @@ class Result:
     def __repr__(self) -> str:
         energy = f"energy {self.energy:.6g} ± {self.energy_error:.2g}"
         return f"<Result: {self.status}, {self.steps} steps, {energy}, {self.total_shots} shots>"
+
+
+def closing_doubts(result: Result) -> list[Doubt]:
+    """What to warn of as a run ends. The ground state of a large H is found only if it is needed."""
+    said, last = result._said(), result.history[-1:]  # noqa: SLF001  (this file's own)
+    found = [doubt for step in last if step.is_last for doubt in doubts_of(step) if doubt in said]
+    is_dear = result.mode == "imaginary" and result.problem.num_qubits > MOST_JUDGED_AT_ONCE
+    return found if is_dear else found + result._verdicts  # noqa: SLF001
 
 
 def as_png(result: Result) -> bytes:

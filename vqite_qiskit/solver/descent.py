@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..doubts import Doubt, Kind
+from ..measurement.cones import Cone
 from ..measurement.measured import Measured
 from ..problem.hamiltonian import PauliSum
+from ..problem.program import Rotation
 from .regularizers import Regularizer, Solution
 from .steppers import Move, Start, Stepper
 
@@ -15,10 +17,10 @@ IDLE = 1e-6  # a parameter whose squared speeds add up to less turns no gate her
 NO_NOISE = 1e-30  # stands for a variance of zero, which has no inverse
 
 
-def stiffness(hamiltonian: PauliSum) -> float:
-    """About the most energy that turning one qubit can cost, which limits the stable step."""
+def stiffness(hamiltonian: PauliSum, sizes: np.ndarray) -> float:
+    """About the most that turning one qubit can cost if the terms have these sizes. It limits the step."""
     load = np.zeros(hamiltonian.num_qubits)
-    for pauli, value in zip(hamiltonian.paulis, np.abs(hamiltonian.coefficients), strict=True):
+    for pauli, value in zip(hamiltonian.paulis, sizes, strict=True):
         load[list(pauli.qubits)] += value
     return float(2 * load.max())
 
@@ -28,6 +30,18 @@ def _scales(measured: Measured) -> np.ndarray:
     jacobian = measured.jacobian
     squares = np.bincount(jacobian.indices, jacobian.data**2, len(measured.force))
     return np.sqrt(np.where(squares > IDLE, squares, 1.0))
+
+
+def _felt_by_large_terms(measured: Measured) -> np.ndarray:
+    """Which gates can change a term that is far above the rest."""
+    hamiltonian, program = measured.point.hamiltonian, measured.plan.program
+    felt = np.zeros(measured.plan.size, dtype=bool)
+    for term in np.flatnonzero(hamiltonian.sizes < np.abs(hamiltonian.coefficients)):
+        cone = Cone([hamiltonian.paulis[term]])
+        for op in reversed(program.ops):
+            if cone.cross(op) and isinstance(op, Rotation):
+                felt[op.angle] = True
+    return felt
 
 
 def _metric_variance(measured: Measured) -> float:
@@ -61,6 +75,8 @@ class AveragedMetric(Regularizer[MeanMetric]):
         shake: and by this times the error of V over ω, which would shake the soft directions.
         keep: The weight that the average keeps in a step without movement.
         reach: The movement of the angles, as a root mean square, that cuts its weight by e.
+        stiffer: How many times larger ω is with the few large terms that `stiffness` leaves out. Parameters
+            that can change those terms are slowed down by as much, and the others keep their pace.
     """
 
     stiffness: float
@@ -70,6 +86,7 @@ class AveragedMetric(Regularizer[MeanMetric]):
     keep: float = 0.95
     reach: float = 0.5
     clip: bool = True
+    stiffer: float = 1.0
 
     def initial_state(self) -> MeanMetric:
         return MeanMetric()
@@ -94,10 +111,20 @@ class AveragedMetric(Regularizer[MeanMetric]):
         vectors /= scales[:, None]
         kept_spectrum = np.maximum(spectrum, 0) if self.clip else spectrum
         force_errors = measured.moments.errors[measured.plan.forces]
+        if self.stiffer > 1:
+            stiff_gates = _felt_by_large_terms(measured)
+            force_errors = force_errors / np.where(stiff_gates, self.stiffer, 1.0)
         shaking = np.linalg.norm(force_errors) / np.sqrt(max(len(measured.point.angles), 1)) / self.stiffness
         epsilon = self.epsilon + self.noise * 2 * np.sqrt(mean.variance) + self.shake * shaking
         inverse = (vectors / (kept_spectrum + epsilon)) @ vectors.T
-        return Solution(measured, inverse, inverse @ measured.force, spectrum), mean
+        if self.stiffer == 1:
+            return Solution(measured, inverse, inverse @ measured.force, spectrum), mean
+        stiff = abs(measured.jacobian).T @ stiff_gates > 0
+        metric = np.linalg.inv(inverse)
+        inverse = np.linalg.inv(metric * np.where(np.outer(stiff, stiff), self.stiffer, 1.0))
+        return Solution(
+            measured, inverse, inverse @ measured.force, spectrum, inverse @ metric @ inverse
+        ), mean
 
 
 @dataclass(frozen=True)
@@ -155,7 +182,7 @@ class Descent(Stepper[Momentum]):
         force = state.tail_force + shots * here.measured.force
         noise = state.tail_noise + shots**2 * here.force_noise
         # A force V that is left, or hidden by noise, stands for an infidelity of about VᵀAV / ω² or more.
-        left = (force @ here.inverse @ force + noise) / weight**2
+        left = (here.lag(force) + noise) / weight**2
         return replace(
             state,
             tail_weight=weight,

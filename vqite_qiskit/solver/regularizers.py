@@ -23,16 +23,24 @@ class Solution:
     inverse: np.ndarray
     velocity: np.ndarray
     spectrum: np.ndarray
+    slowed: np.ndarray | None = None  # in place of A in `lag`, where A slows some parameters on purpose
 
     @cached_property
     def energy_weights(self) -> np.ndarray:
         """Each circuit's weight in δVᵀAδV, by which noise raises the energy near a minimum."""
         return circuit_weights(self.measured, self.inverse, np.zeros_like(self.velocity))
 
+    def lag(self, force: np.ndarray) -> float:
+        """VᵀAV, which is the infidelity that a force stands for, times the square of H's stiffness."""
+        return float(force @ (self.inverse if self.slowed is None else self.slowed) @ force)
+
     @property
     def force_noise(self) -> float:
-        """The mean of δVᵀAδV over the noise of this measurement."""
-        return float(np.sum(self.energy_weights**2 / self.measured.shots))
+        """The mean of `lag` for the noise δV of this measurement."""
+        weights = self.energy_weights
+        if self.slowed is not None:
+            weights = circuit_weights(self.measured, self.slowed, np.zeros_like(self.velocity))
+        return float(np.sum(weights**2 / self.measured.shots))
 
 
 class Regularizer(Part[State], ABC):

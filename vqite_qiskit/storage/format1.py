@@ -39,7 +39,7 @@ _KINDS = {
 
 
 def migrated_settings(stored: dict[str, Any]) -> dict[str, Any]:
-    settings = dict(stored)
+    settings: dict[str, Any] = stored | {"first_rules": True}
     time = settings.pop("time")
     tolerance = settings.pop("tolerance")
     settings["allocator"] = allocator = settings.pop("shots")

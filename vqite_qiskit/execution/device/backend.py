@@ -70,7 +70,7 @@ class Pieces:
 
 
 class DeviceBackend(Backend[Calibration]):
-    most_shots = 10**11  # ten thousand of IBM's largest jobs
+    most_shots = 10**12  # a hundred thousand of IBM's largest jobs
 
     def __init__(
         self, device: BackendV2, options: Device, system: System, stored: dict[str, Any] | None
@@ -111,7 +111,7 @@ class DeviceBackend(Backend[Calibration]):
         return [(part, JOB_SECONDS + schedule.shots * float(seconds[part].sum())) for part in parts]
 
     def most_seconds(self, plan: Plan, total: int, measurements: int) -> float:
-        """An upper bound on the QPU time of `total` samples."""
+        """An upper bound on the QPU time of `total` shots."""
         shot = self.chip.delay + LONGER_CIRCUITS * max(piece.seconds for piece in self.pieces(plan).sample())
         executions = total / self.tiles
         splits = 2 * max(executions / MOST_EXECUTIONS, executions * shot / MOST_SECONDS)

@@ -130,6 +130,8 @@ class Distributions:
 
 
 class EmulatorBackend(SampledBackend):
+    has_perfect_gates = True
+
     def __init__(self) -> None:
         self._distributions = PerPlan(Distributions)
 

@@ -1,0 +1,67 @@
+"""Runs that do not leave their first state, on which no more shots should be spent."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..allocation.budget import LAST_GROWTH
+from ..doubts import Doubt, Kind
+from ..problem.problem import Problem, system_of
+from ..storage.step import Step
+from .endings import Ending, OnBudget
+from .first_state import FirstState
+
+# Of a budget. Noise can tip a state off an excited level, and does so early, while it is largest.
+PATIENCE = 0.1
+RECENT = 5  # rows, whose mean energy is set against the first state's
+MOVED = 0.003  # of the scale of H; an energy that has changed by less has stayed
+_ADVICE = "Unless that is the state you want, start from other parameters or another reference."
+
+
+class Watch:
+    """Under a constant H, tells whether a run is still where it began."""
+
+    def __init__(self, problem: Problem, mode: str) -> None:
+        self._system = system = system_of(problem)
+        self._is_constant = not system.hamiltonian.time_dependent
+        self._first = FirstState(system.program, problem.initial_parameters, system.hamiltonian.start)
+        self._mode = mode
+        self._has_parameters = bool(problem.parameters)
+
+    def _in_eigenstate(self, steps: Sequence[Step]) -> bool:
+        if (eigenvalue := self._first.eigenvalue) is None:
+            return False
+        if self._mode == "real":  # whose true path stays there
+            return True
+        recent = steps[-RECENT:]
+        change = np.mean([step.energy for step in recent]) - eigenvalue
+        error = np.linalg.norm([step.energy_error for step in recent]) / len(recent)
+        return bool(-change <= 3 * error + MOVED * self._system.hamiltonian.start.scale)
+
+    def is_hopeless(self, steps: Sequence[Step], ending: Ending) -> bool:
+        """Whether more steps would be wasted. A fixed ansatz that is to run to a time always goes on."""
+        if not (steps and self._is_constant):
+            return False
+        budget = ending if isinstance(ending, OnBudget) else None
+        if len(steps[-1].parameters):
+            had_its_chance = budget is not None and steps[-1].total_shots >= PATIENCE * budget.shots
+            return had_its_chance and self._has_parameters and self._in_eigenstate(steps)
+        if len(steps) == 1 and self._mode == "imaginary" and not self._first.is_moved_by(self._system.pool):
+            return True
+        growth_is_over = budget is not None and len(steps) > LAST_GROWTH * budget.steps
+        return growth_is_over or self._in_eigenstate(steps)
+
+    def doubts(self, steps: Sequence[Step]) -> list[Doubt]:
+        """At the end of a run."""
+        if not (steps and self._is_constant):
+            return []
+        if self._in_eigenstate(steps):
+            text = f"The run never left its first state, an eigenstate of H at {self._first.eigenvalue:.9g}."
+            return [Doubt(Kind.NEVER_LEFT, f"{text} {_ADVICE}")]
+        if not len(steps[-1].parameters):
+            text = (
+                "The run never left its reference state, since no generator of the pool gained enough. "
+                "Choose another pool or reference, lower the threshold, or spend more shots."
+            )
+            return [Doubt(Kind.NEVER_LEFT, text)]
+        return []

@@ -1,0 +1,67 @@
+"""Operators as sparse matrices, and their lowest level."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit.quantum_info import SparsePauliOp
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, eigsh
+
+from ..problem.hamiltonian import PauliSum
+from ..problem.pauli import Pauli
+
+MOST_DENSE = 512  # rows; Lanczos is faster from there on
+MOST_DEGENERATE = 32
+DEGENERATE = 1e-9  # levels closer than this share of H's norm count as one
+
+
+class Levels(NamedTuple):
+    """The lowest energy, and rows that span its states. None if there are too many to find."""
+
+    energy: float
+    states: Any
+
+
+def matrix_from(terms: Sequence[tuple[str, float]]) -> sparse.csr_matrix:
+    return SparsePauliOp.from_list(terms).to_matrix(sparse=True, force_serial=True)
+
+
+def varying_terms(operator: PauliSum) -> tuple[tuple[str, float], ...]:
+    """With zero for the constant."""
+    return (("I" * operator.num_qubits, 0.0), *operator.terms()[1:])
+
+
+def matrix_of(operator: PauliSum) -> sparse.csr_matrix:
+    """Without the constant."""
+    return matrix_from(varying_terms(operator))
+
+
+def string_matrix(pauli: Pauli, num_qubits: int) -> sparse.csr_matrix:
+    return matrix_from([(pauli.label(num_qubits), 1.0)])
+
+
+def lowest_level(matrix: sparse.csr_matrix, norm: float) -> Levels:
+    size, close = matrix.shape[0], DEGENERATE * norm
+    diagonal = matrix.diagonal().real
+    if matrix.count_nonzero() == np.count_nonzero(diagonal):
+        lowest = float(diagonal.min())
+        return Levels(lowest, sparse.eye_array(size, format="csr")[diagonal <= lowest + close])
+    if size <= MOST_DENSE:
+        levels, states = np.linalg.eigh(matrix.toarray())
+        return Levels(float(levels[0]), states[:, levels <= levels[0] + close].T)
+    # Lanczos finds one state of a level, so lift each one found and look again. It cannot find a level at
+    # zero, so all are lowered to below that.
+    rng, found, lowest = np.random.default_rng(0), np.zeros((0, size), dtype=complex), np.inf
+    shift = diagonal.min() + norm
+
+    def lifted(vector: np.ndarray) -> np.ndarray:
+        return matrix @ vector - shift * vector + norm * found.T @ (found.conj() @ vector)
+
+    while len(found) <= MOST_DEGENERATE:
+        operator = LinearOperator(matrix.shape, lifted, dtype=complex)
+        levels, states = eigsh(operator, 1, which="SA", v0=rng.normal(size=size), tol=1e-12)
+        if (level := float(levels[0] + shift)) > lowest + close:
+            return Levels(lowest, found)
+        found, lowest = np.vstack([found, states.T]), min(lowest, level)
+    return Levels(lowest, None)
