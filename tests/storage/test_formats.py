@@ -39,7 +39,15 @@ def test_runs_of_format_1_open_and_go_on(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["format-1/budget", "format-1/scipy", "format-1/growing", "format-1/finished"]
+    "name",
+    [
+        "format-1/budget",
+        "format-1/scipy",
+        "format-1/growing",
+        "format-1/finished",
+        "format-2/budget",
+        "format-2/growing",
+    ],
 )
 def test_a_stored_run_ends_as_it_would_have_unbroken(name):
     shutil.copytree(SAMPLES / name, "run")
