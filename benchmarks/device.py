@@ -7,7 +7,7 @@ import vqite_qiskit as vq
 from vqite_qiskit.app.build import assembly_of, problem_of
 from vqite_qiskit.app.config import overridden, read_config
 from vqite_qiskit.app.schema import validated
-from vqite_qiskit.evolution.drivers import start
+from vqite_qiskit.evolution.drivers import launch
 
 
 def rehearse(name: str, seed: int) -> tuple[float, ...]:
@@ -16,7 +16,7 @@ def rehearse(name: str, seed: int) -> tuple[float, ...]:
         read_config(ROOT / "configs" / f"{name}.toml"), {"seed": seed, "backend": "fake_boston"}
     )
     config = validated(values)
-    result = start(assembly_of(config, problem_of(config)), None, None, False)
+    result = launch(assembly_of(config, problem_of(config)), None, None, False)
     final = vq.Problem(problem("tfim6").hamiltonian, problem("tfim6").ansatz, result.final_parameters)
     devices = (vq.Device("fake_boston", tiles=config.device.tiles, mitigation=on) for on in (True, False))
     again = [vq.evolve(final, 0, backend=device, shots=1e6, seed=seed).energy for device in devices]

@@ -18,7 +18,7 @@ import vqite_qiskit as vq
 from vqite_qiskit.doubts import Kind
 from vqite_qiskit.evolution import meter
 from vqite_qiskit.evolution.assembly import for_ground_state
-from vqite_qiskit.evolution.drivers import start
+from vqite_qiskit.evolution.drivers import launch
 from vqite_qiskit.report.plots import COLOURS, tidy
 
 REPORTED, TUNING = range(50), range(1000, 1008)
@@ -71,12 +71,12 @@ def ours(name: str, total: float, seed: int, off: str = "Nothing") -> tuple[floa
         with mock.patch.object(
             meter, "Plan", lambda *args, **keys: PLAN(*args, **keys | {"coefficients": ()})
         ):
-            return figures(name, start(made, None, None, False))
+            return figures(name, launch(made, None, None, False))
     changes = {
         slot: value if slot == "plan" else replace(getattr(made.settings, slot), **value)
         for slot, value in SWITCHED_OFF[off].items()
     }
-    return figures(name, start(replace(made, settings=replace(made.settings, **changes)), None, None, False))
+    return figures(name, launch(replace(made, settings=replace(made.settings, **changes)), None, None, False))
 
 
 def baseline(name: str, total: float, seed: int, options: tuple[float, ...]) -> tuple[float, ...]:

@@ -7,6 +7,8 @@ from typing import NamedTuple
 class Kind(StrEnum):
     STATIONARY_START = "stationary_start"
     UNSETTLED = "unsettled"
+    FEW_JOBS = "few_jobs"
+    PLATEAU = "plateau"
     NO_EIGENSTATE = "no_eigenstate"
     NEVER_LEFT = "never_left"
     EXCITED = "excited"

@@ -212,3 +212,22 @@ def test_a_step_of_thirty_sites_runs_on_matrix_product_states():
     summary = json.loads(call("run", CONFIGS / "chain30.toml", "--json", changes=["shots.average=6"]).stdout)
     assert (summary["steps"], summary["infidelity"]) == (1, None)
     assert -40 < summary["energy"] < -24  # the start is at -29.4, and a step of so few shots is noisy
+
+
+def test_a_search_from_the_command_line_without_an_ansatz_or_a_budget_and_then_from_its_result():
+    bare = 'backend = "exact"\nansatz.kind = "auto"\n[hamiltonian]\nmodel = "xxz"\nnum_qubits = 3\n'
+    best = json.loads(run(bare).stdout)
+    assert best["energy"] == pytest.approx(-4)
+    changes = (
+        "backend=emulator",
+        "seed=1",
+        "budget.total_shots=1e5",
+        "budget.max_jobs=8",
+        f"start={best['folder']}",
+    )
+    refined = json.loads(run(bare, *changes).stdout)
+    assert (refined["jobs"], refined["infidelity"] < 1e-3) == (8, True)
+    longer = json.loads(
+        call("resume", refined["folder"], "--json", changes=["budget.total_shots=2e5"]).stdout
+    )
+    assert (longer["jobs"], longer["total_shots"]) == (16, 2e5)

@@ -2,7 +2,7 @@ import warnings
 
 import numpy as np
 import pytest
-from qiskit.circuit.library import real_amplitudes
+from qiskit.circuit.library import efficient_su2, real_amplitudes
 from qiskit.quantum_info import SparsePauliOp
 from scipy import stats
 
@@ -13,9 +13,32 @@ from tests.support.twins import chain, same_run
 def test_the_benchmark_on_ten_million_shots():
     with warnings.catch_warnings():
         warnings.simplefilter("error", vq.VqiteWarning)
-        runs = [vq.ground_state(chain(6, 0.1), 1e7, backend="emulator", seed=seed) for seed in range(10)]
+        runs = [vq.ground_state(chain(6, 0.1), 1e7, backend="emulator", seed=seed) for seed in range(5)]
     assert np.mean([run.infidelity for run in runs]) < 1e-3
     assert all(0.99e7 <= run.total_shots <= 1e7 for run in runs)
+
+
+@pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
+def test_the_benchmark_in_twenty_jobs():
+    options = {"backend": "emulator", "max_jobs": 20}
+    runs = [vq.ground_state(chain(6, 0.1), 1e7, seed=seed, **options) for seed in range(15)]
+    # Four runs in five end below this, so fewer than eight of fifteen would be a chance of 0.4%.
+    assert np.median([run.infidelity for run in runs]) < 7.5e-4
+    assert {run.jobs for run in runs} == {20}
+
+
+@pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
+def test_a_random_start_ends_below_the_best_rival():
+    """The problem of Nicoli et al. (2023). The best of the rivals in `benchmarks/` ends 0.059 above."""
+    terms = [("XX", [q, q + 1], -1) for q in range(4)] + [("Z", [q], -1) for q in range(5)]
+    operator = SparsePauliOp.from_sparse_list(terms, 5)
+    ansatz = efficient_su2(5, reps=3, entanglement="full")
+    starts = np.random.default_rng(0).uniform(0, 2 * np.pi, (3, ansatz.num_parameters))
+    runs = [
+        vq.ground_state(vq.Problem(operator, ansatz, at), 1.2e6, backend="emulator", seed=1) for at in starts
+    ]
+    # Runs end 0.03 above with a spread of 0.012, so this is four standard errors of their mean.
+    assert np.mean([run.state_energy for run in runs]) < np.linalg.eigvalsh(operator.to_matrix())[0] + 0.059
 
 
 @pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")

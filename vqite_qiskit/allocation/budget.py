@@ -25,27 +25,31 @@ class Budget(Allocator):
 
     Args:
         total: All shots of the run.
-        steps: The steps to spread them over.
+        steps: The number of the step that it ends before.
         reserve: Kept for the final energy and its variance.
         growth: The last step's shots over the first's.
         metric_first, metric_last: The share of the circuits that read only M, in those two steps.
         floor: Among the circuits of V, the least share of their average.
+        memory: The share that earlier steps keep in a circuit's squared weight, which few shots leave noisy.
+        first: The number of its first step.
     """
 
     total: int
     steps: int
     reserve: int
-    growth: float = 35.0
-    metric_first: float = 0.3
-    metric_last: float = 0.03
+    growth: float = 10.0
+    metric_first: float = 0.1
+    metric_last: float = 0.016
     floor: float = 0.1
+    memory: float = 0.8
+    first: int = 0
 
     def _left(self, demand: Demand) -> int:
         return self.total - self.reserve - demand.spent
 
     def _step_total(self, demand: Demand) -> int:
         steps_ahead = np.arange(max(self.steps - demand.step, 1))
-        sizes = self.growth ** (steps_ahead / max(self.steps - 1, 1))  # in units of this step's
+        sizes = self.growth ** (steps_ahead / max(self.steps - self.first - 1, 1))  # in units of this step's
         return int(self._left(demand) / sizes.sum())
 
     def for_step(self, demand: Demand, state: Weights) -> np.ndarray:
@@ -55,14 +59,17 @@ class Budget(Allocator):
         wanted = np.ones(plan.num_circuits)
         if weights is not None and weights[of_force].any():
             wanted[of_force] = np.maximum(weights[of_force] / weights[of_force].mean(), self.floor)
-        metric_share = np.interp(demand.step, [0, self.steps], [self.metric_first, self.metric_last])
+        metric_share = np.interp(demand.step, [self.first, self.steps], [self.metric_first, self.metric_last])
         for members, share in ((of_force, 1 - metric_share), (~of_force, metric_share)):
             wanted[members] *= share / max(wanted[members].sum(), 1)
         total = max(self._step_total(demand), demand.least)
         return share_out(wanted, total, np.full(plan.num_circuits, demand.least // plan.num_circuits))
 
     def learn(self, solution: Solution, state: Weights) -> Weights:
-        return Weights(solution.energy_weights, solution.measured.plan.signature)
+        plan, weights = solution.measured.plan, solution.energy_weights
+        if self.memory and (before := state.of(plan)) is not None:
+            weights = np.sqrt(self.memory * before**2 + (1 - self.memory) * weights**2)
+        return Weights(weights, plan.signature)
 
     def for_final(self, demand: Demand, closing: Closing) -> np.ndarray:
         circuits = demand.plan.num_circuits
@@ -80,12 +87,16 @@ class Budget(Allocator):
             between = self._pause * max(self._step_total(demand), 1)
             wanted = max(int(GROWTH_SHARES[aside] * between), FEWEST_FOR_GROWTH * demand.least)
             total = min(wanted, self._left(demand) // MOST_FOR_GROWTH)
-            worthwhile = demand.step <= LAST_GROWTH * self.steps and total >= demand.least + circuits
+            worthwhile = demand.step <= self.last_growth and total >= demand.least + circuits
         return np.full(circuits, total // circuits) if worthwhile else None
 
     @property
+    def last_growth(self) -> float:
+        return self.first + LAST_GROWTH * (self.steps - self.first)
+
+    @property
     def _pause(self) -> int:
-        return max(self.steps // SCREENINGS, 2)
+        return max((self.steps - self.first) // SCREENINGS, 2)
 
     def pause(self, grew: bool, last_pause: int) -> int:
         return self._pause

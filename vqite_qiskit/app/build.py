@@ -11,12 +11,14 @@ from .. import checks
 from ..allocation.per_step import PerStep
 from ..errors import InputError, warn
 from ..evolution.assembly import Assembly, for_evolution, for_ground_state
+from ..evolution.drivers import earlier_result
 from ..execution.choose import Described
 from ..execution.options import IBM, Aer, Device
 from ..problem import models
 from ..problem.adaptive import Adaptive, reference_circuit
 from ..problem.files.circuits import LIBRARY, MOST_PARAMETERS, declared_order, library_circuit, read_circuit
 from ..problem.files.hamiltonians import operator_from_terms, read_hamiltonian
+from ..problem.fitting import fitted
 from ..problem.problem import Problem, as_in_vector, system_of
 from ..solver.regularizers import Tikhonov, Truncation
 from ..solver.steppers import RK4, Euler, SciPy
@@ -59,7 +61,7 @@ def _hamiltonian(keys: HamiltonianKeys) -> SparsePauliOp:
 
 def _ansatz(keys: AnsatzKeys, num_qubits: int) -> Any:
     given = keys.given("kind", "initial_parameters", "fixed")
-    kind = checks.choice("ansatz.kind", keys.kind, ("sequential", "adaptive", *LIBRARY))
+    kind = checks.choice("ansatz.kind", keys.kind, ("sequential", "auto", "adaptive", *LIBRARY))
     if kind == "adaptive":
         if "file" in given and "reference" not in given:
             given["reference"] = read_circuit(given.pop("file"))
@@ -99,6 +101,10 @@ def _start(keys: AnsatzKeys, ansatz: Any) -> Any:
 
 def problem_of(config: Config) -> Problem:
     hamiltonian, keys = _hamiltonian(config.hamiltonian), config.ansatz
+    if keys.kind == "auto":
+        return _call(
+            lambda: fitted(hamiltonian), "ansatz", "an ansatz that is chosen for you", keys.given("kind")
+        )
     ansatz = _ansatz(keys, hamiltonian.num_qubits)
     return Problem(hamiltonian, ansatz, _start(keys, ansatz), fixed=keys.fixed)
 
@@ -142,9 +148,12 @@ def assembly_of(config: Config, problem: Problem) -> Assembly:
         for name, terms in config.observables.items()
     }
     shared: dict[str, Any] = {"backend": backend_of(config), "observables": observables, "seed": config.seed}
-    if config.budget.given():
+    shared["start"] = earlier_result(config.start)
+    if config.budget.given() or (config.time is None and config.backend == "exact"):
         if unused := config.model_fields_set.intersection((*_OF_EVOLVE, "shots", "regularizer", "stepper")):
-            raise InputError(f"'{min(unused)}' does not apply with a [budget], which sets the run by itself.")
+            raise InputError(
+                f"'{min(unused)}' does not apply to a search for the ground state, which sets its own."
+            )
         return for_ground_state(problem, **config.budget.given(), **shared)
     if config.time is None:
         raise InputError(

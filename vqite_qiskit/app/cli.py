@@ -70,7 +70,10 @@ def estimate(config: ConfigFile, changes: Changes = None, as_json: AsJson = Fals
 
 @app.command()
 def resume(folder: Folder, changes: Changes = None, as_json: AsJson = False, yes: Yes = False) -> None:
-    """Go on with a run or study. --set takes max_steps and ibm.max_qpu_seconds."""
+    """Go on with a run or study, or carry a finished run further.
+
+    --set takes time, budget.total_shots, budget.max_jobs, max_steps and ibm.max_qpu_seconds.
+    """
     with _commands() as commands:
         raise typer.Exit(commands.resume(folder, changes or [], as_json, yes))
 

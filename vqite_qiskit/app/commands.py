@@ -70,7 +70,9 @@ def run(path: Path, settings: list[str], out: Path | None, as_json: bool, yes: b
 
         tables.print_table(estimate_rows(estimate_of(assembly, **_price(config))), stderr=True)
         _confirm(f"Spend up to {config.ibm.max_qpu_seconds:g} QPU seconds?", yes)
-    return _finish(drivers.start(assembly, out or fresh_folder(Path("runs", path.stem)), None, True), as_json)
+    return _finish(
+        drivers.launch(assembly, out or fresh_folder(Path("runs", path.stem)), None, True), as_json
+    )
 
 
 def estimate(path: Path, settings: list[str], as_json: bool) -> None:
@@ -94,10 +96,22 @@ def resume(folder: Path, settings: list[str], as_json: bool, yes: bool) -> int:
         return study(folder, settings, None, as_json, None, None)
     changes = parse_settings(settings)
     for key in changes:
-        checks.choice("key for resume", key, ("max_steps", "ibm.max_qpu_seconds"))
+        checks.choice(
+            "key for resume",
+            key,
+            ("max_steps", "ibm.max_qpu_seconds", "time", "budget.total_shots", "budget.max_jobs"),
+        )
     if (cap := changes.get("ibm.max_qpu_seconds")) is not None:
         _confirm(f"Spend up to {checks.positive('max_qpu_seconds', cap):g} QPU seconds in all?", yes)
-    result = drivers.resume(folder, max_steps=changes.get("max_steps"), max_qpu_seconds=cap, progress=True)
+    result = drivers.resume(
+        folder,
+        max_steps=changes.get("max_steps"),
+        max_qpu_seconds=cap,
+        progress=True,
+        time=changes.get("time"),
+        total_shots=changes.get("budget.total_shots"),
+        max_jobs=changes.get("budget.max_jobs"),
+    )
     return _finish(result, as_json)
 
 

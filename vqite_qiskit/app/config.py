@@ -66,7 +66,11 @@ def _anchored(value: Any, folder: Path, key: str = "") -> Any:
         return {name: _anchored(inner, folder, f"{key}.{name}") for name, inner in value.items()}
     if isinstance(value, list):
         return [_anchored(inner, folder, key) for inner in value]
-    return str(folder / value) if isinstance(value, str) and key.endswith(FILE_KEYS) else value
+    return (
+        str(folder / value)
+        if isinstance(value, str) and (key.endswith(FILE_KEYS) or key == ".start")
+        else value
+    )
 
 
 def read_config(path: PathLike, *, is_base: bool = False) -> Values:

@@ -74,6 +74,7 @@ class StepperKeys(Section):
 class BudgetKeys(Section):
     total_shots: Count | None = None
     qpu_seconds: float | None = None
+    max_jobs: int | None = None
 
 
 class AerKeys(Section):
@@ -122,6 +123,7 @@ class StudyKeys(Section):
 class Config(Section):
     seed: int | None = None
     backend: str = "aer"
+    start: str | None = None
     time: float | None = None
     mode: str | None = None
     plan: str | None = None

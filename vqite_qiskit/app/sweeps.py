@@ -99,6 +99,10 @@ def cases_of(values: Values) -> list[Case]:
             one = validated(changed := overridden(base, changes))
             if is_hardware(one):
                 raise InputError("A study repeats its runs many times, so it does not run on IBM hardware.")
+            if one.start is not None:
+                raise InputError(
+                    "A study's runs stand alone, so it takes no 'start'. Set initial_parameters."
+                )
             count = 1 if one.backend == "exact" else most  # without shots, all seeds give the same
             cases.append(Case(sweep, changes, changed, _name(changed), range(first, first + count)))
             if (runs := runs + count) > MOST_RUNS:

@@ -11,7 +11,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from ..errors import InputError, RunError, VqiteWarning
-from ..evolution.drivers import start
+from ..evolution.drivers import launch
 from ..problem.problem import Problem
 from ..storage.problems import problem_from_files, problem_to_files
 from .build import assembly_of
@@ -47,7 +47,7 @@ def one_run(problem: str, config: str, seed: int) -> str:
         warnings.simplefilter("ignore", VqiteWarning)  # the summary keeps them
         try:
             assembly = assembly_of(validated(json.loads(config) | {"seed": seed}), _unpacked(problem))
-            result = start(assembly, None, None, False)
+            result = launch(assembly, None, None, False)
             paths = {
                 "time": result.times,
                 "energy": result.energies,

@@ -2,15 +2,14 @@
 
 import secrets
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil
 from numbers import Integral
 from typing import Any, cast
 
-import numpy as np
+from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 from .. import checks
-from ..allocation.budget import Budget
 from ..allocation.per_step import PerStep
 from ..errors import InputError
 from ..execution.base import Backend
@@ -18,14 +17,20 @@ from ..execution.choose import BackendLike, Described, described, make_backend, 
 from ..execution.options import IBM
 from ..measurement.plan import PLANS, Plan
 from ..measurement.quantities import MODES
+from ..problem.fitting import fitted
 from ..problem.hamiltonian import PauliSum, pauli_sum
 from ..problem.problem import Problem, system_of
-from ..solver.descent import AveragedMetric, Descent, stiffness
+from ..problem.system import System
+from ..report.result import Result
+from ..solver.averaged_metric import stiffness
+from ..solver.quasi_newton import QuasiNewton
 from ..solver.regularizers import Regularizer, Tikhonov
 from ..solver.steppers import Euler, FixedStepper, SciPy, Stepper
 from .defaults import able_to_move
-from .endings import AtTime, OnBudget
+from .endings import AtTime, Converged
+from .schedule import DEVICE_JOBS, LEAST_WARM_STEPS, Earlier, on_budget, step_plan, wanted_steps
 from .settings import Settings
+from .warm import shots_for, started_from, with_ansatz_of
 
 EXACT_EPSILON = 1e-6  # without noise, ε only has to lift the zero modes of M
 NOISY_EPSILON = 1e-2  # the paper's
@@ -35,14 +40,11 @@ SPARE_STEPS = 200  # for short runs
 SPARE_EXACT_STEPS = 10_000  # which cost no shots
 ADAPTIVE_STEPS = 1e4  # what stands for time / max_dt where SciPy chooses the steps
 
-LEAST_STEPS = 5
-USUAL_STEPS = 90  # what suited the tuning problems at USUAL_SHOTS a circuit, over the whole run
-USUAL_SHOTS = 3e4
-STEP_RANGE = (30, 400)
-FEWEST_SHOTS = 4  # a circuit in an average step
-RESERVE = 20  # the final state gets 1/20 of the budget
+CONVERGED = 1e-8  # of the scale of H; what the last steps of a search without shots may still gain
+SEARCH_EPSILON = 1e-3  # of that search, where M is only a first guess at the curvature
+MOST_SEARCH_STEPS = 20_000
+EXACT_WORTH = 100  # a start that was found without noise counts for this many times the budget
 SLOW_TO_PLAN = 500  # rotations; a run that cannot start is refused before their circuits are counted
-MOST_SQUARED_TERMS = 300  # H² has the square of that many terms
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,11 @@ def _observables(observables: Any, num_qubits: int) -> dict[str, PauliSum]:
     return checked
 
 
+def step_allowance(time: float, stepper: Stepper, *, is_exact: bool) -> int:
+    nominal = time / stepper.max_dt if isinstance(stepper, FixedStepper) else ADAPTIVE_STEPS
+    return ceil(min(STEP_ALLOWANCE * nominal, 1e15)) + (SPARE_EXACT_STEPS if is_exact else SPARE_STEPS)
+
+
 def for_evolution(
     problem: Problem,
     time: float,
@@ -97,8 +104,11 @@ def for_evolution(
     tolerance: float | None = None,
     max_steps: int | None = None,
     seed: int | None = None,
+    start: Result | None = None,
 ) -> Assembly:
     _kind("problem", problem, Problem, "a vq.Problem")
+    if start is not None:
+        problem = started_from(problem, start)
     backend = with_tiles(described(backend), 1)
     if (time := checks.real("time", time)) < 0:
         raise InputError(f"time must not be negative, and is {time!r}.")
@@ -116,9 +126,7 @@ def for_evolution(
     if regularizer is None:
         regularizer = Tikhonov(EXACT_EPSILON if backend == "exact" else NOISY_EPSILON)
     if max_steps is None:
-        nominal = time / stepper.max_dt if isinstance(stepper, FixedStepper) else ADAPTIVE_STEPS
-        spare = SPARE_EXACT_STEPS if backend == "exact" else SPARE_STEPS
-        max_steps = ceil(min(STEP_ALLOWANCE * nominal, 1e15)) + spare
+        max_steps = step_allowance(time, stepper, is_exact=backend == "exact")
     settings = Settings(
         ending=AtTime(time, None if tolerance is None else checks.positive("tolerance", tolerance)),
         mode=checks.choice("mode", mode, MODES),
@@ -139,99 +147,94 @@ def for_evolution(
     return Assembly(problem, settings, backend, make_backend(backend, system))
 
 
-def _steps(total: int, least: int) -> int:
-    """More shots buy more steps, which reach the slow directions. Each step on hardware costs 2 s too."""
-    wanted = USUAL_STEPS * (total / least / USUAL_SHOTS) ** 0.25
-    return int(min(np.clip(wanted, *STEP_RANGE), total // (FEWEST_SHOTS * least)))
-
-
-def _shots_in(seconds: float, backend: Backend, plan: Plan) -> int:
+def _shots_in(seconds: float, backend: Backend, system: System, plan: Plan, max_jobs: int | None) -> int:
     from ..execution.device.backend import DeviceBackend
 
     if not isinstance(backend, DeviceBackend):
         raise InputError("A budget in qpu_seconds needs a device as the backend. Elsewhere give total_shots.")
+    if system.pool:
+        raise InputError("The time of a growing ansatz is unknown beforehand. Give total_shots, and a cap.")
 
     def fits(total: int) -> bool:
-        measurements = _steps(total, backend.least_shots(plan)) + 2
-        return backend.most_seconds(plan, total, measurements) <= seconds
+        steps = max(wanted_steps(system, total, backend.least_shots(plan)), LEAST_WARM_STEPS)
+        return backend.most_seconds(plan, total, min(steps + 2, max_jobs or DEVICE_JOBS + 2)) <= seconds
 
     low, high = 0, 2**50
     while high - low > 1:
-        low, high = ((low + high) // 2, high) if fits((low + high) // 2) else (low, (low + high) // 2)
+        middle = (low + high) // 2
+        low, high = (middle, high) if fits(middle) else (low, middle)
     return low
 
 
+def _posed(problem: Any, start: Result | None) -> tuple[Problem, str]:
+    """The problem of a search for the ground state, and what was chosen for it."""
+    chosen = ""
+    if isinstance(problem, SparsePauliOp | SparseObservable):
+        problem = fitted(problem) if start is None else with_ansatz_of(problem, start)
+        if start is None and problem.parameters:
+            chosen = (
+                f"An ansatz of {len(problem.parameters)} rotations on the bonds of H, from its mean field."
+            )
+    _kind("problem", problem, Problem, "a vq.Problem or a SparsePauliOp")
+    if start is not None:
+        return started_from(problem, start), chosen
+    problem, moved = able_to_move(problem)
+    return problem, chosen or moved
+
+
 def for_ground_state(
-    problem: Problem,
+    problem: Problem | SparsePauliOp,
     total_shots: float | None = None,
     *,
     qpu_seconds: float | None = None,
     backend: BackendLike = "aer",
     observables: Mapping[str, Any] | None = None,
     seed: int | None = None,
+    max_jobs: int | None = None,
+    start: Result | None = None,
 ) -> Assembly:
-    _kind("problem", problem, Problem, "a vq.Problem")
     backend = with_tiles(described(backend), "all")
-    if backend == "exact":
-        raise InputError("ground_state spends shots, and 'exact' takes none. Use 'emulator', or evolve.")
-    problem, chosen = able_to_move(problem)
-    system = system_of(problem)
+    posed, chosen = _posed(problem, start)
+    system = system_of(posed)
     hamiltonian = system.hamiltonian.start
     if system.hamiltonian.time_dependent or not hamiltonian.paulis:
         raise InputError(
             "ground_state needs a Hamiltonian that does not depend on time and is no mere constant."
         )
-    if (total_shots is None) == (qpu_seconds is None):
-        raise InputError("Give the budget either as total_shots or as qpu_seconds.")
-    watched = _observables(observables, problem.num_qubits)
+    max_jobs = None if max_jobs is None else checks.count("max_jobs", max_jobs, 2)
     made = make_backend(backend, system)
-    if len(system.program.expressions) > SLOW_TO_PLAN:
-        made.check_width(system.num_qubits)
-    plan = Plan(
-        system.program,
-        hamiltonian.paulis,
-        grouped=True,
-        observables=tuple(watched.values()),
-        coefficients=tuple(hamiltonian.coefficients.tolist()),
-    )
-    if qpu_seconds is None:
-        total, stated = checks.count("total_shots", total_shots), f"{total_shots} shots"
-    else:
-        if system.pool:
-            raise InputError(
-                "The time of a growing ansatz is unknown beforehand. Give total_shots, and a cap."
-            )
-        if isinstance(backend, IBM) and checks.positive("qpu_seconds", qpu_seconds) > (
-            backend.max_qpu_seconds or 0
-        ):
-            raise InputError(
-                f"qpu_seconds = {qpu_seconds} is above max_qpu_seconds = {backend.max_qpu_seconds}."
-            )
-        total, stated = _shots_in(checks.positive("qpu_seconds", qpu_seconds), made, plan), f"{qpu_seconds} s"
-    if total > (most := RESERVE * made.most_shots):
-        raise InputError(f"A budget of {stated} is past this backend's limit of {most:.3g} shots.")
-    least = made.least_shots(plan)
-    if (steps := _steps(total, least)) < LEAST_STEPS:
-        raise InputError(
-            f"A budget of {stated} is too small for {len(plan.table.settings)} circuits a step. "
-            f"The least that can run is {FEWEST_SHOTS * LEAST_STEPS * least} shots, "
-            "and a useful one is far larger."
-        )
-    usual = stiffness(hamiltonian, hamiltonian.sizes)
-    reserve = max(total // RESERVE, 2 * least)
-    settings = Settings(
-        ending=OnBudget(total - reserve, steps),
+    without_shots = Settings(
+        ending=Converged(CONVERGED * hamiltonian.scale),
         mode="imaginary",
         plan="grouped",
-        allocator=Budget(total, steps, reserve),
-        regularizer=AveragedMetric(
-            usual, stiffer=stiffness(hamiltonian, np.abs(hamiltonian.coefficients)) / usual
-        ),
-        stepper=Descent(usual, steps),
+        allocator=PerStep(),
+        regularizer=Tikhonov(SEARCH_EPSILON),
+        stepper=QuasiNewton(stiffness(hamiltonian, hamiltonian.sizes)),
         seed=_seed(seed),
-        max_steps=steps + 1,
-        check_variance=len(hamiltonian.paulis) <= MOST_SQUARED_TERMS,
-        observables=watched,
+        max_steps=MOST_SEARCH_STEPS,
+        observables=_observables(observables, posed.num_qubits),
         chosen=chosen,
+        max_jobs=max_jobs,
     )
-    return Assembly(problem, settings, backend, made)
+    if backend == "exact":
+        settings = replace(without_shots, check_variance=max_jobs is None)
+        return Assembly(posed, settings, backend, made)
+
+    if (total_shots is None) == (qpu_seconds is None):
+        raise InputError("Give the budget either as total_shots or as qpu_seconds. Only 'exact' needs none.")
+    if len(system.program.expressions) > SLOW_TO_PLAN:
+        made.check_width(system.num_qubits)
+    plan = step_plan(system, without_shots)
+    if qpu_seconds is None:
+        total = checks.count("total_shots", total_shots)
+    else:
+        seconds = checks.positive("qpu_seconds", qpu_seconds)
+        if isinstance(backend, IBM) and seconds > (backend.max_qpu_seconds or 0):
+            raise InputError(
+                f"qpu_seconds = {seconds:g} is above max_qpu_seconds = {backend.max_qpu_seconds}."
+            )
+        total = _shots_in(seconds, made, system, plan, max_jobs)
+    earlier = None if start is None else Earlier(min(shots_for(posed, start), EXACT_WORTH * total))
+    explores = start is None and isinstance(problem, Problem)
+    settings = on_budget(without_shots, system, made, plan, total, max_jobs, earlier, explores=explores)
+    return Assembly(posed, settings, backend, made)

@@ -1,7 +1,6 @@
 """A growing ansatz's reference state and pool, where the user leaves them open and the usual ones fail."""
 
 from dataclasses import replace
-from math import prod
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -9,45 +8,20 @@ from qiskit.circuit import QuantumCircuit
 from ..errors import InputError
 from ..problem.adaptive import MOST_GENERATORS, generators, qubit_pool_size
 from ..problem.hamiltonian import PauliSum, file_info
+from ..problem.mean_field import tilted_angles
 from ..problem.problem import Problem, system_of
-from .first_state import ROUNDING, FirstState
+from .first_state import FirstState
 from .growth import NEGLIGIBLE
 
-TRIES = 32  # random starts of the mean field, of which the lowest end is taken
-SWEEPS = 30
-TILT = 0.1  # radians at most; it gives the state a share of every sector, and a force on it
 GAIN_PER_FORCE = 8  # on a product state, a generator with the force V lowers L² by 8V²
 
 
-def _mean_field(hamiltonian: PauliSum, rng: np.random.Generator) -> np.ndarray:
-    """A Bloch vector for each qubit. Each spin in turn is set against the field that the others make."""
-    width = hamiltonian.num_qubits
-    spins = rng.normal(size=(width, 3, TRIES))
-    if not any(pauli.letters.count("Y") % 2 for pauli in hamiltonian.paulis):
-        spins[:, 1] = 0  # H is real, and a real state needs half the generators
-    spins /= np.linalg.norm(spins, axis=1, keepdims=True)
-    factors = [[(q, "XYZ".index(pauli.letter(q))) for q in pauli.qubits] for pauli in hamiltonian.paulis]
-    terms = list(zip(hamiltonian.coefficients, factors, strict=True))
-    touching = [[term for term in terms if qubit in dict(term[1])] for qubit in range(width)]
-    for qubit in [*range(width)] * SWEEPS:
-        field = np.zeros((3, TRIES))
-        for value, own in touching[qubit]:
-            field[dict(own)[qubit]] += value * prod(spins[other] for other in own if other[0] != qubit)
-        size = np.linalg.norm(field, axis=0)
-        np.divide(-field, size, out=spins[qubit], where=size > ROUNDING * hamiltonian.norm)
-    energies = sum(value * prod(spins[factor] for factor in own) for value, own in terms)
-    return spins[:, :, np.argmin(np.round(energies / hamiltonian.norm, 6))]
-
-
 def _tilted(hamiltonian: PauliSum) -> QuantumCircuit:
-    """The mean-field state, with its symmetries broken. It is the same in every run, whatever the seed."""
-    rng = np.random.default_rng(0)
     circuit = QuantumCircuit(hamiltonian.num_qubits)
-    for qubit, (x, y, z) in enumerate(_mean_field(hamiltonian, rng)):
-        tilt = TILT * rng.uniform(0.5, 1) * rng.choice([-1, 1])
-        circuit.ry(np.arctan2(np.hypot(x, y) if y else x, z) + tilt, qubit)
-        if y:
-            circuit.rz(np.arctan2(y, x), qubit)
+    for qubit, (tilt, turn) in enumerate(tilted_angles(hamiltonian)):
+        circuit.ry(tilt, qubit)
+        if turn:
+            circuit.rz(turn, qubit)
     return circuit
 
 

@@ -46,6 +46,10 @@ def no_eigenstate(measured: Measured | None) -> list[Doubt]:
     return [Doubt(Kind.NO_EIGENSTATE, text)]
 
 
+def few_jobs(limit: int | None) -> list[Doubt]:
+    return [Doubt(Kind.FEW_JOBS, f"The limit of {limit} jobs kept the run from converging. Raise max_jobs.")]
+
+
 def step_limit(steps: Sequence[Step], end: float | None) -> str:
     last = steps[-1]
     stopped = f"The run stopped at its limit of {len(steps)} steps"

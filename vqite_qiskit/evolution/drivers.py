@@ -1,5 +1,6 @@
 """The public ways into the loop."""
 
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -22,7 +23,8 @@ from ..solver.steppers import Stepper
 from ..storage.files import PathLike, fresh_folder, make_folder, sole_writer
 from ..storage.folder import RunFolder, library_versions
 from .assembly import Assembly, for_evolution, for_ground_state
-from .loop import Callback, Run
+from .extension import asks_for_more, extended
+from .loop import Callback, Run, history_of, is_finished
 from .meter import Meter, Purpose
 from .settings import Settings
 
@@ -36,7 +38,7 @@ def _folder_for_jobs(assembly: Assembly) -> Path | None:
     return path
 
 
-def start(assembly: Assembly, out: PathLike | None, callback: Callback | None, progress: bool) -> Result:
+def launch(assembly: Assembly, out: PathLike | None, callback: Callback | None, progress: bool) -> Result:
     problem, settings, backend = assembly.problem, assembly.settings, assembly.backend
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function, not {type(callback).__name__}.")
@@ -53,6 +55,14 @@ def start(assembly: Assembly, out: PathLike | None, callback: Callback | None, p
         except InputError:
             folder.discard_if_empty()  # so that the corrected run can have the folder
             raise
+
+
+def earlier_result(start: Result | PathLike | None) -> Result | None:
+    if start is None or isinstance(start, Result):
+        return start
+    if not isinstance(start, str | os.PathLike):
+        raise InputError(f"start must be a Result or a run folder, not {type(start).__name__}.")
+    return load(start)
 
 
 def evolve(
@@ -73,6 +83,7 @@ def evolve(
     out: PathLike | None = None,
     callback: Callback | None = None,
     progress: bool = False,
+    start: Result | PathLike | None = None,
 ) -> Result:
     """Follow a state through imaginary or real time, by integrating McLachlan's equations M θ̇ = V.
 
@@ -96,6 +107,7 @@ def evolve(
         out: A new folder to write the run to as it goes, so that it can be resumed.
         callback: Gets each `Step`, the start included. Returning True stops the run there.
         progress: Whether to show a progress bar.
+        start: An earlier result or run folder, whose last state is the first one here, at time 0.
     """
     assembly = for_evolution(
         problem,
@@ -111,12 +123,13 @@ def evolve(
         tolerance=tolerance,
         max_steps=max_steps,
         seed=seed,
+        start=earlier_result(start),
     )
-    return start(assembly, out, callback, progress)
+    return launch(assembly, out, callback, progress)
 
 
 def ground_state(
-    problem: Problem,
+    problem: Problem | SparsePauliOp,
     total_shots: int | float | None = None,
     *,
     qpu_seconds: float | None = None,
@@ -126,26 +139,38 @@ def ground_state(
     out: PathLike | None = None,
     callback: Callback | None = None,
     progress: bool = False,
+    max_jobs: int | None = None,
+    start: Result | PathLike | None = None,
 ) -> Result:
     """The lowest state of the ansatz that a budget can find, with its energy from fresh shots.
 
     The path is not that of imaginary time, which saves most of the shots.
 
     Args:
-        problem: H, the ansatz and the first parameters.
+        problem: H, the ansatz and the first parameters. A bare H gets an ansatz that fits it.
         total_shots: The budget, which counts every shot of every circuit.
         qpu_seconds: On a device, the budget as QPU time instead.
-        backend: Where circuits run, as in `evolve`, but not "exact".
+        backend: Where circuits run, as in `evolve`. "exact" needs no budget, and runs until it has converged.
         observables: Operators to measure beside the energy, by name.
         seed: Fixes the shots of a simulated run. By default a fresh one, which the result holds.
         out: A new folder to write the run to as it goes, so that it can be resumed.
         callback: Gets each `Step`, the start included. Returning True stops the run there.
         progress: Whether to show a progress bar.
+        max_jobs: The most round trips to the backend, the final measurement included. Fewer mean fewer and
+            larger steps. By default 25 for a fixed ansatz on a device, and else no limit.
+        start: An earlier result or run folder, whose last state is refined.
     """
     assembly = for_ground_state(
-        problem, total_shots, qpu_seconds=qpu_seconds, backend=backend, observables=observables, seed=seed
+        problem,
+        total_shots,
+        qpu_seconds=qpu_seconds,
+        backend=backend,
+        observables=observables,
+        seed=seed,
+        max_jobs=max_jobs,
+        start=earlier_result(start),
     )
-    return start(assembly, out, callback, progress)
+    return launch(assembly, out, callback, progress)
 
 
 def measure_start(assembly: Assembly, time: float = 0.0) -> Measured:
@@ -206,15 +231,15 @@ def load(path: PathLike) -> Result:
     """
     folder = RunFolder(path)
     header, steps = folder.header(), folder.steps()
-    noted = {"status": "finished", "reason": ""} if steps and steps[-1].is_last else folder.status()
-    if noted["status"] == "finished" and not (steps and steps[-1].is_last):
-        noted = {"status": "unfinished", "reason": "Its last steps are missing."}
     problem, settings = folder.problem(), Settings.from_json(header["settings"])
+    noted = {"status": "finished", "reason": ""} if is_finished(steps, settings) else folder.status()
+    if noted["status"] == "finished" and not is_finished(steps, settings):
+        noted = {"status": "unfinished", "reason": "Its last steps are missing."}
     known = header["problem"]["time_dependence"] != "function"
     return Result(
         problem,
         settings.outline,
-        steps,
+        history_of(steps, settings),
         noted["status"],
         noted["reason"],
         folder.path,
@@ -231,8 +256,13 @@ def resume(
     max_steps: int | None = None,
     callback: Callback | None = None,
     progress: bool = False,
+    total_shots: int | float | None = None,
+    time: float | None = None,
+    max_jobs: int | None = None,
 ) -> Result:
-    """Go on with a stored run. A simulated one ends exactly as it would have unbroken.
+    """Go on with a stored run, or carry a finished one further.
+
+    A simulated run that was broken off ends exactly as it would have unbroken.
 
     Args:
         path: The folder that the run had as `out`.
@@ -242,9 +272,15 @@ def resume(
         max_steps: A new step limit.
         callback: Gets each new `Step`. Returning True stops the run there.
         progress: Whether to show a progress bar.
+        total_shots: A larger budget for a search for the ground state, what it has used included.
+        time: A later end time for an evolution.
+        max_jobs: With `total_shots`, the limit on all its jobs. By default it may take as many again.
     """
-    folder = RunFolder(path)
-    if (stored := load(path)).status == "finished":
+    folder, stored = RunFolder(path), load(path)
+    wants_more = asks_for_more(Settings.from_json(folder.header()["settings"]), total_shots, time)
+    if max_jobs is not None and total_shots is None:
+        raise InputError("max_jobs goes with a larger total_shots, since a run's steps are planned by it.")
+    if stored.status == "finished" and not wants_more:
         return stored
     with sole_writer(folder.path):
         header = folder.header()
@@ -270,7 +306,15 @@ def resume(
                 f"The run began with other versions of {', '.join(changed)}, so its random draws may differ."
             )
         made = make_backend(chosen, system_of(problem), header["backend"].get("chosen"))
-        folder.write_header(
-            header | {"settings": settings.to_json(), "backend": backend_to_json(chosen, made)}
-        )
-        return Run(problem, settings, made, folder).go(callback, progress)
+
+        def run(settings: Settings) -> Result:
+            records = {"settings": settings.to_json(), "backend": backend_to_json(chosen, made)}
+            folder.write_header(header | records)
+            return Run(problem, settings, made, folder).go(callback, progress)
+
+        if stored.status != "finished":  # it may have a job out, which belongs to its present settings
+            stored = run(settings)
+        if stored.status != "finished" or not wants_more:
+            return stored
+        limit = None if max_jobs is None else checks.count("max_jobs", max_jobs)
+        return run(extended(settings, system_of(problem), made, folder.steps(), total_shots, time, limit))

@@ -11,6 +11,8 @@ import numpy as np
 from ..storage.step import Step
 
 WINDOW = 10  # steps over which the fall of the energy is averaged, so that its error can be told
+CALM_STEPS = 20  # enough for doubling moves to get away from a saddle
+DECADES = 8  # from the scale of H down to the fall that counts as converged
 
 
 class Standing(NamedTuple):
@@ -43,7 +45,7 @@ def _has_converged(steps: Sequence[Step], tolerance: float) -> bool:
     noise is independent.
     """
     recent = steps[-WINDOW - 1 :]
-    if len(recent) <= WINDOW or len(recent[0].force) != len(recent[-1].force):
+    if len(recent) <= WINDOW or len({len(step.force) for step in recent}) > 1:
         return False
     rates = [2 * now.force @ before.velocity for before, now in pairwise(recent)]
     return bool(np.mean(rates) + 2 * np.std(rates, ddof=1) / np.sqrt(WINDOW) < tolerance)
@@ -84,3 +86,24 @@ class OnBudget(Ending):
 
     def progress(self, standing: Standing) -> float:
         return min(standing.spent / self.shots, 1.0)
+
+
+@dataclass(frozen=True)
+class Converged(Ending):
+    """Without shots: once the last steps together have lowered the energy by less than `fall`."""
+
+    fall: float
+
+    def _recent_fall(self, steps: Sequence[Step]) -> float:
+        if len(steps) <= CALM_STEPS or len(steps[-1].parameters) != len(steps[-CALM_STEPS].parameters):
+            return np.inf
+        energies = [step.energy for step in steps]
+        return min(energies[:-CALM_STEPS]) - min(energies[-CALM_STEPS:])
+
+    def reached(self, standing: Standing) -> bool:
+        return self._recent_fall(standing.steps) < self.fall
+
+    def progress(self, standing: Standing) -> float:
+        """By the decades that the fall has come down."""
+        decades_left = np.log10(max(self._recent_fall(standing.steps), self.fall) / self.fall)
+        return float(max(1 - decades_left / DECADES, 0))

@@ -5,6 +5,7 @@ from math import ceil
 from typing import Any
 
 import numpy as np
+from qiskit.quantum_info import SparsePauliOp
 
 from .. import checks
 from ..allocation.base import Aside
@@ -18,6 +19,7 @@ from ..problem.problem import Problem, system_of
 from ..report import tables
 from ..solver.steppers import SLIVER, FixedStepper
 from .assembly import Assembly, for_evolution, for_ground_state
+from .drivers import earlier_result
 from .endings import AtTime, OnBudget
 from .meter import Meter, Purpose, Spent
 
@@ -136,7 +138,7 @@ class _DryRun:
             shots = self.meter.shots(plan, Aside.VARIANCE if purpose is Purpose.VARIANCE else purpose)
         usage = _usage(self.backend, plan, shots)
         self.used = self.used.plus(usage, times)
-        self.meter.state = replace(self.meter.state, spent=Spent(self.used.shots))
+        self.meter.state = replace(self.meter.state, spent=Spent(self.used.shots, jobs=self.used.jobs))
         return usage
 
     def on_budget(self, ending: OnBudget) -> tuple[int, int, float]:
@@ -214,7 +216,7 @@ def estimate_of(assembly: Assembly, price_per_minute: float = PRICE, notes: tupl
 
 
 def estimate(
-    problem: Problem,
+    problem: Problem | SparsePauliOp,
     time: float | None = None,
     *,
     backend: BackendLike = STAND_IN,
@@ -237,6 +239,7 @@ def estimate(
         raise InputError(
             "Give either a time, as for evolve, or total_shots or qpu_seconds, as for ground_state."
         )
+    options["start"] = earlier_result(options.get("start"))
     if time is None:
         return estimate_of(for_ground_state(problem, backend=backend, **options), price_per_minute, notes)
     return estimate_of(for_evolution(problem, time, backend=backend, **options), price_per_minute, notes)

@@ -19,7 +19,7 @@ from ..solver.steppers import Start
 from ..storage.folder import RunFolder
 from ..storage.step import Step
 from . import diagnosis
-from .endings import Standing
+from .endings import Converged, Standing
 from .growth import Growth, grow
 from .meter import Meter, MeterState, Purpose
 from .settings import Settings
@@ -51,6 +51,17 @@ class RunState:
     stepper: object
 
 
+def history_of(steps: list[Step], settings: Settings) -> list[Step]:
+    """Without the last rows of a run that has been carried on since. Their shots stay counted."""
+    return [
+        step for step in steps if not step.is_last or step.index >= settings.first_row or step is steps[-1]
+    ]
+
+
+def is_finished(steps: list[Step], settings: Settings) -> bool:
+    return len(steps) > settings.first_row and steps[-1].is_last
+
+
 class Run:
     def __init__(
         self, problem: Problem, settings: Settings, backend: Backend, folder: RunFolder | None
@@ -69,7 +80,7 @@ class Run:
         self.meter.program = self.system.grown(state.growth.grown)
         self.growth = state.growth
         self.stepper_state = state.stepper
-        self.watch = Watch(problem, settings.mode)
+        self.watch = Watch(problem, settings.mode, is_refining=settings.earlier_shots > 0)
 
     def go(self, callback: Callback | None, progress: bool) -> Result:
         try:
@@ -84,7 +95,9 @@ class Run:
         if reason:
             warn(reason)
         path = self.folder.path if self.folder else None
-        result = Result(self.problem, self.settings.outline, self.steps, status, reason, path)
+        result = Result(
+            self.problem, self.settings.outline, history_of(self.steps, self.settings), status, reason, path
+        )
         for doubt in closing_doubts(result):
             warn(doubt.text)
         return result
@@ -107,21 +120,19 @@ class Run:
         """The status that the run ends with, and the reason if it needs one."""
         ending = self.settings.ending
         with progress_bar(progress, self.settings.mode) as show:
-            while not (self.steps and self.steps[-1].is_last):
-                time = self.steps[-1].next_time if self.steps else 0.0
-                theta = self.steps[-1].next_parameters if self.steps else self.problem.initial_parameters
+            while not is_finished(self.steps, self.settings):
+                time, theta = self._place()
                 self.meter.begin_step(len(self.steps))
                 if self._is_stuck():
                     end = time if ending.end_time is None else ending.end_time
                     step = self._last(end, self.problem.initial_parameters, is_stuck=True)
                 else:
-                    if not ending.reached(self._standing(time)):
+                    if not self._is_over(time):
                         if len(self.steps) >= self.settings.max_steps:
                             return "step_limit", diagnosis.step_limit(self.steps, ending.end_time)
                         theta, self.growth = grow(self.meter, time, theta, self.growth)
                     # Growth spends shots and adds circuits, so the ending is asked again.
-                    is_over = ending.reached(self._standing(time))
-                    step = self._last(time, theta) if is_over else self._step(time, theta)
+                    step = self._last(time, theta) if self._is_over(time) else self._step(time, theta)
                 show(step, 1.0 if step.is_last else ending.progress(self._standing(time)))
                 for doubt in () if step.is_last else step.doubts:  # the last row's wait for the result
                     warn(str(doubt))
@@ -130,10 +141,20 @@ class Run:
                     return "stopped", ""
         return "finished", ""
 
+    def _place(self) -> tuple[float, np.ndarray]:
+        """The time and the parameters of the next row."""
+        if not self.steps:
+            return 0.0, self.problem.initial_parameters
+        last = self.steps[-1]
+        return (last.time, last.parameters) if last.is_last else (last.next_time, last.next_parameters)
+
+    def _is_over(self, time: float) -> bool:
+        return self.settings.ending.reached(self._standing(time)) or not self.meter.has_jobs_for_step(time)
+
     def _is_stuck(self) -> bool:
         """Without shots, nothing is lost by going on."""
         may_end_early = self.backend.sampled and not self.settings.first_rules
-        return may_end_early and self.watch.is_hopeless(self.steps, self.settings.ending)
+        return may_end_early and self.watch.is_hopeless(self.steps, self.settings.allocator)
 
     def _standing(self, time: float) -> Standing:
         return Standing(
@@ -152,7 +173,8 @@ class Run:
             )
         doubts = []
         # A run on a budget begins with too few shots to tell, and its noise takes it off a stationary point.
-        if not self.steps and at.end is not None and not self.system.hamiltonian.time_dependent:
+        can_tell = at.end is not None or measured.is_exact
+        if not self.steps and can_tell and not self.system.hamiltonian.time_dependent:
             doubts = diagnosis.stationary_start(measured)
         step = replace(
             self._row(time, theta, measured, doubts),
@@ -174,6 +196,8 @@ class Run:
         else:
             theta = settings.stepper.conclude(theta, self.stepper_state)
             doubts = doubts or settings.stepper.doubts(self.stepper_state)
+            if isinstance(settings.ending, Converged) and not settings.ending.reached(self._standing(time)):
+                doubts += diagnosis.few_jobs(settings.max_jobs)
             if settings.check_variance:
                 squared = meter.aside(meter.plan(time, Purpose.VARIANCE), time, theta, Aside.VARIANCE)
                 doubts += diagnosis.no_eigenstate(squared)
@@ -194,6 +218,7 @@ class Run:
             total_shots=spent.shots,
             qpu_shots=spent.qpu_shots,
             qpu_seconds=spent.qpu_seconds,
+            jobs=spent.jobs,
             shots=measured.shots,
             observed=measured.observed,
             grown=self.growth.grown,

@@ -37,6 +37,7 @@ class Spent:
     shots: int = 0
     qpu_shots: int = 0
     qpu_seconds: float = 0.0
+    jobs: int = 0
 
 
 @dataclass(frozen=True)
@@ -123,6 +124,23 @@ class Meter:
             )
         return shots
 
+    @property
+    def closing_jobs(self) -> int:
+        return 1 + self.settings.check_variance
+
+    def has_jobs_for(self, plan: Plan, shots: np.ndarray, after: int) -> bool:
+        """Whether the limit allows this measurement, and so many jobs `after` it."""
+        if (limit := self.settings.max_jobs) is None:
+            return True
+        return self.state.spent.jobs + self.backend.jobs_for(plan, shots) + after <= limit
+
+    def has_jobs_for_step(self, time: float) -> bool:
+        if self.settings.max_jobs is None:
+            return True
+        plan = self.plan(time, Purpose.STEP)
+        shots = self.shots(plan, Purpose.STEP)
+        return shots is not None and self.has_jobs_for(plan, shots, self.closing_jobs)
+
     def final_shots(self, time: float, is_stuck: bool = False) -> np.ndarray:
         if not self.backend.sampled:
             return NO_SHOTS
@@ -151,7 +169,10 @@ class Meter:
                 shots=spent.shots + measured.total_shots,
                 qpu_shots=spent.qpu_shots + counts.qpu_shots,
                 qpu_seconds=spent.qpu_seconds + counts.qpu_seconds,
+                jobs=spent.jobs + counts.jobs,
             )
+        elif not self.backend.sampled:
+            spent = replace(spent, jobs=spent.jobs + 1)
         self.state = replace(self.state, spent=spent, backend=backend_state)
         return measured
 
@@ -167,7 +188,10 @@ class Meter:
     def aside(self, plan: Plan, time: float, theta: np.ndarray, aside: Aside) -> Measured | None:
         """A measurement beside the step's own, if the allocator can spare its shots."""
         shots = self.shots(plan, aside)
-        return None if shots is None else self._execute(plan, time, theta, shots)
+        after = 1 if aside is Aside.VARIANCE else 1 + self.closing_jobs  # the last row, or a step before it
+        if shots is None or not self.has_jobs_for(plan, shots, after):
+            return None
+        return self._execute(plan, time, theta, shots)
 
     def solve(self, measured: Measured) -> Solution:
         solution, regularizer_state = self.settings.regularizer.solve(measured, self.state.regularizer)

@@ -11,19 +11,21 @@ from ..allocation.per_step import PerStep
 from ..errors import InputError
 from ..problem.hamiltonian import PauliSum, pauli_sum
 from ..report.outline import Outline
-from ..solver.descent import AveragedMetric, Descent
+from ..solver.averaged_metric import AveragedMetric
+from ..solver.descent import Descent
+from ..solver.quasi_newton import QuasiNewton
 from ..solver.regularizers import Regularizer, Tikhonov, Truncation
 from ..solver.steppers import RK4, Euler, SciPy, Stepper
-from .endings import AtTime, Ending, OnBudget
+from .endings import AtTime, Converged, Ending, OnBudget
 
 # Run folders name their parts by these keys, and store every field.
 PARTS: dict[str, type] = {
     part.__name__: part
     for kind in (
-        (AtTime, OnBudget),
+        (AtTime, OnBudget, Converged),
         (PerStep, Budget),
         (Tikhonov, Truncation, AveragedMetric),
-        (Euler, RK4, SciPy, Descent),
+        (Euler, RK4, SciPy, Descent, QuasiNewton),
     )
     for part in kind
 }
@@ -43,7 +45,10 @@ class Settings:
     distance: bool = False
     check_variance: bool = False
     observables: dict[str, PauliSum] = field(default_factory=dict)
-    chosen: str = ""  # what was chosen for a growing ansatz, in words
+    chosen: str = ""  # what was chosen for the user, in words
+    max_jobs: int | None = None
+    earlier_shots: float = 0.0  # that other runs have put into its first state
+    first_row: int = 0  # of these settings; the row before it ended the run that they carry on
     # A run that began in format 1 keeps the rules of that release, so that it asks for the jobs that it may
     # have out: its scale is the norm of H, it never ends early, and its last row is no larger than others.
     first_rules: bool = False
@@ -54,7 +59,13 @@ class Settings:
     @property
     def outline(self) -> Outline:
         return Outline(
-            self.mode, self.seed, self.ending.end_time, self.distance, self.observables, self.chosen
+            self.mode,
+            self.seed,
+            self.ending.end_time,
+            self.distance,
+            self.observables,
+            self.chosen,
+            self.earlier_shots,
         )
 
     def to_json(self) -> dict[str, Any]:

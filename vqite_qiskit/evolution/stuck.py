@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..allocation.budget import LAST_GROWTH
+from ..allocation.base import Allocator
+from ..allocation.budget import Budget
 from ..doubts import Doubt, Kind
 from ..problem.problem import Problem, system_of
 from ..storage.step import Step
-from .endings import Ending, OnBudget
 from .first_state import FirstState
 
 # Of a budget. Noise can tip a state off an excited level, and does so early, while it is largest.
@@ -19,11 +19,11 @@ _ADVICE = "Unless that is the state you want, start from other parameters or ano
 
 
 class Watch:
-    """Under a constant H, tells whether a run is still where it began."""
+    """Under a constant H, tells whether a run is still where it began, unless it only refines a result."""
 
-    def __init__(self, problem: Problem, mode: str) -> None:
+    def __init__(self, problem: Problem, mode: str, *, is_refining: bool) -> None:
         self._system = system = system_of(problem)
-        self._is_constant = not system.hamiltonian.time_dependent
+        self._should_move = not (system.hamiltonian.time_dependent or is_refining)
         self._first = FirstState(system.program, problem.initial_parameters, system.hamiltonian.start)
         self._mode = mode
         self._has_parameters = bool(problem.parameters)
@@ -38,22 +38,22 @@ class Watch:
         error = np.linalg.norm([step.energy_error for step in recent]) / len(recent)
         return bool(-change <= 3 * error + MOVED * self._system.hamiltonian.start.scale)
 
-    def is_hopeless(self, steps: Sequence[Step], ending: Ending) -> bool:
+    def is_hopeless(self, steps: Sequence[Step], allocator: Allocator) -> bool:
         """Whether more steps would be wasted. A fixed ansatz that is to run to a time always goes on."""
-        if not (steps and self._is_constant):
+        if not (steps and self._should_move):
             return False
-        budget = ending if isinstance(ending, OnBudget) else None
+        budget = allocator if isinstance(allocator, Budget) else None
         if len(steps[-1].parameters):
-            had_its_chance = budget is not None and steps[-1].total_shots >= PATIENCE * budget.shots
+            had_its_chance = budget is not None and steps[-1].total_shots >= PATIENCE * budget.total
             return had_its_chance and self._has_parameters and self._in_eigenstate(steps)
         if len(steps) == 1 and self._mode == "imaginary" and not self._first.is_moved_by(self._system.pool):
             return True
-        growth_is_over = budget is not None and len(steps) > LAST_GROWTH * budget.steps
+        growth_is_over = budget is not None and len(steps) > budget.last_growth
         return growth_is_over or self._in_eigenstate(steps)
 
     def doubts(self, steps: Sequence[Step]) -> list[Doubt]:
         """At the end of a run."""
-        if not (steps and self._is_constant):
+        if not (steps and self._should_move):
             return []
         if self._in_eigenstate(steps):
             text = f"The run never left its first state, an eigenstate of H at {self._first.eigenvalue:.9g}."

@@ -43,6 +43,7 @@ class Request(NamedTuple):
 class Backend(Part[State], ABC):
     sampled = True
     has_perfect_gates = False  # if so, more gates that save shots come at no price
+    has_queue = False  # if so, each job waits, and a run should have few
     most_shots = checks.MOST_SHOTS  # in one measurement
 
     @abstractmethod
@@ -54,6 +55,10 @@ class Backend(Part[State], ABC):
     def least_shots(self, plan: Plan) -> int:
         """The smallest total with which the plan can be measured."""
         return plan.num_circuits
+
+    def jobs_for(self, plan: Plan, shots: np.ndarray) -> int:
+        """The round trips that a measurement takes."""
+        return 1
 
     def stored(self) -> dict[str, Any]:
         """Choices made for this run, such as a layout, which a resumed run must make again."""

@@ -35,6 +35,7 @@ class Counts:
     calibration_shots: int = 0
     qpu_shots: int = 0
     qpu_seconds: float = 0.0
+    jobs: int = 1
 
     @classmethod
     def join(cls, histograms: Sequence[Histogram]) -> "Counts":

@@ -11,4 +11,5 @@ class Outline(NamedTuple):
     end_time: float | None  # None for a search for the ground state, which follows no path in time
     distance: bool  # whether L² was measured
     observables: dict[str, PauliSum]
-    chosen: str  # what was chosen for a growing ansatz, in words
+    chosen: str  # what was chosen for the user, in words
+    earlier_shots: float  # that other runs have put into its first state

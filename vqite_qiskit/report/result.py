@@ -68,6 +68,7 @@ class Result:
         self.steps = max(len(history) - 1, 0)
         self.total_shots, self.qpu_shots = (last.total_shots, last.qpu_shots) if last else (0, 0)
         self.qpu_seconds = last.qpu_seconds if last else 0.0
+        self.jobs = last.jobs if last else 0
         self.generators = [self._system.pool[i].label(problem.num_qubits) for i in grown]
         observed = np.array([step.observed for step in history]).reshape(
             len(history), len(outline.observables), 2
@@ -182,6 +183,7 @@ class Result:
             "infidelity": self.infidelity,
             "error_bound": float(bounds[-1]) if bounds is not None and len(bounds) else None,
             "total_shots": self.total_shots,
+            "jobs": self.jobs,
             "qpu_shots": self.qpu_shots or None,
             "qpu_seconds": self.qpu_seconds or None,
             "observables": {
@@ -232,7 +234,7 @@ class Result:
         return Curves(
             mode=self.mode,
             times=self.times,
-            shots=spent if self._outline.end_time is None else None,
+            shots=spent if self._outline.end_time is None and spent.any() else None,
             energy=Observed(self.energies, self.energy_errors),
             exact_energy=self.exact_energy,
             observables=self.observables,
@@ -258,6 +260,17 @@ def closing_doubts(result: Result) -> list[Doubt]:
     found = [doubt for step in last if step.is_last for doubt in doubts_of(step) if doubt in said]
     is_dear = result.mode == "imaginary" and result.problem.num_qubits > MOST_JUDGED_AT_ONCE
     return found if is_dear else found + result._verdicts  # noqa: SLF001
+
+
+def shots_behind(result: Result) -> float:
+    """How many shots a search for the ground state would need to place its last state as well."""
+    outline = result._outline  # noqa: SLF001  (this file's own)
+    if outline.mode == "real" or result.status != "finished" or not result.steps:
+        return 0.0
+    if not result.total_shots:
+        return np.inf if outline.end_time is None else 0.0
+    # A path in time averages nothing, and rests on its last few steps.
+    return outline.earlier_shots + result.total_shots / (1 if outline.end_time is None else result.steps)
 
 
 def as_png(result: Result) -> bytes:

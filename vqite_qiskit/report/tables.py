@@ -36,6 +36,7 @@ def summary_rows(summary: dict[str, Any]) -> Rows:
         "infidelity": ("Infidelity", "{:.3e}"),
         "error_bound": ("McLachlan error bound", "{:.3g}"),
         "total_shots": ("Shots", "{:,}"),
+        **({"jobs": ("Jobs", "{:,}")} if summary["total_shots"] else {}),
         "qpu_shots": ("QPU shots", "{:,}"),
         "qpu_seconds": ("QPU seconds", "{:,.1f}"),
         "chosen": ("Chosen for you", "{}"),

@@ -15,6 +15,7 @@ NEARER = 4
 EXCITED_INFIDELITY = 0.05
 EXCITED_ENERGY = 0.01
 NO_OVERLAP = 1e-12
+_OF_CONVERGENCE = (Kind.UNSETTLED, Kind.FEW_JOBS, Kind.PLATEAU, Kind.NO_EIGENSTATE)
 
 
 def _remedy(is_sampled: bool) -> str:
@@ -51,7 +52,7 @@ def unchecked_path(knows_hamiltonian: bool) -> list[Doubt]:
 
 def is_refuted(doubt: Doubt, reference: Reference) -> bool:
     """Noisy data can doubt a state that has reached the ground."""
-    return doubt.kind in (Kind.UNSETTLED, Kind.NO_EIGENSTATE) and reference.ground_infidelity(-1) < AT_GROUND
+    return doubt.kind in _OF_CONVERGENCE and reference.ground_infidelity(-1) < AT_GROUND
 
 
 def short_of_ground(reference: Reference, ran_to_time: bool) -> list[Doubt]:

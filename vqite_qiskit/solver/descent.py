@@ -1,207 +1,243 @@
-"""The regularizer and the stepper of `ground_state`, which give up the path to save shots."""
+"""The stepper of `ground_state` with shots, which gives up the path in time to reach the minimum sooner.
 
-from dataclasses import dataclass, replace
+It is natural gradient descent with momentum p:
+
+    p ← (1 - friction) p + δt θ̇        θ ← θ + p + LOOKAHEAD δt θ̇
+
+Noise in V acts as a temperature, δt δVᵀAδV / friction. Little friction covers much time and so crosses
+plateaus, but runs hot. Friction, δt and the longest move are set in each step from what has been measured.
+The constants are tuned on the first half of `benchmarks/suite.py`.
+"""
+
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..doubts import Doubt, Kind
-from ..measurement.cones import Cone
 from ..measurement.measured import Measured
-from ..problem.hamiltonian import PauliSum
-from ..problem.program import Rotation
-from .regularizers import Regularizer, Solution
+from .averaged_metric import gate_speeds
+from .regularizers import Solution
 from .steppers import Move, Start, Stepper
+from .tail import Tails
 
+LOOKAHEAD = 0.3  # as in Nesterov's method, it damps the stiff directions
+BRAKE = 0.35  # what is left of momentum that points uphill
+# δt follows the curvature along the last moves, which is this share of the bound ω on most problems.
+USUAL_CURVATURE = 0.42
+CURVATURE_POWER = 0.6  # below 1, since the estimate is noisy
+CURVATURE_MEMORY = 0.94  # a step
+CURVATURE_SPREAD = 0.35  # of ω, between directions; a reading with this error counts half
+UNSTABLE = 1.5  # δt times a curvature that makes θ swing ever wider, with the lookahead
+SURE = 2.0  # standard errors by which it must be passed
+KEPT_IF_UNSTABLE = 0.3  # of the earlier curvatures, which that has proved too low
+STIFFNESS_RANGE = (0.3, 2.0)  # of ω
+CLEAR_REACH = 20  # a force far above its noise may move this many times `max_move`,
+LONGEST_MOVE = 1.05  # but stays within the quarter turn over which a sinusoid keeps its slope
+
+WINDOWS = 4  # for the mean, each half as long as the one before
+DRIFTING = 1.5  # of a window's noise; with more drift than that, the next shorter one is tried
+DRIFTING_FROM_START = 3.0  # the same for a window that holds an earlier result, which is given up less easily
 SETTLED = 3e-4  # of `unsettled`; on the tuning problems, the infidelity is then about 3e-3 above the best
-IDLE = 1e-6  # a parameter whose squared speeds add up to less turns no gate here
-NO_NOISE = 1e-30  # stands for a variance of zero, which has no inverse
+CLEAR_DRIFT = 3.0  # times the noise
 
 
-def stiffness(hamiltonian: PauliSum, sizes: np.ndarray) -> float:
-    """About the most that turning one qubit can cost if the terms have these sizes. It limits the step."""
-    load = np.zeros(hamiltonian.num_qubits)
-    for pauli, value in zip(hamiltonian.paulis, sizes, strict=True):
-        load[list(pauli.qubits)] += value
-    return float(2 * load.max())
-
-
-def _scales(measured: Measured) -> np.ndarray:
-    """How fast each parameter turns its gates. In these units no choice depends on how θ is scaled."""
-    jacobian = measured.jacobian
-    squares = np.bincount(jacobian.indices, jacobian.data**2, len(measured.force))
-    return np.sqrt(np.where(squares > IDLE, squares, 1.0))
-
-
-def _felt_by_large_terms(measured: Measured) -> np.ndarray:
-    """Which gates can change a term that is far above the rest."""
-    hamiltonian, program = measured.point.hamiltonian, measured.plan.program
-    felt = np.zeros(measured.plan.size, dtype=bool)
-    for term in np.flatnonzero(hamiltonian.sizes < np.abs(hamiltonian.coefficients)):
-        cone = Cone([hamiltonian.paulis[term]])
-        for op in reversed(program.ops):
-            if cone.cross(op) and isinstance(op, Rotation):
-                felt[op.angle] = True
-    return felt
-
-
-def _metric_variance(measured: Measured) -> float:
-    """The summed variance of a row of M. Each reading enters two entries, with a factor of 1/4."""
-    moments, plan = measured.moments, measured.plan
-    if moments.tallies is None:
-        return 0.0
-    table = plan.table
-    variances = moments.tallies.covariances[table.own_pair] / moments.tallies.shots[table.circuit]
-    of_metric = (table.quantity >= plan.correlations.start) | (table.quantity < plan.size)
-    return float((variances * moments.shares**2)[of_metric].sum() / (8 * max(plan.size, 1)))
-
-
-@dataclass(frozen=True)
-class MeanMetric:
-    """M averaged over the steps so far, the variance left in a row of it, and the angles it was last at."""
-
-    metric: np.ndarray | None = None
-    variance: float = 0.0
-    angles: np.ndarray | None = None
-
-
-@dataclass(frozen=True)
-class AveragedMetric(Regularizer[MeanMetric]):
-    """M only steers the descent and changes slowly, so it is averaged over steps, by their precision.
-
-    Args:
-        stiffness: The energy scale ω of H.
-        epsilon: The least ε, added after negative eigenvalues are clipped.
-        noise: ε grows by this times the largest eigenvalue that the noise left in M would have alone,
-        shake: and by this times the error of V over ω, which would shake the soft directions.
-        keep: The weight that the average keeps in a step without movement.
-        reach: The movement of the angles, as a root mean square, that cuts its weight by e.
-        stiffer: How many times larger ω is with the few large terms that `stiffness` leaves out. Parameters
-            that can change those terms are slowed down by as much, and the others keep their pace.
-    """
-
-    stiffness: float
-    epsilon: float = 0.01
-    noise: float = 0.22
-    shake: float = 3.2
-    keep: float = 0.95
-    reach: float = 0.5
-    clip: bool = True
-    stiffer: float = 1.0
-
-    def initial_state(self) -> MeanMetric:
-        return MeanMetric()
-
-    def invert(self, eigenvalues: np.ndarray) -> np.ndarray:
-        return 1 / (np.maximum(eigenvalues, 0) + self.epsilon)
-
-    def _averaged(self, measured: Measured, before: MeanMetric) -> MeanMetric:
-        angles, metric = measured.point.angles, measured.metric
-        variance = _metric_variance(measured) + NO_NOISE
-        if before.metric is None or before.metric.shape != metric.shape or not len(angles):
-            return MeanMetric(metric, variance, angles)
-        moved = np.sqrt(np.mean((angles - before.angles) ** 2))
-        kept = self.keep * np.exp(-moved / self.reach) / before.variance
-        precision = kept + 1 / variance
-        return MeanMetric((kept * before.metric + metric / variance) / precision, 1 / precision, angles)
-
-    def solve(self, measured: Measured, state: MeanMetric) -> tuple[Solution, MeanMetric]:
-        mean = self._averaged(measured, state)
-        scales = _scales(measured)
-        spectrum, vectors = np.linalg.eigh(mean.metric / np.outer(scales, scales))
-        vectors /= scales[:, None]
-        kept_spectrum = np.maximum(spectrum, 0) if self.clip else spectrum
-        force_errors = measured.moments.errors[measured.plan.forces]
-        if self.stiffer > 1:
-            stiff_gates = _felt_by_large_terms(measured)
-            force_errors = force_errors / np.where(stiff_gates, self.stiffer, 1.0)
-        shaking = np.linalg.norm(force_errors) / np.sqrt(max(len(measured.point.angles), 1)) / self.stiffness
-        epsilon = self.epsilon + self.noise * 2 * np.sqrt(mean.variance) + self.shake * shaking
-        inverse = (vectors / (kept_spectrum + epsilon)) @ vectors.T
-        if self.stiffer == 1:
-            return Solution(measured, inverse, inverse @ measured.force, spectrum), mean
-        stiff = abs(measured.jacobian).T @ stiff_gates > 0
-        metric = np.linalg.inv(inverse)
-        inverse = np.linalg.inv(metric * np.where(np.outer(stiff, stiff), self.stiffer, 1.0))
-        return Solution(
-            measured, inverse, inverse @ measured.force, spectrum, inverse @ metric @ inverse
-        ), mean
+def _error_along(measured: Measured, move: np.ndarray) -> float:
+    """The standard error of V · move."""
+    return float(np.linalg.norm(measured.moments.errors[measured.plan.forces] * (measured.jacobian @ move)))
 
 
 @dataclass(frozen=True)
 class Momentum:
-    """The last move, and sums over the last steps, each weighted by its shots."""
+    """What the descent has learned.
+
+    Attributes:
+        move: The momentum p.
+        last_move, last_force, last_dt: The whole of the last move, V before it, and its δt.
+        own_noise: What the noise in that V adds to their product, since the move was made from it.
+        curvature, curvature_weight: A fading sum of curvatures along the moves, and of their weights.
+        window: Which of the `tails` to return.
+        unsettled: About the infidelity that the force left in it, or hidden by noise, stands for.
+        drift: That force over its noise, both squared.
+    """
 
     move: np.ndarray | None = None
-    tail_weight: float = 0.0
-    tail_parameters: np.ndarray | float = 0.0
-    tail_force: np.ndarray | float = 0.0
-    tail_noise: float = 0.0
-    unsettled: float = np.inf  # about the infidelity that the force left at the end stands for
+    last_move: np.ndarray | None = None
+    last_force: np.ndarray | None = None
+    last_dt: float = 0.0
+    own_noise: float = 0.0
+    curvature: float = 0.0
+    curvature_weight: float = 0.0
+    tails: Tails = field(default_factory=Tails)
+    window: int = 0
+    unsettled: float = np.inf
+    drift: float = 0.0
 
 
 @dataclass(frozen=True)
 class Descent(Stepper[Momentum]):
-    """Euler steps with momentum, which return an average of the last iterates.
+    """Steps with momentum, which return a mean of the last iterates.
 
     Args:
-        stiffness: The energy scale ω of H.
-        steps: How many steps the run will take.
+        stiffness: A bound ω on the energy that turning a qubit can cost.
+        steps: The number of the step that it ends before.
         rate: δt ω.
-        momentum: The share of the last move that is repeated.
-        max_move: The limit on a move, as the angle of any one parameter's gates.
-        tail: The last share of the steps, whose parameters are averaged by their shots.
+        momentum: 1 - friction, if it does not adapt.
+        max_move: The limit on a move that may be noise, as the angle of any one parameter's gates.
+        tail: The share of the schedule that the longest window holds.
+        adapts: Whether to learn friction, δt, the longest move and the window from the data.
+        least_friction: It bounds the momentum where noise does not.
+        heat, last_heat: The temperature allowed, in units of ω, falls from above most plateaus to far below.
+        cooling: The power of the progress in the exponent of the temperature's fall. More stays hot longer.
+        uphill: The standard errors by which momentum must point against V to be braked.
+        first: The number of its first step.
+        begun: The share of the schedule that an earlier run stands for.
+        trusted: The shots that its first θ counts for in the mean.
+        job_limit: The limit on jobs, if that has cut its steps short.
     """
 
     stiffness: float
     steps: int
-    rate: float = 1.4
+    rate: float = 1.5
     momentum: float = 0.25
-    max_move: float = 0.28
-    tail: float = 0.32
+    max_move: float = 0.25
+    tail: float = 0.4
+    adapts: bool = True
+    least_friction: float = 0.06
+    heat: float = 0.11
+    last_heat: float = 7e-5
+    cooling: float = 1.35
+    uphill: float = 1.0
+    first: int = 0
+    begun: float = 0.0
+    trusted: float = 0.0
+    job_limit: int | None = None
 
     def initial_state(self) -> Momentum:
         return Momentum()
 
-    def step(self, at: Start, state: Momentum) -> tuple[Move, Momentum]:
-        last_move = state.move
-        if last_move is None or len(last_move) != len(at.theta):  # the ansatz has grown
-            state, last_move = Momentum(unsettled=state.unsettled), np.zeros_like(at.theta)
-        dt = self.rate / self.stiffness
-        move = dt * at.here.velocity + self.momentum * last_move
-        largest = np.abs(move * _scales(at.here.measured)).max(initial=0)
-        cut = self.max_move / max(largest, self.max_move)
-        after = at.theta + cut * move
-        state = replace(state, move=cut * move)
-        if at.number + 1 >= (1 - self.tail) * self.steps:
-            state = self._with_tail(state, at.here, after)
-        return Move(at.time + cut * dt / (1 - self.momentum), after), state
+    def _progress(self, number: int) -> float:
+        return self.begun + (1 - self.begun) * (number - self.first) / (self.steps - self.first)
 
-    def _with_tail(self, state: Momentum, here: Solution, after: np.ndarray) -> Momentum:
-        shots = float(here.measured.total_shots)
-        weight = state.tail_weight + shots
-        force = state.tail_force + shots * here.measured.force
-        noise = state.tail_noise + shots**2 * here.force_noise
-        # A force V that is left, or hidden by noise, stands for an infidelity of about VᵀAV / ω² or more.
-        left = (here.lag(force) + noise) / weight**2
+    @property
+    def _windows(self) -> np.ndarray:
+        """The share of the schedule that each holds."""
+        return self.tail / 2.0 ** np.arange(WINDOWS if self.adapts else 1)
+
+    @property
+    def _start_weights(self) -> np.ndarray:
+        """A window that opened in the earlier run holds that run's result. The last of several never does."""
+        weights = self.trusted * np.clip((self._windows - (1 - self.begun)) / self.tail, 0, 1)
+        weights[max(len(weights) - 1, 1) :] = 0
+        return weights
+
+    def _learned(self, here: Solution, state: Momentum) -> Momentum:
+        """The curvature along the last move, and a brake if that move has overshot."""
+        measured, last, momentum = here.measured, state.last_move, state.move
+        if last is None or momentum is None or not last.any():
+            return state
+        length = last @ np.linalg.solve(here.inverse, last)
+        curvature = (last @ (state.last_force - measured.force) - state.own_noise) / length
+        # A short move says little, since the noise of both forces is divided by its length.
+        error = np.sqrt(2) * _error_along(measured, last) / length
+        weight = 1 / (1 + (error / (CURVATURE_SPREAD * self.stiffness)) ** 2)
+        kept = CURVATURE_MEMORY
+        if state.last_dt * (curvature - SURE * error) > UNSTABLE:
+            kept = KEPT_IF_UNSTABLE
+        is_uphill = measured.force @ momentum < -self.uphill * _error_along(measured, momentum)
         return replace(
             state,
-            tail_weight=weight,
-            tail_parameters=state.tail_parameters + shots * after,
-            tail_force=force,
-            tail_noise=noise,
-            unsettled=left / self.stiffness**2,
+            move=BRAKE * momentum if is_uphill else momentum,
+            curvature=kept * state.curvature + weight * curvature,
+            curvature_weight=kept * state.curvature_weight + weight,
+        )
+
+    def _pace(self, at: Start, state: Momentum) -> tuple[float, float, float]:
+        """δt, the friction and the longest move."""
+        if not self.adapts:
+            return self.rate / self.stiffness, 1 - self.momentum, self.max_move
+        usual = USUAL_CURVATURE * self.stiffness
+        curvature = max(state.curvature + usual, 0) / (state.curvature_weight + 1)
+        dt = self.rate / self.stiffness / np.clip((curvature / usual) ** CURVATURE_POWER, *STIFFNESS_RANGE)
+
+        allowed = self.heat * (self.last_heat / self.heat) ** (self._progress(at.number) ** self.cooling)
+        friction = dt * at.here.energy_noise / (allowed * self.stiffness)
+        if friction > 1:  # even without momentum it is too hot
+            dt /= np.sqrt(friction)
+        friction = min(max(friction, self.least_friction), 1.0)
+
+        fall = at.here.measured.force @ at.here.velocity
+        clear = (1 - at.here.energy_noise / fall) ** 2 if fall > at.here.energy_noise else 0.0
+        return float(dt), float(friction), min(self.max_move * (1 + CLEAR_REACH * clear), LONGEST_MOVE)
+
+    def step(self, at: Start, state: Momentum) -> tuple[Move, Momentum]:
+        here, is_first = at.here, at.number == self.first
+        if is_first or state.move is None or len(state.move) != len(at.theta):  # or the ansatz has grown
+            tails = Tails.at(at.theta, self._start_weights * is_first)
+            state = Momentum(np.zeros_like(at.theta), tails=tails, unsettled=state.unsettled)
+        if self.adapts:
+            state = self._learned(here, state)
+        dt, friction, longest = self._pace(at, state)
+        assert state.move is not None
+        lookahead = LOOKAHEAD * self.adapts
+        momentum = dt * here.velocity + (1 - friction) * state.move
+        move = momentum + lookahead * dt * here.velocity
+        cut = longest / max(np.abs(move * gate_speeds(here.measured)).max(initial=0), longest)
+        after = at.theta + cut * move
+        state = replace(
+            state,
+            move=cut * momentum,
+            last_move=cut * move,
+            last_force=here.measured.force,
+            last_dt=dt,
+            own_noise=cut * (1 + lookahead) * dt * here.energy_noise,
+        )
+        return Move(at.time + cut * dt / friction, after), self._averaged(at, after, state)
+
+    def _averaged(self, at: Start, after: np.ndarray, state: Momentum) -> Momentum:
+        is_open = self._progress(at.number + 1) >= 1 - self._windows
+        if not is_open.any():
+            return state
+        tails = state.tails
+        if tails.weights is None:
+            tails = Tails.at(after, 0 * self._windows)
+        tails = tails.plus(at.here, after, is_open)
+        limits = np.where(self._start_weights > 0, DRIFTING_FROM_START, DRIFTING)
+        found = {w: tails.drift_and_noise(w, at.here) for w in np.flatnonzero(is_open).tolist()}
+        steady = (w for w, (drift, noise) in found.items() if drift <= limits[w] * noise)
+        # A force V that is left, or hidden by noise, stands for an infidelity of about VᵀAV / ω² or more.
+        drift, noise = min(found.values(), key=sum)
+        return replace(
+            state,
+            tails=tails,
+            window=next(steady, max(found)),
+            unsettled=(drift + noise) / self.stiffness**2,
+            drift=drift / noise if noise else 0.0,
         )
 
     def conclude(self, theta: np.ndarray, state: Momentum) -> np.ndarray:
-        if state.tail_weight > 0 and np.shape(state.tail_parameters) == theta.shape:
-            return np.asarray(state.tail_parameters / state.tail_weight)
-        return theta
+        mean = state.tails.mean(state.window)
+        return mean if mean is not None and mean.shape == theta.shape else theta
 
     def doubts(self, state: Momentum) -> list[Doubt]:
-        if state.unsettled < SETTLED:
-            return []
-        text = (
-            "The budget is too small to have converged: the force at the end is not yet small, or is lost in "
-            "its noise. The energy is right for the parameters returned. Spend more shots to lower it."
-        )
-        return [Doubt(Kind.UNSETTLED, text)]
+        is_moving = self.adapts and state.drift > CLEAR_DRIFT
+        is_short_of_steps = state.unsettled == np.inf or (state.unsettled >= SETTLED and state.drift > 1)
+        if self.job_limit is not None and (is_moving or is_short_of_steps):
+            text = (
+                f"The limit of {self.job_limit} jobs, and not the shots, kept the run from converging: the "
+                "force at the end is above its noise. Raise max_jobs, or resume with more shots."
+            )
+            return [Doubt(Kind.FEW_JOBS, text)]
+        if state.unsettled >= SETTLED:
+            text = (
+                "The budget is too small to have converged: the force at the end is not yet small, or is "
+                "lost in its noise. The energy is right for the parameters returned. "
+                "Spend more shots to lower it."
+            )
+            return [Doubt(Kind.UNSETTLED, text)]
+        if is_moving:
+            text = (
+                "The run ended on a plateau: the force is small, but stands clear of its noise, so the "
+                "energy was still falling. Resume it with more shots, or try another start."
+            )
+            return [Doubt(Kind.PLATEAU, text)]
+        return []

@@ -30,6 +30,11 @@ class Solution:
         """Each circuit's weight in δVᵀAδV, by which noise raises the energy near a minimum."""
         return circuit_weights(self.measured, self.inverse, np.zeros_like(self.velocity))
 
+    @cached_property
+    def energy_noise(self) -> float:
+        """The mean of δVᵀAδV over the noise of this measurement."""
+        return float(np.sum(self.energy_weights**2 / self.measured.shots))
+
     def lag(self, force: np.ndarray) -> float:
         """VᵀAV, which is the infidelity that a force stands for, times the square of H's stiffness."""
         return float(force @ (self.inverse if self.slowed is None else self.slowed) @ force)
@@ -37,9 +42,9 @@ class Solution:
     @property
     def force_noise(self) -> float:
         """The mean of `lag` for the noise δV of this measurement."""
-        weights = self.energy_weights
-        if self.slowed is not None:
-            weights = circuit_weights(self.measured, self.slowed, np.zeros_like(self.velocity))
+        if self.slowed is None:
+            return self.energy_noise
+        weights = circuit_weights(self.measured, self.slowed, np.zeros_like(self.velocity))
         return float(np.sum(weights**2 / self.measured.shots))
 
 

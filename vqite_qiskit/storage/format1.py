@@ -21,14 +21,17 @@ _STATES = {
     "metric_angles": "meter.regularizer.angles",
     "step_size": "stepper.dt",
     "move": "stepper.move",
-    "tail_weight": "stepper.tail_weight",
-    "tail_parameters": "stepper.tail_parameters",
-    "tail_force": "stepper.tail_force",
-    "tail_noise": "stepper.tail_noise",
     "unsettled": "stepper.unsettled",
     "grown": "growth.grown",
     "next_screening": "growth.next_screening",
     "pause": "growth.pause",
+}
+# It had one window for the mean of the last iterates.
+_TAILS = {
+    "tail_weight": "weights",
+    "tail_parameters": "parameters",
+    "tail_force": "forces",
+    "tail_noise": "noises",
 }
 # Format 1 stored warnings without their kind. These are the first words of all that it could store.
 _KINDS = {
@@ -46,6 +49,8 @@ def migrated_settings(stored: dict[str, Any]) -> dict[str, Any]:
     if time is None:
         shots = allocator["total"] - allocator["reserve"]
         settings["ending"] = {"kind": "OnBudget", "shots": shots, "steps": allocator["steps"]}
+        settings["allocator"] = allocator | {"memory": 0.0}
+        settings["stepper"] = settings["stepper"] | {"adapts": False}
     else:
         settings["ending"] = {"kind": "AtTime", "time": float(time), "tolerance": tolerance}
     return settings
@@ -58,5 +63,8 @@ def migrated_row(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     states = {
         f"state.{new}": arrays[f"memory.{old}"] for old, new in _STATES.items() if f"memory.{old}" in arrays
     }
+    if arrays.get("memory.tail_weight", 0) > 0:
+        states |= {f"state.stepper.tails.{new}": arrays[f"memory.{old}"][None] for old, new in _TAILS.items()}
+    states["jobs"] = states["state.meter.spent.jobs"] = arrays["index"] + 1  # which it did not count
     kinds = [_KINDS[" ".join(text.split()[:3])].value for text in arrays["doubts"]]
     return arrays | states | {"doubt_kinds": np.array(kinds, dtype=str)}

@@ -17,7 +17,7 @@ def _nothing() -> np.ndarray:
 class Step:
     """One row of a run, as a callback receives it. The last row of a finished run has no M and V.
 
-    `total_shots`, `qpu_shots` and `qpu_seconds` count from the start of the run to the end of this step.
+    `total_shots`, `qpu_shots`, `qpu_seconds` and `jobs` count from the run's start to the end of this step.
     """
 
     index: int
@@ -31,6 +31,7 @@ class Step:
     shots: np.ndarray  # of each circuit
     observed: np.ndarray  # a row of value and error for each observable
     grown: np.ndarray  # which generators of the pool have been appended
+    jobs: int = 0
     metric: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
     force: np.ndarray = field(default_factory=_nothing)
     velocity: np.ndarray = field(default_factory=_nothing)

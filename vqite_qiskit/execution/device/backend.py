@@ -36,6 +36,8 @@ from .schedule import (
 Found = dict[tuple[int, int], tuple[np.ndarray, np.ndarray]]  # by circuit and tile: outcomes and their counts
 MOST_SAMPLED = 600  # circuits that an estimate transpiles, which takes some seconds
 SCHEDULE_STREAM, CALIBRATION_STREAM = 1, 2  # of random numbers, beside that of the shots
+GATES_A_LETTER = 20  # native gates for each qubit of each operation, with room for routing
+LONGEST_GATE = 1e-6  # seconds
 LONGER_CIRCUITS = 1.2  # a margin for the circuits that a sample missed
 
 
@@ -70,6 +72,7 @@ class Pieces:
 
 
 class DeviceBackend(Backend[Calibration]):
+    has_queue = True
     most_shots = 10**12  # a hundred thousand of IBM's largest jobs
 
     def __init__(
@@ -99,16 +102,30 @@ class DeviceBackend(Backend[Calibration]):
         largest = min(MOST_EXECUTIONS, int(MOST_SECONDS / (2 * self.chip.delay)))
         return make_schedule(plan.table.settings, shots, self.tiles, self.mitigated, largest, rng)
 
-    def jobs(self, pieces: Pieces, schedule: Schedule, copies: int = 1) -> list[tuple[slice, float]]:
-        """The rows of each job, and its QPU seconds. Twirling loads several `copies` of each row."""
+    def jobs(self, pieces: Pieces, schedule: Schedule) -> list[tuple[slice, float]]:
+        """The rows of each job, and its QPU seconds."""
         used = {circuit: pieces[circuit] for circuit in np.unique(schedule.rows).tolist()}
         seconds = (
             np.array([max(used[c].seconds for c in row) for row in schedule.rows.tolist()]) + self.chip.delay
         )
         gates = max(len(piece.circuit) for piece in used.values())
-        most = rows_per_job(schedule.shots, seconds.max(), gates * copies, self.tiles)
+        most = rows_per_job(schedule.shots, seconds.max(), gates * self.copies(schedule.shots), self.tiles)
         parts = [slice(first, first + most) for first in range(0, len(seconds), most)]
         return [(part, JOB_SECONDS + schedule.shots * float(seconds[part].sum())) for part in parts]
+
+    def jobs_for(self, plan: Plan, shots: np.ndarray) -> int:
+        schedule = self.schedule(plan, shots, np.random.default_rng(0))
+        # Most measurements fit one job by far, and that much is known without transpiling them.
+        gates = GATES_A_LETTER * (sum(len(op.qubits) for op in plan.program.ops) + plan.program.num_qubits)
+        longest = self.chip.delay + gates * LONGEST_GATE
+        copies = self.copies(schedule.shots)
+        if len(schedule.rows) <= rows_per_job(schedule.shots, longest, gates * copies, self.tiles):
+            return 1
+        return len(self.jobs(self.pieces(plan), schedule))
+
+    def copies(self, shots: int) -> int:
+        """How often a job loads each row."""
+        return 1
 
     def most_seconds(self, plan: Plan, total: int, measurements: int) -> float:
         """An upper bound on the QPU time of `total` shots."""
@@ -136,6 +153,7 @@ class DeviceBackend(Backend[Calibration]):
         total = sum(int(times.sum()) for _, times in found.values())
         counts.calibration_shots = total - int(counts.counts.sum())
         counts.qpu_shots, counts.qpu_seconds = total // self.tiles, seconds
+        counts.jobs = len(self.jobs(pieces, schedule))
         if self.mitigated:
             pooled = state.pooled_with(self._calibration_counts(found))
             reported = self.chip.readout[np.array(self.layout.tiles)]

@@ -73,6 +73,9 @@ class HardwareBackend(DeviceBackend):
         if self._jobs is not None:
             self._jobs.close()
 
+    def copies(self, shots: int) -> int:
+        return 2 * _randomizations(self._runtime_options["twirling"], shots) or 1
+
     def _on_chip(self, pieces: Pieces, row: list[int], angles: np.ndarray | None) -> QuantumCircuit:
         """A row's circuits side by side, bound if `angles` are given."""
         wide, first = QuantumCircuit(self.chip.target.num_qubits), 0
@@ -124,8 +127,7 @@ class HardwareBackend(DeviceBackend):
         # A recovered job must be the very one that is wanted now.
         content = zlib.crc32(repr((schedule.shots, rows, (angles.round(9) + 0.0).tolist())).encode())
         orders, sent = [], []
-        copies = 2 * _randomizations(self._runtime_options["twirling"], schedule.shots) or 1
-        for number, (part, seconds) in enumerate(self.jobs(pieces, schedule, copies)):
+        for number, (part, seconds) in enumerate(self.jobs(pieces, schedule)):
             self._check_isa(pubs := self._pubs(pieces, rows[part], angles))
             key = request.key
             purpose = f"step {key.step}, measurement {key.call}, job {number}, content {content:08x}"

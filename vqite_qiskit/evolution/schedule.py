@@ -1,0 +1,172 @@
+"""How a search for the ground state spends a budget: its steps, its jobs, and the parts that follow."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..allocation.base import Demand, Weights
+from ..allocation.budget import Budget
+from ..errors import InputError
+from ..execution.base import Backend
+from ..measurement.plan import Plan
+from ..problem.system import System
+from ..solver.averaged_metric import AveragedMetric, stiffness
+from ..solver.descent import Descent
+from . import tuning
+from .endings import OnBudget
+from .meter import Spent
+from .settings import Settings
+
+LEAST_STEPS = 5
+LEAST_WARM_STEPS = 20  # so that a start that was not converged can still move
+FEWEST_SHOTS = 4  # a circuit in an average step
+RESERVE = 20  # the final state gets 1/20 of the budget
+MOST_SQUARED_TERMS = 300  # H² has the square of that many terms
+DEVICE_JOBS = 25  # by default, since each waits in a queue
+# Where a device splits steps into so many jobs that fewer steps are left, no limit is set.
+FEWEST_DEFAULT_STEPS = 12
+FEWEST_JOBS_FOR_VARIANCE = 12  # with fewer, a step is worth more than that check
+JOBS_A_GROWING_STEP = 2  # its own, and about one for screening
+# The share of the schedule that a result for another H stands for: past the heat, and before the mean.
+NEARBY = 0.6
+TRUSTED_SHARE = 0.5  # of an earlier run's shots, which is about what its mean holds
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """What a run builds on.
+
+    Attributes:
+        shots: Those that have gone into its first state for this very H. Zero if it was found for another.
+        rows, spent: What its own folder holds already, if it carries a finished run on.
+    """
+
+    shots: float
+    rows: int = 0
+    spent: Spent = Spent()  # noqa: RUF009  (it is frozen)
+
+
+def step_plan(system: System, settings: Settings) -> Plan:
+    hamiltonian = system.hamiltonian.start
+    return Plan(
+        system.program,
+        hamiltonian.paulis,
+        grouped=True,
+        observables=tuple(settings.observables.values()),
+        coefficients=tuple(hamiltonian.coefficients.tolist()),
+    )
+
+
+def wanted_steps(system: System, total: float, least: int) -> int:
+    each = total / least
+    parameters = len(system.program.parameters)
+    wanted = tuning.growing_steps(each) if system.pool else tuning.fixed_steps(parameters, each)
+    return int(min(wanted, total // (FEWEST_SHOTS * least)))
+
+
+def _jobs(budget: Budget, backend: Backend, plan: Plan, spent: int) -> int:
+    """Of all steps and the last row. A device splits a measurement that is too large for one job."""
+    jobs, least = 0, backend.least_shots(plan)
+    for step in range(budget.first, budget.steps):
+        shots = budget.for_step(Demand(plan, least, step, spent), Weights())
+        jobs += backend.jobs_for(plan, shots)
+        spent += int(shots.sum())
+    return jobs + backend.jobs_for(plan, np.full(plan.num_circuits, budget.reserve // plan.num_circuits))
+
+
+def _within(budget: Budget, jobs: int, backend: Backend, plan: Plan, spent: int) -> Budget | None:
+    """With as many of its steps as fit in these jobs. None if not even one does."""
+    for steps in range(min(budget.steps - budget.first, jobs - 1), 0, -1):
+        if _jobs(shorter := replace(budget, steps=budget.first + steps), backend, plan, spent) <= jobs:
+            return shorter
+    return None
+
+
+def _begun(earlier: Earlier | None, fresh: int, growth: float) -> float:
+    """The share of one long run's steps that the earlier shots would have paid for."""
+    if earlier is None:
+        return 0.0
+    if not earlier.shots:
+        return NEARBY
+    return float(np.log1p((growth - 1) * earlier.shots / (earlier.shots + fresh)) / np.log(growth))
+
+
+def on_budget(
+    settings: Settings,
+    system: System,
+    backend: Backend,
+    plan: Plan,
+    total: int,
+    max_jobs: int | None,
+    earlier: Earlier | None,
+    *,
+    explores: bool = False,
+) -> Settings:
+    """The `settings` with the parts that spend `total` shots in `max_jobs`, both from the folder's start.
+
+    With `explores`, nothing is known of the start, so it may lie in the basin of a local minimum.
+    """
+    before = earlier or Earlier(0)
+    fresh, least = total - before.spent.shots, backend.least_shots(plan)
+    if fresh < (fewest := FEWEST_SHOTS * LEAST_STEPS * least):
+        raise InputError(
+            f"A budget of {fresh} shots is too small for {plan.num_circuits} circuits a step. "
+            f"The least that can run is {fewest} shots, and a useful one is far larger."
+        )
+    if fresh > (most := RESERVE * backend.most_shots):
+        raise InputError(f"A budget of {fresh} shots is past this backend's limit of {most:.3g} shots.")
+    budget = Budget(total, 0, max(fresh // RESERVE, 2 * least), first=before.rows)
+    if system.pool:
+        budget = tuning.growing_budget(budget)
+    begun = _begun(earlier, fresh, budget.growth)
+    steps = wanted_steps(system, fresh + before.shots, least)
+    if before.shots:
+        steps = min(max(round((1 - begun) * steps), LEAST_WARM_STEPS), fresh // (FEWEST_SHOTS * least))
+    budget = replace(budget, steps=before.rows + steps, growth=budget.growth ** (1 - begun))
+
+    hamiltonian = system.hamiltonian.start
+    check_variance = len(hamiltonian.paulis) <= MOST_SQUARED_TERMS
+    is_default = max_jobs is None and backend.has_queue and not system.pool
+    if is_default:
+        max_jobs = before.spent.jobs + DEVICE_JOBS
+    if max_jobs is not None:
+        left = max_jobs - before.spent.jobs
+        check_variance = check_variance and left >= FEWEST_JOBS_FOR_VARIANCE
+        for_steps = (left - check_variance) // (JOBS_A_GROWING_STEP if system.pool else 1)
+        shorter = _within(budget, max(for_steps, min(left, 2)), backend, plan, before.spent.shots)
+        if is_default and (shorter is None or shorter.steps - before.rows < min(FEWEST_DEFAULT_STEPS, steps)):
+            shorter, max_jobs = replace(budget, steps=before.rows + min(steps, DEVICE_JOBS)), None
+        if shorter is None:
+            raise InputError(
+                f"max_jobs leaves {left} jobs, which cannot hold a step and the final measurement with "
+                f"{fresh} shots on this backend. Allow more jobs."
+            )
+        budget = shorter
+
+    usual = stiffness(hamiltonian, hamiltonian.sizes)
+    metric = AveragedMetric(usual, stiffer=stiffness(hamiltonian, np.abs(hamiltonian.coefficients)) / usual)
+    is_cut = max_jobs is not None and budget.steps - before.rows < steps
+    descent = Descent(
+        usual,
+        budget.steps,
+        first=before.rows,
+        begun=begun,
+        trusted=TRUSTED_SHARE * before.shots,
+        job_limit=max_jobs if is_cut else None,
+    )
+    parts = tuning.Parts(budget, metric, descent)
+    if system.pool:
+        parts = tuning.for_growing(parts)
+    else:
+        parts = tuning.for_fixed(parts, len(system.program.parameters), explores=explores)
+    return replace(
+        settings,
+        ending=OnBudget(total - budget.reserve, budget.steps),
+        allocator=parts.budget,
+        regularizer=parts.metric,
+        stepper=parts.descent,
+        max_steps=budget.steps + 1,
+        max_jobs=max_jobs,
+        check_variance=check_variance,
+        earlier_shots=before.shots - before.spent.shots if before.rows else before.shots,
+    )
