@@ -1,7 +1,8 @@
 """`ground_state` beside NFT, Adam and SPSA, by the mean energy above the ground state.
 
-Each rival is tuned for each problem on seeds of its own. What the rivals reach is kept in rivals.json, since
-it takes long and does not depend on our descent. Pass --again to redo it, and names to run only those.
+Each rival is tuned for each problem on seeds of its own. What the rivals reach is kept in rivals.json,
+since it takes long and does not depend on our descent. Pass --again to tune on from there, and names to run
+only those.
 """
 
 import json
@@ -19,11 +20,15 @@ from suite import HELD_OUT, SUITE, TUNED_ON, ground_energy, posed
 import vqite_qiskit as vq
 
 KEPT = Path(__file__).with_suffix(".json")
-TUNING, RIVALS_SEEDS, OUR_SEEDS = range(1000, 1004), range(12), range(24)
+TUNING, RIVALS_SEEDS, OUR_SEEDS = range(1000, 1004), range(12), range(100, 160)
 RIVALS: dict[str, tuple[Any, list[list[float]], tuple[float, ...]]] = {  # the choices, and the first tried
     "NFT": (nft, [[5, 12, 30, 75, 150], [0.25, 0.5, 1.0]], (30, 1.0)),
-    "Adam": (adam, [[25, 60, 150, 400], [0.012, 0.03, 0.07, 0.16, 0.4]], (150, 0.07)),
-    "SPSA": (spsa, [[400, 1200, 3600], [0.008, 0.02, 0.05, 0.12, 0.3], [0.1, 0.2, 0.4]], (1200, 0.05, 0.2)),
+    "Adam": (adam, [[25, 60, 150, 400, 1000], [0.012, 0.03, 0.07, 0.16, 0.4]], (150, 0.07)),
+    "SPSA": (
+        spsa,
+        [[400, 1200, 3600, 10000], [0.008, 0.02, 0.05, 0.12, 0.3], [0.1, 0.2, 0.4, 0.7]],
+        (1200, 0.05, 0.2),
+    ),
 }
 warnings.simplefilter("ignore", vq.VqiteWarning)
 
@@ -52,9 +57,9 @@ def ours(name: str, seed: int) -> tuple[float, float]:
     )
 
 
-def tuned(label: str, name: str, total: float) -> tuple[float, ...]:
+def tuned(label: str, name: str, total: float, best: tuple[float, ...]) -> tuple[float, ...]:
     """A search along each setting in turn, until no neighbouring value is better."""
-    _, choices, best = RIVALS[label]
+    choices = RIVALS[label][1]
 
     @cache
     def loss(options: tuple[float, ...]) -> float:
@@ -73,7 +78,7 @@ def reached(label: str, name: str, total: float, again: bool = False) -> np.ndar
     """A row of energy and infidelity for each seed."""
     kept, key = json.loads(KEPT.read_text()) if KEPT.exists() else {}, f"{name}, {total:g} shots, {label}"
     if again or key not in kept:
-        options = tuned(label, name, total)
+        options = tuned(label, name, total, tuple(kept[key]["options"]) if key in kept else RIVALS[label][2])
         runs = in_parallel(rival, [(label, name, total, options, seed) for seed in RIVALS_SEEDS])
         kept[key] = {"options": options, "runs": [[float(f"{value:.4g}") for value in run] for run in runs]}
         KEPT.write_text(

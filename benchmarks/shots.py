@@ -1,4 +1,4 @@
-"""Error against total shots for `ground_state` and for the tuned baselines. It writes docs/img/shots.png.
+"""Error against total shots for `ground_state`, the paper's method and the rivals, as docs/img/shots.png.
 
 Each baseline is tuned for each problem and budget on its own seeds, and then run on the reported ones.
 """
@@ -7,10 +7,12 @@ import sys
 import warnings
 from dataclasses import replace
 from functools import cache, lru_cache
+from itertools import cycle
 from typing import Any
 from unittest import mock
 
 import numpy as np
+import rivals
 from matplotlib.figure import Figure
 from problems import ROOT, best_of_ansatz, in_parallel, mean_text, problem, scale
 
@@ -21,9 +23,10 @@ from vqite_qiskit.evolution.assembly import for_ground_state
 from vqite_qiskit.evolution.drivers import launch
 from vqite_qiskit.report.plots import COLOURS, tidy
 
-REPORTED, TUNING = range(50), range(1000, 1008)
+OUR_SEEDS, REPORTED, TUNING = range(100), range(50), range(1000, 1008)
+RIVALS_BUDGETS = (1.7e6, 1e7, 1e8)
 BUDGETS = {  # ours, and the baselines'
-    "tfim6": ([5e5, 1.7e6, 3e6, 5e6, 1e7, 3e7], [1e7, 3e7, 1e8, 3e8]),
+    "tfim6": ([5e5, 1e6, 1.7e6, 3e6, 1e7, 3e7], [1e7, 3e7, 1e8, 3e8]),
     "tfim8": ([3e6, 1e7], [1e8, 3e8]),
     "xxz6": ([1e6, 3e6, 1e7], [3e7, 3e8]),
     "h2": ([1e6, 1e7], [1e6, 1e7]),
@@ -44,9 +47,9 @@ SWITCHED_OFF: dict[str, dict[str, Any]] = {
     "The small share for M (60% instead)": {"allocator": {"metric_first": 0.6, "metric_last": 0.6}},
     "Spending more late": {"allocator": {"growth": 1.0}},
     "Averaging M": {"regularizer": {"keep": 0.0}},
-    "Clipping M": {"regularizer": {"clip": False}},
     "ε from the noise (0.01 instead)": {"regularizer": {"epsilon": 0.01, "noise": 0.0, "shake": 0.0}},
-    "Momentum": {"stepper": {"momentum": 0.0}},
+    "Momentum": {"stepper": {"least_friction": 1.0}},
+    "Cooling, and all that the descent learns": {"stepper": {"adapts": False}},
     "Averaging the last iterates": {"stepper": {"tail": 0.0}},
 }
 warnings.simplefilter("ignore", vq.VqiteWarning)
@@ -122,7 +125,7 @@ def curves(name: str) -> dict[str, np.ndarray]:
     """For each method, an array by budget, seed and figure."""
     found = {
         "ground_state": [
-            in_parallel(ours, [(name, total, seed) for seed in REPORTED]) for total in BUDGETS[name][0]
+            in_parallel(ours, [(name, total, seed) for seed in OUR_SEEDS]) for total in BUDGETS[name][0]
         ]
     }
     for label, least in {"The paper's method, tuned": 0.4, "An even spread, tuned": 1.0}.items():
@@ -147,18 +150,17 @@ def curves(name: str) -> dict[str, np.ndarray]:
 def draw(found: dict[str, np.ndarray]) -> None:
     figure = Figure((6.4, 4.2), layout="constrained")
     ax = figure.subplots()
-    for (label, runs), colour, marker in zip(found.items(), COLOURS, "osD", strict=False):
-        errors = runs[..., 0].std(axis=1, ddof=1) / np.sqrt(len(REPORTED))
-        ax.errorbar(
-            runs[..., 2].mean(axis=1),
-            runs[..., 0].mean(axis=1),
-            errors,
-            color=colour,
-            marker=marker,
-            label=label,
-        )
+    lines = {label: (runs[..., 2].mean(axis=1), runs[..., 0]) for label, runs in found.items()}
+    for label in rivals.RIVALS:
+        reached = [rivals.reached(label, "ising6", total)[:, 1] for total in RIVALS_BUDGETS]
+        lines[f"{label}, tuned"] = np.array(RIVALS_BUDGETS), np.array(reached)
+        print(f"tfim6, {label}: infidelity ×1e3", *(mean_text(runs, 1e-3) for runs in reached), sep=" | ")
+    for (label, (totals, runs)), colour, marker in zip(lines.items(), cycle(COLOURS), "osD^vx", strict=False):
+        errors = runs.std(axis=1, ddof=1) / np.sqrt(runs.shape[1])
+        style = "-" if label in found else ":"
+        ax.errorbar(totals, runs.mean(axis=1), errors, color=colour, marker=marker, ls=style, label=label)
     ax.axhline(best_of_ansatz("tfim6")[0], color="k", linestyle="--", linewidth=1, label="The ansatz's best")
-    ax.set(xscale="log", yscale="log", title="The 6-site critical Ising chain, 50 seeds")
+    ax.set(xscale="log", yscale="log", title="The 6-site critical Ising chain")
     tidy(ax, "Total shots", "Mean infidelity")
     figure.savefig(ROOT / "docs" / "img" / "shots.png", dpi=130)
 

@@ -66,6 +66,7 @@ TUNED_ON = {
     "pair": Entry(lambda: PAIR, _su2(2, 1), 0.4, 1e5),
     "h2": Entry(lambda: molecule("h2"), lambda: problem("h2").ansatz, 0.1, 1e6),
     "cut5": Entry(lambda: _cut(5, 1), _real(5, 1), None, 1e5),
+    "cut7": Entry(lambda: _cut(7, 2), _su2(7, 1), 0.1, 3e5),
 }
 HELD_OUT = {
     "ising8": Entry(lambda: vq.tfim(8), lambda: vq.sequential_ansatz(8), 0.1, 3e6),
@@ -77,7 +78,7 @@ HELD_OUT = {
     "frustrated4": Entry(_frustrated, _real(4, 3), None, 1e6),
     "h2_random": Entry(lambda: molecule("h2"), _su2(4, 2), None, 3e6),
     "h3_cation": Entry(_cation, lambda: _filled(real_amplitudes(6, reps=2)), 0.1, 1e7),
-    "cut7": Entry(lambda: _cut(7, 2), _su2(7, 1), 0.1, 3e5),
+    "cut8": Entry(lambda: _cut(8, 3), _su2(8, 1), 0.1, 5e5),
 }
 SUITE = TUNED_ON | HELD_OUT
 

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
+from qiskit.circuit.library import real_amplitudes
 from qiskit.quantum_info import SparsePauliOp
 
 import vqite_qiskit as vq
+from tests.support.twins import same_run
 from vqite_qiskit.doubts import Kind
 from vqite_qiskit.solver.descent import SETTLED, Descent, Momentum
 
@@ -22,16 +24,32 @@ def test_a_very_short_move_does_not_set_the_step():
 
 
 @pytest.mark.parametrize(
-    ("unsettled", "drift", "job_limit", "kinds"),
+    ("unsettled", "drift", "hidden", "job_limit", "kinds"),
     [
-        (SETTLED / 10, 0.5, None, []),
-        (SETTLED / 10, 0.5, 20, []),
-        (SETTLED / 10, 10, None, [Kind.PLATEAU]),
-        (SETTLED * 10, 0.5, 20, [Kind.UNSETTLED]),
-        (SETTLED * 10, 10, None, [Kind.UNSETTLED]),
-        (SETTLED * 10, 2, 20, [Kind.FEW_JOBS]),
+        (SETTLED / 10, 0.5, 0, None, []),
+        (SETTLED / 10, 0.5, 0, 20, []),
+        (SETTLED / 10, 10, 0, None, [Kind.PLATEAU]),
+        (SETTLED * 10, 1.5, SETTLED * 4, 20, [Kind.UNSETTLED]),
+        (SETTLED * 10, 10, SETTLED / 2, None, [Kind.UNSETTLED]),
+        (SETTLED * 10, 2, SETTLED / 2, 20, [Kind.FEW_JOBS]),
     ],
 )
-def test_the_force_at_the_end_names_what_fell_short(unsettled, drift, job_limit, kinds):
-    found = Descent(1.0, 18, job_limit=job_limit).doubts(Momentum(unsettled=unsettled, drift=drift))
+def test_the_force_at_the_end_names_what_fell_short(unsettled, drift, hidden, job_limit, kinds):
+    found = Descent(1.0, 18, job_limit=job_limit).doubts(
+        Momentum(unsettled=unsettled, drift=drift, hidden=hidden)
+    )
     assert [doubt.kind for doubt in found] == kinds
+
+
+@pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
+def test_a_cut_is_tried_from_several_starts_and_resumes():
+    """The start is a strict local minimum, at -1. Only both flips together reach the lowest level, -3."""
+    operator = SparsePauliOp(["ZZ", "ZI", "IZ"], [-2, 0.5, 0.5])
+    problem = vq.Problem(operator, real_amplitudes(2, reps=0), 0.05)
+    runs = [vq.ground_state(problem, 1e5, backend="emulator", seed=seed) for seed in range(12)]
+    # A random start finds it more than half of the time, and a run has about five of those.
+    assert sum(run.state_energy < -2.99 for run in runs) >= 10
+    vq.ground_state(
+        problem, 1e5, backend="emulator", seed=0, out="run", callback=lambda step: step.index == 14
+    )
+    same_run(vq.resume("run"), runs[0])

@@ -29,6 +29,7 @@ FEWEST_JOBS_FOR_VARIANCE = 12  # with fewer, a step is worth more than that chec
 JOBS_A_GROWING_STEP = 2  # its own, and about one for screening
 # The share of the schedule that a result for another H stands for: past the heat, and before the mean.
 NEARBY = 0.6
+TRYING = 0.55  # the share of the steps in which a descent may start anew; it ends before the mean begins
 TRUSTED_SHARE = 0.5  # of an earlier run's shots, which is about what its mean holds
 
 
@@ -154,6 +155,10 @@ def on_budget(
         trusted=TRUSTED_SHARE * before.shots,
         job_limit=max_jobs if is_cut else None,
     )
+    is_diagonal = not any(pauli.x for pauli in hamiltonian.paulis)
+    # A random θ could leave the domain of an angle that is not linear in it.
+    if is_diagonal and earlier is None and not system.pool and system.program.chain_rule.is_linear:
+        descent = replace(descent, last_try=int(TRYING * budget.steps), seed=settings.seed)
     parts = tuning.Parts(budget, metric, descent)
     if system.pool:
         parts = tuning.for_growing(parts)

@@ -106,6 +106,7 @@ class ChainRule:
                     raise InputError(f"The angle {expression} is not real.")
                 slopes[row, j] = complex(derivative).real
         self._slopes = slopes.tocsr()
+        self.is_linear = not self._curved
 
     def __call__(self, theta: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
         angles = self._slopes @ theta + self._offsets

@@ -17,6 +17,7 @@ from ..doubts import Doubt, Kind
 from ..measurement.measured import Measured
 from .averaged_metric import gate_speeds
 from .regularizers import Solution
+from .restarts import Tries, next_start
 from .steppers import Move, Start, Stepper
 from .tail import Tails
 
@@ -58,6 +59,7 @@ class Momentum:
         window: Which of the `tails` to return.
         unsettled: About the infidelity that the force left in it, or hidden by noise, stands for.
         drift: That force over its noise, both squared.
+        hidden: The part of `unsettled` that no number of steps could remove with these shots.
     """
 
     move: np.ndarray | None = None
@@ -71,6 +73,8 @@ class Momentum:
     window: int = 0
     unsettled: float = np.inf
     drift: float = 0.0
+    hidden: float = 0.0
+    tries: Tries = field(default_factory=Tries)
 
 
 @dataclass(frozen=True)
@@ -93,6 +97,7 @@ class Descent(Stepper[Momentum]):
         begun: The share of the schedule that an earlier run stands for.
         trusted: The shots that its first θ counts for in the mean.
         job_limit: The limit on jobs, if that has cut its steps short.
+        last_try: The number of the step until which it may start anew, with angles drawn from `seed`.
     """
 
     stiffness: float
@@ -111,6 +116,8 @@ class Descent(Stepper[Momentum]):
     begun: float = 0.0
     trusted: float = 0.0
     job_limit: int | None = None
+    last_try: int = -1
+    seed: int = 0
 
     def initial_state(self) -> Momentum:
         return Momentum()
@@ -174,6 +181,12 @@ class Descent(Stepper[Momentum]):
         if is_first or state.move is None or len(state.move) != len(at.theta):  # or the ansatz has grown
             tails = Tails.at(at.theta, self._start_weights * is_first)
             state = Momentum(np.zeros_like(at.theta), tails=tails, unsettled=state.unsettled)
+        if at.number <= self.last_try:
+            start, tries = next_start(at, state.tries, self.last_try, self.stiffness, self.seed)
+            state = replace(state, tries=tries)
+            if start is not None:
+                at_rest = replace(state, move=np.zeros_like(start), last_move=None)
+                return Move(at.time + self.rate / self.stiffness, start), at_rest
         if self.adapts:
             state = self._learned(here, state)
         dt, friction, longest = self._pace(at, state)
@@ -211,6 +224,7 @@ class Descent(Stepper[Momentum]):
             tails=tails,
             window=next(steady, max(found)),
             unsettled=(drift + noise) / self.stiffness**2,
+            hidden=found[min(found)][1] / self.stiffness**2,
             drift=drift / noise if noise else 0.0,
         )
 
@@ -220,11 +234,11 @@ class Descent(Stepper[Momentum]):
 
     def doubts(self, state: Momentum) -> list[Doubt]:
         is_moving = self.adapts and state.drift > CLEAR_DRIFT
-        is_short_of_steps = state.unsettled == np.inf or (state.unsettled >= SETTLED and state.drift > 1)
+        is_short_of_steps = state.unsettled >= SETTLED > state.hidden
         if self.job_limit is not None and (is_moving or is_short_of_steps):
             text = (
                 f"The limit of {self.job_limit} jobs, and not the shots, kept the run from converging: the "
-                "force at the end is above its noise. Raise max_jobs, or resume with more shots."
+                "force at the end is not yet small. Raise max_jobs, or resume with more shots."
             )
             return [Doubt(Kind.FEW_JOBS, text)]
         if state.unsettled >= SETTLED:
