@@ -14,6 +14,7 @@ class Kind(StrEnum):
     EXCITED = "excited"
     LEFT_PATH = "left_path"
     UNCHECKED = "unchecked"
+    DEAD_HARDWARE = "dead_hardware"
     UNFINISHED = "unfinished"
 
 

@@ -14,6 +14,7 @@ from qiskit_ibm_runtime import QiskitRuntimeService, Sampler
 import vqite_qiskit as vq
 from tests.support.guard import sitecustomize as guard
 from tests.support.ibm_mock import INSTANCE, TOKEN
+from tests.support.ibm_runs import hardware, paid_once, run
 from tests.support.twins import chain, same_run, scores, started, vqite
 from vqite_qiskit.execution.device import schedule
 from vqite_qiskit.execution.ibm import jobs
@@ -28,31 +29,6 @@ shots = { average = 1000 }
 stepper = { max_dt = 0.1, max_dtheta = false }
 ibm = { max_qpu_seconds = 500, jobs_per_minute = 1000, retry_seconds = 0.001 }
 """
-
-
-def hardware(device="ibm_guadalupe", **options):
-    return vq.IBM(
-        device, **{"max_qpu_seconds": 500, "jobs_per_minute": 1000, "retry_seconds": 1e-3} | options
-    )
-
-
-def run(out="run", **options):
-    return vq.evolve(
-        chain(2), 0.2, backend=hardware(**options), shots=1000, stepper=vq.Euler(0.1, None), seed=1, out=out
-    )
-
-
-@pytest.fixture
-def unbroken(ibm, kept={}):  # noqa: B006  (the run is the same for every test)
-    if not kept:
-        kept["result"] = run("unbroken")
-        ibm.jobs.clear()
-        ibm.post_times.clear()
-    return kept["result"]
-
-
-def paid_once(ibm, steps=3):
-    return len(ibm.paid) == len(set(ibm.paid)) == steps
 
 
 @pytest.mark.parametrize("mode", ["job", "batch", "session"])
@@ -98,7 +74,8 @@ def test_an_expired_session_is_reopened(ibm, unbroken, mode, fault):
 
 def test_a_twin_that_cannot_be_cancelled_is_counted(ibm, unbroken):
     ibm.faults |= {2: "504 once run", 3: "504 once run"}
-    result = run()
+    with pytest.warns(vq.VqiteWarning, match="had already run"):
+        result = run()
     same_run(result, unbroken)
     assert len(ibm.paid) == 4
     assert result.qpu_seconds == pytest.approx(ibm.charged)
@@ -182,6 +159,7 @@ def test_ibm_is_told_to_stop_a_job_at_the_cap(ibm):
     with pytest.raises(vq.CapReached, match="time limit"):
         run(max_qpu_seconds=30)
     assert ibm.charged <= 30
+    assert len(ibm.jobs) == 1
 
 
 def test_the_command_shows_the_estimate_and_refuses_without_a_terminal(ibm):

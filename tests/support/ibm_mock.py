@@ -5,6 +5,7 @@
 """
 
 import base64
+import copy
 import json
 import threading
 import time
@@ -49,6 +50,34 @@ class MockIBM:
         self.hook = lambda stage, number: None
         self.token_valid, self.quota_left, self.surcharge, self.jobs_per_minute = True, True, 1.0, None
         self.clock, self._lock = time.time, threading.RLock()
+        self.queues_without_quota, self.tells_session_time, self.idle_seconds = False, True, 3.0
+        self.charges_in = {"qpu_charge_time_seconds": 1.0}  # each field of a job's usage, a second
+        self.calibrations = {}
+
+    def calibration(self, name):
+        """A device's properties, for a test to change."""
+        if name not in self.calibrations:
+            self.calibrations[name] = copy.deepcopy(device(name)[1]["properties"])
+        return self.calibrations[name]
+
+    def break_coupler(self, name, qubits, *, removed=False):
+        for gate in self.calibration(name)["gates"]:
+            if sorted(gate["qubits"]) == sorted(qubits):
+                (error,) = (entry for entry in gate["parameters"] if entry["name"] == "gate_error")
+                error["value"] = 1.0
+                gate["parameters"] += [error | {"name": "operational", "value": 0}] * removed
+
+    def session_time(self, name):
+        """IBM ends a session at its lifetime."""
+        session = self.sessions[name]
+        inside = [job for job in self.jobs.values() if job.posted.get("session_id") == name]
+        idle = self.idle_seconds * len(inside) * (session["mode"] == "dedicated")
+        return min(idle + sum(job.charged for job in inside), session.get("max_ttl") or float("inf"))
+
+    @property
+    def bill(self):
+        alone = sum(job.charged for job in self.jobs.values() if not job.posted.get("session_id"))
+        return alone + sum(map(self.session_time, self.sessions))
 
     def __enter__(self):
         mock = self
@@ -99,8 +128,8 @@ class MockIBM:
 
     @property
     def paid(self):
-        """The content of each job that was charged for."""
-        return [job.program.content for job in self.jobs.values() if job.charged]
+        """The content of each job whose result was charged for."""
+        return [job.program.content for job in self.jobs.values() if job.result]
 
     @property
     def charged(self):
@@ -124,7 +153,7 @@ class MockIBM:
                     "metadata": {"pricing": {"type": "free"}},
                 }
             case "GET", ["instances", "usage"]:
-                return 200, {}
+                return 200, {"usage_limit_reached": self.queues_without_quota and not self.quota_left}
             case "GET", ["backends"]:
                 online = {"status": {"name": "online"}}
                 listed = zip(DEVICES, (16, 156), (1, 7), strict=True)
@@ -133,6 +162,8 @@ class MockIBM:
                 }
             case "GET", ["backends", _, "status"]:
                 return 200, {"state": True, "status": "active", "length_queue": 1}
+            case "GET", ["backends", name, "properties"] if name in self.calibrations:
+                return 200, self.calibrations[name]
             case "GET", ["backends", name, kind]:
                 return 200, device(name)[1][kind]
             case "POST", ["jobs"]:
@@ -157,12 +188,8 @@ class MockIBM:
                 return 200, self.sessions[name]
             case _, ["sessions", name]:
                 self.sessions[name] |= json.loads(body or "{}")
-                inside = [job for job in self.jobs.values() if job.posted.get("session_id") == name]
-                idle = 3.0 * len(inside) * (self.sessions[name]["mode"] == "dedicated")
-                return 200, self.sessions[name] | {
-                    "state": "active",
-                    "elapsed_time": idle + sum(j.charged for j in inside),
-                }
+                told = self.session_time(name) if self.tells_session_time else None
+                return 200, self.sessions[name] | {"state": "active", "elapsed_time": told}
         raise LookupError(f"The mock has no route for {method} {url.path}")
 
     def _submit(self, posted):
@@ -175,7 +202,7 @@ class MockIBM:
             return 0, DROP
         if fault == "429" or recent > (self.jobs_per_minute or recent):
             return refusal(429, "Too many requests")
-        if not self.quota_left:
+        if not self.quota_left and not self.queues_without_quota:
             return refusal(409, "The instance has reached its usage limit")
         if len(tags) > 8 or any(len(tag) > 86 for tag in tags):
             return refusal(400, "Too many tags, or one too long")
@@ -197,8 +224,9 @@ class MockIBM:
             (job.fault, "The job failed.") if isinstance(job.fault, int) else None
         )
         if not failure and seconds > job.posted["cost"]:
-            failure, job.charged = (1305, "The job ran too long."), job.posted["cost"]
-        if failure:
+            job.status, job.code, job.reason = "Cancelled", 1305, "The job was stopped."
+            job.charged = job.posted["cost"]
+        elif failure:
             job.status, (job.code, job.reason) = "Failed", failure
         elif job.fault == "cancelled":
             job.status = "Cancelled"
@@ -212,12 +240,16 @@ class MockIBM:
             job.status = "Cancelled"
             return 204, ""
         if action == "metrics":
-            return 200, {"usage": {"status": "completed", "qpu_charge_time_seconds": job.charged}}
+            return 200, {
+                "usage": {"status": "completed"} | {k: v * job.charged for k, v in self.charges_in.items()}
+            }
         if action == "results":
             self.hook("after", job.number)
             job.empty_answers -= 1
             return 200, "" if job.empty_answers >= 0 else job.result or job.reason or ""
-        if job.status == "Queued":  # each look moves a job on
+        if job.status == "Queued" and (
+            self.quota_left or not self.queues_without_quota
+        ):  # each look moves it on
             job.status = "Running"
             self.hook("running", job.number)
         elif job.status == "Running":

@@ -208,7 +208,7 @@ class Run:
         return self._record(step, measured)
 
     def _row(self, time: float, theta: np.ndarray, measured: Measured, doubts: list[Doubt]) -> Step:
-        spent = self.meter.state.spent
+        spent, doubts = self.meter.state.spent, doubts + self.meter.doubts
         return Step(
             index=len(self.steps),
             time=time,

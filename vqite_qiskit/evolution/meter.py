@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..allocation.base import Aside, Closing, Demand, Weights
+from ..doubts import Doubt
 from ..errors import InputError, RunError
 from ..execution.base import Backend, Key, Request
 from ..measurement.measured import Measured
@@ -66,11 +67,13 @@ class Meter:
             regularizer=settings.regularizer.initial_state(),
         )
         self.step = 0
+        self.doubts: list[Doubt] = []  # that the backend has about this step's measurements
         self._calls = 0
         self._plan = lru_cache(maxsize=KEPT_PLANS)(self._new_plan)
 
     def begin_step(self, index: int) -> None:
         self.step = index
+        self.doubts = []
         self._calls = 0
 
     @property
@@ -165,6 +168,7 @@ class Meter:
         if not all(np.isfinite(part).all() for part in (measured.metric, measured.force, measured.energy)):
             raise RunError(f"M, V or the energy is not finite at t = {time:g}. Scale the Hamiltonian down.")
         if (counts := moments.counts) is not None:
+            self.doubts += [doubt for doubt in counts.doubts if doubt not in self.doubts]
             spent = Spent(
                 shots=spent.shots + measured.total_shots,
                 qpu_shots=spent.qpu_shots + counts.qpu_shots,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from ..doubts import Doubt
 from ..errors import RunError
 from .table import Table
 
@@ -36,6 +37,7 @@ class Counts:
     qpu_shots: int = 0
     qpu_seconds: float = 0.0
     jobs: int = 1
+    doubts: tuple[Doubt, ...] = ()
 
     @classmethod
     def join(cls, histograms: Sequence[Histogram]) -> "Counts":

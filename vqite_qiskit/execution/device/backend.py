@@ -82,14 +82,15 @@ class DeviceBackend(Backend[Calibration]):
         if stored and stored["device"] != chip.name:
             raise InputError(f"This run began on {stored['device']}, and cannot go on on {chip.name}.")
         most = chip.target.num_qubits if options.tiles == "all" else int(options.tiles or 1)
-        self.layout = (
-            Layout.from_json(stored["layout"])
-            if stored
-            else choose_layout(system.program, chip, most, tuple(options.exclude))
-        )
-        self.tiles = len(self.layout.tiles)
         self.mitigated = bool(chip.readout.any() if options.mitigation is None else options.mitigation)
-        self.compiler = compiler = Compiler(chip, self.layout)
+        if stored:
+            self.take(Layout.from_json(stored["layout"]))
+        else:
+            self.take(choose_layout(system.program, chip, most, tuple(options.exclude)))
+
+    def take(self, layout: Layout) -> None:
+        self.layout, self.tiles = layout, len(layout.tiles)
+        self.compiler = compiler = Compiler(self.chip, layout)
         self.pieces = PerPlan(lambda plan: Pieces(plan, compiler))
 
     def stored(self) -> dict[str, Any]:
@@ -156,7 +157,7 @@ class DeviceBackend(Backend[Calibration]):
         counts.jobs = len(self.jobs(pieces, schedule))
         if self.mitigated:
             pooled = state.pooled_with(self._calibration_counts(found))
-            reported = self.chip.readout[np.array(self.layout.tiles)]
+            reported = self.chip.reported_readout[np.array(self.layout.tiles)]
             by_qubit = levels(pooled, reported, request.random(CALIBRATION_STREAM))
             counts.levels = np.ones((len(by_qubit), len(measured), plan.table.widths.max(), 2))
             for histogram, (circuit, tile) in enumerate(measured):

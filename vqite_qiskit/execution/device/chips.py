@@ -11,6 +11,7 @@ from ...errors import InputError
 
 USUAL_DELAY = 250e-6  # seconds between shots, where a device does not say
 DEAD = 0.4  # an error from which a qubit or coupler carries next to no signal
+UNKNOWN = 0.3  # stands for a missing figure: bad, but of use where nothing else fits
 BAD = 5  # times the chip's median error
 # Errors below these are good, however low the median is.
 GOOD_READOUT, GOOD_SINGLE, GOOD_ENTANGLER = 0.02, 0.002, 0.005
@@ -54,12 +55,21 @@ class Chip:
         self.entangler = entanglers[0]
         self.delay = float(getattr(device, "default_rep_delay", None) or USUAL_DELAY)
         qubits = range(self.target.num_qubits)
-        self.readout = np.array([self.error("measure", (qubit,)) for qubit in qubits])
-        self.single = np.array([self.error("sx", (qubit,)) for qubit in qubits])
+        self.reported_readout = np.array([self.error("measure", (qubit,)) for qubit in qubits])
+        # These three choose the qubits, and so count a missing figure as bad.
+        self.readout = np.array(self._assumed("measure", [(qubit,) for qubit in qubits]))
+        self.single = np.array(self._assumed("sx", [(qubit,) for qubit in qubits]))
         self.edges: dict[tuple[int, int], float] = {}  # both ways round
-        for first, second in self.target[self.entangler]:
-            error = min(self.error(self.entangler, (first, second)), self.edges.get((first, second), 1.0))
-            self.edges[first, second] = self.edges[second, first] = error
+        pairs = list(self.target[self.entangler])
+        for (first, second), error in zip(pairs, self._assumed(self.entangler, pairs), strict=True):
+            least = min(error, self.edges.get((first, second), 1.0))
+            self.edges[first, second] = self.edges[second, first] = least
+
+    def _assumed(self, name: str, places: list[Any]) -> list[float]:
+        """A device that gives no figure at all for an instruction is an ideal one."""
+        missing = {at for at, entry in self.target[name].items() if getattr(entry, "error", None) is None}
+        is_ideal = len(missing) == len(self.target[name])
+        return [UNKNOWN if at in missing and not is_ideal else self.error(name, at) for at in places]
 
     def error(self, name: str, qubits: tuple[int, ...]) -> float:
         """1 for an instruction that the device lacks there."""
@@ -74,7 +84,8 @@ class Chip:
         """The neighbours of each qubit that works, or with `strict`, that is near the median or better."""
 
         def limit(errors: Any, least: float) -> float:
-            return min(max(BAD * float(np.median(errors)), least), DEAD) if strict else DEAD
+            known = [error for error in errors if error != UNKNOWN] or [0.0]
+            return min(max(BAD * float(np.median(known)), least), DEAD) if strict else DEAD
 
         good = (self.readout <= limit(self.readout, GOOD_READOUT)) & (
             self.single <= limit(self.single, GOOD_SINGLE)

@@ -35,7 +35,9 @@ class Compiler:
         self._distances = rx.distance_matrix(self._graph)
         used = {qubit for tile in layout.tiles for qubit in tile}
         self._seconds = {  # of the slowest tile
-            name: max(chip.duration(name, at) for at in chip.target[name] if used.issuperset(at))
+            name: max(
+                (chip.duration(name, at) for at in chip.target[name] if used.issuperset(at)), default=0.0
+            )
             for name in (*_SINGLE, "measure", chip.entangler)
         }
         self._manager = cache(self._new_manager)

@@ -41,6 +41,18 @@ class Layout:
     def num_qubits(self) -> int:
         return len(self.tiles[0]) - len(self.sites)
 
+    def fault_on(self, chip: Chip) -> str | None:
+        """The first of its qubits or couplers that does not work there, in words."""
+        working = chip.usable((), strict=False)
+        ancillas = [(site, self.num_qubits + number) for number, site in enumerate(self.sites)]
+        for tile in self.tiles:
+            if dead := [qubit for qubit in tile if qubit not in working]:
+                return f"qubit {dead[0]}"
+            for first, second in (*self.edges, *ancillas):
+                if tile[second] not in working[tile[first]]:
+                    return f"the coupler of qubits {tile[first]} and {tile[second]}"
+        return None
+
 
 class Placed(NamedTuple):
     cost: float

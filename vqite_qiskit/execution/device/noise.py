@@ -29,7 +29,7 @@ def _ideal(name: str) -> np.ndarray:
 
 class Noise:
     def __init__(self, chip: Chip) -> None:
-        self._chip, self.readout = chip, chip.readout
+        self._chip, self.readout = chip, chip.reported_readout
         self.gate = cache(self._gate)
 
     def _relaxation(self, qubit: int, seconds: float) -> np.ndarray:

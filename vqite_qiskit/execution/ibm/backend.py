@@ -3,6 +3,7 @@
 import zlib
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import asdict, replace
 from functools import partial
 from itertools import groupby
 from pathlib import Path
@@ -14,17 +15,22 @@ from qiskit.circuit import ClassicalRegister, QuantumCircuit
 from qiskit_ibm_runtime import Sampler
 from qiskit_ibm_runtime.options_models import SamplerOptions
 
-from ...errors import InputError, RunError
+from ...doubts import Doubt, Kind
+from ...errors import InputError, RunError, warn
 from ...measurement.circuits import REGISTER, columns
+from ...measurement.moments import Moments
 from ...problem.system import System
-from ..base import Request
+from ..base import Key, Request
 from ..batching import Pub, as_pubs, count_outcomes, rows_of, sampler_input
 from ..device.backend import DeviceBackend, Found, Pieces
-from ..device.schedule import Schedule
+from ..device.chips import Chip
+from ..device.layout import Layout, choose_layout
+from ..device.readout import Calibration
+from ..device.schedule import Schedule, least_total
 from ..options import IBM
 from .client import Client
-from .jobs import Jobs, Order
-from .ledger import Ledger
+from .jobs import Jobs, Order, Unsendable
+from .ledger import Ledger, Move
 
 
 def _passed_through(options: IBM) -> dict[str, Any]:
@@ -56,6 +62,10 @@ def _randomizations(twirling: dict[str, Any], shots: int) -> int:
     return next(n for n in range(max(min(wanted, shots), 1), 0, -1) if 200 * (shots % n) <= shots)
 
 
+def _measurement(key: Key) -> str:
+    return f"step {key.step}, measurement {key.call},"
+
+
 class HardwareBackend(DeviceBackend):
     def __init__(self, options: IBM, system: System, stored: dict[str, Any] | None) -> None:
         self._options, self._runtime_options = options, _passed_through(options)
@@ -63,6 +73,7 @@ class HardwareBackend(DeviceBackend):
         self._device = self._client.device(options.device or (stored or {}).get("device"), system.num_qubits)
         self._client.patiently("read the device's calibration", lambda: self._device.target)
         super().__init__(self._device, options, system, stored)
+        self._program, self._first_layout = system.program, self.layout
         self._jobs: Jobs | None = None
 
     def open(self, folder: Path | None) -> None:
@@ -73,15 +84,65 @@ class HardwareBackend(DeviceBackend):
         if self._jobs is not None:
             self._jobs.close()
 
+    def stored(self) -> dict[str, Any]:
+        """The layout that the run began with. Later ones are in the ledger."""
+        return super().stored() | {"layout": asdict(self._first_layout)}
+
+    def _fault_now(self) -> str | None:
+        """IBM recalibrates a device while a run waits, and the client would keep the old figures."""
+        self._client.patiently("read the device's calibration", self._device.refresh)
+        self.chip = Chip(self._device)
+        return self.layout.fault_on(self.chip)
+
+    def _moved(self, request: Request, fault: str) -> Layout:
+        """As many tiles as before, if the chip has room and the measurement has the shots for them."""
+        exclude, circuits = tuple(self._options.exclude), request.plan.num_circuits
+        try:
+            layout = choose_layout(self._program, self.chip, self.tiles, exclude)
+        except InputError as error:
+            raise RunError(f"IBM's calibration has {fault} as not working. {error} Resume later.") from None
+        while (
+            layout.tiles[1:]
+            and least_total(circuits, len(layout.tiles), self.mitigated) > request.shots.sum()
+        ):
+            layout = replace(layout, tiles=layout.tiles[:-1])
+        return layout
+
+    def measure(self, request: Request, state: Calibration) -> tuple[Moments, Calibration]:
+        """A job that was sent before is read with the layout that it was sent with."""
+        assert self._jobs is not None
+        ledger, now = self._jobs.ledger, (request.key.step, request.key.call)
+        moves = [move for move in ledger.moves if (move.step, move.call) <= now]
+        if (layout := Layout.from_json(moves[-1].layout) if moves else self._first_layout) != self.layout:
+            self.take(layout)
+        is_sent = any(entry.purpose.startswith(_measurement(request.key)) for entry in ledger.usable())
+        if len(request.shots) and not is_sent and (fault := self._fault_now()):
+            self.take(self._moved(request, fault))
+            ledger.moves.append(Move(*now, fault, asdict(self.layout)))
+            ledger.save()
+            warn(f"IBM's calibration has {fault} as not working, so the run moves to other qubits.")
+        if any((move.step, move.call) == now for move in ledger.moves):
+            state = Calibration()
+        moments, state = super().measure(request, state)
+        if moments.counts is not None and (fault := self._fault_now()):
+            text = (
+                f"IBM's calibration had {fault} as not working when step {request.key.step} was fetched. If "
+                "that began before its job ran, that step's readings are wrong."
+            )
+            moments.counts.doubts = (Doubt(Kind.DEAD_HARDWARE, text),)
+        return moments, state
+
     def copies(self, shots: int) -> int:
         return 2 * _randomizations(self._runtime_options["twirling"], shots) or 1
 
-    def _on_chip(self, pieces: Pieces, row: list[int], angles: np.ndarray | None) -> QuantumCircuit:
+    def _on_chip(
+        self, pieces: Pieces, row: list[int], angles: np.ndarray | None, is_native: bool
+    ) -> QuantumCircuit:
         """A row's circuits side by side, bound if `angles` are given."""
         wide, first = QuantumCircuit(self.chip.target.num_qubits), 0
         wide.add_register(ClassicalRegister(sum(len(pieces[circuit].read) for circuit in row), REGISTER))
         for tile, circuit in enumerate(row):
-            native = pieces.native(pieces.template(circuit), tile)
+            native = pieces.native(pieces.template(circuit), tile) if is_native else pieces[circuit].circuit
             if angles is not None:
                 native = native.assign_parameters(pieces.values(circuit, angles)[columns(native)])
             qubits = [self.layout.tiles[tile][place] for place in pieces[circuit].places]
@@ -89,13 +150,13 @@ class HardwareBackend(DeviceBackend):
             first += native.num_clbits
         return wide
 
-    def _pubs(self, pieces: Pieces, rows: list[list[int]], angles: np.ndarray) -> list[Pub]:
+    def _pubs(self, pieces: Pieces, rows: list[list[int]], angles: np.ndarray, is_native: bool) -> list[Pub]:
         pubs = []
         if self.tiles > 1:
-            return [(self._on_chip(pieces, row, angles), np.zeros((1, 0))) for row in rows]
+            return [(self._on_chip(pieces, row, angles, is_native), np.zeros((1, 0))) for row in rows]
         for _, group in groupby(rows, key=lambda row: pieces.template(row[0])):
             circuits = [row[0] for row in group]
-            wide = self._on_chip(pieces, circuits[:1], None)
+            wide = self._on_chip(pieces, circuits[:1], None, is_native)
             pubs += as_pubs(wide, np.array([pieces.values(c, angles) for c in circuits])[:, columns(wide)])
         return pubs
 
@@ -112,6 +173,8 @@ class HardwareBackend(DeviceBackend):
                 )
 
     def _send(self, pubs: list[Pub], shots: int, place: Any, tags: list[str], seconds: int) -> Any:
+        if fault := self.layout.fault_on(self.chip):
+            raise Unsendable(f"IBM's calibration has {fault} as not working. Resume to move to other qubits.")
         options: dict[str, Any] = self._runtime_options | {
             "environment": {"job_tags": tags},
             "max_execution_time": seconds,
@@ -128,9 +191,12 @@ class HardwareBackend(DeviceBackend):
         content = zlib.crc32(repr((schedule.shots, rows, (angles.round(9) + 0.0).tolist())).encode())
         orders, sent = [], []
         for number, (part, seconds) in enumerate(self.jobs(pieces, schedule)):
-            self._check_isa(pubs := self._pubs(pieces, rows[part], angles))
-            key = request.key
-            purpose = f"step {key.step}, measurement {key.call}, job {number}, content {content:08x}"
+            purpose = f"{_measurement(request.key)} job {number}, content {content:08x}"
+            # A job that is out may stand on a coupler that has since died. Its circuits only give the shapes.
+            is_lost = self.layout.fault_on(self.chip) is not None
+            pubs = self._pubs(pieces, rows[part], angles, is_native=not is_lost)
+            if not is_lost:
+                self._check_isa(pubs)
             orders.append(Order(purpose, seconds, partial(self._send, pubs, schedule.shots)))
             sent.append(pubs)
         results = zip(self._jobs.results(orders), sent, strict=True)

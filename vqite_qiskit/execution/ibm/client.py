@@ -22,6 +22,7 @@ ATTEMPTS = 8
 LONGEST_WAIT = 300.0
 CALL_SECONDS = 900.0  # the client itself would wait for ever on a stalled connection
 SERVICE_ERRORS = (QiskitError, OSError, ApiException)
+NO_QUOTA = "The account's quota of QPU time is used up. Resume when it has more."
 _PASSING_STATUSES = (408, 425, 429)
 
 
@@ -86,9 +87,7 @@ class Client:
         ):
             raise Refused(f"IBM does not accept the account's token. Check or renew it. ({reason})") from None
         if status in (403, 409) and re.search("usage|quota|limit", reason, re.IGNORECASE):
-            raise Refused(
-                f"The account's quota of QPU time is used up. Resume when it has more. ({reason})"
-            ) from None
+            raise Refused(f"{NO_QUOTA} ({reason})") from None
         raise Refused(f"IBM refused to {what}: {reason}") from None
 
     def patiently(self, what: str, call: Callable[[], Answer]) -> Answer:
@@ -102,6 +101,10 @@ class Client:
                 self.refuse_if_lasting(what, error)
                 reason = self.scrub(error) or type(error).__name__
         raise RunError(f"Could not {what} in {ATTEMPTS} tries: {reason}")
+
+    def check_quota(self) -> None:
+        if self.patiently("read the account's usage", self.service.usage).get("usage_limit_reached"):
+            raise Refused(NO_QUOTA)
 
     def device(self, name: Any, num_qubits: int) -> Any:
         if name is None:

@@ -2,22 +2,32 @@
 
 import re
 import time
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-from qiskit_ibm_runtime import Batch, Session
+from qiskit_ibm_runtime.exceptions import RuntimeJobFailureError, RuntimeJobMaxTimeoutError
 
 from ...errors import CapReached, RunError, warn
 from ..options import IBM
+from .charges import Charges
 from .client import ATTEMPTS, SERVICE_ERRORS, Client, Refused, within_time
+from .groups import Groups
 from .ledger import Entry, Ledger
 
 PASSING_CODES = (1000, 1006, 1008, 1010, 1011, 1012, 1999, 4001, 5203, 9701)
 CLOSED_CODES = (1217, 4001)  # the batch or session is over
-TIMED_OUT = 1305
+LOOKS_A_QUOTA_CHECK = 10
+LONGEST_JOB = 3 * 3600  # seconds
+# A job may take this many times its estimate, and these seconds more, before it counts as having run away.
+PATIENCE, SPARE_SECONDS = 3, 60
 RESENDS, RESENDS_IF_UNKNOWN = 5, 1
 _BY_PROGRESS = ("DONE", "RUNNING", "QUEUED", "INITIALIZING", "ERROR", "CANCELLED")
+
+
+class Unsendable(RunError):
+    """The jobs of a measurement are planned for qubits that no longer work."""
 
 
 class Order(NamedTuple):
@@ -32,13 +42,23 @@ def _is_lasting(code: int | None) -> bool:
     return code is not None and (code in (1002, 1003, 1520, 3211) or 6000 <= code <= 8999)
 
 
+def _has_timed_out(failed: Any) -> bool:
+    """IBM reports that as a cancellation with a code, which the client's message leaves out."""
+    try:
+        failed.result()
+    except (RuntimeJobMaxTimeoutError, RuntimeJobFailureError) as error:
+        return isinstance(error, RuntimeJobMaxTimeoutError)
+    return False
+
+
 class Jobs:
     def __init__(self, client: Client, device: Any, options: IBM, ledger: Ledger) -> None:
-        self._client, self._device, self._options, self.ledger = client, device, options, ledger
+        self._client, self._options, self.ledger = client, options, ledger
         self._cap = float(options.max_qpu_seconds or 0)
-        self._group: Any = None  # the open batch or session
+        self._groups = Groups(client, device, options.mode, ledger)
+        self._charges = Charges(client, ledger)
         self._live: dict[str, Any] = {}  # by tag, the job to wait for
-        self._old_sessions = list(ledger.sessions)[-1:]
+        self._paid_twins: set[str] = set()
 
     def results(self, orders: list[Order]) -> list[Any]:
         try:
@@ -47,6 +67,8 @@ class Jobs:
                 self._send(order, sum(later.seconds for later in orders[i + 1 :]))
             return [self._collect(order) for order in orders]
         except BaseException as error:
+            if isinstance(error, Unsendable):
+                self._give_up(orders)
             if out := [entry for entry in self.ledger.entries if entry.state == "out"]:
                 names = ", ".join(e.jobs[0] if e.jobs else f"perhaps one tagged {e.tag}" for e in out)
                 error.add_note(
@@ -54,6 +76,14 @@ class Jobs:
                     "use IBM's workloads page or QiskitRuntimeService().job(ID).cancel()."
                 )
             raise
+
+    def _give_up(self, orders: list[Order]) -> None:
+        """So that the whole measurement is planned anew."""
+        for entry in filter(None, (self.ledger.find(order.purpose) for order in orders)):
+            entry.state = "failed" if entry.jobs else "refused"
+            if entry.jobs:
+                warn(f"The job {entry.jobs[0]} cannot be used, so its part is sent, and paid for, again.")
+        self.ledger.save()
 
     def _check_cap(self, orders: list[Order]) -> None:
         if not orders:
@@ -68,52 +98,12 @@ class Jobs:
             )
 
     def _settle(self) -> None:
-        """Put IBM's charges in the place of estimates, where its accounting has caught up."""
-        ask, service = self._client.patiently, self._client.service
-        for entry in self.ledger.entries[-10:]:
-            for job in entry.jobs if entry.state != "out" else ():
-                if job not in entry.charges:
-                    found = ask("find a job", partial(service.job, job))
-                    usage = ask("read a job's usage", found.metrics).get("usage", {})
-                    if usage.get("status") != "pending" and usage.get("qpu_charge_time_seconds") is not None:
-                        entry.charges[job] = float(usage["qpu_charge_time_seconds"])
-        while self._old_sessions:  # left open by a run that was killed
-            self._end(ask("find a session", partial(Session.from_id, self._old_sessions.pop(), service)))
-        self._read_session(self._group)
-        self.ledger.save()
-
-    def _read_session(self, group: Any) -> None:
-        if group is not None and group.session_id in self.ledger.sessions:
-            self.ledger.sessions[group.session_id] = float(
-                self._client.patiently("read usage", group.usage) or 0
-            )
-
-    def _end(self, group: Any) -> None:
-        """Jobs that are out still finish."""
-        try:
-            within_time(group.close)
-        except SERVICE_ERRORS as error:
-            warn(f"Could not close {group.session_id}, which ends when idle: {self._client.scrub(error)}")
-            return
-        self._read_session(group)
+        self._charges.settle()
+        self._groups.settle()
         self.ledger.save()
 
     def close(self) -> None:
-        group, self._group = self._group, None
-        if group is not None:
-            self._end(group)
-
-    def _place(self, own_seconds: float) -> Any:
-        if self._options.mode == "job":
-            return self._device
-        if self._group is None and self._options.mode == "batch":
-            self._group = self._client.patiently("open a batch", lambda: Batch(self._device))
-        elif self._group is None:  # a session bills its wall time, so IBM is told to end it at the cap
-            lifetime = max(min(int(self._cap - self.ledger.seconds + own_seconds), 8 * 3600), 1)
-            self._group = self._client.patiently("open a session", lambda: Session(self._device, lifetime))
-            self.ledger.sessions[self._group.session_id] = 0.0
-            self.ledger.save()
-        return self._group
+        self._groups.close()
 
     def _keep_pace(self, entry: Entry) -> None:
         sent = sorted(moment for other in self.ledger.entries for moment in other.sent_at)
@@ -141,7 +131,10 @@ class Jobs:
         self._live[entry.tag] = jobs[entry.jobs[0]]
         self.ledger.save()
         for twin in entry.jobs[1:]:
-            if states[twin] not in ("DONE", "ERROR", "CANCELLED"):
+            if states[twin] == "DONE" and twin not in self._paid_twins:
+                self._paid_twins.add(twin)
+                warn(f"The duplicate job {twin} had already run. It is paid for, and counts towards the cap.")
+            elif states[twin] not in ("DONE", "ERROR", "CANCELLED"):
                 try:
                     ask("cancel a job", jobs[twin].cancel)
                 except Refused as error:
@@ -151,6 +144,20 @@ class Jobs:
                     )
         return True
 
+    def _post(self, order: Order, entry: Entry, reserved: float) -> Any:
+        """IBM itself stops a job that would run past its share of what the cap leaves."""
+        room = self._cap - self.ledger.most_beside(entry)
+        place = self._groups.place(room)
+        share = room * order.seconds / (order.seconds + reserved)
+        runaway = PATIENCE * self.ledger.overrun * order.seconds + SPARE_SECONDS
+        entry.limit = limit = max(int(min(share, LONGEST_JOB, runaway)), 1)
+        entry.session = self._groups.session
+        self.ledger.save()
+        with warnings.catch_warnings():
+            # This one names the instance. The quota is checked again while the job waits.
+            warnings.filterwarnings("ignore", r".*Workloads will not run")
+            return within_time(partial(order.send, place, [self.ledger.run_tag, entry.tag], limit))
+
     def _send(self, order: Order, reserved: float = 0.0) -> Entry:
         if (entry := self.ledger.find(order.purpose)) is not None:
             if entry.tag in self._live or self._look_up(entry):
@@ -158,18 +165,15 @@ class Jobs:
             entry.state = "refused"  # it never arrived, and the cap may have changed since
             self._check_cap([order])
             entry.state = "out"
+        self._client.check_quota()
         entry = entry or self.ledger.add(order.purpose, order.seconds)
         for attempt in range(ATTEMPTS):
             self._keep_pace(entry)
-            # IBM itself stops a job that would run past the cap.
-            room = self._cap - self.ledger.seconds + entry.estimate - reserved
-            limit = max(int(min(room, 3 * 3600, 3 * self.ledger.overrun * order.seconds + 60)), 1)
             try:
-                place = self._place(entry.estimate)
-                job = within_time(partial(order.send, place, [self.ledger.run_tag, entry.tag], limit))
+                job = self._post(order, entry, reserved)
             except SERVICE_ERRORS as error:
                 reason = self._client.scrub(error)
-                if self._group is not None and re.search(
+                if self._groups.is_open and re.search(
                     r"(session|batch).{0,30}(closed|expired)|\b1217\b", reason, re.I
                 ):
                     self.close()
@@ -186,16 +190,24 @@ class Jobs:
         raise RunError(f"Could not submit a job in {ATTEMPTS} tries: {reason}")
 
     def _wait(self, entry: Entry) -> str:
-        pause = self._options.retry_seconds / 10
+        pause, last_queued = self._options.retry_seconds / 10, max(entry.sent_at, default=time.time())
+        looks = 0
         while True:
+            asked_at, looks = time.time(), looks + 1
             status = self._client.patiently("read a job's status", self._live[entry.tag].status)
+            if entry.session == self._groups.session:
+                self._groups.saw(status, last_queued)
+            if status == "QUEUED":
+                last_queued = asked_at
+                if looks % LOOKS_A_QUOTA_CHECK == 0:  # without quota, IBM leaves a job in the queue for ever
+                    self._client.check_quota()
             if status in ("DONE", "ERROR", "CANCELLED"):
                 job = self._live[entry.tag]
                 self._look_up(entry, job)  # a twin may have shown up late
                 if entry.jobs[0] == job.job_id():
                     return status
             time.sleep(pause)
-            pause = min(1.3 * pause, self._options.retry_seconds * (0.2 if self._group else 4))
+            pause = min(1.3 * pause, self._options.retry_seconds * (0.2 if self._groups.is_open else 4))
 
     def _fetch(self, entry: Entry) -> Any:
         for attempt in range(ATTEMPTS // 2):
@@ -241,12 +253,12 @@ class Jobs:
             self._check_cap([order])
 
     def _after_failure(self, entry: Entry, failures: int) -> None:
-        reason = self._client.scrub(
-            self._client.patiently("read an error", self._live[entry.tag].error_message)
-        )
-        self._mark(entry, "failed")
+        job = self._live[entry.tag]
+        reason = self._client.scrub(self._client.patiently("read an error", job.error_message))
         code = int(match[1]) if (match := re.search(r"Error code (\d+)", reason)) else None
-        if code == TIMED_OUT:
+        has_timed_out = self._client.patiently("read an error", partial(_has_timed_out, job))
+        self._mark(entry, "failed")
+        if has_timed_out:
             raise CapReached(
                 f"IBM stopped the job {entry.jobs[0]} at its time limit, which the cap sets: {reason}"
             )

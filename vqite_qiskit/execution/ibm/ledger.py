@@ -1,11 +1,15 @@
 """The record of a run's jobs and what they cost. An entry is on disk before its job is sent."""
 
 import uuid
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 from ...errors import InputError
 from ...storage.files import read_json, write_json
+
+RECENT_JOBS = 5  # whose charges say by how much the estimates fall short
 
 
 @dataclass
@@ -19,50 +23,93 @@ class Entry:
     jobs: list[str] = field(default_factory=list)  # the one whose result is used comes first
     charges: dict[str, float] = field(default_factory=dict)  # of the jobs whose accounts are settled
     sent_at: list[float] = field(default_factory=list)
+    limit: float = 0.0  # the seconds after which IBM stops it
+    session: str | None = None
 
-    @property
-    def seconds(self) -> float:
+    def seconds(self, unsettled: float) -> float:
+        """With `unsettled` for each job whose charge is not known yet."""
         if not self.jobs:
-            return self.estimate if self.state == "out" else 0.0
-        return sum(self.charges.get(job, self.estimate) for job in self.jobs)
+            return unsettled if self.state == "out" else 0.0
+        return sum(self.charges.get(job, unsettled) for job in self.jobs)
+
+
+@dataclass
+class Move:
+    """The layout that serves from one measurement on, since a part of the one before had stopped working."""
+
+    step: int
+    call: int
+    reason: str
+    layout: dict[str, Any]
 
 
 class Ledger:
+    """What `jobs.json` holds.
+
+    Attributes:
+        sessions: The wall time that each bills, by IBM's count or by ours, whichever is larger.
+        seconds_a_unit: What a resource unit was worth in the last job that was charged in both.
+    """
+
     def __init__(self, folder: Path) -> None:
         self._path = folder / "jobs.json"
         record = read_json(self._path) if self._path.exists() else {}
         try:
             self.run_tag: str = record["run_tag"] if record else f"vqite-{uuid.uuid4().hex[:12]}"
-            self.entries = [Entry(**entry) for entry in record.get("entries", ())]
-            self.sessions: dict[str, float] = dict(
-                record.get("sessions", {})
-            )  # the wall time that each bills
+            self.sessions: dict[str, float] = dict(record.get("sessions", {}))
+            unnamed = {"session": next(reversed(self.sessions), None)}  # format 1 names no job's session
+            self.entries = [Entry(**unnamed | entry) for entry in record.get("entries", ())]
+            self.moves = [Move(**move) for move in record.get("moves", ())]
+            self.seconds_a_unit: float | None = record.get("seconds_a_unit")
         except (KeyError, TypeError, ValueError, AttributeError) as error:
             raise InputError(f"{self._path} is damaged, so the run's cost is unknown: {error!r}") from error
 
     def save(self) -> None:
-        entries = [asdict(entry) for entry in self.entries]
-        write_json(self._path, {"run_tag": self.run_tag, "sessions": self.sessions, "entries": entries})
+        record = {
+            "run_tag": self.run_tag,
+            "sessions": self.sessions,
+            "seconds_a_unit": self.seconds_a_unit,
+            "moves": [asdict(move) for move in self.moves],
+            "entries": [asdict(entry) for entry in self.entries],
+        }
+        write_json(self._path, record)
+
+    def usable(self) -> list[Entry]:
+        """The entries that have, or may yet have, a result. The latest comes first."""
+        return [entry for entry in reversed(self.entries) if entry.state in ("out", "done", "empty")]
 
     def find(self, purpose: str) -> Entry | None:
-        """The entry that has, or may yet have, the result for this purpose."""
-        usable = (
-            e for e in reversed(self.entries) if e.purpose == purpose and e.state in ("out", "done", "empty")
-        )
-        return next(usable, None)
+        return next((entry for entry in self.usable() if entry.purpose == purpose), None)
 
     def add(self, purpose: str, estimate: float) -> Entry:
         self.entries.append(Entry(purpose, f"{self.run_tag}-{uuid.uuid4().hex[:16]}", estimate))
         self.save()
         return self.entries[-1]
 
+    def _total(self, entries: list[Entry], unsettled: Callable[[Entry], float]) -> float:
+        """A session bills its wall time so far, or its jobs' time if that is more, and what is still out."""
+        total = 0.0
+        for session in (None, *self.sessions):
+            own = [entry for entry in entries if entry.session == session]
+            over = sum(entry.seconds(unsettled(entry)) for entry in own if entry.state != "out")
+            out = sum(entry.seconds(unsettled(entry)) for entry in own if entry.state == "out")
+            total += max(over, self.sessions[session] if session else 0.0) + out
+        return total
+
     @property
     def seconds(self) -> float:
-        """All that is or may be charged."""
-        return max(sum(entry.seconds for entry in self.entries), sum(self.sessions.values()))
+        """All that is or is expected to be charged."""
+        overrun = self.overrun
+        return self._total(self.entries, lambda entry: overrun * entry.estimate)
+
+    def most_beside(self, entry: Entry) -> float:
+        """The same without one entry, if each job that is out runs until IBM stops it."""
+        overrun = self.overrun
+        others = [other for other in self.entries if other is not entry]
+        return self._total(others, lambda e: max(overrun * e.estimate, e.limit if e.state == "out" else 0))
 
     @property
     def overrun(self) -> float:
         """The most by which a recent job's charge passed its estimate, as a factor."""
         done = [entry for entry in self.entries if entry.state == "done" and entry.jobs[0] in entry.charges]
-        return max([1.0] + [entry.charges[entry.jobs[0]] / entry.estimate for entry in done[-5:]])
+        return max([1.0] + [entry.charges[entry.jobs[0]] / entry.estimate for entry in done[-RECENT_JOBS:]])

@@ -1,0 +1,100 @@
+"""The batch or session that jobs go into, and the wall time that a session bills."""
+
+import time
+from functools import partial
+from typing import Any
+
+from qiskit_ibm_runtime import Batch, Session
+
+from ...errors import warn
+from .client import SERVICE_ERRORS, Client, within_time
+from .ledger import Ledger
+
+LONGEST_SESSION = 8 * 3600  # seconds
+IDLE_SECONDS = 60.0  # after which IBM stops billing a session that has no job
+
+
+class Groups:
+    def __init__(self, client: Client, device: Any, mode: str, ledger: Ledger) -> None:
+        self._client, self._device, self._mode, self._ledger = client, device, mode, ledger
+        self._group: Any = None
+        self._left_open = list(ledger.sessions)[-1:]  # perhaps, by a run that was killed
+        self._clock_started: float | None = None
+
+    @property
+    def is_open(self) -> bool:
+        return self._group is not None
+
+    @property
+    def session(self) -> str | None:
+        return self._group.session_id if self.is_open and self._mode == "session" else None
+
+    def place(self, room: float) -> Any:
+        """Where to send a job. A session bills wall time, so IBM is told to end it after `room` seconds."""
+        if self._mode == "job":
+            return self._device
+        if self._group is None and self._mode == "batch":
+            self._group = self._client.patiently("open a batch", lambda: Batch(self._device))
+        elif self._group is None:
+            lifetime = max(min(int(room), LONGEST_SESSION), 1)
+            self._group = self._client.patiently("open a session", lambda: Session(self._device, lifetime))
+            self._ledger.sessions[self._group.session_id] = 0.0
+            self._ledger.save()
+        return self._group
+
+    def saw(self, status: str, last_queued: float) -> None:
+        """A session is billed from when its first job leaves the queue, which was after `last_queued`."""
+        if self.session and self._clock_started is None and status not in ("INITIALIZING", "QUEUED"):
+            self._clock_started = last_queued
+        if self._count_wall_time():
+            self._ledger.save()
+
+    def _count_wall_time(self) -> bool:
+        """IBM may give no figure for a session. Whether ours has passed the one on record."""
+        if self.session is None or self._clock_started is None:
+            return False
+        before = self._ledger.sessions[self.session]
+        self._ledger.sessions[self.session] = max(before, time.time() - self._clock_started)
+        return self._ledger.sessions[self.session] > before
+
+    def _read(self, group: Any) -> float | None:
+        billed: float | None = self._client.patiently("read usage", group.usage)
+        self._ledger.sessions[group.session_id] = max(self._ledger.sessions[group.session_id], billed or 0)
+        return billed
+
+    def settle(self) -> None:
+        """Bring the sessions' times up to date, and close one that an earlier process left open."""
+        ask = self._client.patiently
+        while self._left_open:
+            name = self._left_open[-1]
+            group = ask("find a session", partial(Session.from_id, name, self._client.service))
+            was_open = ask("read a session", group.details)["accepting_jobs"]
+            if was_open:
+                self._end(group)
+            if self._read(group) is None and was_open:  # nobody counted its last job, or the wait after it
+                out = [entry for entry in self._ledger.entries if entry.session == name][-1:]
+                self._ledger.sessions[name] += IDLE_SECONDS + sum(entry.estimate for entry in out)
+            self._left_open.pop()
+        if self.session:
+            self._read(self._group)
+            self._count_wall_time()
+
+    def _end(self, group: Any) -> bool:
+        """Jobs that are out still finish. Whether it has worked."""
+        try:
+            within_time(group.close)
+        except SERVICE_ERRORS as error:
+            warn(f"Could not close {group.session_id}, which ends when idle: {self._client.scrub(error)}")
+            return False
+        return True
+
+    def close(self) -> None:
+        if self._group is None:
+            return
+        has_ended = self._end(self._group)
+        self._count_wall_time()
+        group, is_session = self._group, self.session is not None
+        self._group = self._clock_started = None
+        if has_ended and is_session:
+            self._read(group)
+        self._ledger.save()
