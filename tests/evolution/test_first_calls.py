@@ -31,10 +31,9 @@ def lowest(operator):
 
 @pytest.mark.parametrize("operator", [vq.xxz(6), vq.mixed_field_ising(5)], ids=["xxz", "mixed"])
 def test_a_bare_chain_ends_within_a_percent(operator):
-    # One run of the XXZ chain in twenty misses, and so the median of three does with a chance below 1%.
-    runs = [vq.ground_state(operator, 1e7, backend="emulator", seed=seed) for seed in range(3)]
-    assert np.median([run.state_energy for run in runs]) == pytest.approx(lowest(operator), rel=0.01)
-    assert "rotations on the bonds" in runs[0].summary()["chosen"]
+    result = vq.ground_state(operator, 1e7, **EMULATOR)
+    assert result.state_energy == pytest.approx(lowest(operator), rel=0.01)
+    assert "rotations on the bonds" in result.summary()["chosen"]
 
 
 @pytest.mark.parametrize(

@@ -39,9 +39,10 @@ def no_eigenstate(measured: Measured | None) -> list[Doubt]:
     variance, error = measured.variance
     if variance - 3 * error <= EIGENSTATE_VARIANCE * measured.point.hamiltonian.scale**2:
         return []
+    size = f"{variance:.3g} ± {error:.2g}" if error else f"{variance:.3g}"
     text = (
-        f"The measured variance of the energy is {variance:.3g} ± {error:.2g}, so the state is no "
-        "eigenstate. If the run has converged, the ansatz falls short of the ground state."
+        f"The measured variance of the energy is {size}, so the state is no eigenstate. "
+        "If the run has converged, the ansatz falls short of the ground state."
     )
     return [Doubt(Kind.NO_EIGENSTATE, text)]
 

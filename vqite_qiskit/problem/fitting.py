@@ -14,8 +14,9 @@ from .problem import Problem
 
 MOST_BONDS = 2  # a qubit; a denser H gets an ansatz that grows
 FIRST_ANGLES = 0.05  # their spread, which breaks the symmetries of the circuit
-# With RY on each qubit, the first four make every real two-qubit gate. A complex H needs the others too.
-_REAL = ("XY", "YX", "ZY", "YZ")
+_EXCHANGE = ("XY", "YX")
+# With RY on each qubit, these four make every real two-qubit gate. A complex H needs the others too.
+_REAL = (*_EXCHANGE, "ZY", "YZ")
 _COMPLEX = ("XX", "YY", "ZZ")
 
 
@@ -29,10 +30,13 @@ def _layered(hamiltonian: PauliSum, bonds: list[tuple[int, ...]]) -> tuple[Quant
     is_classical = not any(pauli.x for pauli in hamiltonian.paulis)
     kinds = ("ZY", "YZ") if is_classical else _REAL if real else _REAL + _COMPLEX
     layer = [(letters, bond) for bond in bonds for letters in kinds] + turns
-    # One layer holds an Ising chain to 0.03%. It misses Heisenberg's of six by 5%, and two layers by 0.1%.
+    # One layer holds an Ising chain to 0.03%, and misses Heisenberg's of six by 5%. With two, one run in ten
+    # stalls 3% above, and exchange rotations before them open a way past that.
     couplings = sum(len(pauli.qubits) == 2 for pauli in hamiltonian.paulis)
-    layers = 1 if is_classical or couplings == len(bonds) < width else 2
-    gates = turns + (layer * layers if bonds else [])
+    is_easy = is_classical or couplings == len(bonds) < width
+    exchange = [(letters, bond) for bond in bonds for letters in _EXCHANGE]
+    layers = layer if is_easy else exchange + 2 * layer
+    gates = turns + (layers if bonds else [])
     circuit = QuantumCircuit(width, name="fitting")
     for (letters, qubits), angle in zip(gates, ParameterVector("θ", len(gates)), strict=True):
         if len(letters) == 1:

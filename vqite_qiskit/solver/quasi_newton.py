@@ -8,9 +8,8 @@ from .averaged_metric import gate_speeds
 from .steppers import Move, Start, Stepper
 
 MEMORY = 40  # pairs of a move and the change of V over it
-LONGEST_MOVE = (
-    0.4  # of any gate's angle; short moves keep near the path of imaginary time, which avoids traps
-)
+# Of any gate's angle. Short moves keep near the path of imaginary time, which avoids traps.
+LONGEST_MOVE = 0.4
 SHRINK = 0.3  # of a move that has raised the energy
 ROUNDING = 1e-13  # of ω; an energy that is higher by less has not risen
 
