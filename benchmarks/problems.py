@@ -46,7 +46,6 @@ def _excitations() -> QuantumCircuit:
 def problem(name: str) -> vq.Problem:
     chain, rng = vq.sequential_ansatz, np.random.default_rng(0)
     makers = {
-        # The defaults of ground_state are tuned on these,
         "tfim6": lambda: (vq.tfim(6), chain(6), 0.1),
         "tfim4": lambda: (vq.tfim(4), chain(4), 0.1),
         "mixed5": lambda: (vq.mixed_field_ising(5), efficient_su2(5, reps=1), 0.1),
@@ -55,8 +54,8 @@ def problem(name: str) -> vq.Problem:
         "pair": lambda: (PAIR, efficient_su2(2, reps=1), 0.4),
         "h2": lambda: (molecule("h2"), _near_hartree_fock(), 0.1),
         "h2_excitations": lambda: (molecule("h2"), _excitations(), 0.1),
-        # and not on these. From θ = 0.1, a symmetry would hold the XXZ chain far from its ground state.
         "tfim8": lambda: (vq.tfim(8), chain(8), 0.1),
+        # From θ = 0.1, a symmetry would hold the XXZ chain far from its ground state.
         "xxz6": lambda: (vq.xxz(6, anisotropy=0.5), chain(6), rng.normal(0, 0.5, 24)),
     }
     return vq.Problem(*makers[name]())

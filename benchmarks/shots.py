@@ -50,7 +50,7 @@ SWITCHED_OFF: dict[str, dict[str, Any]] = {
     "ε from the noise (0.01 instead)": {"regularizer": {"epsilon": 0.01, "noise": 0.0, "shake": 0.0}},
     "Momentum": {"stepper": {"least_friction": 1.0}},
     "Cooling, and all that the descent learns": {"stepper": {"adapts": False}},
-    "Averaging the last iterates": {"stepper": {"tail": 0.0}},
+    "Averaging the last iterates": {"stepper": {"tail": 1e-9}},
 }
 warnings.simplefilter("ignore", vq.VqiteWarning)
 meter.Plan = PLAN = lru_cache(None)(meter.Plan)  # every seed has the same circuits
@@ -129,7 +129,7 @@ def curves(name: str) -> dict[str, np.ndarray]:
         ]
     }
     for label, least in {"The paper's method, tuned": 0.4, "An even spread, tuned": 1.0}.items():
-        options, found[label] = (5.5, 0.14, 0.4, 0.04, least), []
+        options, found[label] = (5.5, 0.2, 0.4, 0.08, least), []
         for total in BUDGETS[name][1] if least < 1 or name == "tfim6" else ():
             options = tuned(name, total, least == 1, options)
             print(f"{name}, {label}, {total:.0e}: {dict(zip(CHOICES, options, strict=True))}")
@@ -148,7 +148,7 @@ def curves(name: str) -> dict[str, np.ndarray]:
 
 
 def draw(found: dict[str, np.ndarray]) -> None:
-    figure = Figure((6.4, 4.2), layout="constrained")
+    figure = Figure((8.4, 4.2), layout="constrained")
     ax = figure.subplots()
     lines = {label: (runs[..., 2].mean(axis=1), runs[..., 0]) for label, runs in found.items()}
     for label in rivals.RIVALS:
@@ -162,6 +162,7 @@ def draw(found: dict[str, np.ndarray]) -> None:
     ax.axhline(best_of_ansatz("tfim6")[0], color="k", linestyle="--", linewidth=1, label="The ansatz's best")
     ax.set(xscale="log", yscale="log", title="The 6-site critical Ising chain")
     tidy(ax, "Total shots", "Mean infidelity")
+    ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
     figure.savefig(ROOT / "docs" / "img" / "shots.png", dpi=130)
 
 
