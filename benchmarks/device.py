@@ -7,7 +7,7 @@ import vqite_qiskit as vq
 from vqite_qiskit.app.build import assembly_of, problem_of
 from vqite_qiskit.app.config import overridden, read_config
 from vqite_qiskit.app.schema import validated
-from vqite_qiskit.evolution.drivers import launch
+from vqite_qiskit.evolution.launching import launch
 
 
 def rehearse(name: str, seed: int) -> tuple[float, ...]:

@@ -20,10 +20,10 @@ import vqite_qiskit as vq
 from vqite_qiskit.doubts import Kind
 from vqite_qiskit.evolution import meter
 from vqite_qiskit.evolution.assembly import for_ground_state
-from vqite_qiskit.evolution.drivers import launch
+from vqite_qiskit.evolution.launching import launch
 from vqite_qiskit.report.plots import COLOURS, tidy
 
-OUR_SEEDS, REPORTED, TUNING = range(100), range(50), range(1000, 1008)
+OUR_SEEDS, REPORTED, TUNING = range(100), range(50), range(1000, 1024)
 RIVALS_BUDGETS = (1.7e6, 1e7, 1e8)
 BUDGETS = {  # ours, and the baselines'
     "tfim6": ([5e5, 1e6, 1.7e6, 3e6, 1e7, 3e7], [1e7, 3e7, 1e8, 3e8]),

@@ -23,7 +23,10 @@ _HOMES = {
     "solver.steppers": "Euler RK4 SciPy",
     "storage.step": "Step",
     "report.result": "Result",
-    "evolution.drivers": "evolve ground_state equations circuits load resume",
+    "evolution.drivers": "evolve ground_state equations circuits",
+    "evolution.stored": "load resume",
+    "evolution.reading": "measure sample",
+    "report.readings": "Reading Readings Samples",
     "evolution.estimate": "estimate Estimate",
     "app.study": "study Study",
     "app.algorithms": "VarQITE VarQRTE",
@@ -47,10 +50,12 @@ if TYPE_CHECKING:
     from .evolution.drivers import equations as equations
     from .evolution.drivers import evolve as evolve
     from .evolution.drivers import ground_state as ground_state
-    from .evolution.drivers import load as load
-    from .evolution.drivers import resume as resume
     from .evolution.estimate import Estimate as Estimate
     from .evolution.estimate import estimate as estimate
+    from .evolution.reading import measure as measure
+    from .evolution.reading import sample as sample
+    from .evolution.stored import load as load
+    from .evolution.stored import resume as resume
     from .execution.options import IBM as IBM
     from .execution.options import Aer as Aer
     from .execution.options import Device as Device
@@ -62,6 +67,9 @@ if TYPE_CHECKING:
     from .problem.models import tfim as tfim
     from .problem.models import xxz as xxz
     from .problem.problem import Problem as Problem
+    from .report.readings import Reading as Reading
+    from .report.readings import Readings as Readings
+    from .report.readings import Samples as Samples
     from .report.result import Result as Result
     from .solver.regularizers import Tikhonov as Tikhonov
     from .solver.regularizers import Truncation as Truncation

@@ -15,6 +15,8 @@ class Kind(StrEnum):
     LEFT_PATH = "left_path"
     UNCHECKED = "unchecked"
     DEAD_HARDWARE = "dead_hardware"
+    WEAK_SIGNAL = "weak_signal"
+    UNCORRECTED = "uncorrected"
     UNFINISHED = "unfinished"
 
 

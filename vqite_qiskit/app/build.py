@@ -11,7 +11,8 @@ from .. import checks
 from ..allocation.per_step import PerStep
 from ..errors import InputError, warn
 from ..evolution.assembly import Assembly, for_evolution, for_ground_state
-from ..evolution.drivers import earlier_result
+from ..evolution.reading import for_measuring, for_sampling
+from ..evolution.stored import earlier_result
 from ..execution.choose import Described
 from ..execution.options import IBM, Aer, Device
 from ..problem import models
@@ -20,9 +21,10 @@ from ..problem.files.circuits import LIBRARY, MOST_PARAMETERS, declared_order, l
 from ..problem.files.hamiltonians import operator_from_terms, read_hamiltonian
 from ..problem.fitting import fitted
 from ..problem.problem import Problem, as_in_vector, system_of
+from ..report.result import Result
 from ..solver.regularizers import Tikhonov, Truncation
 from ..solver.steppers import RK4, Euler, SciPy
-from .schema import AnsatzKeys, Config, HamiltonianKeys
+from .schema import AnsatzKeys, Config, HamiltonianKeys, ReadingConfig
 
 MODELS: dict[str, Any] = {
     "tfim": models.tfim,
@@ -109,11 +111,11 @@ def problem_of(config: Config) -> Problem:
     return Problem(hamiltonian, ansatz, _start(keys, ansatz), fixed=keys.fixed)
 
 
-def is_hardware(config: Config) -> bool:
+def is_hardware(config: Config | ReadingConfig) -> bool:
     return config.backend == "ibm" or config.backend.startswith("ibm_")
 
 
-def backend_of(config: Config) -> Described:
+def backend_of(config: Config | ReadingConfig) -> Described:
     """[aer], [device] and [ibm] wait for their backend, so that one line moves a config between backends."""
     name, device = config.backend, config.device.given("price_per_minute")
     if is_hardware(config):
@@ -135,20 +137,37 @@ def _check_length(config: Config, max_dt: float | None) -> None:
         )
 
 
+def _observables(config: Config | ReadingConfig, num_qubits: int) -> dict[str, SparsePauliOp]:
+    return {
+        name: _call(operator_from_terms, f"observables.{name}", "terms", {"num_qubits": num_qubits}, terms)
+        for name, terms in config.observables.items()
+    }
+
+
+def reading_assembly(path: Path, config: ReadingConfig, shots: str | None, *, of_bits: bool) -> Assembly:
+    """`path` is a run folder, or a file with a circuit."""
+    state = earlier_result(path) if path.is_dir() else read_circuit(path)
+    assert state is not None
+    shared: dict[str, Any] = {"backend": backend_of(config), "seed": config.seed}
+    shared |= {} if shots is None else {"shots": shots}
+    if of_bits:
+        if unused := config.model_fields_set.intersection(("gate_mitigation", "hamiltonian", "observables")):
+            raise InputError(f"'{min(unused)}' does not apply to sampling. It is for vqite measure.")
+        return for_sampling(state, **shared)
+    observables = {} if config.hamiltonian is None else {"H": _hamiltonian(config.hamiltonian)}
+    observables |= _observables(config, (state.problem if isinstance(state, Result) else state).num_qubits)
+    return for_measuring(state, observables or None, gate_mitigation=config.gate_mitigation, **shared)
+
+
 def assembly_of(config: Config, problem: Problem) -> Assembly:
     rotations = len(system_of(problem).program.expressions)
     if config.backend != "exact" and rotations > MOST_ROTATIONS:
         raise InputError(
             f"The ansatz has {rotations:,} rotations, and with shots the limit is {MOST_ROTATIONS:,}."
         )
-    observables = {
-        name: _call(
-            operator_from_terms, f"observables.{name}", "terms", {"num_qubits": problem.num_qubits}, terms
-        )
-        for name, terms in config.observables.items()
-    }
+    observables = _observables(config, problem.num_qubits)
     shared: dict[str, Any] = {"backend": backend_of(config), "observables": observables, "seed": config.seed}
-    shared["start"] = earlier_result(config.start)
+    shared |= {"start": earlier_result(config.start), "gate_mitigation": config.gate_mitigation}
     if config.budget.given() or (config.time is None and config.backend == "exact"):
         if unused := config.model_fields_set.intersection((*_OF_EVOLVE, "shots", "regularizer", "stepper")):
             raise InputError(

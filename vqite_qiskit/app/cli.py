@@ -27,6 +27,11 @@ Changes = Annotated[
 Out = Annotated[Path | None, typer.Option(help="The folder to write to.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Yes = Annotated[bool, typer.Option("--yes", help="Spend QPU time without asking.")]
+State = Annotated[Path, typer.Argument(help="A run folder, or a bound circuit as OpenQASM 3 or QPY.")]
+Shots = Annotated[str | None, typer.Option(metavar="N", help="The shots of all circuits together.")]
+BackendName = Annotated[str | None, typer.Option(help="Such as aer, fake_boston or ibm_boston.")]
+Seed = Annotated[int | None, typer.Option(help="Fixes the shots of a simulator.")]
+OnlyPrice = Annotated[bool, typer.Option("--estimate", help="Show the price, and submit nothing.")]
 
 
 def _say(label: str, message: object, *_: Any, **__: Any) -> None:
@@ -76,6 +81,57 @@ def resume(folder: Folder, changes: Changes = None, as_json: AsJson = False, yes
     """
     with _commands() as commands:
         raise typer.Exit(commands.resume(folder, changes or [], as_json, yes))
+
+
+@app.command()
+def measure(
+    state: State,
+    hamiltonian: Annotated[str | None, typer.Option(metavar="FILE", help="An operator to measure.")] = None,
+    shots: Shots = None,
+    backend: BackendName = None,
+    seed: Seed = None,
+    changes: Changes = None,
+    out: Out = None,
+    only_price: OnlyPrice = False,
+    as_json: AsJson = False,
+    yes: Yes = False,
+) -> None:
+    """Measure operators in a known state, by default a run's own H and observables.
+
+    --set takes gate_mitigation, and the keys of hamiltonian, observables, aer, device and ibm.
+    """
+    flags = {"backend": backend, "seed": seed, "hamiltonian.file": hamiltonian}
+    with _commands() as commands:
+        raise typer.Exit(
+            commands.read(
+                state, shots, flags, changes or [], out, as_json, yes, of_bits=False, only_price=only_price
+            )
+        )
+
+
+@app.command()
+def sample(
+    state: State,
+    shots: Shots = None,
+    backend: BackendName = None,
+    seed: Seed = None,
+    changes: Changes = None,
+    out: Out = None,
+    only_price: OnlyPrice = False,
+    as_json: AsJson = False,
+    yes: Yes = False,
+) -> None:
+    """Draw bit strings from a known state.
+
+    --set takes the keys of aer, device and ibm.
+    """
+    flags = {"backend": backend, "seed": seed}
+    with _commands() as commands:
+        raise typer.Exit(
+            commands.read(
+                state, shots, flags, changes or [], out, as_json, yes, of_bits=True, only_price=only_price
+            )
+        )
 
 
 @app.command()

@@ -3,21 +3,26 @@
 import json
 import shutil
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from .. import checks
 from ..errors import InputError
-from ..evolution import drivers
+from ..evolution import launching, stored
+from ..evolution.assembly import Assembly
 from ..report import tables
+from ..report.readings import reading_rows
 from ..report.result import Result, as_png
 from ..storage.files import fresh_folder, write_whole
 from ..storage.folder import RunFolder
-from .build import assembly_of, is_hardware, problem_of
+from .build import assembly_of, is_hardware, problem_of, reading_assembly
 from .config import overridden, parse_settings, read_config
-from .schema import Config, validated
+from .schema import Config, ReadingConfig, validated, validated_as
 
-PLOT, TRAJECTORY = "convergence.png", "trajectory.csv"
+PLOT, TRAJECTORY, READING = "convergence.png", "trajectory.csv", "reading.csv"
+Priced = TypeVar("Priced", Config, ReadingConfig)
 
 
 def _config(path: Path, settings: list[str]) -> Config:
@@ -31,9 +36,13 @@ def _print(summary: dict[str, Any], rows: tables.Rows, as_json: bool) -> None:
         tables.print_table(rows)
 
 
-def _finish(result: Result, as_json: bool) -> int:
+def _finish(result: stored.Stored, as_json: bool) -> int:
     assert result.folder is not None
     summary = result.summary()
+    if not isinstance(result, Result):
+        _print(summary, [*reading_rows(summary), ("File", f"{READING}, in that folder")], as_json)
+        result.to_csv(result.folder / READING)
+        return 0
     _print(
         summary,
         [*tables.summary_rows(summary), ("Files", f"{PLOT} and {TRAJECTORY}, in that folder")],
@@ -56,8 +65,16 @@ def _confirm(question: str, yes: bool) -> None:
         raise InputError("Not confirmed, so nothing was submitted.")
 
 
-def _price(config: Config) -> dict[str, Any]:
+def _price(config: Config | ReadingConfig) -> dict[str, Any]:
     return {name: value for name, value in config.device.given().items() if name == "price_per_minute"}
+
+
+def _confirm_price(config: Config | ReadingConfig, assembly: Assembly, yes: bool) -> None:
+    if is_hardware(config):
+        from ..evolution.estimate import estimate_of, estimate_rows
+
+        tables.print_table(estimate_rows(estimate_of(assembly, **_price(config))), stderr=True)
+        _confirm(f"Spend up to {config.ibm.max_qpu_seconds:g} QPU seconds?", yes)
 
 
 def run(path: Path, settings: list[str], out: Path | None, as_json: bool, yes: bool) -> int:
@@ -65,26 +82,50 @@ def run(path: Path, settings: list[str], out: Path | None, as_json: bool, yes: b
     if out is not None:
         RunFolder(out).refuse_used()
     assembly = assembly_of(config, problem_of(config))
-    if is_hardware(config):
-        from ..evolution.estimate import estimate_of, estimate_rows
-
-        tables.print_table(estimate_rows(estimate_of(assembly, **_price(config))), stderr=True)
-        _confirm(f"Spend up to {config.ibm.max_qpu_seconds:g} QPU seconds?", yes)
+    _confirm_price(config, assembly, yes)
     return _finish(
-        drivers.launch(assembly, out or fresh_folder(Path("runs", path.stem)), None, True), as_json
+        launching.launch(assembly, out or fresh_folder(Path("runs", path.stem)), None, True), as_json
     )
+
+
+def _show_price(config: Priced, assemble: Callable[[Priced], Assembly], as_json: bool) -> None:
+    from ..evolution.estimate import AS_FAKE, STAND_IN, estimate_of, estimate_rows
+
+    on_device = is_hardware(config) or config.backend.startswith("fake_")
+    config = config if on_device else config.model_copy(update={"backend": STAND_IN})
+    found = estimate_of(assemble(config), notes=() if on_device else (AS_FAKE,), **_price(config))
+    _print(found.summary(), estimate_rows(found), as_json)
 
 
 def estimate(path: Path, settings: list[str], as_json: bool) -> None:
-    from ..evolution.estimate import AS_FAKE, STAND_IN, estimate_of, estimate_rows
+    _show_price(_config(path, settings), lambda config: assembly_of(config, problem_of(config)), as_json)
 
-    config = _config(path, settings)
-    on_device = is_hardware(config) or config.backend.startswith("fake_")
-    config = config if on_device else config.model_copy(update={"backend": STAND_IN})
-    found = estimate_of(
-        assembly_of(config, problem_of(config)), notes=() if on_device else (AS_FAKE,), **_price(config)
-    )
-    _print(found.summary(), estimate_rows(found), as_json)
+
+def read(
+    path: Path,
+    shots: str | None,
+    flags: dict[str, Any],
+    settings: list[str],
+    out: Path | None,
+    as_json: bool,
+    yes: bool,
+    *,
+    of_bits: bool,
+    only_price: bool,
+) -> int:
+    """`flags` are the options that stand for a key, with None for those not given."""
+    changes = {key: value for key, value in flags.items() if value is not None} | parse_settings(settings)
+    config = validated_as(ReadingConfig, overridden({}, changes))
+    assemble = partial(reading_assembly, path, shots=shots, of_bits=of_bits)
+    if only_price:
+        _show_price(config, assemble, as_json)
+        return 0
+    if out is not None:
+        RunFolder(out).refuse_used()
+    assembly = assemble(config)
+    _confirm_price(config, assembly, yes)
+    out = out or fresh_folder(Path("runs", "sample" if of_bits else "measure"))
+    return _finish(launching.launch_reading(assembly, out), as_json)
 
 
 def _is_study(folder: Path) -> bool:
@@ -103,7 +144,7 @@ def resume(folder: Path, settings: list[str], as_json: bool, yes: bool) -> int:
         )
     if (cap := changes.get("ibm.max_qpu_seconds")) is not None:
         _confirm(f"Spend up to {checks.positive('max_qpu_seconds', cap):g} QPU seconds in all?", yes)
-    result = drivers.resume(
+    result = stored.resume(
         folder,
         max_steps=changes.get("max_steps"),
         max_qpu_seconds=cap,
@@ -121,9 +162,13 @@ def show(folder: Path, as_json: bool, csv: Path | None, plot: Path | None) -> No
 
         found = open_study(folder)
         return _print(found.summary(), study_rows(found), as_json)
-    result = drivers.load(folder)
+    result = stored.load(folder)
     if csv:
         result.to_csv(csv)
+    if not isinstance(result, Result):
+        if plot:
+            raise InputError(f"{folder} holds a reading of one state, which has no path to plot.")
+        return _print(result.summary(), reading_rows(result.summary()), as_json)
     if plot:
         write_whole(plot, as_png(result))
     summary = result.summary()

@@ -1,6 +1,6 @@
 """The keys of a config. Ranges are checked by the parts that the keys are given to."""
 
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -17,6 +17,9 @@ class Section(BaseModel):
     def given(self, *leave_out: str) -> dict[str, Any]:
         """The keys that the config sets, so that defaults live in one place."""
         return {name: getattr(self, name) for name in sorted(self.model_fields_set) if name not in leave_out}
+
+
+Keys = TypeVar("Keys", bound=Section)
 
 
 class HamiltonianKeys(Section):
@@ -130,6 +133,7 @@ class Config(Section):
     distance: bool | None = None
     tolerance: float | None = None
     max_steps: Count | None = None
+    gate_mitigation: bool | str | None = None
     hamiltonian: HamiltonianKeys
     ansatz: AnsatzKeys = AnsatzKeys()
     shots: ShotsKeys = ShotsKeys()
@@ -143,6 +147,19 @@ class Config(Section):
     study: StudyKeys = StudyKeys()
 
 
+class ReadingConfig(Section):
+    """What `--set` takes for `vqite measure` and `vqite sample`."""
+
+    seed: int | None = None
+    backend: str = "aer"
+    gate_mitigation: bool | None = None
+    hamiltonian: HamiltonianKeys | None = None
+    observables: dict[str, Terms] = {}
+    aer: AerKeys = AerKeys()
+    device: DeviceKeys = DeviceKeys()
+    ibm: IBMKeys = IBMKeys()
+
+
 def all_keys(section: type[Section] = Config) -> list[str]:
     keys = []
     for name, entry in section.model_fields.items():
@@ -152,8 +169,8 @@ def all_keys(section: type[Section] = Config) -> list[str]:
     return keys
 
 
-def _explain(error: Any) -> str:
-    known, parts = all_keys(), [part for part in error["loc"] if isinstance(part, str)]
+def _explain(error: Any, model: type[Section]) -> str:
+    known, parts = all_keys(model), [part for part in error["loc"] if isinstance(part, str)]
     if error["type"] == "extra_forbidden":
         key = ".".join(parts)
         if parts[-1] in ("token", "api_key", "instance", "password"):
@@ -173,11 +190,15 @@ def _explain(error: Any) -> str:
 
 
 def validated(values: dict[str, Any]) -> Config:
+    return validated_as(Config, values)
+
+
+def validated_as(model: type[Keys], values: dict[str, Any]) -> Keys:
     try:
-        return Config.model_validate(values)
+        return model.model_validate(values)
     except ValidationError as error:
         # A misspelt key explains a missing one, and of a union's complaints the deepest is the telling one.
         order = {"extra_forbidden": 0, "finite_number": 1}
         raise InputError(
-            _explain(min(error.errors(), key=lambda e: (order.get(e["type"], 2), -len(e["loc"]))))
+            _explain(min(error.errors(), key=lambda e: (order.get(e["type"], 2), -len(e["loc"]))), model)
         ) from None

@@ -7,6 +7,7 @@ from math import ceil
 from numbers import Integral
 from typing import Any, cast
 
+import numpy as np
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 from .. import checks
@@ -14,7 +15,7 @@ from ..allocation.per_step import PerStep
 from ..errors import InputError
 from ..execution.base import Backend
 from ..execution.choose import BackendLike, Described, described, make_backend, with_tiles
-from ..execution.options import IBM
+from ..execution.options import IBM, Device
 from ..measurement.plan import PLANS, Plan
 from ..measurement.quantities import MODES
 from ..problem.fitting import fitted
@@ -28,7 +29,18 @@ from ..solver.regularizers import Regularizer, Tikhonov
 from ..solver.steppers import Euler, FixedStepper, SciPy, Stepper
 from .defaults import able_to_move
 from .endings import AtTime, Converged
-from .schedule import DEVICE_JOBS, LEAST_WARM_STEPS, Earlier, on_budget, step_plan, wanted_steps
+from .meter import Meter, Purpose
+from .schedule import (
+    DEVICE_JOBS,
+    LEAST_WARM_STEPS,
+    Earlier,
+    correction_of,
+    least_to_correct,
+    on_budget,
+    reserve_of,
+    step_plan,
+    wanted_steps,
+)
 from .settings import Settings
 from .warm import shots_for, started_from, with_ansatz_of
 
@@ -57,13 +69,13 @@ class Assembly:
     backend: Backend
 
 
-def _kind(name: str, value: Any, kind: type, example: str) -> Any:
+def of_kind(name: str, value: Any, kind: type, example: str) -> Any:
     if not isinstance(value, kind):
         raise InputError(f"{name} must be {example}, not {type(value).__name__}.")
     return value
 
 
-def _seed(seed: Any) -> int:
+def checked_seed(seed: Any) -> int:
     if seed is None:
         return secrets.randbits(32)
     return (
@@ -73,15 +85,42 @@ def _seed(seed: Any) -> int:
     )
 
 
-def _observables(observables: Any, num_qubits: int) -> dict[str, PauliSum]:
+def checked_observables(observables: Any, num_qubits: int, owner: str = "H") -> dict[str, PauliSum]:
     checked = {}
-    for name, operator in _kind("observables", observables or {}, Mapping, "a mapping from names").items():
+    for name, operator in of_kind("observables", observables or {}, Mapping, "a mapping from names").items():
         checked[str(name)] = found = pauli_sum(operator, f"The observable '{name}'")
         if found.num_qubits != num_qubits:
             raise InputError(
-                f"The observable '{name}' has {found.num_qubits} qubits, and H has {num_qubits}."
+                f"The observable '{name}' has {found.num_qubits} qubits, and {owner} has {num_qubits}."
             )
     return checked
+
+
+def corrected_rows(asked: Any, backend: Described, if_true: str) -> str:
+    """`Settings.gate_mitigation`, from the user's argument."""
+    if asked is None:
+        return "last" if isinstance(backend, Device) and backend.mitigation is not False else ""
+    if not isinstance(asked, bool | np.bool_) and not (isinstance(asked, str) and asked == "last"):
+        raise InputError(f"gate_mitigation must be True, False, None or 'last', not {asked!r}.")
+    if asked and backend in ("exact", "emulator"):
+        raise InputError(
+            f"gate_mitigation needs a backend that runs circuits, and '{backend}' has no gates to go wrong."
+        )
+    return "" if not asked else "last" if asked == "last" else if_true
+
+
+def check_correctable(assembly: Assembly) -> None:
+    """A correction that was asked for is refused before the run is paid for, and not dropped at its end."""
+    meter = Meter(system_of(assembly.problem), assembly.settings, assembly.backend)
+    has_steps = bool(assembly.settings.ending.end_time)
+    meter.begin_step(int(has_steps))
+    for purpose in (Purpose.STEP, Purpose.FINAL) if has_steps else (Purpose.FINAL,):
+        if meter.corrects(0.0, purpose) and not (last := meter.calls(0.0, purpose)[-1]).plan.corrected:
+            least = assembly.backend.least_shots(meter.plan(0.0, Purpose.CORRECTED))
+            raise InputError(
+                f"{last.shots.sum():,} shots are too few for gate_mitigation, which needs at least "
+                f"{least:,} for the reading alone. Spend more shots, use fewer tiles, or turn it off."
+            )
 
 
 def step_allowance(time: float, stepper: Stepper, *, is_exact: bool) -> int:
@@ -105,8 +144,9 @@ def for_evolution(
     max_steps: int | None = None,
     seed: int | None = None,
     start: Result | None = None,
+    gate_mitigation: bool | str | None = None,
 ) -> Assembly:
-    _kind("problem", problem, Problem, "a vq.Problem")
+    of_kind("problem", problem, Problem, "a vq.Problem")
     if start is not None:
         problem = started_from(problem, start)
     backend = with_tiles(described(backend), 1)
@@ -114,7 +154,7 @@ def for_evolution(
         raise InputError(f"time must not be negative, and is {time!r}.")
     problem, chosen = able_to_move(problem) if time and mode == "imaginary" else (problem, "")
     system = system_of(problem)
-    stepper = _kind(
+    stepper = of_kind(
         "stepper", Euler() if stepper is None else stepper, Stepper, "vq.Euler, vq.RK4 or vq.SciPy"
     )
     if isinstance(stepper, SciPy) and backend != "exact":
@@ -136,18 +176,29 @@ def for_evolution(
         else PerStep()
         if shots is None
         else PerStep(cast(int, shots)),
-        regularizer=_kind("regularizer", regularizer, Regularizer, "vq.Tikhonov or vq.Truncation"),
+        regularizer=of_kind("regularizer", regularizer, Regularizer, "vq.Tikhonov or vq.Truncation"),
         stepper=stepper,
-        seed=_seed(seed),
+        seed=checked_seed(seed),
         max_steps=checks.count("max_steps", max_steps),
         distance=bool(distance),
-        observables=_observables(observables, problem.num_qubits),
+        observables=checked_observables(observables, problem.num_qubits),
         chosen=chosen,
+        gate_mitigation=corrected_rows(gate_mitigation, backend, "path"),
     )
-    return Assembly(problem, settings, backend, make_backend(backend, system))
+    assembly = Assembly(problem, settings, backend, make_backend(backend, system))
+    if gate_mitigation:
+        check_correctable(assembly)
+    return assembly
 
 
-def _shots_in(seconds: float, backend: Backend, system: System, plan: Plan, max_jobs: int | None) -> int:
+def _shots_in(
+    seconds: float,
+    backend: Backend,
+    system: System,
+    plan: Plan,
+    correction: Plan | None,
+    max_jobs: int | None,
+) -> int:
     from ..execution.device.backend import DeviceBackend
 
     if not isinstance(backend, DeviceBackend):
@@ -157,7 +208,12 @@ def _shots_in(seconds: float, backend: Backend, system: System, plan: Plan, max_
 
     def fits(total: int) -> bool:
         steps = max(wanted_steps(system, total, backend.least_shots(plan)), LEAST_WARM_STEPS)
-        return backend.most_seconds(plan, total, min(steps + 2, max_jobs or DEVICE_JOBS + 2)) <= seconds
+        jobs = min(steps + 2, max_jobs or DEVICE_JOBS + 2)
+        if correction is None:
+            return backend.most_seconds(plan, total, jobs) <= seconds
+        reserve = reserve_of(total, correction, backend)  # whose folded circuits are longer
+        last = max(backend.most_seconds(either, reserve, 0) for either in (plan, correction))
+        return backend.most_seconds(plan, total - reserve, jobs) + last <= seconds
 
     low, high = 0, 2**50
     while high - low > 1:
@@ -175,7 +231,7 @@ def _posed(problem: Any, start: Result | None) -> tuple[Problem, str]:
             chosen = (
                 f"An ansatz of {len(problem.parameters)} rotations on the bonds of H, from its mean field."
             )
-    _kind("problem", problem, Problem, "a vq.Problem or a SparsePauliOp")
+    of_kind("problem", problem, Problem, "a vq.Problem or a SparsePauliOp")
     if start is not None:
         return started_from(problem, start), chosen
     problem, moved = able_to_move(problem)
@@ -192,6 +248,7 @@ def for_ground_state(
     seed: int | None = None,
     max_jobs: int | None = None,
     start: Result | None = None,
+    gate_mitigation: bool | str | None = None,
 ) -> Assembly:
     backend = with_tiles(described(backend), "all")
     posed, chosen = _posed(problem, start)
@@ -210,11 +267,12 @@ def for_ground_state(
         allocator=PerStep(),
         regularizer=Tikhonov(SEARCH_EPSILON),
         stepper=QuasiNewton(stiffness(hamiltonian, hamiltonian.sizes)),
-        seed=_seed(seed),
+        seed=checked_seed(seed),
         max_steps=MOST_SEARCH_STEPS,
-        observables=_observables(observables, posed.num_qubits),
+        observables=checked_observables(observables, posed.num_qubits),
         chosen=chosen,
         max_jobs=max_jobs,
+        gate_mitigation=corrected_rows(gate_mitigation, backend, "last"),
     )
     if backend == "exact":
         settings = replace(without_shots, check_variance=max_jobs is None)
@@ -224,7 +282,7 @@ def for_ground_state(
         raise InputError("Give the budget either as total_shots or as qpu_seconds. Only 'exact' needs none.")
     if len(system.program.expressions) > SLOW_TO_PLAN:
         made.check_width(system.num_qubits)
-    plan = step_plan(system, without_shots)
+    plan, correction = step_plan(system, without_shots), correction_of(system, without_shots, made)
     if qpu_seconds is None:
         total = checks.count("total_shots", total_shots)
     else:
@@ -233,7 +291,12 @@ def for_ground_state(
             raise InputError(
                 f"qpu_seconds = {seconds:g} is above max_qpu_seconds = {backend.max_qpu_seconds}."
             )
-        total = _shots_in(seconds, made, system, plan, max_jobs)
+        total = _shots_in(seconds, made, system, plan, correction, max_jobs)
+    if gate_mitigation and correction is not None and total < (least := least_to_correct(correction, made)):
+        raise InputError(
+            f"A budget of {total:,} shots is too small for gate_mitigation, which needs at least {least:,}. "
+            "Spend more shots, use fewer tiles, or turn it off."
+        )
     earlier = None if start is None else Earlier(min(shots_for(posed, start), EXACT_WORTH * total))
     explores = start is None and isinstance(problem, Problem)
     settings = on_budget(without_shots, system, made, plan, total, max_jobs, earlier, explores=explores)

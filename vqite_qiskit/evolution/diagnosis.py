@@ -6,7 +6,9 @@ import numpy as np
 
 from ..doubts import Doubt, Kind
 from ..measurement.measured import Measured
+from ..mitigation.extrapolation import WEAK
 from ..problem.hamiltonian import EIGENSTATE_VARIANCE
+from ..solver.averaged_metric import stiffness
 from ..storage.step import Step
 
 ROUNDING = 1e-10  # of the norm of H; an exact force below it is zero
@@ -33,11 +35,25 @@ def stationary_start(measured: Measured) -> list[Doubt]:
     return [Doubt(Kind.STATIONARY_START, text)]
 
 
-def no_eigenstate(measured: Measured | None) -> list[Doubt]:
+def _variance_from_gates(reading: Measured) -> float:
+    """Errors that raise the energy by δE, each by at most 2ω, add up to 2ω δE to its variance."""
+    if not len(reading.raw):
+        return 0.0
+    hamiltonian = reading.point.hamiltonian
+    return (
+        2
+        * stiffness(hamiltonian, np.abs(hamiltonian.coefficients))
+        * max(reading.raw[0, 0] - reading.energy, 0)
+    )
+
+
+def no_eigenstate(measured: Measured | None, reading: Measured) -> list[Doubt]:
+    """From a measurement of ⟨H²⟩, and the `reading` of the same state."""
     if measured is None:
         return []
     variance, error = measured.variance
-    if variance - 3 * error <= EIGENSTATE_VARIANCE * measured.point.hamiltonian.scale**2:
+    allowed = EIGENSTATE_VARIANCE * measured.point.hamiltonian.scale**2 + _variance_from_gates(reading)
+    if variance - 3 * error <= allowed:
         return []
     size = f"{variance:.3g} ± {error:.2g}" if error else f"{variance:.3g}"
     text = (
@@ -45,6 +61,31 @@ def no_eigenstate(measured: Measured | None) -> list[Doubt]:
         "If the run has converged, the ansatz falls short of the ground state."
     )
     return [Doubt(Kind.NO_EIGENSTATE, text)]
+
+
+def weak_signal(reading: Measured, names: Sequence[str]) -> list[Doubt]:
+    """`names` are those of its observables."""
+    correction, plan = reading.moments.correction, reading.plan
+    if correction is None or not correction.is_weak.any():
+        return []
+    weak = ["the energy"] * bool(correction.is_weak[plan.energy])
+    weak += [
+        f"⟨{name}⟩" for name, is_weak in zip(names, correction.is_weak[plan.observed], strict=True) if is_weak
+    ]
+    text = (
+        f"The signal is too weak to correct for gate errors: noise leaves less than {WEAK:.0%} of "
+        f"{', '.join(weak)}. The error bar is widened to match. Use a shallower circuit or a better device."
+    )
+    return [Doubt(Kind.WEAK_SIGNAL, text)]
+
+
+def uncorrected(least: int) -> list[Doubt]:
+    text = (
+        f"Gate errors are not corrected, since that needs {least:,} shots for the reading alone. They shift "
+        "the energy and the observables, and the error bars do not cover that. Use vq.measure with more "
+        "shots."
+    )
+    return [Doubt(Kind.UNCORRECTED, text)]
 
 
 def few_jobs(limit: int | None) -> list[Doubt]:

@@ -1,18 +1,12 @@
 """The public ways into the loop."""
 
-import os
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from pathlib import Path
+from collections.abc import Mapping
 
 from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
-from .. import checks
 from ..allocation.per_step import PerStep
-from ..errors import InputError, warn
-from ..execution.choose import BackendLike, backend_from_json, backend_to_json, make_backend, with_tiles
-from ..execution.options import IBM
+from ..execution.choose import BackendLike
 from ..measurement.circuits import named_circuits
 from ..measurement.equations import Equations
 from ..measurement.measured import Measured
@@ -20,49 +14,12 @@ from ..problem.problem import Problem, system_of
 from ..report.result import Result
 from ..solver.regularizers import Regularizer
 from ..solver.steppers import Stepper
-from ..storage.files import PathLike, fresh_folder, make_folder, sole_writer
-from ..storage.folder import RunFolder, library_versions
+from ..storage.files import PathLike
 from .assembly import Assembly, for_evolution, for_ground_state
-from .extension import asks_for_more, extended
-from .loop import Callback, Run, history_of, is_finished
+from .launching import folder_for_jobs, launch
+from .loop import Callback
 from .meter import Meter, Purpose
-from .settings import Settings
-
-
-def _folder_for_jobs(assembly: Assembly) -> Path | None:
-    """Paid jobs are always recorded."""
-    if not isinstance(assembly.described, IBM):
-        return None
-    path = fresh_folder(Path("runs", "ibm"))
-    warn(f"Jobs on hardware need a folder to be recovered from, so this one is kept in {path}.")
-    return path
-
-
-def launch(assembly: Assembly, out: PathLike | None, callback: Callback | None, progress: bool) -> Result:
-    problem, settings, backend = assembly.problem, assembly.settings, assembly.backend
-    if callback is not None and not callable(callback):
-        raise InputError(f"callback must be a function, not {type(callback).__name__}.")
-    if (out := _folder_for_jobs(assembly) if out is None else out) is None:
-        return Run(problem, settings, backend, None).go(callback, progress)
-    folder = RunFolder(out)
-    folder.refuse_used()
-    records = settings.to_json(), backend_to_json(assembly.described, backend)
-    make_folder(folder.path)
-    with sole_writer(folder.path):
-        folder.begin(problem, *records)
-        try:
-            return Run(problem, settings, backend, folder).go(callback, progress)
-        except InputError:
-            folder.discard_if_empty()  # so that the corrected run can have the folder
-            raise
-
-
-def earlier_result(start: Result | PathLike | None) -> Result | None:
-    if start is None or isinstance(start, Result):
-        return start
-    if not isinstance(start, str | os.PathLike):
-        raise InputError(f"start must be a Result or a run folder, not {type(start).__name__}.")
-    return load(start)
+from .stored import earlier_result
 
 
 def evolve(
@@ -84,6 +41,7 @@ def evolve(
     callback: Callback | None = None,
     progress: bool = False,
     start: Result | PathLike | None = None,
+    gate_mitigation: bool | str | None = None,
 ) -> Result:
     """Follow a state through imaginary or real time, by integrating McLachlan's equations M θ̇ = V.
 
@@ -108,6 +66,9 @@ def evolve(
         callback: Gets each `Step`, the start included. Returning True stops the run there.
         progress: Whether to show a progress bar.
         start: An earlier result or run folder, whose last state is the first one here, at time 0.
+        gate_mitigation: Whether to correct the energy and the observables for gate errors: True at every
+            time, for a quarter of each step's shots, or "last" at the end alone. By default "last" on a
+            device.
     """
     assembly = for_evolution(
         problem,
@@ -124,6 +85,7 @@ def evolve(
         max_steps=max_steps,
         seed=seed,
         start=earlier_result(start),
+        gate_mitigation=gate_mitigation,
     )
     return launch(assembly, out, callback, progress)
 
@@ -141,6 +103,7 @@ def ground_state(
     progress: bool = False,
     max_jobs: int | None = None,
     start: Result | PathLike | None = None,
+    gate_mitigation: bool | None = None,
 ) -> Result:
     """The lowest state of the ansatz that a budget can find, with its energy from fresh shots.
 
@@ -159,6 +122,8 @@ def ground_state(
         max_jobs: The most round trips to the backend, the final measurement included. Fewer mean fewer and
             larger steps. By default 25 for a fixed ansatz on a device, and else no limit.
         start: An earlier result or run folder, whose last state is refined.
+        gate_mitigation: Whether to correct the final energy and observables for gate errors, by default on a
+            device. The final state then gets a tenth of the budget.
     """
     assembly = for_ground_state(
         problem,
@@ -169,6 +134,7 @@ def ground_state(
         seed=seed,
         max_jobs=max_jobs,
         start=earlier_result(start),
+        gate_mitigation=gate_mitigation,
     )
     return launch(assembly, out, callback, progress)
 
@@ -177,7 +143,7 @@ def measure_start(assembly: Assembly, time: float = 0.0) -> Measured:
     """One measurement of M and V at the initial parameters."""
     problem, backend = assembly.problem, assembly.backend
     meter = Meter(system_of(problem), assembly.settings, backend)
-    backend.open(_folder_for_jobs(assembly))
+    backend.open(folder_for_jobs(assembly))
     try:
         return meter.measure(time, problem.initial_parameters, Purpose.STEP)
     finally:
@@ -221,100 +187,3 @@ def circuits(problem: Problem, *, mode: str = "imaginary", plan: str = "paper") 
     """
     made = for_evolution(problem, 0.0, mode=mode, backend="exact", plan=plan)
     return named_circuits(Meter(system_of(problem), made.settings, made.backend).plan(0.0, Purpose.STEP))
-
-
-def load(path: PathLike) -> Result:
-    """A stored run, finished or not. See `Result.status`.
-
-    Args:
-        path: The folder that the run had as `out`.
-    """
-    folder = RunFolder(path)
-    header, steps = folder.header(), folder.steps()
-    problem, settings = folder.problem(), Settings.from_json(header["settings"])
-    noted = {"status": "finished", "reason": ""} if is_finished(steps, settings) else folder.status()
-    if noted["status"] == "finished" and not is_finished(steps, settings):
-        noted = {"status": "unfinished", "reason": "Its last steps are missing."}
-    known = header["problem"]["time_dependence"] != "function"
-    return Result(
-        problem,
-        settings.outline,
-        history_of(steps, settings),
-        noted["status"],
-        noted["reason"],
-        folder.path,
-        knows_hamiltonian=known,
-    )
-
-
-def resume(
-    path: PathLike,
-    *,
-    backend: BackendLike | None = None,
-    hamiltonian: Callable[[float], SparsePauliOp] | None = None,
-    max_qpu_seconds: float | None = None,
-    max_steps: int | None = None,
-    callback: Callback | None = None,
-    progress: bool = False,
-    total_shots: int | float | None = None,
-    time: float | None = None,
-    max_jobs: int | None = None,
-) -> Result:
-    """Go on with a stored run, or carry a finished one further.
-
-    A simulated run that was broken off ends exactly as it would have unbroken.
-
-    Args:
-        path: The folder that the run had as `out`.
-        backend: Needed where the run had a sampler, device or service object of yours.
-        hamiltonian: Needed where the run's Hamiltonian was a function.
-        max_qpu_seconds: A new cap for the whole run, what it has used included.
-        max_steps: A new step limit.
-        callback: Gets each new `Step`. Returning True stops the run there.
-        progress: Whether to show a progress bar.
-        total_shots: A larger budget for a search for the ground state, what it has used included.
-        time: A later end time for an evolution.
-        max_jobs: With `total_shots`, the limit on all its jobs. By default it may take as many again.
-    """
-    folder, stored = RunFolder(path), load(path)
-    wants_more = asks_for_more(Settings.from_json(folder.header()["settings"]), total_shots, time)
-    if max_jobs is not None and total_shots is None:
-        raise InputError("max_jobs goes with a larger total_shots, since a run's steps are planned by it.")
-    if stored.status == "finished" and not wants_more:
-        return stored
-    with sole_writer(folder.path):
-        header = folder.header()
-        if header["problem"]["time_dependence"] == "function" and hamiltonian is None:
-            raise InputError(
-                "This run's Hamiltonian is a function, which a folder cannot store. "
-                "Pass it again, as in vq.resume(folder, hamiltonian=...)."
-            )
-        problem, settings = folder.problem(hamiltonian), Settings.from_json(header["settings"])
-        chosen = with_tiles(
-            backend_from_json(header["backend"], backend), "all" if settings.ending.end_time is None else 1
-        )
-        if max_steps is not None:
-            settings = replace(settings, max_steps=checks.count("max_steps", max_steps))
-        if max_qpu_seconds is not None:
-            if not isinstance(chosen, IBM):
-                raise InputError("max_qpu_seconds is for runs on IBM hardware, and this is not one.")
-            chosen = replace(chosen, max_qpu_seconds=max_qpu_seconds)
-        if changed := [
-            name for name, now in library_versions().items() if header["versions"].get(name) != now
-        ]:
-            warn(
-                f"The run began with other versions of {', '.join(changed)}, so its random draws may differ."
-            )
-        made = make_backend(chosen, system_of(problem), header["backend"].get("chosen"))
-
-        def run(settings: Settings) -> Result:
-            records = {"settings": settings.to_json(), "backend": backend_to_json(chosen, made)}
-            folder.write_header(header | records)
-            return Run(problem, settings, made, folder).go(callback, progress)
-
-        if stored.status != "finished":  # it may have a job out, which belongs to its present settings
-            stored = run(settings)
-        if stored.status != "finished" or not wants_more:
-            return stored
-        limit = None if max_jobs is None else checks.count("max_jobs", max_jobs)
-        return run(extended(settings, system_of(problem), made, folder.steps(), total_shots, time, limit))

@@ -1,27 +1,32 @@
 """What a run would cost on a device. Nothing is submitted."""
 
+import os
 from dataclasses import asdict, dataclass, replace
 from math import ceil
 from typing import Any
 
 import numpy as np
+from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from .. import checks
 from ..allocation.base import Aside
 from ..errors import InputError
 from ..execution.choose import BackendLike, described
-from ..execution.device.backend import MOST_SAMPLED, DeviceBackend
+from ..execution.device.backend import DeviceBackend
+from ..execution.device.pieces import MOST_SAMPLED
 from ..execution.device.schedule import JOB_SECONDS, rows_per_job
 from ..execution.options import IBM, Device
 from ..measurement.plan import Plan
 from ..problem.problem import Problem, system_of
 from ..report import tables
+from ..report.result import Result
 from ..solver.steppers import SLIVER, FixedStepper
 from .assembly import Assembly, for_evolution, for_ground_state
-from .drivers import earlier_result
 from .endings import AtTime, OnBudget
 from .meter import Meter, Purpose, Spent
+from .reading import StateLike, for_measuring, for_sampling
+from .stored import earlier_result
 
 STAND_IN = "fake_boston"
 AS_FAKE = f"The backend is a simulator, so this is what {STAND_IN} would take."
@@ -51,6 +56,7 @@ class Estimate:
     qpu_seconds_range: tuple[float, float]
     cost_range: tuple[float, float]
     notes: list[str]
+    corrected_shots: int = 0  # of `total_shots`, those that read values corrected for gate errors
 
     def summary(self) -> dict[str, Any]:
         return asdict(self)
@@ -75,6 +81,10 @@ def estimate_rows(found: Estimate) -> tables.Rows:
         ("Steps", span(found.steps_range, "{:,}")),
         ("Jobs", f"{least}{found.jobs:,}"),
         ("Shots", f"{least}{found.total_shots:,}"),
+        *(
+            [("Of those, to correct gate errors", f"{least}{found.corrected_shots:,}")]
+            * bool(found.corrected_shots)
+        ),
         ("QPU shots", f"{least}{found.qpu_shots:,}"),
         ("QPU seconds", span(found.qpu_seconds_range, "{:,.0f}")),
         ("If each circuit also costs 36 ms", f"{least}{found.qpu_seconds_with_loading:,.0f} s"),
@@ -106,7 +116,7 @@ def _usage(backend: DeviceBackend, plan: Plan, shots: np.ndarray | None) -> _Usa
     schedule = backend.schedule(plan, shots, np.random.default_rng(0))
     pieces = backend.pieces(plan)
     rows = len(schedule.rows)
-    if len(shots) <= MOST_SAMPLED:
+    if len(shots) <= MOST_SAMPLED or plan.corrected:
         parts = backend.jobs(pieces, schedule)
         jobs = len(parts)
         seconds = sum(time for _, time in parts)
@@ -128,15 +138,21 @@ class _DryRun:
         self.backend = backend
         self.meter = Meter(system_of(assembly.problem), assembly.settings, backend)
         self.used = _Usage()
+        self.corrected_shots = 0
 
     def measure(self, purpose: Purpose, times: int = 1) -> _Usage:
-        plan = self.meter.plan(0.0, purpose)
-        shots: np.ndarray | None
-        if purpose is Purpose.FINAL:
-            shots = self.meter.final_shots(0.0)
+        meter, usage = self.meter, _Usage()
+        if purpose in (Purpose.STEP, Purpose.FINAL):
+            for call in meter.calls(0.0, purpose):
+                usage = usage.plus(own := _usage(self.backend, *call))
+                self.corrected_shots += times * own.shots * call.plan.corrected
         else:
-            shots = self.meter.shots(plan, Aside.VARIANCE if purpose is Purpose.VARIANCE else purpose)
-        usage = _usage(self.backend, plan, shots)
+            plan = meter.plan(0.0, purpose)
+            usage = _usage(
+                self.backend,
+                plan,
+                meter.shots(plan, Aside.VARIANCE if purpose is Purpose.VARIANCE else purpose),
+            )
         self.used = self.used.plus(usage, times)
         self.meter.state = replace(self.meter.state, spent=Spent(self.used.shots, jobs=self.used.jobs))
         return usage
@@ -154,6 +170,8 @@ class _DryRun:
         stepper, limit = self.settings.stepper, self.settings.max_steps
         assert isinstance(stepper, FixedStepper)
         fewest = min(ceil(ending.time / stepper.max_dt - SLIVER), limit)
+        if not fewest:
+            return 0, 0, 0.0
         step = self.measure(Purpose.STEP, fewest)
         if later := stepper.stages - 1:
             step = step.plus(self.measure(Purpose.STAGE, fewest * later), later)
@@ -191,7 +209,9 @@ def estimate_of(assembly: Assembly, price_per_minute: float = PRICE, notes: tupl
 
     used = dry.used
     most_seconds = used.seconds + (most - fewest) * step_seconds
-    plan = dry.meter.plan(0.0, Purpose.STEP)
+    plan = dry.meter.plan(0.0, Purpose.FINAL if assembly.settings.reads else Purpose.STEP)
+    if dry.meter.corrects(0.0, Purpose.FINAL) and not dry.corrected_shots:
+        notes += ("These shots are too few to correct gate errors.",)
     gates = [piece.two_qubit_gates for piece in backend.pieces(plan).sample()] or [0]
     return Estimate(
         device=backend.chip.name,
@@ -212,11 +232,12 @@ def estimate_of(assembly: Assembly, price_per_minute: float = PRICE, notes: tupl
         qpu_seconds_range=(used.seconds, most_seconds),
         cost_range=(used.seconds * price / 60, most_seconds * price / 60),
         notes=[*notes, *_remarks(assembly, plan, steps_vary=most > fewest)],
+        corrected_shots=dry.corrected_shots,
     )
 
 
 def estimate(
-    problem: Problem | SparsePauliOp,
+    problem: Problem | SparsePauliOp | StateLike,
     time: float | None = None,
     *,
     backend: BackendLike = STAND_IN,
@@ -226,15 +247,23 @@ def estimate(
     """The circuits, shots, jobs, QPU time and money of a run.
 
     Args:
-        problem: H, the ansatz and the first parameters.
+        problem: H, the ansatz and the first parameters. A state, as `measure` takes it, prices that call,
+            or `sample` if it is a circuit and there are no `observables`.
         time: How long `evolve` would run. Leave it out to price `ground_state`.
         backend: The device to price. Anything that is no device is priced as "fake_boston".
         price_per_minute: What a minute of QPU time costs. The default is IBM's pay-as-you-go, in US dollars.
-        options: The other arguments of `evolve`, or of `ground_state` with `total_shots` or `qpu_seconds`.
+        options: The other arguments of `evolve`, of `ground_state` with `total_shots` or `qpu_seconds`, or of
+            `measure`.
     """
     notes: tuple[str, ...] = ()
     if not isinstance(described(backend), Device):
         backend, notes = STAND_IN, (AS_FAKE,)
+    if isinstance(problem, Result | QuantumCircuit | str | os.PathLike):
+        if time is not None:
+            raise InputError("A state is only read, so it takes no time. Pass observables= and shots=.")
+        is_sampled = isinstance(problem, QuantumCircuit) and "observables" not in options
+        made = (for_sampling if is_sampled else for_measuring)(problem, backend=backend, **options)
+        return estimate_of(made, price_per_minute, notes)
     if (time is None) == (options.get("total_shots") is None and options.get("qpu_seconds") is None):
         raise InputError(
             "Give either a time, as for evolve, or total_shots or qpu_seconds, as for ground_state."

@@ -18,6 +18,8 @@ from .settings import Settings
 
 def asks_for_more(settings: Settings, total_shots: float | None, time: float | None) -> bool:
     """Asking for what the run already has is a plain resume, so that one call can be repeated."""
+    if settings.reads and (total_shots is not None or time is not None):
+        raise InputError("A reading of a state cannot be carried on. Take a new one with more shots.")
     budget, end = settings.allocator, settings.ending.end_time
     if total_shots is not None and not isinstance(budget, Budget):
         hint = "It has converged without shots." if end is None else "Give it a later time."

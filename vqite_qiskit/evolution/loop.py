@@ -11,7 +11,7 @@ from ..allocation.base import Aside
 from ..doubts import Doubt
 from ..errors import CapReached, InputError, RunError, warn
 from ..execution.base import Backend
-from ..measurement.measured import Measured
+from ..measurement.tally import Counts
 from ..problem.problem import Problem, system_of
 from ..report.progress import progress_bar
 from ..report.result import Result, closing_doubts
@@ -21,7 +21,7 @@ from ..storage.step import Step
 from . import diagnosis
 from .endings import Converged, Standing
 from .growth import Growth, grow
-from .meter import Meter, MeterState, Purpose
+from .meter import Meter, MeterState, Purpose, Row
 from .settings import Settings
 from .stuck import Watch
 
@@ -72,6 +72,7 @@ class Run:
         self.backend = backend
         self.folder = folder
         self.steps = folder.steps() if folder else []
+        self.counts: Counts | None = None  # of the latest row's reading
         self.meter = Meter(self.system, settings, backend)
         state = RunState(self.meter.state, Growth(), settings.stepper.initial_state())
         if folder and self.steps:
@@ -82,7 +83,8 @@ class Run:
         self.stepper_state = state.stepper
         self.watch = Watch(problem, settings.mode, is_refining=settings.earlier_shots > 0)
 
-    def go(self, callback: Callback | None, progress: bool) -> Result:
+    def execute(self, callback: Callback | None, progress: bool) -> tuple[str, str]:
+        """The status that the run ends with, and the reason if it needs one."""
         try:
             self._note("unfinished")
             self.backend.open(self.folder.path if self.folder else None)
@@ -94,6 +96,10 @@ class Run:
         self._note(status, reason)
         if reason:
             warn(reason)
+        return status, reason
+
+    def go(self, callback: Callback | None, progress: bool) -> Result:
+        status, reason = self.execute(callback, progress)
         path = self.folder.path if self.folder else None
         result = Result(
             self.problem, self.settings.outline, history_of(self.steps, self.settings), status, reason, path
@@ -117,7 +123,6 @@ class Run:
             error.add_note(f"The run's status could not be written: {second}")
 
     def _loop(self, callback: Callback | None, progress: bool) -> tuple[str, str]:
-        """The status that the run ends with, and the reason if it needs one."""
         ending = self.settings.ending
         with progress_bar(progress, self.settings.mode) as show:
             while not is_finished(self.steps, self.settings):
@@ -163,7 +168,8 @@ class Run:
 
     def _step(self, time: float, theta: np.ndarray) -> Step:
         settings, meter = self.settings, self.meter
-        measured = meter.measure(time, theta, Purpose.STEP)
+        row = meter.row(time, theta, Purpose.STEP)
+        measured = row.measured
         here = meter.solve(measured)
         at = Start(len(self.steps), time, theta, here, settings.ending.end_time, meter.velocity_at)
         move, self.stepper_state = settings.stepper.step(at, self.stepper_state)
@@ -177,7 +183,7 @@ class Run:
         if not self.steps and can_tell and not self.system.hamiltonian.time_dependent:
             doubts = diagnosis.stationary_start(measured)
         step = replace(
-            self._row(time, theta, measured, doubts),
+            self._row(time, theta, row, doubts),
             metric=measured.metric,
             force=measured.force,
             velocity=here.velocity,
@@ -186,11 +192,11 @@ class Run:
             next_time=move.time,
             next_parameters=move.theta,
         )
-        return self._record(step, measured)
+        return self._record(step, row)
 
     def _last(self, time: float, theta: np.ndarray, *, is_stuck: bool = False) -> Step:
         settings, meter = self.settings, self.meter
-        doubts = self.watch.doubts(self.steps)
+        doubts, squared = self.watch.doubts(self.steps), None
         if is_stuck:
             theta = np.pad(theta, (0, len(self.growth.grown)))
         else:
@@ -200,35 +206,36 @@ class Run:
                 doubts += diagnosis.few_jobs(settings.max_jobs)
             if settings.check_variance:
                 squared = meter.aside(meter.plan(time, Purpose.VARIANCE), time, theta, Aside.VARIANCE)
-                doubts += diagnosis.no_eigenstate(squared)
-        measured = meter.final(time, theta, is_stuck)
-        step = self._row(time, theta, measured, doubts)
+        row = meter.row(time, theta, Purpose.FINAL, is_stuck)
+        step = self._row(time, theta, row, doubts + diagnosis.no_eigenstate(squared, row.reading))
         if settings.distance:
-            step.distance = measured.distance(meter.solve(measured).velocity)
-        return self._record(step, measured)
+            step.distance = row.measured.distance(meter.solve(row.measured).velocity)
+        return self._record(step, row)
 
-    def _row(self, time: float, theta: np.ndarray, measured: Measured, doubts: list[Doubt]) -> Step:
+    def _row(self, time: float, theta: np.ndarray, row: Row, doubts: list[Doubt]) -> Step:
         spent, doubts = self.meter.state.spent, doubts + self.meter.doubts
         return Step(
             index=len(self.steps),
             time=time,
             parameters=theta.copy(),
-            energy=measured.energy,
-            energy_error=measured.energy_error,
+            energy=row.reading.energy,
+            energy_error=row.reading.energy_error,
             total_shots=spent.shots,
             qpu_shots=spent.qpu_shots,
             qpu_seconds=spent.qpu_seconds,
             jobs=spent.jobs,
-            shots=measured.shots,
-            observed=measured.observed,
+            shots=row.measured.shots,
+            observed=row.reading.observed,
+            raw=row.reading.raw,
             grown=self.growth.grown,
             doubts=np.array([doubt.text for doubt in doubts], dtype=str),
             doubt_kinds=np.array([doubt.kind.value for doubt in doubts], dtype=str),
         )
 
-    def _record(self, step: Step, measured: Measured) -> Step:
+    def _record(self, step: Step, row: Row) -> Step:
+        self.counts = row.reading.moments.counts
         if self.folder:
             state = RunState(self.meter.state, self.growth, self.stepper_state)
-            self.folder.append(step, measured.moments.counts, state)
+            self.folder.append(step, self.counts, state)
         self.steps.append(step)
         return step

@@ -3,10 +3,12 @@
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ..allocation.base import Aside, Closing, Demand, Weights
+from ..allocation.shares import share_out
 from ..doubts import Doubt
 from ..errors import InputError, RunError
 from ..execution.base import Backend, Key, Request
@@ -17,10 +19,14 @@ from ..problem.pauli import Pauli
 from ..problem.program import Program
 from ..problem.system import System
 from ..solver.regularizers import Solution
+from . import diagnosis
 from .settings import Settings
 
 KEPT_PLANS = 8  # those of a step, its stages, a screening and the end, with room to spare
 NO_SHOTS = np.zeros(0, int)
+# Of the shots of a row that also measures M and V, what its corrected reading takes.
+SHARE_ON_THE_PATH = 0.25
+LARGEST_SHARE = 0.5  # in the last row, or where the usual share is too few
 
 
 class Purpose(Enum):
@@ -29,8 +35,23 @@ class Purpose(Enum):
     STEP = auto()  # M, V, the energy and the observables
     STAGE = auto()  # M and V within a step
     FINAL = auto()  # the energy and the observables of the last row
+    CORRECTED = auto()  # the same of any row, corrected for gate errors
     VARIANCE = auto()  # ⟨H²⟩
     GROWTH = auto()  # M and V with candidates from the pool
+
+
+class Call(NamedTuple):
+    """One measurement, with the shots of each circuit."""
+
+    plan: Plan
+    shots: np.ndarray
+
+
+class Row(NamedTuple):
+    """What a row has measured. Its energy and observables are from the `reading`, if that is another."""
+
+    measured: Measured
+    reading: Measured
 
 
 @dataclass(frozen=True)
@@ -49,6 +70,15 @@ class MeterState:
     allocator: Weights
     backend: object
     regularizer: object
+
+
+def corrected_plan(
+    program: Program, terms: tuple[Pauli, ...], coefficients: tuple[float, ...], settings: Settings
+) -> Plan:
+    observables = tuple(settings.observables.values())
+    return Plan(
+        program, terms, equations=False, observables=observables, coefficients=coefficients, corrected=True
+    )
 
 
 class Meter:
@@ -85,6 +115,9 @@ class Meter:
         self, program: Program, terms: tuple[Pauli, ...], purpose: Purpose, candidates: tuple[Pauli, ...]
     ) -> Plan:
         settings, hamiltonian = self.settings, self.system.hamiltonian
+        coefficients = () if hamiltonian.time_dependent else tuple(hamiltonian.start.coefficients.tolist())
+        if purpose is Purpose.CORRECTED:
+            return corrected_plan(program, terms, coefficients, settings)
         is_row = purpose in (Purpose.STEP, Purpose.FINAL)
         has_distance = is_row and settings.distance
         is_result = purpose is Purpose.FINAL and self.step > 0 and self._reads_as_a_step
@@ -97,7 +130,7 @@ class Meter:
             variance=purpose is Purpose.VARIANCE or has_distance,
             observables=tuple(settings.observables.values()) if is_row else (),
             candidates=candidates,
-            coefficients=() if hamiltonian.time_dependent else tuple(hamiltonian.start.coefficients.tolist()),
+            coefficients=coefficients,
             energy_by_bonds=is_result and self.backend.has_perfect_gates and not has_distance,
         )
 
@@ -129,7 +162,7 @@ class Meter:
 
     @property
     def closing_jobs(self) -> int:
-        return 1 + self.settings.check_variance
+        return self.settings.last_jobs + self.settings.check_variance
 
     def has_jobs_for(self, plan: Plan, shots: np.ndarray, after: int) -> bool:
         """Whether the limit allows this measurement, and so many jobs `after` it."""
@@ -154,6 +187,44 @@ class Meter:
                 circuits += later * self.plan(time, Purpose.STAGE).num_circuits
         demand = self.demand(self.plan(time, Purpose.FINAL))
         return self.settings.allocator.for_final(demand, Closing(circuits, is_stuck))
+
+    def corrects(self, time: float, purpose: Purpose) -> bool:
+        """Whether a row's energy and observables are meant to be corrected for gate errors."""
+        wanted = self.settings.gate_mitigation in (
+            ("last", "path") if purpose is Purpose.FINAL else ("path",)
+        )
+        return wanted and self.backend.runs_circuits and self.plan(time, Purpose.CORRECTED).num_circuits > 0
+
+    def calls(self, time: float, purpose: Purpose, is_stuck: bool = False) -> list[Call]:
+        """The measurements of a row. A corrected reading comes last, if the row's shots suffice."""
+        plan = self.plan(time, purpose)
+        shots = self.final_shots(time, is_stuck) if purpose is Purpose.FINAL else self.shots(plan, purpose)
+        assert shots is not None
+        if not self.corrects(time, purpose):
+            return [Call(plan, shots)]
+        corrected, total = self.plan(time, Purpose.CORRECTED), int(shots.sum())
+        least = self.backend.least_shots(corrected)
+        most = (
+            min(int(LARGEST_SHARE * total), total - self.backend.least_shots(plan))
+            if plan.equations
+            else total
+        )
+        if most < least:
+            return [Call(plan, shots)]
+        taken = most if purpose is Purpose.FINAL else int(np.clip(SHARE_ON_THE_PATH * total, least, most))
+        reading = Call(corrected, share_out(corrected.spreads, taken, np.ones(corrected.num_circuits, int)))
+        if not plan.equations:
+            return [reading]
+        return [Call(plan, share_out(shots.astype(float), total - taken, np.ones_like(shots))), reading]
+
+    def row(self, time: float, theta: np.ndarray, purpose: Purpose, is_stuck: bool = False) -> Row:
+        found = [
+            self._execute(plan, time, theta, shots) for plan, shots in self.calls(time, purpose, is_stuck)
+        ]
+        if self.corrects(time, purpose) and not found[-1].plan.corrected:
+            self.doubts += diagnosis.uncorrected(self.backend.least_shots(self.plan(time, Purpose.CORRECTED)))
+        self.doubts += diagnosis.weak_signal(found[-1], list(self.settings.observables))
+        return Row(found[0], found[-1])
 
     def _execute(self, plan: Plan, time: float, theta: np.ndarray, shots: np.ndarray) -> Measured:
         angles, jacobian = self.program.chain_rule(theta)
@@ -186,13 +257,11 @@ class Meter:
         assert shots is not None
         return self._execute(plan, time, theta, shots)
 
-    def final(self, time: float, theta: np.ndarray, is_stuck: bool) -> Measured:
-        return self._execute(self.plan(time, Purpose.FINAL), time, theta, self.final_shots(time, is_stuck))
-
     def aside(self, plan: Plan, time: float, theta: np.ndarray, aside: Aside) -> Measured | None:
         """A measurement beside the step's own, if the allocator can spare its shots."""
         shots = self.shots(plan, aside)
-        after = 1 if aside is Aside.VARIANCE else 1 + self.closing_jobs  # the last row, or a step before it
+        # After the variance comes the last row, and after any other aside a step too.
+        after = self.settings.last_jobs if aside is Aside.VARIANCE else 1 + self.closing_jobs
         if shots is None or not self.has_jobs_for(plan, shots, after):
             return None
         return self._execute(plan, time, theta, shots)

@@ -1,11 +1,13 @@
 """How a search for the ground state spends a budget: its steps, its jobs, and the parts that follow."""
 
 from dataclasses import dataclass, replace
+from math import ceil
 
 import numpy as np
 
 from ..allocation.base import Demand, Weights
-from ..allocation.budget import Budget
+from ..allocation.budget import VARIANCE_FRACTION, Budget
+from ..allocation.shares import share_out
 from ..errors import InputError
 from ..execution.base import Backend
 from ..measurement.plan import Plan
@@ -14,13 +16,15 @@ from ..solver.averaged_metric import AveragedMetric, stiffness
 from ..solver.descent import Descent
 from . import tuning
 from .endings import OnBudget
-from .meter import Spent
+from .meter import Spent, corrected_plan
 from .settings import Settings
 
 LEAST_STEPS = 5
 LEAST_WARM_STEPS = 20  # so that a start that was not converged can still move
 FEWEST_SHOTS = 4  # a circuit in an average step
 RESERVE = 20  # the final state gets 1/20 of the budget
+CORRECTED_RESERVE = 10  # or 1/10, where it is corrected for gate errors,
+LARGEST_RESERVE = 3  # or up to 1/3, where that needs more
 MOST_SQUARED_TERMS = 300  # H² has the square of that many terms
 DEVICE_JOBS = 25  # by default, since each waits in a queue
 # Where a device splits steps into so many jobs that fewer steps are left, no limit is set.
@@ -65,19 +69,47 @@ def wanted_steps(system: System, total: float, least: int) -> int:
     return int(min(wanted, total // (FEWEST_SHOTS * least)))
 
 
+def correction_of(system: System, settings: Settings, backend: Backend) -> Plan | None:
+    """The plan of the last row, if that is to be corrected for gate errors."""
+    if not (settings.gate_mitigation and backend.runs_circuits):
+        return None
+    hamiltonian = system.hamiltonian.start
+    return corrected_plan(
+        system.program, hamiltonian.paulis, tuple(hamiltonian.coefficients.tolist()), settings
+    )
+
+
+def least_to_correct(correction: Plan, backend: Backend) -> int:
+    """The smallest budget whose reserve holds the corrected reading, beside the variance."""
+    return LARGEST_RESERVE * ceil(backend.least_shots(correction) / (1 - 1 / VARIANCE_FRACTION) + 1)
+
+
+def reserve_of(fresh: int, correction: Plan | None, backend: Backend) -> int:
+    if correction is None or fresh < (least := least_to_correct(correction, backend)):
+        return fresh // RESERVE
+    return max(fresh // CORRECTED_RESERVE, least // LARGEST_RESERVE)
+
+
+def _last_jobs(reserve: int, backend: Backend, plan: Plan, correction: Plan | None) -> int:
+    if correction is None or reserve < backend.least_shots(correction):
+        return backend.jobs_for(plan, np.full(plan.num_circuits, reserve // plan.num_circuits))
+    shots = share_out(correction.spreads, reserve, np.ones(correction.num_circuits, int))
+    return backend.jobs_for(correction, shots)
+
+
 def _jobs(budget: Budget, backend: Backend, plan: Plan, spent: int) -> int:
-    """Of all steps and the last row. A device splits a measurement that is too large for one job."""
+    """Of all steps. A device splits a measurement that is too large for one job."""
     jobs, least = 0, backend.least_shots(plan)
     for step in range(budget.first, budget.steps):
         shots = budget.for_step(Demand(plan, least, step, spent), Weights())
         jobs += backend.jobs_for(plan, shots)
         spent += int(shots.sum())
-    return jobs + backend.jobs_for(plan, np.full(plan.num_circuits, budget.reserve // plan.num_circuits))
+    return jobs
 
 
 def _within(budget: Budget, jobs: int, backend: Backend, plan: Plan, spent: int) -> Budget | None:
     """With as many of its steps as fit in these jobs. None if not even one does."""
-    for steps in range(min(budget.steps - budget.first, jobs - 1), 0, -1):
+    for steps in range(min(budget.steps - budget.first, jobs), 0, -1):
         if _jobs(shorter := replace(budget, steps=budget.first + steps), backend, plan, spent) <= jobs:
             return shorter
     return None
@@ -116,7 +148,8 @@ def on_budget(
         )
     if fresh > (most := RESERVE * backend.most_shots):
         raise InputError(f"A budget of {fresh} shots is past this backend's limit of {most:.3g} shots.")
-    budget = Budget(total, 0, max(fresh // RESERVE, 2 * least), first=before.rows)
+    correction = correction_of(system, settings, backend)
+    budget = Budget(total, 0, max(reserve_of(fresh, correction, backend), 2 * least), first=before.rows)
     if system.pool:
         budget = tuning.growing_budget(budget)
     begun = _begun(earlier, fresh, budget.growth)
@@ -127,6 +160,7 @@ def on_budget(
 
     hamiltonian = system.hamiltonian.start
     check_variance = len(hamiltonian.paulis) <= MOST_SQUARED_TERMS
+    last_jobs = 1
     is_default = max_jobs is None and backend.has_queue and not system.pool
     if is_default:
         max_jobs = before.spent.jobs + DEVICE_JOBS
@@ -134,7 +168,9 @@ def on_budget(
         left = max_jobs - before.spent.jobs
         check_variance = check_variance and left >= FEWEST_JOBS_FOR_VARIANCE
         for_steps = (left - check_variance) // (JOBS_A_GROWING_STEP if system.pool else 1)
-        shorter = _within(budget, max(for_steps, min(left, 2)), backend, plan, before.spent.shots)
+        last_jobs = _last_jobs(budget.reserve, backend, plan, correction)
+        for_steps = max(for_steps - last_jobs, min(left - last_jobs, 1))
+        shorter = _within(budget, for_steps, backend, plan, before.spent.shots)
         if is_default and (shorter is None or shorter.steps - before.rows < min(FEWEST_DEFAULT_STEPS, steps)):
             shorter, max_jobs = replace(budget, steps=before.rows + min(steps, DEVICE_JOBS)), None
         if shorter is None:
@@ -172,6 +208,7 @@ def on_budget(
         stepper=parts.descent,
         max_steps=budget.steps + 1,
         max_jobs=max_jobs,
+        last_jobs=last_jobs,
         check_variance=check_variance,
         earlier_shots=before.shots - before.spent.shots if before.rows else before.shots,
     )

@@ -47,8 +47,13 @@ class Settings:
     observables: dict[str, PauliSum] = field(default_factory=dict)
     chosen: str = ""  # what was chosen for the user, in words
     max_jobs: int | None = None
+    last_jobs: int = 1  # of those, what the last row takes
     earlier_shots: float = 0.0  # that other runs have put into its first state
     first_row: int = 0  # of these settings; the row before it ended the run that they carry on
+    gate_mitigation: str = (
+        ""  # which rows are corrected for gate errors: none, the "last", or the whole "path"
+    )
+    reads: str = ""  # for a state that is only read: its "observables", or its "bits"
     # A run that began in format 1 keeps the rules of that release, so that it asks for the jobs that it may
     # have out: its scale is the norm of H, it never ends early, and its last row is no larger than others.
     first_rules: bool = False

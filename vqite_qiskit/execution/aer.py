@@ -1,5 +1,8 @@
 """The real circuits on Aer, which returns their probabilities."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 from qiskit.circuit import ParameterVector, QuantumCircuit
 from qiskit.circuit.library import UnitaryGate
@@ -10,8 +13,11 @@ from ..errors import RunError
 from ..measurement.circuits import Templates, build, columns, write_gates
 from ..measurement.plan import Plan
 from ..measurement.tally import Counts
+from ..mitigation.experiment import Outcomes
 from ..problem.program import Fixed, Op
-from .base import PerPlan, Request, SampledBackend
+from .base import PerPlan, Request
+from .batching import Pub
+from .circuit_backend import CircuitBackend
 from .draw import draw
 
 AT_ONCE = 2000  # bound circuits in memory
@@ -55,24 +61,31 @@ def check_statevector_fits(num_qubits: int, extra: int = 0) -> None:
     )
 
 
+def _saving_probabilities(circuit: QuantumCircuit) -> QuantumCircuit:
+    """In place of its measurements, which stand last and in the order of their bits."""
+    saving = circuit.copy()
+    measured = [instruction.qubits[0] for instruction in saving.data[-saving.num_clbits :]]
+    del saving.data[-saving.num_clbits :]
+    saving.save_probabilities(measured)
+    return saving
+
+
 class _Circuits:
     def __init__(self, plan: Plan) -> None:
         check_statevector_fits(plan.program.num_qubits, 56 * sum(1 << s.width for s in plan.table.settings))
         self.templates = Templates(plan)
-        self.circuits = []
-        for setting in self.templates.settings:
-            circuit = build(plan.program, setting, self.templates.angles, write_portable_gates)
-            measured = [instruction.qubits[0] for instruction in circuit.data[-setting.width :]]
-            del circuit.data[-setting.width :]
-            circuit.save_probabilities(measured)
-            self.circuits.append(circuit)
+        self.circuits = [
+            _saving_probabilities(build(plan.program, setting, self.templates.angles, write_portable_gates))
+            for setting in self.templates.settings
+        ]
         self.columns = [columns(circuit) for circuit in self.circuits]
 
 
-class AerBackend(SampledBackend):
+class AerBackend(CircuitBackend):
     has_perfect_gates = True
 
     def __init__(self) -> None:
+        super().__init__()
         self._simulator = AerSimulator(method="statevector", max_parallel_experiments=0)
         self._circuits = PerPlan(_Circuits)
 
@@ -85,11 +98,21 @@ class AerBackend(SampledBackend):
                 )
                 for i, template in enumerate(built.templates.of_circuit[first : first + AT_ONCE], first)
             ]
-            result = self._simulator.run(bound, shots=1).result()
-            if not result.success:
-                raise RunError(f"Aer failed: {result.status}")
-            found += [experiment.data.probabilities for experiment in result.results]
+            found += self._run(bound)
         return np.concatenate(found)
+
+    def _run(self, circuits: list[QuantumCircuit], **options: Any) -> list[np.ndarray]:
+        result = self._simulator.run(circuits, shots=1, **options).result()
+        if not result.success:
+            raise RunError(f"Aer failed: {result.status}")
+        return [experiment.data.probabilities for experiment in result.results]
+
+    def outcomes(self, pubs: list[Pub], shots: int, rng: np.random.Generator) -> Iterator[Outcomes]:
+        for circuit, rows in pubs:
+            binds = [dict(zip(circuit.parameters, rows.T.tolist(), strict=True))]
+            for chances in self._run([_saving_probabilities(circuit)], parameter_binds=binds):
+                drawn = draw(chances, np.array([circuit.num_clbits]), np.array([shots]), rng)
+                yield drawn.outcomes, drawn.counts
 
     def check_width(self, num_qubits: int) -> None:
         check_statevector_fits(num_qubits)

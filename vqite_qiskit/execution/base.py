@@ -16,6 +16,7 @@ from ..measurement.tally import Counts
 from ..parts import NoState, Part, State
 
 Prepared = TypeVar("Prepared")
+SCHEDULE_STREAM, CALIBRATION_STREAM, TWIRL_STREAM = 1, 2, 3  # of random numbers, beside that of the shots
 
 
 class Key(NamedTuple):
@@ -43,6 +44,7 @@ class Request(NamedTuple):
 class Backend(Part[State], ABC):
     sampled = True
     has_perfect_gates = False  # if so, more gates that save shots come at no price
+    runs_circuits = False  # if so, it can measure a plan that is corrected for gate errors
     has_queue = False  # if so, each job waits, and a run should have few
     most_shots = checks.MOST_SHOTS  # in one measurement
 

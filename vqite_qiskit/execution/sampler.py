@@ -11,6 +11,7 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
 from qiskit.providers import BackendV2
+from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
@@ -18,9 +19,12 @@ from ..errors import RunError
 from ..measurement.circuits import Templates, build, columns
 from ..measurement.plan import Plan
 from ..measurement.tally import Counts, Histogram
+from ..mitigation.experiment import Outcomes
 from .aer import check_statevector_fits, write_portable_gates
-from .base import PerPlan, Request, SampledBackend
+from .base import PerPlan, Request
 from .batching import Pub, as_pubs, block_size, count_outcomes, rows_of, sampler_input, share_blocks
+from .circuit_backend import CircuitBackend
+from .device.gates import cz_form
 from .options import Aer
 
 
@@ -73,10 +77,17 @@ def _run(sampler: BaseSamplerV2, pubs: list[Pub], shots: int) -> Any:
         raise RunError(f"The sampler failed: {error}") from error
 
 
-class SamplerBackend(SampledBackend):
+def _shared_layout(circuits: list[QuantumCircuit], backend: BackendV2) -> list[int]:
+    """Every circuit must see the same qubits, so all take the layout of the one with most gates."""
+    model = max(circuits, key=lambda circuit: (circuit.num_qubits, len(circuit.data)))
+    return transpile(model, backend, seed_transpiler=0).layout.initial_index_layout(filter_ancillas=True)
+
+
+class SamplerBackend(CircuitBackend):
     most_shots = 10**9  # a sampler returns every one of them
 
     def __init__(self, sampler: BaseSamplerV2, *, has_perfect_gates: bool = False) -> None:
+        super().__init__()
         self._sampler = sampler
         self.has_perfect_gates = has_perfect_gates
         self._circuits = PerPlan(self._prepare)
@@ -87,21 +98,44 @@ class SamplerBackend(SampledBackend):
         if on_aer or isinstance(self._sampler, StatevectorSampler):
             check_statevector_fits(num_qubits)
 
+    @property
+    def _limiting_backend(self) -> BackendV2 | None:
+        """None where the sampler runs any gate on any qubits."""
+        backend = backend_of(self._sampler)
+        is_plain_aer = isinstance(backend, AerSimulator) and backend.options.noise_model is None
+        return None if backend is None or (is_plain_aer and backend.coupling_map is None) else backend
+
+    def in_cz_form(self, circuits: list[QuantumCircuit]) -> list[QuantumCircuit]:
+        backend = self._limiting_backend
+        if backend is None or backend.coupling_map is None:
+            return super().in_cz_form(circuits)
+        layout, both_ways = _shared_layout(circuits, backend), CouplingMap(list(backend.coupling_map))
+        both_ways.make_symmetric()
+        return [cz_form(circuit, coupling_map=both_ways, initial_layout=layout) for circuit in circuits]
+
+    def translated(self, circuits: list[QuantumCircuit]) -> list[QuantumCircuit]:
+        if (backend := self._limiting_backend) is None:
+            return circuits
+        in_place = None if backend.coupling_map is None else "trivial"
+        return transpile(circuits, backend, optimization_level=0, layout_method=in_place, seed_transpiler=0)
+
+    def _rows(self, pubs: list[Pub], shots: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
+        for sampler, part in _seeded_calls(self._sampler, pubs, rng):
+            yield from rows_of(_run(sampler, part, shots), part)
+
+    def outcomes(self, pubs: list[Pub], shots: int, rng: np.random.Generator) -> Iterator[Outcomes]:
+        return map(count_outcomes, self._rows(pubs, shots, rng))
+
     def _prepare(self, plan: Plan) -> tuple[Templates, list[QuantumCircuit]]:
-        templates, backend = Templates(plan), backend_of(self._sampler)
-        aer = backend.options if isinstance(backend, AerSimulator) else None
+        templates, backend = Templates(plan), self._limiting_backend
         circuits = [
             build(plan.program, s, templates.angles, write_portable_gates) for s in templates.settings
         ]
-        if backend is None or (aer is not None and aer.noise_model is None and backend.coupling_map is None):
+        if backend is None:
             return templates, circuits
         if backend.coupling_map is None:
             return templates, transpile(circuits, backend, optimization_level=1, seed_transpiler=0)
-        # Every circuit must see the same qubits, so all take the layout of the one with most gates.
-        model = max(circuits, key=lambda circuit: (circuit.num_qubits, len(circuit.data)))
-        layout = transpile(model, backend, seed_transpiler=0).layout.initial_index_layout(
-            filter_ancillas=True
-        )
+        layout = _shared_layout(circuits, backend)
         return templates, [
             transpile(
                 c, backend, initial_layout=layout[: c.num_qubits], optimization_level=1, seed_transpiler=0
@@ -120,11 +154,7 @@ class SamplerBackend(SampledBackend):
         for template, owners in members.items():
             values = np.array([templates.values(index, request.point.angles) for index in owners])
             pubs += as_pubs(circuits[template], values[:, columns(circuits[template])])
-        rows = (
-            row
-            for sampler, part in _seeded_calls(self._sampler, pubs, request.random())
-            for row in rows_of(_run(sampler, part, size), part)
-        )
+        rows = self._rows(pubs, size, request.random())
         owned = zip((index for owners in members.values() for index in owners), rows, strict=True)
         pooled = defaultdict(list)
         for index, row in owned:

@@ -121,9 +121,23 @@ class Measured:
         fit = velocity @ self.metric[moving, moving] @ velocity - 2 * self.force[moving] @ velocity
         return float(2 * (fit + self.variance.value))
 
+    def _reported(self, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """A row of value and error for the energy, and then for each observable."""
+        operators = (self.point.hamiltonian, *self.plan.observables)
+        places = np.r_[self.plan.energy, self.plan.observed]
+        return np.column_stack(
+            [values[places] + [operator.constant for operator in operators], errors[places]]
+        )
+
     @property
     def observed(self) -> np.ndarray:
         """A row of value and error for each observable."""
-        constants = np.array([observable.constant for observable in self.plan.observables])
-        place = self.plan.observed
-        return np.column_stack([self.moments.values[place] + constants, self.moments.errors[place]])
+        return self._reported(self.moments.values, self.moments.errors)[1:]
+
+    @property
+    def raw(self) -> np.ndarray:
+        """The same with gate errors left in, after a row for the energy. Empty if nothing was corrected."""
+        correction = self.moments.correction
+        return (
+            np.zeros((0, 2)) if correction is None else self._reported(correction.raw, correction.raw_errors)
+        )

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +10,15 @@ from scipy import sparse
 from .plan import Plan
 from .quantities import Point
 from .tally import Counts, Tallies, tally
+
+
+class Correction(NamedTuple):
+    """The errors of values that are corrected for gate errors, and both of those without the correction."""
+
+    errors: np.ndarray
+    raw: np.ndarray
+    raw_errors: np.ndarray
+    is_weak: np.ndarray  # whether noise has left too little of it to correct
 
 
 @dataclass(eq=False)
@@ -29,6 +39,7 @@ class Moments:
     counts: Counts | None = None
     shares: np.ndarray = field(default_factory=lambda: np.zeros(0))
     drifts: list[np.ndarray] = field(default_factory=list)
+    correction: Correction | None = None
 
     @classmethod
     def of_constants(cls, plan: Plan) -> "Moments":
@@ -76,6 +87,8 @@ class Moments:
     def errors(self) -> np.ndarray:
         """The standard error of each of `values`."""
         size = len(self.values)
+        if self.correction is not None:
+            return self.correction.errors
         if self.tallies is None:
             return np.zeros(size)
         table = self.plan.table

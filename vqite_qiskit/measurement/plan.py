@@ -47,10 +47,22 @@ class Plan(Quantities):
         """Which circuits read the energy or an observable."""
         return self.circuits_reading(self.energy, self.observed.stop)
 
-    @property
+    @cached_property
     def spreads(self) -> np.ndarray:
-        """About how much a shot of each circuit varies: as the root of the number of strings it reads."""
-        return np.bincount(self.table.circuit[self.table.entry_reading], minlength=self.num_circuits) ** 0.5
+        """About how much a shot of each circuit varies: as the root of the number of strings it reads.
+
+        A plan that only reads a state goes by the strings' coefficients, with each observable counting alike.
+        """
+        table = self.table
+        if self.equations or (self.terms and not self.corrected):
+            return np.bincount(table.circuit[table.entry_reading], minlength=self.num_circuits) ** 0.5
+        weights = table.weights(np.array([1.0, *(self.coefficients or [1.0] * len(self.terms))]))
+        by_reading = np.bincount(table.entry_reading, weights**2) ** 0.5
+        shares = (
+            by_reading
+            / np.maximum(np.bincount(table.quantity, by_reading), np.finfo(float).tiny)[table.quantity]
+        )
+        return np.bincount(table.circuit, shares**2) ** 0.5
 
     @cached_property
     def signature(self) -> int:

@@ -36,6 +36,7 @@ class Quantities:
             gate, and are not correlated with one another.
         coefficients: Those of the `terms`, if they are constant. A grouped plan may then read whole bonds.
         energy_by_bonds: Whether the energy may be read so too, in a plan without `equations`.
+        corrected: Whether a plan without `equations` is to be corrected for gate errors.
     """
 
     program: Program
@@ -48,6 +49,7 @@ class Quantities:
     candidates: tuple[Pauli, ...] = ()
     coefficients: tuple[float, ...] = ()
     energy_by_bonds: bool = False
+    corrected: bool = False
     layers: list[range] = field(init=False, default_factory=list)
 
     def __post_init__(self) -> None:

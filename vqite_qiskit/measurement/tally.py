@@ -25,7 +25,8 @@ class Counts:
     """Histograms laid end to end. Several may belong to one circuit.
 
     `levels[0, histogram, bit, outcome]` is what a bit counts as after readout mitigation; without it, ±1.
-    Further entries along the first axis are drawn from the calibration's uncertainty.
+    Further entries along the first axis are drawn from the calibration's uncertainty. In a reading that is
+    corrected for gate errors, `scales` has how far each histogram's noise was amplified.
     """
 
     circuit: np.ndarray
@@ -33,6 +34,7 @@ class Counts:
     outcomes: np.ndarray
     counts: np.ndarray
     levels: np.ndarray | None = None
+    scales: np.ndarray | None = None
     calibration_shots: int = 0
     qpu_shots: int = 0
     qpu_seconds: float = 0.0

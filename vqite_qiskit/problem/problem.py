@@ -89,8 +89,6 @@ def _system(source: Any, ansatz: QuantumCircuit | Adaptive, fixed: Mapping[Any, 
     program = reduce_circuit(circuit)
     if circuit.num_qubits != width:
         raise InputError(f"The Hamiltonian has {width} qubits, and the ansatz {circuit.num_qubits}.")
-    if not program.parameters and not pool:
-        raise InputError("The ansatz has no free parameters, so nothing can evolve.")
     return System(hamiltonian, program, adaptive, pool, brought.description)
 
 
@@ -117,6 +115,10 @@ class Problem:
         self.hamiltonian = hamiltonian
         self.ansatz = ansatz
         self._system = _system(hamiltonian, ansatz, fixed)
+        if not (self._system.program.parameters or self._system.pool or isinstance(self, BoundState)):
+            raise InputError(
+                "The ansatz has no free parameters, so nothing can evolve. vq.measure reads such a state."
+            )
         self.num_qubits: int = self._system.num_qubits
         self.parameters: tuple[Parameter, ...] = self._system.program.parameters
         self.initial_parameters = _row("initial_parameters", initial_parameters, self.parameters)
@@ -127,6 +129,13 @@ class Problem:
         pool, terms = self._system.pool, self._system.hamiltonian.start.paulis
         size = f"a pool of {len(pool)}" if pool else f"{len(self.parameters)} parameters"
         return f"<Problem: {self.num_qubits} qubits, {len(terms)} terms, {size}>"
+
+
+class BoundState(Problem):
+    """A circuit without parameters, which is only read."""
+
+    def __init__(self, circuit: QuantumCircuit) -> None:
+        super().__init__(SparsePauliOp("I" * circuit.num_qubits, 0.0), circuit)
 
 
 def system_of(problem: Problem) -> System:

@@ -8,8 +8,11 @@ from typing import Any
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
 
 from ..doubts import Doubt, Kind
+from ..errors import InputError
+from ..problem.hamiltonian import PauliSum, pauli_sum
 from ..problem.problem import Problem, system_of
 from ..storage.files import PathLike
 from ..storage.step import Step, doubts_of
@@ -23,6 +26,11 @@ MOST_JUDGED_AT_ONCE = 12  # qubits, whose ground state takes under a second
 
 def _known(value: float | None) -> float | None:
     return None if value is None or not np.isfinite(value) else float(value)
+
+
+def _with_gate_errors(step: Step) -> np.ndarray:
+    """A row of value and error for the energy, and then for each observable."""
+    return step.raw if len(step.raw) else np.vstack([[step.energy, step.energy_error], step.observed])
 
 
 class Result:
@@ -74,6 +82,13 @@ class Result:
             len(history), len(outline.observables), 2
         )
         self.observables = {name: Observed(*observed[:, i].T) for i, name in enumerate(outline.observables)}
+        self.corrected = np.array([len(step.raw) > 0 for step in history], dtype=bool)
+        raw = np.array([_with_gate_errors(step) for step in history]).reshape(
+            len(history), observed.shape[1] + 1, 2
+        )
+        self.raw_energies, self.raw_energy_errors = raw[:, 0].T
+        self.raw_energy, self.raw_energy_error = map(float, raw[-1, 0] if last else (nan, nan))
+        self.raw_observables = {name: Observed(*raw[:, i].T) for i, name in enumerate(outline.observables, 1)}
         self.distances = np.array([step.distance for step in history]) if outline.distance else None
 
     def circuit(self) -> QuantumCircuit:
@@ -164,11 +179,18 @@ class Result:
         if self.status != "finished":
             text = f"The run is not finished ({self.status}). {self._reason}".strip()
             doubts.append(Doubt(Kind.UNFINISHED, text))
-        return [doubt.text for doubt in doubts]
+        return list(dict.fromkeys(doubt.text for doubt in doubts))
 
     def summary(self) -> dict[str, Any]:
         """The main figures as plain values, with None for what is unknown."""
-        bounds = self.error_bounds
+        bounds, is_corrected = self.error_bounds, bool(self.corrected[-1:].any())
+
+        def last(name: str) -> dict[str, float]:
+            found = {"value": self.observables[name].values, "error": self.observables[name].errors}
+            if is_corrected:
+                found["raw"], found["raw_error"] = self.raw_observables[name]
+            return {key: float(column[-1]) for key, column in found.items()}
+
         return {
             "status": self.status,
             "mode": self.mode,
@@ -176,6 +198,9 @@ class Result:
             "steps": self.steps,
             "energy": _known(self.energy),
             "energy_error": _known(self.energy_error),
+            "corrected": is_corrected,
+            "raw_energy": _known(self.raw_energy),
+            "raw_energy_error": _known(self.raw_energy_error),
             "state_energy": self.state_energy,
             "exact_energy": self.exact_energy,
             "sector": self.sector,
@@ -186,11 +211,7 @@ class Result:
             "jobs": self.jobs,
             "qpu_shots": self.qpu_shots or None,
             "qpu_seconds": self.qpu_seconds or None,
-            "observables": {
-                name: {"value": float(values[-1]), "error": float(errors[-1])}
-                for name, (values, errors) in self.observables.items()
-                if len(values)
-            },
+            "observables": {name: last(name) for name in self.observables if self.history},
             "final_parameters": self.final_parameters.tolist(),
             "generators": self.generators,
             "chosen": self._outline.chosen or None,
@@ -216,6 +237,11 @@ class Result:
         named = [(name, values) for name, values in columns.items() if values is not None]
         for name, (values, errors) in self.observables.items():
             named += [(f"<{name}>", values), (f"<{name}>_error", errors)]
+        if self.corrected.any():
+            named += [("corrected", self.corrected.astype(int))]
+            named += [("raw_energy", self.raw_energies), ("raw_energy_error", self.raw_energy_errors)]
+            for name, (values, errors) in self.raw_observables.items():
+                named += [(f"raw_<{name}>", values), (f"raw_<{name}>_error", errors)]
         named += list(zip(map(str, self._program.parameters), self.parameters.T, strict=True))
         tables.write_csv(Path(path), [name for name, _ in named], zip(*(v for _, v in named), strict=True))
 
@@ -271,6 +297,14 @@ def shots_behind(result: Result) -> float:
         return np.inf if outline.end_time is None else 0.0
     # A path in time averages nothing, and rests on its last few steps.
     return outline.earlier_shots + result.total_shots / (1 if outline.end_time is None else result.steps)
+
+
+def operators_of(result: Result) -> dict[str, PauliSum]:
+    """Its H at its last time, and its observables."""
+    if not result._knows_hamiltonian:  # noqa: SLF001  (this file's own)
+        raise InputError("This run's Hamiltonian was a function, which is not stored. Give the observables.")
+    hamiltonian = system_of(result.problem).hamiltonian.at(result.times[-1] if result.history else 0.0)
+    return {"H": pauli_sum(SparsePauliOp.from_list(hamiltonian.terms()), "H")} | result._outline.observables  # noqa: SLF001
 
 
 def as_png(result: Result) -> bytes:

@@ -20,15 +20,30 @@ def with_error(value: float, error: float) -> str:
     return f"{value:.{digits}f} ± {error:.{digits}f}"
 
 
+def with_raw(value: float, error: float, raw: float | None = None, raw_error: float = 0.0) -> str:
+    return with_error(value, error) + ("" if raw is None else f" (raw: {with_error(raw, raw_error)})")
+
+
+def known_rows(summary: dict[str, Any], formats: dict[str, tuple[str, str]]) -> Rows:
+    """`formats` has a label and a format for each key."""
+    return [
+        (label, form.format(summary[key]))
+        for key, (label, form) in formats.items()
+        if summary[key] is not None
+    ]
+
+
 def summary_rows(summary: dict[str, Any]) -> Rows:
+    raw = with_error(summary["raw_energy"] or 0.0, summary["raw_energy_error"] or 0.0)
     formats = {
         "status": ("Status", "{}"),
         "time": (f"{summary['mode'].capitalize()} time", "{:.6g}"),
         "steps": ("Steps", "{}"),
         "energy": (
-            "Energy, as measured",
+            "Energy, corrected for gate errors" if summary["corrected"] else "Energy, as measured",
             with_error(summary["energy"] or 0.0, summary["energy_error"] or 0.0),
         ),
+        **({"raw_energy": ("Raw energy, with gate errors", raw)} if summary["corrected"] else {}),
         "state_energy": ("Energy of the state, without noise", "{:.9g}"),
         "sector": ("Sector", "{}"),
         "exact_energy": ("Exact ground energy" + (" of the sector" if summary["sector"] else ""), "{:.9g}"),
@@ -44,12 +59,8 @@ def summary_rows(summary: dict[str, Any]) -> Rows:
         "seed": ("Seed", "{}"),
         "folder": ("Folder", "{}"),
     }
-    rows = [
-        (label, form.format(summary[key]))
-        for key, (label, form) in formats.items()
-        if summary[key] is not None
-    ]
-    rows += [(f"⟨{name}⟩", with_error(**found)) for name, found in summary["observables"].items()]
+    rows = known_rows(summary, formats)
+    rows += [(f"⟨{name}⟩", with_raw(**found)) for name, found in summary["observables"].items()]
     if summary["generators"]:
         rows.append((f"{len(summary['generators'])} generators", " ".join(summary["generators"])))
     return rows + [("Warning", text) for text in summary["warnings"]]

@@ -27,6 +27,7 @@ from .step import Step
 FORMAT = 2
 _LIBRARIES = ("qiskit", "qiskit-aer", "qiskit-ibm-runtime", "numpy", "scipy", "numba")
 _HEADER_KEYS = {"format", "versions", "settings", "backend", "problem"}
+_TALLY = ("circuit", "start", "outcomes", "counts")
 _DAMAGE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error, QiskitError)
 
 
@@ -110,19 +111,25 @@ class RunFolder:
     def append(self, step: Step, counts: Counts | None, state: object) -> None:
         arrays: dict[str, Any] = step.arrays() | states.as_arrays(state, "state")
         if counts is not None:
-            arrays |= {f"tally.{n}": getattr(counts, n) for n in ("circuit", "start", "outcomes", "counts")}
+            arrays |= {f"tally.{n}": getattr(counts, n) for n in _TALLY}
             if counts.levels is not None:
                 arrays["tally.levels"] = counts.levels[0]
+            if counts.scales is not None:
+                arrays["tally.scale"] = counts.scales
         stream = io.BytesIO()
         np.savez_compressed(stream, **arrays)
         self._step_path(0).parent.mkdir(exist_ok=True)
         write_whole(self._step_path(step.index), stream.getvalue())
 
-    def _read(self, index: int, take: Callable[[dict[str, np.ndarray]], State]) -> State:
+    def _read(
+        self, index: int, take: Callable[[dict[str, np.ndarray]], State], *, with_tally: bool = False
+    ) -> State:
         path = self._step_path(index)
         try:
             with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-                wanted = {name: arrays[name] for name in arrays if not name.startswith("tally.")}
+                wanted = {
+                    name: arrays[name] for name in arrays if with_tally or not name.startswith("tally.")
+                }
             return take(format1.migrated_row(wanted))
         except _DAMAGE as error:
             raise InputError(
@@ -140,6 +147,14 @@ class RunFolder:
     def state(self, index: int, initial: State) -> State:
         """What the run carried on from this row."""
         return self._read(index, lambda arrays: states.from_arrays(initial, "state", arrays))
+
+    def counts(self, index: int) -> Counts:
+        def take(arrays: dict[str, np.ndarray]) -> Counts:
+            levels = arrays["tally.levels"][None] if "tally.levels" in arrays else None
+            circuit, start, outcomes, counts = (arrays[f"tally.{name}"] for name in _TALLY)
+            return Counts(circuit, start, outcomes, counts, levels, arrays.get("tally.scale"))
+
+        return self._read(index, take, with_tally=True)
 
     def status(self) -> dict[str, str]:
         """Why a run without a last row stopped, as far as it could say."""

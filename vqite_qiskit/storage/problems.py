@@ -12,7 +12,7 @@ from qiskit.quantum_info import SparsePauliOp
 from ..errors import InputError
 from ..problem.adaptive import Adaptive
 from ..problem.hamiltonian import FileInfo
-from ..problem.problem import Problem, system_of
+from ..problem.problem import BoundState, Problem, system_of
 
 QPY_VERSION = 17  # which the oldest Qiskit that we support can read, so that folders move between machines
 
@@ -67,5 +67,7 @@ def problem_from_files(
     ansatz = Adaptive(circuit, **record["adaptive"]) if "adaptive" in record else circuit
     if [parameter.name for parameter in circuit.parameters] != record["parameters"]:
         raise InputError("The stored circuit's parameters are not the ones that the run lists.")
+    if "adaptive" not in record and not record["parameters"]:
+        return BoundState(circuit)
     start = dict(zip(record["parameters"], record["initial_parameters"], strict=True))
     return Problem(hamiltonian, ansatz, start)

@@ -31,7 +31,6 @@ class Step:
     shots: np.ndarray  # of each circuit
     observed: np.ndarray  # a row of value and error for each observable
     grown: np.ndarray  # which generators of the pool have been appended
-    jobs: int = 0
     metric: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
     force: np.ndarray = field(default_factory=_nothing)
     velocity: np.ndarray = field(default_factory=_nothing)
@@ -41,6 +40,10 @@ class Step:
     next_parameters: np.ndarray = field(default_factory=_nothing)
     doubts: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=str))  # warnings raised here
     doubt_kinds: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=str))
+    jobs: int = 0
+    # If the row is corrected for gate errors: value and error without that, of the energy and each
+    # observable.
+    raw: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
 
     @property
     def is_last(self) -> bool:
@@ -57,7 +60,9 @@ class Step:
 
     @classmethod
     def from_arrays(cls, arrays: Any) -> "Step":
-        values = {entry.name: arrays[entry.name] for entry in fields(cls)}
+        values = {
+            entry.name: arrays[entry.name] for entry in fields(cls) if entry.name != "raw" or "raw" in arrays
+        }
         return cls(**{name: value if value.ndim else value.item() for name, value in values.items()})
 
 

@@ -2,25 +2,26 @@
 
 from abc import abstractmethod
 from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import asdict
-from functools import cache
 from typing import Any
 
 import numpy as np
 from qiskit.providers import BackendV2
 
 from ...errors import InputError
-from ...measurement.circuits import Templates
 from ...measurement.moments import Moments
 from ...measurement.plan import Plan
 from ...measurement.tally import Counts, Histogram
+from ...mitigation import design
+from ...mitigation.correction import corrected_moments
+from ...mitigation.experiment import Experiment, Outcomes
 from ...problem.system import System
-from ..base import Backend, PerPlan, Request
+from ..base import CALIBRATION_STREAM, SCHEDULE_STREAM, TWIRL_STREAM, Backend, PerPlan, Request
 from ..options import Device
 from .chips import Chip
-from .compiler import Compiler, Piece
+from .compiler import Compiler
 from .layout import Layout, choose_layout
+from .pieces import FoldedPieces, Pieces, PlainPieces
 from .readout import Calibration, levels
 from .schedule import (
     CALIBRATIONS,
@@ -33,45 +34,14 @@ from .schedule import (
     rows_per_job,
 )
 
-Found = dict[tuple[int, int], tuple[np.ndarray, np.ndarray]]  # by circuit and tile: outcomes and their counts
-MOST_SAMPLED = 600  # circuits that an estimate transpiles, which takes some seconds
-SCHEDULE_STREAM, CALIBRATION_STREAM = 1, 2  # of random numbers, beside that of the shots
+Found = dict[tuple[int, int], Outcomes]  # by circuit and tile
 GATES_A_LETTER = 20  # native gates for each qubit of each operation, with room for routing
 LONGEST_GATE = 1e-6  # seconds
 LONGER_CIRCUITS = 1.2  # a margin for the circuits that a sample missed
 
 
-class Pieces:
-    """The pieces of one plan by circuit, the calibrations included. Each is transpiled on first use."""
-
-    def __init__(self, plan: Plan, compiler: Compiler) -> None:
-        self.templates = templates = Templates(plan)
-        self._made: Callable[[int], Piece] = cache(
-            lambda template: (
-                compiler.calibrations[template]
-                if template < 0
-                else compiler.piece(templates.program, templates.settings[template], templates.angles)
-            )
-        )
-        self.native = cache(lambda template, tile: compiler.native(self._made(template), tile))
-
-    def template(self, circuit: int) -> int:
-        return circuit if circuit < 0 else self.templates.of_circuit[circuit]
-
-    def __getitem__(self, circuit: int) -> Piece:
-        return self._made(self.template(circuit))
-
-    def values(self, circuit: int, angles: np.ndarray) -> np.ndarray:
-        return angles if circuit < 0 else self.templates.values(circuit, angles)
-
-    def sample(self) -> list[Piece]:
-        """Those of all circuits, or of an even sample where there are many."""
-        size = len(self.templates.of_circuit)
-        wanted = size if size <= MOST_SAMPLED else MOST_SAMPLED // 3
-        return [self[circuit] for circuit in np.linspace(0, size - 1, wanted).round().astype(int).tolist()]
-
-
 class DeviceBackend(Backend[Calibration]):
+    runs_circuits = True
     has_queue = True
     most_shots = 10**12  # a hundred thousand of IBM's largest jobs
 
@@ -86,22 +56,36 @@ class DeviceBackend(Backend[Calibration]):
         if stored:
             self.take(Layout.from_json(stored["layout"]))
         else:
-            self.take(choose_layout(system.program, chip, most, tuple(options.exclude)))
+            self.take(choose_layout(system, chip, most, tuple(options.exclude)))
 
     def take(self, layout: Layout) -> None:
         self.layout, self.tiles = layout, len(layout.tiles)
         self.compiler = compiler = Compiler(self.chip, layout)
-        self.pieces = PerPlan(lambda plan: Pieces(plan, compiler))
+        self._plain = PerPlan(lambda plan: PlainPieces(plan, compiler))
+        self._folded = PerPlan(lambda plan: FoldedPieces(plan, compiler))
+
+    def pieces(self, plan: Plan) -> Pieces:
+        return self._folded(plan) if plan.corrected else self._plain(plan)
 
     def stored(self) -> dict[str, Any]:
         return {"device": self.chip.name, "layout": asdict(self.layout)}
 
     def least_shots(self, plan: Plan) -> int:
-        return least_total(len(plan.table.settings), self.tiles, self.mitigated)
+        return self.least_on(self.tiles, plan)
+
+    def least_on(self, tiles: int, plan: Plan) -> int:
+        if plan.corrected:
+            return design.least_total(plan.num_circuits, tiles)
+        return least_total(plan.num_circuits, tiles, self.mitigated)
+
+    @property
+    def _largest_row(self) -> int:
+        return min(MOST_EXECUTIONS, int(MOST_SECONDS / (2 * self.chip.delay)))
 
     def schedule(self, plan: Plan, shots: np.ndarray, rng: np.random.Generator) -> Schedule:
-        largest = min(MOST_EXECUTIONS, int(MOST_SECONDS / (2 * self.chip.delay)))
-        return make_schedule(plan.table.settings, shots, self.tiles, self.mitigated, largest, rng)
+        if plan.corrected:
+            return self._folded(plan).schedule(design.make_design(shots, self.tiles, self._largest_row))
+        return make_schedule(plan, shots, self.tiles, self.mitigated, self._largest_row, rng)
 
     def jobs(self, pieces: Pieces, schedule: Schedule) -> list[tuple[slice, float]]:
         """The rows of each job, and its QPU seconds."""
@@ -118,6 +102,7 @@ class DeviceBackend(Backend[Calibration]):
         schedule = self.schedule(plan, shots, np.random.default_rng(0))
         # Most measurements fit one job by far, and that much is known without transpiling them.
         gates = GATES_A_LETTER * (sum(len(op.qubits) for op in plan.program.ops) + plan.program.num_qubits)
+        gates *= max(design.SCALES) if plan.corrected else 1
         longest = self.chip.delay + gates * LONGEST_GATE
         copies = self.copies(schedule.shots)
         if len(schedule.rows) <= rows_per_job(schedule.shots, longest, gates * copies, self.tiles):
@@ -146,6 +131,8 @@ class DeviceBackend(Backend[Calibration]):
         plan = request.plan
         if not len(request.shots):
             return Moments.of_constants(plan), state
+        if plan.corrected:
+            return self._corrected(request), state
         pieces = self.pieces(plan)
         schedule = self.schedule(plan, request.shots, request.random(SCHEDULE_STREAM))
         found, seconds = self.execute(request, pieces, schedule)
@@ -165,6 +152,20 @@ class DeviceBackend(Backend[Calibration]):
                 counts.levels[:, histogram, : len(read)] = by_qubit[:, tile, read]
             state = Calibration(pooled)
         return Moments.from_counts(plan, request.point, counts), state
+
+    def _corrected(self, request: Request) -> Moments:
+        """It calibrates the readout by itself."""
+        folded, shares = (
+            self._folded(request.plan),
+            design.make_design(request.shots, self.tiles, self._largest_row),
+        )
+        experiment = Experiment(folded.folds, shares, request.point.angles, request.random(TWIRL_STREAM))
+        pieces, schedule = folded.twirled_by(experiment), folded.schedule(shares)
+        found, seconds = self.execute(request, pieces, schedule)
+        counts = experiment.counts(lambda row, tile: found[schedule.rows[row, tile], tile])
+        counts.qpu_shots, counts.qpu_seconds = int(counts.counts.sum()) // self.tiles, seconds
+        counts.jobs = len(self.jobs(pieces, schedule))
+        return corrected_moments(request.plan, request.point, counts)
 
     def _calibration_counts(self, found: Found) -> np.ndarray:
         width = len(self.layout.tiles[0])

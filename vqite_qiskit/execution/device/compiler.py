@@ -12,7 +12,7 @@ from ...measurement.circuits import REGISTER, build, write_control
 from ...measurement.table import Setting
 from ...problem.program import Program
 from .chips import Chip
-from .gates import write_control_along, write_with_bonds
+from .gates import optimization_level, write_control_along, write_with_bonds
 from .layout import Layout, graph_of
 
 _SINGLE = ["rz", "sx", "x"]
@@ -43,9 +43,11 @@ class Compiler:
         self._manager = cache(self._new_manager)
         self.calibrations = [self._calibration(flipped) for flipped in (False, True)]
 
-    def _new_manager(self, edges: tuple[tuple[int, int], ...], width: int, entangler: str) -> Any:
+    def _new_manager(
+        self, edges: tuple[tuple[int, int], ...], width: int, entangler: str, level: int = 1
+    ) -> Any:
         return generate_preset_pass_manager(
-            optimization_level=1,
+            optimization_level=level,
             basis_gates=[*_SINGLE, entangler],
             coupling_map=CouplingMap(list(edges)) if edges else None,
             initial_layout=list(range(width)) if edges else None,
@@ -53,7 +55,7 @@ class Compiler:
             qubits_initially_zero=False,
         )
 
-    def _piece(self, circuit: QuantumCircuit, places: tuple[int, ...]) -> Piece:
+    def timed(self, circuit: QuantumCircuit, places: tuple[int, ...]) -> Piece:
         ready, read, entanglers = [0.0] * circuit.num_qubits, [0] * circuit.num_clbits, 0
         index = {bit: i for bits in (circuit.qubits, circuit.clbits) for i, bit in enumerate(bits)}
         for instruction in circuit.data:
@@ -76,7 +78,7 @@ class Compiler:
         if flipped:
             circuit.x(range(width))
         circuit.measure(range(width), range(width))
-        return self._piece(circuit, tuple(range(width)))
+        return self.timed(circuit, tuple(range(width)))
 
     def piece(self, program: Program, setting: Setting, angles: ParameterVector) -> Piece:
         edges, places, control = list(self.layout.edges), tuple(range(self._size)), write_control
@@ -90,7 +92,8 @@ class Compiler:
                 control = partial(write_control_along, self._graph, nearest)
         circuit = build(program, setting, angles, write_with_bonds, control)
         both_ways = (*edges, *((second, first) for first, second in edges))
-        return self._piece(self._manager(both_ways, len(places), "cz").run(circuit), places)
+        level = optimization_level(bool(program.expressions) or setting.has_ancilla)
+        return self.timed(self._manager(both_ways, len(places), "cz", level).run(circuit), places)
 
     def native(self, piece: Piece, tile: int) -> QuantumCircuit:
         """The piece in the gates of one tile, which on older chips point one way."""

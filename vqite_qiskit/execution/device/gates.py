@@ -1,15 +1,35 @@
-"""Cheaper ways to write a bond's rotations and a controlled Pauli string."""
+"""Ways to write a circuit with few CZ gates: a bond's rotations, and a controlled Pauli string."""
 
 from math import pi
 from typing import Any
 
 import rustworkx as rx
+from qiskit import transpile
 from qiskit.circuit import ParameterVector, QuantumCircuit
 
 from ...measurement.circuits import write_gates
+from ...mitigation.skeleton import GATES
 from ...problem.pauli import Pauli
 from ...problem.program import Op, Rotation, turn_to_z
 from .layout import nearest_first
+
+
+def optimization_level(has_parameters: bool) -> int:
+    """Gates on one pair can be merged into at most three CZ once their angles are known."""
+    return 1 if has_parameters else 2
+
+
+def cz_form(circuit: QuantumCircuit, **placement: Any) -> QuantumCircuit:
+    """In the gates that can be folded. `placement` may be a coupling map and a layout."""
+    level = optimization_level(bool(circuit.parameters))
+    return transpile(
+        circuit,
+        basis_gates=GATES,
+        optimization_level=level,
+        seed_transpiler=0,
+        qubits_initially_zero=False,
+        **placement,
+    )
 
 
 def _write_bond(circuit: QuantumCircuit, bond: tuple[int, ...], angles: dict[str, Any]) -> None:

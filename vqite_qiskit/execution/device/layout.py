@@ -11,6 +11,7 @@ import rustworkx as rx
 
 from ...errors import InputError
 from ...problem.program import Program
+from ...problem.system import System
 from .chips import Chip
 
 BEAM = 6000  # partial embeddings kept; for small systems that is all of them
@@ -150,24 +151,31 @@ def _with_more_ancillas(layout: Layout, chip: Chip, usable: dict[int, list[int]]
     return Layout(layout.edges, tuple(sites), (tuple(tile),))
 
 
-def choose_layout(program: Program, chip: Chip, most_tiles: int, exclude: tuple[int, ...]) -> Layout:
-    size = program.num_qubits
+def choose_layout(system: System, chip: Chip, most_tiles: int, exclude: tuple[int, ...]) -> Layout:
+    """A state that is only read needs no ancilla."""
+    program, size = system.program, system.num_qubits
+    ancillas = int(bool(program.parameters or system.pool))
     if strangers := [qubit for qubit in exclude if qubit >= chip.target.num_qubits]:
         raise InputError(f"{chip.name} has no qubit {strangers[0]} to exclude.")
     good, working = chip.usable(exclude, strict=True), chip.usable(exclude, strict=False)
-    for edges in _shapes(program, chip) if size < len(working) else ():
+    for edges in _shapes(program, chip) if size + ancillas <= len(working) else ():
         by_centrality = np.argsort(
             rx.distance_matrix(graph_of(size, edges)).sum(axis=1), kind="stable"
         ).tolist()
         for usable in (good, working):
             for site in dict.fromkeys(by_centrality[:4] + by_centrality[-2:]):
-                if places := _embeddings(size + 1, [*edges, (site, size)], site, chip, usable):
+                if places := _embeddings(
+                    size + ancillas, edges + [(site, size)] * ancillas, site, chip, usable
+                ):
                     tiles = (
                         _pack(places, chip, most_tiles) if most_tiles > 1 and usable is good else places[:1]
                     )
-                    layout = Layout(tuple(edges), (site,), tuple(tile.qubits for tile in tiles))
-                    return layout if len(tiles) > 1 else _with_more_ancillas(layout, chip, good)
+                    layout = Layout(tuple(edges), (site,) * ancillas, tuple(tile.qubits for tile in tiles))
+                    return (
+                        layout if len(tiles) > 1 or not ancillas else _with_more_ancillas(layout, chip, good)
+                    )
+    purpose = f" for {size} and an ancilla" if ancillas else ""
     raise InputError(
-        f"{chip.name} has no {size + 1} connected, working qubits for {size} and an ancilla. "
+        f"{chip.name} has no {size + ancillas} connected, working qubits{purpose}. "
         f"{len(working)} of its {chip.target.num_qubits} qubits can be used."
     )

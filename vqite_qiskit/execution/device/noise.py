@@ -1,8 +1,9 @@
 """Outcome distributions under a chip's noise, from Pauli transfer matrices.
 
 The model is that of Aer's `NoiseModel.from_backend`: after each gate, depolarizing noise and then relaxation,
-which together have the gate's reported error, and a flip of each bit that is read. Here gates on one pair of
-qubits are multiplied together first, which makes it many times faster than Aer's density matrix method.
+which together have the gate's reported error, and a flip of each bit that is read. Each gate runs as late as
+it can, as IBM schedules it, and qubits relax while they wait. Here gates on one pair of qubits are multiplied
+together first, which makes it many times faster than Aer's density matrix method.
 """
 
 from collections.abc import Sequence
@@ -27,30 +28,55 @@ def _ideal(name: str) -> np.ndarray:
     return PTM(get_standard_gate_name_mapping()[name]).data.real
 
 
+def _rates_of(properties: Any) -> tuple[float, float]:
+    """1/T1 and 1/T2, which is at least half of that."""
+    t1, t2 = (getattr(properties, name, None) or np.inf for name in ("t1", "t2"))
+    return 1 / t1, 1 / min(t2, 2 * t1)
+
+
 class Noise:
     def __init__(self, chip: Chip) -> None:
         self._chip, self.readout = chip, chip.reported_readout
-        self.gate = cache(self._gate)
-
-    def _relaxation(self, qubit: int, seconds: float) -> np.ndarray:
-        known = self._chip.target.qubit_properties
-        t1 = (known and known[qubit].t1) or np.inf
-        t2 = min((known and known[qubit].t2) or np.inf, 2 * t1)
-        matrix = np.diag(np.exp(-seconds / np.array([np.inf, t2, t2, t1])))
-        matrix[3, 0] = 1 - matrix[3, 3]
-        return matrix
+        self._rates = np.array(
+            [_rates_of(known) for known in chip.target.qubit_properties or [None] * len(self.readout)]
+        )
+        self.idle_rates = self._rates
+        self.gate, self.duration = cache(self._gate), cache(chip.duration)
 
     def _gate(self, name: str, qubits: tuple[int, ...]) -> np.ndarray:
         """In the corner of a 16 × 16 matrix. For rz, only the noise that follows it."""
         size, noise = 2 ** len(qubits), np.eye(1)
         for qubit in qubits:
-            noise = np.kron(self._relaxation(qubit, self._chip.duration(name, qubits)), noise)
+            noise = np.kron(_relaxation(self._rates[qubit], self.duration(name, qubits)), noise)
         fidelity = (np.trace(noise) / size + 1) / (size + 1)
         missing = min(self._chip.error(name, qubits), size / (size + 1)) - (1 - fidelity)
         noise[:, 1:] *= 1 - np.clip(size * missing / (size * fidelity - 1), 0, size**2 / (size**2 - 1))
         matrix = np.zeros((16, 16))
         matrix[: size**2, : size**2] = noise if name == "rz" else noise @ _ideal(name)
         return matrix
+
+
+@kernel
+def _waits(ops: np.ndarray, durations: np.ndarray, width: int) -> np.ndarray:
+    """How long each qubit of each op then stands idle. Only a two-qubit gate can leave a gap after it."""
+    needed, waits = np.zeros(width), np.zeros((len(ops), 2))  # how long before the end a qubit is next needed
+    for i in range(len(ops) - 1, -1, -1):
+        which, first, second, _ = ops[i]
+        second = first if second < 0 else second
+        end = max(needed[first], needed[second])
+        waits[i, 0], waits[i, 1] = end - needed[first], end - needed[second]
+        needed[first] = needed[second] = end + durations[which]
+    return waits
+
+
+@kernel
+def _relaxation(rates: np.ndarray, seconds: float) -> np.ndarray:
+    """`rates` are 1/T1 and 1/T2."""
+    matrix = np.eye(4)
+    matrix[1, 1] = matrix[2, 2] = np.exp(-seconds * rates[1])
+    matrix[3, 3] = np.exp(-seconds * rates[0])
+    matrix[3, 0] = 1 - matrix[3, 3]
+    return matrix
 
 
 @kernel
@@ -69,7 +95,14 @@ def _apply_pair(state: np.ndarray, first: int, second: int, matrix: np.ndarray) 
 
 
 @kernel
-def _simulate(ops: np.ndarray, matrices: np.ndarray, angles: np.ndarray, flips: np.ndarray) -> np.ndarray:
+def _simulate(
+    ops: np.ndarray,
+    matrices: np.ndarray,
+    angles: np.ndarray,
+    flips: np.ndarray,
+    waits: np.ndarray,
+    rates: np.ndarray,
+) -> np.ndarray:
     """Each op is (matrix, qubit, second qubit or -1, angle or -1). Negative `flips` mark unread qubits."""
     width = len(flips)
     state = np.ones(1)
@@ -78,13 +111,14 @@ def _simulate(ops: np.ndarray, matrices: np.ndarray, angles: np.ndarray, flips: 
         state = np.kron(np.array([1.0, 0, 0, 1]), state)
         pending[qubit] = np.eye(4)
     block, low, high = np.eye(16), -1, -1
-    for op in ops:
-        which, first, second, angle = op
+    for i in range(len(ops)):
+        which, first, second, angle = ops[i]
         if second >= 0:
             gate = matrices[which] @ np.kron(pending[second], pending[first])
-            pending[first], pending[second] = np.eye(4), np.eye(4)
+            pending[first] = _relaxation(rates[first], waits[i, 0])
+            pending[second] = _relaxation(rates[second], waits[i, 1])
             if (second, first) == (low, high):
-                swapped = np.array([(i >> 2) + 4 * (i & 3) for i in range(16)])
+                swapped = np.array([(j >> 2) + 4 * (j & 3) for j in range(16)])
                 block = np.ascontiguousarray(gate[swapped][:, swapped]) @ block
             elif (first, second) == (low, high):
                 block = gate @ block
@@ -138,9 +172,12 @@ class Cluster:
         self._ops = np.array(rows, dtype=np.int64).reshape(-1, 4)
 
     def probabilities(self, noise: Noise, physical: Sequence[int], angles: np.ndarray) -> np.ndarray:
-        matrices = [noise.gate(name, tuple(physical[qubit] for qubit in at)) for name, at in self._kinds]
-        flips = np.where(self._unread, -1, noise.readout[[physical[qubit] for qubit in self.qubits]])
-        return _simulate(self._ops, np.array(matrices).reshape(-1, 16, 16), angles, flips)
+        own = [physical[qubit] for qubit in self.qubits]
+        kinds = [(name, tuple(physical[qubit] for qubit in at)) for name, at in self._kinds]
+        matrices = np.array([noise.gate(*kind) for kind in kinds]).reshape(-1, 16, 16)
+        waits = _waits(self._ops, np.array([noise.duration(*kind) for kind in kinds], dtype=float), len(own))
+        flips = np.where(self._unread, -1, noise.readout[own])
+        return _simulate(self._ops, matrices, angles, flips, waits, noise.idle_rates[own])
 
 
 class NoisyCircuit:

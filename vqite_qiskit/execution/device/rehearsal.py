@@ -12,9 +12,10 @@ from ...problem.system import System
 from ..base import PerPlan, Request
 from ..draw import draw
 from ..options import Device
-from .backend import DeviceBackend, Found, Pieces, blocks_by_place
+from .backend import DeviceBackend, Found, blocks_by_place
 from .chips import find_device
 from .noise import Noise, NoisyCircuit
+from .pieces import Pieces
 from .schedule import Schedule
 
 
@@ -32,10 +33,9 @@ class RehearsalBackend(DeviceBackend):
 
     def execute(self, request: Request, pieces: Pieces, schedule: Schedule) -> tuple[Found, float]:
         width = len(self.layout.tiles[0])
-        checks.fits_in_memory(
-            f"Rehearsing {width} qubits", 64 * self.tiles << width, "Rehearse a smaller system."
-        )
         blocks, prepared, distributions = blocks_by_place(schedule), self._prepared(request.plan), []
+        outcomes = sum(1 << len(pieces[circuit].read) for circuit, _ in blocks)
+        checks.fits_in_memory(f"Rehearsing {width} qubits", 64 * outcomes, "Rehearse a smaller system.")
         for circuit, tile in blocks:
             native = pieces.native(pieces.template(circuit), tile)  # kept by `pieces`, so its id is stable
             if id(native) not in prepared:

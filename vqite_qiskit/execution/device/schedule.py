@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...measurement.plan import Plan
 from ...measurement.table import Setting
 from ..batching import block_size, share_blocks
 from . import readout
@@ -15,6 +16,7 @@ MOST_INSTRUCTIONS = 26_800_000  # on one qubit, by weight
 MOST_SECONDS = 3 * 3600 * 0.8
 MOST_UPLOADED_GATES = 3_000_000  # well within 300 MB
 JOB_SECONDS = 2.0
+ROWS_OF_A_READING = 20  # of a state with no H, so that its two rows of calibration take a tenth of the shots
 CALIBRATIONS = (-2, -1)  # stand where a circuit's number would, for all 0 and all 1
 
 
@@ -43,7 +45,7 @@ def _side_by_side(settings: Sequence[Setting], blocks: np.ndarray) -> np.ndarray
 
 
 def make_schedule(
-    settings: Sequence[Setting],
+    plan: Plan,
     shots: np.ndarray,
     tiles: int,
     mitigated: bool,
@@ -51,13 +53,14 @@ def make_schedule(
     rng: np.random.Generator,
 ) -> Schedule:
     """Calibration comes out of the same total."""
-    size = block_size(shots, tiles, largest, spare_rows=2 * mitigated)
+    spare_rows = 2 if plan.terms else ROWS_OF_A_READING
+    size = block_size(shots, tiles, largest, spare_rows=spare_rows * mitigated)
     rows = int(shots.sum()) // (size * tiles)
     spare = (rows - -(-len(shots) // tiles)) // 2
     each = min(max(round(readout.SHARE * rows), 1), spare) if mitigated else 0
     blocks = share_blocks(shots, size, (rows - 2 * each) * tiles)
     # The tiles are shuffled, so that over the steps no circuit keeps one tile's bias.
-    grid = _side_by_side(settings, blocks).reshape(tiles, -1).T[:, rng.permutation(tiles)]
+    grid = _side_by_side(plan.table.settings, blocks).reshape(tiles, -1).T[:, rng.permutation(tiles)]
     return Schedule(size, np.vstack([np.repeat(CALIBRATIONS, each * tiles).reshape(-1, tiles), grid]))
 
 

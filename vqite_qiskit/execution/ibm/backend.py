@@ -22,11 +22,12 @@ from ...measurement.moments import Moments
 from ...problem.system import System
 from ..base import Key, Request
 from ..batching import Pub, as_pubs, count_outcomes, rows_of, sampler_input
-from ..device.backend import DeviceBackend, Found, Pieces
+from ..device.backend import DeviceBackend, Found
 from ..device.chips import Chip
 from ..device.layout import Layout, choose_layout
+from ..device.pieces import Pieces
 from ..device.readout import Calibration
-from ..device.schedule import Schedule, least_total
+from ..device.schedule import Schedule
 from ..options import IBM
 from .client import Client
 from .jobs import Jobs, Order, Unsendable
@@ -73,7 +74,7 @@ class HardwareBackend(DeviceBackend):
         self._device = self._client.device(options.device or (stored or {}).get("device"), system.num_qubits)
         self._client.patiently("read the device's calibration", lambda: self._device.target)
         super().__init__(self._device, options, system, stored)
-        self._program, self._first_layout = system.program, self.layout
+        self._system, self._first_layout = system, self.layout
         self._jobs: Jobs | None = None
 
     def open(self, folder: Path | None) -> None:
@@ -96,15 +97,11 @@ class HardwareBackend(DeviceBackend):
 
     def _moved(self, request: Request, fault: str) -> Layout:
         """As many tiles as before, if the chip has room and the measurement has the shots for them."""
-        exclude, circuits = tuple(self._options.exclude), request.plan.num_circuits
         try:
-            layout = choose_layout(self._program, self.chip, self.tiles, exclude)
+            layout = choose_layout(self._system, self.chip, self.tiles, tuple(self._options.exclude))
         except InputError as error:
             raise RunError(f"IBM's calibration has {fault} as not working. {error} Resume later.") from None
-        while (
-            layout.tiles[1:]
-            and least_total(circuits, len(layout.tiles), self.mitigated) > request.shots.sum()
-        ):
+        while layout.tiles[1:] and self.least_on(len(layout.tiles), request.plan) > request.shots.sum():
             layout = replace(layout, tiles=layout.tiles[:-1])
         return layout
 
@@ -188,7 +185,9 @@ class HardwareBackend(DeviceBackend):
         assert self._jobs is not None
         angles, rows = request.point.angles, schedule.rows.tolist()
         # A recovered job must be the very one that is wanted now.
-        content = zlib.crc32(repr((schedule.shots, rows, (angles.round(9) + 0.0).tolist())).encode())
+        content = zlib.crc32(
+            repr((schedule.shots, rows, (angles.round(9) + 0.0).tolist(), *pieces.marks)).encode()
+        )
         orders, sent = [], []
         for number, (part, seconds) in enumerate(self.jobs(pieces, schedule)):
             purpose = f"{_measurement(request.key)} job {number}, content {content:08x}"

@@ -1,0 +1,190 @@
+"""Reading a known state. That is a run with no steps, so it is priced, capped and resumed as any other."""
+
+import os
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+from qiskit.circuit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
+
+from .. import checks
+from ..allocation.budget import Budget
+from ..errors import InputError, warn
+from ..execution.choose import BackendLike, described, make_backend, with_tiles
+from ..problem.hamiltonian import PauliSum
+from ..problem.problem import BoundState, system_of
+from ..report.readings import Readings, Samples
+from ..report.result import Result, operators_of
+from ..solver.regularizers import Tikhonov
+from ..solver.steppers import Euler
+from ..storage.files import PathLike
+from .assembly import Assembly, check_correctable, checked_observables, checked_seed, corrected_rows
+from .endings import AtTime
+from .launching import launch_reading
+from .meter import Meter, Purpose
+from .settings import Settings
+from .stored import earlier_result
+
+StateLike: TypeAlias = Result | QuantumCircuit | PathLike
+MEASURE_SHOTS, SAMPLE_SHOTS = 100_000, 4096
+
+
+def _source(state: Any) -> Result | QuantumCircuit:
+    if isinstance(state, QuantumCircuit):
+        if state.parameters:
+            raise InputError(
+                f"The circuit has {state.num_parameters} free parameters, such as {state.parameters[0]}. "
+                "Bind them with assign_parameters."
+            )
+        if not state.num_qubits:
+            raise InputError("The circuit has no qubits.")
+        return state
+    if not isinstance(state, Result | str | os.PathLike):
+        raise InputError(
+            f"state must be a Result, a run folder or a bound circuit, not {type(state).__name__}."
+        )
+    result = earlier_result(state)
+    assert result is not None
+    if result.status != "finished":
+        warn(f"The run is not finished ({result.status}), so its latest state is read.")
+    return result
+
+
+def _assembled(
+    state: BoundState,
+    observables: dict[str, PauliSum],
+    reads: str,
+    shots: Any,
+    backend: BackendLike,
+    seed: Any,
+    gate_mitigation: Any,
+) -> Assembly:
+    backend, total = with_tiles(described(backend), "all"), checks.count("shots", shots)
+    settings = Settings(
+        ending=AtTime(0.0),
+        allocator=Budget(total, steps=0, reserve=total),
+        regularizer=Tikhonov(),
+        stepper=Euler(),
+        mode="imaginary",
+        plan="paper",
+        seed=checked_seed(seed),
+        max_steps=1,
+        observables=observables,
+        gate_mitigation=corrected_rows(gate_mitigation, backend, "last"),
+        reads=reads,
+    )
+    made = make_backend(backend, system_of(state))
+    if made.sampled:
+        plan = Meter(system_of(state), settings, made).plan(0.0, Purpose.FINAL)
+        if not (least := made.least_shots(plan)) <= total <= made.most_shots:
+            raise InputError(
+                f"shots = {total:,} is out of range: this reading takes from {least:,} to "
+                f"{made.most_shots:.3g} on this backend."
+            )
+    assembly = Assembly(state, settings, backend, made)
+    if gate_mitigation:
+        check_correctable(assembly)
+    return assembly
+
+
+def for_measuring(
+    state: StateLike,
+    observables: Mapping[str, SparsePauliOp] | SparsePauliOp | None = None,
+    shots: float = MEASURE_SHOTS,
+    *,
+    backend: BackendLike = "aer",
+    gate_mitigation: bool | None = None,
+    seed: int | None = None,
+) -> Assembly:
+    source = _source(state)
+    bound = BoundState(source.circuit() if isinstance(source, Result) else source)
+    if observables is None and isinstance(source, Result):
+        checked = operators_of(source)
+    else:
+        named = observables if observables is None or isinstance(observables, Mapping) else {"H": observables}
+        checked = checked_observables(named, bound.num_qubits, "the state")
+    if not any(operator.paulis for operator in checked.values()):
+        raise InputError(
+            'There is nothing to measure. Give observables that are no mere constants, as {"H": operator}.'
+        )
+    return _assembled(bound, checked, "observables", shots, backend, seed, gate_mitigation)
+
+
+def _without_measurements(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list[int]]:
+    """And the qubit of each classical bit that it writes, or else all its qubits."""
+    bare = circuit.remove_final_measurements(inplace=False)
+    read = {
+        circuit.find_bit(entry.clbits[0]).index: circuit.find_bit(entry.qubits[0]).index
+        for entry in circuit.data
+        if entry.name == "measure"
+    }
+    return bare, [read[bit] for bit in sorted(read)] or list(range(circuit.num_qubits))
+
+
+def for_sampling(
+    state: StateLike, shots: float = SAMPLE_SHOTS, *, backend: BackendLike = "aer", seed: int | None = None
+) -> Assembly:
+    if isinstance(backend, str) and backend == "exact":
+        raise InputError("The backend 'exact' takes no shots. Sample on 'emulator' or 'aer'.")
+    source = _source(state)
+    circuit, qubits = _without_measurements(source.circuit() if isinstance(source, Result) else source)
+    width = circuit.num_qubits
+    bits = {
+        str(bit): SparsePauliOp.from_sparse_list([("Z", [qubit], 1)], width)
+        for bit, qubit in enumerate(qubits)
+    }
+    return _assembled(
+        BoundState(circuit), checked_observables(bits, width), "bits", shots, backend, seed, False
+    )
+
+
+def measure(
+    state: StateLike,
+    observables: Mapping[str, SparsePauliOp] | SparsePauliOp | None = None,
+    shots: int | float = MEASURE_SHOTS,
+    *,
+    backend: BackendLike = "aer",
+    gate_mitigation: bool | None = None,
+    seed: int | None = None,
+    out: PathLike | None = None,
+) -> Readings:
+    """Expectation values in a known state, such as one that a simulator has found, with error bars.
+
+    Args:
+        state: A result or run folder, whose last state is read, or a circuit with no free parameters.
+        observables: Operators by name. One alone is named "H". By default a run's own H and observables.
+        shots: Of all circuits together, on all tiles, with calibration and correction.
+        backend: Where circuits run, as in `evolve`. A device takes as many tiles as fit.
+        gate_mitigation: Whether to correct for gate errors, by default on a device.
+        seed: Fixes the shots of a simulator, and the twirls.
+        out: A new folder to keep the reading in, so that its jobs can be recovered.
+    """
+    made = for_measuring(
+        state, observables, shots, backend=backend, gate_mitigation=gate_mitigation, seed=seed
+    )
+    found = launch_reading(made, out)
+    assert isinstance(found, Readings)
+    return found
+
+
+def sample(
+    state: StateLike,
+    shots: int | float = SAMPLE_SHOTS,
+    *,
+    backend: BackendLike = "aer",
+    seed: int | None = None,
+    out: PathLike | None = None,
+) -> Samples:
+    """Bit strings of a known state, as counts in Qiskit's order. Only readout errors are undone.
+
+    Args:
+        state: A result or run folder, whose last state is read, or a circuit with no free parameters. If the
+            circuit ends in measurements, the strings are of the classical bits that those write.
+        shots: On all tiles together, with a device's calibration.
+        backend: Where circuits run, as in `evolve`. A device takes as many tiles as fit.
+        seed: Fixes the shots of a simulator.
+        out: A new folder to keep the reading in, so that its jobs can be recovered.
+    """
+    found = launch_reading(for_sampling(state, shots, backend=backend, seed=seed), out)
+    assert isinstance(found, Samples)
+    return found

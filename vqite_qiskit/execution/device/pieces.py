@@ -1,0 +1,96 @@
+"""The circuits of a plan on a chip, by the numbers that stand for them in a schedule."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from ...measurement.circuits import Templates
+from ...measurement.plan import Plan
+from ...mitigation.design import Design
+from ...mitigation.experiment import Experiment, Folds
+from .compiler import Compiler, Piece
+from .schedule import Schedule
+
+MOST_SAMPLED = 600  # circuits that an estimate transpiles, which takes some seconds
+
+
+class Pieces(ABC):
+    """Circuits that differ only in their angles share a template, which is made on first use."""
+
+    def __init__(self, make: Callable[[int], Piece], compiler: Compiler) -> None:
+        self._made = made = cache(make)
+        self.native = cache(lambda template, tile: compiler.native(made(template), tile))
+        self.marks: tuple[int, ...] = ()  # what else tells one measurement's jobs from another's
+
+    def __getitem__(self, circuit: int) -> Piece:
+        return self._made(self.template(circuit))
+
+    @abstractmethod
+    def template(self, circuit: int) -> int: ...
+
+    @abstractmethod
+    def values(self, circuit: int, angles: np.ndarray) -> np.ndarray:
+        """Of the vector that its template's parameters are from, given the angles of the ansatz."""
+
+    @abstractmethod
+    def sample(self) -> list[Piece]:
+        """Those of all circuits, or of an even sample where there are many."""
+
+
+class PlainPieces(Pieces):
+    """By the plan's own numbers. The two calibrations of the readout have negative ones."""
+
+    def __init__(self, plan: Plan, compiler: Compiler) -> None:
+        self._templates = templates = Templates(plan)
+
+        def make(template: int) -> Piece:
+            if template < 0:
+                return compiler.calibrations[template]
+            return compiler.piece(templates.program, templates.settings[template], templates.angles)
+
+        super().__init__(make, compiler)
+
+    def template(self, circuit: int) -> int:
+        return circuit if circuit < 0 else self._templates.of_circuit[circuit]
+
+    def values(self, circuit: int, angles: np.ndarray) -> np.ndarray:
+        return angles if circuit < 0 else self._templates.values(circuit, angles)
+
+    def sample(self) -> list[Piece]:
+        size = len(self._templates.of_circuit)
+        wanted = size if size <= MOST_SAMPLED else MOST_SAMPLED // 3
+        return [self[circuit] for circuit in np.linspace(0, size - 1, wanted).round().astype(int).tolist()]
+
+
+class FoldedPieces(Pieces):
+    """Of a corrected reading. Each place in the schedule has its own twirl, and so its own number."""
+
+    def __init__(self, plan: Plan, compiler: Compiler) -> None:
+        plain = PlainPieces(plan, compiler)
+        self.folds = folds = Folds([plain[basis].circuit for basis in range(plan.num_circuits)])
+        places = plain[0].places
+        super().__init__(lambda template: compiler.timed(folds.templates[template].circuit, places), compiler)
+        self._experiment: Experiment | None = None
+
+    def schedule(self, design: Design) -> Schedule:
+        places = np.arange(len(design.templates) * design.tiles).reshape(-1, design.tiles)
+        return Schedule(design.shots, places * len(self.folds.templates) + design.templates[:, None])
+
+    def twirled_by(self, experiment: Experiment) -> "FoldedPieces":
+        twirled = copy.copy(self)
+        vars(twirled).update(_experiment=experiment, marks=(experiment.mark,))
+        return twirled
+
+    def template(self, circuit: int) -> int:
+        return circuit % len(self.folds.templates)
+
+    def values(self, circuit: int, angles: np.ndarray) -> np.ndarray:
+        assert self._experiment is not None
+        row, tile = divmod(circuit // len(self.folds.templates), self._experiment.design.tiles)
+        return self._experiment.values[row][tile]
+
+    def sample(self) -> list[Piece]:
+        return [self[template] for template in range(len(self.folds.templates))]

@@ -1,0 +1,80 @@
+"""From an observable's values y at the scales λ to its value without gate errors.
+
+Twirled noise makes y a sum of exponentials in λ. With r their typical rate,
+
+    y e^{rλ} = y₀ + bλ + cλ² + dλ³
+
+is nearly a line. The fit finds y₀ and b, and treats c and d as noise of a size that follows from r. So it is
+a line through all scales where the decay is slow or the shots are few, and bends where the data can carry
+that.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .design import FITTED
+
+_SCALES = np.array(FITTED, dtype=float)
+RATE_SPREAD = 0.5  # of r, between the exponentials
+LEAST_SPREAD = 0.002  # so that a bend in the data can widen it even where r is zero
+MISFIT = 4.0  # the χ², of one degree of freedom, above which the spread is widened
+WIDENING = 1.3
+MOST_SPREAD = 2.0  # where the fit has long become a parabola
+# Folding cannot tell an error before a CZ from one after it, so this share of a correction stays in doubt.
+UNSEEN = 0.05
+WEAK = 0.6  # the share of the signal, e^{-r}, below which the far scales have none left to fit
+MOST_GAIN = 4.0  # by which a weak signal is scaled up
+LEAST_KEPT = 1e-3  # of the signal, so that r is finite
+LEAST_DOUBT = 0.1  # about e^{-2r} as the witness gives it, which sees only part of an operator's light cone
+
+
+class Fit(NamedTuple):
+    """y₀ = weights · y. The `doubt` is the error that would be left with any number of shots."""
+
+    weights: np.ndarray
+    doubt: float
+    is_weak: bool
+
+
+def decay_rate(sizes: np.ndarray, means: np.ndarray, noise: np.ndarray, witnessed: np.ndarray) -> float:
+    """The rate r of an observable's terms, or the witness's where they are too near zero to show one.
+
+    Args:
+        sizes: The size of each term's coefficient.
+        means: Of each term, at each fitted scale.
+        noise: The variances of those.
+        witnessed: What is left of each term's parity in the witness, which is e^{-2r}.
+    """
+    expected = float(np.clip(sizes @ witnessed / sizes.sum(), 0, 1))
+    trust = sizes @ noise[1] / max(1 - expected, LEAST_DOUBT) ** 2
+    signal = max(sizes @ (means[0] ** 2 - noise[0]), 0.0)
+    kept = (sizes @ (means[0] * means[1]) + trust * expected) / (signal + trust)
+    return float(-np.log(np.clip(kept, LEAST_KEPT**2, 1)) / (FITTED[1] - FITTED[0]))
+
+
+def _line(
+    values: np.ndarray, variances: np.ndarray, size: float, spread: float
+) -> tuple[np.ndarray, float, float]:
+    """Generalized least squares: the weights of the intercept, its doubt from bending, and χ²."""
+    reach = spread * _SCALES
+    bends = size * np.array([reach**2 / 2, reach**3 / 6])
+    precision = np.linalg.inv(np.diag(variances) + bends.T @ bends)
+    line = np.column_stack([np.ones_like(_SCALES), _SCALES])
+    solution = np.linalg.solve(line.T @ precision @ line, line.T @ precision)
+    residual = values - line @ solution @ values
+    return solution[0], float(np.linalg.norm(bends @ solution[0])), float(residual @ precision @ residual)
+
+
+def extrapolate(values: np.ndarray, variances: np.ndarray, rate: float, size: float, bound: float) -> Fit:
+    """`size` is how large the observable's terms are together in this state, and `bound` in any state."""
+    kept = np.exp(-rate)
+    if kept < WEAK:
+        return Fit(np.array([min(1 / kept, MOST_GAIN), 0, 0]), (1 - kept) * bound / 2, is_weak=True)
+    gains = np.exp(rate * _SCALES)
+    spread = max(RATE_SPREAD * rate, LEAST_SPREAD)
+    while True:
+        weights, bending, misfit = _line(gains * values, gains**2 * variances, size, spread)
+        if misfit <= MISFIT or spread > MOST_SPREAD:
+            return Fit(weights * gains, float(np.hypot(bending, UNSEEN * rate * size)), is_weak=False)
+        spread *= WIDENING

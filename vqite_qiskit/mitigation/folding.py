@@ -1,0 +1,125 @@
+"""Circuits with their noise amplified, and twirled so that all of it acts as random Pauli errors.
+
+At the **scale** λ, each CZ stands λ times. A **layer** is rz sx rz sx rz on one qubit, and one stands before
+each copy. With (λ - 1)/2 more layers at each end, the CZ gates, the one-qubit gates and the waits are all λ
+times as many. One last layer flips the bits at random, so that readout errors only shrink each parity by a
+factor.
+
+Between two layers the state is off by a known random Pauli, the **frame**. A layer takes one frame off and
+puts the next one on, so twirling costs no gates.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from qiskit.circuit import ClassicalRegister, ParameterVector, QuantumCircuit
+
+from ..measurement.circuits import REGISTER
+from .skeleton import Skeleton
+
+# A Pauli is two bits, x + 2z, so that a product is an exclusive or.
+_PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, -1j], [1j, 0]]])
+# Twirls come in groups, whose frames differ by II, XY, YZ and ZX after each CZ. Within a group, ZZ and every
+# coherent error of one qubit cancel to first order, where independent twirls would cancel them only on
+# average.
+GROUP = 4
+_ON_FIRST, _ON_SECOND = np.array([0, 1, 3, 2]), np.array([0, 3, 2, 1])
+_NO_FRAME, _NO_SEGMENT = 0, -1
+DEGENERATE = 1e-9  # an entry of a matrix below this has no phase
+
+
+class _Layer(NamedTuple):
+    segment: int
+    frame_before: int
+    frame_after: int
+
+
+def _euler_angles(matrices: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Of the three rz in a layer. A phase that is free is drawn, which averages the errors of sx too."""
+    special = matrices / np.sqrt(np.linalg.det(matrices))[..., None, None]
+    across, along = special[..., 1, 0], special[..., 1, 1]
+    free = rng.uniform(-np.pi, np.pi, across.shape)
+    half_difference = np.where(np.abs(across) < DEGENERATE, free, np.angle(across))
+    half_sum = np.where(np.abs(along) < DEGENERATE, free, np.angle(along))
+    tilt = 2 * np.arctan2(np.abs(across), np.abs(along))
+    return np.stack([half_sum - half_difference, tilt + np.pi, half_sum + half_difference + np.pi], axis=-1)
+
+
+class Folded:
+    """A skeleton at one scale, as a `circuit` whose parameters are the angles of its layers.
+
+    At the scale 0, only the last layer is left, which calibrates the readout.
+    """
+
+    def __init__(self, skeleton: Skeleton, scale: int) -> None:
+        self._layers: list[_Layer] = []
+        self._frames = _NO_FRAME + 1
+        self._now = [_NO_FRAME] * skeleton.num_qubits  # the frame of each qubit
+        self._order: list[tuple[int, ...]] = []  # one qubit for a layer, and two for a CZ
+        entries, exits = [], []
+        extra = max(scale - 1, 0) // 2
+
+        for qubit in extra * sorted(set(skeleton.owners)):
+            self._add_layer(qubit, _NO_SEGMENT)
+        for number, pair in enumerate(skeleton.pairs):
+            for copy in range(scale):
+                segments = (_NO_SEGMENT, _NO_SEGMENT) if copy else (2 * number, 2 * number + 1)
+                entries.append([self._add_layer(*layer) for layer in zip(pair, segments, strict=True)])
+                exits.append([self._new_frame(qubit) for qubit in pair])
+                self._order.append(pair)
+        for segment, qubit in enumerate(skeleton.read if scale else (), 2 * len(skeleton.pairs)):
+            self._add_layer(qubit, segment)
+        for qubit in extra * skeleton.read:
+            self._add_layer(qubit, _NO_SEGMENT)
+        self._last = [self._add_layer(qubit, _NO_SEGMENT) for qubit in skeleton.read]
+        self._entries = np.array(entries, dtype=np.int64).reshape(-1, 2)
+        self._exits = np.array(exits, dtype=np.int64).reshape(-1, 2)
+        self.circuit = self._written(skeleton)
+
+    def _new_frame(self, qubit: int) -> int:
+        self._now[qubit] = self._frames
+        self._frames += 1
+        return self._now[qubit]
+
+    def _add_layer(self, qubit: int, segment: int) -> int:
+        """Returns the frame after it."""
+        self._layers.append(_Layer(segment, self._now[qubit], self._new_frame(qubit)))
+        self._order.append((qubit,))
+        return self._now[qubit]
+
+    def _written(self, skeleton: Skeleton) -> QuantumCircuit:
+        circuit = QuantumCircuit(skeleton.num_qubits)
+        circuit.add_register(ClassicalRegister(len(skeleton.read), REGISTER))
+        angles = iter(ParameterVector("ω", 3 * len(self._layers)))
+        for qubits in self._order:
+            if len(qubits) == 2:
+                circuit.cz(*qubits)
+                continue
+            circuit.rz(next(angles), *qubits)
+            for _ in range(2):
+                circuit.sx(*qubits)
+                circuit.rz(next(angles), *qubits)
+        circuit.measure(skeleton.read, circuit.clbits)
+        return circuit
+
+    def twirled(self, segments: np.ndarray, last_frames: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The circuit's parameters, by member of a group and tile. `last_frames` are from `last_frames`."""
+        tiles = last_frames.shape[1]
+        offsets = np.tile(_ON_FIRST[:, None], self._frames)
+        offsets[:, self._exits[:, 1]] = _ON_SECOND[:, None]
+        frames = rng.integers(4, size=(tiles, self._frames)) ^ offsets[:, None]
+        frames[..., _NO_FRAME] = 0
+        frames[..., self._last] = last_frames
+        # A CZ turns an X on one of its qubits into that X and a Z on the other.
+        after = frames[..., self._exits]
+        frames[..., self._entries] = after ^ ((after[..., ::-1] & 1) << 1)
+
+        segment, frame_before, frame_after = np.array(self._layers).T
+        gates = np.where((segment == _NO_SEGMENT)[:, None, None], np.eye(2), segments[segment])
+        matrices = _PAULIS[frames[..., frame_after]] @ gates @ _PAULIS[frames[..., frame_before]]
+        return _euler_angles(matrices, rng).reshape(GROUP, tiles, -1)
+
+
+def last_frames(tiles: int, bits: int, rng: np.random.Generator) -> np.ndarray:
+    """By member of a group, tile and bit. An odd one flips its bit."""
+    return rng.integers(4, size=(tiles, bits)) ^ _ON_FIRST[:, None, None]

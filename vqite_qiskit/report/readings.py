@@ -1,0 +1,143 @@
+"""What reading a state returns: expectation values, or bit strings."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..measurement.tally import Counts
+from ..mitigation.bit_strings import bit_strings
+from ..storage.files import PathLike
+from ..storage.step import Step, doubts_of
+from . import tables
+from .outline import Outline
+
+MOST_SHOWN = 10  # bit strings in a table
+
+
+class Reading(NamedTuple):
+    """An expectation value and its standard error. `raw` and `raw_error` have the gate errors left in."""
+
+    value: float
+    error: float
+    raw: float
+    raw_error: float
+
+
+class Circumstances(NamedTuple):
+    """Of a reading. It has one row once it is finished, and none before."""
+
+    outline: Outline
+    rows: Sequence[Step]
+    status: str
+    reason: str
+    folder: Path | None
+
+
+class _Accounted:
+    """What a reading cost, and what to know before trusting it."""
+
+    def _account(self, found: Circumstances) -> None:
+        row = found.rows[-1] if found.rows else None
+        self.status, self.seed, self.folder = found.status, found.outline.seed, found.folder
+        self.total_shots, self.qpu_shots, self.jobs = (
+            (row.total_shots, row.qpu_shots, row.jobs) if row else (0, 0, 0)
+        )
+        self.qpu_seconds = row.qpu_seconds if row else 0.0
+        unfinished = f"The run is not finished ({found.status}). {found.reason}".strip()
+        self.warnings = [doubt.text for doubt in doubts_of(row)] if row else [unfinished]
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "status": self.status,
+            "total_shots": self.total_shots,
+            "jobs": self.jobs,
+            "qpu_shots": self.qpu_shots or None,
+            "qpu_seconds": self.qpu_seconds or None,
+            "seed": self.seed,
+            "folder": None if self.folder is None else str(self.folder),
+            "warnings": self.warnings,
+        }
+
+    def _repr_html_(self) -> str:
+        return tables.html_table(reading_rows(self.summary()))
+
+
+class Readings(_Accounted, dict[str, Reading]):
+    """A `Reading` for each observable, by name. `corrected` tells whether gate errors were taken out."""
+
+    def __init__(self, found: Circumstances) -> None:
+        self._account(found)
+        self.corrected = any(len(row.raw) for row in found.rows)
+        for row in found.rows:
+            raw = row.raw[1:] if self.corrected else row.observed
+            for name, own, left_in in zip(
+                found.outline.observables, row.observed.tolist(), raw.tolist(), strict=True
+            ):
+                self[name] = Reading(*own, *left_in)
+
+    def summary(self) -> dict[str, Any]:
+        """As plain values."""
+        observables = {name: reading._asdict() for name, reading in self.items()}
+        return {"observables": observables, "corrected": self.corrected} | super().summary()
+
+    def to_csv(self, path: PathLike) -> None:
+        """Write a row for each observable."""
+        rows = ([name, *reading] for name, reading in self.items())
+        tables.write_csv(Path(path), ["observable", *Reading._fields], rows)
+
+
+class Samples(_Accounted, dict[str, int]):
+    """How often each bit string comes, the most frequent first, with bit 0 at the right.
+
+    The counts add up to the shots that were asked for, and on a device readout errors are undone in them.
+    `raw` has the counts as they were read.
+    """
+
+    def __init__(self, found: Circumstances, counts: Counts | None, shots: int) -> None:
+        self._account(found)
+        self.raw: dict[str, int] = {}
+        if counts is None:
+            return
+        # Each observable is the Z of one classical bit's qubit, and the backend reads those in rising order.
+        qubits = [operator.paulis[0].qubits[0] for operator in found.outline.observables.values()]
+        read = sorted(set(qubits))
+        bits, raw, mitigated = bit_strings(counts, len(read), shots)
+        characters = bits[:, [read.index(qubit) for qubit in reversed(qubits)]] + ord("0")
+        strings = [row.tobytes().decode() for row in characters]
+        for table, times in ((self, mitigated), (self.raw, raw)):
+            in_order = sorted(zip(strings, times.tolist(), strict=True), key=lambda pair: (-pair[1], pair[0]))
+            table.update((string, number) for string, number in in_order if number)
+
+    def summary(self) -> dict[str, Any]:
+        """As plain values."""
+        return {"counts": dict(self), "raw_counts": self.raw} | super().summary()
+
+    def to_csv(self, path: PathLike) -> None:
+        """Write a row for each string that was seen."""
+        rows = ([string, self.get(string, 0), times] for string, times in self.raw.items())
+        tables.write_csv(Path(path), ["bits", "count", "raw_count"], rows)
+
+
+def reading_rows(summary: dict[str, Any]) -> tables.Rows:
+    rows = [
+        (
+            f"⟨{name}⟩",
+            tables.with_raw(**found)
+            if summary["corrected"]
+            else tables.with_error(found["value"], found["error"]),
+        )
+        for name, found in summary.get("observables", {}).items()
+    ]
+    counts = list(summary.get("counts", {}).items())
+    rows += [(string, f"{times:,}") for string, times in counts[:MOST_SHOWN]]
+    if rest := counts[MOST_SHOWN:]:
+        rows.append((f"{len(rest):,} other strings", f"{sum(times for _, times in rest):,}"))
+    formats = {
+        "status": ("Status", "{}"),
+        "total_shots": ("Shots", "{:,}"),
+        "qpu_shots": ("QPU shots", "{:,}"),
+        "qpu_seconds": ("QPU seconds", "{:,.1f}"),
+        "seed": ("Seed", "{}"),
+        "folder": ("Folder", "{}"),
+    }
+    return rows + tables.known_rows(summary, formats) + [("Warning", text) for text in summary["warnings"]]
