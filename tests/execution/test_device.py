@@ -2,32 +2,21 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import ParameterVector
 from qiskit.circuit.library import efficient_su2
-from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2, FakeManilaV2
 
 import vqite_qiskit as vq
+from tests.support.chips import perfect
 from tests.support.twins import chain, random_problem, same_run, scores
 from vqite_qiskit.execution.choose import make_backend
 from vqite_qiskit.execution.device.chips import Chip
 from vqite_qiskit.execution.device.noise import Noise, NoisyCircuit
 from vqite_qiskit.measurement.plan import Plan
 from vqite_qiskit.problem.problem import system_of
-
-
-def perfect(entangler="cz", readout=0.0):
-    """A heavy-hex chip whose only errors, if any, are those of readout, which differ from qubit to qubit."""
-    couplings = CouplingMap.from_heavy_hex(5, bidirectional=entangler == "cz")
-    device = GenericBackendV2(57, ["rz", "sx", "x", entangler], coupling_map=couplings, seed=1)
-    for name in ("rz", "sx", "x", entangler, "measure"):
-        for qubits, entry in device.target[name].items():
-            entry.duration, entry.error = 0.0, readout * (1 + qubits[0] % 3) * (name == "measure")
-    return device
 
 
 def two_rotation_bonds():
@@ -60,7 +49,7 @@ def test_transpiled_circuits_are_right_without_noise(case, entangler, mode, plan
     assert np.abs(scores(found, vq.equations(CASES[case], mode=mode, backend="exact"))).max() < 5
 
 
-def test_the_noise_is_that_of_aers_device_model():
+def test_the_noise_is_that_of_aers_device_model_with_its_waits():
     device, rng = FakeManilaV2(), np.random.default_rng(0)
     circuit = QuantumCircuit(5, 3)
     for _ in range(30):
@@ -69,7 +58,9 @@ def test_the_noise_is_that_of_aers_device_model():
         circuit.sx(qubit)
         circuit.cx(*rng.permutation([qubit % 3, qubit % 3 + 1]).tolist())
     circuit.x(4)
-    read, twin = [2, 4, 0], circuit.copy()
+    read = [2, 4, 0]
+    twin = transpile(circuit, device, optimization_level=0, layout_method="trivial", scheduling_method="alap")
+    assert twin.count_ops()["delay"] > 10
     twin.save_probabilities(read)
     simulator = AerSimulator(method="density_matrix", noise_model=NoiseModel.from_backend(device))
     wanted, flips = simulator.run(twin).result().data()["probabilities"], np.eye(1)
@@ -84,7 +75,7 @@ def test_the_noise_is_that_of_aers_device_model():
 @pytest.mark.parametrize("tiles", [1, 4])
 def test_mitigation_removes_the_bias_and_its_errors_are_honest(tiles):
     device, exact = perfect(readout=0.02), vq.equations(chain(2, 0.1), backend="exact")
-    options = {"shots": vq.PerStep(20_000, 1.0), "stepper": vq.Euler(1e-9, None)}
+    options = {"shots": vq.PerStep(20_000, 1.0), "stepper": vq.Euler(1e-9, None), "gate_mitigation": False}
     raw = vq.equations(
         chain(2, 0.1), backend=vq.Device(device, tiles=tiles, mitigation=False), shots=10**5, seed=1
     )

@@ -109,7 +109,13 @@ def test_no_sequence_of_faults_passes_the_cap_or_pays_twice_in_silence(
 
     monkeypatch.setattr(jobs.Ledger, "save", save_or_die)
     monkeypatch.setattr(jobs.Jobs, "close", lambda self: saves[-1] or close(self))
-    options = {"shots": 1000, "stepper": vq.Euler(0.1, None), "seed": 1, "out": "run"}
+    options = {
+        "shots": 1000,
+        "stepper": vq.Euler(0.1, None),
+        "seed": 1,
+        "out": "run",
+        "gate_mitigation": False,
+    }
     result = None
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")

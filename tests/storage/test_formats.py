@@ -9,7 +9,7 @@ import pytest
 
 import vqite_qiskit as vq
 from tests.support.ibm_mock import Job
-from tests.support.ibm_programs import Program
+from tests.support.ibm_programs import Program, device
 from tests.support.twins import vqite
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -57,7 +57,9 @@ def test_a_stored_run_ends_as_it_would_have_unbroken(name):
 
 
 @pytest.mark.parametrize(("name", "number"), [("job-out", 2), ("last-job-out", 3)])
-def test_a_job_that_was_out_is_fetched_and_not_paid_for_again(ibm, name, number):
+def test_a_job_that_was_out_is_fetched_and_not_paid_for_again(ibm, monkeypatch, name, number):
+    noise = device("ibm_guadalupe")[2]
+    monkeypatch.setattr(noise, "idle_rates", 0 * noise.idle_rates)  # as the mock was when it ran the sample
     shutil.copytree(sample := SAMPLES / "format-1" / name, "run")
     posted = json.loads(sample.with_suffix(".posted.json").read_text())
     out = Job(f"job-{number}", number, posted, Program(posted["backend"], posted["params"]), None)

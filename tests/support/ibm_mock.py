@@ -52,7 +52,7 @@ class MockIBM:
         self.clock, self._lock = time.time, threading.RLock()
         self.queues_without_quota, self.tells_session_time, self.idle_seconds = False, True, 3.0
         self.charges_in = {"qpu_charge_time_seconds": 1.0}  # each field of a job's usage, a second
-        self.calibrations = {}
+        self.calibrations, self.uploads, self.most_bytes = {}, [], 50_000_000
 
     def calibration(self, name):
         """A device's properties, for a test to change."""
@@ -167,6 +167,9 @@ class MockIBM:
             case "GET", ["backends", name, kind]:
                 return 200, device(name)[1][kind]
             case "POST", ["jobs"]:
+                self.uploads.append(len(body))
+                if len(body) > self.most_bytes:
+                    return refusal(413, "Request entity too large")
                 return self._submit(json.loads(body))
             case "GET", ["jobs"]:
                 query = parse_qs(url.query)

@@ -13,7 +13,14 @@ def hardware(device="ibm_guadalupe", **options):
 
 def run(out="run", **options):
     return vq.evolve(
-        chain(2), 0.2, backend=hardware(**options), shots=1000, stepper=vq.Euler(0.1, None), seed=1, out=out
+        chain(2),
+        0.2,
+        backend=hardware(**options),
+        shots=1000,
+        stepper=vq.Euler(0.1, None),
+        seed=1,
+        out=out,
+        gate_mitigation=False,
     )
 
 

@@ -36,14 +36,12 @@ def stationary_start(measured: Measured) -> list[Doubt]:
 
 
 def _variance_from_gates(reading: Measured) -> float:
-    """Errors that raise the energy by δE, each by at most 2ω, add up to 2ω δE to its variance."""
+    """Errors that raise the energy by δE, each by about ω or less, add about ω δE to its variance."""
     if not len(reading.raw):
         return 0.0
     hamiltonian = reading.point.hamiltonian
-    return (
-        2
-        * stiffness(hamiltonian, np.abs(hamiltonian.coefficients))
-        * max(reading.raw[0, 0] - reading.energy, 0)
+    return stiffness(hamiltonian, np.abs(hamiltonian.coefficients)) * max(
+        reading.raw[0, 0] - reading.energy, 0
     )
 
 

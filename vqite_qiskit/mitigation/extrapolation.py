@@ -22,7 +22,7 @@ MISFIT = 4.0  # the χ², of one degree of freedom, above which the spread is wi
 WIDENING = 1.3
 MOST_SPREAD = 2.0  # where the fit has long become a parabola
 # Folding cannot tell an error before a CZ from one after it, so this share of a correction stays in doubt.
-UNSEEN = 0.05
+UNSEEN = 0.03
 WEAK = 0.6  # the share of the signal, e^{-r}, below which the far scales have none left to fit
 MOST_GAIN = 4.0  # by which a weak signal is scaled up
 LEAST_KEPT = 1e-3  # of the signal, so that r is finite

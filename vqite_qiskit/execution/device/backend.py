@@ -28,6 +28,7 @@ from .schedule import (
     JOB_SECONDS,
     MOST_EXECUTIONS,
     MOST_SECONDS,
+    Load,
     Schedule,
     least_total,
     make_schedule,
@@ -87,16 +88,20 @@ class DeviceBackend(Backend[Calibration]):
             return self._folded(plan).schedule(design.make_design(shots, self.tiles, self._largest_row))
         return make_schedule(plan, shots, self.tiles, self.mitigated, self._largest_row, rng)
 
+    def load(self, pieces: Pieces, schedule: Schedule) -> Load:
+        used = {circuit: pieces[circuit] for circuit in np.unique(schedule.rows).tolist()}
+        seconds = np.array([max(used[circuit].seconds for circuit in row) for row in schedule.rows.tolist()])
+        gates = max(len(piece.circuit) for piece in used.values())
+        return Load(
+            schedule.shots,
+            seconds + self.chip.delay,
+            gates * self.copies(schedule.shots, is_corrected=pieces.is_corrected),
+        )
+
     def jobs(self, pieces: Pieces, schedule: Schedule) -> list[tuple[slice, float]]:
         """The rows of each job, and its QPU seconds."""
-        used = {circuit: pieces[circuit] for circuit in np.unique(schedule.rows).tolist()}
-        seconds = (
-            np.array([max(used[c].seconds for c in row) for row in schedule.rows.tolist()]) + self.chip.delay
-        )
-        gates = max(len(piece.circuit) for piece in used.values())
-        most = rows_per_job(schedule.shots, seconds.max(), gates * self.copies(schedule.shots), self.tiles)
-        parts = [slice(first, first + most) for first in range(0, len(seconds), most)]
-        return [(part, JOB_SECONDS + schedule.shots * float(seconds[part].sum())) for part in parts]
+        load = self.load(pieces, schedule)
+        return load.timed(load.split_by_gates(self.tiles))
 
     def jobs_for(self, plan: Plan, shots: np.ndarray) -> int:
         schedule = self.schedule(plan, shots, np.random.default_rng(0))
@@ -104,12 +109,12 @@ class DeviceBackend(Backend[Calibration]):
         gates = GATES_A_LETTER * (sum(len(op.qubits) for op in plan.program.ops) + plan.program.num_qubits)
         gates *= max(design.SCALES) if plan.corrected else 1
         longest = self.chip.delay + gates * LONGEST_GATE
-        copies = self.copies(schedule.shots)
+        copies = self.copies(schedule.shots, is_corrected=plan.corrected)
         if len(schedule.rows) <= rows_per_job(schedule.shots, longest, gates * copies, self.tiles):
             return 1
         return len(self.jobs(self.pieces(plan), schedule))
 
-    def copies(self, shots: int) -> int:
+    def copies(self, shots: int, *, is_corrected: bool) -> int:
         """How often a job loads each row."""
         return 1
 

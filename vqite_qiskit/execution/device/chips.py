@@ -14,7 +14,8 @@ DEAD = 0.4  # an error from which a qubit or coupler carries next to no signal
 UNKNOWN = 0.3  # stands for a missing figure: bad, but of use where nothing else fits
 BAD = 5  # times the chip's median error
 # Errors below these are good, however low the median is.
-GOOD_READOUT, GOOD_SINGLE, GOOD_ENTANGLER = 0.02, 0.002, 0.005
+GOOD_READOUT, GOOD_SINGLE, GOOD_ENTANGLER, GOOD_IDLE = 0.02, 0.002, 0.005, 0.005
+IDLE_GATES = 10  # a qubit waits for about as long as this many two-qubit gates take
 
 
 @cache
@@ -42,6 +43,12 @@ def find_device(device: str | BackendV2 | None) -> BackendV2:
     )
 
 
+def _decay_rates(properties: Any) -> tuple[float, float]:
+    """1/T1 and 1/T2, which is at least half of that."""
+    t1, t2 = (getattr(properties, name, None) or np.inf for name in ("t1", "t2"))
+    return 1 / t1, 1 / min(t2, 2 * t1)
+
+
 class Chip:
     def __init__(self, device: BackendV2) -> None:
         self.name, self.target = device.name, device.target
@@ -64,6 +71,14 @@ class Chip:
         for (first, second), error in zip(pairs, self._assumed(self.entangler, pairs), strict=True):
             least = min(error, self.edges.get((first, second), 1.0))
             self.edges[first, second] = self.edges[second, first] = least
+        self.decay_rates = np.array(
+            [_decay_rates(known) for known in self.target.qubit_properties or [None] * len(qubits)]
+        )
+        wait = IDLE_GATES * float(np.median([self.duration(self.entangler, pair) for pair in pairs] or [0.0]))
+        # The chance of a Pauli error in that wait. As above, a missing figure counts as bad.
+        self.idle = np.minimum(wait * self.decay_rates @ [1 / 4, 1 / 2], UNKNOWN)
+        if self.idle.any():
+            self.idle[self.decay_rates[:, 1] == 0] = UNKNOWN
 
     def _assumed(self, name: str, places: list[Any]) -> list[float]:
         """A device that gives no figure at all for an instruction is an ideal one."""
@@ -87,9 +102,8 @@ class Chip:
             known = [error for error in errors if error != UNKNOWN] or [0.0]
             return min(max(BAD * float(np.median(known)), least), DEAD) if strict else DEAD
 
-        good = (self.readout <= limit(self.readout, GOOD_READOUT)) & (
-            self.single <= limit(self.single, GOOD_SINGLE)
-        )
+        kinds = ((self.readout, GOOD_READOUT), (self.single, GOOD_SINGLE), (self.idle, GOOD_IDLE))
+        good = np.all([errors <= limit(errors, least) for errors, least in kinds], axis=0)
         neighbours: dict[int, list[int]] = {int(q): [] for q in np.flatnonzero(good) if q not in exclude}
         worst = limit(list(self.edges.values()), GOOD_ENTANGLER)
         for (first, second), error in sorted(self.edges.items()):

@@ -94,7 +94,7 @@ def _embeddings(
     """A beam search for the places of a connected graph, best first, by the errors of its gates."""
     graph = graph_of(size, edges)
     order = nearest_first(graph, root)
-    own = (chip.readout + SINGLE_GATES * chip.single).tolist()
+    own = (chip.readout + SINGLE_GATES * chip.single + chip.idle).tolist()
     beam = [Placed(own[qubit], (qubit,)) for qubit in usable]
     for done, node in enumerate(order[1:], 1):
         anchor, *others = (i for i in range(done) if graph.has_edge(order[i], node))

@@ -28,26 +28,17 @@ def _ideal(name: str) -> np.ndarray:
     return PTM(get_standard_gate_name_mapping()[name]).data.real
 
 
-def _rates_of(properties: Any) -> tuple[float, float]:
-    """1/T1 and 1/T2, which is at least half of that."""
-    t1, t2 = (getattr(properties, name, None) or np.inf for name in ("t1", "t2"))
-    return 1 / t1, 1 / min(t2, 2 * t1)
-
-
 class Noise:
     def __init__(self, chip: Chip) -> None:
         self._chip, self.readout = chip, chip.reported_readout
-        self._rates = np.array(
-            [_rates_of(known) for known in chip.target.qubit_properties or [None] * len(self.readout)]
-        )
-        self.idle_rates = self._rates
+        self.idle_rates = chip.decay_rates
         self.gate, self.duration = cache(self._gate), cache(chip.duration)
 
     def _gate(self, name: str, qubits: tuple[int, ...]) -> np.ndarray:
         """In the corner of a 16 × 16 matrix. For rz, only the noise that follows it."""
         size, noise = 2 ** len(qubits), np.eye(1)
         for qubit in qubits:
-            noise = np.kron(_relaxation(self._rates[qubit], self.duration(name, qubits)), noise)
+            noise = np.kron(_relaxation(self._chip.decay_rates[qubit], self.duration(name, qubits)), noise)
         fidelity = (np.trace(noise) / size + 1) / (size + 1)
         missing = min(self._chip.error(name, qubits), size / (size + 1)) - (1 - fidelity)
         noise[:, 1:] *= 1 - np.clip(size * missing / (size * fidelity - 1), 0, size**2 / (size**2 - 1))

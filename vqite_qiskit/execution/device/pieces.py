@@ -20,6 +20,8 @@ MOST_SAMPLED = 600  # circuits that an estimate transpiles, which takes some sec
 class Pieces(ABC):
     """Circuits that differ only in their angles share a template, which is made on first use."""
 
+    is_corrected = False
+
     def __init__(self, make: Callable[[int], Piece], compiler: Compiler) -> None:
         self._made = made = cache(make)
         self.native = cache(lambda template, tile: compiler.native(made(template), tile))
@@ -67,6 +69,8 @@ class PlainPieces(Pieces):
 
 class FoldedPieces(Pieces):
     """Of a corrected reading. Each place in the schedule has its own twirl, and so its own number."""
+
+    is_corrected = True
 
     def __init__(self, plan: Plan, compiler: Compiler) -> None:
         plain = PlainPieces(plan, compiler)

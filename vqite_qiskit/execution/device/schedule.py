@@ -14,7 +14,7 @@ from . import readout
 MOST_EXECUTIONS = 10_000_000
 MOST_INSTRUCTIONS = 26_800_000  # on one qubit, by weight
 MOST_SECONDS = 3 * 3600 * 0.8
-MOST_UPLOADED_GATES = 3_000_000  # well within 300 MB
+MOST_UPLOADED_GATES = 3_000_000  # about what an upload holds, for where no client is there to weigh it
 JOB_SECONDS = 2.0
 ROWS_OF_A_READING = 20  # of a state with no H, so that its two rows of calibration take a tenth of the shots
 CALIBRATIONS = (-2, -1)  # stand where a circuit's number would, for all 0 and all 1
@@ -25,6 +25,22 @@ class Schedule(NamedTuple):
 
     shots: int
     rows: np.ndarray
+
+
+class Load(NamedTuple):
+    """What the rows of a schedule ask of the chip."""
+
+    shots: int
+    seconds: np.ndarray  # of one shot of each row
+    gates: int  # the most that one tile loads for a row
+
+    def timed(self, parts: Sequence[slice]) -> list[tuple[slice, float]]:
+        """With the QPU seconds of each, as a job."""
+        return [(part, JOB_SECONDS + self.shots * float(self.seconds[part].sum())) for part in parts]
+
+    def split_by_gates(self, tiles: int) -> list[slice]:
+        most, rows = rows_per_job(self.shots, self.seconds.max(), self.gates, tiles), len(self.seconds)
+        return [slice(first, min(first + most, rows)) for first in range(0, rows, most)]
 
 
 def least_total(circuits: int, tiles: int, mitigated: bool) -> int:
@@ -64,12 +80,15 @@ def make_schedule(
     return Schedule(size, np.vstack([np.repeat(CALIBRATIONS, each * tiles).reshape(-1, tiles), grid]))
 
 
-def rows_per_job(shots: int, shot_seconds: float, gates: int, tiles: int) -> int:
+def rows_that_run(shots: int, shot_seconds: float, gates: int) -> int:
     """`gates` is the most that one tile has in a row. None weighs over 5, and a row's start and end 60."""
     limits = (
         MOST_EXECUTIONS // shots,
         MOST_SECONDS // (shots * shot_seconds),
         MOST_INSTRUCTIONS // (5 * gates + 60),
-        MOST_UPLOADED_GATES // (gates * tiles),
     )
     return max(int(min(limits)), 1)
+
+
+def rows_per_job(shots: int, shot_seconds: float, gates: int, tiles: int) -> int:
+    return max(min(rows_that_run(shots, shot_seconds, gates), MOST_UPLOADED_GATES // (gates * tiles)), 1)

@@ -1,66 +1,38 @@
-"""A schedule's rows as circuits on the whole chip, run through Runtime's Sampler."""
+"""A schedule run through Runtime's Sampler, on qubits that work, in jobs that IBM takes."""
 
+import re
 import zlib
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import asdict, replace
 from functools import partial
-from itertools import groupby
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
-from pydantic import ValidationError
-from qiskit.circuit import ClassicalRegister, QuantumCircuit
 from qiskit_ibm_runtime import Sampler
-from qiskit_ibm_runtime.options_models import SamplerOptions
 
 from ...doubts import Doubt, Kind
 from ...errors import InputError, RunError, warn
-from ...measurement.circuits import REGISTER, columns
 from ...measurement.moments import Moments
+from ...measurement.plan import Plan
 from ...problem.system import System
 from ..base import Key, Request
-from ..batching import Pub, as_pubs, count_outcomes, rows_of, sampler_input
+from ..batching import Pub, count_outcomes, rows_of, sampler_input
 from ..device.backend import DeviceBackend, Found
 from ..device.chips import Chip
 from ..device.layout import Layout, choose_layout
 from ..device.pieces import Pieces
 from ..device.readout import Calibration
-from ..device.schedule import Schedule
+from ..device.schedule import Schedule, rows_that_run
 from ..options import IBM
+from . import uploads
 from .client import Client
 from .jobs import Jobs, Order, Unsendable
 from .ledger import Ledger, Move
-
-
-def _passed_through(options: IBM) -> dict[str, Any]:
-    def chosen(value: Any, when_on: dict[str, bool]) -> dict[str, Any]:
-        return dict(value) if isinstance(value, Mapping) else when_on if value else {}
-
-    decoupling = chosen(options.dynamical_decoupling, {"enable": True})
-    found = {
-        "dynamical_decoupling": {"enable": bool(decoupling)} | decoupling,
-        "twirling": chosen(options.twirling, {"enable_gates": True, "enable_measure": True}),
-    }
-    try:
-        SamplerOptions(**found)
-    except ValidationError as error:
-        first = error.errors()[0]
-        raise InputError(
-            f"Runtime refuses the option {'.'.join(map(str, first['loc']))}: {first['msg']}."
-        ) from None
-    return found
-
-
-def _randomizations(twirling: dict[str, Any], shots: int) -> int:
-    """Left to itself, twirling rounds the shots up, and so past the budget."""
-    if not (twirling.get("enable_gates") or twirling.get("enable_measure")):
-        return 0
-    each, wanted = twirling.get("shots_per_randomization"), twirling.get("num_randomizations")
-    if not isinstance(wanted, int):
-        wanted = shots // each if isinstance(each, int) else min(shots // 64, 32)
-    return next(n for n in range(max(min(wanted, shots), 1), 0, -1) if 200 * (shots % n) <= shots)
+from .rows import Rows
+from .runtime_options import UNTOUCHED, for_shots, passed_through, randomizations
 
 
 def _measurement(key: Key) -> str:
@@ -69,13 +41,14 @@ def _measurement(key: Key) -> str:
 
 class HardwareBackend(DeviceBackend):
     def __init__(self, options: IBM, system: System, stored: dict[str, Any] | None) -> None:
-        self._options, self._runtime_options = options, _passed_through(options)
+        self._options, self._runtime_options = options, passed_through(options)
         self._client = Client(options)
         self._device = self._client.device(options.device or (stored or {}).get("device"), system.num_qubits)
         self._client.patiently("read the device's calibration", lambda: self._device.target)
         super().__init__(self._device, options, system, stored)
         self._system, self._first_layout = system, self.layout
         self._jobs: Jobs | None = None
+        self._weighed: WeakKeyDictionary[Pieces, uploads.Sizes] = WeakKeyDictionary()
 
     def open(self, folder: Path | None) -> None:
         assert folder is not None
@@ -129,75 +102,101 @@ class HardwareBackend(DeviceBackend):
             moments.counts.doubts = (Doubt(Kind.DEAD_HARDWARE, text),)
         return moments, state
 
-    def copies(self, shots: int) -> int:
-        return 2 * _randomizations(self._runtime_options["twirling"], shots) or 1
+    def _runtime(self, *, is_corrected: bool) -> dict[str, Any]:
+        return UNTOUCHED if is_corrected else self._runtime_options
 
-    def _on_chip(
-        self, pieces: Pieces, row: list[int], angles: np.ndarray | None, is_native: bool
-    ) -> QuantumCircuit:
-        """A row's circuits side by side, bound if `angles` are given."""
-        wide, first = QuantumCircuit(self.chip.target.num_qubits), 0
-        wide.add_register(ClassicalRegister(sum(len(pieces[circuit].read) for circuit in row), REGISTER))
-        for tile, circuit in enumerate(row):
-            native = pieces.native(pieces.template(circuit), tile) if is_native else pieces[circuit].circuit
-            if angles is not None:
-                native = native.assign_parameters(pieces.values(circuit, angles)[columns(native)])
-            qubits = [self.layout.tiles[tile][place] for place in pieces[circuit].places]
-            wide.compose(native, qubits, range(first, first + native.num_clbits), inplace=True)
-            first += native.num_clbits
-        return wide
+    def copies(self, shots: int, *, is_corrected: bool) -> int:
+        return 2 * randomizations(self._runtime(is_corrected=is_corrected), shots) or 1
 
-    def _pubs(self, pieces: Pieces, rows: list[list[int]], angles: np.ndarray, is_native: bool) -> list[Pub]:
-        pubs = []
-        if self.tiles > 1:
-            return [(self._on_chip(pieces, row, angles, is_native), np.zeros((1, 0))) for row in rows]
-        for _, group in groupby(rows, key=lambda row: pieces.template(row[0])):
-            circuits = [row[0] for row in group]
-            wide = self._on_chip(pieces, circuits[:1], None, is_native)
-            pubs += as_pubs(wide, np.array([pieces.values(c, angles) for c in circuits])[:, columns(wide)])
-        return pubs
+    def _sizes(self, pieces: Pieces, schedule: Schedule) -> uploads.Sizes:
+        """From the shortest and the longest circuit, as the client encodes them."""
+        if pieces not in self._weighed:
+            rows, options = (
+                Rows(pieces, self.chip, self.layout),
+                self._runtime(is_corrected=pieces.is_corrected),
+            )
+            by_length = sorted(np.unique(schedule.rows).tolist(), key=lambda c: len(pieces[c].circuit))
+            ends = by_length[0], by_length[-1]
+            self._weighed[pieces] = uploads.Sizes.through(
+                [self.tiles * len(pieces[circuit].circuit) for circuit in ends],
+                [
+                    uploads.encoded_size(rows.specimen(c), for_shots(options, 1), 1, self._device)
+                    for c in ends
+                ],
+            )
+        return self._weighed[pieces]
 
-    def _check_isa(self, pubs: list[Pub]) -> None:
-        """The client sends anything, and a job that the device cannot run fails only after its queue."""
-        used = {(entry.name, entry.qubits) for circuit, _ in pubs for entry in circuit.data}
-        index = {qubit: i for i, qubit in enumerate(pubs[0][0].qubits)}
-        for name, qubits in used:
-            if not self.chip.target.instruction_supported(
-                name, at := tuple(index[qubit] for qubit in qubits)
-            ):
-                raise RunError(
-                    f"{self.chip.name} has no {name} on the qubits {at}, which this run's layout uses."
-                )
+    def jobs(self, pieces: Pieces, schedule: Schedule) -> list[tuple[slice, float]]:
+        load, rows = self.load(pieces, schedule), schedule.rows.tolist()
+        gates = np.array([sum(len(pieces[circuit].circuit) for circuit in row) for row in rows])
+        values = np.array([pieces[row[0]].circuit.num_parameters * (self.tiles == 1) for row in rows])
+        templates = np.array([pieces.template(row[0]) for row in rows])
+        is_repeat = (values > 0) & np.r_[False, templates[1:] == templates[:-1]]
+        is_twirled = self.copies(1, is_corrected=pieces.is_corrected) > 1
+        sizes = uploads.GENEROUS_IF_TWIRLED if is_twirled else uploads.GENEROUS
+        if sizes.of_rows(gates, is_repeat, values).sum() > uploads.MOST_BYTES:
+            sizes = self._sizes(pieces, schedule)
+        parts = uploads.split(
+            sizes.of_rows(gates, is_repeat, values),
+            sizes.of_rows(gates, np.zeros_like(is_repeat), values),
+            rows_that_run(load.shots, load.seconds.max(), load.gates),
+        )
+        return load.timed(parts)
 
-    def _send(self, pubs: list[Pub], shots: int, place: Any, tags: list[str], seconds: int) -> Any:
+    def jobs_for(self, plan: Plan, shots: np.ndarray) -> int:
+        """Twirling multiplies the size of a circuit, so then no count of gates can tell that it fits."""
+        if self.copies(1, is_corrected=plan.corrected) == 1:
+            return super().jobs_for(plan, shots)
+        return len(self.jobs(self.pieces(plan), self.schedule(plan, shots, np.random.default_rng(0))))
+
+    def _named_jobs(
+        self, request: Request, pieces: Pieces, schedule: Schedule
+    ) -> list[tuple[str, slice, float]]:
+        """The purpose, rows and seconds of each. A recovered job must be the very one that is wanted."""
+        assert self._jobs is not None
+        angles = (request.point.angles.round(9) + 0.0).tolist()
+        content = zlib.crc32(repr((schedule.shots, schedule.rows.tolist(), angles, *pieces.marks)).encode())
+        measurement, load = _measurement(request.key), self.load(pieces, schedule)
+
+        def name(which: str) -> str:
+            return f"{measurement} {which}, content {content:08x}"
+
+        # Jobs that were sent fix the split, whatever another client makes of their sizes now.
+        sent = re.compile(name(r"rows (\d+) to (\d+)"))
+        spans = [
+            match.groups() for entry in self._jobs.ledger.entries if (match := sent.fullmatch(entry.purpose))
+        ]
+        numbered = [
+            (name(f"job {i}"), *job) for i, job in enumerate(load.timed(load.split_by_gates(self.tiles)))
+        ]
+        if any(self._jobs.ledger.find(purpose) for purpose, _, _ in numbered):  # as format 1 named them
+            return numbered
+        covered = max((int(stop) for _, stop in spans), default=0)
+        cuts = {int(edge) for span in spans for edge in span} | {0}
+        cuts |= {part.stop for part, _ in self.jobs(pieces, schedule) if part.stop > covered}
+        parts = [slice(*span) for span in pairwise(sorted(cuts))]
+        return [
+            (name(f"rows {part.start} to {part.stop}"), part, seconds) for part, seconds in load.timed(parts)
+        ]
+
+    def _send(
+        self, pubs: list[Pub], shots: int, runtime: dict[str, Any], place: Any, tags: list[str], seconds: int
+    ) -> Any:
         if fault := self.layout.fault_on(self.chip):
             raise Unsendable(f"IBM's calibration has {fault} as not working. Resume to move to other qubits.")
-        options: dict[str, Any] = self._runtime_options | {
+        options = for_shots(runtime, shots) | {
             "environment": {"job_tags": tags},
             "max_execution_time": seconds,
         }
-        if copies := _randomizations(options["twirling"], shots):
-            counts = {"num_randomizations": copies, "shots_per_randomization": shots // copies}
-            options["twirling"] = options["twirling"] | counts
         return Sampler(place, options).run(sampler_input(pubs), shots=shots)
 
     def execute(self, request: Request, pieces: Pieces, schedule: Schedule) -> tuple[Found, float]:
         assert self._jobs is not None
-        angles, rows = request.point.angles, schedule.rows.tolist()
-        # A recovered job must be the very one that is wanted now.
-        content = zlib.crc32(
-            repr((schedule.shots, rows, (angles.round(9) + 0.0).tolist(), *pieces.marks)).encode()
-        )
-        orders, sent = [], []
-        for number, (part, seconds) in enumerate(self.jobs(pieces, schedule)):
-            purpose = f"{_measurement(request.key)} job {number}, content {content:08x}"
-            # A job that is out may stand on a coupler that has since died. Its circuits only give the shapes.
-            is_lost = self.layout.fault_on(self.chip) is not None
-            pubs = self._pubs(pieces, rows[part], angles, is_native=not is_lost)
-            if not is_lost:
-                self._check_isa(pubs)
-            orders.append(Order(purpose, seconds, partial(self._send, pubs, schedule.shots)))
-            sent.append(pubs)
+        rows, on_chip = schedule.rows.tolist(), Rows(pieces, self.chip, self.layout)
+        orders, sent, runtime = [], [], self._runtime(is_corrected=pieces.is_corrected)
+        for purpose, part, seconds in self._named_jobs(request, pieces, schedule):
+            sent.append(on_chip.pubs(rows[part], request.point.angles))
+            orders.append(Order(purpose, seconds, partial(self._send, sent[-1], schedule.shots, runtime)))
         results = zip(self._jobs.results(orders), sent, strict=True)
         shots = defaultdict(list)
         for row, packed in zip(
