@@ -1,6 +1,9 @@
-"""The benchmark under FakeBoston's noise, by the paper's method and on a budget with tiles."""
+"""The 6-site chain under FakeBoston's noise: a search in 400 QPU seconds, and the paper's method."""
+
+import warnings
 
 import numpy as np
+from correction import table_row
 from problems import ROOT, in_parallel, mean_text, problem
 
 import vqite_qiskit as vq
@@ -9,24 +12,25 @@ from vqite_qiskit.app.config import overridden, read_config
 from vqite_qiskit.app.schema import validated
 from vqite_qiskit.evolution.launching import launch
 
+warnings.simplefilter("ignore", vq.VqiteWarning)
 
-def rehearse(name: str, seed: int) -> tuple[float, ...]:
-    """The final state's energy is measured again on a million shots a basis, with and without mitigation."""
-    values = overridden(
-        read_config(ROOT / "configs" / f"{name}.toml"), {"seed": seed, "backend": "fake_boston"}
-    )
-    config = validated(values)
-    result = launch(assembly_of(config, problem_of(config)), None, None, False)
-    final = vq.Problem(problem("tfim6").hamiltonian, problem("tfim6").ansatz, result.final_parameters)
-    devices = (vq.Device("fake_boston", tiles=config.device.tiles, mitigation=on) for on in (True, False))
-    again = [vq.evolve(final, 0, backend=device, shots=1e6, seed=seed).energy for device in devices]
-    return result.infidelity, result.state_energy, result.energy, *again, result.qpu_seconds
+
+def _figures(result: vq.Result) -> tuple[float, ...]:
+    true = result.state_energy
+    return result.raw_energy - true, result.energy - true, result.energy_error, result.infidelity
+
+
+def search(seed: int) -> tuple[float, ...]:
+    return _figures(vq.ground_state(problem("tfim6"), qpu_seconds=400, backend="fake_boston", seed=seed))
+
+
+def paper(seed: int) -> tuple[float, ...]:
+    changes = {"seed": seed, "backend": "fake_boston"}
+    config = validated(overridden(read_config(ROOT / "configs" / "tfim6.toml"), changes))
+    return _figures(launch(assembly_of(config, problem_of(config)), None, None, False))
 
 
 if __name__ == "__main__":
-    for name, seeds in (("open_plan", 3), ("tfim6", 5)):
-        runs = in_parallel(rehearse, [(name, seed) for seed in range(1, seeds + 1)])
-        print(f"{name}: infidelity ×1e3 {mean_text(runs[:, 0], 1e-3)}, at most {runs[:, 0].max():.2e}")
-        labels = ("noiseless energy", "reported energy", "mitigated", "not mitigated", "QPU seconds")
-        for label, values in zip(labels, runs.T[1:], strict=True):
-            print(f"  {label}: {values.mean():.4f} ± {values.std(ddof=1) / np.sqrt(seeds):.4f}", flush=True)
+    for run, seeds in ((search, 60), (paper, 4)):
+        runs: np.ndarray = in_parallel(run, [(seed,) for seed in range(100, 100 + seeds)])
+        print(table_row(run.__name__, runs), f"infidelity ×1e3 {mean_text(runs[:, 3], 1e-3)}", flush=True)

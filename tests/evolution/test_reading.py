@@ -53,7 +53,7 @@ def test_a_result_and_its_folder_give_their_own_operators():
 
 
 def test_a_grown_state_is_read_and_an_unfinished_one_warns():
-    problem = vq.Problem(vq.tfim(3), vq.Adaptive("+++"))
+    problem = vq.Problem(vq.tfim(3), vq.Adaptive("000"))
     result = vq.evolve(problem, 1.0, backend="exact", callback=lambda step: step.index == 9)
     with pytest.warns(vq.VqiteWarning, match="not finished"):
         assert vq.measure(result, backend="exact")["H"].value == pytest.approx(result.energy)
@@ -61,7 +61,11 @@ def test_a_grown_state_is_read_and_an_unfinished_one_warns():
 
 @pytest.mark.parametrize("backend", ["emulator", "aer", "aer-sampler", "device"])
 def test_samples_follow_the_state_in_qiskits_order(backend):
-    state, shots = random_state(3), 400_000 if backend == "device" else 20_000
+    state, shots = QuantumCircuit(3), 400_000 if backend == "device" else 20_000
+    state.ry(0.9, 0)
+    state.cx(0, 1)
+    state.ry(2.6, 2)
+    state.x(1)
     where = vq.Device(perfect(readout=0.03), tiles=4) if backend == "device" else backend
     counts = vq.sample(state, shots=shots, backend=where, seed=1)
     assert sum(counts.values()) == shots >= counts.total_shots

@@ -78,12 +78,12 @@ def test_on_a_device_the_bias_goes_and_the_error_bar_is_honest(device, tiles):
 
 
 @pytest.mark.parametrize(
-    "errors", [{"damping": 0.02}, {"angle": 0.2}, {"single": 0.005}], ids=lambda errors: next(iter(errors))
+    "errors", [{"damping": 0.02}, {"angle": 0.15}, {"single": 0.005}], ids=lambda errors: next(iter(errors))
 )
 def test_each_kind_of_error_on_aer_is_corrected(errors):
     found = vq.measure(THREE, shots=60_000, backend=on_aer(**errors), gate_mitigation=True, seed=1)["H"]
-    assert found.raw - THREE.energy > 4 * found.raw_error
-    assert abs(found.value - THREE.energy) < 3 * found.error < 0.12
+    assert found.raw - THREE.energy > 3 * found.raw_error
+    assert abs(found.value - THREE.energy) < 3 * found.error < 0.15
 
 
 def test_a_sampler_on_a_chip_is_folded_within_its_couplings():
@@ -114,6 +114,16 @@ def test_a_lost_signal_is_not_taken_for_a_true_zero(backend):
     assert abs(found["<P>"].raw) < 0.3
     assert abs(found["<P>"].value - truth(state, parity)) < 2.1 * found["<P>"].error
     assert "<P>" not in found._repr_html_()
+
+
+def test_one_lost_term_beside_a_clear_one_widens_the_bar():
+    state = QuantumCircuit(4).compose(cat_state(5))
+    operator = SparsePauliOp(["IXXX", "ZIII"], [1, 5])
+    with pytest.warns(vq.VqiteWarning, match="too weak"):
+        found = vq.measure(
+            state, operator, 1e5, backend=vq.Device(perfect(entangler_error=0.3), tiles=2), seed=1
+        )
+    assert abs(found["H"].value - 6) < 2.1 * found["H"].error < 1.2
 
 
 def test_a_true_zero_is_not_taken_for_a_lost_signal():

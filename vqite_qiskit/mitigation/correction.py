@@ -12,7 +12,7 @@ from ..measurement.quantities import Point
 from ..measurement.table import Table
 from ..measurement.tally import Counts, Tallies
 from .design import CALIBRATION, FITTED, WITNESS
-from .extrapolation import WEAK, Fit, decay_rate, extrapolate
+from .extrapolation import WEAK, Fit, decay_rate, extrapolate, lost_size
 
 LEAST_CONTRAST = 0.05  # of a parity, that readout must keep for it to be divided by
 # A term's mean may be a difference of larger parts that decay at different rates, so it counts for at least
@@ -66,6 +66,7 @@ class _Part:
         self.means = np.array([scale.means[parities] for scale in self._fitted]) / self._kept
         self.noise = np.array([1 / (scale.shots * self._kept**2) for scale in self._fitted])
         self.witnessed = scales[WITNESS].means[parities] / self._kept
+        self.witnessed_error = 1 / (np.sqrt(scales[WITNESS].shots) * self._kept)
         self.variances = np.array([s.variance(parities, coefficients / self._kept) for s in self._fitted])
 
     def variances_of(self, weights: np.ndarray) -> tuple[float, float]:
@@ -107,10 +108,15 @@ def _corrected(parts: list[_Part]) -> _Found:
         statistical = np.sum([part.variances_of(fit.weights) for part in parts], axis=0).max()
         return float(np.sqrt(statistical + fit.doubt**2))
 
+    lost = lost_size(
+        sizes, means, noise, np.concatenate([p.witnessed + 2 * p.witnessed_error for p in parts])
+    )
+    is_weak = fit.is_weak or lost > error_of(fit)
+    fit = fit._replace(doubt=max(fit.doubt, lost))
     value = fit.weights @ values
     if fit.is_weak:
         value = np.clip(value, -sizes.sum(), sizes.sum())
-    return _Found(value, error_of(fit), values[0], error_of(_RAW), fit.is_weak)
+    return _Found(value, error_of(fit), values[0], error_of(_RAW), is_weak)
 
 
 def corrected_moments(plan: Plan, point: Point, counts: Counts) -> Moments:

@@ -25,6 +25,7 @@ MOST_SPREAD = 2.0  # where the fit has long become a parabola
 UNSEEN = 0.03
 WEAK = 0.6  # the share of the signal, e^{-r}, below which the far scales have none left to fit
 MOST_GAIN = 4.0  # by which a weak signal is scaled up
+CLEAR = 3.0  # standard errors from zero, beyond which a term shows how it decays
 LEAST_KEPT = 1e-3  # of the signal, so that r is finite
 LEAST_DOUBT = 0.1  # about e^{-2r} as the witness gives it, which sees only part of an operator's light cone
 
@@ -48,9 +49,20 @@ def decay_rate(sizes: np.ndarray, means: np.ndarray, noise: np.ndarray, witnesse
     """
     expected = float(np.clip(sizes @ witnessed / sizes.sum(), 0, 1))
     trust = sizes @ noise[1] / max(1 - expected, LEAST_DOUBT) ** 2
-    signal = max(sizes @ (means[0] ** 2 - noise[0]), 0.0)
-    kept = (sizes @ (means[0] * means[1]) + trust * expected) / (signal + trust)
+    signals = sizes * np.maximum(means[0] ** 2 - CLEAR**2 * noise[0], 0)
+    clear = signals > 0
+    if not clear.any() and expected < WEAK**2:
+        return np.inf
+    kept = (signals[clear] @ (means[1, clear] / means[0, clear]) + trust * expected) / (signals.sum() + trust)
     return float(-np.log(np.clip(kept, LEAST_KEPT**2, 1)) / (FITTED[1] - FITTED[0]))
+
+
+def lost_size(
+    sizes: np.ndarray, means: np.ndarray, noise: np.ndarray, at_most_witnessed: np.ndarray
+) -> float:
+    """The doubt from terms that show nothing where noise would leave nothing. Each could be anything."""
+    is_lost = (at_most_witnessed < WEAK**2) & (means[0] ** 2 < CLEAR**2 * noise[0])
+    return float(sizes[is_lost].sum() / 2)
 
 
 def _line(
@@ -70,7 +82,7 @@ def extrapolate(values: np.ndarray, variances: np.ndarray, rate: float, size: fl
     """`size` is how large the observable's terms are together in this state, and `bound` in any state."""
     kept = np.exp(-rate)
     if kept < WEAK:
-        return Fit(np.array([min(1 / kept, MOST_GAIN), 0, 0]), (1 - kept) * bound / 2, is_weak=True)
+        return Fit(np.array([1 / max(kept, 1 / MOST_GAIN), 0, 0]), (1 - kept) * bound / 2, is_weak=True)
     gains = np.exp(rate * _SCALES)
     spread = max(RATE_SPREAD * rate, LEAST_SPREAD)
     while True:

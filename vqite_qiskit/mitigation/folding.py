@@ -24,25 +24,41 @@ _PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, 
 # average.
 GROUP = 4
 _ON_FIRST, _ON_SECOND = np.array([0, 1, 3, 2]), np.array([0, 3, 2, 1])
-_NO_FRAME, _NO_SEGMENT = 0, -1
+_REVERSED = np.array([0, 0, 1, 1])
+_NO_FRAME, _NOTHING = 0, -1
 DEGENERATE = 1e-9  # an entry of a matrix below this has no phase
 
 
 class _Layer(NamedTuple):
+    """It does a `segment`, or else amplifies the noise at the side of one that it `mimics`.
+
+    Side 2s is the start of segment s, and 2s + 1 its end.
+    """
+
     segment: int
+    mimics: int
     frame_before: int
     frame_after: int
 
 
-def _euler_angles(matrices: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Of the three rz in a layer. A phase that is free is drawn, which averages the errors of sx too."""
+def _euler_angles(matrices: np.ndarray, if_free: np.ndarray) -> np.ndarray:
+    """Of the three rz in a layer. Where a matrix leaves the first open, as a Pauli does, it is `if_free`."""
     special = matrices / np.sqrt(np.linalg.det(matrices))[..., None, None]
     across, along = special[..., 1, 0], special[..., 1, 1]
-    free = rng.uniform(-np.pi, np.pi, across.shape)
-    half_difference = np.where(np.abs(across) < DEGENERATE, free, np.angle(across))
-    half_sum = np.where(np.abs(along) < DEGENERATE, free, np.angle(along))
+    half_sum, half_difference = np.angle(along), np.angle(across)
+    half_difference = np.where(np.abs(across) < DEGENERATE, half_sum - if_free, half_difference)
+    half_sum = np.where(np.abs(along) < DEGENERATE, half_difference + if_free, half_sum)
     tilt = 2 * np.arctan2(np.abs(across), np.abs(along))
     return np.stack([half_sum - half_difference, tilt + np.pi, half_sum + half_difference + np.pi], axis=-1)
+
+
+def _axes(segments: np.ndarray) -> np.ndarray:
+    """For each side, the first rz that lets a layer's sx turn about the axis of the segment's own sx there.
+
+    The errors of sx depend on that axis. It is NaN where a segment leaves it open, and for `_NOTHING`.
+    """
+    first, _, last = _euler_angles(segments, np.full(len(segments), np.nan)).T
+    return np.append(np.column_stack([first, -last]), np.nan)
 
 
 class Folded:
@@ -57,21 +73,32 @@ class Folded:
         self._now = [_NO_FRAME] * skeleton.num_qubits  # the frame of each qubit
         self._order: list[tuple[int, ...]] = []  # one qubit for a layer, and two for a CZ
         entries, exits = [], []
-        extra = max(scale - 1, 0) // 2
+        extra, owners = max(scale - 1, 0) // 2, skeleton.owners
+        closing = 2 * len(skeleton.pairs)
 
-        for qubit in extra * sorted(set(skeleton.owners)):
-            self._add_layer(qubit, _NO_SEGMENT)
+        for qubit in extra * sorted(set(owners)):
+            self._add_layer(qubit, mimics=2 * owners.index(qubit))
         for number, pair in enumerate(skeleton.pairs):
             for copy in range(scale):
-                segments = (_NO_SEGMENT, _NO_SEGMENT) if copy else (2 * number, 2 * number + 1)
-                entries.append([self._add_layer(*layer) for layer in zip(pair, segments, strict=True)])
+                for qubit, segment in zip(pair, (2 * number, 2 * number + 1), strict=True):
+                    if not copy:
+                        self._add_layer(qubit, segment)
+                    elif not copy % 2:  # the copies so far cancel, so the state is that after the segment
+                        self._add_layer(qubit, mimics=2 * segment + 1)
+                    elif qubit in owners[segment + 1 :]:
+                        self._add_layer(qubit, mimics=2 * owners.index(qubit, segment + 1))
+                    else:
+                        self._add_layer(qubit)
+                entries.append([self._now[qubit] for qubit in pair])
                 exits.append([self._new_frame(qubit) for qubit in pair])
                 self._order.append(pair)
-        for segment, qubit in enumerate(skeleton.read if scale else (), 2 * len(skeleton.pairs)):
+        for segment, qubit in enumerate(skeleton.read if scale else (), closing):
             self._add_layer(qubit, segment)
-        for qubit in extra * skeleton.read:
-            self._add_layer(qubit, _NO_SEGMENT)
-        self._last = [self._add_layer(qubit, _NO_SEGMENT) for qubit in skeleton.read]
+            for _ in range(extra):
+                self._add_layer(qubit, mimics=2 * segment + 1)
+        for qubit in skeleton.read:
+            self._add_layer(qubit)
+        self._last = [self._now[qubit] for qubit in skeleton.read]
         self._entries = np.array(entries, dtype=np.int64).reshape(-1, 2)
         self._exits = np.array(exits, dtype=np.int64).reshape(-1, 2)
         self.circuit = self._written(skeleton)
@@ -81,11 +108,9 @@ class Folded:
         self._frames += 1
         return self._now[qubit]
 
-    def _add_layer(self, qubit: int, segment: int) -> int:
-        """Returns the frame after it."""
-        self._layers.append(_Layer(segment, self._now[qubit], self._new_frame(qubit)))
+    def _add_layer(self, qubit: int, segment: int = _NOTHING, mimics: int = _NOTHING) -> None:
+        self._layers.append(_Layer(segment, mimics, self._now[qubit], self._new_frame(qubit)))
         self._order.append((qubit,))
-        return self._now[qubit]
 
     def _written(self, skeleton: Skeleton) -> QuantumCircuit:
         circuit = QuantumCircuit(skeleton.num_qubits)
@@ -114,10 +139,15 @@ class Folded:
         after = frames[..., self._exits]
         frames[..., self._entries] = after ^ ((after[..., ::-1] & 1) << 1)
 
-        segment, frame_before, frame_after = np.array(self._layers).T
-        gates = np.where((segment == _NO_SEGMENT)[:, None, None], np.eye(2), segments[segment])
+        segment, mimics, frame_before, frame_after = np.array(self._layers).T
+        gates = np.where((segment == _NOTHING)[:, None, None], np.eye(2), segments[segment])
         matrices = _PAULIS[frames[..., frame_after]] @ gates @ _PAULIS[frames[..., frame_before]]
-        return _euler_angles(matrices, rng).reshape(GROUP, tiles, -1)
+        axes, drawn = _axes(segments)[mimics], rng.uniform(-np.pi, np.pi, matrices.shape[:-2])
+        angles = _euler_angles(matrices, np.where(np.isnan(axes), drawn, axes))
+        # No frame changes the way in which an sx errs. The same layer with both of them reversed does.
+        is_reversed = rng.integers(2, size=matrices.shape[1:-2]) != _REVERSED[:, None, None]
+        angles[is_reversed] = angles[is_reversed] * [1, -1, 1] + [np.pi, 0, np.pi]
+        return angles.reshape(GROUP, tiles, -1)
 
 
 def last_frames(tiles: int, bits: int, rng: np.random.Generator) -> np.ndarray:
