@@ -64,7 +64,7 @@ class Twirled:
 
 
 class Basis:
-    """`parities` has the value of each term in each outcome, and `bits` the bits that it is the product of."""
+    """`parities` has each term's value in each outcome, and `bits` the bits that it is the product of."""
 
     def __init__(
         self, circuit: QuantumCircuit, bits: list[tuple[int, ...]], coefficients: np.ndarray
@@ -72,6 +72,7 @@ class Basis:
         self.bits, self.coefficients = bits, coefficients
         outcomes = np.arange(1 << circuit.num_clbits)
         self.parities = np.array([(-1) ** sum(outcomes >> bit & 1 for bit in own) for own in bits])
+        self.calibration = Twirled(circuit, 0)
         self.by_gate = [Twirled(circuit, scale) for scale in FITTED]
         self.whole = [Twirled(_folded_whole(circuit, scale), 1, padding=scale - 1) for scale in FITTED]
 
@@ -102,7 +103,10 @@ class Bench:
 def by_folding(bench: Bench, which: str, rng: np.random.Generator) -> float:
     values, variances = np.zeros(3), np.zeros(3)
     for basis in bench.bases:
-        energies = basis.coefficients @ basis.parities
+        kept = basis.parities @ basis.calibration.frequencies(
+            bench, 1e12, rng
+        )  # by the layer that flips bits
+        energies = basis.coefficients / kept @ basis.parities
         for i, shots in enumerate(SHARES * SHOTS / len(bench.bases)):
             seen = getattr(basis, which)[i].frequencies(bench, shots, rng)
             values[i] += seen @ energies

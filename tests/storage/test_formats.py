@@ -68,6 +68,22 @@ def test_a_job_that_was_out_is_fetched_and_not_paid_for_again(ibm, monkeypatch, 
     assert len(ibm.post_times) == 3 - number
 
 
+@pytest.mark.parametrize("name", ["measured", "sampled", "corrected-path"])
+def test_stored_readings_and_corrections_open_whole(name):
+    wanted = json.loads((SAMPLES / "format-2" / "summaries.json").read_text())[name]
+    found = vq.load(SAMPLES / "format-2" / name).summary()
+    assert {key: found[key] for key in wanted} == wanted
+
+
+def test_a_corrected_reading_that_was_out_is_read_with_its_own_twirls(ibm):
+    shutil.copytree(sample := SAMPLES / "format-2" / "reading-out", "run")
+    posted = json.loads(sample.with_suffix(".posted.json").read_text())
+    ibm.jobs["job-1"] = Job("job-1", 1, posted, Program(posted["backend"], posted["params"]), None)
+    found = vq.resume("run")["H"]  # XX in a Bell pair
+    assert abs(found.value - 1) < 4 * found.error < 0.2
+    assert not ibm.post_times
+
+
 def test_a_study_of_format_1_opens_and_goes_on():
     shutil.copytree(SAMPLES / "format-1" / "study", "study")
     assert json.loads(vqite("show", "study", "--json").stdout)["runs"] == 2

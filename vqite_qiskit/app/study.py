@@ -45,7 +45,7 @@ def _run_row(record: Values, extra_columns: list[str]) -> Values:
     extra = extra_figures(summary)
     row = {column: summary.get(column) for column in _RUN_COLUMNS}
     row["warnings"] = " ".join(summary["warnings"])
-    row |= {column: summary.get(column) for column in ("sector", "lowest_energy", "jobs")}
+    row |= {column: summary.get(column) for column in ("sector", "lowest_energy", "jobs", "raw_energy")}
     return row | {column: extra.get(column) for column in extra_columns}
 
 

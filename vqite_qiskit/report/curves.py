@@ -15,6 +15,9 @@ class Curves(NamedTuple):
     times: np.ndarray
     shots: np.ndarray | None  # spent so far, for a run that is drawn against them and not against time
     energy: Observed
+    corrected: np.ndarray  # which rows have had gate errors taken out
+    raw_energy: Observed
+    raw_observables: dict[str, Observed]
     exact_energy: float | None
     observables: dict[str, Observed]
     exact_observables: np.ndarray | None

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from .curves import Curves
+from .curves import Curves, Observed
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#666666", "#882255")
 
@@ -30,14 +30,22 @@ def _band(ax: Any, x: np.ndarray, values: np.ndarray, errors: np.ndarray, colour
     ax.fill_between(x, values - errors, values + errors, color=colour, alpha=0.25, linewidth=0)
 
 
+def _corrected(ax: Any, x: np.ndarray, found: Observed, rows: np.ndarray, colour: str, label: str) -> None:
+    if rows.any():
+        ax.errorbar(x[rows], found.values[rows], found.errors[rows], fmt="o", ms=4, color=colour, label=label)
+
+
 def _measured(run: Curves, ax: Any, x: np.ndarray, xlabel: str) -> None:
     if run.mode == "real" and run.observables:
         for i, (name, observed) in enumerate(run.observables.items()):
-            _band(ax, x, *observed, COLOURS[i % len(COLOURS)], plain(name))
+            colour = COLOURS[i % len(COLOURS)]
+            _band(ax, x, *run.raw_observables[name], colour, plain(name))
+            _corrected(ax, x, observed, run.corrected, colour, f"{plain(name)}, corrected")
         if run.exact_observables is not None:
             ax.plot(x, run.exact_observables, "k--", linewidth=1)[0].set_label("exact")
         return tidy(ax, xlabel, "Expectation value")
-    _band(ax, x, *run.energy, COLOURS[0], "measured")
+    _band(ax, x, *run.raw_energy, COLOURS[0], "measured")
+    _corrected(ax, x, run.energy, run.corrected, COLOURS[2], "corrected for gate errors")
     if run.exact_energy is not None:
         ax.axhline(run.exact_energy, color="k", linestyle="--", linewidth=1, label="exact ground energy")
     return tidy(ax, xlabel, "Energy")
