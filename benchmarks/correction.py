@@ -15,7 +15,7 @@ from qiskit_aer import AerSimulator, noise
 
 import vqite_qiskit as vq
 
-SHOTS, SEEDS = 1e6, range(100, 140)
+SHOTS, SEEDS = 1e6, range(200, 240)
 warnings.simplefilter("ignore", vq.VqiteWarning)
 
 

@@ -21,6 +21,7 @@ from vqite_qiskit.execution.ibm import jobs
 
 CONFIG = """
 seed = 1
+gate_mitigation = false
 backend = "ibm_guadalupe"
 time = 0.2
 hamiltonian = { model = "tfim", num_qubits = 2 }

@@ -2,10 +2,12 @@
 
 import pytest
 from qiskit import QuantumCircuit
+from typer.testing import CliRunner
 
 import vqite_qiskit as vq
 from tests.support.ibm_runs import hardware, paid_once
-from tests.support.twins import chain, vqite
+from tests.support.twins import chain
+from vqite_qiskit.app.cli import app
 from vqite_qiskit.execution.ibm import uploads
 
 STATE = vq.ground_state(chain(2), backend="exact")
@@ -39,8 +41,8 @@ def test_a_run_ends_in_a_corrected_reading(ibm):
 def test_the_command_asks_before_it_samples(ibm):
     vq.evolve(chain(2, 0.0), 0, backend="exact", out="run")
     words = ("sample", "run", "--backend", "ibm_guadalupe", "--set", "ibm.max_qpu_seconds=10")
-    assert vqite(*words).returncode == 2 and not ibm.jobs
-    assert vqite(*words, "--yes", "--out", "bits").returncode == 0 and paid_once(ibm, 1)
+    assert CliRunner().invoke(app, words).exit_code == 2 and not ibm.jobs
+    assert CliRunner().invoke(app, [*words, "--yes", "--out", "bits"]).exit_code == 0 and paid_once(ibm, 1)
     assert sum(vq.load("bits").values()) == 4096
 
 

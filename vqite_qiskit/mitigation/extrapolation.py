@@ -1,8 +1,9 @@
 """From an observable's values y at the scales λ to its value without gate errors.
 
-Twirled noise makes y a sum of exponentials in λ. With r their typical rate,
+Twirled noise makes y a sum of exponentials in λ. With r their typical rate, and g ≈ e^{rλ} what undoes
+their mean decay,
 
-    y e^{rλ} = y₀ + bλ + cλ² + dλ³
+    y g = y₀ + bλ + cλ² + dλ³
 
 is nearly a line. The fit finds y₀ and b, and treats c and d as noise of a size that follows from r. So it is
 a line through all scales where the decay is slow or the shots are few, and bends where the data can carry
@@ -16,7 +17,8 @@ import numpy as np
 from .design import FITTED
 
 _SCALES = np.array(FITTED, dtype=float)
-RATE_SPREAD = 0.5  # of r, between the exponentials
+USUAL_SPREAD = 0.4  # of r, between the exponentials; it left the least bias on a dozen rehearsals
+RATE_SPREAD = 0.5  # the same, as far as it is in doubt
 LEAST_SPREAD = 0.002  # so that a bend in the data can widen it even where r is zero
 MISFIT = 4.0  # the χ², of one degree of freedom, above which the spread is widened
 WIDENING = 1.3
@@ -65,6 +67,16 @@ def lost_size(
     return float(sizes[is_lost].sum() / 2)
 
 
+def _gains(rate: float) -> np.ndarray:
+    """g = (1 + sλ)^{1/κ²}, for rates with a gamma distribution of the relative width κ.
+
+    Its s is such that it grows at the `rate` between the first two scales.
+    """
+    first, second = FITTED[:2]
+    ratio = np.exp(USUAL_SPREAD**2 * rate * (second - first))
+    return (1 + (ratio - 1) / (second - ratio * first) * _SCALES) ** (1 / USUAL_SPREAD**2)
+
+
 def _line(
     values: np.ndarray, variances: np.ndarray, size: float, spread: float
 ) -> tuple[np.ndarray, float, float]:
@@ -83,7 +95,7 @@ def extrapolate(values: np.ndarray, variances: np.ndarray, rate: float, size: fl
     kept = np.exp(-rate)
     if kept < WEAK:
         return Fit(np.array([1 / max(kept, 1 / MOST_GAIN), 0, 0]), (1 - kept) * bound / 2, is_weak=True)
-    gains = np.exp(rate * _SCALES)
+    gains = _gains(rate)
     spread = max(RATE_SPREAD * rate, LEAST_SPREAD)
     while True:
         weights, bending, misfit = _line(gains * values, gains**2 * variances, size, spread)
