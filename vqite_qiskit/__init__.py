@@ -13,7 +13,7 @@ _HOMES = {
     "errors": "VqiteError InputError RunError CapReached VqiteWarning",
     "problem.problem": "Problem",
     "problem.adaptive": "Adaptive",
-    "problem.models": "tfim mixed_field_ising xxz sequential_ansatz",
+    "problem.models": "tfim mixed_field_ising xxz sequential_ansatz brickwork_ansatz",
     "problem.files.hamiltonians": "read_hamiltonian",
     "measurement.equations": "Equations",
     "allocation.shares": "allocate_shots",
@@ -62,6 +62,7 @@ if TYPE_CHECKING:
     from .measurement.equations import Equations as Equations
     from .problem.adaptive import Adaptive as Adaptive
     from .problem.files.hamiltonians import read_hamiltonian as read_hamiltonian
+    from .problem.models import brickwork_ansatz as brickwork_ansatz
     from .problem.models import mixed_field_ising as mixed_field_ising
     from .problem.models import sequential_ansatz as sequential_ansatz
     from .problem.models import tfim as tfim

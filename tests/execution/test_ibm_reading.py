@@ -8,7 +8,7 @@ import vqite_qiskit as vq
 from tests.support.ibm_runs import hardware, paid_once
 from tests.support.twins import chain
 from vqite_qiskit.app.cli import app
-from vqite_qiskit.execution.ibm import uploads
+from vqite_qiskit.execution.device import uploads
 
 STATE = vq.ground_state(chain(2), backend="exact")
 

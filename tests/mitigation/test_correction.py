@@ -49,7 +49,9 @@ def test_a_design_keeps_to_its_shots_and_holds_every_scale(seed):
     rng = np.random.default_rng(seed)
     bases, tiles, largest = rng.integers(1, 30), int(rng.choice([1, 2, 14])), 10**5
     total = int(design.least_total(bases, tiles) * 10 ** rng.uniform(0, 5))
-    made = design.make_design(vq.allocate_shots(rng.random(bases) ** 3, total), tiles, largest)
+    made = design.make_design(
+        vq.allocate_shots(rng.random(bases) ** 3, total), tiles, largest, rng.choice([4, 100])
+    )
     assert 0.88 * total <= GROUP * len(made.groups) * tiles * made.shots <= total
     assert design.FEWEST_SHOTS <= made.shots <= largest
     assert set(made.templates) == set(range(bases * len(design.SCALES)))

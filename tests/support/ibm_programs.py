@@ -70,11 +70,8 @@ class Program:
         noisy, noise, shots = NoisyCircuit(item.circuit), device(self.name)[2], self.program.shots
         bits = np.zeros((*item.shape, shots, item.circuit.num_clbits), dtype=bool)
         for row in np.ndindex(*item.shape):
-            angles = noisy.angles(np.asarray(values[row], dtype=float))
-            for cluster in noisy.clusters:  # each tile, with the noise of its own qubits
-                chances = np.maximum(cluster.probabilities(noise, range(item.circuit.num_qubits), angles), 0)
-                outcomes = rng.choice(len(chances), shots, p=chances / chances.sum())
-                bits[row][:, cluster.bits] = outcomes[:, None] >> np.arange(len(cluster.bits)) & 1
+            own = np.asarray(values[row], dtype=float)
+            bits[row] = noisy.draw(noise, range(item.circuit.num_qubits), own, shots, rng)
         return arrays | {item.circuit.cregs[0].name: bits}
 
     def result(self):

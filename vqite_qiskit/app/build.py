@@ -20,6 +20,7 @@ from ..problem.adaptive import Adaptive, reference_circuit
 from ..problem.files.circuits import LIBRARY, MOST_PARAMETERS, declared_order, library_circuit, read_circuit
 from ..problem.files.hamiltonians import operator_from_terms, read_hamiltonian
 from ..problem.fitting import fitted
+from ..problem.hamiltonian import pauli_sum
 from ..problem.problem import Problem, as_in_vector, system_of
 from ..report.result import Result
 from ..solver.regularizers import Tikhonov, Truncation
@@ -61,15 +62,24 @@ def _hamiltonian(keys: HamiltonianKeys) -> SparsePauliOp:
     return _call(model, "hamiltonian", f"the model {keys.model}", keys.given("model"))
 
 
-def _ansatz(keys: AnsatzKeys, num_qubits: int) -> Any:
+def _ansatz(keys: AnsatzKeys, hamiltonian: SparsePauliOp) -> Any:
+    num_qubits = hamiltonian.num_qubits
     given = keys.given("kind", "initial_parameters", "fixed")
-    kind = checks.choice("ansatz.kind", keys.kind, ("sequential", "auto", "adaptive", *LIBRARY))
+    kind = checks.choice("ansatz.kind", keys.kind, ("sequential", "brickwork", "auto", "adaptive", *LIBRARY))
     if kind == "adaptive":
         if "file" in given and "reference" not in given:
             given["reference"] = read_circuit(given.pop("file"))
         return _call(Adaptive, "ansatz", "an adaptive ansatz", given)
     if keys.file is not None and "kind" not in keys.model_fields_set:
         return _call(lambda file: read_circuit(file), "ansatz", "a file", given)
+    if kind == "brickwork":
+        pairs = sorted({p.qubits for p in pauli_sum(hamiltonian, "H").paulis if len(p.qubits) == 2})
+        return _call(
+            lambda layers=2: models.brickwork_ansatz(num_qubits, layers, edges=pairs or None),
+            "ansatz",
+            "the brickwork ansatz",
+            given,
+        )
     if kind == "sequential":
         if (size := (keys.layers or 1) * (5 * num_qubits - 3) - 3) > MOST_PARAMETERS:
             raise InputError(
@@ -107,7 +117,7 @@ def problem_of(config: Config) -> Problem:
         return _call(
             lambda: fitted(hamiltonian), "ansatz", "an ansatz that is chosen for you", keys.given("kind")
         )
-    ansatz = _ansatz(keys, hamiltonian.num_qubits)
+    ansatz = _ansatz(keys, hamiltonian)
     return Problem(hamiltonian, ansatz, _start(keys, ansatz), fixed=keys.fixed)
 
 

@@ -8,6 +8,7 @@ from numbers import Integral
 from typing import Any, cast
 
 import numpy as np
+from qiskit.primitives import StatevectorSampler
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 from .. import checks
@@ -18,6 +19,7 @@ from ..execution.choose import BackendLike, Described, described, make_backend, 
 from ..execution.options import IBM, Device
 from ..measurement.plan import PLANS, Plan
 from ..measurement.quantities import MODES
+from ..measurement.wires import is_long
 from ..problem.fitting import fitted
 from ..problem.hamiltonian import PauliSum, pauli_sum
 from ..problem.problem import Problem, system_of
@@ -29,7 +31,7 @@ from ..solver.regularizers import Regularizer, Tikhonov
 from ..solver.steppers import Euler, FixedStepper, SciPy, Stepper
 from .defaults import able_to_move
 from .endings import AtTime, Converged
-from .meter import Meter, Purpose
+from .meter import Meter, Purpose, check_size
 from .schedule import (
     DEVICE_JOBS,
     LEAST_WARM_STEPS,
@@ -56,6 +58,7 @@ CONVERGED = 1e-8  # of the scale of H; what the last steps of a search without s
 SEARCH_EPSILON = 1e-3  # of that search, where M is only a first guess at the curvature
 MOST_SEARCH_STEPS = 20_000
 EXACT_WORTH = 100  # a start that was found without noise counts for this many times the budget
+LARGEST_STATEVECTOR = 30  # qubits
 SLOW_TO_PLAN = 500  # rotations; a run that cannot start is refused before their circuits are counted
 
 
@@ -94,6 +97,22 @@ def checked_observables(observables: Any, num_qubits: int, owner: str = "H") -> 
                 f"The observable '{name}' has {found.num_qubits} qubits, and {owner} has {num_qubits}."
             )
     return checked
+
+
+def goes_by_cones(system: System, observables: dict[str, PauliSum], backend: Described) -> bool:
+    """`Settings.long`. A wide observable keeps to the statevector, as long as there can be one."""
+    if system.pool or isinstance(backend, StatevectorSampler):  # which cannot measure on the way
+        return False
+    strings = list(system.hamiltonian.start.paulis)
+    if system.num_qubits <= LARGEST_STATEVECTOR or not strings:
+        strings += [pauli for observable in observables.values() for pauli in observable.paulis]
+    return is_long(system.program, strings)
+
+
+def backend_for(
+    backend: Described, system: System, settings: Settings, stored: dict[str, Any] | None = None
+) -> Backend:
+    return make_backend(backend, system, stored, long=settings.long, grouped=settings.plan == "grouped")
 
 
 def corrected_rows(asked: Any, backend: Described, if_true: str) -> str:
@@ -185,7 +204,8 @@ def for_evolution(
         chosen=chosen,
         gate_mitigation=corrected_rows(gate_mitigation, backend, "path"),
     )
-    assembly = Assembly(problem, settings, backend, make_backend(backend, system))
+    settings = replace(settings, long=goes_by_cones(system, settings.observables, backend))
+    assembly = Assembly(problem, settings, backend, backend_for(backend, system, settings))
     if gate_mitigation:
         check_correctable(assembly)
     return assembly
@@ -259,7 +279,6 @@ def for_ground_state(
             "ground_state needs a Hamiltonian that does not depend on time and is no mere constant."
         )
     max_jobs = None if max_jobs is None else checks.count("max_jobs", max_jobs, 2)
-    made = make_backend(backend, system)
     without_shots = Settings(
         ending=Converged(CONVERGED * hamiltonian.scale),
         mode="imaginary",
@@ -274,14 +293,16 @@ def for_ground_state(
         max_jobs=max_jobs,
         gate_mitigation=corrected_rows(gate_mitigation, backend, "last"),
     )
+    without_shots = replace(without_shots, long=goes_by_cones(system, without_shots.observables, backend))
+    made = backend_for(backend, system, without_shots)
     if backend == "exact":
-        settings = replace(without_shots, check_variance=max_jobs is None)
+        settings = replace(without_shots, check_variance=max_jobs is None and not without_shots.long)
         return Assembly(posed, settings, backend, made)
 
     if (total_shots is None) == (qpu_seconds is None):
         raise InputError("Give the budget either as total_shots or as qpu_seconds. Only 'exact' needs none.")
     if len(system.program.expressions) > SLOW_TO_PLAN:
-        made.check_width(system.num_qubits)
+        check_size(system, without_shots, made)
     plan, correction = step_plan(system, without_shots), correction_of(system, without_shots, made)
     if qpu_seconds is None:
         total = checks.count("total_shots", total_shots)

@@ -7,6 +7,7 @@ from qiskit.quantum_info import SparsePauliOp
 
 from ..allocation.per_step import PerStep
 from ..execution.choose import BackendLike
+from ..execution.options import Aer
 from ..measurement.circuits import named_circuits
 from ..measurement.equations import Equations
 from ..measurement.measured import Measured
@@ -185,5 +186,5 @@ def circuits(problem: Problem, *, mode: str = "imaginary", plan: str = "paper") 
         mode: "imaginary" or "real" time, whose forces need different circuits.
         plan: "paper" has a circuit for each quantity, and "grouped" reads commuting ones together.
     """
-    made = for_evolution(problem, 0.0, mode=mode, backend="exact", plan=plan)
+    made = for_evolution(problem, 0.0, mode=mode, backend=Aer("matrix_product_state"), plan=plan)
     return named_circuits(Meter(system_of(problem), made.settings, made.backend).plan(0.0, Purpose.STEP))

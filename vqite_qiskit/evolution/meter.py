@@ -15,6 +15,7 @@ from ..execution.base import Backend, Key, Request
 from ..measurement.measured import Measured
 from ..measurement.plan import Plan
 from ..measurement.quantities import Point
+from ..measurement.wires import Wires
 from ..problem.pauli import Pauli
 from ..problem.program import Program
 from ..problem.system import System
@@ -77,15 +78,36 @@ def corrected_plan(
 ) -> Plan:
     observables = tuple(settings.observables.values())
     return Plan(
-        program, terms, equations=False, observables=observables, coefficients=coefficients, corrected=True
+        program,
+        terms,
+        equations=False,
+        observables=observables,
+        coefficients=coefficients,
+        corrected=True,
+        long=settings.long,
     )
+
+
+def check_size(system: System, settings: Settings, backend: Backend) -> None:
+    """Refuse what a backend cannot hold, before any time goes into planning its circuits."""
+    width, terms = system.num_qubits, system.hamiltonian.start.paulis
+    terms += tuple(pauli for observable in settings.observables.values() for pauli in observable.paulis)
+    try:
+        backend.check_width(width)
+    except InputError as error:
+        if system.pool or settings.long:
+            raise
+        cone = Wires(system.program).widest(terms, width // 2 + 1)
+        raise InputError(
+            f"{error} Light cones cannot stand in for the state, since one holds {cone} qubits."
+        ) from None
 
 
 class Meter:
     """Allocates, executes, estimates and solves. `program` is the ansatz as far as it has grown."""
 
     def __init__(self, system: System, settings: Settings, backend: Backend) -> None:
-        backend.check_width(system.num_qubits)
+        check_size(system, settings, backend)
         self.system = system
         self.settings = settings
         self.backend = backend
@@ -125,13 +147,16 @@ class Meter:
             program,
             terms,
             settings.mode,
-            grouped=settings.plan == "grouped" or purpose is Purpose.GROWTH,
+            grouped=settings.plan == "grouped"
+            or purpose is Purpose.GROWTH
+            or (settings.long and not self.backend.sampled),
             equations=purpose in (Purpose.STEP, Purpose.STAGE, Purpose.GROWTH) or has_distance,
             variance=purpose is Purpose.VARIANCE or has_distance,
             observables=tuple(settings.observables.values()) if is_row else (),
             candidates=candidates,
             coefficients=coefficients,
             energy_by_bonds=is_result and self.backend.has_perfect_gates and not has_distance,
+            long=settings.long,
         )
 
     def plan(self, time: float, purpose: Purpose, candidates: tuple[Pauli, ...] = ()) -> Plan:
@@ -236,7 +261,7 @@ class Meter:
         self._calls += 1
         moments, backend_state = self.backend.measure(request, self.state.backend)
         measured = Measured(moments, point)
-        if not all(np.isfinite(part).all() for part in (measured.metric, measured.force, measured.energy)):
+        if not measured.is_finite:
             raise RunError(f"M, V or the energy is not finite at t = {time:g}. Scale the Hamiltonian down.")
         if (counts := moments.counts) is not None:
             self.doubts += [doubt for doubt in counts.doubts if doubt not in self.doubts]
@@ -246,8 +271,8 @@ class Meter:
                 qpu_seconds=spent.qpu_seconds + counts.qpu_seconds,
                 jobs=spent.jobs + counts.jobs,
             )
-        elif not self.backend.sampled:
-            spent = replace(spent, jobs=spent.jobs + 1)
+        elif measured.total_shots or not self.backend.sampled:
+            spent = replace(spent, shots=spent.shots + measured.total_shots, jobs=spent.jobs + 1)
         self.state = replace(self.state, spent=spent, backend=backend_state)
         return measured
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 from qiskit.circuit import QuantumCircuit
@@ -10,7 +11,7 @@ from qiskit.quantum_info import SparsePauliOp
 from .. import checks
 from ..allocation.budget import Budget
 from ..errors import InputError, warn
-from ..execution.choose import BackendLike, described, make_backend, with_tiles
+from ..execution.choose import BackendLike, described, with_tiles
 from ..problem.hamiltonian import PauliSum
 from ..problem.problem import BoundState, system_of
 from ..report.readings import Readings, Samples
@@ -18,7 +19,15 @@ from ..report.result import Result, operators_of
 from ..solver.regularizers import Tikhonov
 from ..solver.steppers import Euler
 from ..storage.files import PathLike
-from .assembly import Assembly, check_correctable, checked_observables, checked_seed, corrected_rows
+from .assembly import (
+    Assembly,
+    backend_for,
+    check_correctable,
+    checked_observables,
+    checked_seed,
+    corrected_rows,
+    goes_by_cones,
+)
 from .endings import AtTime
 from .launching import launch_reading
 from .meter import Meter, Purpose
@@ -73,7 +82,10 @@ def _assembled(
         gate_mitigation=corrected_rows(gate_mitigation, backend, "last"),
         reads=reads,
     )
-    made = make_backend(backend, system_of(state))
+    settings = replace(settings, long=goes_by_cones(system_of(state), observables, backend))
+    if settings.long and reads == "bits" and backend == "emulator":  # which then draws no bit strings
+        backend = "aer"
+    made = backend_for(backend, system_of(state), settings)
     if made.sampled:
         plan = Meter(system_of(state), settings, made).plan(0.0, Purpose.FINAL)
         if not (least := made.least_shots(plan)) <= total <= made.most_shots:

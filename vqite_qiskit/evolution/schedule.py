@@ -59,6 +59,7 @@ def step_plan(system: System, settings: Settings) -> Plan:
         grouped=True,
         observables=tuple(settings.observables.values()),
         coefficients=tuple(hamiltonian.coefficients.tolist()),
+        long=settings.long,
     )
 
 
@@ -159,7 +160,8 @@ def on_budget(
     budget = replace(budget, steps=before.rows + steps, growth=budget.growth ** (1 - begun))
 
     hamiltonian = system.hamiltonian.start
-    check_variance = len(hamiltonian.paulis) <= MOST_SQUARED_TERMS
+    # A shallow circuit at length is never near an eigenstate, so its variance would tell nothing.
+    check_variance = len(hamiltonian.paulis) <= MOST_SQUARED_TERMS and not settings.long
     last_jobs = 1
     is_default = max_jobs is None and backend.has_queue and not system.pool
     if is_default:
@@ -196,7 +198,11 @@ def on_budget(
     if is_diagonal and earlier is None and not system.pool and system.program.chain_rule.is_linear:
         descent = replace(descent, last_try=int(TRYING * budget.steps), seed=settings.seed)
     parts = tuning.Parts(budget, metric, descent)
-    if system.pool:
+    if settings.long:
+        parts = tuning.Parts(
+            *tuning.for_long(budget, descent, system.num_qubits, len(system.program.expressions))
+        )
+    elif system.pool:
         parts = tuning.for_growing(parts)
     else:
         parts = tuning.for_fixed(parts, len(system.program.parameters), explores=explores)

@@ -15,6 +15,7 @@ from ..solver.averaged_metric import AveragedMetric
 from ..solver.descent import Descent
 from ..solver.quasi_newton import QuasiNewton
 from ..solver.regularizers import Regularizer, Tikhonov, Truncation
+from ..solver.smoothed_metric import SmoothedMetric
 from ..solver.steppers import RK4, Euler, SciPy, Stepper
 from .endings import AtTime, Converged, Ending, OnBudget
 
@@ -24,7 +25,7 @@ PARTS: dict[str, type] = {
     for kind in (
         (AtTime, OnBudget, Converged),
         (PerStep, Budget),
-        (Tikhonov, Truncation, AveragedMetric),
+        (Tikhonov, Truncation, AveragedMetric, SmoothedMetric),
         (Euler, RK4, SciPy, Descent, QuasiNewton),
     )
     for part in kind
@@ -53,6 +54,7 @@ class Settings:
     gate_mitigation: str = (
         ""  # which rows are corrected for gate errors: none, the "last", or the whole "path"
     )
+    long: bool = False  # whether the ansatz is long and shallow, and so is treated by its light cones
     reads: str = ""  # for a state that is only read: its "observables", or its "bits"
     # A run that began in format 1 keeps the rules of that release, so that it asks for the jobs that it may
     # have out: its scale is the norm of H, it never ends early, and its last row is no larger than others.

@@ -9,13 +9,14 @@ from qiskit.quantum_info import SparsePauliOp
 
 from .. import checks
 from ..errors import InputError, warn
-from ..execution.choose import BackendLike, backend_from_json, backend_to_json, make_backend, with_tiles
+from ..execution.choose import BackendLike, backend_from_json, backend_to_json, with_tiles
 from ..execution.options import IBM
 from ..problem.problem import system_of
 from ..report.readings import Circumstances, Readings, Samples
 from ..report.result import Result
 from ..storage.files import PathLike, sole_writer
 from ..storage.folder import RunFolder, library_versions
+from .assembly import backend_for
 from .extension import asks_for_more, extended
 from .launching import read, reading_of
 from .loop import Callback, Run, history_of, is_finished
@@ -122,7 +123,7 @@ def resume(
             warn(
                 f"The run began with other versions of {', '.join(changed)}, so its random draws may differ."
             )
-        made = make_backend(chosen, system_of(problem), header["backend"].get("chosen"))
+        made = backend_for(chosen, system_of(problem), settings, header["backend"].get("chosen"))
 
         def run(settings: Settings) -> Stored:
             records = {"settings": settings.to_json(), "backend": backend_to_json(chosen, made)}

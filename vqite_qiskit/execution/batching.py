@@ -14,12 +14,18 @@ Pub = tuple[QuantumCircuit, np.ndarray]  # a circuit and its rows of values
 BLOCKS_PER_CIRCUIT = 4  # on average: enough to follow the allocation, and few enough to load quickly
 
 
-def block_size(shots: np.ndarray, tiles: int = 1, largest: int = 2**53, spare_rows: int = 0) -> int:
+def block_size(
+    shots: np.ndarray,
+    tiles: int = 1,
+    largest: int = 2**53,
+    spare_rows: int = 0,
+    blocks: int = BLOCKS_PER_CIRCUIT,
+) -> int:
     """Rows of one block on each tile then use 99% to 100% of the shots, if there are 100 shots a tile."""
     total, least = int(shots.sum()), int(shots.min())
     if tiles == 1 and not spare_rows and least == shots.max() <= largest:
         return least
-    rows = -(-BLOCKS_PER_CIRCUIT * len(shots) // tiles) + spare_rows
+    rows = -(-blocks * len(shots) // tiles) + spare_rows
     size = max(min(total // (rows * tiles), largest), 1)
     if tiles == 1 and 2 * (whole := least // -(-least // size)) >= size:
         size = whole  # the floor is then a whole number of blocks

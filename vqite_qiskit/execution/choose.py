@@ -61,8 +61,25 @@ def with_tiles(backend: Described, default: int | str) -> Described:
     )
 
 
-def make_backend(backend: Described, system: System, stored: dict[str, Any] | None = None) -> Backend:
-    """Each kind is imported only when it is used. `stored` is what the backend of a resumed run chose."""
+def make_backend(
+    backend: Described,
+    system: System,
+    stored: dict[str, Any] | None = None,
+    *,
+    long: bool = False,
+    grouped: bool = False,
+) -> Backend:
+    """Each kind is imported only when it is used. `stored` is what the backend of a resumed run chose.
+
+    `long` and `grouped` are as in a plan. With both, no circuit has an ancilla.
+    """
+    if long and backend in ("exact", "emulator"):
+        from .cones.backends import LongEmulatorBackend, LongExactBackend
+
+        return LongExactBackend(system) if backend == "exact" else LongEmulatorBackend(system)
+    if long and backend == "aer":
+        backend = Aer("matrix_product_state")
+    ancilla = bool(system.program.parameters or system.pool) and not (long and grouped)
     if backend == "exact":
         from .statevector.exact import ExactBackend
 
@@ -78,11 +95,11 @@ def make_backend(backend: Described, system: System, stored: dict[str, Any] | No
     if isinstance(backend, IBM):
         from .ibm.backend import HardwareBackend
 
-        return HardwareBackend(backend, system, stored)
+        return HardwareBackend(backend, system, stored, ancilla=ancilla)
     if isinstance(backend, Device):
         from .device.rehearsal import RehearsalBackend
 
-        return RehearsalBackend(backend, system, stored)
+        return RehearsalBackend(backend, system, stored, ancilla=ancilla)
     from .sampler import SamplerBackend, aer_sampler
 
     if isinstance(backend, BaseSamplerV2):

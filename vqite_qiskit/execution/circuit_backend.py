@@ -55,7 +55,7 @@ class CircuitBackend(SampledBackend):
         if not request.plan.corrected:
             return super().measure(request, state)
         folds, circuits = self._folded(request.plan)
-        design = make_design(request.shots, 1, self.most_shots)
+        design = make_design(request.shots, 1, self.most_shots, request.plan.program.num_qubits)
         experiment = Experiment(folds, design, request.point.angles, request.random(TWIRL_STREAM))
         rows = [np.flatnonzero(design.templates == number).tolist() for number in range(len(circuits))]
         pubs = [

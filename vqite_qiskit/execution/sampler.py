@@ -16,7 +16,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from ..errors import RunError
-from ..measurement.circuits import Templates, build, columns
+from ..measurement.circuits import Templates, build, columns, with_measurements_deferred
 from ..measurement.plan import Plan
 from ..measurement.tally import Counts, Histogram
 from ..mitigation.experiment import Outcomes
@@ -132,7 +132,9 @@ class SamplerBackend(CircuitBackend):
             build(plan.program, s, templates.angles, write_portable_gates) for s in templates.settings
         ]
         if backend is None:
-            return templates, circuits
+            method = getattr(getattr(backend_of(self._sampler), "options", None), "method", None)
+            is_mps = method == "matrix_product_state"
+            return templates, list(map(with_measurements_deferred, circuits)) if is_mps else circuits
         if backend.coupling_map is None:
             return templates, transpile(circuits, backend, optimization_level=1, seed_transpiler=0)
         layout = _shared_layout(circuits, backend)

@@ -1,5 +1,7 @@
 """Bases in which Pauli strings can be read together."""
 
+from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -50,6 +52,19 @@ class Basis(NamedTuple):
     gates: tuple[tuple[str, tuple[int, ...]], ...]
     qubits: tuple[int, ...]
     parities: dict[Pauli, tuple[int, tuple[int, ...]]]  # the sign, and positions in `qubits`
+    is_qubitwise: bool  # whether the gates only turn each qubit's own letter to Z
+
+    def parity_of(self, pauli: Pauli) -> tuple[int, tuple[int, ...]]:
+        """Also of a product of its strings."""
+        if pauli in self.parities:
+            return self.parities[pauli]
+        sign, image = 1, pauli
+        if self.is_qubitwise:
+            return 1, tuple(bisect_left(self.qubits, qubit) for qubit in pauli.qubits)
+        for name, qubits in self.gates if pauli.support else ():
+            if image.support >> qubits[0] & 1 or image.support >> qubits[-1] & 1:
+                sign, image = _conjugate(name, qubits, sign, image)
+        return sign, tuple(bisect_left(self.qubits, qubit) for qubit in image.qubits)
 
 
 def _conjugate(name: str, qubits: Sequence[int], sign: int, pauli: Pauli) -> tuple[int, Pauli]:
@@ -72,9 +87,17 @@ def common_basis(paulis: tuple[Pauli, ...]) -> Basis:
     gates: list[tuple[str, tuple[int, ...]]] = []
     images = [(1, pauli) for pauli in paulis]
 
+    touching: dict[int, set[int]] = defaultdict(set)  # the strings that may have a letter on each qubit
+    for i, pauli in enumerate(paulis):
+        for qubit in pauli.qubits:
+            touching[qubit].add(i)
+
     def apply(name: str, *qubits: int) -> None:
         gates.append((name, qubits))
-        images[:] = [_conjugate(name, qubits, *image) for image in images]
+        for i in touching[qubits[0]] | touching[qubits[-1]]:
+            images[i] = _conjugate(name, qubits, *images[i])
+            for qubit in qubits:
+                touching[qubit].add(i)
 
     def to_z(qubit: int, letter: str) -> None:
         if letter == "Y":
@@ -82,7 +105,7 @@ def common_basis(paulis: tuple[Pauli, ...]) -> Basis:
         apply("h", qubit)
 
     for qubit in sorted({qubit for pauli in paulis for qubit in bits(pauli.x)}):
-        letters = {pauli.letter(qubit) for pauli in paulis} - {"I"}
+        letters = {pauli.letter(qubit) for pauli in (paulis[i] for i in touching[qubit])}
         if len(letters) == 1:
             to_z(qubit, letters.pop())
     for i in range(len(paulis)):
@@ -100,4 +123,4 @@ def common_basis(paulis: tuple[Pauli, ...]) -> Basis:
         pauli: (sign, tuple(place[qubit] for qubit in image.qubits))
         for pauli, (sign, image) in zip(paulis, images, strict=True)
     }
-    return Basis(tuple(gates), measured, parities)
+    return Basis(tuple(gates), measured, parities, all(name != "cx" for name, _ in gates))

@@ -4,7 +4,7 @@ A low-lying state is much nearer to an eigenstate of -ZZ - (XI + IX)/2 than to o
 bonds' outcomes vary less than those of Pauli bases do, at the price of two or three CZ gates a bond.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -62,16 +62,20 @@ def bond_groups(program: Program, terms: Sequence[Pauli], coefficients: Sequence
     gates = {tuple(sorted(op.qubits)) for op in program.ops if len(op.qubits) == 2}
     if not coefficients or not gates.issuperset(pairs) or not all(degree[term.qubits[0]] for term in terms):
         return []
+    on: dict[tuple[int, ...], list[int]] = defaultdict(list)  # the terms on a qubit or a pair
+    for number, term in enumerate(terms):
+        on[term.qubits].append(number)
     groups: list[list[Bond]] = []
+    taken: list[set[int]] = []
     for pair in pairs:
         shares = {
-            term: value / (degree[term.qubits[0]] if len(term.qubits) == 1 else 1)
-            for term, value in zip(terms, coefficients, strict=True)
-            if set(term.qubits) <= set(pair)
+            terms[t]: coefficients[t] / (degree[terms[t].qubits[0]] if t not in on[pair] else 1)
+            for t in sorted(on[pair] + on[pair[:1]] + on[pair[1:]])
         }
-        free = [group for group in groups if all(set(pair).isdisjoint(bond.turn.qubits) for bond in group)]
-        if free:
-            free[0].append(_bond(pair, shares))
-        else:
-            groups.append([_bond(pair, shares)])
+        free = next((i for i, qubits in enumerate(taken) if qubits.isdisjoint(pair)), len(groups))
+        if free == len(groups):
+            groups.append([])
+            taken.append(set())
+        groups[free].append(_bond(pair, shares))
+        taken[free].update(pair)
     return groups

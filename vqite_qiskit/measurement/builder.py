@@ -9,7 +9,7 @@
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import combinations
 
@@ -44,42 +44,53 @@ class Builder:
         self.circuits: list[tuple[Setting, list[Term]]] = []
         # What is read on the final state. H comes first, so that its bases are chosen for it alone.
         self.final = [Term(plan.energy, term, 1.0, factor) for term, factor in self.coefficient.items()]
-        if plan.energy_by_bonds and 0 < len(self._bonds) <= len(qubitwise_groups(plan.terms)) > 1:
+        if plan.energy_by_bonds and 0 < len(self.bonds) <= len(qubitwise_groups(plan.terms)) > 1:
             self._energy_by_bonds()
         if plan.equations:
-            own = len(self.program.expressions)
-            checks.fits_in_memory(
-                f"Planning the circuits of {own} rotations",
-                own * plan.size * BYTES_PER_PAIR // 2,
-                "Use fewer.",
-            )
-            if plan.grouped:
-                self._metric_grouped()
-            else:
-                self._metric_paper()
-            for angle in range(own):
-                self._force(angle)
-            self._candidates(range(own, plan.size))
+            self.add_equations()
         if plan.variance:
-            self._square()
+            self.add_square()
         for quantity, observable in enumerate(plan.observables, plan.observed.start):
             terms = zip(observable.paulis, observable.coefficients.tolist(), strict=True)
             self.final += [Term(quantity, pauli, value) for pauli, value in terms]
         for paulis, group in self._in_bases(self.final):
             self.circuits.append((Setting(self.end, paulis), group))
-        self.table = Table(self.circuits, covariances=len(plan.candidates) < MANY_CANDIDATES)
+        self.table = self.make_table()
 
-    @staticmethod
-    def _in_bases(terms: list[Term]) -> Iterator[tuple[tuple[Pauli, ...], list[Term]]]:
+    def make_table(self) -> Table:
+        return Table(self.circuits, covariances=len(self.plan.candidates) < MANY_CANDIDATES)
+
+    def add_equations(self) -> None:
+        plan, own = self.plan, len(self.program.expressions)
+        checks.fits_in_memory(
+            f"Planning the circuits of {own} rotations", own * plan.size * BYTES_PER_PAIR // 2, "Use fewer."
+        )
+        if plan.grouped:
+            self._metric_grouped()
+        else:
+            self._metric_paper()
+        for angle in range(own):
+            self._force(angle)
+        self._candidates(range(own, plan.size))
+
+    def bases_of(self, paulis: Sequence[Pauli]) -> tuple[tuple[Pauli, ...], ...]:
+        """At length, like strings go together, so that the bases are the same all along the lattice."""
+        if self.plan.long:
+            paulis = sorted(
+                paulis, key=lambda p: (p not in self.coefficient, -len(p.qubits), p.letters, p.qubits)
+            )
+        return qubitwise_groups(tuple(paulis))
+
+    def _in_bases(self, terms: list[Term]) -> Iterator[tuple[tuple[Pauli, ...], list[Term]]]:
         by_string = defaultdict(list)
         for term in terms:
             by_string[term.pauli].append(term)
         constants = by_string.pop(IDENTITY, [])
-        for paulis in qubitwise_groups(tuple(by_string)):
+        for paulis in self.bases_of(list(by_string)):
             yield paulis, [term for pauli in paulis for term in by_string[pauli]] + constants
             constants = []
 
-    def _pair(self, first: int, second: int) -> int:
+    def add_pair(self, first: int, second: int) -> int:
         self.pairs.append((first, second))
         return self.plan.correlations.start + len(self.pairs) - 1
 
@@ -101,7 +112,7 @@ class Builder:
         angles = [angle for angle in angles if self._pasts[angle] & self._pasts[probe]]
         if not angles:
             return
-        terms = [Term(self._pair(probe, angle), self.generators[angle], ancilla=True) for angle in angles]
+        terms = [Term(self.add_pair(probe, angle), self.generators[angle], ancilla=True) for angle in angles]
         paulis = tuple(dict.fromkeys(term.pauli for term in terms))
         if reuse_ancilla:  # the ancilla's own outcome is a measurement of the generator that it controls
             terms.append(Term(probe, IDENTITY, ancilla=True))
@@ -124,7 +135,7 @@ class Builder:
             for first, second in combinations(angles, 2):
                 if self._pasts[first] & self._pasts[second]:
                     phase, product = self.generators[first].times(self.generators[second])
-                    terms.append(Term(self._pair(first, second), product, phase.real))
+                    terms.append(Term(self.add_pair(first, second), product, phase.real))
             paulis = tuple(dict.fromkeys(term.pauli for term in terms if term.pauli != IDENTITY))
             self.circuits.append((Setting(layer.start, paulis), terms))
             for probe in earlier:
@@ -141,9 +152,9 @@ class Builder:
             only_pairs = all(term.support.bit_count() <= 2 for term in terms)
             most = MOST_IMAGE_TERMS_OF_PAIRS if only_pairs else MOST_IMAGE_TERMS
             if (image := image_at_end(self.program, angle, most)) is not None:
-                return self._force_by_commutators(angle, image)
+                return self.force_by_commutators(angle, image, self.plan.terms)
             felt = set(terms)
-            groups = [[bond for bond in group if not felt.isdisjoint(bond.terms)] for group in self._bonds]
+            groups = [[bond for bond in group if not felt.isdisjoint(bond.terms)] for group in self.bonds]
             pauli_bases = len(qubitwise_groups(terms))
             bond_bases = sum(map(bool, groups))
             if pauli_bases > 1 and 0 < bond_bases <= pauli_bases:
@@ -155,12 +166,12 @@ class Builder:
                 self.circuits.append((Setting(self.end, paulis, angle, shift), reads))
 
     @cached_property
-    def _bonds(self) -> list[list[Bond]]:
+    def bonds(self) -> list[list[Bond]]:
         return bond_groups(self.program, self.plan.terms, self.plan.coefficients)
 
     def _energy_by_bonds(self) -> None:
         self.final = []
-        for group in self._bonds:
+        for group in self.bonds:
             reads = dict(read for bond in group for read in bond.reads)
             setting = Setting(self.end, tuple(reads), turns=tuple(bond.turn for bond in group))
             self.circuits.append((setting, [Term(self.plan.energy, *read) for read in reads.items()]))
@@ -175,21 +186,24 @@ class Builder:
                 ]
                 self.circuits.append((Setting(self.end, tuple(reads), angle, shift, turns), terms))
 
-    def _force_by_commutators(self, angle: int, image: list[Image]) -> None:
+    def force_by_commutators(self, angle: int, image: list[Image], terms: Sequence[Pauli]) -> None:
         """V = Im⟨PH⟩ / 2 on the final state, in circuits that all such generators share."""
         for sign, cosines, sines, pauli in image:
             factor = self.plan.first_image + len(self.images)
             self.images.append((cosines, sines))
-            for term, coefficient in self.coefficient.items():
+            for term in terms:
                 phase, product = pauli.times(term)
                 if phase.imag:
                     weight = sign * phase.imag / 2
                     self.final.append(
-                        Term(self.plan.forces.start + angle, product, weight, coefficient, factor)
+                        Term(self.plan.forces.start + angle, product, weight, self.coefficient[term], factor)
                     )
 
     def _centring(self, angle: int) -> list[tuple[Pauli, int]]:
-        """The terms that enter a real-time force, each with its factor h × ⟨term⟩.
+        return self.centre(angle, (t for t, past in enumerate(self._term_pasts) if past & self._pasts[angle]))
+
+    def centre(self, angle: int, numbers: Iterable[int]) -> list[tuple[Pauli, int]]:
+        """The terms with these numbers, which enter a real-time force, each with its factor h × ⟨term⟩.
 
         V = Σ h (⟨P·term⟩ - ⟨P⟩⟨term⟩) / 2. Callers subtract ⟨P⟩ shot by shot, which keeps the energy out of
         the variance. The two terms added here cancel in the mean, and carry the error of ⟨term⟩.
@@ -197,11 +211,11 @@ class Builder:
         force = self.plan.forces.start + angle
         mean = self.plan.first_mean + angle
         related = []
-        for t, (term, past) in enumerate(zip(self.plan.terms, self._term_pasts, strict=True)):
-            if past & self._pasts[angle]:
-                related.append((term, self.plan.first_term_energy + t))
-                self.final.append(Term(force, term, -0.5, self.coefficient[term], mean))
-                self.final.append(Term(force, IDENTITY, 0.5, self.plan.first_term_energy + t, mean))
+        for t in numbers:
+            term = self.plan.terms[t]
+            related.append((term, self.plan.first_term_energy + t))
+            self.final.append(Term(force, term, -0.5, self.coefficient[term], mean))
+            self.final.append(Term(force, IDENTITY, 0.5, self.plan.first_term_energy + t, mean))
         return related
 
     def _force_by_ancilla(self, angle: int) -> None:
@@ -222,7 +236,7 @@ class Builder:
         for pauli, angle in index.items():
             self.final.append(Term(angle, pauli))
             if self.plan.mode == "imaginary":
-                self._force_by_commutators(angle, [Image(1.0, (), (), pauli)])
+                self.force_by_commutators(angle, [Image(1.0, (), (), pauli)], self.plan.terms)
                 continue
             force = self.plan.forces.start + angle
             for term, centre in self._centring(angle):
@@ -231,7 +245,7 @@ class Builder:
                 if phase.real:
                     self.final.append(Term(force, product, phase.real / 2, self.coefficient[term]))
 
-    def _square(self) -> None:
+    def add_square(self) -> None:
         terms = list(self.coefficient.items())
         checks.fits_in_memory(
             f"Squaring {len(terms)} terms", len(terms) ** 2 * BYTES_PER_PRODUCT, "Leave the distance out."

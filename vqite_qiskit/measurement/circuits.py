@@ -4,10 +4,10 @@ from collections.abc import Callable
 from math import pi
 
 import numpy as np
-from qiskit.circuit import ClassicalRegister, ParameterVector, QuantumCircuit
+from qiskit.circuit import ClassicalRegister, ParameterVector, QuantumCircuit, Qubit
 
 from ..problem.pauli import Pauli
-from ..problem.program import Fixed, Op, Program, append_rotation
+from ..problem.program import Fixed, Op, Program, Rotation, append_rotation, gathering
 from .cones import Cone
 from .plan import Plan
 from .table import Setting
@@ -31,6 +31,57 @@ def write_control(circuit: QuantumCircuit, pauli: Pauli) -> None:
         getattr(circuit, f"c{letter.lower()}")(circuit.num_qubits - 1, qubit)
 
 
+def _measuring_on_the_way(
+    program: Program, setting: Setting, angles: ParameterVector, gates: WriteGates
+) -> QuantumCircuit:
+    """The generators are of one layer, so they commute with the gates between them."""
+    circuit, basis = QuantumCircuit(program.num_qubits), setting.basis
+    circuit.add_register(ClassicalRegister(setting.width, REGISTER))
+    split = max(program.positions[angle] for angle in setting.measured) + 1
+    while split < setting.stop and all(
+        _commutes(program.ops[split], program.generators[a]) for a in setting.measured
+    ):
+        split += 1  # so that all of them are measured at once
+    gates(circuit, list(program.ops[:split]), angles)
+    for bit, angle in enumerate(setting.measured, len(basis.qubits)):
+        gather = gathering(program.generators[angle], program.num_qubits)
+        circuit.compose(gather, inplace=True)
+        circuit.measure(program.generators[angle].qubits[-1], bit)
+        circuit.compose(gather.inverse(), inplace=True)
+    gates(circuit, list(program.ops[split : setting.stop]), angles)
+    for name, qubits in basis.gates:
+        getattr(circuit, name)(*qubits)
+    circuit.measure(basis.qubits, range(len(basis.qubits)))
+    return circuit
+
+
+def _commutes(op: Op, pauli: Pauli) -> bool:
+    return op.pauli.commutes(pauli) if isinstance(op, Rotation) else not op.support & pauli.support
+
+
+def with_measurements_deferred(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Each measurement on the way as a copy to a fresh neighbour, so that one state serves all shots."""
+    last = {qubit: i for i, entry in enumerate(circuit.data) for qubit in entry.qubits}
+    early = {
+        i: e.qubits[0] for i, e in enumerate(circuit.data) if e.name == "measure" and i < last[e.qubits[0]]
+    }
+    if not early:
+        return circuit
+    copies = {i: Qubit() for i in early}
+    in_line = [
+        own for qubit in circuit.qubits for own in (qubit, *(copies[i] for i in early if early[i] == qubit))
+    ]
+    deferred = QuantumCircuit(in_line, *circuit.cregs)
+    for i, entry in enumerate(circuit.data):
+        if i in early:
+            deferred.cx(early[i], copies[i])
+        else:
+            deferred.append(entry)
+    for i, copy in copies.items():
+        deferred.measure(copy, circuit.data[i].clbits[0])
+    return deferred
+
+
 def build(
     program: Program,
     setting: Setting,
@@ -39,6 +90,8 @@ def build(
     control: WriteControl = write_control,
 ) -> QuantumCircuit:
     """A setting's circuit without its shift, and without gates outside the light cone of what it reads."""
+    if setting.measured:
+        return _measuring_on_the_way(program, setting, angles, gates)
     cone = Cone(setting.paulis)
     turns = [turn.op for turn in setting.turns]
     split = program.positions[setting.probe] if setting.has_ancilla else 0
@@ -71,7 +124,7 @@ class Templates:
         distinct: dict[Setting, int] = {}
         self._circuits = plan.table.settings
         self.of_circuit = [
-            distinct.setdefault(s._replace(probe=-1, shift=0) if s.shift else s, len(distinct))
+            distinct.setdefault(s._replace(probe=-1, shift=0, probes=()) if s.shift else s, len(distinct))
             for s in self._circuits
         ]
         self.settings = list(distinct)
@@ -85,7 +138,7 @@ class Templates:
         if not setting.shift:
             return angles
         shifted = angles.copy()
-        shifted[setting.probe] += setting.shift * pi / 2
+        shifted[list(setting.shifted)] += setting.shift * pi / 2
         return shifted
 
 
@@ -103,7 +156,7 @@ def named_circuits(plan: Plan) -> list[QuantumCircuit]:
     for index, setting in enumerate(table.settings):
         template = built[templates.of_circuit[index]]
         values = {p: plan.program.expressions[p.index] for p in template.parameters}
-        if setting.shift and (shifted := templates.angles[setting.probe]) in values:
+        for shifted in values.keys() & {templates.angles[angle] for angle in setting.shifted}:
             values[shifted] = values[shifted] + setting.shift * pi / 2
         circuit = template.assign_parameters(values)
         quantities = table.quantity[table.reading_start[index] : table.reading_start[index + 1]]

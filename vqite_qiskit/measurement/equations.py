@@ -1,5 +1,7 @@
 """What users get to see of one measurement."""
 
+from functools import cached_property
+
 import numpy as np
 
 from .measured import Measured
@@ -18,11 +20,14 @@ class Equations:
 
     def __init__(self, measured: Measured) -> None:
         self._measured = measured
-        self.metric = measured.metric
         self.force = measured.force
         self.energy = measured.energy
         self.energy_error = measured.energy_error
         self.total_shots = measured.total_shots
+
+    @cached_property
+    def metric(self) -> np.ndarray:
+        return self._measured.dense_metric
 
     @property
     def metric_error(self) -> np.ndarray:

@@ -6,13 +6,16 @@ With P̃ₐ the generator of gate a in the Heisenberg picture, and J = ∂angles
 """
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
 
 from .moments import Moments
 from .quantities import Point
+
+Matrix: TypeAlias = Any  # an array, or a sparse one where gates share circuits
 
 
 class Value(NamedTuple):
@@ -40,7 +43,9 @@ class Measured:
         self._is_direct = _is_identity(self.jacobian)  # as with most ansätze, and sparse products are slow
 
         self.means = moments.values[plan.means]
-        self.metric = self._quarter_in_parameters(moments.correlations - np.outer(self.means, self.means))
+        self.is_sparse = sparse.issparse(moments.correlations)
+        connected = moments.correlations - (0 if self.is_sparse else np.outer(self.means, self.means))
+        self.metric = self._quarter_in_parameters(connected)
         gate_forces = moments.values[plan.forces]
         self.force: np.ndarray = gate_forces.copy() if self._is_direct else self._transposed @ gate_forces
         self.energy = float(moments.values[plan.energy]) + point.hamiltonian.constant
@@ -55,14 +60,25 @@ class Measured:
     def _transposed(self) -> sparse.csc_array:
         return self.jacobian.T
 
-    def _quarter_in_parameters(self, by_gate: np.ndarray) -> np.ndarray:
+    def _quarter_in_parameters(self, by_gate: Matrix) -> Matrix:
         """Jᵀ by_gate J / 4, symmetric to the last bit."""
         matrix = by_gate if self._is_direct else self._transposed @ (self._transposed @ by_gate).T
         return (matrix + matrix.T) / 8
 
     @property
-    def overlaps(self) -> np.ndarray:
-        """Re D = Re⟨∂ₐψ|∂_bψ⟩."""
+    def dense_metric(self) -> np.ndarray:
+        return self.metric.toarray() if self.is_sparse else self.metric
+
+    @property
+    def is_finite(self) -> bool:
+        entries = self.metric.data if self.is_sparse else self.metric
+        return all(np.isfinite(part).all() for part in (entries, self.force, self.energy))
+
+    @property
+    def overlaps(self) -> Matrix:
+        """Re D = Re⟨∂ₐψ|∂_bψ⟩. A sparse M stands in for it, and lacks only the global phase."""
+        if self.is_sparse:
+            return aslinearoperator(self.metric)
         return self._quarter_in_parameters(self.moments.correlations)
 
     def _slopes(
@@ -83,7 +99,7 @@ class Measured:
     def metric_error(self) -> np.ndarray:
         """From 4 δM_ab = δ⟨P̃ₐP̃_b⟩ - ⟨P̃_b⟩ δ⟨P̃ₐ⟩ - ⟨P̃ₐ⟩ δ⟨P̃_b⟩."""
         if self.is_exact:
-            return np.zeros_like(self.metric)
+            return np.zeros(self.metric.shape)
         size = self.plan.size
         first, second = self.plan.pairs
         diagonal = np.arange(size)
@@ -101,12 +117,15 @@ class Measured:
         first_order = self.moments.propagate(slopes).reshape(self.metric.shape)
         # Where the means are near zero, the product of their errors is all the error that OₐO_b has.
         noise = self._transposed.power(2) @ self.moments.errors[self.plan.means] ** 2 / 4
-        return np.sqrt(first_order**2 + np.outer(noise, noise) + np.diag(noise**2))
+        products = np.outer(noise, noise) * (self.dense_metric != 0 if self.is_sparse else 1)
+        return np.sqrt(first_order**2 + products + np.diag(noise**2))
 
     @property
     def variance(self) -> Value:
         """var H = ⟨H²⟩ - ⟨H⟩², where the plan measures ⟨H²⟩."""
         square = self.moments.values[self.plan.square]
+        if self.plan.shared:
+            return Value(float(square), float(self.moments.errors[self.plan.square]))
         mean = self.moments.values[self.plan.energy]
         variance = float(square - mean**2 + self.energy_error**2)  # a mean's square is high by its variance
         if self.is_exact:

@@ -1,7 +1,8 @@
 """The quantities of a plan as they were measured, with their covariances."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,20 +22,34 @@ class Correction(NamedTuple):
     is_weak: np.ndarray  # whether noise has left too little of it to correct
 
 
+def _correlations(plan: Plan, values: np.ndarray) -> np.ndarray | sparse.csr_array:
+    """Generators with no common past are independent, and each squares to 1."""
+    means, (first, second) = values[plan.means], plan.pairs
+    if plan.shared:
+        connected = values[plan.correlations] - means[first] * means[second]
+        one_way = sparse.csr_array((connected, (first, second)), shape=(plan.size, plan.size))
+        return sparse.csr_array(one_way + one_way.T + sparse.diags_array(1 - means**2))
+    correlations = np.outer(means, means)
+    correlations[first, second] = correlations[second, first] = values[plan.correlations]
+    np.fill_diagonal(correlations, 1.0)
+    return correlations
+
+
 @dataclass(eq=False)
 class Moments:
     """The quantities of a plan at one point. Without `tallies` they are exact.
 
     Attributes:
         values: The quantities that stand before the correlations.
-        correlations: Re⟨P̃ₐP̃_b⟩ = 4 Re D, for every pair of generators.
+        correlations: Re⟨P̃ₐP̃_b⟩ = 4 Re D, for every pair of generators. Where gates share circuits, it is
+            sparse, and has ⟨P̃ₐ⟩⟨P̃_b⟩ taken off.
         shares: The weight of each reading in its quantity.
         drifts: How all quantities would change under each of some other likely readout calibrations.
     """
 
     plan: Plan
     values: np.ndarray
-    correlations: np.ndarray
+    correlations: np.ndarray | sparse.csr_array
     tallies: Tallies | None = None
     counts: Counts | None = None
     shares: np.ndarray = field(default_factory=lambda: np.zeros(0))
@@ -48,10 +63,23 @@ class Moments:
 
     @classmethod
     def from_counts(cls, plan: Plan, point: Point, counts: Counts) -> "Moments":
+        calibrations = [None] if counts.levels is None else list(counts.levels)
+        ways = [partial(tally, plan.table, counts, levels=levels) for levels in calibrations]
+        return cls.from_tallies(plan, point, ways, counts)
+
+    @classmethod
+    def from_tallies(
+        cls,
+        plan: Plan,
+        point: Point,
+        ways: Sequence[Callable[[np.ndarray], Tallies]],
+        counts: Counts | None = None,
+    ) -> "Moments":
+        """Each way tallies the same shots, given the weights. The later ones have other calibrations."""
         table = plan.table
-        levels, *other_levels = [None] if counts.levels is None else list(counts.levels)
+        tallied, *other_ways = ways
         weights = table.weights(plan.factors(point, 0.0, 0.0))
-        tallies = tally(table, counts, weights, levels)
+        tallies = tallied(weights)
 
         # Several circuits may read the same mean, which is averaged by shots. Other readings add up.
         shots = tallies.shots[table.circuit]
@@ -61,18 +89,14 @@ class Moments:
         def quantities(found: Tallies) -> np.ndarray:
             return np.bincount(table.quantity, shares * found.means, plan.num_quantities).astype(float)
 
-        if plan.mode == "real" and plan.equations:  # its forces are centred on what the first pass found
+        # Forces in real time, and a variance from shared circuits, are centred on what the first pass found.
+        if (plan.mode == "real" and plan.equations) or (plan.shared and plan.variance):
             term_means = tallies.parities[[table.plain_parity[term] for term in plan.terms]]
             weights = table.weights(plan.factors(point, term_means, quantities(tallies)[plan.means]))
-            tallies = tally(table, counts, weights, levels)
+            tallies = tallied(weights)
         values = quantities(tallies)
-        drifts = [quantities(tally(table, counts, weights, other)) - values for other in other_levels]
-
-        # Generators with no common past are independent, and each squares to 1.
-        correlations = np.outer(values[plan.means], values[plan.means])
-        first, second = plan.pairs
-        correlations[first, second] = correlations[second, first] = values[plan.correlations]
-        np.fill_diagonal(correlations, 1.0)
+        drifts = [quantities(other(weights)) - values for other in other_ways]
+        correlations = _correlations(plan, values)
         return cls(plan, values[: plan.correlations.start], correlations, tallies, counts, shares, drifts)
 
     @cached_property

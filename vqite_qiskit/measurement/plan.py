@@ -8,6 +8,7 @@ import numpy as np
 
 from .builder import Builder
 from .quantities import Point, Quantities
+from .shared import SharedBuilder
 from .table import Table
 
 PLANS = ("paper", "grouped")
@@ -18,7 +19,7 @@ class Plan(Quantities):
 
     @cached_property
     def _built(self) -> Builder:
-        return Builder(self)
+        return SharedBuilder(self) if self.shared else Builder(self)
 
     @property
     def table(self) -> Table:
@@ -36,6 +37,10 @@ class Plan(Quantities):
     @property
     def num_quantities(self) -> int:
         return self.correlations.start + self.pairs.shape[1]
+
+    @property
+    def num_images(self) -> int:
+        return len(self._built.images)
 
     def circuits_reading(self, first: int, stop: int) -> np.ndarray:
         """Which circuits read one of the quantities from `first` up to `stop`."""
@@ -67,7 +72,10 @@ class Plan(Quantities):
     @cached_property
     def signature(self) -> int:
         """Tells whether weights learned on one plan are meant for this one."""
-        outline = [(s.stop, s.paulis, s.probe, s.shift, len(s.turns)) for s in self.table.settings]
+        outline = [
+            (s.stop, len(s.paulis) if self.long else s.paulis, s.probe, s.shift, len(s.turns), *s.probes)
+            for s in self.table.settings
+        ]
         return zlib.crc32(repr(outline).encode())
 
     def factors(self, point: Point, term_means: np.ndarray | float, means: np.ndarray | float) -> np.ndarray:

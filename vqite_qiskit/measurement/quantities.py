@@ -1,6 +1,7 @@
 """What one measurement asks for, and where each quantity and factor stands in its vector."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,9 @@ from scipy import sparse
 from ..problem.hamiltonian import PauliSum
 from ..problem.pauli import Pauli
 from ..problem.program import Program
+from .bonds import Turn
 from .cones import in_layers
+from .wires import Wires, in_shallow_layers
 
 MODES = ("imaginary", "real")
 
@@ -31,12 +34,14 @@ class Quantities:
         grouped: Whether quantities that commute share circuits.
         equations: Whether to measure what M and V need: the mean ⟨P̃ₐ⟩ and the force Vₐ of each generator,
             and the correlations Re⟨P̃ₐP̃_b⟩ between them.
-        variance: Whether to measure ⟨H²⟩.
+        variance: Whether to measure ⟨H²⟩. Where gates share circuits, var H stands in its place.
         candidates: Generators that are not yet in the ansatz. They count as angles of zero after the last
             gate, and are not correlated with one another.
         coefficients: Those of the `terms`, if they are constant. A grouped plan may then read whole bonds.
         energy_by_bonds: Whether the energy may be read so too, in a plan without `equations`.
         corrected: Whether a plan without `equations` is to be corrected for gate errors.
+        long: Whether the ansatz is long and shallow. If it is `grouped` too, its gates share circuits and M
+            is sparse.
     """
 
     program: Program
@@ -50,10 +55,15 @@ class Quantities:
     coefficients: tuple[float, ...] = ()
     energy_by_bonds: bool = False
     corrected: bool = False
+    long: bool = False
     layers: list[range] = field(init=False, default_factory=list)
 
     def __post_init__(self) -> None:
-        if self.grouped:
+        self._turned: dict[tuple[Turn, ...], Wires] = {}
+        self.shared = self.long and self.grouped
+        if self.long:
+            self.program, self.layers = in_shallow_layers(self.program)
+        elif self.grouped:
             self.program, self.layers = in_layers(self.program)
         self.size = len(self.program.expressions) + len(self.candidates) if self.equations else 0
 
@@ -70,3 +80,14 @@ class Quantities:
         self.first_term_energy = self.first_coefficient + len(self.terms)
         self.first_mean = self.first_term_energy + len(self.terms)
         self.first_image = self.first_mean + self.size
+
+    @cached_property
+    def wires(self) -> Wires:
+        return Wires(self.program)
+
+    def wires_after(self, turns: tuple[Turn, ...]) -> Wires:
+        """With the gates that turn bonds to their eigenbases."""
+        if turns and turns not in self._turned:
+            ops = self.program.ops + tuple(turn.op for turn in turns)
+            self._turned[turns] = Wires(replace(self.program, ops=ops))
+        return self._turned[turns] if turns else self.wires

@@ -6,8 +6,12 @@ W in δ(V - Mθ̇), and a circuit's weight is the root of what one of its shots 
 
 import numpy as np
 from numba import njit
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
 
 from .measured import Measured
+
+PROBES = 24  # random directions, for a form that is no array
 
 
 @njit(cache=True, nogil=True)
@@ -22,12 +26,10 @@ def _bilinear(
     return effects
 
 
-def circuit_weights(measured: Measured, form: np.ndarray, velocity: np.ndarray) -> np.ndarray:
-    """The paper's p for each circuit, with the covariances of quantities that are read together."""
+def _effects(measured: Measured, form: np.ndarray, velocity: np.ndarray) -> np.ndarray:
+    """The form between the two quantities of each pair of readings."""
     plan, means = measured.plan, measured.means
     size, table = plan.size, plan.table
-    if not size:
-        return np.zeros(plan.num_circuits)
     jacobian = measured.jacobian.toarray()
     speeds = jacobian @ velocity  # of the gates' angles
 
@@ -55,6 +57,60 @@ def circuit_weights(measured: Measured, form: np.ndarray, velocity: np.ndarray) 
     amounts[:, plan.correlations] = -speeds[plan.pairs[::-1]] / 4
 
     left, right = table.quantity[table.left], table.quantity[table.right]
-    effects = _bilinear(form_in_basis, directions, amounts, left, right)
+    return _bilinear(form_in_basis, directions, amounts, left, right)
+
+
+@njit(cache=True, nogil=True)
+def _paired(first: np.ndarray, second: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    effects = np.zeros(len(left))
+    for pair in range(len(left)):
+        a, b = left[pair], right[pair]
+        for probe in range(first.shape[1]):
+            effects[pair] += first[a, probe] * second[b, probe] + first[b, probe] * second[a, probe]
+    return effects / 2
+
+
+def _factors(form: LinearOperator) -> tuple[np.ndarray, np.ndarray]:
+    """Two thin matrices with W ≈ first secondᵀ, in the mean over random signs z.
+
+    The directions that rule W are found and taken whole. The rest of it is the mean of z (Wz)ᵀ, which is good
+    to about a tenth for a circuit that reads gates all along the lattice.
+    """
+    sketch, signs = np.random.default_rng(0).choice([-1.0, 1.0], (2, form.shape[0], PROBES))
+    ruling = np.linalg.qr(form @ sketch)[0]
+    rest = signs - ruling @ (ruling.T @ signs)
+    return np.hstack([ruling, rest / PROBES]), form @ np.hstack([ruling, rest])
+
+
+def _effects_by_probes(measured: Measured, form: LinearOperator, velocity: np.ndarray) -> np.ndarray:
+    """The same for a form that can only be applied."""
+    plan, means = measured.plan, measured.means
+    first, second = plan.pairs
+    speeds = (measured.jacobian @ velocity)[:, None]
+    partners = sparse.csr_array(
+        (np.concatenate([means[second], means[first]]), (np.r_[first, second], np.r_[second, first])),
+        shape=(plan.size, plan.size),
+    ) + sparse.diags_array(means)
+
+    def amounts(directions: np.ndarray) -> np.ndarray:
+        """How far each quantity moves V - Mθ̇ along each direction."""
+        gates, moved = measured.jacobian @ directions, np.zeros((plan.num_quantities, directions.shape[1]))
+        moved[plan.forces] = gates
+        moved[plan.means] = (gates * (partners @ speeds) + speeds * (partners @ gates)) / 4
+        moved[plan.correlations] = -(gates[first] * speeds[second] + gates[second] * speeds[first]) / 4
+        return moved
+
+    (one, other), table = map(amounts, _factors(form)), plan.table
+    return _paired(one, other, table.quantity[table.left], table.quantity[table.right])
+
+
+def circuit_weights(
+    measured: Measured, form: np.ndarray | LinearOperator, velocity: np.ndarray
+) -> np.ndarray:
+    """The paper's p for each circuit, with the covariances of quantities that are read together."""
+    plan, table = measured.plan, measured.plan.table
+    if not plan.size:
+        return np.zeros(plan.num_circuits)
+    effects = (_effects if isinstance(form, np.ndarray) else _effects_by_probes)(measured, form, velocity)
     squares = np.bincount(table.circuit[table.left], effects * measured.moments.shot_covariances)
     return np.sqrt(np.maximum(squares, 0))

@@ -5,11 +5,14 @@ of one circuit. A *quantity* is a sum of readings of several circuits, or, for t
 their average by shots. Each weight is a constant times two *factors*, which may change from step to step.
 """
 
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from ..problem.pauli import IDENTITY, Pauli
+from ..problem.graphs import incidence
+from ..problem.pauli import Pauli
 from .basis import Basis, common_basis
 from .bonds import Turn
 
@@ -21,6 +24,9 @@ class Setting(NamedTuple):
 
     With a `probe`, that angle is shifted by `shift` × π/2. If `shift` is zero, an ancilla in |+⟩ controls
     the angle's generator instead, and is read in the X basis as the last bit.
+
+    Many `probes` are all shifted in the same way. If `shift` is zero, their generators are measured where
+    their gates stand, and give the last bits.
     """
 
     stop: int
@@ -28,10 +34,20 @@ class Setting(NamedTuple):
     probe: int = -1
     shift: int = 0
     turns: tuple[Turn, ...] = ()
+    probes: tuple[int, ...] = ()
 
     @property
     def has_ancilla(self) -> bool:
         return self.probe >= 0 and not self.shift
+
+    @property
+    def shifted(self) -> tuple[int, ...]:
+        return self.probes or (self.probe,) if self.shift else ()
+
+    @property
+    def measured(self) -> tuple[int, ...]:
+        """The angles whose generators are measured on the way."""
+        return () if self.shift else self.probes
 
     @property
     def basis(self) -> Basis:
@@ -39,50 +55,72 @@ class Setting(NamedTuple):
 
     @property
     def width(self) -> int:
-        return len(self.basis.qubits) + self.has_ancilla
+        return len(self.basis.qubits) + self.has_ancilla + len(self.measured)
 
 
 class Term(NamedTuple):
-    """Adds constant × two factors × ⟨pauli⟩ to a quantity, times the ancilla's outcome if asked."""
+    """Adds constant × two factors × ⟨pauli⟩ to a quantity, times the outcome of probe `ancilla`, from 1."""
 
     quantity: int
     pauli: Pauli
     constant: float = 1.0
     first: int = ONE
     second: int = ONE
-    ancilla: bool = False
+    ancilla: int = 0
+
+
+Behind = Callable[[Setting, list[Term]], Iterable[frozenset[int]]]
 
 
 def _starts(sizes: list[int]) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
 
 
-class Table:
-    """Circuits and their terms as flat arrays, each `*_start` marking where an owner's entries begin."""
+def _related(setting: Setting, terms: list[Term], behind: Behind) -> sparse.csr_array:
+    """Which readings of a circuit have a common past, as an upper triangle with its diagonal."""
+    qubits: dict[int, set[int]] = {}
+    for term, own in zip(terms, behind(setting, terms), strict=True):
+        qubits.setdefault(term.quantity, set()).update(own)
+    members = incidence(list(qubits.values()), 1 + max(max(own, default=0) for own in qubits.values()))
+    return sparse.csr_array(sparse.triu(members @ members.T) + sparse.eye_array(len(qubits)))
 
-    def __init__(self, circuits: list[tuple[Setting, list[Term]]], *, covariances: bool) -> None:
+
+class Table:
+    """Circuits and their terms as flat arrays, each `*_start` marking where an owner's entries begin.
+
+    `covariances` says whether to keep those between the readings of a circuit. As a function, it gives the
+    qubits behind each term, and only readings with some in common are paired.
+    """
+
+    def __init__(self, circuits: list[tuple[Setting, list[Term]]], *, covariances: bool | Behind) -> None:
         self.settings = [setting for setting, _ in circuits]
         self.plain_parity: dict[Pauli, int] = {}  # where a string is read on the final state
         parity_bits: list[tuple[int, ...]] = []
+        self.parities: list[tuple[Pauli, int]] = []  # the string of each, and its probe
         quantities: list[int] = []
         signs, parity_counts, reading_counts = [], [], []
         rows = []
         for setting, terms in circuits:
             basis = setting.basis
-            parities: dict[tuple[Pauli, bool], int] = {}
+            parities: dict[tuple[Pauli, int], int] = {}
             readings: dict[int, int] = {}
             for term in terms:
                 if (term.pauli, term.ancilla) not in parities:
                     parities[term.pauli, term.ancilla] = len(parity_bits)
-                    sign, places = (1, ()) if term.pauli == IDENTITY else basis.parities[term.pauli]
-                    parity_bits.append((*places, len(basis.qubits)) if term.ancilla else places)
+                    sign, places = basis.parity_of(term.pauli)
+                    parity_bits.append(
+                        (*places, len(basis.qubits) + term.ancilla - 1) if term.ancilla else places
+                    )
                     signs.append(sign)
                 if term.quantity not in readings:
                     readings[term.quantity] = len(quantities)
                     quantities.append(term.quantity)
                 place = (readings[term.quantity], parities[term.pauli, term.ancilla])
                 rows.append((*place, term.constant, term.first, term.second))
-            if setting.probe < 0:  # later circuits are nearer the end of the ansatz, and win
+            self.parities += parities
+            if (
+                setting.probe < 0 and not setting.probes
+            ):  # later circuits are nearer the end of the ansatz, and win
                 self.plain_parity |= {pauli: index for (pauli, _), index in parities.items()}
             parity_counts.append(len(parities))
             reading_counts.append(len(readings))
@@ -112,11 +150,17 @@ class Table:
 
         # Each reading is paired with itself, then with the later ones of its circuit.
         own = np.arange(len(quantities))
-        partners = self.reading_start[self.circuit + 1] - own if covariances else np.ones_like(own)
+        if callable(covariances):
+            related = sparse.block_diag([_related(*circuit, covariances) for circuit in circuits], "csr")
+            related.sort_indices()
+            partners = np.diff(related.indptr)
+        else:
+            partners = self.reading_start[self.circuit + 1] - own if covariances else np.ones_like(own)
         self.pair_start = _starts(partners.tolist())
         self.own_pair = self.pair_start[:-1]
         self.left = np.repeat(own, partners)
-        self.right = self.left + np.arange(len(self.left)) - self.pair_start[self.left]
+        following = self.left + np.arange(len(self.left)) - self.pair_start[self.left]
+        self.right = related.indices.astype(np.int64) if callable(covariances) else following
 
     def weights(self, factors: np.ndarray) -> np.ndarray:
         """The weight of each (reading, parity) entry."""

@@ -75,6 +75,7 @@ def _accumulate(
     entry_start: np.ndarray,
     entry_parity: np.ndarray,
     pair_start: np.ndarray,
+    right: np.ndarray,
     weights: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Sums over all shots: of 1 for each circuit, of each parity, of each reading, and of their products."""
@@ -103,9 +104,18 @@ def _accumulate(
                 reading[r] = value
                 sums[r] += n * value
             for r in range(reading_start[circuit], reading_start[circuit + 1]):
-                for later in range(pair_start[r + 1] - pair_start[r]):
-                    products[pair_start[r] + later] += n * reading[r] * reading[r + later]
+                for pair in range(pair_start[r], pair_start[r + 1]):
+                    products[np.uint64(pair)] += n * reading[r] * reading[np.uint64(right[np.uint64(pair)])]
     return shots, parity_sums, sums, products
+
+
+def with_least_variances(
+    table: Table, covariances: np.ndarray, weights: np.ndarray, shots: np.ndarray
+) -> np.ndarray:
+    """Shots that all agree show only that a variance is below about 1/shots of its scale."""
+    scale = np.bincount(table.entry_reading, table.entry_varies * weights**2, len(table.quantity))
+    covariances[table.own_pair] = np.maximum(covariances[table.own_pair], scale / shots[table.circuit])
+    return covariances
 
 
 def tally(table: Table, counts: Counts, weights: np.ndarray, levels: np.ndarray | None) -> Tallies:
@@ -125,6 +135,7 @@ def tally(table: Table, counts: Counts, weights: np.ndarray, levels: np.ndarray 
         entry_start=table.entry_start,
         entry_parity=table.entry_parity,
         pair_start=table.pair_start,
+        right=table.right,
         weights=weights,
     )
     if not shots.all():
@@ -133,8 +144,9 @@ def tally(table: Table, counts: Counts, weights: np.ndarray, levels: np.ndarray 
     means = sums / n
     paired = n[table.left]
     covariances = (products - paired * means[table.left] * means[table.right]) / np.maximum(paired - 1, 1)
-    # Shots that all agree show only that the variance is below about 1/shots of its scale.
-    scale = np.bincount(table.entry_reading, table.entry_varies * weights**2, len(means))
-    own = table.own_pair
-    covariances[own] = np.maximum(covariances[own], scale / n)
-    return Tallies(shots, parity_sums / shots[table.parity_circuit], means, covariances)
+    return Tallies(
+        shots,
+        parity_sums / shots[table.parity_circuit],
+        means,
+        with_least_variances(table, covariances, weights, shots),
+    )

@@ -21,6 +21,8 @@ SCALES = (CALIBRATION, WITNESS, *FITTED)
 _GROUPS_IN_A_ROUND = {CALIBRATION: 1, 1: 4, 3: 2, 7: 1}
 _ROWS_IN_A_ROUND = GROUP * sum(_GROUPS_IN_A_ROUND.values())
 REPLICATES = 32  # over all bases; their scatter then gives the error to about 13%
+# From so many qubits on, a twirl's own errors average out along the circuit, and each row is dear to upload.
+WIDE, REPLICATES_IF_WIDE = 40, 12
 MOST_UNEVEN = 3.0  # the rounds of an average basis, over those of the least
 AMPLE_SHOTS = 100  # in a row; below that, more twirls cost more to load than they gain
 FEWEST_SHOTS = 8  # in a row
@@ -53,12 +55,13 @@ def least_total(bases: int, tiles: int) -> int:
     return bases * (_ROWS_IN_A_ROUND + GROUP) * tiles * FEWEST_SHOTS
 
 
-def make_design(shots: np.ndarray, tiles: int, largest: int) -> Design:
+def make_design(shots: np.ndarray, tiles: int, largest: int, width: int) -> Design:
     """Within the sum of `shots`, with each basis near its share, and no row above `largest`."""
     bases, each_tile = len(shots), int(shots.sum()) // tiles
     ample = (each_tile // AMPLE_SHOTS - bases * GROUP) // _ROWS_IN_A_ROUND
+    replicates = REPLICATES if width < WIDE else REPLICATES_IF_WIDE
     unevenness = min(shots.mean() / shots.min(), MOST_UNEVEN)  # whole rounds must be able to follow it
-    wanted = min(round(max(REPLICATES / tiles, 2 * bases / tiles, bases * unevenness)), ample)
+    wanted = min(round(max(replicates / tiles, 2 * bases / tiles, bases * unevenness)), ample)
     total_rounds = max(wanted, bases, ceil(each_tile / (largest * _ROWS_IN_A_ROUND)))
     rounds = share_out(shots.astype(float), total_rounds, np.ones(bases, dtype=np.int64))
     # Round by round, so that a drift of the device meets all scales alike.

@@ -9,6 +9,7 @@ Between two layers the state is off by a known random Pauli, the **frame**. A la
 puts the next one on, so twirling costs no gates.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -74,7 +75,8 @@ class Folded:
         self._order: list[tuple[int, ...]] = []  # one qubit for a layer, and two for a CZ
         entries, exits = [], []
         extra, owners = max(scale - 1, 0) // 2, skeleton.owners
-        closing = 2 * len(skeleton.pairs)
+        closing, by_qubit = 2 * len(skeleton.pairs), np.argsort(owners, kind="stable").tolist()
+        following = {one: other for one, other in pairwise(by_qubit) if owners[one] == owners[other]}
 
         for qubit in extra * sorted(set(owners)):
             self._add_layer(qubit, mimics=2 * owners.index(qubit))
@@ -85,8 +87,8 @@ class Folded:
                         self._add_layer(qubit, segment)
                     elif not copy % 2:  # the copies so far cancel, so the state is that after the segment
                         self._add_layer(qubit, mimics=2 * segment + 1)
-                    elif qubit in owners[segment + 1 :]:
-                        self._add_layer(qubit, mimics=2 * owners.index(qubit, segment + 1))
+                    elif segment in following:
+                        self._add_layer(qubit, mimics=2 * following[segment])
                     else:
                         self._add_layer(qubit)
                 entries.append([self._now[qubit] for qubit in pair])

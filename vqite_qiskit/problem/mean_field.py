@@ -25,7 +25,10 @@ def _mean_field(hamiltonian: PauliSum, rng: np.random.Generator) -> np.ndarray:
     spins /= np.linalg.norm(spins, axis=1, keepdims=True)
     factors = [[(q, "XYZ".index(pauli.letter(q))) for q in pauli.qubits] for pauli in hamiltonian.paulis]
     terms = list(zip(hamiltonian.coefficients, factors, strict=True))
-    touching = [[term for term in terms if qubit in dict(term[1])] for qubit in range(width)]
+    touching: list[list[tuple[float, list[tuple[int, int]]]]] = [[] for _ in range(width)]
+    for term in terms:
+        for qubit, _ in term[1]:
+            touching[qubit].append(term)
     for qubit in [*range(width)] * SWEEPS:
         field = np.zeros((3, TRIES))
         for value, own in touching[qubit]:

@@ -1,12 +1,15 @@
-"""Spin models, and the paper's ansatz for them."""
+"""Spin models, and ansätze for them."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from qiskit.circuit import ParameterVector, QuantumCircuit
+from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import SparsePauliOp
 
 from .. import checks
 from ..errors import InputError
+from .graphs import in_rounds, places_in_line
 
 MOST_QUBITS = 1000
 Edges = Sequence[Sequence[int]]
@@ -107,6 +110,48 @@ def xxz(
     xy = checks.real("coupling", coupling)
     zz = xy * checks.real("anisotropy", anisotropy)
     return _model(num_qubits, periodic, edges, XX=xy, YY=xy, ZZ=zz, Z=-checks.real("field", field))
+
+
+def append_bricks(
+    circuit: QuantumCircuit, gates: Sequence[tuple[str, Sequence[int]]], angles: Sequence[Any]
+) -> None:
+    """Rotations about strings, each given as its letters and their qubits."""
+    for (letters, qubits), angle in zip(gates, angles, strict=True):
+        if len(set(letters)) == 1:
+            getattr(circuit, f"r{letters.lower()}")(angle, *qubits)
+        else:
+            circuit.append(PauliEvolutionGate(SparsePauliOp(letters[::-1], 0.5), angle), qubits)
+
+
+def bonds_in_rounds(sites: int, bonds: Sequence[Sequence[int]]) -> list[int]:
+    """Their numbers, in an order that a chip runs in few rounds: on a chain, even and then odd."""
+    return [bond for members in in_rounds(bonds, places_in_line(sites, bonds)) for bond in members]
+
+
+def brickwork_ansatz(
+    num_qubits: int, layers: int = 2, *, periodic: bool = False, edges: Edges | None = None
+) -> QuantumCircuit:
+    """A shallow ansatz on |+…+⟩, whose depth does not grow with its length.
+
+    A layer is RZZ on every bond and then RX on every qubit. Its parameters go in that order too.
+
+    Args:
+        num_qubits: The number of spins.
+        layers: How often the layer is applied. Each carries correlations one bond further.
+        periodic: Whether the chain closes to a ring.
+        edges: The bonds as pairs of spins, in place of a chain.
+    """
+    sites, layers = _sites(num_qubits, 2), checks.count("layers", layers)
+    bonds = _bonds(sites, periodic, edges)
+    if (size := layers * (len(bonds) + sites)) > 1_000_000:
+        raise InputError(f"{layers} layers would have {size} parameters, and the limit is a million.")
+    gates = [("ZZ", bond) for bond in bonds] + [("X", [site]) for site in range(sites)]
+    order = [*bonds_in_rounds(sites, bonds), *range(len(bonds), len(gates))]
+    circuit, angles = QuantumCircuit(sites, name="brickwork"), ParameterVector("θ", size)
+    circuit.h(range(sites))
+    for first in range(0, size, len(gates)):
+        append_bricks(circuit, [gates[i] for i in order], [angles[first + i] for i in order])
+    return circuit
 
 
 def sequential_ansatz(num_qubits: int, layers: int = 1) -> QuantumCircuit:

@@ -57,14 +57,20 @@ def turn_to_z(pauli: Pauli, width: int) -> QuantumCircuit:
     return circuit
 
 
+def gathering(pauli: Pauli, width: int) -> QuantumCircuit:
+    """The gates that turn a string into Z on its last qubit."""
+    circuit = turn_to_z(pauli, width)
+    for source, target in pairwise(pauli.qubits):
+        circuit.cx(source, target)
+    return circuit
+
+
 def append_rotation(circuit: QuantumCircuit, pauli: Pauli, angle: Any) -> None:
     """Append exp(-i angle P / 2) as standard gates."""
     if pauli.letters in _NATIVE:
         getattr(circuit, _NATIVE[pauli.letters])(angle, *pauli.qubits)
         return
-    gather = turn_to_z(pauli, circuit.num_qubits)
-    for source, target in pairwise(pauli.qubits):
-        gather.cx(source, target)
+    gather = gathering(pauli, circuit.num_qubits)
     circuit.compose(gather, inplace=True)
     circuit.rz(angle, pauli.qubits[-1])
     circuit.compose(gather.inverse(), inplace=True)

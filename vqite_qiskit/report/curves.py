@@ -10,6 +10,14 @@ class Observed(NamedTuple):
     errors: np.ndarray
 
 
+class AlongChain(NamedTuple):
+    """Of the final state. Each family of `observables` has rows of a site, a value and its error."""
+
+    energies: np.ndarray
+    ground_energies: np.ndarray | None
+    observables: dict[str, np.ndarray]
+
+
 class Curves(NamedTuple):
     mode: str
     times: np.ndarray
@@ -23,3 +31,4 @@ class Curves(NamedTuple):
     exact_observables: np.ndarray | None
     infidelities: np.ndarray | None
     error_bounds: np.ndarray | None
+    along: AlongChain | None

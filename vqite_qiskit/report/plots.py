@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from .curves import Curves, Observed
+from .curves import AlongChain, Curves, Observed
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#666666", "#882255")
 
@@ -39,8 +39,9 @@ def _measured(run: Curves, ax: Any, x: np.ndarray, xlabel: str) -> None:
     if run.mode == "real" and run.observables:
         for i, (name, observed) in enumerate(run.observables.items()):
             colour = COLOURS[i % len(COLOURS)]
-            _band(ax, x, *run.raw_observables[name], colour, plain(name))
-            _corrected(ax, x, observed, run.corrected, colour, f"{plain(name)}, corrected")
+            is_named = len(run.observables) <= len(COLOURS)  # a longer legend would hide the curves
+            _band(ax, x, *run.raw_observables[name], colour, plain(name) * is_named)
+            _corrected(ax, x, observed, run.corrected, colour, f"{plain(name)}, corrected" * is_named)
         if run.exact_observables is not None:
             ax.plot(x, run.exact_observables, "k--", linewidth=1)[0].set_label("exact")
         return tidy(ax, xlabel, "Expectation value")
@@ -51,6 +52,18 @@ def _measured(run: Curves, ax: Any, x: np.ndarray, xlabel: str) -> None:
     return tidy(ax, xlabel, "Energy")
 
 
+def _along_chain(along: AlongChain, axes: list[Any]) -> None:
+    for ax in axes[:1]:
+        ax.plot(along.energies, ".-", color=COLOURS[1], label="state, without noise")
+        if along.ground_energies is not None:
+            ax.plot(along.ground_energies, "k--", linewidth=1, label="ground state, by DMRG")
+        tidy(ax, "Site", "Local energy")
+    for ax in axes[1:2] if along.observables else ():
+        for i, (letters, rows) in enumerate(along.observables.items()):
+            ax.errorbar(*rows.T, fmt=".", color=COLOURS[i % len(COLOURS)], label=letters)
+        tidy(ax, "Site", "Measured at the end")
+
+
 def plot_run(run: Curves, axes: Any, figure: Figure | None = None) -> Any:
     infidelities = run.infidelities
     if axes is None:
@@ -58,7 +71,9 @@ def plot_run(run: Curves, axes: Any, figure: Figure | None = None) -> Any:
             from matplotlib import pyplot
 
             figure = pyplot.figure()
-        panels = 1 if infidelities is None else 2
+        panels = (
+            1 + (infidelities is not None) + (0 if run.along is None else 1 + bool(run.along.observables))
+        )
         figure.set(size_inches=(4.6 * panels, 3.4), layout_engine="constrained")
         axes = figure.subplots(1, panels)
     first, *others = np.ravel(axes)
@@ -73,8 +88,10 @@ def plot_run(run: Curves, axes: Any, figure: Figure | None = None) -> Any:
         if run.mode == "real" and (bounds := run.error_bounds) is not None:
             others[0].semilogy(x[1:], np.clip(bounds[1:] ** 2, 1e-14, 1), "k:", label="McLachlan bound")
         tidy(others[0], xlabel, "Infidelity")
+    if run.along is not None:
+        _along_chain(run.along, others)
     if run.shots is not None:
-        for ax in (first, *others[:1]):
+        for ax in (first, *others[: infidelities is not None]):
             ax.set_xscale("log")
     return first.figure
 

@@ -1,5 +1,6 @@
 """What a run returns."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
 from math import nan
@@ -17,9 +18,10 @@ from ..problem.problem import Problem, system_of
 from ..storage.files import PathLike
 from ..storage.step import Step, doubts_of
 from . import tables, verdicts
-from .curves import Curves, Observed
+from .curves import AlongChain, Curves, Observed
+from .lattice import LatticeReference
 from .outline import Outline
-from .reference import Reference, is_small
+from .reference import MOST_QUBITS, Reference, is_small
 
 MOST_JUDGED_AT_ONCE = 12  # qubits, whose ground state takes under a second
 
@@ -110,6 +112,14 @@ class Result:
         return Reference(self._system, self._program, self.times, self.parameters)
 
     @cached_property
+    def _lattice(self) -> LatticeReference | None:
+        if not (self.history and self._knows_hamiltonian) or self._system.num_qubits <= MOST_QUBITS:
+            return None
+        return LatticeReference(
+            self._system.hamiltonian.at(self.times[-1]), self._program, self.final_parameters
+        )
+
+    @cached_property
     def _dynamics(self) -> tuple[np.ndarray, np.ndarray] | None:
         if self._reference is None or self.mode != "real":
             return None
@@ -133,13 +143,28 @@ class Result:
 
     @property
     def exact_energy(self) -> float | None:
-        """In imaginary time, the lowest eigenvalue of H in the run's own sector."""
-        return self._reference.ground_energy if self._reference and self.mode == "imaginary" else None
+        """In imaginary time, the lowest eigenvalue of H in the run's own sector, or by DMRG in any."""
+        known = self._reference or self._lattice
+        return known.ground_energy if known and self.mode == "imaginary" else None
+
+    @property
+    def exact_method(self) -> str | None:
+        """How `exact_energy` was found: by "diagonalization", or for a long chain by "DMRG"."""
+        return None if self.exact_energy is None else "diagonalization" if self._reference else "DMRG"
+
+    @property
+    def local_energies(self) -> np.ndarray | None:
+        """For a long, shallow circuit, each site's share of `state_energy`."""
+        return self._lattice.local_energies if self._lattice else None
 
     @property
     def lowest_energy(self) -> float | None:
         """In imaginary time, the lowest eigenvalue of H in any sector."""
-        return self._reference.lowest_energy if self._reference and self.mode == "imaginary" else None
+        return (
+            self._reference.lowest_energy
+            if self._reference and self.mode == "imaginary"
+            else self.exact_energy
+        )
 
     @property
     def sector(self) -> str | None:
@@ -150,6 +175,8 @@ class Result:
     @property
     def state_energy(self) -> float | None:
         """The energy of the final parameters, without any noise."""
+        if self.local_energies is not None:
+            return float(self.local_energies.sum())
         return self._reference.final_moments[0] if self._reference else None
 
     def _said(self) -> list[Doubt]:
@@ -203,6 +230,7 @@ class Result:
             "raw_energy_error": _known(self.raw_energy_error),
             "state_energy": self.state_energy,
             "exact_energy": self.exact_energy,
+            "exact_method": self.exact_method,
             "sector": self.sector,
             "lowest_energy": self.lowest_energy,
             "infidelity": self.infidelity,
@@ -249,11 +277,27 @@ class Result:
         """Draw the run, and return the figure.
 
         The panels are the energy (in real time the observables, if any), then the infidelity where it is
-        known. They go on the Matplotlib `axes` given, one or several, or else on a new figure.
+        known. A long chain has its local energies and observables there instead. They go on the Matplotlib
+        `axes` given, one or several, or else on a new figure.
         """
         from .plots import plot_run
 
         return plot_run(self._curves(), axes)
+
+    def _along_chain(self) -> AlongChain | None:
+        if self._lattice is None or self.local_energies is None:
+            return None
+        families = defaultdict(list)
+        for name, operator in self._outline.observables.items():
+            if len(operator.paulis) == 1:
+                values, errors = self.observables[name]
+                families[operator.paulis[0].letters].append(
+                    (np.mean(operator.paulis[0].qubits), values[-1], errors[-1])
+                )
+        ground = self._lattice.local_ground_energies if self.mode == "imaginary" else None
+        return AlongChain(
+            self.local_energies, ground, {key: np.array(sorted(rows)) for key, rows in families.items()}
+        )
 
     def _curves(self) -> Curves:
         spent = np.array([step.total_shots for step in self.history])
@@ -270,6 +314,7 @@ class Result:
             exact_observables=None if self._dynamics is None else self._dynamics[1],
             infidelities=self.infidelities,
             error_bounds=self.error_bounds,
+            along=self._along_chain(),
         )
 
     def _repr_html_(self) -> str:

@@ -34,6 +34,7 @@ def known_rows(summary: dict[str, Any], formats: dict[str, tuple[str, str]]) -> 
 
 
 def summary_rows(summary: dict[str, Any]) -> Rows:
+    qualifier = " of the sector" if summary["sector"] else ", by DMRG" * (summary["exact_method"] == "DMRG")
     raw = with_error(summary["raw_energy"] or 0.0, summary["raw_energy_error"] or 0.0)
     formats = {
         "status": ("Status", "{}"),
@@ -46,7 +47,7 @@ def summary_rows(summary: dict[str, Any]) -> Rows:
         **({"raw_energy": ("Raw energy, with gate errors", raw)} if summary["corrected"] else {}),
         "state_energy": ("Energy of the state, without noise", "{:.9g}"),
         "sector": ("Sector", "{}"),
-        "exact_energy": ("Exact ground energy" + (" of the sector" if summary["sector"] else ""), "{:.9g}"),
+        "exact_energy": ("Exact ground energy" + qualifier, "{:.9g}"),
         **({"lowest_energy": ("Lowest level of all", "{:.9g}")} if summary["sector"] else {}),
         "infidelity": ("Infidelity", "{:.3e}"),
         "error_bound": ("McLachlan error bound", "{:.3g}"),

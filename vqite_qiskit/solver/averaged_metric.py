@@ -41,7 +41,7 @@ def _felt_by_large_terms(measured: Measured) -> np.ndarray:
     return felt
 
 
-def _metric_variance(measured: Measured) -> float:
+def metric_variance(measured: Measured) -> float:
     """The summed variance of a row of M. Each reading enters two entries, with a factor of 1/4."""
     moments, plan = measured.moments, measured.plan
     if moments.tallies is None:
@@ -93,7 +93,7 @@ class AveragedMetric(Regularizer[MeanMetric]):
 
     def _averaged(self, measured: Measured, before: MeanMetric) -> MeanMetric:
         angles, metric = measured.point.angles, measured.metric
-        variance = _metric_variance(measured) + NO_NOISE
+        variance = metric_variance(measured) + NO_NOISE
         if before.metric is None or before.metric.shape != metric.shape or not len(angles):
             return MeanMetric(metric, variance, angles)
         moved = np.sqrt(np.mean((angles - before.angles) ** 2))

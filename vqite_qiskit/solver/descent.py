@@ -98,6 +98,8 @@ class Descent(Stepper[Momentum]):
         trusted: The shots that its first θ counts for in the mean.
         job_limit: The limit on jobs, if that has cut its steps short.
         last_try: The number of the step until which it may start anew, with angles drawn from `seed`.
+        size: A long lattice counts as this many small systems, each of which has to settle.
+        longest_move: The limit on any move, however clear its force.
     """
 
     stiffness: float
@@ -118,6 +120,8 @@ class Descent(Stepper[Momentum]):
     job_limit: int | None = None
     last_try: int = -1
     seed: int = 0
+    size: float = 1.0
+    longest_move: float = LONGEST_MOVE
 
     def initial_state(self) -> Momentum:
         return Momentum()
@@ -142,7 +146,7 @@ class Descent(Stepper[Momentum]):
         measured, last, momentum = here.measured, state.last_move, state.move
         if last is None or momentum is None or not last.any():
             return state
-        length = last @ np.linalg.solve(here.inverse, last)
+        length = here.length(last)
         curvature = (last @ (state.last_force - measured.force) - state.own_noise) / length
         # A short move says little, since the noise of both forces is divided by its length.
         error = np.sqrt(2) * _error_along(measured, last) / length
@@ -174,7 +178,7 @@ class Descent(Stepper[Momentum]):
 
         fall = at.here.measured.force @ at.here.velocity
         clear = (1 - at.here.energy_noise / fall) ** 2 if fall > at.here.energy_noise else 0.0
-        return float(dt), float(friction), min(self.max_move * (1 + CLEAR_REACH * clear), LONGEST_MOVE)
+        return float(dt), float(friction), min(self.max_move * (1 + CLEAR_REACH * clear), self.longest_move)
 
     def step(self, at: Start, state: Momentum) -> tuple[Move, Momentum]:
         here, is_first = at.here, at.number == self.first
@@ -223,8 +227,8 @@ class Descent(Stepper[Momentum]):
             state,
             tails=tails,
             window=next(steady, max(found)),
-            unsettled=(drift + noise) / self.stiffness**2,
-            hidden=found[min(found)][1] / self.stiffness**2,
+            unsettled=(drift + noise) / self.stiffness**2 / self.size,
+            hidden=found[min(found)][1] / self.stiffness**2 / self.size,
             drift=drift / noise if noise else 0.0,
         )
 

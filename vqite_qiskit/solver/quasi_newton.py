@@ -1,6 +1,7 @@
 """The stepper of `ground_state` without shots: L-BFGS, with the inverse of M as its first guess."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class Curvature:
     falls: np.ndarray | None = None
 
 
-def _direction(force: np.ndarray, guess: np.ndarray, moves: np.ndarray, falls: np.ndarray) -> np.ndarray:
+def _direction(force: np.ndarray, guess: Any, moves: np.ndarray, falls: np.ndarray) -> np.ndarray:
     """The inverse curvature times V, by the two loops of L-BFGS."""
     shares = []
     for move, fall in zip(moves[::-1], falls[::-1], strict=True):

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from .. import checks
 from ..measurement.measured import Measured
 from ..measurement.sensitivity import circuit_weights
 from ..parts import NoState, Part, State
+from .factored import Inverse, spectrum_of
 
 CANCELLED = 1e-9  # of ε; few shots can give an eigenvalue of exactly -ε, which ε then cancels
 ROUNDING = 1e-14  # an M below this is zero, and has no direction worth keeping
@@ -20,7 +22,7 @@ class Solution:
     """θ̇ = A V, with A the regularized `inverse` of M and `spectrum` the eigenvalues of M."""
 
     measured: Measured
-    inverse: np.ndarray
+    inverse: np.ndarray | Inverse
     velocity: np.ndarray
     spectrum: np.ndarray
     slowed: np.ndarray | None = None  # in place of A in `lag`, where A slows some parameters on purpose
@@ -34,6 +36,12 @@ class Solution:
     def energy_noise(self) -> float:
         """The mean of δVᵀAδV over the noise of this measurement."""
         return float(np.sum(self.energy_weights**2 / self.measured.shots))
+
+    def length(self, move: np.ndarray) -> float:
+        """The square of a move's length in the regularized metric."""
+        if isinstance(self.inverse, Inverse):
+            return float(move @ (self.inverse.matrix @ move))
+        return float(move @ np.linalg.solve(self.inverse, move))
 
     def lag(self, force: np.ndarray) -> float:
         """VᵀAV, which is the infidelity that a force stands for, times the square of H's stiffness."""
@@ -54,7 +62,7 @@ class Regularizer(Part[State], ABC):
         """What stands for 1/λ, for each eigenvalue of M."""
 
     def solve(self, measured: Measured, state: State) -> tuple[Solution, State]:
-        spectrum, vectors = np.linalg.eigh(measured.metric)
+        spectrum, vectors = np.linalg.eigh(measured.dense_metric)
         inverse = (vectors * self.invert(spectrum)) @ vectors.T
         return Solution(measured, inverse, inverse @ measured.force, spectrum), state
 
@@ -80,6 +88,12 @@ class Tikhonov(Regularizer[NoState]):
     def invert(self, eigenvalues: np.ndarray) -> np.ndarray:
         shifted = eigenvalues + self.epsilon
         return _reciprocal(shifted, np.abs(shifted) > CANCELLED * self.epsilon)
+
+    def solve(self, measured: Measured, state: NoState) -> tuple[Solution, NoState]:
+        if not measured.is_sparse:
+            return super().solve(measured, state)
+        inverse = Inverse(measured.metric + self.epsilon * sparse.eye_array(len(measured.force)))
+        return Solution(measured, inverse, inverse @ measured.force, spectrum_of(measured.metric)), state
 
 
 @dataclass(frozen=True)

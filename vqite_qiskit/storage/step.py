@@ -5,12 +5,26 @@ from math import nan
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..doubts import Doubt, Kind
+
+_SPARSE_PARTS = ("data", "indices", "indptr")
 
 
 def _nothing() -> np.ndarray:
     return np.zeros(0)
+
+
+class _Metric:
+    """A field that may hold a sparse M, and gives it as an array."""
+
+    def __get__(self, step: Any, owner: type) -> Any:
+        held = None if step is None else vars(step)["metric"]  # the class's own is the default
+        return held.toarray() if isinstance(held, sparse.sparray) else held
+
+    def __set__(self, step: Any, value: Any) -> None:
+        vars(step)["metric"] = np.zeros((0, 0)) if value is None else value
 
 
 @dataclass
@@ -31,7 +45,7 @@ class Step:
     shots: np.ndarray  # of each circuit
     observed: np.ndarray  # a row of value and error for each observable
     grown: np.ndarray  # which generators of the pool have been appended
-    metric: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    metric: _Metric = _Metric()
     force: np.ndarray = field(default_factory=_nothing)
     velocity: np.ndarray = field(default_factory=_nothing)
     spectrum: np.ndarray = field(default_factory=_nothing)  # the eigenvalues of the M that was inverted
@@ -56,13 +70,19 @@ class Step:
         return nan if not sizes.any() else float(sizes.max() / sizes.min()) if sizes.min() else np.inf
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return {entry.name: np.asarray(getattr(self, entry.name)) for entry in fields(self)}
+        values = {entry.name: vars(self)[entry.name] for entry in fields(self)}
+        if sparse.issparse(values["metric"]):
+            metric = sparse.csr_array(values.pop("metric"))
+            values |= {f"metric.{part}": getattr(metric, part) for part in _SPARSE_PARTS}
+        return {name: np.asarray(value) for name, value in values.items()}
 
     @classmethod
     def from_arrays(cls, arrays: Any) -> "Step":
-        values = {
-            entry.name: arrays[entry.name] for entry in fields(cls) if entry.name != "raw" or "raw" in arrays
-        }
+        arrays = {"raw": np.zeros((0, 2))} | dict(arrays)
+        if "metric.data" in arrays:
+            parts = tuple(arrays[f"metric.{part}"] for part in _SPARSE_PARTS)
+            arrays["metric"] = sparse.csr_array(parts, shape=2 * arrays["force"].shape)
+        values = {entry.name: arrays[entry.name] for entry in fields(cls)}
         return cls(**{name: value if value.ndim else value.item() for name, value in values.items()})
 
 

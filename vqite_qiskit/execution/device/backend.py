@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
@@ -18,6 +19,7 @@ from ...mitigation.experiment import Experiment, Outcomes
 from ...problem.system import System
 from ..base import CALIBRATION_STREAM, SCHEDULE_STREAM, TWIRL_STREAM, Backend, PerPlan, Request
 from ..options import Device
+from . import uploads
 from .chips import Chip
 from .compiler import Compiler
 from .layout import Layout, choose_layout
@@ -33,6 +35,7 @@ from .schedule import (
     least_total,
     make_schedule,
     rows_per_job,
+    rows_that_run,
 )
 
 Found = dict[tuple[int, int], Outcomes]  # by circuit and tile
@@ -47,7 +50,13 @@ class DeviceBackend(Backend[Calibration]):
     most_shots = 10**12  # a hundred thousand of IBM's largest jobs
 
     def __init__(
-        self, device: BackendV2, options: Device, system: System, stored: dict[str, Any] | None
+        self,
+        device: BackendV2,
+        options: Device,
+        system: System,
+        stored: dict[str, Any] | None,
+        *,
+        ancilla: bool,
     ) -> None:
         self.chip = chip = Chip(device)
         if stored and stored["device"] != chip.name:
@@ -57,7 +66,7 @@ class DeviceBackend(Backend[Calibration]):
         if stored:
             self.take(Layout.from_json(stored["layout"]))
         else:
-            self.take(choose_layout(system, chip, most, tuple(options.exclude)))
+            self.take(choose_layout(system.program, chip, most, tuple(options.exclude), ancilla=ancilla))
 
     def take(self, layout: Layout) -> None:
         self.layout, self.tiles = layout, len(layout.tiles)
@@ -85,23 +94,41 @@ class DeviceBackend(Backend[Calibration]):
 
     def schedule(self, plan: Plan, shots: np.ndarray, rng: np.random.Generator) -> Schedule:
         if plan.corrected:
-            return self._folded(plan).schedule(design.make_design(shots, self.tiles, self._largest_row))
+            return self._folded(plan).schedule(
+                design.make_design(shots, self.tiles, self._largest_row, self.layout.num_qubits)
+            )
         return make_schedule(plan, shots, self.tiles, self.mitigated, self._largest_row, rng)
 
     def load(self, pieces: Pieces, schedule: Schedule) -> Load:
         used = {circuit: pieces[circuit] for circuit in np.unique(schedule.rows).tolist()}
         seconds = np.array([max(used[circuit].seconds for circuit in row) for row in schedule.rows.tolist()])
-        gates = max(len(piece.circuit) for piece in used.values())
-        return Load(
-            schedule.shots,
-            seconds + self.chip.delay,
-            gates * self.copies(schedule.shots, is_corrected=pieces.is_corrected),
-        )
+        copies = self.copies(schedule.shots, is_corrected=pieces.is_corrected)
+        gates = copies * max(len(piece.circuit) for piece in used.values())
+        on_a_qubit = copies * max(piece.most_on_a_qubit for piece in used.values())
+        return Load(schedule.shots, seconds + self.chip.delay, gates, on_a_qubit)
+
+    def sizes(
+        self, pieces: Pieces, schedule: Schedule, fit: Callable[[uploads.Sizes], bool]
+    ) -> uploads.Sizes:
+        """What its circuits take to upload. Larger sizes will do, if the rows `fit` by them."""
+        return uploads.USUAL
 
     def jobs(self, pieces: Pieces, schedule: Schedule) -> list[tuple[slice, float]]:
         """The rows of each job, and its QPU seconds."""
-        load = self.load(pieces, schedule)
-        return load.timed(load.split_by_gates(self.tiles))
+        load, rows = self.load(pieces, schedule), schedule.rows.tolist()
+        gates = np.array([sum(len(pieces[circuit].circuit) for circuit in row) for row in rows])
+        values = np.array([pieces[row[0]].circuit.num_parameters * (self.tiles == 1) for row in rows])
+        templates = np.array([pieces.template(row[0]) for row in rows])
+        is_repeat = (values > 0) & np.r_[False, templates[1:] == templates[:-1]]
+        sizes = self.sizes(
+            pieces, schedule, lambda own: own.of_rows(gates, is_repeat, values).sum() <= uploads.MOST_BYTES
+        )
+        parts = uploads.split(
+            sizes.of_rows(gates, is_repeat, values),
+            sizes.of_rows(gates, np.zeros_like(is_repeat), values),
+            rows_that_run(load.shots, load.seconds.max(), load.on_a_qubit),
+        )
+        return load.timed(parts)
 
     def jobs_for(self, plan: Plan, shots: np.ndarray) -> int:
         schedule = self.schedule(plan, shots, np.random.default_rng(0))
@@ -162,7 +189,7 @@ class DeviceBackend(Backend[Calibration]):
         """It calibrates the readout by itself."""
         folded, shares = (
             self._folded(request.plan),
-            design.make_design(request.shots, self.tiles, self._largest_row),
+            design.make_design(request.shots, self.tiles, self._largest_row, self.layout.num_qubits),
         )
         experiment = Experiment(folded.folds, shares, request.point.angles, request.random(TWIRL_STREAM))
         pieces, schedule = folded.twirled_by(experiment), folded.schedule(shares)

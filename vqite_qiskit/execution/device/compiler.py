@@ -26,6 +26,7 @@ class Piece(NamedTuple):
     read: tuple[int, ...]
     seconds: float
     two_qubit_gates: int
+    most_on_a_qubit: int  # instructions
 
 
 class Compiler:
@@ -57,6 +58,7 @@ class Compiler:
 
     def timed(self, circuit: QuantumCircuit, places: tuple[int, ...]) -> Piece:
         ready, read, entanglers = [0.0] * circuit.num_qubits, [0] * circuit.num_clbits, 0
+        instructions = [0] * circuit.num_qubits
         index = {bit: i for bits in (circuit.qubits, circuit.clbits) for i, bit in enumerate(bits)}
         for instruction in circuit.data:
             qubits = [index[qubit] for qubit in instruction.qubits]
@@ -67,9 +69,10 @@ class Compiler:
             )
             for qubit in qubits:
                 ready[qubit] = end
+                instructions[qubit] += 1
             if instruction.clbits:
                 read[index[instruction.clbits[0]]] = places[qubits[0]]
-        return Piece(circuit, places, tuple(read), max(ready), entanglers)
+        return Piece(circuit, places, tuple(read), max(ready), entanglers, max(instructions))
 
     def _calibration(self, flipped: bool) -> Piece:
         width = len(self.layout.tiles[0])

@@ -11,10 +11,11 @@ import rustworkx as rx
 
 from ...errors import InputError
 from ...problem.program import Program
-from ...problem.system import System
 from .chips import Chip
+from .lines import best_line
 
 BEAM = 6000  # partial embeddings kept; for small systems that is all of them
+LONG_LINE = 1 / 3  # of a chip's qubits, from which it holds one tile, and a line needs a search of its own
 PACKINGS = 300  # random sweeps across the chip, which take about a second in all
 # A place is priced by its errors, with about this many gates for each reading of a qubit.
 SINGLE_GATES, GATES_ON_AN_EDGE = 10, 3
@@ -88,13 +89,17 @@ def _shapes(program: Program, chip: Chip) -> Iterator[list[Edge]]:
         yield [(number[first], number[second]) for first, second in tree]
 
 
+def _prices(chip: Chip) -> list[float]:
+    return (chip.readout + SINGLE_GATES * chip.single + chip.idle).tolist()
+
+
 def _embeddings(
     size: int, edges: list[Edge], root: int, chip: Chip, usable: dict[int, list[int]]
 ) -> list[Placed]:
     """A beam search for the places of a connected graph, best first, by the errors of its gates."""
     graph = graph_of(size, edges)
     order = nearest_first(graph, root)
-    own = (chip.readout + SINGLE_GATES * chip.single + chip.idle).tolist()
+    own = _prices(chip)
     beam = [Placed(own[qubit], (qubit,)) for qubit in usable]
     for done, node in enumerate(order[1:], 1):
         anchor, *others = (i for i in range(done) if graph.has_edge(order[i], node))
@@ -151,19 +156,37 @@ def _with_more_ancillas(layout: Layout, chip: Chip, usable: dict[int, list[int]]
     return Layout(layout.edges, tuple(sites), (tuple(tile),))
 
 
-def choose_layout(system: System, chip: Chip, most_tiles: int, exclude: tuple[int, ...]) -> Layout:
-    """A state that is only read needs no ancilla."""
-    program, size = system.program, system.num_qubits
-    ancillas = int(bool(program.parameters or system.pool))
+def _on_a_line(size: int, edges: list[Edge], chip: Chip, usable: dict[int, list[int]]) -> Layout | None:
+    """None unless the edges form one path, and the chip has room for it."""
+    graph = graph_of(size, edges)
+    ends = [node for node in range(size) if graph.degree(node) == 1]
+    if len(edges) != size - 1 or len(ends) != 2:
+        return None
+    of_edge = {edge: GATES_ON_AN_EDGE * error for edge, error in chip.edges.items()}
+    if (line := best_line(size, usable, _prices(chip), of_edge)) is None:
+        return None
+    along = np.argsort(nearest_first(graph, ends[0])).tolist()
+    return Layout(tuple(edges), (), (tuple(line[place] for place in along),))
+
+
+def choose_layout(
+    program: Program, chip: Chip, most_tiles: int, exclude: tuple[int, ...], *, ancilla: bool
+) -> Layout:
+    size, ancillas = program.num_qubits, int(ancilla)
     if strangers := [qubit for qubit in exclude if qubit >= chip.target.num_qubits]:
         raise InputError(f"{chip.name} has no qubit {strangers[0]} to exclude.")
     good, working = chip.usable(exclude, strict=True), chip.usable(exclude, strict=False)
     for edges in _shapes(program, chip) if size + ancillas <= len(working) else ():
+        is_large = not ancilla and size > LONG_LINE * len(working)
+        if is_large and (layout := _on_a_line(size, edges, chip, working)):
+            return layout
         by_centrality = np.argsort(
             rx.distance_matrix(graph_of(size, edges)).sum(axis=1), kind="stable"
         ).tolist()
         for usable in (good, working):
-            for site in dict.fromkeys(by_centrality[:4] + by_centrality[-2:]):
+            for site in (
+                dict.fromkeys(by_centrality[:4] + by_centrality[-2:]) if ancilla else by_centrality[:1]
+            ):
                 if places := _embeddings(
                     size + ancillas, edges + [(site, size)] * ancillas, site, chip, usable
                 ):

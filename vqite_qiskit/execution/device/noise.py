@@ -8,7 +8,7 @@ together first, which makes it many times faster than Aer's density matrix metho
 
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import rustworkx as rx
@@ -19,8 +19,12 @@ from qiskit.quantum_info import PTM
 from ... import checks
 from ...problem.program import ChainRule
 from ..statevector.kernels import kernel
+from .channels import SWAPPED, relaxation, turn, waits_after
 from .chips import Chip
 from .layout import graph_of
+from .sweep import Sweep
+
+MOST_WHOLE = 13  # qubits, whose density matrix takes 3 GB; a longer circuit is swept
 
 
 @cache
@@ -36,38 +40,17 @@ class Noise:
 
     def _gate(self, name: str, qubits: tuple[int, ...]) -> np.ndarray:
         """In the corner of a 16 × 16 matrix. For rz, only the noise that follows it."""
+        if name == "measure":  # whose error is a flip of its bit
+            return np.eye(16)
         size, noise = 2 ** len(qubits), np.eye(1)
         for qubit in qubits:
-            noise = np.kron(_relaxation(self._chip.decay_rates[qubit], self.duration(name, qubits)), noise)
+            noise = np.kron(relaxation(self._chip.decay_rates[qubit], self.duration(name, qubits)), noise)
         fidelity = (np.trace(noise) / size + 1) / (size + 1)
         missing = min(self._chip.error(name, qubits), size / (size + 1)) - (1 - fidelity)
         noise[:, 1:] *= 1 - np.clip(size * missing / (size * fidelity - 1), 0, size**2 / (size**2 - 1))
         matrix = np.zeros((16, 16))
         matrix[: size**2, : size**2] = noise if name == "rz" else noise @ _ideal(name)
         return matrix
-
-
-@kernel
-def _waits(ops: np.ndarray, durations: np.ndarray, width: int) -> np.ndarray:
-    """How long each qubit of each op then stands idle. Only a two-qubit gate can leave a gap after it."""
-    needed, waits = np.zeros(width), np.zeros((len(ops), 2))  # how long before the end a qubit is next needed
-    for i in range(len(ops) - 1, -1, -1):
-        which, first, second, _ = ops[i]
-        second = first if second < 0 else second
-        end = max(needed[first], needed[second])
-        waits[i, 0], waits[i, 1] = end - needed[first], end - needed[second]
-        needed[first] = needed[second] = end + durations[which]
-    return waits
-
-
-@kernel
-def _relaxation(rates: np.ndarray, seconds: float) -> np.ndarray:
-    """`rates` are 1/T1 and 1/T2."""
-    matrix = np.eye(4)
-    matrix[1, 1] = matrix[2, 2] = np.exp(-seconds * rates[1])
-    matrix[3, 3] = np.exp(-seconds * rates[0])
-    matrix[3, 0] = 1 - matrix[3, 3]
-    return matrix
 
 
 @kernel
@@ -106,26 +89,17 @@ def _simulate(
         which, first, second, angle = ops[i]
         if second >= 0:
             gate = matrices[which] @ np.kron(pending[second], pending[first])
-            pending[first] = _relaxation(rates[first], waits[i, 0])
-            pending[second] = _relaxation(rates[second], waits[i, 1])
+            pending[first] = relaxation(rates[first], waits[i, 0])
+            pending[second] = relaxation(rates[second], waits[i, 1])
             if (second, first) == (low, high):
-                swapped = np.array([(j >> 2) + 4 * (j & 3) for j in range(16)])
-                block = np.ascontiguousarray(gate[swapped][:, swapped]) @ block
+                block = np.ascontiguousarray(gate[SWAPPED][:, SWAPPED]) @ block
             elif (first, second) == (low, high):
                 block = gate @ block
             else:
                 state = _apply_pair(state, low, high, block) if low >= 0 else state
                 block, low, high = gate, first, second
             continue
-        if angle >= 0:
-            x, y, cos, sin = (
-                pending[first, 1].copy(),
-                pending[first, 2].copy(),
-                np.cos(angles[angle]),
-                np.sin(angles[angle]),
-            )
-            pending[first, 1], pending[first, 2] = cos * x - sin * y, sin * x + cos * y
-        pending[first] = matrices[which, :4, :4].copy() @ pending[first]
+        turn(pending[first], matrices[which], angles[angle] if angle >= 0 else 0.0)
     state = _apply_pair(state, low, high, block) if low >= 0 else state
     for qubit in range(width):  # the lowest index goes, and its outcome becomes the highest
         z = (1 - 2 * flips[qubit]) * pending[qubit, 3]
@@ -138,65 +112,114 @@ def _simulate(
     return state
 
 
+class _Gate(NamedTuple):
+    name: str
+    qubits: tuple[int, ...]
+    angle: int = -1
+    bit: int = -1  # that a measurement writes
+
+
 class Cluster:
     """Qubits of a circuit that gates connect. `bits` are the classical bits of its outcomes, lowest first."""
 
-    def __init__(
-        self, qubits: list[int], gates: list[tuple[str, list[int], int]], read: dict[int, int]
-    ) -> None:
-        checks.fits_in_memory(
-            f"Rehearsing {len(qubits)} entangled qubits with noise",
-            48 << 2 * len(qubits),
-            "Rehearse a smaller system.",
-        )
-        self.qubits, self.bits = qubits, [read[qubit] for qubit in qubits if qubit in read]
-        self._unread = np.array([qubit not in read for qubit in qubits])
-        self._kinds = list(dict.fromkeys((name, tuple(at)) for name, at, _ in gates))
-        kind, place = (
-            {key: i for i, key in enumerate(self._kinds)},
-            {qubit: i for i, qubit in enumerate(qubits)},
-        )
+    def __init__(self, qubits: list[int], gates: list[_Gate]) -> None:
+        last = {qubit: i for i, gate in enumerate(gates) for qubit in gate.qubits}
+        reads = [i for i, gate in enumerate(gates) if gate.bit >= 0]
+        final = {gates[i].qubits[0]: gates[i].bit for i in reads if i == last[gates[i].qubits[0]]}
+        self.qubits, self.is_whole = qubits, len(qubits) <= MOST_WHOLE and len(final) == len(reads)
+        if self.is_whole:
+            checks.fits_in_memory(
+                f"Rehearsing {len(qubits)} entangled qubits with noise",
+                48 << 2 * len(qubits),
+                "Rehearse a smaller system.",
+            )
+            self.bits = [final[qubit] for qubit in qubits if qubit in final]
+            self._unread = np.array([qubit not in final for qubit in qubits])
+            gates = [gate for gate in gates if gate.bit < 0]
+        else:
+            self.bits, self._read = [gates[i].bit for i in reads], [gates[i].qubits[0] for i in reads]
+        self._kinds = list(dict.fromkeys((gate.name, gate.qubits) for gate in gates))
+        kind = {key: i for i, key in enumerate(self._kinds)}
+        place = {qubit: i for i, qubit in enumerate(qubits)}
         rows = [
-            (kind[name, tuple(at)], place[at[0]], place[at[1]] if at[1:] else -1, angle)
-            for name, at, angle in gates
+            (kind[name, at], place[at[0]], place[at[1]] if at[1:] else -1, angle)
+            for name, at, angle, _ in gates
         ]
         self._ops = np.array(rows, dtype=np.int64).reshape(-1, 4)
+        self._sweep = None if self.is_whole else Sweep(self._ops, reads, len(qubits))
 
-    def probabilities(self, noise: Noise, physical: Sequence[int], angles: np.ndarray) -> np.ndarray:
-        own = [physical[qubit] for qubit in self.qubits]
+    def _noisy(self, noise: Noise, physical: Sequence[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The matrix of each kind of gate, the waits after each gate, and each qubit's rates of decay."""
         kinds = [(name, tuple(physical[qubit] for qubit in at)) for name, at in self._kinds]
         matrices = np.array([noise.gate(*kind) for kind in kinds]).reshape(-1, 16, 16)
-        waits = _waits(self._ops, np.array([noise.duration(*kind) for kind in kinds], dtype=float), len(own))
-        flips = np.where(self._unread, -1, noise.readout[own])
-        return _simulate(self._ops, matrices, angles, flips, waits, noise.idle_rates[own])
+        durations = np.array([noise.duration(*kind) for kind in kinds], dtype=float)
+        rates = noise.idle_rates[[physical[qubit] for qubit in self.qubits]]
+        return matrices, waits_after(self._ops, durations, len(self.qubits)), rates
+
+    def probabilities(self, noise: Noise, physical: Sequence[int], angles: np.ndarray) -> np.ndarray:
+        """Of one that `is_whole`."""
+        matrices, waits, rates = self._noisy(noise, physical)
+        flips = np.where(self._unread, -1, noise.readout[[physical[qubit] for qubit in self.qubits]])
+        return _simulate(self._ops, matrices, angles, flips, waits, rates)
+
+    def draw(
+        self, noise: Noise, physical: Sequence[int], angles: np.ndarray, shots: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """A row of its `bits` for each shot."""
+        if self._sweep is None:
+            chances = np.maximum(self.probabilities(noise, physical, angles), 0)
+            return (
+                rng.choice(len(chances), shots, p=chances / chances.sum())[:, None]
+                >> np.arange(len(self.bits))
+                & 1
+            )
+        matrices, waits, rates = self._noisy(noise, physical)
+        flips = noise.readout[[physical[qubit] for qubit in self._read]]
+        return self._sweep.draw(matrices, angles, waits, rates, flips, shots, rng)
 
 
 class NoisyCircuit:
-    """A circuit in a chip's gates, with its measurements at the end, ready for any qubits of the chip."""
+    """A circuit in a chip's gates, ready for any of its qubits. If it `is_whole`, it has `probabilities`."""
 
     def __init__(self, circuit: QuantumCircuit) -> None:
         index = {bit: i for bits in (circuit.qubits, circuit.clbits) for i, bit in enumerate(bits)}
         angles: list[Any] = []
-        gates: list[tuple[str, list[int], int]] = []
-        read = {}
+        gates: list[_Gate] = []
         for instruction in circuit.data:
-            name, at = instruction.name, [index[qubit] for qubit in instruction.qubits]
+            name, at = instruction.name, tuple(index[qubit] for qubit in instruction.qubits)
             if name == "measure":
-                read[at[0]] = index[instruction.clbits[0]]
+                gates.append(_Gate(name, at, bit=index[instruction.clbits[0]]))
             elif name not in ("barrier", "delay"):
-                gates.append((name, at, len(angles) if name == "rz" else -1))
+                gates.append(_Gate(name, at, len(angles) if name == "rz" else -1))
                 angles += instruction.params
         self._varying = [i for i, angle in enumerate(angles) if isinstance(angle, ParameterExpression)]
         self._rule = ChainRule([angles[i] for i in self._varying], list(circuit.parameters))
         self._angles = np.array(
             [0.0 if isinstance(angle, ParameterExpression) else angle for angle in angles]
         )
-        graph = graph_of(circuit.num_qubits, (tuple(at) for _, at, _ in gates if at[1:]))
+        graph = graph_of(circuit.num_qubits, (gate.qubits for gate in gates if gate.qubits[1:]))
+        parts = sorted(map(sorted, rx.connected_components(graph)))
+        own: list[list[_Gate]] = [[] for _ in parts]
+        part_of = {qubit: i for i, part in enumerate(parts) for qubit in part}
+        for gate in gates:
+            own[part_of[gate.qubits[0]]].append(gate)
         self.clusters = [
-            Cluster(sorted(part), [gate for gate in gates if gate[1][0] in part], read)
-            for part in sorted(rx.connected_components(graph), key=min)
-            if not part.isdisjoint(read)
+            Cluster(*both) for both in zip(parts, own, strict=True) if any(g.bit >= 0 for g in both[1])
         ]
+        self._num_bits = circuit.num_clbits
+        self.is_whole = self._num_bits <= MOST_WHOLE and all(cluster.is_whole for cluster in self.clusters)
+
+    def draw(
+        self, noise: Noise, physical: Sequence[int], values: np.ndarray, shots: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """A row of all classical bits for each shot."""
+        checks.fits_in_memory(
+            f"Rehearsing {shots:,} shots of {self._num_bits} bits", 4 * shots * self._num_bits, "Spend fewer."
+        )
+        angles, bits = self.angles(values), np.zeros((shots, self._num_bits), dtype=bool)
+        for cluster in self.clusters:
+            bits[:, cluster.bits] = cluster.draw(noise, physical, angles, shots, rng)
+        return bits
 
     def angles(self, values: np.ndarray) -> np.ndarray:
         angles = self._angles.copy()

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ... import checks
 from ...errors import warn
 from ...measurement.circuits import columns
 from ...problem.system import System
 from ..base import PerPlan, Request
+from ..batching import count_outcomes
 from ..draw import draw
 from ..options import Device
 from .backend import DeviceBackend, Found, blocks_by_place
@@ -20,8 +20,10 @@ from .schedule import Schedule
 
 
 class RehearsalBackend(DeviceBackend):
-    def __init__(self, options: Device, system: System, stored: dict[str, Any] | None) -> None:
-        super().__init__(find_device(options.device), options, system, stored)
+    def __init__(
+        self, options: Device, system: System, stored: dict[str, Any] | None, *, ancilla: bool
+    ) -> None:
+        super().__init__(find_device(options.device), options, system, stored, ancilla=ancilla)
         self._noise = Noise(self.chip)
         if stored and stored.get("noise") != self.stored()["noise"]:
             warn(f"The errors of {self.chip.name} differ from those that this run began with.")
@@ -32,21 +34,25 @@ class RehearsalBackend(DeviceBackend):
         return super().stored() | {"noise": zlib.crc32(errors.astype("<f8").tobytes())}
 
     def execute(self, request: Request, pieces: Pieces, schedule: Schedule) -> tuple[Found, float]:
-        width = len(self.layout.tiles[0])
-        blocks, prepared, distributions = blocks_by_place(schedule), self._prepared(request.plan), []
-        outcomes = sum(1 << len(pieces[circuit].read) for circuit, _ in blocks)
-        checks.fits_in_memory(f"Rehearsing {width} qubits", 64 * outcomes, "Rehearse a smaller system.")
-        for circuit, tile in blocks:
+        blocks, prepared, rng = blocks_by_place(schedule), self._prepared(request.plan), request.random()
+        found: Found = {}
+        distributions: dict[tuple[int, int], np.ndarray] = {}
+        for (circuit, tile), rows in blocks.items():
             native = pieces.native(pieces.template(circuit), tile)  # kept by `pieces`, so its id is stable
             if id(native) not in prepared:
                 prepared[id(native)] = NoisyCircuit(native), columns(native)
             noisy, used = prepared[id(native)]
             physical = [self.layout.tiles[tile][place] for place in pieces[circuit].places]
             values = pieces.values(circuit, request.point.angles)[used]
-            distributions.append(noisy.probabilities(self._noise, physical, values))
-        widths = np.array([len(pieces[circuit].read) for circuit, _ in blocks])
-        shots = schedule.shots * np.array(list(blocks.values()))
-        drawn = draw(np.concatenate(distributions), widths, shots, request.random())
-        parts = (np.split(array, drawn.start[1:-1]) for array in (drawn.outcomes, drawn.counts))
-        found = dict(zip(blocks, zip(*parts, strict=True), strict=True))
+            if noisy.is_whole:
+                distributions[circuit, tile] = noisy.probabilities(self._noise, physical, values)
+            else:
+                bits = noisy.draw(self._noise, physical, values, rows * schedule.shots, rng)
+                found[circuit, tile] = count_outcomes(np.packbits(bits, axis=1, bitorder="little"))
+        if distributions:
+            widths = np.array([len(pieces[circuit].read) for circuit, _ in distributions])
+            shots = schedule.shots * np.array([blocks[place] for place in distributions])
+            drawn = draw(np.concatenate(list(distributions.values())), widths, shots, rng)
+            parts = (np.split(array, drawn.start[1:-1]) for array in (drawn.outcomes, drawn.counts))
+            found |= zip(distributions, zip(*parts, strict=True), strict=True)
         return found, sum(seconds for _, seconds in self.jobs(pieces, schedule))

@@ -7,16 +7,17 @@ import numpy as np
 
 from ...measurement.plan import Plan
 from ...measurement.table import Setting
-from ..batching import block_size, share_blocks
+from ..batching import BLOCKS_PER_CIRCUIT, block_size, share_blocks
 from . import readout
 
 # IBM's limits on one job, and its rule for the time that a job takes.
 MOST_EXECUTIONS = 10_000_000
 MOST_INSTRUCTIONS = 26_800_000  # on one qubit, by weight
 MOST_SECONDS = 3 * 3600 * 0.8
-MOST_UPLOADED_GATES = 3_000_000  # about what an upload holds, for where no client is there to weigh it
+MOST_UPLOADED_GATES = 3_000_000  # about what an upload holds, for where the circuits are not at hand
 JOB_SECONDS = 2.0
 ROWS_OF_A_READING = 20  # of a state with no H, so that its two rows of calibration take a tenth of the shots
+SHARED_BLOCKS = 2  # for each circuit that reads a whole lattice; they matter alike, and are slow to load
 CALIBRATIONS = (-2, -1)  # stand where a circuit's number would, for all 0 and all 1
 
 
@@ -33,12 +34,14 @@ class Load(NamedTuple):
     shots: int
     seconds: np.ndarray  # of one shot of each row
     gates: int  # the most that one tile loads for a row
+    on_a_qubit: int  # the same for one qubit
 
     def timed(self, parts: Sequence[slice]) -> list[tuple[slice, float]]:
         """With the QPU seconds of each, as a job."""
         return [(part, JOB_SECONDS + self.shots * float(self.seconds[part].sum())) for part in parts]
 
     def split_by_gates(self, tiles: int) -> list[slice]:
+        """As format 1 split its jobs."""
         most, rows = rows_per_job(self.shots, self.seconds.max(), self.gates, tiles), len(self.seconds)
         return [slice(first, min(first + most, rows)) for first in range(0, rows, most)]
 
@@ -70,7 +73,9 @@ def make_schedule(
 ) -> Schedule:
     """Calibration comes out of the same total."""
     spare_rows = 2 if plan.terms else ROWS_OF_A_READING
-    size = block_size(shots, tiles, largest, spare_rows=spare_rows * mitigated)
+    size = block_size(
+        shots, tiles, largest, spare_rows * mitigated, SHARED_BLOCKS if plan.shared else BLOCKS_PER_CIRCUIT
+    )
     rows = int(shots.sum()) // (size * tiles)
     spare = (rows - -(-len(shots) // tiles)) // 2
     each = min(max(round(readout.SHARE * rows), 1), spare) if mitigated else 0
@@ -81,7 +86,7 @@ def make_schedule(
 
 
 def rows_that_run(shots: int, shot_seconds: float, gates: int) -> int:
-    """`gates` is the most that one tile has in a row. None weighs over 5, and a row's start and end 60."""
+    """`gates` is the most that one qubit has in a row. None weighs over 5, and a row's start and end 60."""
     limits = (
         MOST_EXECUTIONS // shots,
         MOST_SECONDS // (shots * shot_seconds),

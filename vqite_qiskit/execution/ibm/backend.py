@@ -3,6 +3,7 @@
 import re
 import zlib
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import partial
 from itertools import pairwise
@@ -20,18 +21,18 @@ from ...measurement.plan import Plan
 from ...problem.system import System
 from ..base import Key, Request
 from ..batching import Pub, count_outcomes, rows_of, sampler_input
+from ..device import uploads
 from ..device.backend import DeviceBackend, Found
 from ..device.chips import Chip
 from ..device.layout import Layout, choose_layout
 from ..device.pieces import Pieces
 from ..device.readout import Calibration
-from ..device.schedule import Schedule, rows_that_run
+from ..device.schedule import Schedule
 from ..options import IBM
-from . import uploads
 from .client import Client
 from .jobs import Jobs, Order, Unsendable
 from .ledger import Ledger, Move
-from .rows import Rows
+from .rows import Rows, encoded_size
 from .runtime_options import UNTOUCHED, for_shots, passed_through, randomizations
 
 
@@ -40,13 +41,13 @@ def _measurement(key: Key) -> str:
 
 
 class HardwareBackend(DeviceBackend):
-    def __init__(self, options: IBM, system: System, stored: dict[str, Any] | None) -> None:
+    def __init__(self, options: IBM, system: System, stored: dict[str, Any] | None, *, ancilla: bool) -> None:
         self._options, self._runtime_options = options, passed_through(options)
         self._client = Client(options)
         self._device = self._client.device(options.device or (stored or {}).get("device"), system.num_qubits)
         self._client.patiently("read the device's calibration", lambda: self._device.target)
-        super().__init__(self._device, options, system, stored)
-        self._system, self._first_layout = system, self.layout
+        super().__init__(self._device, options, system, stored, ancilla=ancilla)
+        self._program, self._first_layout = system.program, self.layout
         self._jobs: Jobs | None = None
         self._weighed: WeakKeyDictionary[Pieces, uploads.Sizes] = WeakKeyDictionary()
 
@@ -71,7 +72,13 @@ class HardwareBackend(DeviceBackend):
     def _moved(self, request: Request, fault: str) -> Layout:
         """As many tiles as before, if the chip has room and the measurement has the shots for them."""
         try:
-            layout = choose_layout(self._system, self.chip, self.tiles, tuple(self._options.exclude))
+            layout = choose_layout(
+                self._program,
+                self.chip,
+                self.tiles,
+                tuple(self._options.exclude),
+                ancilla=bool(self.layout.sites),
+            )
         except InputError as error:
             raise RunError(f"IBM's calibration has {fault} as not working. {error} Resume later.") from None
         while layout.tiles[1:] and self.least_on(len(layout.tiles), request.plan) > request.shots.sum():
@@ -108,8 +115,13 @@ class HardwareBackend(DeviceBackend):
     def copies(self, shots: int, *, is_corrected: bool) -> int:
         return 2 * randomizations(self._runtime(is_corrected=is_corrected), shots) or 1
 
-    def _sizes(self, pieces: Pieces, schedule: Schedule) -> uploads.Sizes:
+    def sizes(
+        self, pieces: Pieces, schedule: Schedule, fit: Callable[[uploads.Sizes], bool]
+    ) -> uploads.Sizes:
         """From the shortest and the longest circuit, as the client encodes them."""
+        is_twirled = self.copies(1, is_corrected=pieces.is_corrected) > 1
+        if fit(generous := uploads.GENEROUS_IF_TWIRLED if is_twirled else uploads.GENEROUS):
+            return generous
         if pieces not in self._weighed:
             rows, options = (
                 Rows(pieces, self.chip, self.layout),
@@ -119,29 +131,9 @@ class HardwareBackend(DeviceBackend):
             ends = by_length[0], by_length[-1]
             self._weighed[pieces] = uploads.Sizes.through(
                 [self.tiles * len(pieces[circuit].circuit) for circuit in ends],
-                [
-                    uploads.encoded_size(rows.specimen(c), for_shots(options, 1), 1, self._device)
-                    for c in ends
-                ],
+                [encoded_size(rows.specimen(c), for_shots(options, 1), 1, self._device) for c in ends],
             )
         return self._weighed[pieces]
-
-    def jobs(self, pieces: Pieces, schedule: Schedule) -> list[tuple[slice, float]]:
-        load, rows = self.load(pieces, schedule), schedule.rows.tolist()
-        gates = np.array([sum(len(pieces[circuit].circuit) for circuit in row) for row in rows])
-        values = np.array([pieces[row[0]].circuit.num_parameters * (self.tiles == 1) for row in rows])
-        templates = np.array([pieces.template(row[0]) for row in rows])
-        is_repeat = (values > 0) & np.r_[False, templates[1:] == templates[:-1]]
-        is_twirled = self.copies(1, is_corrected=pieces.is_corrected) > 1
-        sizes = uploads.GENEROUS_IF_TWIRLED if is_twirled else uploads.GENEROUS
-        if sizes.of_rows(gates, is_repeat, values).sum() > uploads.MOST_BYTES:
-            sizes = self._sizes(pieces, schedule)
-        parts = uploads.split(
-            sizes.of_rows(gates, is_repeat, values),
-            sizes.of_rows(gates, np.zeros_like(is_repeat), values),
-            rows_that_run(load.shots, load.seconds.max(), load.gates),
-        )
-        return load.timed(parts)
 
     def jobs_for(self, plan: Plan, shots: np.ndarray) -> int:
         """Twirling multiplies the size of a circuit, so then no count of gates can tell that it fits."""

@@ -2,13 +2,18 @@
 
 from collections.abc import Callable
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 from qiskit.circuit import ClassicalRegister, QuantumCircuit
+from qiskit.providers import BackendV2
+from qiskit_ibm_runtime.executor_sampler.prepare import prepare
+from qiskit_ibm_runtime.options_models import SamplerOptions
+from qiskit_ibm_runtime.quantum_program.params_converters import QUANTUM_PROGRAM_PARAMS_CONVERTERS
 
 from ...errors import RunError
 from ...measurement.circuits import REGISTER, columns
-from ..batching import Pub, as_pubs
+from ..batching import Pub, as_pubs, sampler_input
 from ..device.chips import Chip
 from ..device.layout import Layout
 from ..device.pieces import Pieces
@@ -77,3 +82,12 @@ class Rows:
                 raise RunError(
                     f"{self._chip.name} has no {name} on the qubits {at}, which this run's layout uses."
                 )
+
+
+def encoded_size(pub: Pub, options: dict[str, Any], shots: int, device: BackendV2) -> int:
+    """As the client posts it, after any twirling and decoupling."""
+    program, executor_options = prepare(
+        sampler_input([pub]), SamplerOptions(**options), shots, backend=device
+    )
+    newest = QUANTUM_PROGRAM_PARAMS_CONVERTERS[max(QUANTUM_PROGRAM_PARAMS_CONVERTERS)]
+    return len(newest.encoder(program, executor_options).model_dump_json())

@@ -75,6 +75,9 @@ class ExactBackend(Backend[NoState]):
     def __init__(self) -> None:
         self._blocks = PerPlan(lambda plan: Blocks(plan.program))
 
+    def check_width(self, num_qubits: int) -> None:
+        checks.fits_in_memory(f"The statevector of {num_qubits} qubits", 32 << num_qubits, TOO_LARGE)
+
     def least_shots(self, plan: Plan) -> int:
         return 0
 

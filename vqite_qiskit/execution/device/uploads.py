@@ -1,15 +1,9 @@
 """How many bytes a job's circuits take on their way to IBM, and where to split a job that takes too many."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from qiskit.providers import BackendV2
-from qiskit_ibm_runtime.executor_sampler.prepare import prepare
-from qiskit_ibm_runtime.options_models import SamplerOptions
-from qiskit_ibm_runtime.quantum_program.params_converters import QUANTUM_PROGRAM_PARAMS_CONVERTERS
-
-from ..batching import Pub, sampler_input
 
 # IBM has named 50 MB and 300 MB, and now names no limit. The lower holds, with room for sizes that vary.
 MOST_BYTES = 40_000_000
@@ -33,17 +27,9 @@ class Sizes(NamedTuple):
         return ~is_repeat * (self.fixed + self.a_gate * gates) + BYTES_A_VALUE * values
 
 
+USUAL = Sizes(1500, 12)  # without twirling, for a rehearsal, which has no client to weigh its circuits
 # Far above the real sizes, so that a job below the limit by these need not be weighed.
 GENEROUS, GENEROUS_IF_TWIRLED = Sizes(10_000, 60), Sizes(200_000, 2000)
-
-
-def encoded_size(pub: Pub, options: dict[str, Any], shots: int, device: BackendV2) -> int:
-    """As the client posts it, after any twirling and decoupling."""
-    program, executor_options = prepare(
-        sampler_input([pub]), SamplerOptions(**options), shots, backend=device
-    )
-    newest = QUANTUM_PROGRAM_PARAMS_CONVERTERS[max(QUANTUM_PROGRAM_PARAMS_CONVERTERS)]
-    return len(newest.encoder(program, executor_options).model_dump_json())
 
 
 def split(sizes: np.ndarray, alone: np.ndarray, most_rows: int) -> list[slice]:

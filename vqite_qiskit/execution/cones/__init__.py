@@ -1,0 +1,1 @@
+"""The backends "exact" and "emulator" for long, shallow circuits, by their light cones."""

@@ -1,0 +1,135 @@
+"""Shot noise for a long circuit, drawn from a normal distribution and not from bit strings.
+
+The means of all parities of a circuit are drawn together, with their true means and covariances. A normal
+number for each pattern of flips does that, since the covariances are inner products over those patterns. Two
+things are approximate: the shape of the distribution, which matters below some tens of shots a circuit, and
+the covariances of very wide readings of M with their neighbours, which are left out.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ...measurement.moments import Moments
+from ...measurement.plan import Plan
+from ...measurement.table import Setting, Table
+from ...measurement.tally import Tallies, with_least_variances
+from ...problem.pauli import Pauli
+from ..base import Request
+from .exact import generators_of, vectors_of
+from .vectors import MEASURED, Circuit, Item, Vectors, check_cone
+
+WIDEST_OF_METRIC = (
+    10  # qubits; a wider reading of M gets its mean from its two generators, and noise of its own
+)
+AT_ONCE = 1 << 19  # amplitudes, but for a single circuit that has more
+STAND_INS = 4  # shots that are drawn, so that a covariance is as noisy as if it came from the counts
+
+
+def _items(plan: Plan, number: int, setting: Setting, parities: list[tuple[Pauli, int]]) -> Iterator[Item]:
+    wires, program = plan.wires_after(setting.turns), plan.program
+    probes = setting.probes or [setting.probe] * (setting.probe >= 0)
+    changed = {program.positions[probe]: setting.shift or MEASURED for probe in probes}
+    for pauli, ancilla in parities:
+        ops, qubits = wires.past(pauli, setting.stop + len(setting.turns))
+        outcome = -1
+        if ancilla:
+            outcome = program.positions[probes[ancilla - 1]]
+            own = wires.past(program.generators[probes[ancilla - 1]], outcome)
+            ops, qubits = tuple(sorted({*ops, *own.ops, outcome})), qubits | own.qubits
+        changes = [changed.get(op, 0) for op in ops]
+        yield Item(pauli, ops, changes, len(qubits) + changes.count(MEASURED), outcome, number)
+
+
+class _Drawn(NamedTuple):
+    """For each parity: its mean over the shots, its covariances, and its deviation in a few shots."""
+
+    shots: np.ndarray
+    means: np.ndarray
+    covariances: sparse.csr_array
+    deviations: np.ndarray
+
+    def tally(self, table: Table, weights: np.ndarray) -> Tallies:
+        reading = sparse.csr_array(
+            (weights, table.entry_parity, table.entry_start), shape=(len(table.quantity), len(self.means))
+        )
+        true = sparse.csr_array(reading @ self.covariances @ reading.T)
+        true.sort_indices()
+        covariances = true[table.left, table.right]
+        seen = sum(shot[table.left] * shot[table.right] for shot in (reading @ self.deviations).T) / STAND_INS
+        noisiness = np.sqrt(np.minimum(STAND_INS / self.shots, 1))[table.circuit[table.left]]
+        covariances += noisiness * (seen - covariances)
+        return Tallies(
+            self.shots,
+            self.means,
+            reading @ self.means,
+            with_least_variances(table, covariances, weights, self.shots),
+        )
+
+
+class EmulatedCones:
+    def __init__(self, plan: Plan) -> None:
+        table = plan.table
+        circuit_after = cache(lambda turns: Circuit(plan.wires_after(turns).program))
+        quantities = table.quantity[table.entry_reading]
+        of_pair = np.full(len(table.signs), -1)  # the pair of generators that a parity reads, if nothing else
+        of_pair[table.entry_parity] = quantities - plan.correlations.start
+        of_pair[table.entry_parity[quantities < plan.correlations.start]] = -1
+
+        self._batches: list[Vectors] = []
+        whole, wide = [], []
+        batch: list[Item] = []
+        amplitudes = 0
+        for number, own in groupby(range(len(table.signs)), table.parity_circuit.__getitem__):
+            parities = list(own)
+            items = _items(plan, int(number), table.settings[number], [table.parities[p] for p in parities])
+            for parity, item in zip(parities, items, strict=True):
+                if item.width > WIDEST_OF_METRIC and of_pair[parity] >= 0:
+                    wide.append(parity)
+                    continue
+                check_cone(item.width)
+                whole.append(parity)
+                batch.append(item)
+                amplitudes += 1 << item.width
+            turns, following = table.settings[number].turns, table.settings[number + 1 : number + 2]
+            if amplitudes >= AT_ONCE or not following or following[0].turns != turns:
+                self._batches.append(Vectors(circuit_after(turns), batch))
+                batch, amplitudes = [], 0
+        self._order = np.argsort(whole + wide)
+        self._wide_pairs = plan.pairs[:, of_pair[wide]]
+        # A parity that reads a pair is the product of its generators, up to a sign.
+        signs = np.zeros(len(table.signs))
+        signs[table.entry_parity] = table.weights(np.ones(plan.first_image + plan.num_images))
+        self._wide_signs = np.sign(signs[wide])
+        self._generators = vectors_of(plan.wires, generators_of(plan)) if wide else None
+
+    def _parts(self, angles: np.ndarray) -> Iterator[tuple[np.ndarray, sparse.csr_array]]:
+        yield from (vectors(angles) for vectors in self._batches)
+        if self._generators is not None:
+            means, rest = self._generators(angles)
+            first, second = self._wide_pairs
+            connected = sparse.csr_array((rest @ rest.conj().T).real)[first, second]
+            products = self._wide_signs * (connected + means[first] * means[second])
+            yield products, sparse.diags_array(np.sqrt(np.maximum(1 - products**2, 0)), format="csr")
+
+    def moments(self, request: Request) -> Moments:
+        plan, rng = request.plan, request.random()
+        means, covariances, deviations = [], [], []
+        for own, rest in self._parts(request.point.angles):
+            noise = rng.standard_normal((rest.shape[1], 2 * (STAND_INS + 1))).view(complex)
+            means.append(own)
+            deviations.append((rest @ noise).real)
+            covariances.append((rest @ rest.conj().T).real)
+        order, table = self._order, plan.table
+        of_mean, of_shots = np.hsplit(np.concatenate(deviations)[order], [1])
+        drawn = _Drawn(
+            shots=request.shots,
+            means=np.concatenate(means)[order] + of_mean[:, 0] / np.sqrt(request.shots[table.parity_circuit]),
+            covariances=sparse.csr_array(sparse.block_diag(covariances, "csr"))[order][:, order],
+            deviations=of_shots,
+        )
+        return Moments.from_tallies(plan, request.point, [lambda weights: drawn.tally(table, weights)])

@@ -1,0 +1,41 @@
+"""Small steps on Pauli transfer matrices, which both noisy simulators take."""
+
+import numpy as np
+
+from ..statevector.kernels import kernel
+
+SWAPPED = np.array([(i >> 2) + 4 * (i & 3) for i in range(16)])  # the Paulis of a pair, the other way round
+
+
+@kernel
+def waits_after(ops: np.ndarray, durations: np.ndarray, width: int) -> np.ndarray:
+    """How long each qubit of each op then stands idle. Only a gate on two can leave a gap after it."""
+    needed, waits = np.zeros(width), np.zeros((len(ops), 2))  # how long before the end a qubit is next needed
+    for i in range(len(ops) - 1, -1, -1):
+        which, first, second, _ = ops[i]
+        second = first if second < 0 else second
+        end = max(needed[first], needed[second])
+        waits[i, 0], waits[i, 1] = end - needed[first], end - needed[second]
+        needed[first] = needed[second] = end + durations[which]
+    return waits
+
+
+@kernel
+def relaxation(rates: np.ndarray, seconds: float) -> np.ndarray:
+    """`rates` are 1/T1 and 1/T2."""
+    matrix = np.eye(4)
+    matrix[1, 1] = matrix[2, 2] = np.exp(-seconds * rates[1])
+    matrix[3, 3] = np.exp(-seconds * rates[0])
+    matrix[3, 0] = 1 - matrix[3, 3]
+    return matrix
+
+
+@kernel
+def turn(pending: np.ndarray, gate: np.ndarray, angle: float) -> None:
+    """Add to a qubit's `pending` matrix a turn about Z, and then the corner of a `gate`."""
+    cos, sin = np.cos(angle), np.sin(angle)
+    for column in range(4):
+        one, x, y, z = pending[0, column], pending[1, column], pending[2, column], pending[3, column]
+        x, y = cos * x - sin * y, sin * x + cos * y
+        for row in range(4):
+            pending[row, column] = gate[row, 0] * one + gate[row, 1] * x + gate[row, 2] * y + gate[row, 3] * z

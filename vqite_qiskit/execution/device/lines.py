@@ -1,0 +1,71 @@
+"""A long line of good qubits. It needs most of the chip, so a greedy search would wall itself in."""
+
+from math import exp
+
+import numpy as np
+
+MOVES_A_QUBIT = 3000  # about a second for a line of a hundred
+FIRST_HEAT, LAST_HEAT = 30.0, 1.0  # in units of the median cost of a qubit with its coupler
+# A qubit more in the line earns a reward. That rises by this much heat in each move while the line is too
+# short, and falls while it is long enough, so that the line stays about as long as wanted and still loose
+# enough to move.
+REWARD_STEP = 3e-5
+ATTEMPTS = 3
+
+
+def _annealed(
+    size: int,
+    neighbours: dict[int, list[int]],
+    of_qubit: list[float],
+    of_edge: dict[tuple[int, int], float],
+    seed: int,
+) -> list[int] | None:
+    """Simulated annealing of a snake, whose head grows, shrinks, or bites its own body and so reroutes it."""
+    costs = [
+        of_qubit[qubit] + of_edge[qubit, other] for qubit, others in neighbours.items() for other in others
+    ]
+    if not costs:
+        return None
+    unit, moves = float(np.median(costs)) or 1.0, MOVES_A_QUBIT * size
+    line = [max(neighbours, key=lambda qubit: (len(neighbours[qubit]), -of_qubit[qubit]))]
+    inside, cost, reward = set(line), of_qubit[line[0]], unit
+    best, least = None, np.inf
+    for number, (end, way, luck) in enumerate(np.random.default_rng(seed).random((moves, 3)).tolist()):
+        if end < 0.05:  # so that each end has some moves in a row
+            line.reverse()
+        head = line[-1]
+        if not neighbours[head]:
+            return None
+        other = neighbours[head][int(way * len(neighbours[head]))]
+        if other not in inside:
+            change, growth = of_qubit[other] + of_edge[head, other], 1
+        elif other == line[-2]:
+            change, growth = -of_qubit[head] - of_edge[head, other], -1
+        else:
+            cut = line.index(other) + 1
+            change, growth = of_edge[head, other] - of_edge[other, line[cut]], 0
+        heat = unit * FIRST_HEAT * (LAST_HEAT / FIRST_HEAT) ** (number / moves)
+        reward += REWARD_STEP * heat * (1 if len(line) < size else -1)
+        gain = reward * growth - change
+        if gain < 0 and luck > exp(gain / heat):
+            continue
+        cost += change
+        if growth > 0:
+            line.append(other)
+            inside.add(other)
+        elif growth < 0:
+            inside.remove(line.pop())
+        else:
+            line[cut:] = line[: cut - 1 : -1]
+        if len(line) == size and cost < least:
+            best, least = line.copy(), cost
+    return best
+
+
+def best_line(
+    size: int, neighbours: dict[int, list[int]], of_qubit: list[float], of_edge: dict[tuple[int, int], float]
+) -> list[int] | None:
+    """By the costs of its qubits and couplers. None if no line of that size turns up."""
+    return next(
+        filter(None, (_annealed(size, neighbours, of_qubit, of_edge, seed) for seed in range(ATTEMPTS))), None
+    )

@@ -1,0 +1,200 @@
+"""The circuits of a long, shallow ansatz. Each reads gates all along it, so their number stops growing.
+
+| Quantity | How it is read |
+|---|---|
+| Vₐ in imaginary time | Gates whose light cones share no term are shifted together, and each reads its own
+terms | | Re⟨P̃ₐP̃_b⟩ | Pₐ is measured where its gate stands, and the circuit goes on to read P_b. That needs
+no ancilla | | Vₐ in real time | The same, with the terms of H in place of P_b |
+
+Measuring Pₐ disturbs only the strings that have gate a in their past. So generators of one layer are measured
+together wherever no string that is wanted with one has another in its past. Strings with no common past are
+independent.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+from scipy import sparse
+
+from ..problem.graphs import colour_classes, incidence, row_of
+from ..problem.pauli import IDENTITY, Pauli
+from ..problem.program import Rotation
+from .bonds import Turn
+from .builder import Builder
+from .cones import Image
+from .table import Setting, Table, Term
+from .wires import LightCone
+
+
+class SharedBuilder(Builder):
+    @cached_property
+    def _layers(self) -> list[tuple[int, list[int]]]:
+        """Where each layer with rotations starts, and their angles."""
+        ops = self.program.ops
+        angles = (
+            [op.angle for i in layer if isinstance(op := ops[i], Rotation)] for layer in self.plan.layers
+        )
+        return [(layer.start, own) for layer, own in zip(self.plan.layers, angles, strict=True) if own]
+
+    def _cones(self, paulis: Sequence[Pauli], stop: int) -> list[LightCone]:
+        return [self.plan.wires.past(pauli, stop) for pauli in paulis]
+
+    def _reached(self, cones: Sequence[LightCone]) -> sparse.csr_array:
+        """A row for each cone, and a column for each qubit."""
+        return incidence([cone.qubits for cone in cones], self.program.num_qubits)
+
+    def _felt(self, cones: Sequence[LightCone]) -> sparse.csr_array:
+        """A row for each cone, and a column for each angle."""
+        return incidence([cone.ops for cone in cones], self.end)[:, self.program.positions]
+
+    def _pasts_of(self, angles: Sequence[int]) -> list[LightCone]:
+        positions = self.program.positions
+        return [self.plan.wires.past(self.generators[angle], positions[angle]) for angle in angles]
+
+    def _classes(
+        self, angles: Sequence[int], conflicts: sparse.csr_array, is_wanted: Sequence[bool]
+    ) -> list[list[int]]:
+        """Places in `angles` of gates that can share a circuit."""
+        wires, positions = self.plan.wires, self.program.positions
+
+        def along_the_lattice(i: int) -> tuple[int, float]:
+            layer = sum(positions[angles[i]] >= start for start, _ in self._layers)
+            return layer, wires.places[list(wires.qubits[positions[angles[i]]])].mean()
+
+        return colour_classes(
+            conflicts, sorted((i for i, wanted in enumerate(is_wanted) if wanted), key=along_the_lattice)
+        )
+
+    def _probed(
+        self, probes: list[int], targets: Sequence[Pauli], stop: int
+    ) -> Iterator[dict[int, list[int]]]:
+        """For each circuit, its probes, each with the numbers of the targets that share its past."""
+        cones = self._cones(targets, stop)
+        wanted = sparse.csr_array(self._reached(self._pasts_of(probes)) @ self._reached(cones).T)
+        conflicts = wanted @ self._felt(cones)[:, probes]
+        for members in self._classes(probes, conflicts, wanted.sum(axis=1) > 0):
+            yield {probes[i]: row_of(wanted, i) for i in members}
+
+    def _add(
+        self,
+        stop: int,
+        terms: list[Term],
+        probes: Sequence[int] = (),
+        shift: int = 0,
+        turns: tuple[Turn, ...] = (),
+    ) -> None:
+        paulis = tuple(dict.fromkeys(term.pauli for term in terms if term.pauli != IDENTITY))
+        self.circuits.append((Setting(stop, paulis, shift=shift, turns=turns, probes=tuple(probes)), terms))
+
+    def _within_layer(self, stop: int, angles: list[int]) -> None:
+        terms = [Term(angle, self.generators[angle]) for angle in angles]
+        reached = self._reached(self._pasts_of(angles))
+        related = sparse.csr_array(sparse.triu(reached @ reached.T, 1))
+        for i, first in enumerate(angles):
+            for second in (angles[j] for j in row_of(related, i)):
+                phase, product = self.generators[first].times(self.generators[second])
+                terms.append(Term(self.add_pair(first, second), product, phase.real))
+        # The generators alone fix the basis, in which their products are then known too.
+        self.circuits.append((Setting(stop, tuple(dict.fromkeys(self.generators[a] for a in angles))), terms))
+
+    def _across_layers(self, probes: list[int], stop: int, angles: list[int]) -> None:
+        targets = [self.generators[angle] for angle in angles]
+        for circuit in self._probed(probes, targets, stop):
+            terms = []
+            for number, (probe, partners) in enumerate(circuit.items(), 1):
+                terms += [Term(self.add_pair(probe, angles[i]), targets[i], ancilla=number) for i in partners]
+                terms.append(Term(probe, IDENTITY, ancilla=number))
+            self._add(stop, terms, list(circuit))
+
+    def _forces_by_shifts(self) -> None:
+        """A gate that commutes with all after it needs no shift."""
+        terms, size = self.plan.terms, len(self.generators)
+        felt_by = sparse.csr_array(self._felt(self._cones(terms, self.end)).T)
+        last_start, last_angles = self._layers[-1]
+        is_shifted = [True] * size
+        for angle in last_angles if last_start == self.plan.layers[-1].start else ():
+            is_shifted[angle] = False
+            image = [Image(1.0, (), (), self.generators[angle])]
+            self.force_by_commutators(angle, image, [terms[t] for t in row_of(felt_by, angle)])
+        for turns, parts in self._parts_of_h():
+            wires = self.plan.wires_after(turns)
+            felt = [
+                {op for read in part for op in wires.past(read.pauli, self.end + len(turns)).ops}
+                for part in parts
+            ]
+            felt_by = sparse.csr_array(incidence(felt, self.end + len(turns))[:, self.program.positions].T)
+            is_wanted = (felt_by.sum(axis=1) > 0) & is_shifted
+            for angles in self._classes(range(size), felt_by @ felt_by.T, is_wanted):
+                reads = [(a, read) for a in angles for i in row_of(felt_by, a) for read in parts[i]]
+                for shift in (1, -1):  # V = -(E⁺ - E⁻) / 4
+                    own = [
+                        read._replace(
+                            quantity=self.plan.forces.start + angle, constant=-shift / 4 * read.constant
+                        )
+                        for angle, read in reads
+                    ]
+                    self._add(self.end, own, angles, shift, turns)
+
+    def _parts_of_h(self) -> Iterator[tuple[tuple[Turn, ...], list[list[Term]]]]:
+        """For each basis, its turns and the parts of H that it reads: whole bonds, or else terms."""
+        groups, energy = self.bases_of(self.plan.terms), self.plan.energy
+        if 0 < len(self.bonds) <= len(groups) > 1:
+            for bonds in self.bonds:
+                yield (
+                    tuple(bond.turn for bond in bonds),
+                    [[Term(energy, *read) for read in bond.reads] for bond in bonds],
+                )
+        else:
+            for group in groups:
+                yield (), [[Term(energy, term, 1.0, self.coefficient[term])] for term in group]
+
+    def _forces_by_probes(self) -> None:
+        number_of = {term: t for t, term in enumerate(self.plan.terms)}
+        for group in self.bases_of(self.plan.terms):
+            for _, probes in self._layers:
+                for circuit in self._probed(probes, group, self.end):
+                    terms = []
+                    for number, (probe, partners) in enumerate(circuit.items(), 1):
+                        force = self.plan.forces.start + probe
+                        for term, centre in self.centre(probe, [number_of[group[i]] for i in partners]):
+                            terms.append(Term(force, term, 0.5, self.coefficient[term], ancilla=number))
+                            terms.append(Term(force, IDENTITY, -0.5, centre, ancilla=number))
+                        terms.append(Term(probe, IDENTITY, ancilla=number))
+                    self._add(self.end, terms, list(circuit))
+
+    def add_equations(self) -> None:
+        for number, (stop, angles) in enumerate(self._layers):
+            self._within_layer(stop, angles)
+            for _, probes in self._layers[:number]:
+                self._across_layers(probes, stop, angles)
+        if self.plan.mode == "real":
+            self._forces_by_probes()
+        else:
+            self._forces_by_shifts()
+
+    def add_square(self) -> None:
+        """var H = Σ h h' (⟨T T'⟩ - ⟨T⟩⟨T'⟩) over terms with a common past.
+
+        With e = h⟨T⟩ from a first pass, e e' is read as h T e' + e h' T' - e e', which carries its error.
+        """
+        plan, terms = self.plan, self.plan.terms
+        reached = self._reached(self._cones(terms, self.end))
+        related = sparse.csr_array(reached @ reached.T)
+        for t, first in enumerate(terms):
+            for other in row_of(related, t):
+                own, energy = self.coefficient[first], plan.first_term_energy + other
+                phase, product = first.times(terms[other])
+                if phase.real:
+                    self.final.append(
+                        Term(plan.square, product, phase.real, own, self.coefficient[terms[other]])
+                    )
+                self.final.append(Term(plan.square, first, -2.0, own, energy))
+                self.final.append(Term(plan.square, IDENTITY, 1.0, plan.first_term_energy + t, energy))
+
+    def _qubits_behind(self, setting: Setting, terms: list[Term]) -> Iterator[frozenset[int]]:
+        wires, stop = self.plan.wires_after(setting.turns), setting.stop + len(setting.turns)
+        of_probes = [frozenset(), *(cone.qubits for cone in self._pasts_of(setting.measured))]
+        return (wires.past(term.pauli, stop).qubits | of_probes[term.ancilla] for term in terms)
+
+    def make_table(self) -> Table:
+        return Table(self.circuits, covariances=self._qubits_behind)
