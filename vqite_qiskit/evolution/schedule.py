@@ -14,7 +14,8 @@ from ..measurement.plan import Plan
 from ..problem.system import System
 from ..solver.averaged_metric import AveragedMetric, stiffness
 from ..solver.descent import Descent
-from . import tuning
+from ..solver.regularizers import Regularizer
+from . import long_tuning, tuning
 from .endings import OnBudget
 from .meter import Spent, corrected_plan
 from .settings import Settings
@@ -155,6 +156,7 @@ def on_budget(
         budget = tuning.growing_budget(budget)
     begun = _begun(earlier, fresh, budget.growth)
     steps = wanted_steps(system, fresh + before.shots, least)
+    steps = min(steps, long_tuning.long_steps((fresh + before.shots) / least)) if settings.long else steps
     if before.shots:
         steps = min(max(round((1 - begun) * steps), LEAST_WARM_STEPS), fresh // (FEWEST_SHOTS * least))
     budget = replace(budget, steps=before.rows + steps, growth=budget.growth ** (1 - begun))
@@ -197,21 +199,22 @@ def on_budget(
     # A random θ could leave the domain of an angle that is not linear in it.
     if is_diagonal and earlier is None and not system.pool and system.program.chain_rule.is_linear:
         descent = replace(descent, last_try=int(TRYING * budget.steps), seed=settings.seed)
-    parts = tuning.Parts(budget, metric, descent)
+    regularizer: Regularizer
     if settings.long:
-        parts = tuning.Parts(
-            *tuning.for_long(budget, descent, system.num_qubits, len(system.program.expressions))
-        )
+        budget, regularizer, descent = long_tuning.for_long(system, budget, descent, explores=explores)
     elif system.pool:
-        parts = tuning.for_growing(parts)
+        budget, regularizer, descent = tuning.for_growing(tuning.Parts(budget, metric, descent))
     else:
-        parts = tuning.for_fixed(parts, len(system.program.parameters), explores=explores)
+        parts = tuning.Parts(budget, metric, descent)
+        budget, regularizer, descent = tuning.for_fixed(
+            parts, len(system.program.parameters), explores=explores
+        )
     return replace(
         settings,
         ending=OnBudget(total - budget.reserve, budget.steps),
-        allocator=parts.budget,
-        regularizer=parts.metric,
-        stepper=parts.descent,
+        allocator=budget,
+        regularizer=regularizer,
+        stepper=descent,
         max_steps=budget.steps + 1,
         max_jobs=max_jobs,
         last_jobs=last_jobs,

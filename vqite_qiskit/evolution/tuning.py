@@ -4,14 +4,14 @@ The parts' own defaults suit `USUAL_SIZE` parameters and `MANY_STEPS`. Each powe
 follows one of those two. All were fitted on the first half of `benchmarks/suite.py`.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..allocation.budget import Budget
 from ..solver.averaged_metric import AveragedMetric
 from ..solver.descent import Descent
-from ..solver.smoothed_metric import SmoothedMetric
 
 USUAL_SIZE = 24  # parameters
 LARGEST_SIZE = 2.0  # times that; nothing larger has been tuned on, so the settings stop changing there
@@ -51,8 +51,7 @@ GROWING_STEPS_BY_SHOTS = 0.25
 GROWING_STEP_RANGE = (30, 400)
 
 
-@dataclass(frozen=True)
-class Parts:
+class Parts(NamedTuple):
     budget: Budget
     metric: AveragedMetric
     descent: Descent
@@ -66,62 +65,6 @@ def fixed_steps(parameters: int, shots_a_circuit: float) -> float:
 def growing_steps(shots_a_circuit: float) -> float:
     by_shots = (shots_a_circuit / USUAL_SHOTS) ** GROWING_STEPS_BY_SHOTS
     return float(np.clip(GROWING_STEPS * by_shots, *GROWING_STEP_RANGE))
-
-
-def for_long(
-    budget: Budget, descent: Descent, sites: int, parameters: int
-) -> tuple[Budget, SmoothedMetric, Descent]:
-    k = LONG
-    steps = budget.steps - budget.first
-    budget = replace(
-        budget, growth=k["growth"] ** (1 - descent.begun), metric_first=k["mf"], metric_last=k["ml"]
-    )
-    metric = SmoothedMetric(
-        0.0 if descent.begun else k["coarse"] * steps,
-        k["first"] * sites,
-        k["last"],
-        k["eps"],
-        k["margin"],
-        0.99,
-        k["reach"],
-    )
-    size = parameters / USUAL_SIZE
-    descent = replace(
-        descent,
-        last_try=-1,
-        rate=k["rate"],
-        max_move=k["move"],
-        longest_move=k["move"],
-        tail=k["tail"],
-        least_friction=k["fric"],
-        heat=k["heat"] * size,
-        last_heat=k["lheat"] * size,
-        cooling=k["cool"],
-        uphill=k["uphill"],
-        size=size,
-    )
-    return budget, metric, descent
-
-
-LONG = dict(
-    growth=4,
-    mf=0.3,
-    ml=0.1,
-    coarse=0.6,
-    first=1,
-    last=1,
-    eps=0.02,
-    margin=1.5,
-    reach=0.3,
-    rate=1.6,
-    move=0.4,
-    tail=0.3,
-    fric=0.15,
-    heat=0.2,
-    lheat=1e-3,
-    cool=1.2,
-    uphill=1.0,
-)
 
 
 def growing_budget(budget: Budget) -> Budget:

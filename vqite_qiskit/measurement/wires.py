@@ -91,7 +91,10 @@ class Wires:
     def widest(self, paulis: Iterable[Pauli], enough: float) -> int:
         """The width of the widest cone of these and the generators, or of the first with `enough`."""
         program, most = self.program, 0
-        read = [(pauli, len(program.ops)) for pauli in paulis]
+        from_middle = sorted(
+            paulis, key=lambda pauli: abs(pauli.support.bit_length() - program.num_qubits / 2)
+        )
+        read = [(pauli, len(program.ops)) for pauli in from_middle]
         for pauli, stop in (*read, *zip(program.generators, program.positions, strict=True)):
             if (most := max(most, len(self.past(pauli, stop).qubits))) >= enough:
                 break

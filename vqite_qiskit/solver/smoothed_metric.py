@@ -86,7 +86,7 @@ class SmoothedMetric(Regularizer[SparseMean]):
     Args:
         coarse_steps: The number of the step by which the range has shrunk to `last_range`.
         first_range, last_range: In sites. After those steps it shrinks on at the same pace.
-        epsilon: The least ε.
+        epsilon: The least ε. With less, θ wanders along the soft directions of a plateau.
         margin: ε is this many times what keeps the noisy matrix positive.
         keep, reach: As in `AveragedMetric`.
     """
@@ -94,10 +94,10 @@ class SmoothedMetric(Regularizer[SparseMean]):
     coarse_steps: float
     first_range: float
     last_range: float = 1.0
-    epsilon: float = 0.02
-    margin: float = 1.5
+    epsilon: float = 0.08
+    margin: float = 2.2
     keep: float = 0.99
-    reach: float = 0.3
+    reach: float = 0.2
 
     def initial_state(self) -> SparseMean:
         return SparseMean()

@@ -15,7 +15,7 @@ from ... import checks
 from ...errors import InputError
 from ...problem.pauli import Pauli
 from ...problem.program import Fixed, Program
-from ..statevector.kernels import apply, in_threads, kernel, mix
+from ..statevector.kernels import apply, in_threads, inlined, kernel, mix
 
 MOST_CONE = 18  # qubits, at which a step takes minutes
 MEASURED = 2  # beside the shifts ±1: a generator that is measured where its gate stands
@@ -61,60 +61,26 @@ def _laid_out(strings: Sequence[tuple[Sequence[int], Pauli]]) -> _Strings:
     return _Strings(_starts(len(own) for own, _ in strings), qubits, letters)
 
 
-@kernel
+@inlined
 def _local(qubit: int, known: np.ndarray) -> int:
-    """The place of a qubit in the cone. `known` lists those so far, and ends in -1."""
+    """The place of a qubit in the cone. `known` lists those so far, and its last entry counts them."""
     place = 0
-    while known[place] != qubit and known[place] >= 0:
+    while place < known[-1] and known[place] != qubit:
         place += 1
-    known[place] = qubit
+    known[place], known[-1] = qubit, max(known[-1], place + 1)
     return place
 
 
-@kernel
-def _masks(strings: _Strings, which: int, known: np.ndarray) -> tuple[int, int]:
+@inlined
+def _masks(
+    start: int, stop: int, qubits: np.ndarray, letters: np.ndarray, known: np.ndarray
+) -> tuple[int, int]:
     x = z = 0
-    for i in range(strings.start[which], strings.start[which + 1]):
-        place = _local(strings.qubits[i], known)
-        x |= (strings.letters[i] & 1) << place
-        z |= (strings.letters[i] >> 1) << place
+    for i in range(start, stop):
+        place = _local(qubits[i], known)
+        x |= (letters[i] & 1) << place
+        z |= (letters[i] >> 1) << place
     return x, z
-
-
-@kernel
-def _turn(state: np.ndarray, x: int, z: int, angle: float) -> None:
-    mix(state, state, x, z, np.cos(angle / 2) + 0j, -1j * np.sin(angle / 2))
-
-
-@kernel
-def _gate(
-    state: np.ndarray,
-    gates: _Strings,
-    op: int,
-    change: int,
-    turn: float,
-    matrices: np.ndarray,
-    way: int,
-    known: np.ndarray,
-    first_ancilla: int,
-) -> None:
-    """Forwards or backwards, by the sign of `way`. A fixed gate has NaN as its `turn`."""
-    if np.isnan(turn):
-        first, last = gates.start[op], gates.start[op + 1] - 1
-        place = np.array(
-            [last - first + 1, _local(gates.qubits[first], known), _local(gates.qubits[last], known)]
-        )
-        apply(state, place, matrices[op, (1 - way) // 2])
-        return
-    x, z = _masks(gates, op, known)
-    if change != MEASURED:
-        _turn(state, x, z, way * (turn + change * np.pi / 2))
-        return
-    # A quarter turn about P ⊗ Y leaves a fresh ancilla with the outcome of P as its X. It commutes with the
-    # gate.
-    ancilla = 1 << _local(first_ancilla + op, known)
-    _turn(state, x | ancilla, z | ancilla, way * np.pi / 2)
-    _turn(state, x, z, way * turn)
 
 
 @kernel
@@ -135,24 +101,61 @@ def _vectors(
     keys: np.ndarray,
 ) -> None:
     """An amplitude's key is its circuit's salt, and by exclusive or the marks of the qubits that it flips."""
-    first_ancilla = len(marks) - len(turns)
+    first_ancilla, (gate_start, qubits, letters) = len(marks) - len(turns), gates
+    known, longest = np.empty(MOST_CONE + 1, np.int64), 2 * np.diff(op_start).max()
+    # Each step is a rotation's masks and -1, or else a fixed gate's two places and its number.
+    steps, halves = np.empty((longest, 3), np.int64), np.empty(longest, np.complex128)
+    sizes, place = np.empty(longest, np.int64), np.empty(3, np.int64)
     for item in chosen:
         state, own = amplitudes[starts[item] : starts[item + 1]], keys[starts[item] : starts[item + 1]]
-        known = np.full(MOST_CONE + 1, -1)
+        known[-1] = count = 0
+        for i in range(op_start[item], op_start[item + 1]):
+            op = ops[i]
+            x, z = _masks(gate_start[op], gate_start[op + 1], qubits, letters, known)
+            turn, fixed = turns[op], -1
+            if np.isnan(turn):
+                x, z, fixed = (
+                    _local(qubits[gate_start[op]], known),
+                    _local(qubits[gate_start[op + 1] - 1], known),
+                    op,
+                )
+            elif (
+                changes[i] == MEASURED
+            ):  # a quarter turn about P ⊗ Y leaves the outcome of P as the ancilla's X
+                ancilla = 1 << _local(first_ancilla + op, known)
+                steps[count, 0], steps[count, 1], steps[count, 2] = x | ancilla, z | ancilla, -1
+                halves[count], sizes[count] = np.exp(0.25j * np.pi), 1 << known[-1]
+                count += 1
+            else:
+                turn += changes[i] * np.pi / 2
+            steps[count, 0], steps[count, 1], steps[count, 2] = x, z, fixed
+            halves[count], sizes[count] = complex(np.cos(turn / 2), np.sin(turn / 2)), 1 << known[-1]
+            count += 1
+        read_x, read_z = _masks(
+            strings.start[item], strings.start[item + 1], strings.qubits, strings.letters, known
+        )
+        if outcomes[item] >= 0:
+            read_x |= 1 << _local(first_ancilla + outcomes[item], known)
+
         state[:] = 0
         state[0] = 1
-        for i in range(op_start[item], op_start[item + 1]):
-            _gate(state, gates, ops[i], changes[i], turns[ops[i]], matrices, 1, known, first_ancilla)
-        x, z = _masks(strings, item, known)
-        if outcomes[item] >= 0:
-            x |= 1 << _local(first_ancilla + outcomes[item], known)
-        mix(state, state, x, z, 0j, 1 + 0j)
-        for i in range(op_start[item + 1] - 1, op_start[item] - 1, -1):
-            _gate(state, gates, ops[i], changes[i], turns[ops[i]], matrices, -1, known, first_ancilla)
+        for way in (1, -1):
+            for step in range(count) if way == 1 else range(count - 1, -1, -1):
+                x, z, fixed = steps[step, 0], steps[step, 1], steps[step, 2]
+                part = (
+                    state[: sizes[step]] if way == 1 else state
+                )  # qubits that no gate has touched are still 0
+                if fixed < 0:
+                    mix(part, part, x, z, halves[step].real + 0j, -1j * way * halves[step].imag)
+                else:
+                    place[0], place[1], place[2] = 1 + (x != z), x, z
+                    apply(part, place, matrices[fixed, (1 - way) // 2])
+            if way == 1:
+                mix(state, state, read_x, read_z, 0j, 1 + 0j)
         own[0] = salts[item]
-        for place in range(np.count_nonzero(known >= 0)):
-            for i in range(1 << place):
-                own[(1 << place) + i] = own[i] ^ marks[known[place]]
+        for bit in range(known[-1]):
+            for i in range(1 << bit):
+                own[(1 << bit) + i] = own[i] ^ marks[known[bit]]
 
 
 def check_cone(width: int) -> None:
@@ -222,7 +225,8 @@ class Vectors:
             amplitudes,
             keys,
         )
-        in_threads(lambda chosen: _vectors(chosen, *fixed), np.arange(len(starts) - 1), len(amplitudes))
+        if len(amplitudes):
+            in_threads(lambda chosen: _vectors(chosen, *fixed), np.arange(len(starts) - 1), len(amplitudes))
 
         means = amplitudes[starts[:-1]].real
         amplitudes[starts[:-1]] = 0

@@ -39,3 +39,22 @@ def turn(pending: np.ndarray, gate: np.ndarray, angle: float) -> None:
         x, y = cos * x - sin * y, sin * x + cos * y
         for row in range(4):
             pending[row, column] = gate[row, 0] * one + gate[row, 1] * x + gate[row, 2] * y + gate[row, 3] * z
+
+
+@kernel
+def put(target: np.ndarray, source: np.ndarray) -> None:
+    """Into its corner. Numba takes many seconds to compile the same as a slice."""
+    for row, column in np.ndindex(source.shape):
+        target[row, column] = source[row, column]
+
+
+@kernel
+def gate_after(gate: np.ndarray, first: np.ndarray, second: np.ndarray, is_swapped: bool) -> np.ndarray:
+    """A gate on a pair, after the pending matrices of its qubits."""
+    before, out = np.empty((16, 16)), np.empty((16, 16))
+    for row, column in np.ndindex(16, 16):
+        before[row, column] = second[row >> 2, column >> 2] * first[row & 3, column & 3]
+    both = gate @ before
+    for row, column in np.ndindex(16, 16):
+        out[row, column] = both[SWAPPED[row], SWAPPED[column]] if is_swapped else both[row, column]
+    return out

@@ -19,7 +19,7 @@ from qiskit.quantum_info import PTM
 from ... import checks
 from ...problem.program import ChainRule
 from ..statevector.kernels import kernel
-from .channels import SWAPPED, relaxation, turn, waits_after
+from .channels import gate_after, put, relaxation, turn, waits_after
 from .chips import Chip
 from .layout import graph_of
 from .sweep import Sweep
@@ -83,17 +83,16 @@ def _simulate(
     pending = np.empty((width, 4, 4))  # the one-qubit gates since a qubit's last entangler
     for qubit in range(width):
         state = np.kron(np.array([1.0, 0, 0, 1]), state)
-        pending[qubit] = np.eye(4)
+        put(pending[qubit], np.eye(4))
     block, low, high = np.eye(16), -1, -1
     for i in range(len(ops)):
         which, first, second, angle = ops[i]
         if second >= 0:
-            gate = matrices[which] @ np.kron(pending[second], pending[first])
-            pending[first] = relaxation(rates[first], waits[i, 0])
-            pending[second] = relaxation(rates[second], waits[i, 1])
-            if (second, first) == (low, high):
-                block = np.ascontiguousarray(gate[SWAPPED][:, SWAPPED]) @ block
-            elif (first, second) == (low, high):
+            is_swapped = (second, first) == (low, high)
+            gate = gate_after(matrices[which], pending[first], pending[second], is_swapped)
+            put(pending[first], relaxation(rates[first], waits[i, 0]))
+            put(pending[second], relaxation(rates[second], waits[i, 1]))
+            if is_swapped or (first, second) == (low, high):
                 block = gate @ block
             else:
                 state = _apply_pair(state, low, high, block) if low >= 0 else state

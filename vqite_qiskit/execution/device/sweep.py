@@ -12,7 +12,7 @@ import numpy as np
 from ...errors import InputError
 from ...problem.graphs import places_in_line
 from ..statevector.kernels import in_threads, kernel
-from .channels import SWAPPED, relaxation, turn
+from .channels import gate_after, put, relaxation, turn
 
 MOST_AT_ONCE = 7  # qubits, at which a million shots of a hundred take an hour
 LANES = 64  # shots that go side by side
@@ -35,21 +35,20 @@ def _merged(
     event's.
     """
     merged, pending = np.zeros((events[:, 0].max() + 1, 16, 16)), np.zeros((len(rates), 4, 4))
-    merged[:], pending[:] = np.eye(16), np.eye(4)
+    for k in range(16):
+        merged[:, k, k] = pending[:, k % 4, k % 4] = 1
     for i in range(len(ops)):
         (which, first, second, angle), (event, is_swapped) = ops[i], events[i]
         if second >= 0:
-            gate = matrices[which] @ np.kron(pending[second], pending[first])
-            merged[event] = (
-                np.ascontiguousarray(gate[SWAPPED][:, SWAPPED]) if is_swapped else gate
-            ) @ merged[event]
-            pending[second] = relaxation(rates[second], waits[i, 1])
+            gate = gate_after(matrices[which], pending[first], pending[second], is_swapped > 0)
+            put(merged[event], gate @ merged[event])
+            put(pending[second], relaxation(rates[second], waits[i, 1]))
         elif event >= 0:
-            merged[event, :4, :4] = pending[first]
+            put(merged[event], pending[first])
         else:
             turn(pending[first], matrices[which], angles[angle] if angle >= 0 else 0.0)
             continue
-        pending[first] = relaxation(rates[first], waits[i, 0])
+        put(pending[first], relaxation(rates[first], waits[i, 0]))
     return merged.astype(np.float32)
 
 
@@ -106,7 +105,9 @@ def _read(
         for lane in range(LANES):
             state[base if stays else rest, lane] = identity[lane]
         if stays:
-            state[base + step], state[base + 2 * step], state[base + 3 * step] = 0, 0, along
+            for lane in range(LANES):
+                state[base + step, lane] = state[base + 2 * step, lane] = 0
+                state[base + 3 * step, lane] = along[lane]
 
 
 @kernel
@@ -128,13 +129,14 @@ def _shots(
                 for row in range(size):
                     for lane in range(LANES):
                         state[3 * size + row, lane] = state[row, lane]
-                state[size : 3 * size] = 0
+                        state[size + row, lane] = state[2 * size + row, lane] = 0
                 size *= 4
             elif code == PAIR:
                 _pair(state, size, slot, other, merged[event])
             elif code == LEAVE:
                 for rest in range(size // 4):
-                    state[rest] = state[4 * rest - 3 * (rest & ((1 << 2 * slot) - 1))]
+                    for lane in range(LANES):
+                        state[rest, lane] = state[4 * rest - 3 * (rest & ((1 << 2 * slot) - 1)), lane]
                 size //= 4
             else:
                 _read(

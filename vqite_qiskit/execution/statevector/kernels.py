@@ -7,9 +7,12 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from .lanes import two_qubits_in_lanes
+from .lanes import count_ones, two_qubits_in_lanes
 
 kernel = numba.njit(cache=True, nogil=True, fastmath={"contract"})
+inlined = numba.njit(
+    inline="always"
+)  # for small helpers of kernels, whose calls would cost more than their work
 THREADS_PAY_FROM = 1 << 11  # amplitudes
 
 
@@ -47,22 +50,16 @@ def product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return out
 
 
-@kernel
+@inlined
 def sign(bits: int) -> int:
     """-1 if an odd number of bits is set, else 1."""
-    for shift in (32, 16, 8, 4, 2, 1):
-        bits ^= bits >> shift
-    return 1 - 2 * (bits & 1)
+    return 1 - 2 * (count_ones(bits) & 1)
 
 
-@kernel
+@inlined
 def _phase(x: int, z: int) -> complex:
     """P|j⟩ = phase × sign(j & z) |j ^ x⟩."""
-    phase, both = 1.0 + 0j, x & z
-    while both:
-        phase *= 1j
-        both &= both - 1
-    return phase
+    return (1 + 0j, 1j, -1 + 0j, -1j)[count_ones(x & z) & 3]
 
 
 @kernel
@@ -79,12 +76,17 @@ def _one_qubit(state: np.ndarray, qubit: int, m: np.ndarray) -> None:
 def mix(source: np.ndarray, target: np.ndarray, x: int, z: int, keep: complex, turn: complex) -> None:
     """target = (keep + turn P) source. The two may be one array."""
     turn = turn * _phase(x, z)
-    for i in range(len(source)):
-        j = i ^ x
-        if j >= i:
-            a, b = source[i], source[j]
-            target[i] = keep * a + turn * sign(j & z) * b
-            target[j] = keep * b + turn * sign(i & z) * a
+    if not x:
+        factors = (keep + turn, keep - turn)
+        for i in range(len(source)):
+            target[np.uint64(i)] = factors[count_ones(i & z) & 1] * source[np.uint64(i)]
+        return
+    below, turns = (x & -x) - 1, (turn, -turn)
+    for pair in range(len(source) // 2):
+        i = 2 * pair - (pair & below)  # with a zero at the lowest qubit that flips
+        a, b = source[np.uint64(i)], source[np.uint64(i ^ x)]
+        target[np.uint64(i)] = keep * a + turns[count_ones((i ^ x) & z) & 1] * b
+        target[np.uint64(i ^ x)] = keep * b + turns[count_ones(i & z) & 1] * a
 
 
 @kernel

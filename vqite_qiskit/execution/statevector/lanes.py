@@ -12,6 +12,14 @@ from llvmlite import ir
 from numba.extending import intrinsic
 
 
+def _count_ones(typing: Any, bits: Any) -> Any:
+    """In one instruction, which Numba has no function for."""
+    return numba.int64(numba.int64), lambda context, code, signature, arguments: code.ctpop(arguments[0])
+
+
+count_ones: Any = intrinsic(_count_ones)
+
+
 def _butterfly(amplitudes: int) -> Any:
     """Applies a `table` to this many neighbouring amplitudes at each of i, i + s1, i + s2 and i + s1 + s2."""
     lanes = ir.VectorType(ir.DoubleType(), 2 * amplitudes).as_pointer()

@@ -1,0 +1,90 @@
+"""Long chains on a chip: their line, their rehearsal, and a step through the real client."""
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit, transpile
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+from scipy import stats
+
+import vqite_qiskit as vq
+from tests.support.ibm_runs import hardware
+from tests.support.twins import scores
+from vqite_qiskit.execution.device import noise
+from vqite_qiskit.execution.device.chips import Chip
+
+pytestmark = pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
+
+
+def scrambled(circuit, rng, gates):
+    for _ in range(gates):
+        qubit = int(rng.integers(4))
+        circuit.rz(rng.normal(), qubit)
+        circuit.sx([qubit, qubit + 1])
+        circuit.cx(*rng.permutation([qubit, qubit + 1]).tolist())
+
+
+def histogram(bits):
+    return np.bincount(bits @ (1 << np.arange(bits.shape[1])), minlength=1 << bits.shape[1])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_shots_drawn_qubit_by_qubit_follow_the_whole_density_matrix(monkeypatch, seed):
+    rng, circuit, errors = (
+        np.random.default_rng(seed),
+        QuantumCircuit(5, 4),
+        noise.Noise(Chip(FakeManilaV2())),
+    )
+    scrambled(circuit, rng, 9)
+    circuit.measure(rng.permutation(5)[:4].tolist(), range(4))
+    wanted = noise.NoisyCircuit(circuit).probabilities(errors, range(5), np.zeros(0))
+    monkeypatch.setattr(noise, "MOST_WHOLE", 0)
+    seen = histogram(noise.NoisyCircuit(circuit).draw(errors, range(5), np.zeros(0), 200_000, rng))
+    assert stats.chisquare(seen, 200_000 * wanted / wanted.sum()).pvalue > 1e-3
+
+
+def test_a_measurement_on_the_way_is_aers():
+    rng, circuit, device = np.random.default_rng(1), QuantumCircuit(5, 4), FakeManilaV2()
+    scrambled(circuit, rng, 5)
+    circuit.measure(2, 3)
+    scrambled(circuit, rng, 5)
+    circuit.measure([2, 1, 3], range(3))
+    timed = transpile(
+        circuit, device, optimization_level=0, layout_method="trivial", scheduling_method="alap"
+    )
+    simulator = AerSimulator(
+        method="density_matrix", noise_model=NoiseModel.from_backend(device), shot_branching_enable=True
+    )
+    counts = simulator.run(timed, shots=4000, seed_simulator=1).result().get_counts()
+    seen = histogram(
+        noise.NoisyCircuit(circuit).draw(noise.Noise(Chip(device)), range(5), np.zeros(0), 400_000, rng)
+    )
+    assert stats.chisquare([counts.get(f"{i:04b}", 0) for i in range(16)], seen / 100).pvalue > 1e-3
+
+
+def test_a_long_reading_is_corrected():
+    state = vq.brickwork_ansatz(30).assign_parameters(np.repeat([0.4, 1.29, 0.72, 0.62], [29, 30, 29, 30]))
+    true = vq.measure(state, vq.tfim(30), backend="exact")["H"].value
+    found = vq.measure(state, vq.tfim(30), 60_000, backend="fake_torino", seed=1)["H"]
+    assert found.raw - true > 5 * found.raw_error
+    assert abs(found.value - true) < 3 * found.error < 0.6
+
+
+def test_a_circuit_that_is_too_deep_to_rehearse_says_so():
+    state = vq.brickwork_ansatz(14, 12).assign_parameters(np.linspace(0.1, 1, 12 * 27))
+    with pytest.raises(vq.InputError, match=r"takes \d+ at once"):
+        vq.sample(state, 100, backend=vq.Device("fake_boston", tiles=1))
+
+
+def test_a_hundred_sites_stand_on_a_line_and_a_step_goes_through_the_client(ibm):
+    problem = vq.Problem(vq.tfim(100), vq.brickwork_ansatz(100, 1), 0.4)
+    found = vq.equations(problem, backend=hardware("ibm_boston"), plan="grouped", shots=200, seed=1)
+    ((job,), exact) = ibm.jobs.values(), vq.equations(problem, backend="exact")
+    longest = max((item.circuit for item in job.program.program.items), key=len)
+    pairs = {frozenset(entry.qubits) for entry in longest.data if entry.name == "cz"}
+    assert len(pairs) == 99 and longest.count_ops()["cz"] <= 2 * 99 + 2 * 50  # the bonds, and a basis on half
+    assert longest.depth(lambda entry: entry.name == "cz") <= 8
+    assert found.total_shots == job.program.executions
+    deviations = scores(found, exact)
+    assert deviations[np.abs(deviations) > 1e-3].std() < 1.3
