@@ -1,12 +1,15 @@
-"""Speed as ratios to qiskit-algorithms in the same run, and how time and memory scale.
+"""Speed as ratios to peers in the same run, and how time and memory scale.
 
 Timings on a shared machine swing, so each ratio is given for the median times and for the best ones.
 """
 
 import resource
+import sys
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -89,6 +92,23 @@ def allocation_and_solve(layers: int) -> tuple[int, float, int]:
     return len(measured.force), took, peak
 
 
+def against_tensorcircuit(runs: int = 5) -> None:
+    """Each run times the two in turn. Ours is a whole call of `equations`."""
+    from tensorcircuit_peer import compiled_step
+
+    for sites, repeats in ((6, 200), (12, 20), (16, 3)):
+        problem = chain(sites)
+        works = partial(vq.equations, problem, backend="exact"), compiled_step(problem)
+        times = np.array([[np.median(seconds(work, repeats)) for work in works] for _ in range(runs)])
+        ours, peer = 1e3 * np.median(times, axis=0)
+        ratios = np.sort(times[:, 1] / times[:, 0])
+        spread = f"{ratios[0]:.1f} to {ratios[-1]:.1f}"
+        print(
+            f"| N = {sites} | {ours:.3g} ms | {peer:.3g} ms | {np.median(ratios):.1f}× | {spread} |",
+            flush=True,
+        )
+
+
 def main() -> None:
     large_state()  # first, while the peak of memory is its own
     print("| Work | Ours | Peer | Ratio | Of the best times |\n|---|---|---|---|---|")
@@ -121,4 +141,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    if "tensorcircuit" not in sys.argv:
+        main()
+    if find_spec("tensorcircuit"):
+        against_tensorcircuit()

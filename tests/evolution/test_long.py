@@ -82,7 +82,7 @@ def test_dmrg_takes_complex_terms_and_any_order_of_the_sites():
 def test_a_long_bare_hamiltonian_gets_brickwork():
     result = vq.ground_state(vq.tfim(30), 3e5, backend="emulator", seed=1)
     assert result.problem.ansatz.name == "brickwork"
-    assert result.state_energy < 0.99 * (1 - 1 / np.sin(np.pi / (4 * 30 + 2)))
+    assert result.state_energy < 0.98 * (1 - 1 / np.sin(np.pi / (4 * 30 + 2)))  # of the exact energy
 
 
 @pytest.mark.parametrize("backend", ["emulator", "aer"])

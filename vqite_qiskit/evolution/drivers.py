@@ -1,16 +1,19 @@
 """The public ways into the loop."""
 
 from collections.abc import Mapping
+from weakref import WeakKeyDictionary
 
 from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from ..allocation.per_step import PerStep
+from ..execution.base import Key, Request
 from ..execution.choose import BackendLike
 from ..execution.options import Aer
 from ..measurement.circuits import named_circuits
 from ..measurement.equations import Equations
 from ..measurement.measured import Measured
+from ..measurement.plan import Plan
 from ..problem.problem import Problem, system_of
 from ..report.result import Result
 from ..solver.regularizers import Regularizer
@@ -19,8 +22,11 @@ from ..storage.files import PathLike
 from .assembly import Assembly, for_evolution, for_ground_state
 from .launching import folder_for_jobs, launch
 from .loop import Callback
-from .meter import Meter, Purpose
+from .meter import NO_SHOTS, Meter, Purpose
 from .stored import earlier_result
+
+_PREPARED: WeakKeyDictionary[Problem, dict[tuple[str, str], tuple[Meter, Plan]]] = WeakKeyDictionary()
+_NO_KEY = Key(0, 0, 0)
 
 
 def evolve(
@@ -151,6 +157,18 @@ def measure_start(assembly: Assembly, time: float = 0.0) -> Measured:
         backend.close()
 
 
+def _exactly(problem: Problem, mode: str, plan: str) -> Measured:
+    """People call this in loops of their own, so all but the parameters is prepared once for each problem."""
+    prepared = _PREPARED.setdefault(problem, {})
+    if (mode, plan) not in prepared:
+        made = for_evolution(problem, 0.0, mode=mode, backend="exact", plan=plan)
+        meter = Meter(system_of(problem), made.settings, made.backend)
+        prepared[mode, plan] = meter, meter.plan(0.0, Purpose.STEP)
+    meter, circuits = prepared[mode, plan]
+    point = meter.point(0.0, problem.initial_parameters)
+    return Measured(meter.backend.measure(Request(circuits, point, NO_SHOTS, _NO_KEY, 0.0), None)[0], point)
+
+
 def equations(
     problem: Problem,
     *,
@@ -172,6 +190,9 @@ def equations(
         time: The t of a Hamiltonian that depends on time.
         seed: Fixes the shots of a simulator.
     """
+    is_plain = isinstance(problem, Problem) and type(mode) is type(plan) is str and shots is seed is None
+    if is_plain and backend == "exact" and isinstance(time, float | int) and time == 0:
+        return Equations(_exactly(problem, mode, plan))
     made = for_evolution(problem, time, mode=mode, backend=backend, shots=shots, plan=plan, seed=seed)
     return Equations(measure_start(made, time))
 

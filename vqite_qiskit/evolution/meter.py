@@ -251,9 +251,12 @@ class Meter:
         self.doubts += diagnosis.weak_signal(found[-1], list(self.settings.observables))
         return Row(found[0], found[-1])
 
+    def point(self, time: float, theta: np.ndarray) -> Point:
+        rule = self.program.chain_rule
+        return Point(*rule(theta), self.system.hamiltonian.at(time), rule.is_direct)
+
     def _execute(self, plan: Plan, time: float, theta: np.ndarray, shots: np.ndarray) -> Measured:
-        angles, jacobian = self.program.chain_rule(theta)
-        point = Point(angles, jacobian, self.system.hamiltonian.at(time))
+        point = self.point(time, theta)
         spent = self.state.spent
         request = Request(
             plan, point, shots, Key(self.settings.seed, self.step, self._calls), spent.qpu_seconds

@@ -23,13 +23,6 @@ class Value(NamedTuple):
     error: float
 
 
-def _is_identity(matrix: sparse.csr_array) -> bool:
-    if not matrix.nnz == matrix.shape[0] == matrix.shape[1]:
-        return False
-    own = np.arange(matrix.nnz)
-    return bool(((matrix.data == 1) & (matrix.indices == own) & (matrix.indptr[:-1] == own)).all())
-
-
 class Measured:
     """All that one measurement found, in terms of the parameters θ."""
 
@@ -40,21 +33,20 @@ class Measured:
         self.jacobian = point.jacobian if plan.equations else point.jacobian[:0]
         if plan.candidates:
             self.jacobian = sparse.block_diag([self.jacobian, sparse.eye_array(len(plan.candidates))], "csr")
-        self._is_direct = _is_identity(self.jacobian)  # as with most ansätze, and sparse products are slow
+        self._is_direct = point.is_direct and plan.equations  # as with most ansätze
 
         self.means = moments.values[plan.means]
-        self.is_sparse = sparse.issparse(moments.correlations)
-        connected = moments.correlations - (0 if self.is_sparse else np.outer(self.means, self.means))
+        self.is_sparse = not isinstance(moments.correlations, np.ndarray)
+        connected = moments.correlations - (0 if self.is_sparse else self.means[:, None] * self.means)
         self.metric = self._quarter_in_parameters(connected)
         gate_forces = moments.values[plan.forces]
         self.force: np.ndarray = gate_forces.copy() if self._is_direct else self._transposed @ gate_forces
         self.energy = float(moments.values[plan.energy]) + point.hamiltonian.constant
-        self.energy_error = float(moments.errors[plan.energy])
-
         self.is_exact = moments.tallies is None
+        self.energy_error = 0.0 if self.is_exact else float(moments.errors[plan.energy])
         self.shots = np.zeros(0, int) if moments.tallies is None else moments.tallies.shots  # by circuit
         calibration = 0 if moments.counts is None else moments.counts.calibration_shots
-        self.total_shots = int(self.shots.sum()) + calibration
+        self.total_shots = 0 if self.is_exact else int(self.shots.sum()) + calibration
 
     @cached_property
     def _transposed(self) -> sparse.csc_array:
@@ -62,6 +54,8 @@ class Measured:
 
     def _quarter_in_parameters(self, by_gate: Matrix) -> Matrix:
         """Jᵀ by_gate J / 4, symmetric to the last bit."""
+        if self._is_direct and not self.is_sparse:
+            return by_gate / 4
         matrix = by_gate if self._is_direct else self._transposed @ (self._transposed @ by_gate).T
         return (matrix + matrix.T) / 8
 

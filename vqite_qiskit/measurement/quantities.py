@@ -23,6 +23,7 @@ class Point(NamedTuple):
     angles: np.ndarray
     jacobian: sparse.csr_array
     hamiltonian: PauliSum
+    is_direct: bool = False  # whether the Jacobian is known to be 1, which spares slow sparse products
 
 
 @dataclass(eq=False)

@@ -113,9 +113,14 @@ class ChainRule:
                 slopes[row, j] = complex(derivative).real
         self._slopes = slopes.tocsr()
         self.is_linear = not self._curved
+        size = len(parameters)
+        is_square = self.is_linear and self._slopes.shape == (size, size)
+        self.is_direct = (
+            is_square and not (self._slopes - sparse.eye_array(size)).count_nonzero()
+        )  # whether J = 1
 
     def __call__(self, theta: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
-        angles = self._slopes @ theta + self._offsets
+        angles = (theta if self.is_direct else self._slopes @ theta) + self._offsets
         if not self._curved:
             return angles, self._slopes
         values = dict(zip(self._parameters, theta.tolist(), strict=True))

@@ -6,7 +6,7 @@ import numpy as np
 from qiskit.quantum_info import Pauli as QiskitPauli
 
 from ...problem.program import Op, Program, Rotation
-from .kernels import Gates, kernel, place_of, product
+from .kernels import Gates, kernel, multiply, place_of
 
 
 def _merge(program: Program) -> list[tuple[list[int], list[Op]]]:
@@ -52,16 +52,29 @@ def _bind(
 ) -> tuple[np.ndarray, np.ndarray]:
     matrices = np.empty((len(places), 4, 4), dtype=np.complex128)
     generators = np.empty((len(angles), 4, 4), dtype=np.complex128)
-    one = np.eye(4).astype(np.complex128)
+    scratch = np.empty((3, 4, 4), dtype=np.complex128)
+    later, inverse, work = (
+        scratch[0],
+        scratch[1],
+        scratch[2],
+    )  # `later` is the product of the pieces after this one
     for block in range(len(places)):
-        later, dense = one, places[block, 0] > 0
+        for i in range(16):
+            later[i >> 2, i & 3] = i % 5 == 0  # the identity
         for piece in range(start[block + 1] - 1, start[block] - 1, -1):
-            gate, angle = pieces[piece], turned_by[piece]
+            multiply(later, pieces[piece], work)
+            angle, kept, turned = turned_by[piece], 0.0, 1.0 + 0j
             if angle >= 0:
-                generators[angle] = product(product(later, gate), later.conj().T.copy()) if dense else gate
-                gate = np.cos(angles[angle] / 2) * one - 1j * np.sin(angles[angle] / 2) * gate
-            later = product(later, gate)
-        matrices[block] = later
+                kept, turned = np.cos(angles[angle] / 2), -1j * np.sin(angles[angle] / 2)
+                for i in range(16):
+                    inverse[i >> 2, i & 3] = later[i & 3, i >> 2].conjugate()
+                    generators[angle, i >> 2, i & 3] = pieces[piece, i >> 2, i & 3]
+                if places[block, 0]:
+                    multiply(work, inverse, generators[angle])
+            for i in range(16):
+                later[i >> 2, i & 3] = kept * later[i >> 2, i & 3] + turned * work[i >> 2, i & 3]
+        for i in range(16):
+            matrices[block, i >> 2, i & 3] = later[i >> 2, i & 3]
     return matrices, generators
 
 

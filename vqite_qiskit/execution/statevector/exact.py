@@ -5,75 +5,169 @@ products are the same at any depth of the circuit, so the vectors meet in the mi
 Each vector goes through all its gates before the next one starts, and so stays in the cache.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ... import checks
 from ...measurement.moments import Moments
 from ...measurement.plan import Plan
+from ...measurement.quantities import Point
 from ...parts import NoState
-from ...problem.hamiltonian import PauliSum
+from ...problem.pauli import Pauli
 from ..base import Backend, PerPlan, Request
 from .blocks import Blocks
-from .kernels import Gates, apply, apply_sum, in_threads, kernel, mix, product
+from .kernels import Gates, apply, apply_sum, in_threads, inlined, kernel, mix, multiply
+from .products import inner_products
 
 TOO_LARGE = "Use fewer qubits, or Aer's matrix product state method."
+MOST_KEPT = 1 << 27  # bytes of tangents that wait for the next step, since fresh memory is slow to fault in
+_SPARE: dict[tuple[int, int], np.ndarray] = {}
+
+
+@inlined
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
 
 
 @kernel
-def _sweep(rows: np.ndarray, state: np.ndarray, gates: Gates, born: np.ndarray) -> None:
-    """Prepare the state, and leave in each tangent's row a copy from the end of its own block."""
+def _sweep(rows: np.ndarray, state: np.ndarray, gates: Gates, keepers: np.ndarray) -> None:
+    """Prepare the state, and copy it after each block to the row that `keepers` names, if any."""
     state[:] = 0
     state[0] = 1
     for block in range(len(gates.places)):
         apply(state, gates.places[block], gates.matrices[block])
-        for angle in np.flatnonzero(born == block):
-            row = rows[angle]
-            for i in range(len(state)):
-                row[i] = state[i]
+        if keepers[block] >= 0:
+            _copy(state, rows[keepers[block]])
+
+
+@inlined
+def _moved(vector: np.ndarray, depth: int, middle: int, gates: Gates, inverses: np.ndarray) -> None:
+    for block in range(depth, middle):
+        apply(vector, gates.places[block], gates.matrices[block])
+    for block in range(depth - 1, middle - 1, -1):
+        apply(vector, gates.places[block], inverses[block])
 
 
 @kernel
 def _carry(
-    rows: np.ndarray,
-    chosen: np.ndarray,
-    depths: np.ndarray,
-    middle: int,
-    gates: Gates,
-    generators: np.ndarray,
+    blocks: np.ndarray, rows: np.ndarray, born: np.ndarray, middle: int, gates: Gates, generators: np.ndarray
 ) -> None:
-    """Make each tangent from its copy of the state, and take every chosen row to the middle."""
-    for row in chosen:
-        vector, depth = rows[row], depths[row]
-        if row < len(generators):
-            matrix = generators[row]
-            if depth > middle and gates.places[depth - 1, 0]:  # the first gate back goes with the generator
-                matrix, depth = product(gates.matrices[depth - 1].conj().T.copy(), matrix), depth - 1
-            apply(vector, gates.places[depths[row] - 1], matrix)
-        for block in range(depth, middle):
-            apply(vector, gates.places[block], gates.matrices[block])
-        for block in range(depth - 1, middle - 1, -1):
-            matrix = gates.matrices[block].conj()
-            apply(vector, gates.places[block], matrix.T.copy() if gates.places[block, 0] else matrix)
+    """Make the tangents of these blocks from their copies of the state, and take them to the middle.
+
+    A block's copy is in its last tangent's row. The number after the last block stands for the rows after
+    `born`.
+    """
+    inverses, both = np.empty_like(gates.matrices), np.empty((4, 4), dtype=np.complex128)
+    for block, row, column in np.ndindex(inverses.shape):
+        entry = (
+            gates.matrices[block, column, row]
+            if gates.places[block, 0]
+            else gates.matrices[block, row, column]
+        )
+        inverses[block, row, column] = entry.conjugate()
+    for block in blocks:
+        if block >= len(gates.places):
+            _moved(rows[len(born) + block - len(gates.places)], len(gates.places), middle, gates, inverses)
+            continue
+        own = np.flatnonzero(born == block)
+        for row in own:
+            _copy(rows[own[-1]], rows[row])
+            matrix, depth = generators[row], block + 1
+            if depth > middle and gates.places[block, 0]:  # the first gate back goes with the generator
+                multiply(inverses[block], matrix, both)
+                matrix, depth = both, block
+            apply(rows[row], gates.places[block], matrix)
+            _moved(rows[row], depth, middle, gates, inverses)
 
 
-def _act(operator: PauliSum, state: np.ndarray, target: np.ndarray) -> float:
-    """Put the operator times the state in `target`, and return its mean. The constant is left out."""
-    apply_sum(state, target, np.array(operator.paulis, dtype=np.int64).reshape(-1, 2), operator.coefficients)
-    return float(state.view(float) @ target.view(float))
+@kernel
+def _act(
+    state: np.ndarray, pushed: np.ndarray, masks: np.ndarray, coefficients: np.ndarray
+) -> tuple[float, float]:
+    """Put an operator times the state in `pushed`, and return the means of the operator and its square."""
+    apply_sum(state, pushed, masks, coefficients)
+    mean = square = 0.0
+    for i in range(len(state)):
+        mean += state[i].real * pushed[i].real + state[i].imag * pushed[i].imag
+        square += pushed[i].real ** 2 + pushed[i].imag ** 2
+    return mean, square
 
 
 def final_state(blocks: Blocks, num_qubits: int, angles: np.ndarray) -> np.ndarray:
     """|ψ⟩, up to a global phase."""
     state = np.empty(1 << num_qubits, dtype=complex)
-    _sweep(state[None], state, blocks.bind(angles)[0], np.zeros(0, dtype=np.int64))
+    _sweep(state[None], state, blocks.bind(angles)[0], np.full(len(blocks.places), -1))
     return state
+
+
+def _masks(paulis: Sequence[Pauli]) -> np.ndarray:
+    return np.array(paulis, dtype=np.int64).reshape(-1, 2)
+
+
+class Tangents:
+    """What a plan needs at any angles. It keeps no plan alive, so that it goes when its plan does."""
+
+    def __init__(self, plan: Plan) -> None:
+        size, num_qubits = plan.size, plan.program.num_qubits
+        needed = (16 * (size + 2) << num_qubits) + 32 * size**2
+        checks.fits_in_memory(
+            f"The statevector of {num_qubits} qubits with {size} tangents", needed, TOO_LARGE
+        )
+        self._blocks = blocks = Blocks(plan.program)
+        self._born = born = blocks.of_angle[:size]
+        self._keepers = np.full(len(blocks.places), -1)
+        self._keepers[born] = np.arange(len(born))
+        depths = np.concatenate([born + 1, np.full(size + 2 - len(born), len(blocks.places))])
+        self._middle = int(np.median(depths))
+        self._tasks = np.concatenate([np.unique(born), len(blocks.places) + np.arange(size + 2 - len(born))])
+        self._shape = (size + 2, 1 << num_qubits)
+        self._terms, self._observed = _masks(plan.terms), [_masks(each.paulis) for each in plan.observables]
+
+    def moments(self, plan: Plan, point: Point) -> Moments:
+        rows = _SPARE.pop(self._shape, None)
+        rows = np.empty(self._shape, dtype=complex) if rows is None else rows
+        moments = self._in(rows, plan, point)
+        if rows.nbytes <= MOST_KEPT:
+            _SPARE.clear()
+            _SPARE[self._shape] = rows
+        return moments
+
+    def _in(self, rows: np.ndarray, plan: Plan, point: Point) -> Moments:
+        size, born, real = plan.size, self._born, rows.view(float)
+        gates, generators = self._blocks.bind(point.angles)
+        state, pushed = rows[size], rows[size + 1]
+        _sweep(rows, state, gates, self._keepers)
+
+        values = np.zeros(plan.correlations.start)
+        for place, (masks, observable) in enumerate(zip(self._observed, plan.observables, strict=True)):
+            values[plan.observed.start + place] = _act(state, pushed, masks, observable.coefficients)[0]
+        values[plan.energy], values[plan.square] = _act(
+            state, pushed, self._terms, point.hamiltonian.coefficients
+        )
+        if not size:
+            return Moments(plan, values, np.zeros((0, 0)))
+        for row, pauli in enumerate(plan.candidates, len(born)):
+            mix(state, rows[row], pauli.x, pauli.z, 0j, 1 + 0j)
+        if plan.mode == "imaginary":
+            pushed *= -1j  # Im⟨T|Hψ⟩ = Re⟨T|-iHψ⟩
+        in_threads(
+            lambda own: _carry(own, rows, born, self._middle, gates, generators), self._tasks, len(state)
+        )
+
+        products = inner_products(real)
+        values[plan.means] = means = products[:size, size]
+        forces = products[:size, size + 1]
+        values[plan.forces] = (forces - means * values[plan.energy] if plan.mode == "real" else forces) / 2
+        return Moments(plan, values, products[:size, :size])
 
 
 class ExactBackend(Backend[NoState]):
     sampled = False
 
     def __init__(self) -> None:
-        self._blocks = PerPlan(lambda plan: Blocks(plan.program))
+        self._tangents = PerPlan(Tangents)
 
     def check_width(self, num_qubits: int) -> None:
         checks.fits_in_memory(f"The statevector of {num_qubits} qubits", 32 << num_qubits, TOO_LARGE)
@@ -82,43 +176,4 @@ class ExactBackend(Backend[NoState]):
         return 0
 
     def measure(self, request: Request, state: NoState) -> tuple[Moments, NoState]:
-        return self._moments(request), state
-
-    def _moments(self, request: Request) -> Moments:
-        plan, point = request.plan, request.point
-        size, num_qubits = plan.size, plan.program.num_qubits
-        needed = (16 * (size + 2) << num_qubits) + 32 * size**2
-        checks.fits_in_memory(
-            f"The statevector of {num_qubits} qubits with {size} tangents", needed, TOO_LARGE
-        )
-        blocks = self._blocks(plan)
-        gates, generators = blocks.bind(point.angles)
-        born = blocks.of_angle[:size]
-        rows = np.empty((size + 2, 1 << num_qubits), dtype=complex)
-        state, pushed = rows[size], rows[size + 1]
-        _sweep(rows, state, gates, born)
-
-        values = np.zeros(plan.correlations.start)
-        values[plan.observed] = [_act(observable, state, pushed) for observable in plan.observables]
-        values[plan.energy] = _act(point.hamiltonian, state, pushed)
-        values[plan.square] = pushed.view(float) @ pushed.view(float)
-        if not size:
-            return Moments(plan, values, np.zeros((0, 0)))
-        for row, pauli in enumerate(plan.candidates, len(born)):
-            mix(state, rows[row], pauli.x, pauli.z, 0j, 1 + 0j)
-        if plan.mode == "imaginary":
-            pushed *= -1j  # Im⟨T|Hψ⟩ = Re⟨T|-iHψ⟩
-        depths = np.concatenate([born + 1, np.full(size + 2 - len(born), len(gates.places))])
-        middle = int(np.median(depths))
-        in_threads(
-            lambda chosen: _carry(rows, chosen, depths, middle, gates, generators),
-            np.arange(size + 2),
-            len(state),
-        )
-
-        real = rows.view(float)
-        products = real @ real.T
-        values[plan.means] = means = products[:size, size]
-        centre = means * values[plan.energy] if plan.mode == "real" else 0
-        values[plan.forces] = (products[:size, size + 1] - centre) / 2
-        return Moments(plan, values, products[:size, :size])
+        return self._tangents(request.plan).moments(request.plan, request.point), state

@@ -1,18 +1,22 @@
 """Compiled gates on one statevector. They release the GIL, so plain threads run them side by side."""
 
+import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
+from typing import NamedTuple, TypeVar
 
 import numba
 import numpy as np
 
 from .lanes import count_ones, two_qubits_in_lanes
 
+Done = TypeVar("Done")
 kernel = numba.njit(cache=True, nogil=True, fastmath={"contract"})
 inlined = numba.njit(
     inline="always"
 )  # for small helpers of kernels, whose calls would cost more than their work
+SHORTEST_RUN = 8  # amplitudes that go through vector instructions together
 THREADS_PAY_FROM = 1 << 11  # amplitudes
 
 
@@ -31,34 +35,36 @@ def place_of(qubits: Sequence[int]) -> tuple[int, int, int]:
     return len(qubits), qubits[0], qubits[-1]
 
 
-def in_threads(work: Callable[[np.ndarray], None], items: np.ndarray, amplitudes: int) -> None:
+@cache
+def _helpers(process: int) -> ThreadPoolExecutor:
+    """Threads do not survive a fork, so each process has its own."""
+    return ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+
+
+def in_threads(work: Callable[[np.ndarray], Done], items: np.ndarray, amplitudes: int) -> list[Done]:
+    """The work on each share of the items."""
     threads = min(numba.config.NUMBA_NUM_THREADS, len(items))  # type: ignore[attr-defined]
     if threads <= 1 or amplitudes < THREADS_PAY_FROM:
-        work(items)
-        return
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(work, [items[first::threads].copy() for first in range(threads)]))
+        return [work(items)]
+    own, *others = (items[first::threads].copy() for first in range(threads))
+    helping = [_helpers(os.getpid()).submit(work, share) for share in others]
+    try:
+        return [work(own), *(help_.result() for help_ in helping)]
+    finally:
+        wait(helping)  # so that none writes on after an interrupt
 
 
 @kernel
-def product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    out = np.zeros((4, 4), dtype=np.complex128)
+def multiply(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
+    """Of 4 × 4 matrices."""
     for i in range(4):
-        for k in range(4):
-            for j in range(4):
-                out[i, j] += a[i, k] * b[k, j]
-    return out
-
-
-@inlined
-def sign(bits: int) -> int:
-    """-1 if an odd number of bits is set, else 1."""
-    return 1 - 2 * (count_ones(bits) & 1)
+        for j in range(4):
+            out[i, j] = a[i, 0] * b[0, j] + a[i, 1] * b[1, j] + a[i, 2] * b[2, j] + a[i, 3] * b[3, j]
 
 
 @inlined
 def _phase(x: int, z: int) -> complex:
-    """P|j⟩ = phase × sign(j & z) |j ^ x⟩."""
+    """P|j⟩ = phase × (-1)^|j ∧ z| |j ^ x⟩."""
     return (1 + 0j, 1j, -1 + 0j, -1j)[count_ones(x & z) & 3]
 
 
@@ -103,8 +109,20 @@ def apply(state: np.ndarray, place: np.ndarray, matrix: np.ndarray) -> None:
 def apply_sum(source: np.ndarray, target: np.ndarray, masks: np.ndarray, coefficients: np.ndarray) -> None:
     """target = Σ coefficient × string × source."""
     target[:] = 0
+    sources, targets = source.view(np.float64), target.view(np.float64)
     for term in range(len(masks)):
         x, z = masks[term, 0], masks[term, 1]
         weight = coefficients[term] * _phase(x, z)
-        for i in range(len(source)):
-            target[np.uint64(i)] += weight * sign((i ^ x) & z) * source[np.uint64(i ^ x)]
+        weights, run = (
+            (weight, -weight),
+            (x | z) & -(x | z),
+        )  # below its lowest qubit, a string changes nothing
+        if run < SHORTEST_RUN or weight.imag:
+            for i in range(len(source)):
+                target[np.uint64(i)] += weights[count_ones((i ^ x) & z) & 1] * source[np.uint64(i ^ x)]
+            continue
+        for first in range(0, len(source), run):
+            factor = weights[count_ones((first ^ x) & z) & 1].real
+            to, of = np.uint64(2 * first), np.uint64(2 * (first ^ x))
+            for i in range(np.uint64(2 * run)):
+                targets[to + i] += factor * sources[of + i]

@@ -9,7 +9,10 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic
+
+TABLE_SIZE = 4 * 8 * 4  # a row has eight factors, for two complex amplitudes side by side
 
 
 def _count_ones(typing: Any, bits: Any) -> Any:
@@ -49,22 +52,39 @@ def _butterfly(amplitudes: int) -> Any:
     return butterfly
 
 
-_single, _fourfold = _butterfly(1), _butterfly(4)
+def _stack_table(typing: Any) -> Any:
+    """Room for a table without an allocation, which would cost more than a gate on a small state."""
+    return numba.types.CPointer(
+        numba.float64
+    )(), lambda context, code, signature, arguments: cgutils.alloca_once(code, ir.DoubleType(), TABLE_SIZE)
+
+
+_single, _twofold = _butterfly(1), _butterfly(2)
+_on_stack: Any = intrinsic(_stack_table)
+
+
+@numba.njit(inline="always")
+def _with_zeros(rest: int, low: int, high: int) -> int:
+    """An index with a zero put in at each of two qubits, which are given by their values."""
+    index = 2 * rest - (rest & (low - 1))
+    return 2 * index - (index & (high - 1))
 
 
 @numba.njit(cache=True, nogil=True)
 def two_qubits_in_lanes(state: np.ndarray, first: int, second: int, matrix: np.ndarray) -> None:
     """In place, on a contiguous vector."""
+    table = numba.carray(_on_stack(), TABLE_SIZE)
     low, high = 1 << min(first, second), 1 << max(first, second)
-    together = 4 if low >= 4 else 1
-    table = np.empty((4, 8, 2 * together))
-    for row, column, lane in np.ndindex(4, 4, 2 * together):
-        table[row, column, lane] = matrix[row, column].real
-        table[row, 4 + column, lane] = matrix[row, column].imag * (1 if lane & 1 else -1)
-    for rest in range(0, len(state) // 4, together):
-        i = 2 * rest - (rest & (low - 1))  # a zero goes in at each of the two qubits
-        i = 2 * i - (i & (high - 1))
-        if together == 4:
-            _fourfold(state, i, 1 << first, 1 << second, table)
-        else:
-            _single(state, i, 1 << first, 1 << second, table)
+    together = min(low, 2)
+    for row in range(4):
+        for column in range(4):
+            for lane in range(together):
+                real, imaginary = 2 * (together * (8 * row + column) + lane), matrix[row, column].imag
+                table[real] = table[real + 1] = matrix[row, column].real
+                table[real + 8 * together], table[real + 8 * together + 1] = -imaginary, imaginary
+    if together == 2:
+        for rest in range(0, len(state) // 4, 2):
+            _twofold(state, _with_zeros(rest, low, high), 1 << first, 1 << second, table)
+    else:
+        for rest in range(len(state) // 4):
+            _single(state, _with_zeros(rest, low, high), 1 << first, 1 << second, table)
