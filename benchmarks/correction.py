@@ -86,5 +86,7 @@ if __name__ == "__main__":
     print("| State | Device | Raw bias | Corrected bias | Scatter | Error bar | Covered |")
     for name, backend in CASES:
         if backend in sys.argv[1:] or not sys.argv[1:]:
-            runs = in_parallel(read, [(name, backend, seed) for seed in SEEDS])
+            runs = in_parallel(
+                read, [(name, backend, seed) for seed in (SEEDS[::2] if backend in MODELS else SEEDS)]
+            )
             print(table_row(f"{name} | {backend}", runs), flush=True)

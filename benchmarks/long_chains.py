@@ -1,13 +1,11 @@
 """Long chains: the descent and its error bar, how a step grows with length, and a rehearsal of 100 qubits."""
 
-import resource
 import sys
 import time
+import tracemalloc
 import warnings
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import cache
-from multiprocessing import get_context
 
 import numpy as np
 from problems import in_parallel, mean_text
@@ -71,35 +69,25 @@ def descents() -> None:
 
 
 def one_step(sites: int) -> tuple[float, float, float]:
-    """The seconds of planning and of a step, and the megabytes that the run adds to its process."""
-    stamps: list[float] = []
+    """The seconds of the first step and of another, and the run's peak of memory in megabytes."""
+    posed, stamps = vq.Problem(vq.tfim(sites), vq.brickwork_ansatz(sites), 0.1), [time.perf_counter()]
 
-    def begin(size: int) -> None:
-        posed = vq.Problem(vq.tfim(size), vq.brickwork_ansatz(size), 0.1)
-        stamps[:] = [time.perf_counter()]
-        vq.ground_state(
-            posed,
-            backend="emulator",
-            seed=1,
-            callback=lambda step: stamps.append(time.perf_counter()) or step.index == 5,
-            **BUDGET,
-        )
+    def stamp(step: vq.Step) -> bool:
+        stamps.append(time.perf_counter())
+        return step.index == 5
 
-    begin(20)  # which loads the kernels
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    begin(sites)
-    added = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
-    return stamps[1] - stamps[0], float(np.median(np.diff(stamps[1:]))), added / 1e3
+    vq.ground_state(posed, backend="emulator", seed=1, callback=stamp, **BUDGET)
+    tracemalloc.start()
+    vq.ground_state(posed, backend="emulator", seed=1, callback=lambda step: step.index == 1, **BUDGET)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return stamps[1] - stamps[0], float(np.median(np.diff(stamps[1:]))), peak / 1e6
 
 
 def scaling() -> None:
+    one_step(20)  # which loads the kernels
     for sites in (100, 1000):
-        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
-            print(
-                "N = {}: first step {:.2g} s, each other {:.2g} s, {:.0f} MB".format(
-                    sites, *fresh.submit(one_step, sites).result()
-                )
-            )
+        print("N = {}: first step {:.2g} s, each other {:.2g} s, {:.0f} MB".format(sites, *one_step(sites)))
 
 
 def rehearsal() -> None:

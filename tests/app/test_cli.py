@@ -40,6 +40,7 @@ def test_help_does_not_import_qiskit():
     assert not imported & {"qiskit", "numpy"}
 
 
+@pytest.mark.slow
 def test_the_first_config_on_aer():
     done = vqite("run", CONFIGS / "tfim6.toml", "--json")
     summary = json.loads(done.stdout)
@@ -208,6 +209,7 @@ def test_the_open_plan_config_fits_ten_minutes():
     assert found["qpu_seconds"] == pytest.approx(2 * found["jobs"] + 254e-6 * found["qpu_shots"], rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_step_of_thirty_sites_runs_on_matrix_product_states():
     summary = json.loads(call("run", CONFIGS / "chain30.toml", "--json", changes=["shots.average=6"]).stdout)
     assert (summary["steps"], summary["infidelity"]) == (1, None)

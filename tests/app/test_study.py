@@ -25,6 +25,7 @@ CONFIG = {
 }
 
 
+@pytest.mark.slow
 def test_a_study_is_its_runs_whatever_the_number_of_workers():
     one, two = vq.study(CONFIG, out="one", workers=1), vq.study(CONFIG, out="two", workers=2)
     assert Path("one/runs.csv").read_text() == Path("two/runs.csv").read_text()
@@ -108,6 +109,7 @@ def check_last_run(found):
     assert found.runs[-1]["energy"] == pytest.approx(alone.energy, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_a_killed_local_worker_loses_nothing():
     def kill():
         next(
@@ -117,6 +119,7 @@ def test_a_killed_local_worker_loses_nothing():
     check_last_run(vq.study(CONFIG, workers=1, **killing_midway(kill)))
 
 
+@pytest.mark.slow
 def test_on_dask_with_a_worker_killed_midway():
     from distributed import LocalCluster
 

@@ -128,6 +128,7 @@ def test_a_bad_token_or_an_empty_quota_is_explained_and_resumes(ibm, unbroken, s
         ("running", None, signal.SIGINT),
     ],
 )
+@pytest.mark.slow
 def test_a_killed_command_resumes_without_paying_twice(ibm, unbroken, stage, fault, sign):
     Path("config.toml").write_text(CONFIG)
     process = started("run", "config.toml", "--yes", "--out", "run", "--set", "ibm.mode=session")
@@ -216,6 +217,7 @@ def test_twirling_and_decoupling_pass_through_within_the_budget(ibm):
     assert np.abs(scores(measured, vq.equations(problem, backend="exact"))).max() < 4.5
 
 
+@pytest.mark.slow
 def test_a_tiled_run_goes_through(ibm):
     result = vq.evolve(
         chain(6, 0.1),

@@ -31,6 +31,7 @@ def test_a_folder_holds_the_whole_run():
 
 
 @pytest.mark.parametrize("sign", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.slow
 def test_a_killed_command_resumes_to_the_unbroken_run(sign):
     words = ["run", str(CONFIGS / "tfim6.toml"), "--set", "backend=emulator", "--set", "stepper.max_dt=0.01"]
     words += ["--set", "time=1.5"]

@@ -47,6 +47,7 @@ def test_runs_of_format_1_open_and_go_on(name):
         "format-1/finished",
         "format-2/budget",
         "format-2/growing",
+        "format-2/long",
     ],
 )
 def test_a_stored_run_ends_as_it_would_have_unbroken(name):

@@ -18,6 +18,7 @@ from ..report.result import Result, closing_doubts
 from ..solver.steppers import Start
 from ..storage.folder import RunFolder
 from ..storage.step import Step
+from ..threads import one_blas_thread
 from . import diagnosis
 from .endings import Converged, Standing
 from .growth import Growth, grow
@@ -88,7 +89,8 @@ class Run:
         try:
             self._note("unfinished")
             self.backend.open(self.folder.path if self.folder else None)
-            with contextlib.closing(self.backend), _plain_interrupts():
+            threads = one_blas_thread() if self.settings.long else contextlib.nullcontext()
+            with threads, contextlib.closing(self.backend), _plain_interrupts():
                 status, reason = self._loop(callback, progress)
         except BaseException as error:
             self._failed(error)

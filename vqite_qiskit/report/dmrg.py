@@ -11,6 +11,7 @@ from ..problem.graphs import places_in_line
 from ..problem.hamiltonian import PauliSum
 from ..problem.mean_field import tilted_angles
 from ..problem.pauli import Pauli
+from ..threads import one_blas_thread
 
 MOST_SITES = 300  # which take about a minute
 LONGEST_TERM = 3  # from its first site to its last, which allows rings and ladders
@@ -94,6 +95,6 @@ def ground_by_dmrg(hamiltonian: PauliSum) -> Ground | None:
     places = places_of(hamiltonian)
     if max(np.ptp(places[list(pauli.qubits)]) for pauli in hamiltonian.paulis) > LONGEST_TERM:
         return None
-    with warnings.catch_warnings():
+    with one_blas_thread(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", category=FutureWarning, module="tenpy")
         return _ground(hamiltonian.num_qubits, hamiltonian.paulis, tuple(hamiltonian.coefficients.tolist()))

@@ -18,6 +18,7 @@ from qiskit.quantum_info import PTM
 
 from ... import checks
 from ...problem.program import ChainRule
+from ...threads import one_blas_thread
 from ..statevector.kernels import kernel
 from .channels import gate_after, put, relaxation, turn, waits_after
 from .chips import Chip
@@ -174,7 +175,8 @@ class Cluster:
             )
         matrices, waits, rates = self._noisy(noise, physical)
         flips = noise.readout[[physical[qubit] for qubit in self._read]]
-        return self._sweep.draw(matrices, angles, waits, rates, flips, shots, rng)
+        with one_blas_thread():
+            return self._sweep.draw(matrices, angles, waits, rates, flips, shots, rng)
 
 
 class NoisyCircuit:
