@@ -5,7 +5,7 @@ import pytest
 from qiskit import QuantumCircuit, transpile
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
-from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+from qiskit_ibm_runtime.fake_provider import FakeBoston, FakeManilaV2
 from scipy import stats
 
 import vqite_qiskit as vq
@@ -88,3 +88,9 @@ def test_a_hundred_sites_stand_on_a_line_and_a_step_goes_through_the_client(ibm)
     assert found.total_shots == job.program.executions
     deviations = scores(found, exact)
     assert deviations[np.abs(deviations) > 1e-3].std() < 1.3
+
+
+def test_a_part_of_the_chips_own_lattice_needs_no_swaps():
+    edges = sorted({tuple(sorted(edge)) for edge in FakeBoston().coupling_map if max(edge) < 56})
+    state = vq.brickwork_ansatz(56, 1, edges=edges).assign_parameters([0.3] * (56 + len(edges)))
+    assert vq.estimate(state, backend="fake_boston").max_two_qubit_gates == 2 * len(edges)

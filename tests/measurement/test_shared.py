@@ -239,3 +239,12 @@ def test_a_driven_path_at_length_follows_the_statevector(by_cones):
         )
         np.testing.assert_allclose(found.parameters, wanted.parameters, atol=1e-3)
         np.testing.assert_allclose(found.distances, wanted.distances, atol=1e-3)
+
+
+def test_flips_too_rare_to_be_seen_are_in_the_error_of_the_metric():
+    problem = vq.Problem(vq.tfim(8), vq.brickwork_ansatz(8, 1), 0.3)
+    exact = vq.equations(problem, backend="exact")
+    runs = [
+        vq.equations(problem, backend="emulator", plan="grouped", shots=100, seed=seed) for seed in range(10)
+    ]
+    assert max(np.abs(scores(run, exact)).max() for run in runs) < 6

@@ -24,10 +24,10 @@ def test_the_infidelity_is_with_the_whole_ground_space(hamiltonian):
     assert result.exact_energy == pytest.approx(levels[0])
 
 
-def test_a_large_problem_has_no_exact_figures():
+def test_a_large_problem_has_no_infidelity():
     problem = vq.Problem(vq.tfim(40), real_amplitudes(40, reps=0), 0.4)
     summary = vq.evolve(problem, 0, backend=vq.Aer("matrix_product_state"), shots=500, seed=1).summary()
-    assert (summary["infidelity"], summary["exact_energy"]) == (None, None)
+    assert (summary["infidelity"], summary["exact_method"]) == (None, "DMRG")
     assert abs(summary["energy"] + 39 * np.cos(0.4) ** 2 + 40 * np.sin(0.4)) < 4 * summary["energy_error"]
 
 

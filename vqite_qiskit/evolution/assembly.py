@@ -301,7 +301,7 @@ def for_ground_state(
 
     if (total_shots is None) == (qpu_seconds is None):
         raise InputError("Give the budget either as total_shots or as qpu_seconds. Only 'exact' needs none.")
-    if len(system.program.expressions) > SLOW_TO_PLAN:
+    if len(system.program.expressions) > SLOW_TO_PLAN or system.num_qubits > LARGEST_STATEVECTOR:
         check_size(system, without_shots, made)
     plan, correction = step_plan(system, without_shots), correction_of(system, without_shots, made)
     if qpu_seconds is None:

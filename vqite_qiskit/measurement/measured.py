@@ -112,7 +112,17 @@ class Measured:
         # Where the means are near zero, the product of their errors is all the error that OₐO_b has.
         noise = self._transposed.power(2) @ self.moments.errors[self.plan.means] ** 2 / 4
         products = np.outer(noise, noise) * (self.dense_metric != 0 if self.is_sparse else 1)
-        return np.sqrt(first_order**2 + products + np.diag(noise**2))
+        return np.sqrt(first_order**2 + products + np.diag(noise**2) + self._unseen_variance())
+
+    def _unseen_variance(self) -> np.ndarray | float:
+        """Two generators may flip together too rarely to be seen. One such shot moves M by 1/shots."""
+        plan, table = self.plan, self.plan.table
+        if not plan.grouped:
+            return 0.0
+        shots = np.bincount(table.quantity, self.shots[table.circuit], plan.num_quantities)[plan.correlations]
+        one_way = sparse.csr_array((1 / shots**2, tuple(plan.pairs)), shape=(plan.size, plan.size))
+        squared = self._transposed.power(2)
+        return (squared @ (one_way + one_way.T) @ squared.T).toarray()
 
     @property
     def variance(self) -> Value:

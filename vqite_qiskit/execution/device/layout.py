@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from .lines import best_line
 
 BEAM = 6000  # partial embeddings kept; for small systems that is all of them
 LONG_LINE = 1 / 3  # of a chip's qubits, from which it holds one tile, and a line needs a search of its own
+MATCHING_STEPS = 10_000_000  # about a second
 PACKINGS = 300  # random sweeps across the chip, which take about a second in all
 # A place is priced by its errors, with about this many gates for each reading of a qubit.
 SINGLE_GATES, GATES_ON_AN_EDGE = 10, 3
@@ -156,6 +157,23 @@ def _with_more_ancillas(layout: Layout, chip: Chip, usable: dict[int, list[int]]
     return Layout(layout.edges, tuple(sites), (tuple(tile),))
 
 
+def _by_matching(size: int, edges: list[Edge], chip: Chip, usable: dict[int, list[int]]) -> Layout | None:
+    """For a large graph that fits in few places, which a search by cost alone can lose sight of."""
+    whole = graph_of(chip.target.num_qubits, [(qubit, other) for qubit in usable for other in usable[qubit]])
+    matches = rx.vf2_mapping(
+        whole, graph_of(size, edges), subgraph=True, induced=False, id_order=False, call_limit=MATCHING_STEPS
+    )
+    tiles = [tuple(sorted(match.keys(), key=match.__getitem__)) for match in islice(matches, BEAM)]
+    own = _prices(chip)
+
+    def cost(tile: tuple[int, ...]) -> float:
+        return sum(own[q] for q in tile) + GATES_ON_AN_EDGE * sum(
+            chip.edges[tile[a], tile[b]] for a, b in edges
+        )
+
+    return Layout(tuple(edges), (), (min(tiles, key=cost),)) if tiles else None
+
+
 def _on_a_line(size: int, edges: list[Edge], chip: Chip, usable: dict[int, list[int]]) -> Layout | None:
     """None unless the edges form one path, and the chip has room for it."""
     graph = graph_of(size, edges)
@@ -197,6 +215,8 @@ def choose_layout(
                     return (
                         layout if len(tiles) > 1 or not ancillas else _with_more_ancillas(layout, chip, good)
                     )
+        if not ancilla and (layout := _by_matching(size, edges, chip, working)):
+            return layout
     purpose = f" for {size} and an ancilla" if ancillas else ""
     raise InputError(
         f"{chip.name} has no {size + ancillas} connected, working qubits{purpose}. "
