@@ -11,6 +11,8 @@ from ..doubts import Doubt
 from ..errors import RunError
 from .table import Table
 
+BLOCK = 64  # outcomes
+
 
 class Histogram(NamedTuple):
     """Outcomes of one circuit, as rows of bytes with bit 0 first, and how often each came."""
@@ -80,32 +82,51 @@ def _accumulate(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Sums over all shots: of 1 for each circuit, of each parity, of each reading, and of their products."""
     shots = np.zeros(len(parity_start) - 1, dtype=np.int64)
-    parity, parity_sums = np.zeros(len(signs)), np.zeros(len(signs))
-    reading, sums = np.zeros(len(entry_start) - 1), np.zeros(len(entry_start) - 1)
+    parity, parity_sums = np.empty((np.diff(parity_start).max(), BLOCK)), np.zeros(len(signs))
+    reading, sums = np.empty((np.diff(reading_start).max(), BLOCK)), np.zeros(len(entry_start) - 1)
     products = np.zeros(pair_start[-1])
     for histogram, circuit in enumerate(circuits):
         level = levels[histogram % len(levels)]
-        for row in range(start[histogram], start[histogram + 1]):
-            n = times[row]
-            shots[circuit] += n
+        first_reading, readings = reading_start[circuit], reading_start[circuit + 1] - reading_start[circuit]
+        # Outcomes go in blocks, so that the inner loops run over many of them.
+        for first in range(start[histogram], start[histogram + 1], BLOCK):
+            size = min(BLOCK, start[histogram + 1] - first)
+            own, block = times[first : first + size], outcomes[first : first + size]
+            for row in range(size):
+                shots[circuit] += own[row]
             for p in range(parity_start[circuit], parity_start[circuit + 1]):
-                value = signs[p]
-                for b in range(bit_start[p], bit_start[p + 1]):
-                    bit = bits[np.uint64(b)]  # unsigned indices spare the checks for negative ones
-                    value *= level[
-                        np.uint64(bit), np.uint64(outcomes[row, np.uint64(bit >> 3)] >> (bit & 7) & 1)
-                    ]
-                parity[p] = value
-                parity_sums[p] += n * value
-            for r in range(reading_start[circuit], reading_start[circuit + 1]):
-                value = 0.0
+                values, total = parity[p - parity_start[circuit]], 0.0
+                for row in range(size):
+                    values[row] = signs[p]
+                for bit in bits[bit_start[p] : bit_start[p + 1]]:
+                    of_zero, of_one, byte, mask = (
+                        level[bit, 0],
+                        level[bit, 1],
+                        np.uint64(bit >> 3),
+                        1 << (bit & 7),
+                    )
+                    for row in range(size):
+                        values[row] *= of_one if block[row, byte] & mask else of_zero
+                for row in range(size):
+                    total += own[row] * values[row]
+                parity_sums[p] += total
+            for r in range(first_reading, first_reading + readings):
+                values, total = reading[r - first_reading], 0.0
+                for row in range(size):
+                    values[row] = 0.0
                 for entry in range(entry_start[r], entry_start[r + 1]):
-                    value += weights[entry] * parity[entry_parity[entry]]
-                reading[r] = value
-                sums[r] += n * value
-            for r in range(reading_start[circuit], reading_start[circuit + 1]):
+                    part = parity[entry_parity[entry] - parity_start[circuit]]
+                    for row in range(size):
+                        values[row] += weights[entry] * part[row]
+                for row in range(size):
+                    total += own[row] * values[row]
+                sums[r] += total
+            for r in range(first_reading, first_reading + readings):
                 for pair in range(pair_start[r], pair_start[r + 1]):
-                    products[np.uint64(pair)] += n * reading[r] * reading[np.uint64(right[np.uint64(pair)])]
+                    one, other, total = reading[r - first_reading], reading[right[pair] - first_reading], 0.0
+                    for row in range(size):
+                        total += own[row] * one[row] * other[row]
+                    products[pair] += total
     return shots, parity_sums, sums, products
 
 

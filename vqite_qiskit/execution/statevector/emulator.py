@@ -20,12 +20,17 @@ _BASIS_GATES = {gate.name: gate.to_matrix() for gate in (HGate(), SdgGate(), CXG
 
 
 @kernel
-def _read(state: np.ndarray, qubits: np.ndarray, outcome: np.ndarray, probabilities: np.ndarray) -> None:
+def _number_outcomes(qubits: np.ndarray, outcome: np.ndarray) -> None:
+    """Of each basis state."""
     outcome[0] = 0
     for qubit in range(len(qubits)):  # `qubits` holds the value of each qubit's bit, or zero
         half, value = np.uint64(1 << qubit), qubits[qubit]
         for i in range(half):
             outcome[half + np.uint64(i)] = outcome[i] + value
+
+
+@kernel
+def _read(state: np.ndarray, outcome: np.ndarray, probabilities: np.ndarray) -> None:
     for i in range(len(state)):
         probabilities[np.uint64(outcome[i])] += state[i].real * state[i].real + state[i].imag * state[i].imag
 
@@ -62,6 +67,7 @@ def _distributions(
                 elif probe >= 0 and gate > positions[probe]:
                     apply(tangent, gates.places[gate], gates.matrices[gate])
             depth = stop
+            _number_outcomes(bit_values[row], outcome)
             for branch in range(2 if probe >= 0 and shift == 0 else 1):
                 if probe < 0:
                     own, other = 1.0, 0j
@@ -73,7 +79,18 @@ def _distributions(
                     work[i] = own * state[i] + other * tangent[i]
                 for gate in range(first_gate, last_gate):
                     apply(work, bases.places[gate], bases.matrices[gate])
-                _read(work, bit_values[row], outcome, out[start + branch * (end - start) // 2 : end])
+                _read(work, outcome, out[start + branch * (end - start) // 2 : end])
+
+
+def _in_pairs(gates: list[tuple[np.ndarray, tuple[int, ...]]]) -> list[tuple[np.ndarray, tuple[int, ...]]]:
+    """Neighbouring one-qubit gates as one gate on two, which is faster than either."""
+    paired = gates[:1]
+    for matrix, qubits in gates[1:]:
+        if len(qubits) == len(paired[-1][1]) == 1 and qubits != paired[-1][1]:
+            before, its_qubits = paired.pop()
+            matrix, qubits = np.kron(matrix, before), its_qubits + qubits
+        paired.append((matrix, qubits))
+    return paired
 
 
 class Distributions:
@@ -96,6 +113,7 @@ class Distributions:
             for name, qubits in setting.basis.gates:
                 merges = len(turns) > first and turns[-1][1] == qubits
                 turns.append((_BASIS_GATES[name] @ turns.pop()[0] if merges else _BASIS_GATES[name], qubits))
+            turns[first:] = _in_pairs(turns[first:])
             rows.append(
                 (
                     setting.probe,
