@@ -27,7 +27,7 @@ _BY_PROGRESS = ("DONE", "RUNNING", "QUEUED", "INITIALIZING", "ERROR", "CANCELLED
 
 
 class Unsendable(RunError):
-    """The jobs of a measurement are planned for qubits that no longer work."""
+    """The jobs of a measurement are planned for qubits that have stopped working."""
 
 
 class Order(NamedTuple):
