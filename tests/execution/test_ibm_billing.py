@@ -88,15 +88,27 @@ FAULTS = [
 ]
 
 
+@pytest.fixture
+def corrected(ibm, kept={}):  # noqa: B006  (the run is the same for every test)
+    """An unbroken run with the default correction of its last row."""
+    if not kept:
+        options = {"shots": 1000, "stepper": vq.Euler(0.1, None), "seed": 1, "out": "unbroken"}
+        kept["result"] = vq.evolve(chain(2), 0.2, backend=hardware(), **options)
+        assert kept["result"].corrected[-1]
+        ibm.jobs.clear()
+        ibm.post_times.clear()
+    return kept["result"]
+
+
 @pytest.mark.parametrize("mode", ["job", "batch", "session"])
 @pytest.mark.parametrize("seed", range(3))
 def test_no_sequence_of_faults_passes_the_cap_or_pays_twice_in_silence(
-    ibm, unbroken, monkeypatch, mode, seed
+    ibm, corrected, monkeypatch, mode, seed
 ):
     rng = np.random.default_rng([seed, len(mode)])
     allowed = [fault for fault in FAULTS if fault != "expired" or mode != "job"]
     ibm.faults = {n: allowed[rng.integers(len(allowed))] for n in range(1, 8) if rng.random() < 0.5}
-    ibm.surcharge, cap = rng.uniform(1, 1.5), rng.uniform(0.3, 1.5) * unbroken.qpu_seconds
+    ibm.surcharge, cap = rng.uniform(1, 1.5), rng.uniform(0.3, 1.5) * corrected.qpu_seconds
     kills, save, close = set(rng.integers(1, 40, 3).tolist()), jobs.Ledger.save, jobs.Jobs.close
     saves = []
 
@@ -109,13 +121,7 @@ def test_no_sequence_of_faults_passes_the_cap_or_pays_twice_in_silence(
 
     monkeypatch.setattr(jobs.Ledger, "save", save_or_die)
     monkeypatch.setattr(jobs.Jobs, "close", lambda self: saves[-1] or close(self))
-    options = {
-        "shots": 1000,
-        "stepper": vq.Euler(0.1, None),
-        "seed": 1,
-        "out": "run",
-        "gate_mitigation": False,
-    }
+    options = {"shots": 1000, "stepper": vq.Euler(0.1, None), "seed": 1, "out": "run"}
     result = None
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
@@ -134,7 +140,7 @@ def test_no_sequence_of_faults_passes_the_cap_or_pays_twice_in_silence(
             assert ibm.bill <= cap
             if result is not None:
                 break
-            cap += was_capped * rng.uniform(0.2, 1) * unbroken.qpu_seconds
-    same_run(result, unbroken)
+            cap += was_capped * rng.uniform(0.2, 1) * corrected.qpu_seconds
+    same_run(result, corrected)
     twice = sum(times - 1 for times in Counter(ibm.paid).values())
     assert twice <= sum("paid for" in str(warning.message) for warning in said)
