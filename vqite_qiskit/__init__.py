@@ -14,7 +14,10 @@ _HOMES = {
     "problem.problem": "Problem",
     "problem.adaptive": "Adaptive",
     "problem.models": "tfim mixed_field_ising xxz sequential_ansatz brickwork_ansatz",
+    "problem.electrons": "hubbard",
+    "problem.cuts": "maxcut",
     "problem.files.hamiltonians": "read_hamiltonian",
+    "problem.files.problems": "read_problem",
     "measurement.equations": "Equations",
     "allocation.shares": "allocate_shots",
     "allocation.per_step": "PerStep",
@@ -24,6 +27,7 @@ _HOMES = {
     "storage.step": "Step",
     "report.result": "Result",
     "evolution.drivers": "evolve ground_state equations circuits",
+    "evolution.thermal": "thermal_state",
     "evolution.stored": "load resume",
     "evolution.reading": "measure sample",
     "report.readings": "Reading Readings Samples",
@@ -56,12 +60,16 @@ if TYPE_CHECKING:
     from .evolution.reading import sample as sample
     from .evolution.stored import load as load
     from .evolution.stored import resume as resume
+    from .evolution.thermal import thermal_state as thermal_state
     from .execution.options import IBM as IBM
     from .execution.options import Aer as Aer
     from .execution.options import Device as Device
     from .measurement.equations import Equations as Equations
     from .problem.adaptive import Adaptive as Adaptive
+    from .problem.cuts import maxcut as maxcut
+    from .problem.electrons import hubbard as hubbard
     from .problem.files.hamiltonians import read_hamiltonian as read_hamiltonian
+    from .problem.files.problems import read_problem as read_problem
     from .problem.models import brickwork_ansatz as brickwork_ansatz
     from .problem.models import mixed_field_ising as mixed_field_ising
     from .problem.models import sequential_ansatz as sequential_ansatz

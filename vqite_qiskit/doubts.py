@@ -12,6 +12,8 @@ class Kind(StrEnum):
     NO_EIGENSTATE = "no_eigenstate"
     NEVER_LEFT = "never_left"
     EXCITED = "excited"
+    OTHER_ELECTRONS = "other_electrons"
+    INACCURATE = "inaccurate"
     LEFT_PATH = "left_path"
     UNCHECKED = "unchecked"
     DEAD_HARDWARE = "dead_hardware"

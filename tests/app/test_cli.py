@@ -12,9 +12,9 @@ from typer.testing import CliRunner
 
 import vqite_qiskit as vq
 from tests.support.twins import CONFIGS, chain, same_run, vqite
-from vqite_qiskit.app.build import problem_of
 from vqite_qiskit.app.cli import app
 from vqite_qiskit.app.config import read_config
+from vqite_qiskit.app.posing import problem_of
 from vqite_qiskit.app.schema import validated
 
 SMALL = 'seed = 1\nbackend = "emulator"\ntime = 0.04\n[hamiltonian]\nmodel = "tfim"\nnum_qubits = 3\n'

@@ -6,8 +6,8 @@ import vqite_qiskit as vq
 from tests.support.twins import same_run
 from vqite_qiskit.allocation.base import Aside
 from vqite_qiskit.evolution.assembly import for_evolution
-from vqite_qiskit.evolution.growth import score
 from vqite_qiskit.evolution.meter import Meter, Purpose
+from vqite_qiskit.evolution.scores import score
 from vqite_qiskit.problem.problem import system_of
 
 STEPS = vq.Euler(0.05, 0.1)

@@ -32,6 +32,9 @@ class Budget(Allocator):
         floor: Among the circuits of V, the least share of their average.
         memory: The share that earlier steps keep in a circuit's squared weight, which few shots leave noisy.
         first: The number of its first step.
+        screenings, for_growth, growth_until: How often a pool is screened in a run, with how many times the
+            usual shots, and for which share of the steps.
+        for_energy: The share of a step that only reads the energy, where V is read by other circuits.
     """
 
     total: int
@@ -43,6 +46,10 @@ class Budget(Allocator):
     floor: float = 0.1
     memory: float = 0.8
     first: int = 0
+    screenings: int = SCREENINGS
+    for_growth: float = 1.0
+    growth_until: float = LAST_GROWTH
+    for_energy: float = 0.0
 
     def _left(self, demand: Demand) -> int:
         return self.total - self.reserve - demand.spent
@@ -57,11 +64,16 @@ class Budget(Allocator):
         of_force = plan.circuits_reading(plan.forces.start, plan.energy + 1)
         weights = state.of(plan)
         wanted = np.ones(plan.num_circuits)
+        if weights is None and plan.has_excitations:  # whose circuits differ in weight by hundreds of times
+            weights = plan.spreads
         if weights is not None and weights[of_force].any():
             wanted[of_force] = np.maximum(weights[of_force] / weights[of_force].mean(), self.floor)
         metric_share = np.interp(demand.step, [self.first, self.steps], [self.metric_first, self.metric_last])
         for members, share in ((of_force, 1 - metric_share), (~of_force, metric_share)):
             wanted[members] *= share / max(wanted[members].sum(), 1)
+        if self.for_energy:
+            spreads = plan.spreads[plan.reports]
+            wanted[plan.reports] = self.for_energy * spreads / spreads.sum()
         total = max(self._step_total(demand), demand.least)
         return share_out(wanted, total, np.full(plan.num_circuits, demand.least // plan.num_circuits))
 
@@ -85,18 +97,22 @@ class Budget(Allocator):
             worthwhile = total >= FEWEST_FOR_VARIANCE * demand.least
         else:
             between = self._pause * max(self._step_total(demand), 1)
-            wanted = max(int(GROWTH_SHARES[aside] * between), FEWEST_FOR_GROWTH * demand.least)
+            wanted = max(
+                int(self.for_growth * GROWTH_SHARES[aside] * between), FEWEST_FOR_GROWTH * demand.least
+            )
             total = min(wanted, self._left(demand) // MOST_FOR_GROWTH)
             worthwhile = demand.step <= self.last_growth and total >= demand.least + circuits
+        if worthwhile and demand.plan.has_excitations:
+            return share_out(demand.plan.spreads, total, np.full(circuits, demand.least // circuits))
         return np.full(circuits, total // circuits) if worthwhile else None
 
     @property
     def last_growth(self) -> float:
-        return self.first + LAST_GROWTH * (self.steps - self.first)
+        return self.first + self.growth_until * (self.steps - self.first)
 
     @property
     def _pause(self) -> int:
-        return max((self.steps - self.first) // SCREENINGS, 2)
+        return max((self.steps - self.first) // self.screenings, 2)
 
     def pause(self, grew: bool, last_pause: int) -> int:
         return self._pause

@@ -20,6 +20,9 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 ConfigFile = Annotated[Path, typer.Argument(help="A TOML config.")]
+ToRun = Annotated[
+    Path, typer.Argument(help="A TOML config, or the file of a molecule, a graph or a Hamiltonian.")
+]
 Folder = Annotated[Path, typer.Argument(help="A run or study folder.")]
 Changes = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a config key.")
@@ -59,15 +62,19 @@ def _commands() -> Iterator[Any]:
 
 @app.command()
 def run(
-    config: ConfigFile, changes: Changes = None, out: Out = None, as_json: AsJson = False, yes: Yes = False
+    config: ToRun, changes: Changes = None, out: Out = None, as_json: AsJson = False, yes: Yes = False
 ) -> None:
-    """Run a config, by default into a new folder under runs/."""
+    """Run a config, by default into a new folder under runs/.
+
+    A problem's own file is searched for its ground state, without shots unless --set gives a budget. Its
+    options are keys too, as in --set hamiltonian.electrons=4.
+    """
     with _commands() as commands:
         raise typer.Exit(commands.run(config, changes or [], out, as_json, yes))
 
 
 @app.command()
-def estimate(config: ConfigFile, changes: Changes = None, as_json: AsJson = False) -> None:
+def estimate(config: ToRun, changes: Changes = None, as_json: AsJson = False) -> None:
     """Show the circuits, shots, QPU time and money that a config would take. Nothing is submitted."""
     with _commands() as commands:
         commands.estimate(config, changes or [], as_json)
@@ -77,7 +84,7 @@ def estimate(config: ConfigFile, changes: Changes = None, as_json: AsJson = Fals
 def resume(folder: Folder, changes: Changes = None, as_json: AsJson = False, yes: Yes = False) -> None:
     """Go on with a run or study, or carry a finished run further.
 
-    --set takes time, budget.total_shots, budget.max_jobs, max_steps and ibm.max_qpu_seconds.
+    --set takes time, beta, budget.total_shots, budget.max_jobs, max_steps and ibm.max_qpu_seconds.
     """
     with _commands() as commands:
         raise typer.Exit(commands.resume(folder, changes or [], as_json, yes))

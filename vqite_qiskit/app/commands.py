@@ -17,8 +17,9 @@ from ..report.readings import reading_rows
 from ..report.result import Result, as_png
 from ..storage.files import fresh_folder, write_whole
 from ..storage.folder import RunFolder
-from .build import assembly_of, is_hardware, problem_of, reading_assembly
-from .config import overridden, parse_settings, read_config
+from .build import assembly_of, is_hardware, reading_assembly
+from .config import config_for, overridden, parse_settings
+from .posing import problem_of
 from .schema import Config, ReadingConfig, validated, validated_as
 
 PLOT, TRAJECTORY, READING = "convergence.png", "trajectory.csv", "reading.csv"
@@ -26,7 +27,7 @@ Priced = TypeVar("Priced", Config, ReadingConfig)
 
 
 def _config(path: Path, settings: list[str]) -> Config:
-    return validated(overridden(read_config(path), parse_settings(settings)))
+    return validated(config_for(path, parse_settings(settings)))
 
 
 def _print(summary: dict[str, Any], rows: tables.Rows, as_json: bool) -> None:
@@ -140,7 +141,7 @@ def resume(folder: Path, settings: list[str], as_json: bool, yes: bool) -> int:
         checks.choice(
             "key for resume",
             key,
-            ("max_steps", "ibm.max_qpu_seconds", "time", "budget.total_shots", "budget.max_jobs"),
+            ("max_steps", "ibm.max_qpu_seconds", "time", "beta", "budget.total_shots", "budget.max_jobs"),
         )
     if (cap := changes.get("ibm.max_qpu_seconds")) is not None:
         _confirm(f"Spend up to {checks.positive('max_qpu_seconds', cap):g} QPU seconds in all?", yes)
@@ -150,6 +151,7 @@ def resume(folder: Path, settings: list[str], as_json: bool, yes: bool) -> int:
         max_qpu_seconds=cap,
         progress=True,
         time=changes.get("time"),
+        beta=changes.get("beta"),
         total_shots=changes.get("budget.total_shots"),
         max_jobs=changes.get("budget.max_jobs"),
     )

@@ -1,6 +1,7 @@
 """Reading a config file, and overriding its keys."""
 
 import copy
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 from ..errors import InputError
 from ..problem.files.text import read_text
 from ..storage.files import PathLike
+from .schema import Config
 
 MOST_BYTES = 10_000_000
 FILE_KEYS = ("hamiltonian.file", "ansatz.file")
@@ -71,6 +73,30 @@ def _anchored(value: Any, folder: Path, key: str = "") -> Any:
         if isinstance(value, str) and (key.endswith(FILE_KEYS) or key == ".start")
         else value
     )
+
+
+def _is_config(path: PathLike) -> bool:
+    """By its name, or else by its keys. A pipe can be read only once, and is taken for one."""
+    if Path(path).suffix.lower() == ".toml" or not Path(path).is_file():
+        return True
+    text = read_text(path)
+    try:
+        keys = tomllib.loads(text[:MOST_BYTES])
+    except (ValueError, RecursionError):
+        return bool(re.search(r"^\[hamiltonian\]", text, re.MULTILINE))
+    return bool(set(keys) & {"base", *Config.model_fields})
+
+
+def config_for(path: PathLike, changes: Mapping[str, Any]) -> Values:
+    """With the `changes`. A problem's own file stands for the search for its ground state, without shots."""
+    if _is_config(path):
+        return overridden(read_config(path), changes)
+    values = overridden({"hamiltonian": {"file": str(path)}}, changes)
+    if isinstance(ansatz := values.setdefault("ansatz", {}), dict) and "file" not in ansatz:
+        ansatz.setdefault("kind", "auto")
+    if not {"budget", "shots"} & set(values):
+        values.setdefault("backend", "exact")
+    return values
 
 
 def read_config(path: PathLike, *, is_base: bool = False) -> Values:

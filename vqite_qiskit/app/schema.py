@@ -32,7 +32,12 @@ class HamiltonianKeys(Section):
     longitudinal: float | None = None
     anisotropy: float | None = None
     periodic: bool | None = None
-    edges: list[list[int]] | None = None
+    edges: list[list[int | float]] | None = None
+    sites: int | None = None
+    hopping: float | None = None
+    interaction: float | None = None
+    electrons: int | list[int] | None = None
+    format: str | None = None
     order: str | None = None
     select: str | dict[str, str | float] | None = None
     ignore: list[str] | None = None
@@ -128,6 +133,7 @@ class Config(Section):
     backend: str = "aer"
     start: str | None = None
     time: float | None = None
+    beta: float | None = None
     mode: str | None = None
     plan: str | None = None
     distance: bool | None = None

@@ -15,8 +15,9 @@ from ..storage.files import PathLike, entries_of, make_folder, read_json, sole_w
 from ..storage.folder import library_versions
 from ..version import __version__
 from . import workers as pools
-from .build import assembly_of, problem_of
+from .build import assembly_of
 from .config import Values, flattened, overridden, read_config
+from .posing import problem_of
 from .schema import validated
 from .study_records import Records, extra_figures, mean_and_error
 from .sweeps import QUANTITIES, Case, cases_of, points_of, sweeps_of
@@ -184,7 +185,7 @@ def _tasks(cases: list[Case]) -> dict[str, pools.Task]:
     for case in {case.name: case for case in cases}.values():
         config, key = (
             validated(case.values),
-            json.dumps([case.values["hamiltonian"], case.values.get("ansatz")]),
+            json.dumps([case.values["hamiltonian"], case.values.get("ansatz"), "beta" in case.values]),
         )
         if key not in problems:
             problem = problem_of(config)

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from ..problem.problem import system_of
 from ..report.plots import COLOURS, plain, tidy
 from ..storage.files import write_whole
-from .build import problem_of
 from .config import Values
+from .posing import problem_of
 from .schema import SweepKeys
 from .study_records import Records, mean_and_error
 from .sweeps import Case, sweeps_of

@@ -29,6 +29,7 @@ from ..solver.averaged_metric import stiffness
 from ..solver.quasi_newton import QuasiNewton
 from ..solver.regularizers import Regularizer, Tikhonov
 from ..solver.steppers import Euler, FixedStepper, SciPy, Stepper
+from . import cut_tuning, excitation_tuning
 from .defaults import able_to_move
 from .endings import AtTime, Converged
 from .meter import Meter, Purpose, check_size
@@ -101,8 +102,8 @@ def checked_observables(observables: Any, num_qubits: int, owner: str = "H") -> 
 
 def goes_by_cones(system: System, observables: dict[str, PauliSum], backend: Described) -> bool:
     """`Settings.long`. A wide observable keeps to the statevector, as long as there can be one."""
-    if system.pool or isinstance(backend, StatevectorSampler):  # which cannot measure on the way
-        return False
+    if system.pool or system.has_excitations or isinstance(backend, StatevectorSampler):
+        return False  # that sampler cannot measure on the way
     strings = list(system.hamiltonian.start.paulis)
     if system.num_qubits <= LARGEST_STATEVECTOR or not strings:
         strings += [pauli for observable in observables.values() for pauli in observable.paulis]
@@ -297,12 +298,20 @@ def for_ground_state(
     made = backend_for(backend, system, without_shots)
     if backend == "exact":
         settings = replace(without_shots, check_variance=max_jobs is None and not without_shots.long)
+        if system.filling is not None:
+            settings = excitation_tuning.without_shots(settings, system)
+        if cut_tuning.applies(system):
+            settings = cut_tuning.with_parts(settings, system)
         return Assembly(posed, settings, backend, made)
 
     if (total_shots is None) == (qpu_seconds is None):
         raise InputError("Give the budget either as total_shots or as qpu_seconds. Only 'exact' needs none.")
     if len(system.program.expressions) > SLOW_TO_PLAN or system.num_qubits > LARGEST_STATEVECTOR:
         check_size(system, without_shots, made)
+    if start is None and total_shots is not None:
+        without_shots = excitation_tuning.with_head_start(
+            without_shots, system, checks.count("total_shots", total_shots)
+        )
     plan, correction = step_plan(system, without_shots), correction_of(system, without_shots, made)
     if qpu_seconds is None:
         total = checks.count("total_shots", total_shots)

@@ -7,11 +7,12 @@ from qiskit.circuit import QuantumCircuit
 
 from ..errors import InputError
 from ..problem.adaptive import MOST_GENERATORS, generators, qubit_pool_size
+from ..problem.filling import species_of
 from ..problem.hamiltonian import PauliSum, file_info
 from ..problem.mean_field import tilted_angles
 from ..problem.problem import Problem, system_of
 from .first_state import FirstState
-from .growth import NEGLIGIBLE
+from .search import NEGLIGIBLE
 
 GAIN_PER_FORCE = 8  # on a product state, a generator with the force V lowers L² by 8V²
 
@@ -54,8 +55,11 @@ def able_to_move(problem: Problem) -> tuple[Problem, str]:
             chosen,
             "The mean-field state, slightly tilted, as the reference, since nothing can move |0…0⟩.",
         )
-    example = "0" * (system.num_qubits - system.num_qubits // 2) + "1" * (system.num_qubits // 2)
+    advice, example = "", "0" * (system.num_qubits - system.num_qubits // 2) + "1" * (system.num_qubits // 2)
+    if species_of(hamiltonian) is not None:
+        advice = " Or give its electrons, as with read_problem(path, electrons=4) or hamiltonian.electrons."
     raise InputError(
         "Adaptive needs a reference state here: no generator of its pool can move |0…0⟩ under this H. For a "
         f'molecule, give the Hartree-Fock state with qubit 0 rightmost, as in Adaptive("{example}", "qubit").'
+        + advice
     )

@@ -90,15 +90,16 @@ class OnBudget(Ending):
 
 @dataclass(frozen=True)
 class Converged(Ending):
-    """Without shots: once the last steps together have lowered the energy by less than `fall`."""
+    """Without shots: once the last `calm` steps together have lowered the energy by less than `fall`."""
 
     fall: float
+    calm: int = CALM_STEPS
 
     def _recent_fall(self, steps: Sequence[Step]) -> float:
-        if len(steps) <= CALM_STEPS or len(steps[-1].parameters) != len(steps[-CALM_STEPS].parameters):
+        if len(steps) <= self.calm or len(steps[-1].parameters) != len(steps[-self.calm].parameters):
             return np.inf
         energies = [step.energy for step in steps]
-        return min(energies[:-CALM_STEPS]) - min(energies[-CALM_STEPS:])
+        return min(energies[: -self.calm]) - min(energies[-self.calm :])
 
     def reached(self, standing: Standing) -> bool:
         return self._recent_fall(standing.steps) < self.fall

@@ -63,7 +63,7 @@ def extended(
         max_jobs = last.jobs + settings.max_jobs
     spent = Spent(shots=last.total_shots, jobs=last.jobs)
     earlier = Earlier(settings.earlier_shots + last.total_shots, len(rows), spent)
-    plan = step_plan(replace(system, program=system.grown(last.grown)), settings)
+    plan = step_plan(system, replace(settings, first_grown=last.grown.tolist()))
     return on_budget(
         settings, system, backend, plan, checks.count("total_shots", total_shots), max_jobs, earlier
     )

@@ -11,6 +11,7 @@ from qiskit.quantum_info import Clifford, PauliList
 from ..execution.statevector.blocks import Blocks
 from ..execution.statevector.exact import final_state
 from ..execution.statevector.kernels import apply_sum
+from ..problem.excitation import Generator, strings_of
 from ..problem.hamiltonian import PauliSum
 from ..problem.pauli import Pauli
 from ..problem.program import Program
@@ -93,9 +94,12 @@ class FirstState:
         push = self._push
         return push.energy if push and push.spread <= ROUNDING * self._hamiltonian.norm else None
 
-    def is_moved_by(self, pool: Sequence[Pauli], least_force: float = 0.0) -> bool:
+    def is_moved_by(self, pool: Sequence[Generator], least_force: float = 0.0) -> bool:
         """Whether imaginary time pushes on any of these generators."""
         if (push := self._push) is None:
             return True
         least = max(least_force, ROUNDING * self._hamiltonian.norm)
-        return push.spread > least and any(abs(push.force(pauli)) > least for pauli in pool)
+        return push.spread > least and any(
+            abs(sum(weight * push.force(pauli) for weight, pauli in strings_of(generator))) > least
+            for generator in pool
+        )

@@ -11,8 +11,10 @@ from ..allocation.base import Aside
 from ..doubts import Doubt
 from ..errors import CapReached, InputError, RunError, warn
 from ..execution.base import Backend
+from ..measurement.bit_strings import NO_BITS, lowest_sampled
 from ..measurement.tally import Counts
 from ..problem.problem import Problem, system_of
+from ..problem.subjects import Cut
 from ..report.progress import progress_bar
 from ..report.result import Result, closing_doubts
 from ..solver.steppers import Start
@@ -75,7 +77,9 @@ class Run:
         self.steps = folder.steps() if folder else []
         self.counts: Counts | None = None  # of the latest row's reading
         self.meter = Meter(self.system, settings, backend)
-        state = RunState(self.meter.state, Growth(), settings.stepper.initial_state())
+        state = RunState(
+            self.meter.state, Growth(np.array(settings.first_grown, int)), settings.stepper.initial_state()
+        )
         if folder and self.steps:
             state = folder.state(len(self.steps) - 1, state)
         self.meter.state = state.meter
@@ -151,7 +155,7 @@ class Run:
     def _place(self) -> tuple[float, np.ndarray]:
         """The time and the parameters of the next row."""
         if not self.steps:
-            return 0.0, self.problem.initial_parameters
+            return 0.0, np.append(self.problem.initial_parameters, self.settings.first_angles)
         last = self.steps[-1]
         return (last.time, last.parameters) if last.is_last else (last.next_time, last.next_parameters)
 
@@ -230,6 +234,7 @@ class Run:
             observed=row.reading.observed,
             raw=row.reading.raw,
             grown=self.growth.grown,
+            lowest_bits=lowest_sampled(row.measured) if isinstance(self.system.subject, Cut) else NO_BITS,
             doubts=np.array([doubt.text for doubt in doubts], dtype=str),
             doubt_kinds=np.array([doubt.kind.value for doubt in doubts], dtype=str),
         )

@@ -16,6 +16,7 @@ from ..measurement.measured import Measured
 from ..measurement.plan import Plan
 from ..measurement.quantities import Point
 from ..measurement.wires import Wires
+from ..problem.excitation import Generator
 from ..problem.pauli import Pauli
 from ..problem.program import Program
 from ..problem.system import System
@@ -39,6 +40,11 @@ class Purpose(Enum):
     CORRECTED = auto()  # the same of any row, corrected for gate errors
     VARIANCE = auto()  # ⟨H²⟩
     GROWTH = auto()  # M and V with candidates from the pool
+    SLOPES = auto()  # the candidates' own forces and lengths alone
+    CURVATURES = auto()  # as for growth, and H between all the tangents
+
+
+_OF_CANDIDATES = (Purpose.GROWTH, Purpose.SLOPES, Purpose.CURVATURES)
 
 
 class Call(NamedTuple):
@@ -111,7 +117,7 @@ class Meter:
         self.system = system
         self.settings = settings
         self.backend = backend
-        self.program = system.program
+        self.program = system.grown(settings.first_grown)
         self.state = MeterState(
             spent=Spent(),
             allocator=settings.allocator.initial_state(),
@@ -134,7 +140,7 @@ class Meter:
         return self.settings.ending.end_time is not None and not self.settings.first_rules
 
     def _new_plan(
-        self, program: Program, terms: tuple[Pauli, ...], purpose: Purpose, candidates: tuple[Pauli, ...]
+        self, program: Program, terms: tuple[Pauli, ...], purpose: Purpose, candidates: tuple[Generator, ...]
     ) -> Plan:
         settings, hamiltonian = self.settings, self.system.hamiltonian
         coefficients = () if hamiltonian.time_dependent else tuple(hamiltonian.start.coefficients.tolist())
@@ -148,18 +154,20 @@ class Meter:
             terms,
             settings.mode,
             grouped=settings.plan == "grouped"
-            or purpose is Purpose.GROWTH
+            or purpose in _OF_CANDIDATES
             or (settings.long and not self.backend.sampled),
-            equations=purpose in (Purpose.STEP, Purpose.STAGE, Purpose.GROWTH) or has_distance,
+            equations=purpose in (Purpose.STEP, Purpose.STAGE, *_OF_CANDIDATES) or has_distance,
             variance=purpose is Purpose.VARIANCE or has_distance,
             observables=tuple(settings.observables.values()) if is_row else (),
             candidates=candidates,
             coefficients=coefficients,
             energy_by_bonds=is_result and self.backend.has_perfect_gates and not has_distance,
             long=settings.long,
+            only_candidates=purpose is Purpose.SLOPES,
+            curvatures=purpose is Purpose.CURVATURES,
         )
 
-    def plan(self, time: float, purpose: Purpose, candidates: tuple[Pauli, ...] = ()) -> Plan:
+    def plan(self, time: float, purpose: Purpose, candidates: tuple[Generator, ...] = ()) -> Plan:
         if purpose is Purpose.STAGE and not (self.settings.observables or self.settings.distance):
             purpose = Purpose.STEP  # the same circuits, so they are built once
         return self._plan(self.program, self.system.hamiltonian.at(time).paulis, purpose, candidates)
@@ -253,7 +261,10 @@ class Meter:
 
     def point(self, time: float, theta: np.ndarray) -> Point:
         rule = self.program.chain_rule
-        return Point(*rule(theta), self.system.hamiltonian.at(time), rule.is_direct)
+        angles, jacobian = rule(theta)
+        if self.program.has_excitations:
+            jacobian = self.program.gather @ jacobian
+        return Point(angles, jacobian, self.system.hamiltonian.at(time), rule.is_direct)
 
     def _execute(self, plan: Plan, time: float, theta: np.ndarray, shots: np.ndarray) -> Measured:
         point = self.point(time, theta)

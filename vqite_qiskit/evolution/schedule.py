@@ -15,7 +15,7 @@ from ..problem.system import System
 from ..solver.averaged_metric import AveragedMetric, stiffness
 from ..solver.descent import Descent
 from ..solver.regularizers import Regularizer
-from . import long_tuning, tuning
+from . import cut_tuning, excitation_tuning, long_tuning, tuning
 from .endings import OnBudget
 from .meter import Spent, corrected_plan
 from .settings import Settings
@@ -55,7 +55,7 @@ class Earlier:
 def step_plan(system: System, settings: Settings) -> Plan:
     hamiltonian = system.hamiltonian.start
     return Plan(
-        system.program,
+        system.grown(settings.first_grown),
         hamiltonian.paulis,
         grouped=True,
         observables=tuple(settings.observables.values()),
@@ -68,6 +68,10 @@ def wanted_steps(system: System, total: float, least: int) -> int:
     each = total / least
     parameters = len(system.program.parameters)
     wanted = tuning.growing_steps(each) if system.pool else tuning.fixed_steps(parameters, each)
+    if excitation_tuning.applies(system):
+        wanted = excitation_tuning.steps(system)
+    if cut_tuning.applies(system):
+        wanted = cut_tuning.steps(each)
     return int(min(wanted, total // (FEWEST_SHOTS * least)))
 
 
@@ -77,7 +81,10 @@ def correction_of(system: System, settings: Settings, backend: Backend) -> Plan 
         return None
     hamiltonian = system.hamiltonian.start
     return corrected_plan(
-        system.program, hamiltonian.paulis, tuple(hamiltonian.coefficients.tolist()), settings
+        system.grown(settings.first_grown),
+        hamiltonian.paulis,
+        tuple(hamiltonian.coefficients.tolist()),
+        settings,
     )
 
 
@@ -151,19 +158,27 @@ def on_budget(
     if fresh > (most := RESERVE * backend.most_shots):
         raise InputError(f"A budget of {fresh} shots is past this backend's limit of {most:.3g} shots.")
     correction = correction_of(system, settings, backend)
-    budget = Budget(total, 0, max(reserve_of(fresh, correction, backend), 2 * least), first=before.rows)
+    reserve = max(reserve_of(fresh, correction, backend), 2 * least)
+    if excitation_tuning.applies(system):
+        reserve = max(reserve, min(fresh // excitation_tuning.RESERVE, backend.most_shots))
+    budget = Budget(total, 0, reserve, first=before.rows)
     if system.pool:
         budget = tuning.growing_budget(budget)
     begun = _begun(earlier, fresh, budget.growth)
     steps = wanted_steps(system, fresh + before.shots, least)
-    steps = min(steps, long_tuning.long_steps((fresh + before.shots) / least)) if settings.long else steps
+    if settings.long and not cut_tuning.applies(system):
+        steps = min(steps, long_tuning.long_steps((fresh + before.shots) / least))
     if before.shots:
         steps = min(max(round((1 - begun) * steps), LEAST_WARM_STEPS), fresh // (FEWEST_SHOTS * least))
     budget = replace(budget, steps=before.rows + steps, growth=budget.growth ** (1 - begun))
+    if cut_tuning.applies(system):
+        budget = cut_tuning.budget_of(budget)
 
     hamiltonian = system.hamiltonian.start
     # A shallow circuit at length is never near an eigenstate, so its variance would tell nothing.
     check_variance = len(hamiltonian.paulis) <= MOST_SQUARED_TERMS and not settings.long
+    if excitation_tuning.applies(system) and not hamiltonian.only_hops:  # it could not show a millihartree
+        check_variance = False
     last_jobs = 1
     is_default = max_jobs is None and backend.has_queue and not system.pool
     if is_default:
@@ -184,6 +199,19 @@ def on_budget(
             )
         budget = shorter
 
+    settings = replace(
+        settings,
+        ending=OnBudget(total - budget.reserve, budget.steps),
+        allocator=budget,
+        max_steps=budget.steps + 1,
+        max_jobs=max_jobs,
+        last_jobs=last_jobs,
+        check_variance=check_variance,
+        earlier_shots=before.shots - before.spent.shots if before.rows else before.shots,
+    )
+    if cut_tuning.applies(system):
+        return cut_tuning.with_parts(settings, system)
+
     usual = stiffness(hamiltonian, hamiltonian.sizes)
     metric = AveragedMetric(usual, stiffer=stiffness(hamiltonian, np.abs(hamiltonian.coefficients)) / usual)
     is_cut = max_jobs is not None and budget.steps - before.rows < steps
@@ -202,6 +230,10 @@ def on_budget(
     regularizer: Regularizer
     if settings.long:
         budget, regularizer, descent = long_tuning.for_long(system, budget, descent, explores=explores)
+    elif excitation_tuning.applies(system):
+        budget, regularizer, descent = excitation_tuning.with_shots(
+            system, tuning.Parts(budget, metric, descent)
+        )
     elif system.pool:
         budget, regularizer, descent = tuning.for_growing(tuning.Parts(budget, metric, descent))
     else:
@@ -209,15 +241,4 @@ def on_budget(
         budget, regularizer, descent = tuning.for_fixed(
             parts, len(system.program.parameters), explores=explores
         )
-    return replace(
-        settings,
-        ending=OnBudget(total - budget.reserve, budget.steps),
-        allocator=budget,
-        regularizer=regularizer,
-        stepper=descent,
-        max_steps=budget.steps + 1,
-        max_jobs=max_jobs,
-        last_jobs=last_jobs,
-        check_variance=check_variance,
-        earlier_shots=before.shots - before.spent.shots if before.rows else before.shots,
-    )
+    return replace(settings, allocator=budget, regularizer=regularizer, stepper=descent)

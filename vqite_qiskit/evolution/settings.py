@@ -1,5 +1,6 @@
 """The parts and options of a run, and their stored form."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
@@ -12,11 +13,13 @@ from ..errors import InputError
 from ..problem.hamiltonian import PauliSum, pauli_sum
 from ..report.outline import Outline
 from ..solver.averaged_metric import AveragedMetric
+from ..solver.cut_search import CutSearch
 from ..solver.descent import Descent
+from ..solver.paced_metric import PacedMetric
 from ..solver.quasi_newton import QuasiNewton
-from ..solver.regularizers import Regularizer, Tikhonov, Truncation
+from ..solver.regularizers import Damped, Regularizer, Tikhonov, Truncation
 from ..solver.smoothed_metric import SmoothedMetric
-from ..solver.steppers import RK4, Euler, SciPy, Stepper
+from ..solver.steppers import RK4, Euler, Heun, SciPy, Stepper
 from .endings import AtTime, Converged, Ending, OnBudget
 
 # Run folders name their parts by these keys, and store every field.
@@ -25,8 +28,8 @@ PARTS: dict[str, type] = {
     for kind in (
         (AtTime, OnBudget, Converged),
         (PerStep, Budget),
-        (Tikhonov, Truncation, AveragedMetric, SmoothedMetric),
-        (Euler, RK4, SciPy, Descent, QuasiNewton),
+        (Tikhonov, Truncation, Damped, AveragedMetric, PacedMetric, SmoothedMetric),
+        (Euler, Heun, RK4, SciPy, Descent, QuasiNewton, CutSearch),
     )
     for part in kind
 }
@@ -59,6 +62,9 @@ class Settings:
     # A run that began in format 1 keeps the rules of that release, so that it asks for the jobs that it may
     # have out: its scale is the norm of H, it never ends early, and its last row is no larger than others.
     first_rules: bool = False
+    # The places in the pool of the generators that a growing ansatz begins with, and their angles.
+    first_grown: Sequence[int] = ()
+    first_angles: Sequence[float] = ()
 
     def scale_of(self, hamiltonian: PauliSum) -> float:
         return hamiltonian.norm if self.first_rules else hamiltonian.scale

@@ -76,6 +76,7 @@ def resume(
     total_shots: int | float | None = None,
     time: float | None = None,
     max_jobs: int | None = None,
+    beta: float | None = None,
 ) -> Stored:
     """Go on with a stored run, or carry a finished one further.
 
@@ -92,8 +93,13 @@ def resume(
         total_shots: A larger budget for a search for the ground state, what it has used included.
         time: A later end time for an evolution.
         max_jobs: With `total_shots`, the limit on all its jobs. By default it may take as many again.
+        beta: A larger inverse temperature for a thermal state.
     """
     folder, stored = RunFolder(path), load(path)
+    if beta is not None:
+        if time is not None or not isinstance(stored, Result) or stored.betas is None:
+            raise InputError("beta is for a run of thermal_state, and stands in place of time.")
+        time = checks.real("beta", beta) / 2
     wants_more = asks_for_more(Settings.from_json(folder.header()["settings"]), total_shots, time)
     if max_jobs is not None and total_shots is None:
         raise InputError("max_jobs goes with a larger total_shots, since a run's steps are planned by it.")

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
+from ..problem.excitation import label_of
 from ..problem.problem import Problem, system_of
 from ..problem.program import Fixed, Program
 from ..report.result import Result, shots_behind
@@ -21,11 +22,15 @@ def started_from(problem: Problem, earlier: Result) -> Problem:
     if not earlier.history:
         raise InputError("The run to start from has no steps yet.")
     system, before = system_of(problem), system_of(earlier.problem)
+    if system.filling and before.filling and system.filling != before.filling:
+        raise InputError(
+            f"The run to start from has {before.filling}, and this problem has {system.filling}."
+        )
     if system.adaptive is not None and system.num_qubits == before.num_qubits:
         program = before.grown(earlier.history[-1].grown)
         pool = system.adaptive.pool
         if pool is None and before.pool:
-            pool = [pauli.label(before.num_qubits) for pauli in before.pool]
+            pool = [label_of(generator, before.num_qubits) for generator in before.pool]
         ansatz = replace(system.adaptive, reference=program.circuit(whole_rotations=True), pool=pool)
         return Problem(
             problem.hamiltonian, ansatz, dict(zip(program.parameters, earlier.final_parameters, strict=True))

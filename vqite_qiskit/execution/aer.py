@@ -10,11 +10,11 @@ from qiskit_aer import AerSimulator
 
 from .. import checks
 from ..errors import RunError
-from ..measurement.circuits import Templates, build, columns, write_gates
+from ..measurement.circuits import Templates, build, columns
 from ..measurement.plan import Plan
 from ..measurement.tally import Counts
 from ..mitigation.experiment import Outcomes
-from ..problem.program import Fixed, Op
+from ..problem.program import Fixed, Op, append_ops
 from .base import PerPlan, Request
 from .batching import Pub
 from .circuit_backend import CircuitBackend
@@ -42,7 +42,7 @@ _KNOWN_TO_EVERY_METHOD = {
 
 
 def write_portable_gates(circuit: QuantumCircuit, ops: list[Op], angles: ParameterVector) -> None:
-    """As `write_gates`, with rarer fixed gates as matrices, so that Aer needs no transpiler."""
+    """As `append_ops`, with rarer fixed gates as matrices, so that Aer needs no transpiler."""
     # Aer 0.18 silently misreads the read-only matrices that Qiskit's gates share, so each is copied.
     portable = [
         Fixed(UnitaryGate(op.gate.to_matrix().copy()), op.qubits)
@@ -50,7 +50,7 @@ def write_portable_gates(circuit: QuantumCircuit, ops: list[Op], angles: Paramet
         else op
         for op in ops
     ]
-    write_gates(circuit, portable, angles)
+    append_ops(circuit, portable, angles)
 
 
 def check_statevector_fits(num_qubits: int, extra: int = 0) -> None:

@@ -80,6 +80,10 @@ def make_backend(
     if long and backend == "aer":
         backend = Aer("matrix_product_state")
     ancilla = bool(system.program.parameters or system.pool) and not (long and grouped)
+    if backend == "exact" and system.space is not None:
+        from .statevector.in_sector import SectorBackend
+
+        return SectorBackend(system.space)
     if backend == "exact":
         from .statevector.exact import ExactBackend
 

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from ..problem.pauli import Pauli, bits
 
 
@@ -28,6 +30,23 @@ def qubitwise_groups(paulis: tuple[Pauli, ...]) -> tuple[tuple[Pauli, ...], ...]
 
 
 @lru_cache(maxsize=32)
+def commuting_groups(paulis: tuple[Pauli, ...]) -> tuple[tuple[Pauli, ...], ...]:
+    """Put each string in the first group with all of which it commutes."""
+    is_narrow = max((pauli.support for pauli in paulis), default=0) < 2**63
+    x, z = np.array(paulis, dtype=np.int64 if is_narrow else object).reshape(-1, 2).T
+    is_left, groups = np.ones(len(paulis), dtype=bool), []
+    while len(fitting := np.flatnonzero(is_left)):
+        group = []
+        while len(fitting):
+            taken, fitting = fitting[0], fitting[1:]
+            group.append(paulis[taken])
+            is_left[taken] = False
+            fitting = fitting[np.bitwise_count((x[fitting] & z[taken]) ^ (z[fitting] & x[taken])) % 2 == 0]
+        groups.append(tuple(group))
+    return tuple(groups)
+
+
+@lru_cache(maxsize=32)
 def few_groups(paulis: tuple[Pauli, ...]) -> tuple[tuple[Pauli, ...], ...]:
     """Groups that commute as whole strings, if they are fewer than half as many as qubit-wise ones.
 
@@ -36,14 +55,8 @@ def few_groups(paulis: tuple[Pauli, ...]) -> tuple[tuple[Pauli, ...], ...]:
     simple = qubitwise_groups(paulis)
     if len(simple) <= 2:
         return simple
-    groups: list[list[Pauli]] = []
-    for pauli in paulis:
-        home = next((group for group in groups if all(map(pauli.commutes, group))), None)
-        if home is None:
-            groups.append([pauli])
-        else:
-            home.append(pauli)
-    return tuple(map(tuple, groups)) if 2 * len(groups) < len(simple) else simple
+    groups = commuting_groups(paulis)
+    return groups if 2 * len(groups) < len(simple) else simple
 
 
 class Basis(NamedTuple):

@@ -37,7 +37,7 @@ class Builder:
         self.plan = plan
         self.program = plan.program
         self.end = len(self.program.ops)
-        self.generators = [*self.program.generators, *plan.candidates]
+        self.generators = [*self.program.generators, *(c for c in plan.candidates if isinstance(c, Pauli))]
         self.coefficient = {term: plan.first_coefficient + t for t, term in enumerate(plan.terms)}
         self.pairs: list[tuple[int, int]] = []
         self.images: list[tuple[tuple[int, ...], tuple[int, ...]]] = []
@@ -229,8 +229,8 @@ class Builder:
             self.circuits.append((Setting(self.end, paulis, angle), terms))
 
     def _candidates(self, angles: range) -> None:
-        index = dict(zip(self.plan.candidates, angles, strict=True))
-        for paulis in qubitwise_groups(self.plan.candidates):
+        index = dict(zip(self.generators[angles.start :], angles, strict=True))
+        for paulis in qubitwise_groups(tuple(index)):
             for probe in range(angles.start):
                 self._correlate(probe, self.end, [index[pauli] for pauli in paulis], reuse_ancilla=True)
         for pauli, angle in index.items():

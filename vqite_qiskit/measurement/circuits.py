@@ -7,7 +7,7 @@ import numpy as np
 from qiskit.circuit import ClassicalRegister, ParameterVector, QuantumCircuit, Qubit
 
 from ..problem.pauli import Pauli
-from ..problem.program import Fixed, Op, Program, Rotation, append_rotation, gathering
+from ..problem.program import Op, Program, Rotation, append_ops, gathering
 from .cones import Cone
 from .plan import Plan
 from .table import Setting
@@ -15,14 +15,6 @@ from .table import Setting
 REGISTER = "bits"
 WriteGates = Callable[[QuantumCircuit, list[Op], ParameterVector], None]
 WriteControl = Callable[[QuantumCircuit, Pauli], None]
-
-
-def write_gates(circuit: QuantumCircuit, ops: list[Op], angles: ParameterVector) -> None:
-    for op in ops:
-        if isinstance(op, Fixed):
-            circuit.append(op.gate, op.qubits)
-        else:
-            append_rotation(circuit, op.pauli, angles[op.angle])
 
 
 def write_control(circuit: QuantumCircuit, pauli: Pauli) -> None:
@@ -86,7 +78,7 @@ def build(
     program: Program,
     setting: Setting,
     angles: ParameterVector,
-    gates: WriteGates = write_gates,
+    gates: WriteGates = append_ops,
     control: WriteControl = write_control,
 ) -> QuantumCircuit:
     """A setting's circuit without its shift, and without gates outside the light cone of what it reads."""
@@ -94,7 +86,9 @@ def build(
         return _measuring_on_the_way(program, setting, angles, gates)
     cone = Cone(setting.paulis)
     turns = [turn.op for turn in setting.turns]
-    split = program.positions[setting.probe] if setting.has_ancilla else 0
+    split = 0
+    if setting.has_ancilla:  # an excitation's strings commute, so the control stands before them all
+        split = program.positions[program.first_strings[setting.probe]]
     late = [op for op in reversed([*program.ops[split : setting.stop], *turns]) if cone.cross(op)]
     if setting.has_ancilla:
         cone.add(program.generators[setting.probe])

@@ -96,11 +96,12 @@ class Measured:
             return np.zeros(self.metric.shape)
         size = self.plan.size
         first, second = self.plan.pairs
-        diagonal = np.arange(size)
-        a = np.concatenate([first, second, diagonal])
-        b = np.concatenate([second, first, diagonal])
+        differ = np.flatnonzero(first != second)  # an excitation is paired with itself too
+        diagonal = np.setdiff1d(np.arange(size), first[first == second])
+        a = np.concatenate([first, second[differ], diagonal])
+        b = np.concatenate([second, first[differ], diagonal])
         entries = a * size + b
-        correlations = np.tile(np.arange(len(first)) + self.plan.correlations.start, 2)
+        correlations = np.concatenate([np.arange(len(first)), differ]) + self.plan.correlations.start
         by_gate = self._slopes(
             functions=np.concatenate([entries[: len(correlations)], entries, entries]),
             quantities=np.concatenate([correlations, a, b]),

@@ -23,15 +23,15 @@ class Correction(NamedTuple):
 
 
 def _correlations(plan: Plan, values: np.ndarray) -> np.ndarray | sparse.csr_array:
-    """Generators with no common past are independent, and each squares to 1."""
+    """Generators with no common past are independent, and each but an excitation squares to 1."""
     means, (first, second) = values[plan.means], plan.pairs
     if plan.shared:
         connected = values[plan.correlations] - means[first] * means[second]
         one_way = sparse.csr_array((connected, (first, second)), shape=(plan.size, plan.size))
         return sparse.csr_array(one_way + one_way.T + sparse.diags_array(1 - means**2))
     correlations = np.outer(means, means)
-    correlations[first, second] = correlations[second, first] = values[plan.correlations]
     np.fill_diagonal(correlations, 1.0)
+    correlations[first, second] = correlations[second, first] = values[plan.correlations]
     return correlations
 
 
@@ -45,6 +45,7 @@ class Moments:
             sparse, and has ⟨P̃ₐ⟩⟨P̃_b⟩ taken off.
         shares: The weight of each reading in its quantity.
         drifts: How all quantities would change under each of some other likely readout calibrations.
+        curvatures: Re⟨∂ₐψ|H - E|∂_bψ⟩ between the parts of the tangents that change the state.
     """
 
     plan: Plan
@@ -55,6 +56,7 @@ class Moments:
     shares: np.ndarray = field(default_factory=lambda: np.zeros(0))
     drifts: list[np.ndarray] = field(default_factory=list)
     correction: Correction | None = None
+    curvatures: np.ndarray | None = None
 
     @classmethod
     def of_constants(cls, plan: Plan) -> "Moments":

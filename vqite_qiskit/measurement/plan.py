@@ -7,6 +7,7 @@ from math import prod
 import numpy as np
 
 from .builder import Builder
+from .excitation_builder import ExcitationBuilder
 from .quantities import Point, Quantities
 from .shared import SharedBuilder
 from .table import Table
@@ -19,6 +20,8 @@ class Plan(Quantities):
 
     @cached_property
     def _built(self) -> Builder:
+        if self.has_excitations and not self.corrected:
+            return ExcitationBuilder(self)
         return SharedBuilder(self) if self.shared else Builder(self)
 
     @property
@@ -52,16 +55,28 @@ class Plan(Quantities):
         """Which circuits read the energy or an observable."""
         return self.circuits_reading(self.energy, self.observed.stop)
 
+    def _telling_coefficients(self) -> np.ndarray:
+        """Near an eigenstate, the diagonal terms of H vary together as much as the rest, however large."""
+        values = np.array(self.coefficients or [1.0] * len(self.terms))
+        is_diagonal = np.array([not term.x for term in self.terms], dtype=bool)
+        diagonal, rest = np.linalg.norm(values[is_diagonal]), np.linalg.norm(values[~is_diagonal])
+        if self.has_excitations and diagonal > rest > 0:
+            values[is_diagonal] *= rest / diagonal
+        return values
+
     @cached_property
     def spreads(self) -> np.ndarray:
         """About how much a shot of each circuit varies: as the root of the number of strings it reads.
 
-        A plan that only reads a state goes by the strings' coefficients, with each observable counting alike.
+        A plan that only reads a state, or has excitations, goes by the strings' coefficients, with each
+        quantity counting alike.
         """
         table = self.table
-        if self.equations or (self.terms and not self.corrected):
+        if (self.equations or (self.terms and not self.corrected)) and not self.has_excitations:
             return np.bincount(table.circuit[table.entry_reading], minlength=self.num_circuits) ** 0.5
-        weights = table.weights(np.array([1.0, *(self.coefficients or [1.0] * len(self.terms))]))
+        factors = np.ones(self.first_image + self.num_images)
+        factors[self.first_coefficient : self.first_term_energy] = self._telling_coefficients()
+        weights = table.weights(factors)
         by_reading = np.bincount(table.entry_reading, weights**2) ** 0.5
         shares = (
             by_reading

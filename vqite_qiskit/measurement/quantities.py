@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ..problem.excitation import Excitation, Generator
 from ..problem.hamiltonian import PauliSum
 from ..problem.pauli import Pauli
 from ..problem.program import Program
@@ -18,7 +19,10 @@ MODES = ("imaginary", "real")
 
 
 class Point(NamedTuple):
-    """Where a measurement is taken: the gates' angles φ, the Jacobian ∂φ/∂θ, and H at that time."""
+    """Where a measurement is taken: the gates' angles φ, the Jacobian ∂φ/∂θ, and H at that time.
+
+    The Jacobian has one row for all the strings of an excitation.
+    """
 
     angles: np.ndarray
     jacobian: sparse.csr_array
@@ -43,6 +47,8 @@ class Quantities:
         corrected: Whether a plan without `equations` is to be corrected for gate errors.
         long: Whether the ansatz is long and shallow. If it is `grouped` too, its gates share circuits and M
             is sparse.
+        only_candidates: Whether the ansatz's own part of M and V may be left out.
+        curvatures: Whether to ask for ⟨∂ₐψ|H - E|∂_bψ⟩ too, which a simulator may be able to give.
     """
 
     program: Program
@@ -52,21 +58,26 @@ class Quantities:
     equations: bool = True
     variance: bool = False
     observables: tuple[PauliSum, ...] = ()
-    candidates: tuple[Pauli, ...] = ()
+    candidates: tuple[Generator, ...] = ()
     coefficients: tuple[float, ...] = ()
     energy_by_bonds: bool = False
     corrected: bool = False
     long: bool = False
+    only_candidates: bool = False
+    curvatures: bool = False
     layers: list[range] = field(init=False, default_factory=list)
 
     def __post_init__(self) -> None:
         self._turned: dict[tuple[Turn, ...], Wires] = {}
         self.shared = self.long and self.grouped
+        self.has_excitations = self.program.has_excitations or any(
+            isinstance(candidate, Excitation) for candidate in self.candidates
+        )
         if self.long:
             self.program, self.layers = in_shallow_layers(self.program)
-        elif self.grouped:
+        elif self.grouped and not self.has_excitations:
             self.program, self.layers = in_layers(self.program)
-        self.size = len(self.program.expressions) + len(self.candidates) if self.equations else 0
+        self.size = len(self.program.directions) + len(self.candidates) if self.equations else 0
 
         # The vector of quantities. ⟨H⟩ and ⟨H²⟩ leave H's constant out.
         self.means = slice(0, self.size)

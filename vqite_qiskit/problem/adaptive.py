@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations, product
 from math import comb
 from typing import Any
@@ -10,6 +11,9 @@ from qiskit.circuit import QuantumCircuit
 
 from .. import checks
 from ..errors import InputError
+from .excitation import Excitation, Generator
+from .excitation_pool import excitation_pool
+from .filling import Species, species_of
 from .hamiltonian import PauliSum, as_operator
 from .pauli import Pauli, bits
 
@@ -24,8 +28,8 @@ class Adaptive:
         reference: The start, as a bit string in Qiskit's order or as a circuit. By default the one that
             H's file brought, or else |0…0⟩. Where imaginary time cannot move that, a mean-field
             state takes its place, or a reference is asked for.
-        pool: The rotations to choose from: "qubit", "local", or a list of Pauli labels. By default those of
-            H's file, or else "local", or "qubit" if only that can move the reference.
+        pool: The rotations to choose from: "local", "qubit", "excitations", or a list of labels. By default
+            those of H's file, or else "local", or "qubit" if only that can move the reference.
         threshold: The largest L² to put up with, in units of Σc² over the terms of H. A term far above
             the rest, such as a core orbital's, counts as a usual one.
         max_parameters: Growth stops at this number of parameters.
@@ -90,7 +94,23 @@ def _local_pool(hamiltonian: PauliSum) -> list[Pauli]:
     return singles + [Pauli.on(a + b, pair) for pair in couplings for a, b in product("XYZ", repeat=2)]
 
 
-def _generator(entry: Any, width: int) -> Pauli:
+def _excitations(hamiltonian: PauliSum, species: Species | None) -> list[Generator]:
+    if (species := species or species_of(hamiltonian)) is None:
+        raise InputError(
+            "The pool 'excitations' keeps the number of qubits in |1⟩, and this H does not. A molecule needs "
+            "the Jordan-Wigner mapping for it, with no qubits tapered off. Otherwise take the pool 'qubit'."
+        )
+    return excitation_pool(hamiltonian, species, MOST_GENERATORS)
+
+
+def _generator(entry: Any, width: int) -> Generator:
+    if isinstance(entry, str) and "->" in entry:
+        if (excitation := Excitation.from_label(entry)) is None or excitation.x >> width:
+            raise InputError(
+                f"An excitation moves one or two particles between different qubits below {width}, as "
+                f"'0->2' or '0,1->2,3' do. Got {entry!r}."
+            )
+        return excitation
     labels = (
         [entry.upper()] if isinstance(entry, str) else as_operator(entry, "A generator").paulis.to_labels()
     )
@@ -104,12 +124,17 @@ def _generator(entry: Any, width: int) -> Pauli:
     return Pauli.from_label(labels[0])
 
 
-def generators(pool: Any, hamiltonian: PauliSum) -> tuple[Pauli, ...]:
-    named = {"qubit": _qubit_pool, "local": _local_pool}
+def generators(pool: Any, hamiltonian: PauliSum, species: Species | None = None) -> tuple[Generator, ...]:
+    """`species` are the qubits of each spin, where that is known and need not be told from H."""
+    named: dict[str, Any] = {
+        "qubit": _qubit_pool,
+        "local": _local_pool,
+        "excitations": partial(_excitations, species=species),
+    }
     if isinstance(pool, str):
-        paulis = named[checks.choice("pool", pool, named)](hamiltonian)
+        found = named[checks.choice("pool", pool, named)](hamiltonian)
     else:
-        paulis = [_generator(entry, hamiltonian.num_qubits) for entry in pool]
-    if not 0 < len(paulis) <= MOST_GENERATORS:
-        raise InputError(f"The pool has {len(paulis)} generators. It needs from 1 to {MOST_GENERATORS}.")
-    return tuple(dict.fromkeys(paulis))
+        found = [_generator(entry, hamiltonian.num_qubits) for entry in pool]
+    if not 0 < len(found) <= MOST_GENERATORS:
+        raise InputError(f"The pool has {len(found)} generators. It needs from 1 to {MOST_GENERATORS}.")
+    return tuple(dict.fromkeys(found))

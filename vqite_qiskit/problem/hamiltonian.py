@@ -13,6 +13,7 @@ from qiskit.quantum_info import SparseObservable, SparsePauliOp
 from ..errors import InputError
 from .pauli import IDENTITY, Pauli
 from .scale import capped_sizes
+from .subjects import Subject
 
 ROUNDING = 1e-8  # imaginary parts below this share of the largest coefficient are rounding
 EIGENSTATE_VARIANCE = (
@@ -44,17 +45,33 @@ class PauliSum:
         """The energy that thresholds are set by. It is the norm, unless a few terms dwarf the rest."""
         return float(np.linalg.norm(self.sizes))
 
+    @cached_property
+    def coupling(self) -> float:
+        """The norm of the terms that flip qubits. For a molecule, it is the scale of the correlations.
+
+        A diagonal H has its scale here.
+        """
+        return (
+            float(np.linalg.norm(self.coefficients[[bool(pauli.x) for pauli in self.paulis]])) or self.scale
+        )
+
+    @property
+    def only_hops(self) -> bool:
+        """Whether no term flips more than two qubits, as on a lattice and unlike in a molecule."""
+        return all(pauli.x.bit_count() <= 2 for pauli in self.paulis)
+
     def terms(self) -> list[tuple[str, float]]:
         pairs = [(IDENTITY, self.constant), *zip(self.paulis, self.coefficients.tolist(), strict=True)]
         return [(pauli.label(self.num_qubits), value) for pauli, value in pairs]
 
 
 class FileInfo(NamedTuple):
-    """What a Hamiltonian's file said beside the terms. Labels and bits are in Qiskit's order."""
+    """What a Hamiltonian's file or model said beside the terms. Labels and bits are in Qiskit's order."""
 
     description: str | None = None
-    pool: list[str] | None = None
+    pool: str | list[str] | None = None
     reference: str | None = None
+    subject: Subject | None = None
 
 
 def file_info(operator: object) -> FileInfo:

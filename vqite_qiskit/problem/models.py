@@ -21,7 +21,7 @@ def _sites(num_qubits: int, least: int = 1) -> int:
     return sites
 
 
-def _bonds(sites: int, periodic: bool, edges: Edges | None) -> list[list[int]]:
+def bonds_of(sites: int, periodic: bool, edges: Edges | None) -> list[list[int]]:
     if edges is None:
         ring = [[sites - 1, 0]] if periodic and sites > 2 else []
         return [[site, site + 1] for site in range(sites - 1)] + ring
@@ -40,7 +40,7 @@ def _bonds(sites: int, periodic: bool, edges: Edges | None) -> list[list[int]]:
 
 def _model(num_qubits: int, periodic: bool, edges: Edges | None, **strengths: float) -> SparsePauliOp:
     sites = _sites(num_qubits)
-    places = {1: [[site] for site in range(sites)], 2: _bonds(sites, periodic, edges)}
+    places = {1: [[site] for site in range(sites)], 2: bonds_of(sites, periodic, edges)}
     terms = [(name, at, value) for name, value in strengths.items() if value for at in places[len(name)]]
     return SparsePauliOp.from_sparse_list(terms, sites)
 
@@ -142,7 +142,7 @@ def brickwork_ansatz(
         edges: The bonds as pairs of spins, in place of a chain.
     """
     sites, layers = _sites(num_qubits, 2), checks.count("layers", layers)
-    bonds = _bonds(sites, periodic, edges)
+    bonds = bonds_of(sites, periodic, edges)
     if (size := layers * (len(bonds) + sites)) > 1_000_000:
         raise InputError(f"{layers} layers would have {size} parameters, and the limit is a million.")
     gates = [("ZZ", bond) for bond in bonds] + [("X", [site]) for site in range(sites)]

@@ -15,6 +15,10 @@ def bits(mask: int) -> Iterator[int]:
         mask ^= lowest
 
 
+def mask_of(qubits: Iterable[int]) -> int:
+    return sum(1 << qubit for qubit in qubits)
+
+
 class Pauli(NamedTuple):
     """The Hermitian string i^|x∧z| X^x Z^z. Bit q of each mask belongs to qubit q."""
 

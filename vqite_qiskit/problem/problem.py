@@ -11,9 +11,10 @@ from qiskit.quantum_info import SparsePauliOp
 from .. import checks
 from ..errors import InputError, warn
 from .adaptive import Adaptive, generators, reference_circuit
+from .excitation import Generator
 from .hamiltonian import Hamiltonian, file_info
-from .pauli import Pauli
 from .reduction import reduce_circuit
+from .subjects import Electrons
 from .system import System
 
 
@@ -75,11 +76,11 @@ def _system(source: Any, ansatz: QuantumCircuit | Adaptive, fixed: Mapping[Any, 
     brought = file_info(source)
     adaptive = ansatz if isinstance(ansatz, Adaptive) else None
     circuit = ansatz
-    pool: tuple[Pauli, ...] = ()
+    pool: tuple[Generator, ...] = ()
     if adaptive is not None:
-        pool = generators(
-            brought.pool or "local" if adaptive.pool is None else adaptive.pool, hamiltonian.start
-        )
+        species = brought.subject.species if isinstance(brought.subject, Electrons) else None
+        wanted = brought.pool or "local" if adaptive.pool is None else adaptive.pool
+        pool = generators(wanted, hamiltonian.start, species)
         default = brought.reference or "0" * width
         circuit = reference_circuit(default if adaptive.reference is None else adaptive.reference, width)
     if not isinstance(circuit, QuantumCircuit):
@@ -89,7 +90,7 @@ def _system(source: Any, ansatz: QuantumCircuit | Adaptive, fixed: Mapping[Any, 
     program = reduce_circuit(circuit)
     if circuit.num_qubits != width:
         raise InputError(f"The Hamiltonian has {width} qubits, and the ansatz {circuit.num_qubits}.")
-    return System(hamiltonian, program, adaptive, pool, brought.description)
+    return System(hamiltonian, program, adaptive, pool, brought.description, brought.subject)
 
 
 class Problem:
@@ -124,6 +125,17 @@ class Problem:
         self.initial_parameters = _row("initial_parameters", initial_parameters, self.parameters)
         _warn_of_order(initial_parameters, self.parameters)
         self._system.program.chain_rule(self.initial_parameters)  # refuses angles that have no value there
+
+    @property
+    def electrons(self) -> tuple[int, ...] | None:
+        """Of a problem that stays in a sector: the number with spin up and down, or without spin one."""
+        return None if self._system.filling is None else self._system.filling.counts
+
+    @property
+    def exact_energy(self) -> float | None:
+        """The lowest level of that sector, if it has at most 100,000 states."""
+        space = self._system.space
+        return None if space is None else space.lowest.energy + self._system.hamiltonian.start.constant
 
     def __repr__(self) -> str:
         pool, terms = self._system.pool, self._system.hamiltonian.start.paulis

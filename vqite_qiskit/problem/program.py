@@ -1,19 +1,24 @@
 """A circuit as fixed gates and Pauli rotations, with the chain rule from its parameters to their angles."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import pairwise
-from typing import Any, NamedTuple
+from operator import xor
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from qiskit.circuit import Gate, Parameter, ParameterExpression, QuantumCircuit
-from qiskit.circuit.library import PauliEvolutionGate
+from qiskit.circuit.library import PauliEvolutionGate, XGate
 from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
 
 from ..errors import InputError
+from .excitation import Excitation, Generator, strings_of
+from .excitation_gates import append_excitation
 from .pauli import Pauli
+
+EXCITATION_LABEL = "excitation "  # and then its own label, on the gate that holds one whole
 
 
 class Fixed(NamedTuple):
@@ -28,10 +33,11 @@ class Fixed(NamedTuple):
 
 
 class Rotation(NamedTuple):
-    """exp(-iφP/2), where φ is angle number `angle` of the program."""
+    """exp(-iφP/2), where φ is angle number `angle` of the program. P may be a string of an `excitation`."""
 
     pauli: Pauli
     angle: int
+    excitation: Excitation | None = None
 
     @property
     def support(self) -> int:
@@ -40,6 +46,13 @@ class Rotation(NamedTuple):
     @property
     def qubits(self) -> tuple[int, ...]:
         return self.pauli.qubits
+
+
+class Direction(NamedTuple):
+    """A generator that has a row of M, and the angles of its strings."""
+
+    generator: Generator
+    angles: range
 
 
 Op = Fixed | Rotation
@@ -74,6 +87,42 @@ def append_rotation(circuit: QuantumCircuit, pauli: Pauli, angle: Any) -> None:
     circuit.compose(gather, inplace=True)
     circuit.rz(angle, pauli.qubits[-1])
     circuit.compose(gather.inverse(), inplace=True)
+
+
+def _by_excitation(ops: Iterable[Op]) -> list[list[Any]]:
+    """Each op alone, but the strings of one excitation together."""
+    runs: list[list[Any]] = []
+    current: Excitation | None = None
+    met: set[Pauli] = set()
+    for op in ops:
+        excitation = op.excitation if isinstance(op, Rotation) else None
+        if excitation is None or excitation != current or cast(Rotation, op).pauli in met:
+            runs.append([])
+            current, met = excitation, set()
+        runs[-1].append(op)
+        if isinstance(op, Rotation):
+            met.add(op.pauli)
+    return runs
+
+
+def append_ops(circuit: QuantumCircuit, ops: Iterable[Op], angles: Sequence[Any]) -> None:
+    """As standard gates."""
+    for run in _by_excitation(ops):
+        if isinstance(op := run[0], Fixed):
+            circuit.append(op.gate, op.qubits)
+        elif op.excitation is not None:
+            append_excitation(circuit, op.excitation, {part.pauli: angles[part.angle] for part in run})
+        else:
+            append_rotation(circuit, op.pauli, angles[op.angle])
+
+
+def _whole(generator: Generator, angle: Any) -> PauliEvolutionGate:
+    """One gate on the generator's own qubits."""
+    weights, paulis = zip(*strings_of(generator), strict=True)
+    operator = SparsePauliOp([pauli.letters[::-1] for pauli in paulis], np.array(weights) / 2)
+    if not isinstance(generator, Excitation):
+        return PauliEvolutionGate(operator, angle)
+    return PauliEvolutionGate(operator, angle, label=EXCITATION_LABEL + generator.label())
 
 
 def _value(expression: Any, values: dict[Parameter, float]) -> float:
@@ -157,29 +206,67 @@ class Program:
         """For each angle, the string that it turns about."""
         return [op.pauli for i in self.positions if isinstance(op := self.ops[i], Rotation)]
 
-    def extended(self, paulis: Sequence[Pauli]) -> "Program":
-        """This program and then a rotation, with a new parameter, about each string."""
-        first = len(self.expressions)
-        fresh = tuple(Parameter(f"grown_{first + i:04d}") for i in range(len(paulis)))
-        rotations = tuple(Rotation(pauli, first + i) for i, pauli in enumerate(paulis))
-        return replace(
-            self,
-            ops=self.ops + rotations,
-            expressions=self.expressions + fresh,
-            parameters=self.parameters + fresh,
-        )
+    @cached_property
+    def directions(self) -> list[Direction]:
+        """One for each rotation, but one for all the strings of an excitation."""
+        rotations = (self.ops[i] for i in self.positions)
+        return [
+            Direction(run[0].excitation or run[0].pauli, range(run[0].angle, run[0].angle + len(run)))
+            for run in _by_excitation(rotations)
+        ]
+
+    @cached_property
+    def first_strings(self) -> list[int]:
+        """For each angle, the first one of its direction."""
+        return [direction.angles[0] for direction in self.directions for _ in direction.angles]
+
+    @cached_property
+    def has_excitations(self) -> bool:
+        return any(isinstance(op, Rotation) and op.excitation is not None for op in self.ops)
+
+    @cached_property
+    def gather(self) -> sparse.csr_array:
+        """The matrix that takes the angles of the rotations to those of the `directions`."""
+        weights = [1 / strings_of(direction.generator)[0][0] for direction in self.directions]
+        firsts = [direction.angles[0] for direction in self.directions]
+        shape = len(firsts), len(self.expressions)
+        return sparse.csr_array((weights, np.array(firsts, int), np.arange(shape[0] + 1)), shape=shape)
+
+    @cached_property
+    def determinant(self) -> int | None:
+        """The mask of the qubits that it first sets to |1⟩, if it has no fixed gates but those X."""
+        fixed = [op for op in self.ops if isinstance(op, Fixed)]
+        if not all(isinstance(op, Fixed) and isinstance(op.gate, XGate) for op in self.ops[: len(fixed)]):
+            return None
+        return reduce(xor, (op.support for op in fixed), 0)
+
+    def extended(self, generators: Sequence[Generator]) -> "Program":
+        """This program and then a rotation, with a new parameter, about each generator."""
+        ops, expressions, parameters = list(self.ops), list(self.expressions), list(self.parameters)
+        for number, generator in enumerate(generators, len(self.directions)):
+            parameters.append(fresh := Parameter(f"grown_{number:04d}"))
+            excitation = generator if isinstance(generator, Excitation) else None
+            for weight, pauli in strings_of(generator):
+                ops.append(Rotation(pauli, len(expressions), excitation))
+                expressions.append(weight * fresh if excitation else fresh)
+        return replace(self, ops=tuple(ops), expressions=tuple(expressions), parameters=tuple(parameters))
 
     def circuit(self, *, whole_rotations: bool = False) -> QuantumCircuit:
         """As standard gates. With `whole_rotations`, reducing the circuit gives this program again."""
         circuit = QuantumCircuit(self.num_qubits, global_phase=self.phase)
-        for op in self.ops:
-            if isinstance(op, Fixed):
-                circuit.append(op.gate, op.qubits)
-            elif whole_rotations and op.pauli.letters not in _NATIVE:
-                generator = SparsePauliOp(op.pauli.letters[::-1], 0.5)
-                circuit.append(PauliEvolutionGate(generator, self.expressions[op.angle]), op.qubits)
+        for run in _by_excitation(self.ops):
+            op = run[0]
+            if (
+                whole_rotations
+                and isinstance(op, Rotation)
+                and (op.excitation or op.pauli.letters not in _NATIVE)
+            ):
+                angle = self.expressions[op.angle]
+                if op.excitation:
+                    angle = angle / strings_of(op.excitation)[0][0]
+                circuit.append(_whole(op.excitation or op.pauli, angle), op.qubits)
             else:
-                append_rotation(circuit, op.pauli, self.expressions[op.angle])
+                append_ops(circuit, run, self.expressions)
         # A parameter that moves no gate stays in the circuit, so that rows of θ keep their meaning.
         for idle in sorted(set(self.parameters) - set(circuit.parameters), key=str):
             circuit.global_phase += 0 * idle

@@ -10,9 +10,10 @@ from qiskit.circuit import ControlFlowOp, Gate, Instruction, ParameterExpression
 from qiskit.exceptions import QiskitError
 
 from ..errors import InputError, warn
-from .hamiltonian import as_operator, pauli_sum
+from .excitation import Excitation, strings_of
+from .hamiltonian import PauliSum, as_operator, pauli_sum
 from .pauli import Pauli
-from .program import Fixed, Op, Program, Rotation, append_rotation
+from .program import EXCITATION_LABEL, Fixed, Op, Program, Rotation, append_rotation
 
 MOST_OPERATIONS = 1_000_000  # nested gates can double with each level
 # A gate of angle a is the product of exp(-i weight a P / 2) over its (letters on its qubits, weight).
@@ -131,10 +132,31 @@ class _Reducer:
                 "circuit.decompose('PauliEvolution') to choose the product formula, "
                 "after decomposing any gate that holds it."
             )
+        if self.excitation(gate, total, qubits):
+            return
         if total.constant:
             self.phase = self.phase - total.constant * gate.time
         for pauli, value in zip(total.paulis, total.coefficients.tolist(), strict=True):
             self.rotation(Pauli.on(pauli.letters, [qubits[q] for q in pauli.qubits]), 2 * value, gate.time)
+
+    def excitation(self, gate: library.PauliEvolutionGate, total: PauliSum, qubits: list[int]) -> bool:
+        """Take the gate if `Program.circuit` wrote it for an excitation, and say whether it did."""
+        label = gate.label or ""
+        found = Excitation.from_label(label.removeprefix(EXCITATION_LABEL))
+        if found is None or list(found.qubits) != qubits or total.constant or not _varies(gate.time):
+            return False
+        terms = {
+            Pauli.on(pauli.letters, qubits): 2 * value
+            for pauli, value in zip(total.paulis, total.coefficients.tolist(), strict=True)
+            if len(pauli.qubits) == len(qubits)
+        }
+        if len(terms) != len(total.paulis) or terms != {pauli: weight for weight, pauli in strings_of(found)}:
+            return False
+        self.touched.update(qubits)
+        for weight, pauli in strings_of(found):
+            self.ops.append(Rotation(pauli, len(self.expressions), found))
+            self.expressions.append(weight * gate.time)
+        return True
 
     def rotation(self, pauli: Pauli, weight: float, angle: Any) -> None:
         angle = angle if weight == 1 else weight * angle

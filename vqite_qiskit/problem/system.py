@@ -2,13 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from .adaptive import Adaptive
+from .excitation import Excitation, Generator
+from .filling import Filling, conserves, keeps, species_of
 from .hamiltonian import Hamiltonian
-from .pauli import Pauli
 from .program import Program
+from .sector_space import SectorSpace, is_tractable
+from .subjects import Electrons, Subject
 
 
 @dataclass(frozen=True)
@@ -19,17 +23,44 @@ class System:
         program: The ansatz, or the reference state of one that grows.
         adaptive, pool: The limits and the generators of an ansatz that grows.
         origin: Which file H came from, and how it was read.
+        subject: What H stands for.
     """
 
     hamiltonian: Hamiltonian
     program: Program
     adaptive: Adaptive | None = None
-    pool: tuple[Pauli, ...] = ()
+    pool: tuple[Generator, ...] = ()
     origin: str | None = None
+    subject: Subject | None = None
 
     @property
     def num_qubits(self) -> int:
         return self.hamiltonian.num_qubits
+
+    @cached_property
+    def has_excitations(self) -> bool:
+        return self.program.has_excitations or any(isinstance(entry, Excitation) for entry in self.pool)
+
+    @cached_property
+    def filling(self) -> Filling | None:
+        """The sector in which an ansatz of excitations keeps a determinant, under a constant H."""
+        start, hamiltonian = self.program.determinant, self.hamiltonian.start
+        if start is None or not self.has_excitations or self.hamiltonian.time_dependent:
+            return None
+        finest = self.subject.species if isinstance(self.subject, Electrons) else species_of(hamiltonian)
+        generators = [*self.pool, *(direction.generator for direction in self.program.directions)]
+        for species in (finest, (sum(finest),)) if finest else ():
+            is_conserved = all(conserves(hamiltonian, mask) for mask in species)
+            if is_conserved and all(keeps(generator, species) for generator in generators):
+                return Filling.of(start, species)
+        return None
+
+    @cached_property
+    def space(self) -> SectorSpace | None:
+        """Of that sector, if it is small enough to list."""
+        if self.filling is None or not is_tractable(self.filling, self.hamiltonian.start):
+            return None
+        return SectorSpace(self.filling, self.hamiltonian.start)
 
     def grown(self, places: Sequence[int] | np.ndarray) -> Program:
         """The ansatz with these generators of the pool appended."""

@@ -32,3 +32,5 @@ class Curves(NamedTuple):
     infidelities: np.ndarray | None
     error_bounds: np.ndarray | None
     along: AlongChain | None
+    betas: np.ndarray | None  # of a thermal state, which is drawn against them
+    thermal_energies: np.ndarray | None

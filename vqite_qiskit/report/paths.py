@@ -9,7 +9,7 @@ from scipy.linalg import eigh_tridiagonal
 from scipy.sparse.linalg import expm_multiply
 
 from ..problem.hamiltonian import Hamiltonian
-from .levels import matrix_of
+from ..problem.levels import matrix_of
 
 MOST_DIAGONALIZED = 8  # qubits; up to there, that is faster than a series for each step
 KRYLOV_VECTORS = 100  # which resolve the low levels that long imaginary times leave

@@ -47,7 +47,9 @@ def _measured(run: Curves, ax: Any, x: np.ndarray, xlabel: str) -> None:
         return tidy(ax, xlabel, "Expectation value")
     _band(ax, x, *run.raw_energy, COLOURS[0], "measured")
     _corrected(ax, x, run.energy, run.corrected, COLOURS[2], "corrected for gate errors")
-    if run.exact_energy is not None:
+    if run.thermal_energies is not None:
+        ax.plot(x, run.thermal_energies, "k--", linewidth=1, label="exact thermal energy")
+    elif run.exact_energy is not None:
         ax.axhline(run.exact_energy, color="k", linestyle="--", linewidth=1, label="exact ground energy")
     return tidy(ax, xlabel, "Energy")
 
@@ -80,6 +82,8 @@ def plot_run(run: Curves, axes: Any, figure: Figure | None = None) -> Any:
     x, xlabel = run.times, "Imaginary time τ" if run.mode == "imaginary" else "Time t"
     if run.shots is not None:
         x, xlabel = run.shots, "Shots spent"
+    if run.betas is not None:
+        x, xlabel = run.betas, "Inverse temperature β"
     _measured(run, first, x, xlabel)
     if others and infidelities is not None:
         others[0].semilogy(

@@ -8,10 +8,11 @@ import numpy as np
 from ..execution.statevector.blocks import Blocks
 from ..execution.statevector.exact import final_state
 from ..problem.hamiltonian import PauliSum
+from ..problem.levels import DEGENERATE, Levels, lowest_level, matrix_from, matrix_of, varying_terms
 from ..problem.program import Program
+from ..problem.subjects import Electrons
 from ..problem.system import System
 from . import paths
-from .levels import DEGENERATE, Levels, lowest_level, matrix_from, matrix_of, varying_terms
 from .sector import Sector, sector_of
 from .symmetries import generic_state
 
@@ -30,7 +31,7 @@ def _lowest_of_all(terms: tuple[tuple[str, float], ...], norm: float) -> Levels:
     return lowest_level(matrix_from(terms), norm)
 
 
-def _infidelity(overlaps: np.ndarray | complex) -> float:
+def infidelity_of(overlaps: np.ndarray | complex) -> float:
     return max(1 - float(np.linalg.norm(overlaps) ** 2), 0.0)
 
 
@@ -39,21 +40,44 @@ class Reference:
 
     def __init__(self, system: System, program: Program, times: np.ndarray, parameters: np.ndarray) -> None:
         self._system = system
-        self._program = program
+        self.program = program
         self._times = times
         self._parameters = parameters
-        self._blocks = Blocks(program)
+        self.knows_whole_space = True  # and not only a sector of it
         self.final_hamiltonian = system.hamiltonian.at(times[-1])
 
+    @cached_property
+    def _blocks(self) -> Blocks:
+        return Blocks(self.program)
+
+    def angles(self, row: int) -> np.ndarray:
+        return self.program.chain_rule(self._parameters[row])[0]
+
     def state(self, row: int) -> np.ndarray:
-        angles, _ = self._program.chain_rule(self._parameters[row])
-        return final_state(self._blocks, self._program.num_qubits, angles)
+        return final_state(self._blocks, self.program.num_qubits, self.angles(row))
+
+    @property
+    def sector_name(self) -> str | None:
+        return self.sector.name if self.sector else None
+
+    @cached_property
+    def other_electrons(self) -> float:
+        """The final state's weight on other numbers of electrons than H's file or model named."""
+        subject = self._system.subject
+        if not isinstance(subject, Electrons) or self._system.filling is not None:
+            return 0.0
+        basis, weights = np.arange(1 << self.program.num_qubits), np.abs(self.state(-1)) ** 2
+        is_other = [
+            np.bitwise_count(basis & mask) != n
+            for mask, n in zip(subject.species, subject.counts, strict=True)
+        ]
+        return float(weights[np.any(is_other, axis=0)].sum())
 
     @cached_property
     def sector(self) -> Sector | None:
         hamiltonian = self._system.hamiltonian
         times = np.linspace(0, self._times[-1], SAMPLED_TIMES if hamiltonian.time_dependent else 1)
-        state = generic_state(self._program, self._parameters[0])
+        state = generic_state(self.program, self._parameters[0])
         return sector_of(state, [hamiltonian.at(time) for time in times], self._system.pool)
 
     @cached_property
@@ -70,8 +94,8 @@ class Reference:
         return None if is_lowest and self._of_all.states is not None else own
 
     @property
-    def lowest_energy(self) -> float:
-        return self._of_all.energy + self.final_hamiltonian.constant
+    def lowest_energy(self) -> float | None:
+        return self._of_all.energy + self.final_hamiltonian.constant if self.knows_whole_space else None
 
     @property
     def ground_energy(self) -> float:
@@ -82,28 +106,33 @@ class Reference:
         state, space = self.state(row), self._of_all.states
         if self.sector and self._of_sector:
             state, space = self.sector.part_of(state), self._of_sector.states
-        return np.nan if space is None else _infidelity(space @ state.conj())
+        return np.nan if space is None else infidelity_of(space @ state.conj())
 
     @cached_property
     def final_moments(self) -> tuple[float, float]:
         """The final state's true energy, and its variance."""
         state = self.state(-1)
-        pushed = matrix_of(self.final_hamiltonian) @ state
+        return self.moments_of(state, matrix_of(self.final_hamiltonian) @ state)
+
+    def moments_of(self, state: np.ndarray, pushed: np.ndarray) -> tuple[float, float]:
+        """Given H, without its constant, times the state."""
         energy = float(np.vdot(state, pushed).real)
         return energy + self.final_hamiltonian.constant, float(np.linalg.norm(pushed - energy * state) ** 2)
 
     @cached_property
     def imaginary_path_infidelity(self) -> float:
         """Of the final state, with the true evolution of the first one."""
+        if not self.knows_whole_space:
+            return np.nan
         true = paths.in_imaginary_time(self._system.hamiltonian, self.state(0), float(self._times[-1]))
-        return _infidelity(np.vdot(true, self.state(-1)))
+        return infidelity_of(np.vdot(true, self.state(-1)))
 
     def dynamics(self, observables: Sequence[PauliSum]) -> tuple[np.ndarray, np.ndarray]:
         """At each time, the infidelity with Schrödinger's evolution, and that evolution's observables."""
         matrices = [matrix_of(observable) for observable in observables]
         infidelities, values = [], []
         for row, true in enumerate(paths.in_real_time(self._system.hamiltonian, self.state(0), self._times)):
-            infidelities.append(_infidelity(np.vdot(true, self.state(row))))
+            infidelities.append(infidelity_of(np.vdot(true, self.state(row))))
             values.append([np.vdot(true, matrix @ true).real for matrix in matrices])
         constants = np.array([observable.constant for observable in observables])
         return np.array(infidelities), np.array(values).reshape(len(values), len(matrices)) + constants

@@ -13,15 +13,20 @@ from qiskit.quantum_info import SparsePauliOp
 
 from ..doubts import Doubt, Kind
 from ..errors import InputError
+from ..problem.excitation import label_of
 from ..problem.hamiltonian import PauliSum, pauli_sum
 from ..problem.problem import Problem, system_of
+from ..problem.subjects import Purification
 from ..storage.files import PathLike
 from ..storage.step import Step, doubts_of
-from . import tables, verdicts
+from . import subjects, tables, verdicts
 from .curves import AlongChain, Curves, Observed
+from .gibbs import GibbsReference
 from .lattice import LatticeReference
 from .outline import Outline
 from .reference import MOST_QUBITS, Reference, is_small
+from .sector_reference import SectorReference
+from .thermal_errors import path_errors
 
 MOST_JUDGED_AT_ONCE = 12  # qubits, whose ground state takes under a second
 
@@ -30,9 +35,9 @@ def _known(value: float | None) -> float | None:
     return None if value is None or not np.isfinite(value) else float(value)
 
 
-def _with_gate_errors(step: Step) -> np.ndarray:
+def _reported(step: Step) -> np.ndarray:
     """A row of value and error for the energy, and then for each observable."""
-    return step.raw if len(step.raw) else np.vstack([[step.energy, step.energy_error], step.observed])
+    return np.vstack([[step.energy, step.energy_error], step.observed])
 
 
 class Result:
@@ -67,27 +72,30 @@ class Result:
         grown = last.grown if last else ()
         self._program = self._system.grown(grown)
         self.times = np.array([step.time for step in history])
-        self.energies = np.array([step.energy for step in history])
-        self.energy_errors = np.array([step.energy_error for step in history])
+        is_thermal = isinstance(self._system.subject, Purification) and self.mode == "imaginary"
+        self.betas = 2 * self.times if is_thermal else None
+        # By row, the value and the error of the energy and of each observable.
+        shape = len(history), 1 + len(outline.observables), 2
+        found = np.array([_reported(step) for step in history]).reshape(shape)
+        raw = np.array([step.raw if len(step.raw) else _reported(step) for step in history]).reshape(shape)
+        if is_thermal:
+            hamiltonian = self._system.hamiltonian.start
+            of_path = path_errors(history, hamiltonian, [hamiltonian, *outline.observables.values()])
+            found[..., 1], raw[..., 1] = np.hypot(found[..., 1], of_path), np.hypot(raw[..., 1], of_path)
+        self.energies, self.energy_errors = found[:, 0].T
         # A generator that is appended later is at angle zero until then.
         self.parameters = np.zeros((len(history), len(self._program.parameters)))
         for row, step in zip(self.parameters, history, strict=True):
             row[: len(step.parameters)] = step.parameters
         self.final_parameters = (self.parameters[-1] if last else problem.initial_parameters).copy()
-        self.energy, self.energy_error = (last.energy, last.energy_error) if last else (nan, nan)
+        self.energy, self.energy_error = map(float, found[-1, 0] if last else (nan, nan))
         self.steps = max(len(history) - 1, 0)
         self.total_shots, self.qpu_shots = (last.total_shots, last.qpu_shots) if last else (0, 0)
         self.qpu_seconds = last.qpu_seconds if last else 0.0
         self.jobs = last.jobs if last else 0
-        self.generators = [self._system.pool[i].label(problem.num_qubits) for i in grown]
-        observed = np.array([step.observed for step in history]).reshape(
-            len(history), len(outline.observables), 2
-        )
-        self.observables = {name: Observed(*observed[:, i].T) for i, name in enumerate(outline.observables)}
+        self.generators = [label_of(self._system.pool[i], problem.num_qubits) for i in grown]
+        self.observables = {name: Observed(*found[:, i].T) for i, name in enumerate(outline.observables, 1)}
         self.corrected = np.array([len(step.raw) > 0 for step in history], dtype=bool)
-        raw = np.array([_with_gate_errors(step) for step in history]).reshape(
-            len(history), observed.shape[1] + 1, 2
-        )
         self.raw_energies, self.raw_energy_errors = raw[:, 0].T
         self.raw_energy, self.raw_energy_error = map(float, raw[-1, 0] if last else (nan, nan))
         self.raw_observables = {name: Observed(*raw[:, i].T) for i, name in enumerate(outline.observables, 1)}
@@ -107,13 +115,20 @@ class Result:
 
     @cached_property
     def _reference(self) -> Reference | None:
-        if not (self.history and self._knows_hamiltonian and is_small(self._system.hamiltonian.start)):
+        if not (self.history and self._knows_hamiltonian):
             return None
-        return Reference(self._system, self._program, self.times, self.parameters)
+        run = self._system, self._program, self.times, self.parameters
+        if self._system.space is not None:
+            return SectorReference(*run)
+        if not is_small(self._system.hamiltonian.start):
+            return None
+        return Reference(*run) if self.betas is None else GibbsReference(*run)
 
     @cached_property
     def _lattice(self) -> LatticeReference | None:
         if not (self.history and self._knows_hamiltonian) or self._system.num_qubits <= MOST_QUBITS:
+            return None
+        if self._system.subject is not None or self._system.has_excitations:  # DMRG knows no sector
             return None
         return LatticeReference(
             self._system.hamiltonian.at(self.times[-1]), self._program, self.final_parameters
@@ -121,13 +136,13 @@ class Result:
 
     @cached_property
     def _dynamics(self) -> tuple[np.ndarray, np.ndarray] | None:
-        if self._reference is None or self.mode != "real":
+        if self._reference is None or self.mode != "real" or not self._reference.knows_whole_space:
             return None
         return self._reference.dynamics(list(self._outline.observables.values()))
 
     @cached_property
     def infidelities(self) -> np.ndarray | None:
-        """Against the ground space in imaginary time, and the exact dynamics in real time."""
+        """Against the ground space or the thermal state, and in real time the exact dynamics."""
         if self._dynamics is not None:
             return self._dynamics[0]
         if self._reference is None or self.infidelity is None:
@@ -139,11 +154,16 @@ class Result:
         """Of the final parameters, without noise. None where the problem is too large to know."""
         if self._dynamics is not None:
             return float(self._dynamics[0][-1])
-        return _known(self._reference.ground_infidelity(-1)) if self._reference else None
+        if self._reference is None or self.mode == "real":
+            return None
+        return _known(self._reference.ground_infidelity(-1))
 
     @property
     def exact_energy(self) -> float | None:
-        """In imaginary time, the lowest eigenvalue of H in the run's own sector, or by DMRG in any."""
+        """In imaginary time, the lowest eigenvalue of H in the run's own sector, or by DMRG in any.
+
+        Of a thermal state, it is the thermal energy.
+        """
         known = self._reference or self._lattice
         return known.ground_energy if known and self.mode == "imaginary" else None
 
@@ -169,8 +189,9 @@ class Result:
     @property
     def sector(self) -> str | None:
         """In imaginary time, the numbers and parities that H and the ansatz both conserve, if any."""
-        found = self._reference.sector if self._reference and self.mode == "imaginary" else None
-        return found.name if found else None
+        if self.mode == "imaginary" and self._system.filling is not None:
+            return str(self._system.filling)
+        return self._reference.sector_name if self._reference and self.mode == "imaginary" else None
 
     @property
     def state_energy(self) -> float | None:
@@ -195,10 +216,21 @@ class Result:
             if (bounds := self.error_bounds) is not None:
                 return verdicts.beyond_bound(self.times, bounds, self.total_shots > 0)
             return verdicts.unchecked_path(self._knows_hamiltonian)
+        if self.betas is not None:
+            return verdicts.off_thermal(self._reference, self.total_shots > 0) if self.steps else []
         is_explained = any(doubt.kind in (Kind.NO_EIGENSTATE, Kind.NEVER_LEFT) for doubt in self._said())
-        if self.mode == "real" or self.status != "finished" or is_explained or self._reference is None:
+        if self.mode == "real" or self.status != "finished" or self._reference is None:
             return []
-        return verdicts.short_of_ground(self._reference, ran_to_time=self.times[-1] == self._outline.end_time)
+        found = verdicts.other_electrons(self._reference)
+        if not is_explained:
+            found += verdicts.short_of_ground(self._reference, self.times[-1] == self._outline.end_time)
+        if not (found or is_explained) and self._outline.end_time is None:
+            found += verdicts.short_of_accuracy(self._figures, self.total_shots > 0)
+        return found
+
+    @cached_property
+    def _figures(self) -> dict[str, Any]:
+        return subjects.figures_of(self._system, self._program, self.history, self._reference, self.mode)
 
     @property
     def warnings(self) -> list[str]:
@@ -235,6 +267,7 @@ class Result:
             "lowest_energy": self.lowest_energy,
             "infidelity": self.infidelity,
             "error_bound": float(bounds[-1]) if bounds is not None and len(bounds) else None,
+            **self._figures,
             "total_shots": self.total_shots,
             "jobs": self.jobs,
             "qpu_shots": self.qpu_shots or None,
@@ -254,6 +287,7 @@ class Result:
         columns: dict[str, Any] = {
             "step": range(len(self.times)),
             "time": self.times,
+            "beta": self.betas,
             "energy": self.energies,
             "energy_error": self.energy_errors,
             "total_shots": [step.total_shots for step in self.history],
@@ -315,6 +349,10 @@ class Result:
             infidelities=self.infidelities,
             error_bounds=self.error_bounds,
             along=self._along_chain(),
+            betas=self.betas,
+            thermal_energies=self._reference.energies
+            if isinstance(self._reference, GibbsReference)
+            else None,
         )
 
     def _repr_html_(self) -> str:

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from ..problem.excitation import Generator, strings_of
 from ..problem.hamiltonian import PauliSum
+from ..problem.levels import Levels, lowest_level, matrix_of, string_matrix
 from ..problem.pauli import Pauli
-from .levels import Levels, lowest_level, matrix_of, string_matrix
 from .symmetries import ZERO, numbers, occupations, parities
 
 PENALTY = 5  # times Σ|c|; half of it lifts a state of the wrong parity above the whole spectrum
@@ -69,13 +70,16 @@ def _number_name(weights: np.ndarray, value: int, counted: str) -> str:
     return f"{total} = {value}, with n = 1 for {counted}"
 
 
-def sector_of(state: np.ndarray, hamiltonians: Sequence[PauliSum], pool: Sequence[Pauli]) -> Sector | None:
+def sector_of(
+    state: np.ndarray, hamiltonians: Sequence[PauliSum], pool: Sequence[Generator]
+) -> Sector | None:
     """From a generic state of the ansatz, H at some times, and the generators that it may still take up."""
-    width = hamiltonians[0].num_qubits
+    width, strings = hamiltonians[0].num_qubits, [pauli for entry in pool for _, pauli in strings_of(entry)]
     for counted, turns in (*_AXES.values(), _AXES["Z"]):  # noqa: B007  (with no number, Z is the axis)
         turned = _turned_state(state, turns)
         matrices = (matrix_of(_turned_sum(hamiltonian, turns)) for hamiltonian in hamiltonians)
-        if len(conserved := numbers(turned, matrices, [_turned_string(pauli, turns) for pauli in pool])):
+        moves = [_turned_string(pauli, turns) for pauli in strings] if turns else pool
+        if len(conserved := numbers(turned, matrices, moves)):
             break
     basis = np.arange(len(state))
     values = occupations(basis, width) @ conserved.T
@@ -87,7 +91,7 @@ def sector_of(state: np.ndarray, hamiltonians: Sequence[PauliSum], pool: Sequenc
 
     terms = {pauli for h in hamiltonians for pauli, c in zip(h.paulis, h.coefficients, strict=True) if c}
     signs = {}
-    for pauli in parities(turned, [_turned_string(pauli, turns) for pauli in terms | set(pool)]):
+    for pauli in parities(turned, [_turned_string(pauli, turns) for pauli in terms | set(strings)]):
         matrix = string_matrix(pauli, width)
         sign = round(np.vdot(turned, matrix @ turned).real)
         if pauli.x:

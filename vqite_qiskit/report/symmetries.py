@@ -15,6 +15,7 @@ from scipy import sparse
 from ..errors import InputError
 from ..execution.statevector.blocks import Blocks
 from ..execution.statevector.exact import final_state
+from ..problem.excitation import Excitation, Generator
 from ..problem.pauli import Pauli, bits
 from ..problem.program import Program
 
@@ -57,7 +58,9 @@ def _null_space(gram: np.ndarray) -> np.ndarray:
     return np.rint(rows).astype(np.int64)
 
 
-def numbers(state: np.ndarray, matrices: Iterator[sparse.csr_matrix], pool: Sequence[Pauli]) -> np.ndarray:
+def numbers(
+    state: np.ndarray, matrices: Iterator[sparse.csr_matrix], pool: Sequence[Generator]
+) -> np.ndarray:
     """Rows w such that Σ w n is conserved, with n = 0 or 1 on each qubit.
 
     That is so if w·Δn = 0 for each change Δn between the basis states of the ansatz, each that an entry of H
@@ -67,8 +70,11 @@ def numbers(state: np.ndarray, matrices: Iterator[sparse.csr_matrix], pool: Sequ
     present = occupations(np.flatnonzero(np.abs(state) > ZERO), width)
     changes = (present - present[0]).astype(float)
     gram = changes.T @ changes
-    for qubit in {qubit for pauli in pool for qubit in bits(pauli.x)}:
+    for qubit in {qubit for pauli in pool if isinstance(pauli, Pauli) for qubit in bits(pauli.x)}:
         gram[qubit, qubit] += 1
+    for excitation in (generator for generator in pool if isinstance(generator, Excitation)):
+        change = np.subtract(*occupations(np.array(excitation[:2]), width))
+        gram += np.outer(change, change)
     if not len(_null_space(gram)):  # as for most ansätze, and then no matrix is built
         return np.zeros((0, width), int)
     for matrix in matrices:

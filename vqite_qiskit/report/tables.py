@@ -33,13 +33,31 @@ def known_rows(summary: dict[str, Any], formats: dict[str, tuple[str, str]]) -> 
     ]
 
 
+def _above_exact(summary: dict[str, Any]) -> str:
+    if summary["chemically_accurate"] is None:
+        return "{:.3g}"
+    verdict = "within" if summary["chemically_accurate"] else "outside"
+    return f"{max(1e3 * summary['above_exact'], 0):.3f} mHa, {verdict} chemical accuracy (1.6 mHa)"
+
+
+def _cut_rows(summary: dict[str, Any]) -> Rows:
+    if summary["cut"] is None:
+        return []
+    rows = [("Best cut sampled" if summary["cut_is_sampled"] else "Best cut found", f"{summary['cut']:.9g}")]
+    sides = zip(("One side", "Other side"), summary["sides"], strict=True)
+    return rows + [(name, " ".join(map(str, vertices))) for name, vertices in sides]
+
+
 def summary_rows(summary: dict[str, Any]) -> Rows:
+    exact = "Exact ground energy" if summary["beta"] is None else "Exact thermal energy"
     qualifier = " of the sector" if summary["sector"] else ", by DMRG" * (summary["exact_method"] == "DMRG")
     raw = with_error(summary["raw_energy"] or 0.0, summary["raw_energy_error"] or 0.0)
     formats = {
         "status": ("Status", "{}"),
         "time": (f"{summary['mode'].capitalize()} time", "{:.6g}"),
+        "beta": ("Inverse temperature β", "{:.6g}"),
         "steps": ("Steps", "{}"),
+        "unit": ("Unit of energy", "{}"),
         "energy": (
             "Energy, corrected for gate errors" if summary["corrected"] else "Energy, as measured",
             with_error(summary["energy"] or 0.0, summary["energy_error"] or 0.0),
@@ -47,7 +65,8 @@ def summary_rows(summary: dict[str, Any]) -> Rows:
         **({"raw_energy": ("Raw energy, with gate errors", raw)} if summary["corrected"] else {}),
         "state_energy": ("Energy of the state, without noise", "{:.9g}"),
         "sector": ("Sector", "{}"),
-        "exact_energy": ("Exact ground energy" + qualifier, "{:.9g}"),
+        "exact_energy": (exact + qualifier, "{:.9g}"),
+        "above_exact": ("The state lies above it by", _above_exact(summary)),
         **({"lowest_energy": ("Lowest level of all", "{:.9g}")} if summary["sector"] else {}),
         "infidelity": ("Infidelity", "{:.3e}"),
         "error_bound": ("McLachlan error bound", "{:.3g}"),
@@ -57,10 +76,12 @@ def summary_rows(summary: dict[str, Any]) -> Rows:
         "qpu_seconds": ("QPU seconds", "{:,.1f}"),
         "chosen": ("Chosen for you", "{}"),
         "hamiltonian": ("Hamiltonian", "{}"),
+        "mapping": ("Mapping", "{}"),
         "seed": ("Seed", "{}"),
         "folder": ("Folder", "{}"),
     }
     rows = known_rows(summary, formats)
+    rows[1:1] = _cut_rows(summary)
     rows += [(f"⟨{name}⟩", with_raw(**found)) for name, found in summary["observables"].items()]
     if summary["generators"]:
         rows.append((f"{len(summary['generators'])} generators", " ".join(summary["generators"])))

@@ -1,10 +1,13 @@
 """Warnings from setting a run beside the exact answer, or from having none to set it beside."""
 
+from typing import Any
+
 import numpy as np
 
 from ..doubts import Doubt, Kind
 from ..problem.hamiltonian import EIGENSTATE_VARIANCE
 from .reference import Reference
+from .sector_reference import SectorReference
 
 OFF_PATH = 0.01  # the infidelity from which observables can be wrong in their first digit
 AT_GROUND = 1e-3  # an infidelity below which nothing is said, whatever a large term makes of the variance
@@ -15,6 +18,8 @@ NEARER = 4
 EXCITED_INFIDELITY = 0.05
 EXCITED_ENERGY = 0.01
 NO_OVERLAP = 1e-12
+STRAY_WEIGHT = 1e-3  # on other numbers of electrons, which shifts a molecule's energy by about a millihartree
+OFF_THERMAL = 1e-3  # an infidelity, from which observables can be wrong in their second digit
 _OF_CONVERGENCE = (Kind.UNSETTLED, Kind.FEW_JOBS, Kind.PLATEAU, Kind.NO_EIGENSTATE)
 
 
@@ -51,8 +56,53 @@ def unchecked_path(knows_hamiltonian: bool) -> list[Doubt]:
 
 
 def is_refuted(doubt: Doubt, reference: Reference) -> bool:
-    """Noisy data can doubt a state that has reached the ground."""
-    return doubt.kind in _OF_CONVERGENCE and reference.ground_infidelity(-1) < AT_GROUND
+    """Noisy data can doubt a state that has reached the ground, and a reference may be there already."""
+    kinds = (
+        (*_OF_CONVERGENCE, Kind.NEVER_LEFT, Kind.STATIONARY_START)
+        if isinstance(reference, SectorReference)
+        else _OF_CONVERGENCE
+    )
+    return doubt.kind in kinds and reference.ground_infidelity(-1) < AT_GROUND
+
+
+def other_electrons(reference: Reference) -> list[Doubt]:
+    if reference.other_electrons <= STRAY_WEIGHT:
+        return []
+    text = (
+        f"The final state has a weight of {reference.other_electrons:.2g} on other numbers of electrons than "
+        "the problem's, so its energy is not that of this system, and may lie below it. Use an ansatz that "
+        "conserves them, such as the problem's own."
+    )
+    return [Doubt(Kind.OTHER_ELECTRONS, text)]
+
+
+def short_of_accuracy(figures: dict[str, Any], is_sampled: bool) -> list[Doubt]:
+    if figures["chemically_accurate"] is not False:
+        return []
+    remedy = (
+        "Spend more shots, or start from a run on 'exact'" if is_sampled else "Let the ansatz grow further"
+    )
+    text = (
+        f"The state is {1e3 * figures['above_exact']:.3g} mHa above the exact energy, and so short of "
+        f"chemical accuracy. {remedy}."
+    )
+    return [Doubt(Kind.INACCURATE, text)]
+
+
+def off_thermal(reference: Reference | None, is_sampled: bool) -> list[Doubt]:
+    if reference is None:
+        text = (
+            "The thermal state is unchecked, since it is too large to solve exactly. Try a smaller one too."
+        )
+        return [Doubt(Kind.UNCHECKED, text)]
+    if (infidelity := reference.ground_infidelity(-1)) <= OFF_THERMAL:
+        return []
+    text = (
+        f"The state has an infidelity of {infidelity:.2g} with the thermal state, and its energy is off by "
+        f"{reference.final_moments[0] - reference.ground_energy:.2g}. "
+        + ("Spend more shots." if is_sampled else "Let the ansatz grow further, or take shorter steps.")
+    )
+    return [Doubt(Kind.LEFT_PATH, text)]
 
 
 def short_of_ground(reference: Reference, ran_to_time: bool) -> list[Doubt]:

@@ -32,13 +32,13 @@ def gate_speeds(measured: Measured) -> np.ndarray:
 def _felt_by_large_terms(measured: Measured) -> np.ndarray:
     """Which gates can change a term that is far above the rest."""
     hamiltonian, program = measured.point.hamiltonian, measured.plan.program
-    felt = np.zeros(measured.plan.size, dtype=bool)
+    felt = np.zeros(len(program.expressions), dtype=bool)
     for term in np.flatnonzero(hamiltonian.sizes < np.abs(hamiltonian.coefficients)):
         cone = Cone([hamiltonian.paulis[term]])
         for op in reversed(program.ops):
             if cone.cross(op) and isinstance(op, Rotation):
                 felt[op.angle] = True
-    return felt
+    return np.array([felt[direction.angles].any() for direction in program.directions], dtype=bool)
 
 
 def metric_variance(measured: Measured) -> float:
@@ -92,7 +92,7 @@ class AveragedMetric(Regularizer[MeanMetric]):
         return 1 / (np.maximum(eigenvalues, 0) + self.epsilon)
 
     def _averaged(self, measured: Measured, before: MeanMetric) -> MeanMetric:
-        angles, metric = measured.point.angles, measured.metric
+        angles, metric = measured.plan.program.gather @ measured.point.angles, measured.metric
         variance = metric_variance(measured) + NO_NOISE
         if before.metric is None or before.metric.shape != metric.shape or not len(angles):
             return MeanMetric(metric, variance, angles)
@@ -111,7 +111,7 @@ class AveragedMetric(Regularizer[MeanMetric]):
         if self.stiffer > 1:
             stiff_gates = _felt_by_large_terms(measured)
             force_errors = force_errors / np.where(stiff_gates, self.stiffer, 1.0)
-        shaking = np.linalg.norm(force_errors) / np.sqrt(max(len(measured.point.angles), 1)) / self.stiffness
+        shaking = np.linalg.norm(force_errors) / np.sqrt(max(measured.plan.size, 1)) / self.stiffness
         epsilon = self.epsilon + self.noise * 2 * np.sqrt(mean.variance) + self.shake * shaking
         inverse = (vectors / (kept_spectrum + epsilon)) @ vectors.T
         if self.stiffer == 1:

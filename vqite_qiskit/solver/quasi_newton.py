@@ -40,9 +40,13 @@ def _direction(force: np.ndarray, guess: Any, moves: np.ndarray, falls: np.ndarr
 
 @dataclass(frozen=True)
 class QuasiNewton(Stepper[Curvature]):
-    """`stiffness` is a bound ω on the energy that turning a qubit can cost."""
+    """`stiffness` is a bound ω on the energy that turning a qubit can cost.
+
+    With `remembers`, what it has learned outlasts the growth of the ansatz, and scales its first guess.
+    """
 
     stiffness: float
+    remembers: bool = False
 
     def initial_state(self) -> Curvature:
         return Curvature()
@@ -57,14 +61,19 @@ class QuasiNewton(Stepper[Curvature]):
             move = at.theta - best
             if energy > state.energy + ROUNDING * self.stiffness:
                 return Move(time, best + SHRINK * move), state
-            if len(best) == len(state.theta):
-                assert state.moves is not None and state.falls is not None
+            assert state.moves is not None and state.falls is not None
+            if (more := len(best) - len(state.theta)) and self.remembers:
+                moves, falls = (np.pad(rows, ((0, 0), (0, more))) for rows in (state.moves, state.falls))
+            elif not more:
                 moves, falls, fall = state.moves, state.falls, state.force - measured.force
                 if move @ fall > 0:
                     moves, falls = np.vstack([moves, move])[-MEMORY:], np.vstack([falls, fall])[-MEMORY:]
                 else:  # the energy curves down, as beside a saddle, so the moves double
                     onward = 2 * move
-        move = onward + _direction(measured.force, at.here.inverse / self.stiffness, moves, falls)
+        guess = at.here.inverse / self.stiffness
+        if self.remembers and len(moves):
+            guess = guess * (moves[-1] @ falls[-1]) / (falls[-1] @ guess @ falls[-1])
+        move = onward + _direction(measured.force, guess, moves, falls)
         move *= LONGEST_MOVE / max(np.abs(move * gate_speeds(measured)).max(initial=0), LONGEST_MOVE)
         state = replace(state, theta=at.theta, energy=energy, force=measured.force, moves=moves, falls=falls)
         return Move(time, at.theta + move), state

@@ -97,6 +97,20 @@ class Tikhonov(Regularizer[NoState]):
 
 
 @dataclass(frozen=True)
+class Damped(Regularizer[NoState]):
+    """θ̇ = M (M² + ε²)⁻¹ V, which slows a direction by (ε/M)², where Tikhonov's slows it by ε/M.
+
+    That matters where the time itself is the result, as β is.
+    """
+
+    epsilon: float
+
+    def invert(self, eigenvalues: np.ndarray) -> np.ndarray:
+        kept = np.maximum(eigenvalues, 0)
+        return kept / (kept**2 + self.epsilon**2)
+
+
+@dataclass(frozen=True)
 class Truncation(Regularizer[NoState]):
     """θ̇ = M⁻¹ V in the directions in which M is large enough, and zero in the others.
 

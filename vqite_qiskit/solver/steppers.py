@@ -86,6 +86,18 @@ class Euler(FixedStepper):
 
 
 @dataclass(frozen=True)
+class Heun(FixedStepper):
+    """The mean of θ̇ at both ends of an Euler step, which is good to second order."""
+
+    stages: ClassVar[int] = 2
+
+    def step(self, at: Start, state: NoState) -> tuple[Move, NoState]:
+        after = self._next_time(at)
+        dt, first = after - at.time, at.here.velocity
+        return Move(after, at.theta + dt / 2 * (first + at.velocity_at(after, at.theta + dt * first))), state
+
+
+@dataclass(frozen=True)
 class RK4(FixedStepper):
     """The classical fourth-order Runge-Kutta step, which measures M and V four times.
 

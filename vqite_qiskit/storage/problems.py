@@ -11,8 +11,10 @@ from qiskit.quantum_info import SparsePauliOp
 
 from ..errors import InputError
 from ..problem.adaptive import Adaptive
+from ..problem.excitation import label_of
 from ..problem.hamiltonian import FileInfo
 from ..problem.problem import BoundState, Problem, system_of
+from ..problem.subjects import subject_from_json, subject_to_json
 
 QPY_VERSION = 17  # which the oldest Qiskit that we support can read, so that folders move between machines
 
@@ -34,6 +36,7 @@ def problem_to_files(problem: Problem) -> tuple[dict[str, Any], bytes]:
         "hamiltonian": operator.start.terms(),
         "time_dependence": "function" if operator.is_function else None,
         "origin": system.origin,
+        "subject": subject_to_json(system.subject),
         "parameters": [parameter.name for parameter in problem.parameters],
         "initial_parameters": problem.initial_parameters.tolist(),
     }
@@ -42,7 +45,7 @@ def problem_to_files(problem: Problem) -> tuple[dict[str, Any], bytes]:
         circuits.append(_time_circuit(operator.source))
     if (ansatz := system.adaptive) is not None:
         limits = {name: getattr(ansatz, name) for name in ("threshold", "max_parameters", "max_cz")}
-        record["adaptive"] = {"pool": [pauli.label(system.num_qubits) for pauli in system.pool], **limits}
+        record["adaptive"] = {"pool": [label_of(entry, system.num_qubits) for entry in system.pool], **limits}
     stream = io.BytesIO()
     qpy.dump(circuits, stream, version=max(QPY_VERSION, qpy.QPY_COMPATIBILITY_VERSION))
     return record, stream.getvalue()
@@ -54,7 +57,7 @@ def problem_from_files(
     """Without the `function` that a run's H was, the problem holds H(0) and is for reading only."""
     circuit, *timed = qpy.load(io.BytesIO(content))
     hamiltonian: Any = SparsePauliOp.from_list([tuple(term) for term in record["hamiltonian"]])
-    hamiltonian.file_info = FileInfo(record["origin"])
+    hamiltonian.file_info = FileInfo(record["origin"], subject=subject_from_json(record.get("subject")))
     if function is not None:
         if record["time_dependence"] != "function":
             raise InputError("This run's Hamiltonian is stored in its folder, so leave `hamiltonian` out.")

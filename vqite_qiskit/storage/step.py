@@ -58,6 +58,8 @@ class Step:
     # If the row is corrected for gate errors: value and error without that, of the energy and each
     # observable.
     raw: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
+    # For a cut: the best bit string among this row's shots, with qubit 0 first.
+    lowest_bits: np.ndarray = field(default_factory=lambda: np.zeros(0, np.uint8))
 
     @property
     def is_last(self) -> bool:
@@ -78,7 +80,7 @@ class Step:
 
     @classmethod
     def from_arrays(cls, arrays: Any) -> "Step":
-        arrays = {"raw": np.zeros((0, 2))} | dict(arrays)
+        arrays = {"raw": np.zeros((0, 2)), "lowest_bits": np.zeros(0, np.uint8)} | dict(arrays)
         if "metric.data" in arrays:
             parts = tuple(arrays[f"metric.{part}"] for part in _SPARSE_PARTS)
             arrays["metric"] = sparse.csr_array(parts, shape=2 * arrays["force"].shape)

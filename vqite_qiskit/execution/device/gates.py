@@ -7,10 +7,9 @@ import rustworkx as rx
 from qiskit import transpile
 from qiskit.circuit import ParameterVector, QuantumCircuit
 
-from ...measurement.circuits import write_gates
 from ...mitigation.skeleton import GATES
 from ...problem.pauli import Pauli
-from ...problem.program import Op, Rotation, turn_to_z
+from ...problem.program import Op, Rotation, append_ops, turn_to_z
 from .layout import nearest_first
 
 
@@ -57,7 +56,13 @@ def _write_bond(circuit: QuantumCircuit, bond: tuple[int, ...], angles: dict[str
 
 
 def _on_bond(op: Op) -> bool:
-    return isinstance(op, Rotation) and op.pauli.letters in ("XX", "YY", "ZZ")
+    return isinstance(op, Rotation) and op.excitation is None and op.pauli.letters in ("XX", "YY", "ZZ")
+
+
+def _go_together(head: Op, op: Op) -> bool:
+    if isinstance(head, Rotation) and isinstance(op, Rotation) and op.excitation is not None:
+        return head.excitation == op.excitation
+    return _on_bond(head) and _on_bond(op) and head.qubits == op.qubits
 
 
 def write_with_bonds(circuit: QuantumCircuit, ops: list[Op], angles: ParameterVector) -> None:
@@ -65,9 +70,7 @@ def write_with_bonds(circuit: QuantumCircuit, ops: list[Op], angles: ParameterVe
     last = [-1] * circuit.num_qubits
     for op in ops:
         index = max(last[qubit] for qubit in op.qubits)
-        if not (
-            index >= 0 and _on_bond(op) and _on_bond(head := groups[index][0]) and head.qubits == op.qubits
-        ):
+        if index < 0 or not _go_together(groups[index][0], op):
             index = len(groups)
             groups.append([])
         groups[index].append(op)
@@ -80,7 +83,7 @@ def write_with_bonds(circuit: QuantumCircuit, ops: list[Op], angles: ParameterVe
         if len(summed) > 1:
             _write_bond(circuit, group[0].qubits, summed)
         else:
-            write_gates(circuit, group, angles)
+            append_ops(circuit, group, angles)
 
 
 def write_control_along(graph: rx.PyGraph, site: int, circuit: QuantumCircuit, pauli: Pauli) -> None:

@@ -6,15 +6,19 @@ Each vector goes through all its gates before the next one starts, and so stays 
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from ... import checks
 from ...measurement.moments import Moments
 from ...measurement.plan import Plan
 from ...measurement.quantities import Point
 from ...parts import NoState
+from ...problem.excitation import strings_of
 from ...problem.pauli import Pauli
+from ...problem.program import Rotation
 from ..base import Backend, PerPlan, Request
 from .blocks import Blocks
 from .kernels import Gates, apply, apply_sum, in_threads, inlined, kernel, mix, multiply
@@ -148,7 +152,8 @@ class Tangents:
         )
         if not size:
             return Moments(plan, values, np.zeros((0, 0)))
-        for row, pauli in enumerate(plan.candidates, len(born)):
+        for row, candidate in enumerate(plan.candidates, len(born)):
+            ((_, pauli),) = strings_of(candidate)
             mix(state, rows[row], pauli.x, pauli.z, 0j, 1 + 0j)
         if plan.mode == "imaginary":
             pushed *= -1j  # Im⟨T|Hψ⟩ = Re⟨T|-iHψ⟩
@@ -163,11 +168,38 @@ class Tangents:
         return Moments(plan, values, products[:size, :size])
 
 
+class _ByStrings:
+    """A plan with excitations, as one whose strings are generators of their own, added up afterwards."""
+
+    def __init__(self, plan: Plan) -> None:
+        ops = [op._replace(excitation=None) if isinstance(op, Rotation) else op for op in plan.program.ops]
+        strings = tuple(pauli for candidate in plan.candidates for _, pauli in strings_of(candidate))
+        program = replace(plan.program, ops=tuple(ops))
+        self._plan = replace(plan, program=program, candidates=strings, grouped=False)
+        self._tangents = Tangents(self._plan)
+        generators = [*(direction.generator for direction in plan.program.directions), *plan.candidates]
+        rows = [[[weight for weight, _ in strings_of(generator)]] for generator in generators[: plan.size]]
+        self._weights = sparse.block_diag(rows, "csr") if rows else np.zeros((0, 0))
+
+    def moments(self, plan: Plan, point: Point) -> Moments:
+        found, weights, own = self._tangents.moments(self._plan, point), self._weights, self._plan
+        parts = (
+            weights @ found.values[own.means],
+            weights @ found.values[own.forces],
+            found.values[own.energy :],
+        )
+        return Moments(plan, np.concatenate(parts), weights @ (weights @ found.correlations).T)
+
+
+def _prepared(plan: Plan) -> Tangents | _ByStrings:
+    return _ByStrings(plan) if plan.has_excitations else Tangents(plan)
+
+
 class ExactBackend(Backend[NoState]):
     sampled = False
 
     def __init__(self) -> None:
-        self._tangents = PerPlan(Tangents)
+        self._tangents = PerPlan(_prepared)
 
     def check_width(self, num_qubits: int) -> None:
         checks.fits_in_memory(f"The statevector of {num_qubits} qubits", 32 << num_qubits, TOO_LARGE)

@@ -167,6 +167,14 @@ def operator_from_terms(
     return _from_reading(reading, "the config", order, num_qubits)
 
 
+def operator_from_text(
+    text: str, source: str, choices: Choices, order: str | None, num_qubits: int | None
+) -> SparsePauliOp:
+    reading = _recognize(text, choices)
+    choices.finish()
+    return _from_reading(reading, source, order, num_qubits)
+
+
 def read_hamiltonian(
     path: str | os.PathLike[str],
     *,
@@ -191,8 +199,6 @@ def read_hamiltonian(
     choices = Choices(select, ignore, decimal)
     text = read_text(path)
     try:
-        reading = _recognize(text, choices)
-        choices.finish()
-        return _from_reading(reading, Path(path).name, order, num_qubits)
+        return operator_from_text(text, Path(path).name, choices, order, num_qubits)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -8,8 +8,8 @@ from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from ..problem.hamiltonian import PauliSum
-from ..problem.pauli import Pauli
+from .hamiltonian import PauliSum
+from .pauli import Pauli
 
 MOST_DENSE = 512  # rows; Lanczos is faster from there on
 MOST_DEGENERATE = 32

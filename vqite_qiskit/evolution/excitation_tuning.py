@@ -1,0 +1,97 @@
+"""The start and the parts of a search for the ground state with excitations.
+
+The constants for shots are tuned on H₂ in 6-31G, H₃, chains and a square of H₄, and Hubbard models of three
+and four sites. `benchmarks/molecules.py` reports on others.
+"""
+
+from dataclasses import replace
+from itertools import accumulate, takewhile
+from math import isqrt
+
+from ..problem.excitation_gates import cz_count
+from ..problem.head_start import Expected, expected_excitations, lattice_layer
+from ..problem.system import System
+from ..solver.paced_metric import PacedMetric
+from ..solver.quasi_newton import QuasiNewton
+from .endings import Converged
+from .settings import Settings
+from .tuning import Parts
+
+EXACT_EPSILON = 1e-4  # lower than for spins, since a stretched bond has directions that are rare and matter
+CONVERGED = 0.01  # of the energy that growth resolves; what the last steps without shots may still gain
+
+NOISE = 300.0  # the k-th parameter's noise costs about this × k / shots, in units of the coupling of H
+# A determinant is far from a lattice's ground state, so it begins with layers of gates on its bonds.
+LATTICE_LAYERS = 2
+SHOTS_AN_ENTRY = 2000  # of the budget for each entry of M, which limits those layers
+MOLECULE_STEPS, LATTICE_STEPS = 24, 90  # the pace of each excitation is known in a molecule alone
+RESERVE = 5  # the final energy gets 1/5 of the budget, since its error would else exceed that of the state
+RISE = 0.5  # the power of the usual growth of a step's shots, since the start is already near
+
+
+def applies(system: System) -> bool:
+    return bool(system.pool) and system.filling is not None
+
+
+def without_shots(settings: Settings, system: System) -> Settings:
+    assert isinstance(settings.stepper, QuasiNewton) and isinstance(settings.ending, Converged)
+    stiffness, fall = settings.stepper.stiffness, settings.ending.fall
+    if system.adaptive is not None:
+        fall = max(fall, CONVERGED * system.adaptive.threshold * system.hamiltonian.start.coupling)
+    return replace(
+        settings,
+        ending=Converged(fall),
+        regularizer=PacedMetric(stiffness, epsilon=EXACT_EPSILON, keep=0.0),
+        stepper=QuasiNewton(stiffness, remembers=True),
+    )
+
+
+def with_head_start(settings: Settings, system: System, total_shots: int) -> Settings:
+    """Begin with the excitations whose expected gain exceeds what the noise of one more parameter costs."""
+    adaptive, hamiltonian, reference = system.adaptive, system.hamiltonian.start, system.program.determinant
+    if adaptive is None or reference is None or system.filling is None or system.program.parameters:
+        return settings
+    wanted = [
+        expected
+        for count, expected in enumerate(expected_excitations(hamiltonian, reference, system.pool))
+        if expected.gain >= max(NOISE * count / total_shots, adaptive.threshold) * hamiltonian.coupling
+    ]
+    layers = []
+    if hamiltonian.only_hops and wanted:
+        room = min(system.filling.dimension, isqrt(total_shots // SHOTS_AN_ENTRY)) - len(wanted)
+        layers = (LATTICE_LAYERS * lattice_layer(hamiltonian, system.pool))[: max(room, 0)]
+    taken = [*wanted, *(Expected(place, 0.0, 0.0) for place in layers)][: adaptive.max_parameters]
+    if (most := adaptive.max_cz) is not None:
+        gates = accumulate(cz_count(system.pool[expected.place]) for expected in taken)
+        taken = taken[: len(list(takewhile(lambda total: total <= most, gates)))]
+    # Single excitations turn the orbitals, which comes after the correlations within them.
+    taken[: len(wanted)] = sorted(taken[: len(wanted)], key=lambda each: -len(system.pool[each.place].qubits))
+    chosen = f"A start with {len(taken)} excitations, picked from the terms of H." if taken else ""
+    return replace(
+        settings,
+        first_grown=[expected.place for expected in taken],
+        first_angles=[float(expected.angle) for expected in taken],
+        chosen=settings.chosen or chosen,
+    )
+
+
+def steps(system: System) -> int:
+    return LATTICE_STEPS if system.hamiltonian.start.only_hops else MOLECULE_STEPS
+
+
+def with_shots(system: System, parts: Parts) -> Parts:
+    """Few and large screenings, since the gains that the start has left are small."""
+    is_lattice = system.hamiltonian.start.only_hops
+    budget = replace(
+        parts.budget,
+        growth=parts.budget.growth**RISE,
+        metric_first=0.16,
+        metric_last=0.04,
+        memory=0.5,
+        screenings=4,
+        for_growth=1.0 if is_lattice else 2.5,
+        growth_until=0.55,
+        for_energy=0.03,
+    )
+    metric = PacedMetric(parts.metric.stiffness, epsilon=0.03, noise=0.22, shake=3.0, keep=0.95, reach=0.5)
+    return Parts(budget, metric, replace(parts.descent, adapts=is_lattice, rate=0.8, max_move=0.4))

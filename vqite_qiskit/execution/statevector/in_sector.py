@@ -1,0 +1,112 @@
+"""M and V without shots, for a state that stays in one sector of particle numbers.
+
+A generator G acts there as K = -iG, which takes some amplitudes to others, times a factor. So a rotation is
+cos(θ/2) + sin(θ/2) K on those amplitudes, and all of it is real for real excitations.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ... import checks
+from ...measurement.moments import Moments
+from ...measurement.plan import Plan
+from ...parts import NoState
+from ...problem.excitation import Excitation, Generator
+from ...problem.program import Program
+from ...problem.sector_space import SectorSpace
+from ..base import Backend, Request
+
+COPIES = 4  # of the tangents, that are in memory at a time
+
+
+class Action(NamedTuple):
+    """(Kψ)[rows] = factors × ψ[columns], and zero elsewhere."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    factors: np.ndarray
+
+
+class SectorSimulator:
+    def __init__(self, space: SectorSpace) -> None:
+        self._space = space
+        self._action = cache(self._new_action)
+
+    def _new_action(self, generator: Generator) -> Action:
+        if not isinstance(generator, Excitation):
+            everywhere = np.arange(len(self._space.states))
+            return Action(everywhere, everywhere, -1j * self._space.signs(generator.z))
+        states = self._space.states
+        before = np.flatnonzero(states & generator.x == generator.sources)
+        after = np.searchsorted(states, states[before] ^ generator.x)
+        factors = np.repeat([1.0, -1.0] if generator.is_real else [-1j, -1j], len(before))
+        return Action(np.concatenate([after, before]), np.concatenate([before, after]), factors)
+
+    def vectors(
+        self, program: Program, angles: np.ndarray, candidates: Sequence[Generator] | None = None
+    ) -> np.ndarray:
+        """A column for ψ. With `candidates`, one follows for K̃ψ of each direction and each of those."""
+        assert program.determinant is not None
+        own = [self._action(direction.generator) for direction in program.directions]
+        appended = [self._action(generator) for generator in candidates or ()]
+        shape = len(self._space.states), 1 if candidates is None else 1 + len(own) + len(appended)
+        checks.fits_in_memory(
+            f"A sector of {shape[0]:,} states with {shape[1]:,} tangents",
+            16 * COPIES * shape[0] * shape[1],
+            "Use fewer orbitals.",
+        )
+        is_complex = any(action.factors.dtype == complex for action in (*own, *appended))
+        found = np.zeros(shape, complex if is_complex else float)
+        found[np.searchsorted(self._space.states, program.determinant), 0] = 1
+        halves = program.gather @ angles / 2
+        for place, (rows, columns, factors) in enumerate((*own, *appended), 1):
+            if place <= len(own):
+                born, half = found[:, :place], halves[place - 1]
+                born[rows] = np.cos(half) * born[rows] + np.sin(half) * factors[:, None] * born[columns]
+            if candidates is not None:
+                found[rows, place] = factors * found[columns, 0]
+        return found
+
+
+class SectorBackend(Backend[NoState]):
+    sampled = False
+
+    def __init__(self, space: SectorSpace) -> None:
+        self._space = space
+        self._simulator = SectorSimulator(space)
+        self._observed: dict[int, sparse.csr_matrix] = {}  # the matrix of each of the run's observables
+
+    def least_shots(self, plan: Plan) -> int:
+        return 0
+
+    def measure(self, request: Request, state: NoState) -> tuple[Moments, NoState]:
+        plan, matrix = request.plan, self._space.matrix
+        vectors = self._simulator.vectors(
+            plan.program, request.point.angles, plan.candidates if plan.equations else None
+        )
+        psi, tangents = vectors[:, 0].copy(), vectors[:, 1:]
+        pushed, bras = matrix @ psi, tangents.conj().T
+        values = np.zeros(plan.correlations.start)
+        values[plan.energy] = energy = np.vdot(psi, pushed).real
+        values[plan.square] = np.vdot(pushed, pushed).real
+        for number, observable in enumerate(plan.observables):
+            if number not in self._observed:
+                self._observed[number] = self._space.projected(observable)
+            values[plan.observed.start + number] = np.vdot(psi, self._observed[number] @ psi).real
+        overlaps, pushes = bras @ psi, bras @ (pushed - energy * psi)
+        values[plan.means] = overlaps.imag
+        values[plan.forces] = (pushes.imag if plan.mode == "real" else -pushes.real) / 2
+        if plan.curvatures:
+            moving = tangents - np.outer(psi, overlaps.conj())
+            curvatures = (moving.conj().T @ (matrix @ moving - energy * moving)).real / 4
+            return Moments(plan, values, (bras @ tangents).real, curvatures=curvatures), state
+        # As with shots, candidates are not correlated with one another.
+        own = plan.size - len(plan.candidates)
+        correlations = np.diag(np.linalg.norm(tangents, axis=0) ** 2)
+        correlations[:own] = (bras[:own] @ tangents).real
+        correlations[own:, :own] = correlations[:own, own:].T
+        return Moments(plan, values, correlations), state

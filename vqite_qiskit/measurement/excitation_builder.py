@@ -1,0 +1,158 @@
+"""Chooses the circuits of a plan with excitations, each of which is a sum G = Σ w P of commuting strings.
+
+| Quantity | How it is read |
+|---|---|
+| ⟨G̃ₐ⟩ and ⟨G̃ₐ²⟩ | Run the ansatz up to the excitation, and read its strings |
+| Re⟨G̃ₐG̃_b⟩ | An ancilla controls a string of Gₐ, and is read with all those of G_b |
+| Vₐ | As for a plain rotation, for each string of Gₐ |
+
+Where the number of particles is conserved, two strings stand in for the eight of a double excitation, and
+one for the two of a single. H is read in bases in which whole strings commute, which are far fewer.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import checks
+from ..problem.excitation import Excitation, Generator, stand_ins, strings_of
+from ..problem.filling import conserves, keeps
+from ..problem.hamiltonian import PauliSum
+from ..problem.pauli import IDENTITY, Pauli
+from .basis import commuting_groups, few_groups
+from .builder import BYTES_PER_PAIR, BYTES_PER_PRODUCT, Builder
+from .table import Setting, Term
+
+MANY_STRINGS = 2000  # from which qubit-wise bases are too many to be worth finding
+
+
+class Probe(NamedTuple):
+    """A string that is shifted or controlled, and its weight in its generator."""
+
+    angle: int
+    weight: float
+
+
+class ExcitationBuilder(Builder):
+    """Quantities are numbered by the program's directions, and then the candidates."""
+
+    def bases_of(self, paulis: Sequence[Pauli]) -> tuple[tuple[Pauli, ...], ...]:
+        return (commuting_groups if len(paulis) > MANY_STRINGS else few_groups)(tuple(paulis))
+
+    @cached_property
+    def _conserves_number(self) -> bool:
+        plan, everything = self.plan, (1 << self.program.num_qubits) - 1
+        generators = (*(direction.generator for direction in self.program.directions), *plan.candidates)
+        if self.program.determinant is None or not all(keeps(each, (everything,)) for each in generators):
+            return False
+        hamiltonian = PauliSum(self.program.num_qubits, plan.terms, np.array(plan.coefficients))
+        return bool(plan.coefficients) and conserves(hamiltonian, everything)
+
+    def _acting(self, generator: Generator) -> tuple[tuple[float, Pauli], ...]:
+        return (stand_ins if self._conserves_number else strings_of)(generator)
+
+    @cached_property
+    def _probes(self) -> list[list[Probe]]:
+        """Of each direction."""
+        found = []
+        for generator, angles in self.program.directions:
+            angle_of = {self.generators[angle]: angle for angle in angles}
+            found.append([Probe(angle_of[pauli], weight) for weight, pauli in self._acting(generator)])
+        return found
+
+    def add_equations(self) -> None:
+        plan, directions = self.plan, self.program.directions
+        reads = (
+            8 * plan.size * len(plan.terms) * BYTES_PER_PRODUCT
+            + 8 * len(directions) * plan.size * BYTES_PER_PAIR
+        )
+        checks.fits_in_memory(
+            f"Planning the circuits of {plan.size} excitations", reads, "Use fewer orbitals."
+        )
+        for number, (generator, angles) in enumerate(() if plan.only_candidates else directions):
+            stop = self.program.positions[angles[0]]
+            self._read_in_place(stop, {number: generator})
+            self._against_earlier(number, stop, {number: generator})
+            self._own_force(number)
+        candidates = dict(enumerate(plan.candidates, len(directions)))
+        for group in _commuting(candidates):
+            self._read_in_place(self.end, group)
+            if not plan.only_candidates:
+                self._against_earlier(len(directions), self.end, group)
+        self._candidate_forces(candidates)
+
+    def _read_in_place(self, stop: int, generators: dict[int, Generator]) -> None:
+        """The mean of each, which one circuit must hold whole, and its square unless that is 1."""
+        terms = []
+        for number, generator in generators.items():
+            terms += [Term(number, pauli, weight) for weight, pauli in strings_of(generator)]
+            if isinstance(generator, Excitation):
+                # Each string times G gives the same, up to its weight.
+                (own_weight, own), square = strings_of(generator)[0], self.add_pair(number, number)
+                for weight, pauli in strings_of(generator):
+                    phase, product = own.times(pauli)
+                    terms.append(Term(square, product, phase.real * weight * np.sign(own_weight)))
+        self.circuits.append((Setting(stop, _strings_in(generators)), terms))
+
+    def _against_earlier(self, earlier: int, stop: int, later: dict[int, Generator]) -> None:
+        paulis = _strings_in(later)
+        for first in range(earlier):
+            pairs = {self.add_pair(first, second): generator for second, generator in later.items()}
+            for probe in self._probes[first]:
+                terms = [
+                    Term(pair, pauli, probe.weight * weight, ancilla=True)
+                    for pair, generator in pairs.items()
+                    for weight, pauli in strings_of(generator)
+                ]
+                self.circuits.append((Setting(stop, paulis, probe.angle), terms))
+
+    def _own_force(self, number: int) -> None:
+        plan = self.plan
+        force = plan.forces.start + number
+        centres = dict(self.centre(number, range(len(plan.terms)))) if plan.mode == "real" else {}
+        for angle, weight in self._probes[number]:
+            for paulis in self.bases_of(plan.terms):
+                if plan.mode == "real":
+                    terms = [Term(force, p, weight / 2, self.coefficient[p], ancilla=True) for p in paulis]
+                    terms += [Term(force, IDENTITY, -weight / 2, centres[p], ancilla=True) for p in paulis]
+                    self.circuits.append((Setting(self.end, paulis, angle), terms))
+                    continue
+                for shift in (1, -1):  # V = -(E⁺ - E⁻) / 4
+                    terms = [Term(force, p, -shift * weight / 4, self.coefficient[p]) for p in paulis]
+                    self.circuits.append((Setting(self.end, paulis, angle, shift), terms))
+
+    def _candidate_forces(self, candidates: dict[int, Generator]) -> None:
+        """On the final state, with the largest terms of H first, so that those share their bases."""
+        plan = self.plan
+        by_term = defaultdict(list)
+        for number, generator in candidates.items():
+            force = plan.forces.start + number
+            for _, centre in self.centre(number, range(len(plan.terms))) if plan.mode == "real" else ():
+                self.final += [
+                    Term(force, pauli, -weight / 2, centre) for weight, pauli in strings_of(generator)
+                ]
+            for weight, pauli in self._acting(generator):
+                for term, coefficient in self.coefficient.items():
+                    phase, product = pauli.times(term)
+                    if part := phase.real if plan.mode == "real" else phase.imag:
+                        by_term[coefficient].append(Term(force, product, weight * part / 2, coefficient))
+        self.final += [read for coefficient in sorted(by_term) for read in by_term[coefficient]]
+
+
+def _strings_in(generators: dict[int, Generator]) -> tuple[Pauli, ...]:
+    return tuple(dict.fromkeys(pauli for each in generators.values() for _, pauli in strings_of(each)))
+
+
+def _commuting(candidates: dict[int, Generator]) -> list[dict[int, Generator]]:
+    groups: list[tuple[dict[int, Generator], list[Pauli]]] = []
+    for number, generator in candidates.items():
+        own = [pauli for _, pauli in strings_of(generator)]
+        home = next((g for g in groups if all(a.commutes(b) for b in g[1] for a in own)), None)
+        if home is None:
+            groups.append(home := ({}, []))
+        home[0][number] = generator
+        home[1].extend(own)
+    return [members for members, _ in groups]

@@ -1,0 +1,64 @@
+"""The rotations of an excitation's strings, written together: 2 CX for a single one and 13 for a double.
+
+Each string keeps an angle of its own, so that one of them can be shifted.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from qiskit.circuit import QuantumCircuit
+
+from .excitation import Excitation, Generator
+from .pauli import Pauli
+
+_GRAY_CODE = (0, 1, 0, 2, 0, 1, 0)  # the bit to change, so that three bits go through all their values
+
+
+def cz_count(generator: Generator) -> int:
+    """Of its rotation, before routing."""
+    width = len(generator.qubits)
+    return 13 if isinstance(generator, Excitation) and width == 4 else 2 * (width - 1)
+
+
+def _write_single(circuit: QuantumCircuit, excitation: Excitation, angles: Mapping[Pauli, Any]) -> None:
+    """Turn the two strings into XX and ZZ, which a CX makes one-qubit rotations."""
+    first, second = excitation.qubits
+    turn = QuantumCircuit(2)
+    if excitation.is_real:
+        turn.sdg(1)  # which takes XY to XX, and YX to -YY
+    turn.sx([0, 1])
+    turn.cx(0, 1)
+    circuit.compose(turn, excitation.qubits, inplace=True)
+    for pauli, angle in angles.items():
+        if pauli.letter(first) == "X":
+            circuit.rx(angle, first)
+        else:
+            circuit.rz(-angle if excitation.is_real else angle, second)
+    circuit.compose(turn.inverse(), excitation.qubits, inplace=True)
+
+
+def _write_double(circuit: QuantumCircuit, excitation: Excitation, angles: Mapping[Pauli, Any]) -> None:
+    """Three CX leave each string as Y or X on a pivot, times Z on some of the other three qubits."""
+    pivot, *others = excitation.qubits
+    by_others = {pauli.z & ~(1 << pivot): pauli for pauli in angles}
+    rotate = circuit.ry if excitation.is_real else circuit.rx
+    for other in others:
+        circuit.cx(pivot, other)
+    joined = 0
+    for change in (None, *_GRAY_CODE):
+        if change is not None:
+            circuit.cz(others[change], pivot)
+            joined ^= 1 << others[change]
+        if (pauli := by_others.get(joined)) is not None:
+            rotate(-angles[pauli] if pauli.z.bit_count() // 2 % 2 else angles[pauli], pivot)
+    # The last CZ and the first CX back are on one pair, where they make a controlled -iY.
+    circuit.sdg([pivot, others[2]])
+    circuit.cx(pivot, others[2])
+    circuit.s(others[2])
+    for other in others[:2]:
+        circuit.cx(pivot, other)
+
+
+def append_excitation(circuit: QuantumCircuit, excitation: Excitation, angles: Mapping[Pauli, Any]) -> None:
+    """Append exp(-i angle P / 2) for some or all of its strings P."""
+    (_write_single if len(excitation.qubits) == 2 else _write_double)(circuit, excitation, angles)

@@ -1,0 +1,69 @@
+"""States and operators within one sector of particle numbers, which is far smaller than the qubits' space."""
+
+from collections import defaultdict
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+from scipy import sparse
+
+from .filling import Filling
+from .hamiltonian import PauliSum
+from .levels import Levels, lowest_level
+from .pauli import bits, mask_of
+
+MOST_QUBITS = 62  # a basis state is one integer
+MOST_STATES = 100_000  # which holds 20 qubits at any filling
+MOST_LOOKUPS = 3e8  # of a basis state times a set of flipped qubits; they take about ten seconds
+
+
+def is_tractable(filling: Filling, hamiltonian: PauliSum) -> bool:
+    flips = len({pauli.x for pauli in hamiltonian.paulis})
+    size = filling.dimension
+    return hamiltonian.num_qubits <= MOST_QUBITS and size <= MOST_STATES and flips * size <= MOST_LOOKUPS
+
+
+class SectorSpace:
+    """`states` are the sector's basis states, in rising order. Matrices leave an operator's constant out."""
+
+    def __init__(self, filling: Filling, hamiltonian: PauliSum) -> None:
+        self._hamiltonian = hamiltonian
+        states = np.zeros(1, np.int64)
+        for mask, count in zip(*filling, strict=True):
+            own = np.array([mask_of(filled) for filled in combinations(bits(mask), count)], np.int64)
+            states = (states[:, None] | own).ravel()
+        self.states = np.sort(states)
+
+    def signs(self, z: int) -> np.ndarray:
+        """The diagonal of a string of Z."""
+        return 1.0 - 2.0 * (np.bitwise_count(self.states & z) & 1)
+
+    def flipped(self, x: int) -> tuple[np.ndarray, np.ndarray]:
+        """The places of the states that stay in the sector if these qubits flip, and of what they become."""
+        places = np.minimum(np.searchsorted(self.states, self.states ^ x), len(self.states) - 1)
+        staying = np.flatnonzero(self.states[places] == self.states ^ x)
+        return staying, places[staying]
+
+    def projected(self, operator: PauliSum) -> sparse.csr_matrix:
+        by_flip = defaultdict(list, {0: [(0, 0j)]})
+        for (x, z), value in zip(operator.paulis, operator.coefficients.tolist(), strict=True):
+            by_flip[x].append((z, value * (1, 1j, -1, -1j)[(x & z).bit_count() % 4]))
+        parts = []
+        for x, terms in by_flip.items():
+            columns, rows = self.flipped(x)
+            masks, weights = map(np.array, zip(*terms, strict=True))
+            signs = 1.0 - 2.0 * (np.bitwise_count(self.states[columns, None] & masks) & 1)
+            parts.append((signs @ (weights if weights.imag.any() else weights.real), rows, columns))
+        values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+        matrix = sparse.csr_matrix((values, (rows, columns)), shape=2 * self.states.shape)
+        matrix.eliminate_zeros()
+        return matrix
+
+    @cached_property
+    def matrix(self) -> sparse.csr_matrix:
+        """Of H."""
+        return self.projected(self._hamiltonian)
+
+    @cached_property
+    def lowest(self) -> Levels:
+        return lowest_level(self.matrix, self._hamiltonian.norm)
