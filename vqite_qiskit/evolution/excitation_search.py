@@ -18,6 +18,7 @@ SYMMETRY_ROUNDING = 1e-6  # of the coupling of H; a term below it breaks no symm
 MOST_PRODUCTS = 60_000  # of a candidate and a term of H, in a screening with shots
 MOST_CORRELATED = 100  # candidates in a screening that also reads their columns of M
 CONFIRMED = 12  # of the best candidates, which fresh shots then judge
+SPARE = 1.25  # parameters for each state of the sector, past which an ansatz is taken for complete
 # Without shots:
 WORTH = 0.5  # of what the ansatz itself can still gain; a generator that gains less has to wait
 CALM = 0.01  # of the threshold; a smaller gain counts as none
@@ -31,6 +32,16 @@ class ExcitationSearch(Search):
     @property
     def _follows_no_path(self) -> bool:
         return self.meter.settings.ending.end_time is None
+
+    @property
+    def has_room(self) -> bool:
+        """Forces alone do not show that a generator repeats what the ansatz can do. A count does, at last."""
+        filling, goes_by_forces = (
+            self.meter.system.filling,
+            self.meter.backend.sampled and self._follows_no_path,
+        )
+        is_complete = goes_by_forces and filling is not None and len(self.theta) >= SPARE * filling.dimension
+        return super().has_room and not is_complete
 
     @property
     def at_once(self) -> int:

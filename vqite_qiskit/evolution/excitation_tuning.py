@@ -4,7 +4,7 @@ The constants for shots are tuned on H₂ in 6-31G, H₃, chains and a square of
 and four sites. `benchmarks/molecules.py` reports on others.
 """
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from itertools import accumulate, takewhile
 from math import isqrt
 
@@ -15,7 +15,7 @@ from ..solver.paced_metric import PacedMetric
 from ..solver.quasi_newton import QuasiNewton
 from .endings import Converged
 from .settings import Settings
-from .tuning import Parts
+from .tuning import Parts, for_growing
 
 EXACT_EPSILON = 1e-4  # lower than for spins, since a stretched bond has directions that are rare and matter
 CONVERGED = 0.01  # of the energy that growth resolves; what the last steps without shots may still gain
@@ -24,9 +24,17 @@ NOISE = 300.0  # the k-th parameter's noise costs about this × k / shots, in un
 # A determinant is far from a lattice's ground state, so it begins with layers of gates on its bonds.
 LATTICE_LAYERS = 2
 SHOTS_AN_ENTRY = 2000  # of the budget for each entry of M, which limits those layers
-MOLECULE_STEPS, LATTICE_STEPS = 24, 90  # the pace of each excitation is known in a molecule alone
+MOLECULE_STEPS, LATTICE_STEPS = 30, 90  # the pace of each excitation is known in a molecule alone
 RESERVE = 5  # the final energy gets 1/5 of the budget, since its error would else exceed that of the state
 RISE = 0.5  # the power of the usual growth of a step's shots, since the start is already near
+METRIC_SHARES = (0.16, 0.04)  # of the first and the last step; M has an entry for each pair of excitations
+WEIGHT_MEMORY = 0.5  # the steps are few, so the circuits' weights must be learned quickly
+FOR_ENERGY = 0.03  # of a step, so that the path can be seen
+# A molecule's start leaves only small gains, which take few and large screenings. The rest of the run
+# settles.
+SCREENINGS, FOR_GROWTH, GROWTH_UNTIL = 4, 2.5, 0.55
+EPSILON = 0.03  # larger than for spins, since excitations often repeat one another
+RATE, MAX_MOVE = 1.2, 0.4  # at a rate of 1, a step is about Newton's
 
 
 def applies(system: System) -> bool:
@@ -80,18 +88,16 @@ def steps(system: System) -> int:
 
 
 def with_shots(system: System, parts: Parts) -> Parts:
-    """Few and large screenings, since the gains that the start has left are small."""
-    is_lattice = system.hamiltonian.start.only_hops
     budget = replace(
         parts.budget,
         growth=parts.budget.growth**RISE,
-        metric_first=0.16,
-        metric_last=0.04,
-        memory=0.5,
-        screenings=4,
-        for_growth=1.0 if is_lattice else 2.5,
-        growth_until=0.55,
-        for_energy=0.03,
+        metric_first=METRIC_SHARES[0],
+        metric_last=METRIC_SHARES[1],
+        memory=WEIGHT_MEMORY,
+        screenings=SCREENINGS,
+        for_growth=1.0 if system.hamiltonian.start.only_hops else FOR_GROWTH,
+        growth_until=GROWTH_UNTIL,
+        for_energy=FOR_ENERGY,
     )
-    metric = PacedMetric(parts.metric.stiffness, epsilon=0.03, noise=0.22, shake=3.0, keep=0.95, reach=0.5)
-    return Parts(budget, metric, replace(parts.descent, adapts=is_lattice, rate=0.8, max_move=0.4))
+    metric = replace(PacedMetric(**asdict(for_growing(parts).metric)), epsilon=EPSILON, stiffer=1.0)
+    return Parts(budget, metric, replace(parts.descent, rate=RATE, max_move=MAX_MOVE))

@@ -2,7 +2,7 @@
 
 Under noise an ansatz grows late and M is damped, so the state falls behind its β. Reading it with many shots
 does not show that. No measurement of one run can, so the bar gets an allowance, which was fitted to the true
-errors of chains of two and three spins, from 1e3 to 1e6 shots a circuit.
+errors of Ising and XXZ models of two to four spins, from 1e3 to 1e6 shots a circuit.
 """
 
 from collections.abc import Sequence
@@ -13,8 +13,9 @@ from ..problem.hamiltonian import PauliSum
 from ..solver.averaged_metric import stiffness
 from ..storage.step import Step
 
-ALLOWANCE = 0.15  # of an operator's Σ|c|, at one shot a circuit
-BY_SHOTS = -1 / 3  # it falls more slowly than noise, since more shots let weaker generators in
+# At one shot a circuit. Each term lags by a share of its coefficient, and a single term may lag further.
+OF_SUM, OF_NORM = 0.11, 0.25
+BY_SHOTS = -1 / 4  # it falls more slowly than noise, since more shots let weaker generators in
 BUILT_UP = 6.0  # β times the stiffness of H, by which the error has reached its full size
 
 
@@ -24,5 +25,5 @@ def path_errors(history: Sequence[Step], hamiltonian: PauliSum, operators: Seque
         return np.zeros((len(history), len(operators)))
     betas = 2 * np.array([step.time for step in history])
     reached = np.minimum(betas * stiffness(hamiltonian, np.abs(hamiltonian.coefficients)) / BUILT_UP, 1)
-    sizes = [np.abs(operator.coefficients).sum() for operator in operators]
-    return ALLOWANCE * history[0].shots.mean() ** BY_SHOTS * np.outer(reached, sizes)
+    sizes = [max(OF_SUM * np.abs(each.coefficients).sum(), OF_NORM * each.norm) for each in operators]
+    return history[0].shots.mean() ** BY_SHOTS * np.outer(reached, sizes)
