@@ -53,9 +53,8 @@ if __name__ == "__main__":
         off, bar, bond_off, bond_bar, infidelity, total = in_parallel(with_shots, cases).T
         print(
             f"{shots:.0e} shots a circuit, {np.median(total):.0e} in all: "
-            f"energy off by "
-            f"{np.sqrt(np.mean(off**2)):.3f}, bar {bar.mean():.3f}, infidelity {infidelity.mean():.0e}; "
-            "within two bars: "
-            f"{(abs(off) < 2 * bar).sum()} energies and {(abs(bond_off) < 2 * bond_bar).sum()} bonds of {len(cases)}",
+            f"energy off by {np.sqrt(np.mean(off**2)):.3f}, bar {bar.mean():.3f}, "
+            f"infidelity {infidelity.mean():.0e}; within two bars: {(abs(off) < 2 * bar).sum()} energies "
+            f"and {(abs(bond_off) < 2 * bond_bar).sum()} bonds of {len(cases)}",
             flush=True,
         )

@@ -10,12 +10,13 @@ from ..models import MOST_QUBITS
 from .numerals import Numerals
 from .terms import check_count, shown
 
-SAMPLE = 5  # lines, by which a file is told to hold a graph
+SAMPLE = 20  # lines, by which a file is told to hold a graph
 HEAD = 200_000  # characters, in which those lie
 _HEADER = re.compile(
     r"(?:source|src|from|u|i|node_?1)\W++(?:target|dst|to|v|j|node_?2)(?:\W++w(?:eight)?)?\W*+", re.I
 )
 _NUMERIC = re.compile(r"[-+]?\.?\d[-+\d.,eE]*+|[-+]?(?:nan|inf)", re.IGNORECASE)
+_LABEL = re.compile(r"(?<![a-z])[ixyz]++(?![a-z])", re.IGNORECASE)
 _NETWORKX = re.compile(r"""\{(?:['"]weight['"]: *+([^,{}]++))?\}$""")
 
 
@@ -30,17 +31,28 @@ class Graph(NamedTuple):
     notes: list[str]
 
 
+def _parts(line: str) -> list[str]:
+    """Its rows. Where it begins with a bracket, as a printed list does, it may hold several."""
+    if not line.startswith(("[", "(", "]")):
+        return [line]
+    return [part.rstrip(",").strip("[]() \t") for part in re.split(r"[\])]\s*+,?\s*+(?=[\[(])", line)]
+
+
 def rows_of(text: str) -> list[Row]:
-    """Semicolons part the cells, or else spaces, or else commas. Brackets around rows are dropped."""
+    """Semicolons part the cells, or else spaces, or else commas."""
     rows = []
     for number, line in enumerate(text.replace("−", "-").split("\n"), 1):
-        line = _NETWORKX.sub(lambda found: found[1] or "1", re.split("[#%]|//", line, maxsplit=1)[0].strip())
-        for part in re.split(r"[\])]\s*+,?\s*+[\[(]", line):
-            if part := re.sub(r"[\])],$", "", part).strip("[]() \t"):
-                mark = ";" if ";" in part else None if re.search(r"[^,\s]\s++[^,\s]", part) else ","
-                rows.append(Row(f"line {number}", [cell.strip().strip('"') for cell in part.split(mark)]))
+        line = _NETWORKX.sub(
+            lambda found: found[1] or "1", re.split("[#%]|//|^```", line, maxsplit=1)[0].strip()
+        )
+        for part in _parts(line):
+            mark = ";" if ";" in part else None if re.search(r"[^,\s]\s++[^,\s]", part) else ","
+            if any(cells := [cell.strip().strip('"') for cell in part.split(mark)]):
+                rows.append(Row(f"line {number}", cells))
         check_count(len(rows))
-    return rows
+    if any(cells[-1] for _, cells in rows):
+        return rows
+    return [Row(where, cells[:-1]) for where, cells in rows]  # each ends with a separator
 
 
 def _is_dimacs(rows: list[Row]) -> bool:
@@ -58,9 +70,10 @@ def is_graph(text: str) -> bool:
     rows = rows_of(text[:HEAD])
     if _is_dimacs(rows) or _has_header(rows):
         return True
-    return bool(rows) and all(
-        len(cells) > 1 and all(map(_NUMERIC.fullmatch, cells)) for _, cells in rows[:SAMPLE]
-    )
+    rows = rows[:SAMPLE]
+    numeric = sum(len(cells) > 1 and all(map(_NUMERIC.fullmatch, cells)) for _, cells in rows)
+    has_labels = any(_LABEL.search(cell) for _, cells in rows for cell in cells)
+    return 2 * numeric > len(rows) and not has_labels
 
 
 def _whole(cell: str, where: str, first: int = 0, last: int | None = None) -> int:
@@ -73,6 +86,8 @@ def _whole(cell: str, where: str, first: int = 0, last: int | None = None) -> in
 
 
 def _weight(cell: str, where: str, numerals: Numerals) -> float:
+    if cell.startswith("("):  # as spreadsheets may write it
+        raise InputError(f"{where}: is {shown(cell)} negative? Put its sign in front.")
     if (value := numerals.read(cell, where)).imag:
         raise InputError(f"{where}: the weight {shown(cell)} is not real.")
     return value.real
