@@ -103,6 +103,13 @@ def test_the_pool_serves_a_bare_operator_and_refuses_one_that_changes_the_number
         vq.Problem(vq.xxz(4), vq.Adaptive("0101", ["0,1->1,2"]))
 
 
+@pytest.mark.parametrize("total", [None, 1e4])
+def test_one_orbital_has_nothing_to_excite(total):
+    atom = read_as_problem("&FCI NORB=1,NELEC=2 /\n1.0 1 1 1 1\n-2.0 1 1 0 0\n0.0 0 0 0 0")
+    result = vq.ground_state(atom, total, backend="emulator" if total else "exact")
+    assert (atom.exact_energy, result.energy, result.warnings) == (-3, -3, [])
+
+
 def test_a_circuit_can_be_the_reference():
     first = vq.ground_state(with_ansatz(problem := vq.hubbard(3), max_parameters=2), backend="exact")
     result = vq.ground_state(with_ansatz(problem, reference=first.circuit()), backend="exact")

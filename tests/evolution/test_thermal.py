@@ -82,6 +82,12 @@ def test_it_resumes_and_is_carried_on(backend):
     )
 
 
+def test_its_price_is_that_of_a_run_that_does_not_grow():
+    options = {"beta": 0.1, "backend": "fake_manila", "shots": 4000, "max_parameters": 2}
+    run = vq.thermal_state(vq.tfim(1), **options, seed=1)
+    assert vq.estimate(vq.tfim(1), **options).total_shots == pytest.approx(run.total_shots, rel=0.02)
+
+
 def test_infinite_temperature_and_bad_input():
     assert vq.thermal_state(LOPSIDED, 0, backend="exact").energy == pytest.approx(2)
     for options, cause in (

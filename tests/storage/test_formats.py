@@ -48,6 +48,9 @@ def test_runs_of_format_1_open_and_go_on(name):
         "format-2/budget",
         "format-2/growing",
         "format-2/long",
+        "format-3/molecule",
+        "format-3/cut",
+        "format-3/thermal",
     ],
 )
 def test_a_stored_run_ends_as_it_would_have_unbroken(name):
@@ -73,6 +76,13 @@ def test_a_job_that_was_out_is_fetched_and_not_paid_for_again(ibm, monkeypatch, 
 def test_stored_readings_and_corrections_open_whole(name):
     wanted = json.loads((SAMPLES / "format-2" / "summaries.json").read_text())[name]
     found = vq.load(SAMPLES / "format-2" / name).summary()
+    assert {key: found[key] for key in wanted} == wanted
+
+
+@pytest.mark.parametrize("name", ["molecule", "cut", "thermal"])
+def test_a_stored_run_knows_what_its_hamiltonian_stands_for(name):
+    wanted = json.loads((SAMPLES / "format-3" / "summaries.json").read_text())[name]
+    found = vq.load(SAMPLES / "format-3" / name).summary()
     assert {key: found[key] for key in wanted} == wanted
 
 

@@ -19,6 +19,7 @@ from ..execution.device.schedule import JOB_SECONDS, rows_per_job
 from ..execution.options import IBM, Device
 from ..measurement.plan import Plan
 from ..problem.problem import Problem, system_of
+from ..problem.purification import purified
 from ..report import tables
 from ..report.result import Result
 from ..solver.steppers import SLIVER, FixedStepper
@@ -27,6 +28,7 @@ from .endings import AtTime, OnBudget
 from .meter import Meter, Purpose, Spent
 from .reading import StateLike, for_measuring, for_sampling
 from .stored import earlier_result
+from .thermal import for_thermal_state
 
 STAND_IN = "fake_boston"
 AS_FAKE = f"The backend is a simulator, so this is what {STAND_IN} would take."
@@ -252,8 +254,8 @@ def estimate(
         time: How long `evolve` would run. Leave it out to price `ground_state`.
         backend: The device to price. Anything that is no device is priced as "fake_boston".
         price_per_minute: What a minute of QPU time costs. The default is IBM's pay-as-you-go, in US dollars.
-        options: The other arguments of `evolve`, of `ground_state` with `total_shots` or `qpu_seconds`, or of
-            `measure`.
+        options: The other arguments of `evolve`, of `ground_state` with `total_shots` or `qpu_seconds`, of
+            `thermal_state` with `beta`, or of `measure`.
     """
     notes: tuple[str, ...] = ()
     if not isinstance(described(backend), Device):
@@ -264,6 +266,15 @@ def estimate(
         is_sampled = isinstance(problem, QuantumCircuit) and "observables" not in options
         made = (for_sampling if is_sampled else for_measuring)(problem, backend=backend, **options)
         return estimate_of(made, price_per_minute, notes)
+    if "beta" in options:
+        if time is not None:
+            raise InputError("beta stands in place of time, for a thermal state. Give one of them.")
+        limits = {name: options.pop(name) for name in ("max_parameters", "max_cz") if name in options}
+        return estimate_of(
+            for_thermal_state(purified(problem, **limits), backend=backend, **options),
+            price_per_minute,
+            notes,
+        )
     if (time is None) == (options.get("total_shots") is None and options.get("qpu_seconds") is None):
         raise InputError(
             "Give either a time, as for evolve, or total_shots or qpu_seconds, as for ground_state."

@@ -110,9 +110,8 @@ def thermal_state(
         progress: Whether to show a progress bar.
         gate_mitigation: Whether to correct the energy and the observables for gate errors, as in `evolve`.
     """
-    limits = {"max_cz": max_cz} | ({} if max_parameters is None else {"max_parameters": max_parameters})
     assembly = for_thermal_state(
-        purified(hamiltonian, **limits),
+        purified(hamiltonian, max_parameters=max_parameters, max_cz=max_cz),
         beta,
         backend=backend,
         shots=shots,

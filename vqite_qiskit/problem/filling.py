@@ -30,8 +30,9 @@ class Filling(NamedTuple):
 
     def __str__(self) -> str:
         total = sum(self.counts)
-        spins = ": {} up and {} down".format(*self.counts) if len(self.counts) == 2 else ""
-        return f"{total} electron{'s' * (total != 1)}{spins}"
+        if len(self.counts) == 1:
+            return f"{total} particle{'s' * (total != 1)}"
+        return f"{total} electron{'s' * (total != 1)}: {self.counts[0]} up and {self.counts[1]} down"
 
 
 def blocked(num_qubits: int) -> Species:

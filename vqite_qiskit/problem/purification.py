@@ -104,7 +104,7 @@ def first_layers(system: System) -> list[int]:
 
 
 def purified(hamiltonian: Any, **limits: Any) -> Problem:
-    """`limits` are those of `Adaptive`."""
+    """`limits` are those of `Adaptive`, with None for the usual one."""
     hamiltonian = hamiltonian.hamiltonian if isinstance(hamiltonian, Problem) else hamiltonian
     own = pauli_sum(hamiltonian, "The Hamiltonian")
     if not own.paulis:
@@ -115,4 +115,11 @@ def purified(hamiltonian: Any, **limits: Any) -> Problem:
     pairs.h(range(size))
     pairs.cx(range(size), range(size, 2 * size))
     usual: dict[str, Any] = {"threshold": THRESHOLD, "max_parameters": MOST_PARAMETERS}
-    return Problem(operator, Adaptive(pairs, _pool(own), **(usual | limits)))
+    return Problem(
+        operator,
+        Adaptive(
+            pairs,
+            _pool(own),
+            **(usual | {name: value for name, value in limits.items() if value is not None}),
+        ),
+    )

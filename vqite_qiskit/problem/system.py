@@ -45,7 +45,8 @@ class System:
     def filling(self) -> Filling | None:
         """The sector in which an ansatz of excitations keeps a determinant, under a constant H."""
         start, hamiltonian = self.program.determinant, self.hamiltonian.start
-        if start is None or not self.has_excitations or self.hamiltonian.time_dependent:
+        has_particles = self.has_excitations or isinstance(self.subject, Electrons)
+        if start is None or not has_particles or self.hamiltonian.time_dependent:
             return None
         finest = self.subject.species if isinstance(self.subject, Electrons) else species_of(hamiltonian)
         generators = [*self.pool, *(direction.generator for direction in self.program.directions)]
