@@ -101,6 +101,7 @@ def test_a_key_that_does_not_fit_is_refused(text, cause):
     assert done.exit_code == 2 and cause in done.output
 
 
+@pytest.mark.slow
 def test_a_study_sweeps_a_lattice_and_a_temperature():
     sweeps = [
         (
