@@ -147,6 +147,7 @@ def test_on_dask_with_a_worker_killed_midway():
     check_last_run(found)
 
 
+@pytest.mark.slow
 def test_the_paper_has_its_run_counts_and_draws_every_figure():
     cases = cases_of(read_config(CONFIGS / "paper" / "all.toml"))
     assert {len(case.seeds) for case in cases} == {1, 20, 50}

@@ -26,6 +26,7 @@ def test_the_noiseless_reference_numbers(sites, regularizer, steps, infidelity):
     assert result.parameters.shape == (steps + 1, 5 * sites - 6)
 
 
+@pytest.mark.slow
 def test_allocation_beats_an_even_spread():
     def infidelities(floor):
         options = {"backend": "emulator", "shots": vq.PerStep(10_000, floor), "stepper": vq.Euler(0.1, 0.2)}

@@ -42,6 +42,7 @@ def test_a_random_start_ends_below_the_best_rival():
 
 
 @pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
+@pytest.mark.slow
 def test_two_errors_cover_the_true_energy():
     runs = [vq.ground_state(chain(2), 20_000, backend="emulator", seed=seed) for seed in range(200)]
     covered = sum(abs(run.energy - run.state_energy) < 2 * run.energy_error for run in runs)

@@ -176,6 +176,7 @@ def test_a_run_that_has_stalled_is_warned():
     assert said(vq.evolve(even, 12, backend="exact", stepper=STEPS), "excited level")
 
 
+@pytest.mark.slow
 def test_a_hundred_runs_that_reach_the_ground_state_raise_at_most_five_warnings():
     problems = [chain(2), chain(3), tilted(), vq.Problem(EXCHANGE, real_amplitudes(2, reps=1), 0.5)]
     runs = [vq.ground_state(problems[i % 4], 3e5, backend="emulator", seed=i) for i in range(52)]

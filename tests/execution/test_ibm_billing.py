@@ -102,6 +102,7 @@ def corrected(ibm, kept={}):  # noqa: B006  (the run is the same for every test)
 
 @pytest.mark.parametrize("mode", ["job", "batch", "session"])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_no_sequence_of_faults_passes_the_cap_or_pays_twice_in_silence(
     ibm, corrected, monkeypatch, mode, seed
 ):

@@ -69,6 +69,7 @@ def test_without_gate_errors_the_correction_changes_nothing(backend):
 
 
 @pytest.mark.parametrize(("device", "tiles"), [("fake_guadalupe", "all"), ("fake_manila", 1)])
+@pytest.mark.slow
 def test_on_a_device_the_bias_goes_and_the_error_bar_is_honest(device, tiles):
     backend = vq.Device(device, tiles=tiles)
     runs = np.array([vq.measure(THREE, shots=5e4, backend=backend, seed=seed)["H"] for seed in range(16)])
