@@ -118,7 +118,8 @@ def test_each_dialect_gives_the_same_problem(name):
 
 def test_open_shells_and_an_exponent_without_its_letter():
     assert read(PAIR.replace("MS2=0", "MS2=2")).electrons == (2, 0)
-    assert read(PAIR.replace("MS2=0", "MS2=2"), electrons=2).electrons == (2, 0)
+    for same in (2, np.int64(2), 2.0):
+        assert read(PAIR.replace("MS2=0", "MS2=2"), electrons=same).electrons == (2, 0)
     assert read(PAIR.replace("NELEC=2,MS2=0", "NELEC=3,MS2=-1")).electrons == (1, 2)
     assert read(PAIR.replace("0.04", "0.4-101")).hamiltonian.equiv(
         read(PAIR.replace("0.04", "0.0")).hamiltonian

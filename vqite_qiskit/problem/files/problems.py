@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +55,7 @@ def _molecule(text: str, source: str, electrons: ElectronCount | None) -> Proble
     if (
         total is not None
         and spin is not None
-        and (electrons is None or (isinstance(electrons, int) and electrons == total))
+        and (electrons is None or (isinstance(electrons, Real) and electrons == total))
     ):
         if abs(spin) > total or (total + spin) % 2:
             raise InputError(f"NELEC = {total} cannot have MS2 = {spin}, which is spin up minus spin down.")
