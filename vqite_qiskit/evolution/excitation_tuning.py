@@ -5,10 +5,9 @@ and four sites. `benchmarks/molecules.py` reports on others.
 """
 
 from dataclasses import asdict, replace
-from itertools import accumulate, takewhile
 from math import isqrt
 
-from ..problem.excitation_gates import cz_count
+from ..problem.adaptive import count_allowed
 from ..problem.head_start import Expected, expected_excitations, lattice_layer
 from ..problem.system import System
 from ..solver.paced_metric import PacedMetric
@@ -68,10 +67,8 @@ def with_head_start(settings: Settings, system: System, total_shots: int) -> Set
     if hamiltonian.only_hops and wanted:
         room = min(system.filling.dimension, isqrt(total_shots // SHOTS_AN_ENTRY)) - len(wanted)
         layers = (LATTICE_LAYERS * lattice_layer(hamiltonian, system.pool))[: max(room, 0)]
-    taken = [*wanted, *(Expected(place, 0.0, 0.0) for place in layers)][: adaptive.max_parameters]
-    if (most := adaptive.max_cz) is not None:
-        gates = accumulate(cz_count(system.pool[expected.place]) for expected in taken)
-        taken = taken[: len(list(takewhile(lambda total: total <= most, gates)))]
+    taken = [*wanted, *(Expected(place, 0.0, 0.0) for place in layers)]
+    taken = taken[: count_allowed(adaptive, [system.pool[expected.place] for expected in taken])]
     # Single excitations turn the orbitals, which comes after the correlations within them.
     taken[: len(wanted)] = sorted(taken[: len(wanted)], key=lambda each: -len(system.pool[each.place].qubits))
     chosen = f"A start with {len(taken)} excitations, picked from the terms of H." if taken else ""

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import combinations, product
+from itertools import accumulate, combinations, product
 from math import comb
 from typing import Any
 
@@ -12,6 +12,7 @@ from qiskit.circuit import QuantumCircuit
 from .. import checks
 from ..errors import InputError
 from .excitation import Excitation, Generator
+from .excitation_gates import cz_count
 from .excitation_pool import excitation_pool
 from .filling import Species, species_of
 from .hamiltonian import PauliSum, as_operator
@@ -49,6 +50,12 @@ class Adaptive:
             max_parameters=checks.count("max_parameters", self.max_parameters),
             max_cz=None if self.max_cz is None else checks.count("max_cz", self.max_cz, 0),
         )
+
+
+def count_allowed(adaptive: Adaptive, wanted: Sequence[Generator]) -> int:
+    """How many of these generators, from the first on, keep within its limits."""
+    totals = accumulate(map(cz_count, wanted[: adaptive.max_parameters]))
+    return sum(adaptive.max_cz is None or total <= adaptive.max_cz for total in totals)
 
 
 def reference_circuit(reference: Any, num_qubits: int) -> QuantumCircuit:

@@ -3,7 +3,6 @@
 All of it is read off the terms of H, at a cost that grows as a power of their number.
 """
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from itertools import combinations, product
 
@@ -22,9 +21,7 @@ class Determinants:
     """A determinant is the mask of its filled qubits. Energies leave H's constant out."""
 
     def __init__(self, hamiltonian: PauliSum) -> None:
-        self._terms: dict[int, list[tuple[int, complex]]] = defaultdict(list)
-        for (x, z), value in zip(hamiltonian.paulis, hamiltonian.coefficients.tolist(), strict=True):
-            self._terms[x].append((z, value * (1, 1j, -1, -1j)[(x & z).bit_count() % 4]))
+        self._terms = hamiltonian.by_flips
         self.flips = [x for x in self._terms if x]  # the sets of qubits that some term flips
 
     def coupling(self, state: int, flips: int) -> complex:

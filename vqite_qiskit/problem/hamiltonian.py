@@ -60,6 +60,14 @@ class PauliSum:
         """Whether no term flips more than two qubits, as on a lattice and unlike in a molecule."""
         return all(pauli.x.bit_count() <= 2 for pauli in self.paulis)
 
+    @cached_property
+    def by_flips(self) -> dict[int, list[tuple[int, complex]]]:
+        """As Σ weight X^x Z^z: for each mask x, the pairs of z and weight."""
+        found: dict[int, list[tuple[int, complex]]] = {}
+        for (x, z), value in zip(self.paulis, self.coefficients.tolist(), strict=True):
+            found.setdefault(x, []).append((z, value * (1, 1j, -1, -1j)[(x & z).bit_count() % 4]))
+        return found
+
     def terms(self) -> list[tuple[str, float]]:
         pairs = [(IDENTITY, self.constant), *zip(self.paulis, self.coefficients.tolist(), strict=True)]
         return [(pauli.label(self.num_qubits), value) for pauli, value in pairs]

@@ -6,16 +6,15 @@ under its own H then leaves it in exp(-βH)/Z.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import accumulate, combinations, product
+from itertools import combinations, product
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from ..errors import InputError
-from .adaptive import MOST_GENERATORS, Adaptive
+from .adaptive import MOST_GENERATORS, Adaptive, count_allowed
 from .excitation import is_real
-from .excitation_gates import cz_count
 from .hamiltonian import FileInfo, PauliSum, as_operator, file_info, pauli_sum
 from .mean_field import is_real as has_real_matrix
 from .pauli import Pauli
@@ -96,11 +95,7 @@ def first_layers(system: System) -> list[int]:
         choices = _imitations(term, size)
         pauli = choices[(layer - layer % 2) % len(choices)]
         layers.append(_mirrored(pauli, size) if layer % 2 else pauli)
-    most_cz, gates = system.adaptive.max_cz, accumulate(map(cz_count, layers))
-    allowed = [
-        pauli for pauli, total in zip(layers, gates, strict=True) if most_cz is None or total <= most_cz
-    ]
-    return [places[pauli] for pauli in allowed[: system.adaptive.max_parameters]]
+    return [places[pauli] for pauli in layers[: count_allowed(system.adaptive, layers)]]
 
 
 def purified(hamiltonian: Any, **limits: Any) -> Problem:

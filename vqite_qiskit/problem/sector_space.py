@@ -1,6 +1,5 @@
 """States and operators within one sector of particle numbers, which is far smaller than the qubits' space."""
 
-from collections import defaultdict
 from functools import cached_property
 from itertools import combinations
 
@@ -45,11 +44,8 @@ class SectorSpace:
         return staying, places[staying]
 
     def projected(self, operator: PauliSum) -> sparse.csr_matrix:
-        by_flip = defaultdict(list, {0: [(0, 0j)]})
-        for (x, z), value in zip(operator.paulis, operator.coefficients.tolist(), strict=True):
-            by_flip[x].append((z, value * (1, 1j, -1, -1j)[(x & z).bit_count() % 4]))
         parts = []
-        for x, terms in by_flip.items():
+        for x, terms in ({0: [(0, 0j)]} | operator.by_flips).items():
             columns, rows = self.flipped(x)
             masks, weights = map(np.array, zip(*terms, strict=True))
             signs = 1.0 - 2.0 * (np.bitwise_count(self.states[columns, None] & masks) & 1)
