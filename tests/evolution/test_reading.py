@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit, qasm3
+from qiskit import QuantumCircuit, qasm2, qasm3
 from qiskit.circuit import Parameter
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from typer.testing import CliRunner
@@ -163,3 +163,18 @@ def test_the_commands():
     assert command("sample", "state.qasm", "--seed", 1, "--json")["counts"] == vq.sample(result, seed=1)
     assert "does not apply" in command("sample", "run", "--set", "gate_mitigation=true", code=2)
     assert "Unknown key" in command("measure", "run", "--set", "time=1", code=2)
+
+
+def test_a_state_in_openqasm_2():
+    circuit = QuantumCircuit(2)
+    circuit.h(0)
+    circuit.rzz(0.4, 0, 1)
+    circuit.sx(1)
+    wanted = Statevector(circuit).expectation_value(operator := SparsePauliOp(["IX", "YI"])).real
+    Path("state.qasm").write_text(qasm2.dumps(circuit))
+    assert vq.measure("state.qasm", operator, backend="exact")["H"].value == pytest.approx(wanted)
+    Path("bits.qasm").write_text('include "qelib1.inc"; qreg q[2]; creg c[1]; x q[1]; measure q[1] -> c[0];')
+    assert vq.sample("bits.qasm", 10, backend="emulator") == {"1": 10}
+    Path("bad.qasm").write_text('OPENQASM 2.0; include "state.qasm";')
+    with pytest.raises(vq.InputError, match="as OpenQASM 2"):
+        vq.sample("bad.qasm")

@@ -258,3 +258,31 @@ def test_a_damaged_file_is_read_or_refused_with_our_error(text, options):
             assert np.isfinite(read("".join(damaged), **options).hamiltonian.coeffs).all()
             read_ones += 1
     assert 0 < read_ones < 200
+
+
+TWO_NUMBERS = "-2 [0^ 0] + -2 [2^ 2] + 0.5 [0^ 2] + 0.5 [2^ 0] + 0.5 [1^ 3] + 0.5 [3^ 1]"
+# Two like legs of spinless fermions, which attract each other within a leg.
+LEGS = openfermion([*DIMER[:4], (-5.0, "0^ 0 1^ 1"), (-5.0, "2^ 2 3^ 3")])
+
+
+@pytest.mark.parametrize(("text", "lowest", "one_each"), [(TWO_NUMBERS, -4, -3), (LEGS, -5, -2)])
+def test_two_conserved_numbers_are_not_taken_for_spins(text, lowest, one_each):
+    Path("h").write_text(text)
+    with pytest.warns(vq.VqiteWarning, match="need not be spins"):
+        problem = vq.read_problem("h", electrons=2)
+    result = vq.ground_state(problem, backend="exact")
+    assert (problem.electrons, result.energy) == ((2,), pytest.approx(lowest))
+    assert "only the total number" in result.summary()["hamiltonian"]
+    assert read(text, electrons=2, spinless=True).exact_energy == pytest.approx(lowest)
+    for options in ({"electrons": (1, 1)}, {"electrons": 2, "spinless": False}):
+        assert read(text, **options).exact_energy == pytest.approx(one_each)
+    bare = vq.Problem(problem.hamiltonian.copy(), vq.Adaptive("0110", "excitations"))
+    assert bare.exact_energy == pytest.approx(lowest)
+
+
+def test_spin_is_assumed_where_h_shows_it_unless_it_is_declined():
+    assert "two spins" in read(openfermion(DIMER), electrons=2).hamiltonian.file_info.description
+    assert read(openfermion(DIMER), electrons=2, spinless=True).electrons == (2,)
+    for options, cause in (({"electrons": (1, 1)}, "one number"), ({}, "how many electrons")):
+        with pytest.raises(vq.InputError, match=cause):
+            read(openfermion(DIMER), spinless=True, **options)

@@ -1,9 +1,14 @@
 """Graphs from files and from Python."""
 
+from pathlib import Path
+
 import networkx
 import numpy as np
 import pytest
 import rustworkx as rx
+from qiskit.transpiler import CouplingMap
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+from scipy import sparse
 
 import vqite_qiskit as vq
 from tests.support.files import read_as_problem as read
@@ -125,3 +130,130 @@ def test_graphs_from_python():
 def test_a_bad_graph_from_python_is_refused(graph, cause):
     with pytest.raises(vq.InputError, match=cause):
         vq.maxcut(graph)
+
+
+CITIES = ["New York", "San José", "Le Mans", "Oslo"]
+NAMED = [(CITIES[i], CITIES[j], w) for i, j, w in EDGES]
+
+
+def table(header, form, edges=NAMED):
+    return "\n".join([header, *(form.format(*edge, row=row) for row, edge in enumerate(edges))]) + "\n"
+
+
+def read_warned(text, words, **options):
+    Path("g.csv").write_text(text)
+    with pytest.warns(vq.VqiteWarning, match=words):
+        return vq.read_problem("g.csv", **options)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        table("source,target,weight", "{},{},{}"),
+        table("Weight,To,From", "{2},{1},{0}"),
+        table("source,target,weight,year", "{},{},{},19{row}0"),
+        table(",source,target,weight", "{row},{},{},{}"),
+        table("Flights of 2026\n,,\nsource,target,weight", "{},{},{}"),
+        table("sep=;\ncity_a;city_b;cost", "{};{};{}").replace(".", ","),
+        table("here\tthere\tweight", "{}\t{}\t{}"),
+        table('"node 1" "node 2" "weight"', '"{}" "{}" {}'),
+        table("", "{},{},{}"),
+        table("", "{}, {}, {}"),
+        table("", "{}\t{}\t{}"),
+        table("", "{} {} {}", [("abcd"[i], "abcd"[j], w) for i, j, w in EDGES]),
+        table("i,j,J", "{},{},{}", EDGES),
+        str(NAMED),
+        lines("{} {} {{'weight': np.float64({})}}"),
+        lines("{} {} {{'colour': 'red', 'weight': {}}}"),
+        'c made by us; do not edit, "ever\np edge 4 4\n' + lines("e {} {} {}", 1),
+        table(",a,b,c,d", "{},{},{},{},{}", [(name, *row) for name, row in zip("abcd", MATRIX, strict=True)]),
+    ],
+)
+def test_tables_as_people_keep_them(text):
+    problem = read(text)
+    assert problem.num_qubits == 4 and has_cuts_of(problem, EDGES)
+
+
+@pytest.mark.parametrize("last", ["Total,,4.0", "TOTAL,all,4.0", ",Sum,4.0", "Total weight,-,4"])
+@pytest.mark.parametrize("edges", [NAMED, EDGES], ids=["named", "numbered"])
+def test_a_row_of_totals_is_no_edge(last, edges):
+    problem = read_warned(table("source,target,weight", "{},{},{}", edges) + last, "line 6.*total")
+    assert problem.num_qubits == 4 and has_cuts_of(problem, EDGES)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (table("", "{},{},{}") + "oslo,Rome,1", "only in case"),
+        (table("", "{},{},{}") + "San Jose\u0301,Rome,1", "Unicode form"),
+        (table("", "{},{},{}") + "Alle,Kanten,4.0", "sum of all others"),
+        (table("Stadt,Ziel", "{},{}"), "could be a header"),
+        (table("source,target,weight,year", "{},{},{},1990"), "skipped the column 'year'"),
+    ],
+)
+def test_what_may_be_meant_otherwise_is_named(text, words):
+    assert read_warned(text, words).num_qubits >= 4
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (table("source,target,weight", "{},{},{}") + ",,4.0", "line 6.*names no vertex"),
+        (table("source,target,weight", "{},{},{}") + "Oslo,,4.0", "line 6.*names no vertex"),
+        (table("source,target,miles", "{},{},{}"), "'miles'.*could be the weight"),
+        (table("source,target,weight,sign", "{},{},{},-1"), "'sign' could change"),
+        (table("source,target,weight,weight_2", "{},{},{},1"), "could each be the weight"),
+        (table("source,target,weight x 10", "{},{},{}"), "scale"),
+        ("0 1 {'cost': 2}\n1 2 {'cost': 1}", "no 'weight'"),
+    ],
+)
+def test_a_table_that_leaves_the_graph_open_is_refused(text, cause):
+    with pytest.raises(vq.InputError, match=cause):
+        read(text)
+
+
+def test_a_table_takes_select_and_ignore():
+    text = table("graph,u,v,weight,sign", "1,{},{},{},1", EDGES) + "2,0,1,7,1"
+    assert has_cuts_of(read(text, select={"graph": 1}, ignore=["sign"]), EDGES)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["Low weight Hamiltonian\n0.5 X0 Z1\n0.2 Z0 Z1", "X0 Z1 0.5\nZ0 Z1 0.2", "op,weight\nZX,0.5\nZZ,0.2"],
+)
+def test_pauli_strings_are_not_taken_for_vertices(text):
+    assert sorted(read(text).hamiltonian.to_list()) == [("ZX", 0.5), ("ZZ", 0.2)]
+
+
+def test_adjacency_matrices_and_names_from_python():
+    for graph in (MATRIX, MATRIX.tolist(), np.tril(MATRIX), sparse.csr_array(MATRIX), NAMED):
+        assert has_cuts_of(vq.maxcut(graph), EDGES)
+    assert has_cuts_of(vq.maxcut(MATRIX[:3, :3]), [edge for edge in EDGES if edge[1] < 3])
+    assert has_cuts_of(vq.maxcut(MATRIX != 0), [(i, j, 1) for i, j, _ in EDGES])
+    assert has_cuts_of(vq.maxcut(np.array(EDGES[:3])), EDGES[:3])
+    with pytest.raises(vq.InputError, match="symmetric"):
+        vq.maxcut(MATRIX + np.eye(4, k=1))
+
+
+def test_chips_and_graphs_give_a_model_its_bonds():
+    device, path = FakeManilaV2(), [(0, 1), (1, 2), (2, 3), (3, 4)]
+    graphs = [device, device.coupling_map, device.coupling_map.get_edges(), CouplingMap(path)]
+    for edges in (
+        *graphs,
+        networkx.path_graph("abcde"),
+        rx.generators.directed_path_graph(5, bidirectional=True),
+    ):
+        assert vq.tfim(5, edges=edges).equiv(vq.tfim(5))
+        assert vq.brickwork_ansatz(5, edges=edges).num_parameters == 18
+    assert vq.hubbard(5, edges=device).hamiltonian.equiv(vq.hubbard(5).hamiltonian)
+    assert has_cuts_of(vq.maxcut(device), [(*edge, 1) for edge in path])
+    with pytest.warns(vq.VqiteWarning, match="weights are not used"):
+        vq.tfim(2, edges=networkx.Graph([(0, 1, {"weight": 2})]))
+    for edges, cause in ((device, "graph of 5 sites"), ([(0, 1), (1, 0), (1, 2)], "twice"), (3, "must list")):
+        with pytest.raises(vq.InputError, match=cause):
+            vq.tfim(3, edges=edges)
+
+
+def test_a_ring_of_two_says_that_it_has_one_bond():
+    with pytest.warns(vq.VqiteWarning, match="bond once"):
+        assert vq.tfim(2, periodic=True) == vq.tfim(2)

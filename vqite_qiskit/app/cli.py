@@ -30,7 +30,9 @@ Changes = Annotated[
 Out = Annotated[Path | None, typer.Option(help="The folder to write to.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Yes = Annotated[bool, typer.Option("--yes", help="Spend QPU time without asking.")]
-State = Annotated[Path, typer.Argument(help="A run folder, or a bound circuit as OpenQASM 3 or QPY.")]
+State = Annotated[
+    Path, typer.Argument(help="A run folder, or a bound circuit as OpenQASM 2, OpenQASM 3 or QPY.")
+]
 Shots = Annotated[str | None, typer.Option(metavar="N", help="The shots of all circuits together.")]
 BackendName = Annotated[str | None, typer.Option(help="Such as aer, fake_boston or ibm_boston.")]
 Seed = Annotated[int | None, typer.Option(help="Fixes the shots of a simulator.")]

@@ -52,9 +52,14 @@ def _stated(keys: HamiltonianKeys, *, in_sector: bool) -> SparsePauliOp | Proble
         )
     if keys.terms is not None:
         operator = call_with(
-            operator_from_terms, "hamiltonian", "terms", keys.given("terms", "electrons"), keys.terms
+            operator_from_terms,
+            "hamiltonian",
+            "terms",
+            keys.given("terms", "electrons", "spinless"),
+            keys.terms,
         )
-        return operator if keys.electrons is None else with_electrons(operator, keys.electrons)
+        is_bare = keys.electrons is keys.spinless is None
+        return operator if is_bare else with_electrons(operator, keys.electrons, keys.spinless)
     model, needed = MODELS[checks.choice("hamiltonian.model", keys.model, MODELS)]
     if getattr(keys, needed) is None:
         raise InputError(

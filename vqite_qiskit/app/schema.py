@@ -37,6 +37,8 @@ class HamiltonianKeys(Section):
     hopping: float | None = None
     interaction: float | None = None
     electrons: int | list[int] | None = None
+    spinless: bool | None = None
+    symmetry: int | None = None
     format: str | None = None
     order: str | None = None
     select: str | dict[str, str | float] | None = None

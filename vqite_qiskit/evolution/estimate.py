@@ -263,7 +263,10 @@ def estimate(
     if isinstance(problem, Result | QuantumCircuit | str | os.PathLike):
         if time is not None:
             raise InputError("A state is only read, so it takes no time. Pass observables= and shots=.")
-        is_sampled = isinstance(problem, QuantumCircuit) and "observables" not in options
+        is_circuit = not isinstance(problem, Result) and (
+            isinstance(problem, QuantumCircuit) or os.path.isfile(problem)
+        )
+        is_sampled = is_circuit and "observables" not in options
         made = (for_sampling if is_sampled else for_measuring)(problem, backend=backend, **options)
         return estimate_of(made, price_per_minute, notes)
     if "beta" in options:

@@ -12,6 +12,7 @@ from .. import checks
 from ..allocation.budget import Budget
 from ..errors import InputError, warn
 from ..execution.choose import BackendLike, described, with_tiles
+from ..problem.files.circuits import read_circuit
 from ..problem.hamiltonian import PauliSum
 from ..problem.problem import BoundState, system_of
 from ..report.readings import Readings, Samples
@@ -39,6 +40,8 @@ MEASURE_SHOTS, SAMPLE_SHOTS = 100_000, 4096
 
 
 def _source(state: Any) -> Result | QuantumCircuit:
+    if isinstance(state, str | os.PathLike) and os.path.isfile(state):
+        state = read_circuit(state)
     if isinstance(state, QuantumCircuit):
         if state.parameters:
             raise InputError(
@@ -164,6 +167,7 @@ def measure(
 
     Args:
         state: A result or run folder, whose last state is read, or a circuit with no free parameters.
+            That may be in a file of OpenQASM 2, OpenQASM 3 or QPY.
         observables: Operators by name. One alone is named "H". By default a run's own H and observables.
         shots: Of all circuits together, on all tiles, with calibration and correction.
         backend: Where circuits run, as in `evolve`. A device takes as many tiles as fit.
@@ -190,8 +194,8 @@ def sample(
     """Bit strings of a known state, as counts in Qiskit's order. Only readout errors are undone.
 
     Args:
-        state: A result or run folder, whose last state is read, or a circuit with no free parameters. If the
-            circuit ends in measurements, the strings are of the classical bits that those write.
+        state: As in `measure`. If a circuit ends in measurements, the strings are of the classical bits that
+            those write.
         shots: On all tiles together, with a device's calibration.
         backend: Where circuits run, as in `evolve`. A device takes as many tiles as fit.
         seed: Fixes the shots of a simulator.

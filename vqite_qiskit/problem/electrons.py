@@ -76,8 +76,8 @@ def hubbard(
         hopping: t on each bond, for both spins.
         interaction: U, the cost of two electrons on one site. It is attractive if negative.
         electrons: The numbers with spin up and down, or their sum. By default one a site.
-        periodic: Whether the chain closes to a ring.
-        edges: The bonds as pairs of sites, in place of a chain.
+        periodic: Whether the chain closes to a ring. A ring of two has its bond once.
+        edges: The bonds in place of a chain: pairs of sites, a graph, a `CouplingMap` or a backend.
     """
     if (size := checks.count("sites", sites, 2)) > MOST_QUBITS // 2:
         raise InputError(f"{size} sites are more than the limit of {MOST_QUBITS // 2}.")

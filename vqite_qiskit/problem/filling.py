@@ -11,6 +11,7 @@ from .hamiltonian import PauliSum
 from .pauli import Pauli, bits, mask_of
 
 ROUNDING = 1e-6  # of the largest coefficient; files that are printed with fewer digits leak that much
+SPIN_ROUNDING = 1e-5  # the same for turning the spins, under which more terms must cancel
 Species = tuple[int, ...]  # the qubits of each kind of particle, as masks: up and down, or all as one
 
 
@@ -62,13 +63,32 @@ def spin_orders(hamiltonian: PauliSum) -> list[Species]:
     return [order for order in orders if all(conserves(hamiltonian, mask) for mask in order)]
 
 
+def is_spin_symmetric(hamiltonian: PauliSum, species: Species) -> bool:
+    """Whether H, which conserves both spins, also commutes with the total spin along x.
+
+    Only then do the two numbers show themselves to be spins, and the least spin holds the lowest level.
+    """
+    flips = []  # the strings of a†↑a↓ + a†↓a↑ in each orbital
+    for up, down in zip(*map(bits, species), strict=True):
+        ends, between = 1 << up | 1 << down, mask_of(range(up + 1, down))
+        flips += [Pauli(ends, between), Pauli(ends, between | ends)]
+    commutator: dict[Pauli, complex] = defaultdict(complex)
+    for term, value in zip(hamiltonian.paulis, hamiltonian.coefficients.tolist(), strict=True):
+        for flip in flips:
+            if not term.commutes(flip):
+                phase, product = term.times(flip)
+                commutator[product] += phase * value
+    limit = SPIN_ROUNDING * np.abs(hamiltonian.coefficients).max(initial=0)
+    return all(abs(value) <= limit for value in commutator.values())
+
+
 def species_of(hamiltonian: PauliSum) -> Species | None:
     """Two spins if H shows which qubits have which, or else one kind. None if H changes their number."""
     everything = (1 << hamiltonian.num_qubits) - 1
     if not conserves(hamiltonian, everything):
         return None
     orders = spin_orders(hamiltonian)
-    return orders[0] if len(orders) == 1 else (everything,)
+    return orders[0] if len(orders) == 1 and is_spin_symmetric(hamiltonian, orders[0]) else (everything,)
 
 
 def keeps(generator: Generator, species: Species) -> bool:

@@ -1,6 +1,7 @@
 """Spin models, and ansätze for them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from numbers import Real
 from typing import Any
 
 from qiskit.circuit import ParameterVector, QuantumCircuit
@@ -8,11 +9,12 @@ from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.quantum_info import SparsePauliOp
 
 from .. import checks
-from ..errors import InputError
+from ..errors import InputError, warn
 from .graphs import in_rounds, places_in_line
+from .networks import network_of
 
 MOST_QUBITS = 1000
-Edges = Sequence[Sequence[int]]
+Edges = Any  # pairs of sites, a graph of rustworkx or NetworkX, a `CouplingMap`, or a backend
 
 
 def _sites(num_qubits: int, least: int = 1) -> int:
@@ -21,19 +23,49 @@ def _sites(num_qubits: int, least: int = 1) -> int:
     return sites
 
 
+def _pairs_of(edges: Edges, sites: int) -> list[Any]:
+    if (network := network_of(edges)) is None:
+        if not isinstance(edges, Iterable) or isinstance(edges, str):
+            raise InputError(
+                f"edges must list pairs, or be a graph, a coupling map or a backend, not {edges!r:.60}."
+            )
+        return list(edges)
+    if len(network.vertices) > sites:
+        raise InputError(f"edges is a graph of {len(network.vertices)} sites, and the model has {sites}.")
+    weights = (kept.get("weight") if isinstance(kept, dict) else kept for *_, kept in network.edges)
+    if any(isinstance(weight, Real) and weight != 1 for weight in weights):
+        warn("The graph's weights are not used: every bond gets the same strength.")
+    place = {vertex: vertex if network.is_numbered else i for i, vertex in enumerate(network.vertices)}
+    return [(place[first], place[second]) for first, second, _ in network.edges]
+
+
 def bonds_of(sites: int, periodic: bool, edges: Edges | None) -> list[list[int]]:
+    """Where every edge is listed both ways, as in a coupling map, each counts once."""
     if edges is None:
+        if periodic and sites == 2:
+            warn(
+                "A ring of two sites has its bond once, as the open chain does. Double its strength for two."
+            )
         ring = [[sites - 1, 0]] if periodic and sites > 2 else []
         return [[site, site + 1] for site in range(sites - 1)] + ring
     if periodic:
         raise InputError("Give either periodic=True or edges, not both.")
-    bonds = [[checks.count("A site of an edge", site, 0) for site in edge] for edge in edges]
-    seen = set()
-    for bond in bonds:
+    bonds = []
+    for edge in _pairs_of(edges, sites):
+        bond = [
+            checks.count("A site of an edge", site, 0)
+            for site in (edge if isinstance(edge, Iterable) else [edge])
+        ]
         if len(bond) != 2 or bond[0] == bond[1] or max(bond) >= sites:
             raise InputError(f"The edge {bond} must join two different sites from 0 to {sites - 1}.")
+        bonds.append(bond)
+    listed = {(first, second) for first, second in bonds}
+    if len(listed) == len(bonds) and all((second, first) in listed for first, second in listed):
+        return [bond for bond in bonds if bond[0] < bond[1]]
+    seen = set()
+    for bond in bonds:
         if frozenset(bond) in seen:
-            raise InputError(f"The edge {bond} is listed twice.")
+            raise InputError(f"The edge {bond} is listed twice, and others only once.")
         seen.add(frozenset(bond))
     return bonds
 
@@ -59,8 +91,8 @@ def tfim(
         num_qubits: The number of spins.
         coupling: J on each bond. It is ferromagnetic if positive.
         field: The transverse field on each spin. A long chain is critical where it equals the coupling.
-        periodic: Whether the chain closes to a ring.
-        edges: The bonds as pairs of spins, in place of a chain.
+        periodic: Whether the chain closes to a ring. A ring of two has its bond once.
+        edges: The bonds in place of a chain: pairs of spins, a graph, a `CouplingMap` or a backend.
     """
     return mixed_field_ising(num_qubits, coupling, field, 0.0, periodic=periodic, edges=edges)
 
@@ -81,8 +113,8 @@ def mixed_field_ising(
         coupling: J on each bond. It is ferromagnetic if positive.
         field: The field across the coupling, which flips spins.
         longitudinal: The field along the coupling, which favours |0⟩ if positive.
-        periodic: Whether the chain closes to a ring.
-        edges: The bonds as pairs of spins, in place of a chain.
+        periodic: Whether the chain closes to a ring. A ring of two has its bond once.
+        edges: The bonds in place of a chain: pairs of spins, a graph, a `CouplingMap` or a backend.
     """
     zz, x = checks.real("coupling", coupling), checks.real("field", field)
     return _model(num_qubits, periodic, edges, ZZ=-zz, X=-x, Z=-checks.real("longitudinal", longitudinal))
@@ -104,8 +136,8 @@ def xxz(
         coupling: J on each bond. It is antiferromagnetic if positive.
         anisotropy: Δ. With 1 this is Heisenberg's model, and with 0 free fermions on a chain.
         field: The field along Z, which favours |0⟩ if positive.
-        periodic: Whether the chain closes to a ring.
-        edges: The bonds as pairs of spins, in place of a chain.
+        periodic: Whether the chain closes to a ring. A ring of two has its bond once.
+        edges: The bonds in place of a chain: pairs of spins, a graph, a `CouplingMap` or a backend.
     """
     xy = checks.real("coupling", coupling)
     zz = xy * checks.real("anisotropy", anisotropy)
@@ -138,8 +170,8 @@ def brickwork_ansatz(
     Args:
         num_qubits: The number of spins.
         layers: How often the layer is applied. Each carries correlations one bond further.
-        periodic: Whether the chain closes to a ring.
-        edges: The bonds as pairs of spins, in place of a chain.
+        periodic: Whether the chain closes to a ring. A ring of two has its bond once.
+        edges: The bonds in place of a chain: pairs of spins, a graph, a `CouplingMap` or a backend.
     """
     sites, layers = _sites(num_qubits, 2), checks.count("layers", layers)
     bonds = bonds_of(sites, periodic, edges)

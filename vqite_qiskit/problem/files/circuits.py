@@ -1,4 +1,4 @@
-"""An ansatz from a QPY or OpenQASM 3 file, or from Qiskit's library."""
+"""An ansatz from a QPY or OpenQASM file, or from Qiskit's library."""
 
 import io
 import os
@@ -6,7 +6,7 @@ import re
 from math import comb
 from typing import Any
 
-from qiskit import qasm3, qpy
+from qiskit import qasm2, qasm3, qpy
 from qiskit.circuit import Parameter, ParameterVector, QuantumCircuit, library
 
 from ... import checks
@@ -71,13 +71,26 @@ def read_circuit(path: str | os.PathLike[str]) -> QuantumCircuit:
     is_qpy = content.startswith(b"QISKIT")
     text = "" if is_qpy else decode(content, path)
     _check_sizes(code := _without_comments(text), path)
+    # Version 2 may lack its first line, but not the library of its gates.
+    is_second = bool(re.match(r'\s*+(?:OPENQASM\s++2|include\s*+"qelib1\.inc")', code))
+    kind = "QPY" if is_qpy else "OpenQASM 2" if is_second else "OpenQASM 3"
     try:
-        circuits = qpy.load(io.BytesIO(content)) if is_qpy else [qasm3.loads(text)]
+        if is_second:  # Qiskit writes gates such as rzz and sx there without defining them
+            circuits = [
+                qasm2.loads(
+                    text,
+                    include_path=(),
+                    custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS,
+                    custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL,
+                )
+            ]
+        else:
+            circuits = qpy.load(io.BytesIO(content)) if is_qpy else [qasm3.loads(text)]
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # the parsers raise many kinds, and a panic in Rust is no Exception
         reason = str(error) or str(error.__cause__ or "") or type(error).__name__
-        raise InputError(f"Cannot read {path} as {'QPY' if is_qpy else 'OpenQASM 3'}: {reason}") from error
+        raise InputError(f"Cannot read {path} as {kind}: {reason}") from error
     if len(circuits) != 1:
         raise InputError(f"{path} holds {len(circuits)} circuits, and an ansatz is one.")
     if is_qpy:

@@ -1,23 +1,25 @@
-"""Tables whose first row names the columns."""
+"""Tables whose first row names the columns, be they of Pauli strings or of a graph's edges."""
 
 import csv
 import re
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from ...errors import InputError
 from .choices import Choices
 from .lines import skip_title
-from .records import Record, Roles, read_records, roles_of
+from .records import Record, read_records, roles_of
 from .terms import Line, Reading, shown
 
 MOST_TITLE_LINES = 10
 LONGEST_HEADER = 2000  # characters
+SEPARATOR_LINE = re.compile(r'\s*+"?sep=(.)"?[ ;,\t]*+', re.IGNORECASE)  # by which a file tells Excel its own
 
 
-def _cells(line: Line, separator: str) -> list[str]:
-    if separator == " ":
-        return line.text.split()
+def cells_of(line: Line, separator: str, *, strict: bool = True) -> list[str]:
+    text = line.text.replace("\t", " ").strip() if separator == " " else line.text
     try:
-        cells = next(csv.reader([line.text], delimiter=separator, skipinitialspace=True, strict=True))
+        cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True, strict=strict))
     except csv.Error as error:
         raise InputError(f"{line.where}: {error}.") from None
     return [cell.strip() for cell in cells]
@@ -28,43 +30,81 @@ def _distinct(names: list[str]) -> list[str]:
     return [f"{name} ({i + 1})".strip() if name in names[:i] else name for i, name in enumerate(names)]
 
 
-def _record(line: Line, separator: str, header: list[str], roles: Roles) -> Record | None:
-    """None for an empty row."""
-    cells = _cells(line, separator)
-    if not any(cells):
-        return None
-    while len(cells) > len(header) and not cells[-1]:
-        cells.pop()
-    while len(cells) < len(header) and not header[len(cells)]:  # a first row may end in separators
-        cells.append("")
-    if len(cells) != len(header):
-        raise InputError(
-            f"{line.where}: {shown(line.text)} has {len(cells)} cells, and the first row {len(header)}."
-        )
-    named = dict(zip(_distinct(header), cells, strict=True))
-    if not any(named[name] for name in roles.label):
-        raise InputError(f"{line.where}: the label is empty. Write the identity as I.")
-    return Record(line.where, named)
+class Table(NamedTuple):
+    titles: list[Line]
+    where: str  # of its header
+    header: list[str]
+    separator: str
+    rows: list[Line]
+
+    @property
+    def names(self) -> list[str]:
+        return _distinct(self.header)
+
+    def records(self) -> Iterator[Record]:
+        """Of each row that is not empty."""
+        header, names = self.header, self.names
+        for line in self.rows:
+            if not any(cells := cells_of(line, self.separator)):
+                continue
+            while len(cells) > len(header) and not cells[-1]:
+                cells.pop()
+            while len(cells) < len(header) and not header[len(cells)]:  # a first row may end in separators
+                cells.append("")
+            if len(cells) != len(header):
+                raise InputError(
+                    f"{line.where}: {shown(line.text)} has {len(cells)} cells, and the first row "
+                    f"{len(header)}."
+                )
+            yield Record(line.where, dict(zip(names, cells, strict=True)))
+
+
+def find_table(
+    lines: list[Line], is_wanted: Callable[[Table], bool], is_data: Callable[[str], bool]
+) -> Table | None:
+    """The first whose header stands near the top and `is_wanted`. No title may hide a line that `is_data`."""
+    stated = SEPARATOR_LINE.fullmatch(lines[0].text) if lines else None
+    lines = lines[bool(stated) :]
+    for top, line in enumerate(lines[:MOST_TITLE_LINES]):
+        if is_data(line.text):
+            return None
+        if len(line.text) > LONGEST_HEADER:
+            continue
+        separator = stated[1] if stated else next((mark for mark in "\t;|," if mark in line.text), " ")
+        header = cells_of(line, separator, strict=False)  # a title may have quotes anywhere
+        table = Table(lines[:top], line.where, header, separator, lines[top + 1 :])
+        if is_wanted(table):
+            return table
+    return None
+
+
+def check_unscaled(name: str, where: str) -> None:
+    if re.search(r"10\^|\de[+-]?\d|[×*/] *\d|\dx|x *10", name):
+        raise InputError(f"{where}: {name!r} seems to scale the numbers. Work that into them.")
+
+
+def names_terms(table: Table) -> bool:
+    """Whether its header has a label and a coefficient."""
+    roles = roles_of(table.names)
+    is_prose = table.separator == " " and len(roles.label + roles.coefficient) > 2
+    return bool(roles.label and roles.coefficient) and not is_prose
+
+
+def _is_term(text: str) -> bool:
+    return bool(re.search(r"\d[.,]\d", text) and re.search(r"\b[IXYZ]+\d*\b", text, re.IGNORECASE))
 
 
 def read_table(lines: list[Line], choices: Choices) -> Reading | None:
     """None if no row near the top names a label and a coefficient."""
-    for top, line in enumerate(lines[:MOST_TITLE_LINES]):
-        if re.search(r"\d[.,]\d", line.text) and re.search(r"\b[IXYZ]+\d*\b", line.text, re.IGNORECASE):
-            return None  # a term, which no title may hide
-        if len(line.text) > LONGEST_HEADER or not re.search("coef|weight|value|re", line.text, re.IGNORECASE):
-            continue
-        separator = next((mark for mark in "\t;|," if mark in line.text), " ")
-        roles = roles_of(_distinct(header := _cells(line, separator)))
-        is_prose = separator == " " and len(roles.label + roles.coefficient) > 2
-        if is_prose or not (roles.label and roles.coefficient):
-            continue
-        if re.search(r"10\^|\de[+-]?\d|[×*/] *\d|\dx|x *10", name := roles.coefficient[0]):
-            raise InputError(f"{line.where}: {name!r} seems to scale the numbers. Work that into them.")
-        reading = Reading("a table", [])
-        for title in lines[:top]:
-            skip_title(title, reading)
-        rows = (_record(row, separator, header, roles) for row in lines[top + 1 :])
-        read_records([row for row in rows if row], reading, choices, is_table=True)
-        return reading
-    return None
+    if (table := find_table(lines, names_terms, _is_term)) is None:
+        return None
+    roles, reading = roles_of(table.names), Reading("a table", [])
+    check_unscaled(roles.coefficient[0], table.where)
+    for title in table.titles:
+        skip_title(title, reading)
+    records = list(table.records())
+    for where, cells in records:
+        if not any(cells[name] for name in roles.label):
+            raise InputError(f"{where}: the label is empty. Write the identity as I.")
+    read_records(records, reading, choices, is_table=True)
+    return reading

@@ -37,6 +37,10 @@ SURE_COUNTER = 5  # rows; a column that counts that many different terms is an i
 SHOWN_VALUES = 8
 
 
+def is_remark(name: str) -> bool:
+    return bool(_REMARKS.fullmatch(plain_name(name)))
+
+
 def _listed(cells: list[str]) -> str:
     values = list(dict.fromkeys(cells))
     return ", ".join(map(shown, values[:SHOWN_VALUES])) + (", …" if len(values) > SHOWN_VALUES else "")
@@ -88,7 +92,7 @@ def _one_copy(columns: dict[str, list[str]], reading: Reading) -> dict[str, list
 
 def _is_harmless(name: str, cells: list[str], terms: list[Term], is_table: bool) -> bool:
     plain, values = plain_name(name), set(cells)
-    if values == {""} or _REMARKS.fullmatch(plain):
+    if values == {""} or is_remark(name):
         return True
     if _SORTS.fullmatch(plain):
         return sum(map(len, _parts(cells, terms))) == len({term.label for term in terms})

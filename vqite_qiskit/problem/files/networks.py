@@ -1,28 +1,33 @@
 """Graphs: an edge list, the Gset form, DIMACS, and an adjacency matrix."""
 
 import re
+from collections import Counter
 from collections.abc import Callable
+from math import isclose
 from typing import NamedTuple
 
+import numpy as np
+
 from ...errors import InputError
-from ..cuts import Edge, Vertex, check_simple, check_size
+from ..cuts import Edge, check_simple, check_size, edges_of_matrix
 from ..models import MOST_QUBITS
+from ..networks import Vertex
+from .choices import Choices
+from .columns import SEPARATOR_LINE, cells_of
+from .edge_tables import NUMERIC, SAMPLE, Row, edge_table, rows_of_table
 from .numerals import Numerals
-from .terms import check_count, shown
+from .terms import Line, check_count, shown
 
-SAMPLE = 20  # lines, by which a file is told to hold a graph
-HEAD = 200_000  # characters, in which those lie
-_HEADER = re.compile(
-    r"(?:source|src|from|u|i|node_?1)\W++(?:target|dst|to|v|j|node_?2)(?:\W++w(?:eight)?)?\W*+", re.I
-)
-_NUMERIC = re.compile(r"[-+]?\.?\d[-+\d.,eE]*+|[-+]?(?:nan|inf)", re.IGNORECASE)
+HEAD = 200_000  # characters, in which the lines lie by which a file is told to hold a graph
+LONGEST_LINE = 50_000  # characters of each that are looked at
 _LABEL = re.compile(r"(?<![a-z])[ixyz]++(?![a-z])", re.IGNORECASE)
-_NETWORKX = re.compile(r"""\{(?:['"]weight['"]: *+([^,{}]++))?\}$""")
-
-
-class Row(NamedTuple):
-    where: str
-    cells: list[str]
+_COMMENT = re.compile(
+    r"""^(?:[^#%/"`]|/(?!/)|"[^"]*+"|(?<=[^\W\d])[#%](?=[\w,;\t])|(?<!^)`)*+(?=[#%]|//|```)"""
+)
+_NUMPY = re.compile(r"\b(?:np|numpy)\.(?:float|u?int|str_)\d*+\(([^()]*+)\)")
+_ATTRIBUTES = re.compile(r"""(?:(?<=[\w'"][ ,\t])|(?<=[\w'"], ))\{(?:['"][^{}]*+)?\}""")
+_TOTAL = re.compile(r"(?:grand |sub-?)?totals?\b.*|sum(?:me)?:?|gesamt|mean|average|count|σ", re.IGNORECASE)
+_BLANK = re.compile(r"[-–—?*]*+|nan|none|null|#?n/a|<na>", re.IGNORECASE)
 
 
 class Graph(NamedTuple):
@@ -31,24 +36,59 @@ class Graph(NamedTuple):
     notes: list[str]
 
 
+def _lines(text: str) -> list[Line]:
+    """Without comments, those of DIMACS too."""
+    is_dimacs = re.search(r"^[ \t]*+p[ \t]++[a-z]++[ \t]++\d++[ \t]++\d", text[:HEAD], re.MULTILINE)
+    lines = []
+    for number, line in enumerate(text.replace("−", "-").replace("\u00a0", " ").split("\n"), 1):
+        line = code.group() if (code := _COMMENT.match(line)) else line
+        if line.strip() and not (is_dimacs and line.lstrip().startswith("c")):
+            lines.append(Line(f"line {number}", line))
+    check_count(len(lines))
+    return lines
+
+
+def _with_plain_weights(line: Line) -> str:
+    """NetworkX prints an edge's attributes as a dict, and NumPy its numbers with their type."""
+
+    def weight(attributes: re.Match[str]) -> str:
+        if found := re.search(r"""['"]weight['"]: *+([^,{}]++)""", attributes.group()):
+            return found[1]
+        if attributes.group() != "{}":
+            raise InputError(f"{line.where}: {shown(attributes.group())} has no 'weight'. Use that key.")
+        return "1"
+
+    return _ATTRIBUTES.sub(weight, _NUMPY.sub(r"\1", line.text)).strip(" ")
+
+
 def _parts(line: str) -> list[str]:
     """Its rows. Where it begins with a bracket, as a printed list does, it may hold several."""
     if not line.startswith(("[", "(", "]")):
         return [line]
-    return [part.rstrip(",").strip("[]() \t") for part in re.split(r"[\])]\s*+,?\s*+(?=[\[(])", line)]
+    parts = re.split(r"[\])]\s*+,?\s*+(?=[\[(])", re.sub(r"'([^'\"]*+)'", r'"\1"', line))
+    return [part.rstrip(",").strip("[]() \t") for part in parts]
 
 
-def rows_of(text: str) -> list[Row]:
-    """Semicolons part the cells, or else spaces, or else commas."""
+def _separator(part: str) -> str:
+    """A comma between digits may be a decimal one, and a space may stand within a name."""
+    bare = re.sub(r'"[^"]*+"', "a", part)
+    is_numeric = not re.search(r"[^-+.,\deE\s]", bare)
+    if mark := next((mark for mark in (";|" if is_numeric else ";|\t") if mark in bare.strip()), None):
+        return mark
+    if not is_numeric and re.search(r"(?<!\d),|,(?!\d)", bare):
+        return ","
+    return " " if re.search(r"[^,\s]\s++[^,\s]", bare) else ","
+
+
+def _rows(lines: list[Line]) -> list[Row]:
+    """Of a file without a header."""
+    stated = SEPARATOR_LINE.fullmatch(lines[0].text) if lines else None
     rows = []
-    for number, line in enumerate(text.replace("−", "-").split("\n"), 1):
-        line = _NETWORKX.sub(
-            lambda found: found[1] or "1", re.split("[#%]|//|^```", line, maxsplit=1)[0].strip()
-        )
-        for part in _parts(line):
-            mark = ";" if ";" in part else None if re.search(r"[^,\s]\s++[^,\s]", part) else ","
-            if any(cells := [cell.strip().strip('"') for cell in part.split(mark)]):
-                rows.append(Row(f"line {number}", cells))
+    for line in lines[bool(stated) :]:
+        for part in filter(None, _parts(_with_plain_weights(line))):
+            separator = stated[1] if stated else _separator(part)
+            if any(cells := cells_of(line._replace(text=part), separator, strict=False)):
+                rows.append(Row(line.where, cells))
         check_count(len(rows))
     if any(cells[-1] for _, cells in rows):
         return rows
@@ -57,21 +97,44 @@ def rows_of(text: str) -> list[Row]:
 
 def _is_dimacs(rows: list[Row]) -> bool:
     first = next((row.cells for row in rows if row.cells[0] != "c"), [""])
-    return (first[0] == "p" and len(first) == 4) or (
-        first[0] == "e" and len(first) > 2 and first[1].isdecimal()
-    )
+    if first[0] == "p" and len(first) == 4:
+        return True
+    return first[0] == "e" and len(first) > 2 and first[1].isdecimal()
 
 
-def _has_header(rows: list[Row]) -> bool:
-    return bool(rows and _HEADER.fullmatch(" ".join(rows[0].cells)))
+def _is_labelled_matrix(rows: list[Row]) -> bool:
+    """As pandas writes one: the first row and the first column name the vertices."""
+    names = ["", *(cells[0] for _, cells in rows[1:])]
+    return len(rows) > 2 and rows[0].cells[: len(names)] == names
+
+
+def _has_named_edges(rows: list[Row]) -> bool:
+    """Whether most rows are two names that are no Pauli labels, and then at most a number."""
+    edges = [
+        cells
+        for _, cells in rows
+        if len(cells) in (2, 3)
+        and not any(map(NUMERIC.fullmatch, cells[:2]))
+        and all(map(NUMERIC.fullmatch, cells[2:]))
+    ]
+    names = Counter(name for cells in edges for name in cells[:2])
+    labels = sum(not re.search(r"[^\W\d_ixyzj]", name, re.IGNORECASE) for name in names)
+    is_prose = all(len(cells) == 2 for cells in edges) and max(names.values(), default=0) < 2
+    is_written_out = any(re.search(r"\d\.\d|[*\[({]", name) for name in names)
+    return 2 * len(edges) > len(rows) and 2 * labels < len(names) and not (is_prose or is_written_out)
 
 
 def is_graph(text: str) -> bool:
-    rows = rows_of(text[:HEAD])
-    if _is_dimacs(rows) or _has_header(rows):
+    lines = [line._replace(text=line.text[:LONGEST_LINE]) for line in _lines(text[:HEAD])]
+    if re.match(r"[\s\[]*+\{", text):  # JSON
+        return False
+    if edge_table(lines) is not None:
+        return True
+    rows = _rows([line._replace(text=_ATTRIBUTES.sub("1", line.text)) for line in lines])
+    if _is_dimacs(rows) or _is_labelled_matrix(rows) or _has_named_edges(rows[:SAMPLE]):
         return True
     rows = rows[:SAMPLE]
-    numeric = sum(len(cells) > 1 and all(map(_NUMERIC.fullmatch, cells)) for _, cells in rows)
+    numeric = sum(len(cells) > 1 and all(map(NUMERIC.fullmatch, cells)) for _, cells in rows)
     has_labels = any(_LABEL.search(cell) for _, cells in rows for cell in cells)
     return 2 * numeric > len(rows) and not has_labels
 
@@ -114,10 +177,51 @@ def _edges(rows: list[Row], vertex: Callable[[str, str], Vertex], numerals: Nume
     return Graph([], edges, ["each edge is listed both ways, and counts once"] * is_both_ways)
 
 
+def _name(cell: str, where: str) -> str:
+    if _BLANK.fullmatch(cell):
+        raise InputError(f"{where}: {shown(cell)} names no vertex. Complete the line, or remove it.")
+    return cell
+
+
+def _without_totals(rows: list[Row], notes: list[str]) -> list[Row]:
+    """A spreadsheet may end in a row that sums up the others. No edge shares a name with it."""
+    uses, kept = Counter(cell for _, cells in rows for cell in set(cells[:2])), []
+    for where, cells in rows:
+        names = [cell for cell in cells[:2] if not _BLANK.fullmatch(cell)]
+        is_alone = (
+            len(names) < 2 or len(cells) != len(rows[0].cells) or all(uses[name] == 1 for name in names)
+        )
+        if names and _TOTAL.fullmatch(names[0]) and is_alone and len(rows) > 1:
+            notes.append(f"skipped {where}, {shown(' '.join(cells))}, as a total")
+        else:
+            kept.append(Row(where, cells))
+    return kept
+
+
+def _odd_ones_out(edges: list[Edge], has_weights: bool) -> list[str]:
+    """Notes on a first or last edge that touches no other, and so could be a header or a total."""
+    uses = Counter(end for edge in edges for end in edge[:2])
+    if len(edges) < 3:
+        return []
+    first, last = (uses[edge.first] == uses[edge.second] == 1 for edge in (edges[0], edges[-1]))
+    if (
+        has_weights
+        and last
+        and isclose(edges[-1].weight, sum(edge.weight for edge in edges[:-1]), rel_tol=1e-6)
+    ):
+        return [f"{edges[-1].where} is read as an edge, though its weight is the sum of all others"]
+    if not has_weights and first:
+        return [f"{edges[0].where} is read as an edge, though it touches no other and could be a header"]
+    return []
+
+
 def _edge_list(rows: list[Row], numerals: Numerals) -> Graph:
-    rows = rows[_has_header(rows) :]
-    is_numbered = any(all(map(_NUMERIC.fullmatch, cells[:2])) for _, cells in rows)
-    graph = _edges(rows, _whole if is_numbered else lambda cell, _: cell, numerals)
+    notes: list[str] = []
+    if not (rows := _without_totals(rows, notes)):
+        raise InputError("it holds no edges.")
+    is_numbered = any(all(map(NUMERIC.fullmatch, cells[:2])) for _, cells in rows)
+    graph = _edges(rows, _whole if is_numbered else _name, numerals)
+    graph.notes.extend(notes if is_numbered else notes + _odd_ones_out(graph.edges, len(rows[0].cells) == 3))
     vertices = list(dict.fromkeys(end for edge in graph.edges for end in edge[:2]))
     if is_numbered:
         vertices.sort()
@@ -155,23 +259,21 @@ def _dimacs(rows: list[Row], numerals: Numerals) -> Graph:
 
 
 def _matrix(rows: list[Row], numerals: Numerals) -> Graph:
+    vertices: list[Vertex] = list(range(len(rows)))
+    if _is_labelled_matrix(rows):
+        vertices = [int(name) if re.fullmatch("[0-9]{1,9}", name) else name for name in rows[0].cells[1:]]
+        rows = [Row(where, cells[1:]) for where, cells in rows[1:]]
+        if len(set(vertices)) < len(vertices):
+            raise InputError("the first row names a vertex twice.")
     check_size(size := len(rows))
-    weights: dict[tuple[int, int], float] = {}
-    for i, (where, cells) in enumerate(rows):
+    for where, cells in rows:
         if len(cells) != size:
             raise InputError(f"{where} has {len(cells)} entries, and the matrix has {size} rows.")
-        weights |= {(i, j): w for j, cell in enumerate(cells) if (w := _weight(cell, where, numerals))}
-        if (i, i) in weights:
-            raise InputError(f"{where}: the diagonal is not zero, so the vertex {i} is joined to itself.")
+    weights = np.array([[_weight(cell, where, numerals) for cell in cells] for where, cells in rows])
     numerals.check()
-    is_triangle = len({i < j for i, j in weights}) == 1
-    for i, j in () if is_triangle else weights:
-        if weights[i, j] != weights.get((j, i)):
-            raise InputError(
-                f"{rows[i].where}: the entries ({i}, {j}) and ({j}, {i}) differ. It must be symmetric."
-            )
-    edges = [Edge(i, j, w, rows[i].where) for (i, j), w in weights.items() if is_triangle or i < j]
-    return Graph(list(range(size)), edges, ["only one triangle of the matrix is filled"] * is_triangle)
+    edges, is_triangle = edges_of_matrix(weights, [row.where for row in rows])
+    named = [Edge(vertices[int(i)], vertices[int(j)], weight, where) for i, j, weight, where in edges]
+    return Graph(vertices, named, ["only one triangle of the matrix is filled"] * is_triangle)
 
 
 FORMS = {
@@ -184,8 +286,10 @@ FORMS = {
 
 def _possible_forms(rows: list[Row]) -> list[str]:
     """By its shape alone, the likeliest first."""
-    if _is_dimacs(rows) or _has_header(rows):
-        return ["dimacs" if _is_dimacs(rows) else "edges"]
+    if _is_dimacs(rows) or _is_labelled_matrix(rows):
+        return ["dimacs" if _is_dimacs(rows) else "matrix"]
+    if _has_named_edges(rows[:SAMPLE]):
+        return ["edges"]
     first, widths = rows[0].cells, {len(cells) for _, cells in rows[1:]}
     if len(first) > 3:
         return ["matrix"]
@@ -198,19 +302,26 @@ def _possible_forms(rows: list[Row]) -> list[str]:
 def _is_cut_short(rows: list[Row], graph: Graph) -> bool:
     """Whether an edge list's first line looks like a Gset header whose count is off."""
     (size, count, *_), *others = graph.edges
-    if len(rows[0].cells) != 2 or _has_header(rows) or not isinstance(size, int) or len(others) < 2:
+    if len(rows[0].cells) != 2 or not isinstance(size, int) or len(others) < 2:
         return False
     return int(count) > size and all(1 <= int(end) <= size for edge in others for end in edge[:2])
 
 
-def read_graph(text: str, form: str | None, decimal: str | None) -> tuple[str, Graph]:
-    """The name of the form in which it was read, and the graph."""
-    if not (rows := rows_of(text)):
+def read_graph(text: str, form: str | None, new_choices: Callable[[], Choices]) -> tuple[str, Graph]:
+    """The name of the form in which it was read, and the graph. Each form that is tried gets new choices."""
+    lines, choices = _lines(text), new_choices()
+    if form in (None, "edges") and (table := edge_table(lines)) is not None:
+        rows, notes = rows_of_table(table, choices)
+        graph = _edge_list(rows, choices.numerals)
+        choices.finish()
+        return FORMS["edges"][0], graph._replace(notes=notes + graph.notes)
+    choices.finish()
+    if not (rows := _rows(lines)):
         raise InputError("it holds no edges.")
     found, faults = {}, {}
     for name in [form] if form else _possible_forms(rows):
         try:
-            found[name] = FORMS[name][1](rows, Numerals(decimal))
+            found[name] = FORMS[name][1](rows, new_choices().numerals)
         except InputError as error:
             faults[name] = f"as {FORMS[name][0]}, {error}"
     if not found:

@@ -2,10 +2,12 @@
 
 import os
 from collections.abc import Sequence
+from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from ... import checks
@@ -13,9 +15,9 @@ from ...errors import InputError, warn
 from ..cuts import cut_problem
 from ..electrons import ElectronCount, electron_problem, filling_of
 from ..fermions import jordan_wigner, molecular_terms
-from ..filling import Filling, blocked, species_of
+from ..filling import Filling, Species, blocked, species_of, spin_orders
 from ..fitting import fitted
-from ..hamiltonian import FileInfo, file_info, pauli_sum
+from ..hamiltonian import FileInfo, PauliSum, file_info, pauli_sum
 from ..models import MOST_QUBITS
 from ..problem import Problem
 from .choices import Choices, Selection
@@ -27,10 +29,11 @@ from .text import read_text
 
 # The options that each format takes.
 _OPTIONS = {
-    "paulis": ("electrons", "order", "num_qubits", "select", "ignore", "decimal"),
-    "fcidump": ("electrons",),
-    "fermions": ("electrons", "num_qubits"),
+    "paulis": ("electrons", "spinless", "order", "num_qubits", "select", "ignore", "decimal"),
+    "fcidump": ("electrons", "symmetry"),
+    "fermions": ("electrons", "spinless", "num_qubits"),
     **dict.fromkeys(FORMS, ("decimal",)),
+    "edges": ("decimal", "select", "ignore"),
 }
 
 
@@ -47,8 +50,8 @@ def _described(source: str, kind: str, notes: list[str]) -> str:
     return "; ".join([f"{source}, read as {kind}", *notes])
 
 
-def _molecule(text: str, source: str, electrons: ElectronCount | None) -> Problem:
-    found = read_fcidump(text)
+def _molecule(text: str, source: str, electrons: ElectronCount | None, symmetry: int | None) -> Problem:
+    found = read_fcidump(text, symmetry)
     width, total, spin = 2 * len(found.one_body), found.electrons, found.spin
     if electrons is None and total is None:
         raise InputError("the header has no NELEC. Give the number of electrons, as with electrons=2.")
@@ -62,33 +65,66 @@ def _molecule(text: str, source: str, electrons: ElectronCount | None) -> Proble
         electrons = (total + spin) // 2, (total - spin) // 2
     filling = filling_of(total or 0 if electrons is None else electrons, blocked(width))
     operator = jordan_wigner(molecular_terms(found.constant, found.one_body, found.two_body), width)
-    return electron_problem(operator, filling, _described(source, "FCIDUMP", found.notes), in_hartree=True)
+    kind = f"FCIDUMP with {found.symmetry}" if found.symmetry else "FCIDUMP"
+    return electron_problem(operator, filling, _described(source, kind, found.notes), in_hartree=True)
+
+
+def _species(
+    hamiltonian: PauliSum, shown: Species, electrons: ElectronCount | None, spinless: bool | None
+) -> tuple[Species, str]:
+    """The kinds of particle whose numbers are fixed, given those that H has `shown`, and why in words."""
+    if not isinstance(spinless, bool | np.bool_ | None):
+        raise InputError(f"spinless must be True, False or None, not {spinless!r}.")
+    is_pair = isinstance(electrons, Sequence | np.ndarray) and not isinstance(electrons, str)
+    if spinless and is_pair:
+        raise InputError("spinless fixes only the total number, so give electrons as one number.")
+    if spinless:
+        return (sum(shown),), "only the total number is fixed, as asked"
+    if len(shown) == 2:
+        return shown, "the modes are taken to have two spins, since H is the same when all spins turn"
+    if len(orders := spin_orders(hamiltonian)) == 1 and (is_pair or spinless is not None):
+        return orders[0], "the modes are taken to have two spins, as asked"
+    if spinless is not None:
+        raise InputError("H does not show which modes have which spin, or does not conserve it.")
+    if len(orders) == 1:
+        warn(
+            "H conserves two numbers, but is not the same when all spins turn, so they need not be spins. "
+            "Only the total is fixed. Give electrons as a pair to fix both, or spinless=True to confirm this."
+        )
+    return shown, "only the total number is fixed, since H does not show two spins"
 
 
 def with_electrons(
-    operator: SparsePauliOp, electrons: ElectronCount | None, *, must_know: bool = False
+    operator: SparsePauliOp,
+    electrons: ElectronCount | None,
+    spinless: bool | None = None,
+    *,
+    must_know: bool = False,
 ) -> Problem:
     """In a sector, if the electrons are given or are those of its file's reference. Else as a bare H."""
     info, hamiltonian = file_info(operator), pauli_sum(operator, "The Hamiltonian")
-    if electrons is None and not must_know and (info.reference is None or info.pool is not None):
+    is_asked = electrons is not None or spinless is not None
+    if not (is_asked or must_know) and (info.reference is None or info.pool is not None):
         return fitted(operator)
-    if (species := species_of(hamiltonian)) is None:
-        if electrons is None:
+    if (shown := species_of(hamiltonian)) is None:
+        if not is_asked:
             return fitted(operator)
         raise InputError(
             "H does not conserve the number of qubits in |1⟩, so electrons does not apply. A molecule needs "
             "the Jordan-Wigner mapping for it, with no qubits tapered off."
         )
-    own = None if info.reference is None else Filling.of(int(info.reference, 2), species)
-    if (filling := own if electrons is None else filling_of(electrons, species)) is None:
+    if electrons is None and info.reference is None:
         raise InputError(
             "it does not say how many electrons there are. Give electrons=4, say, or electrons=(2, 2) for "
             "spin up and down. From the command, that is --set hamiltonian.electrons=4."
         )
+    species, assumed = _species(hamiltonian, shown, electrons, spinless)
+    own = Filling.of(int(info.reference or "0", 2), species)
+    filling = own if electrons is None else filling_of(electrons, species)
     return electron_problem(
         operator,
         filling,
-        info.description or "an operator",
+        f"{info.description or 'an operator'}; {assumed}",
         in_hartree=not hamiltonian.only_hops,
         reference=info.reference if filling == own else None,
     )
@@ -115,24 +151,29 @@ def read_source(
     select: Selection | None = None,
     ignore: Sequence[str] = (),
     decimal: str | None = None,
+    symmetry: int | None = None,
+    spinless: bool | None = None,
 ) -> SparsePauliOp | Problem:
     """An operator where the file is no more than that. With `in_sector`, fermions need their electrons."""
     text, source = read_text(path), Path(path).name
     kind = _recognized(text) if format is None else checks.choice("format", format, _OPTIONS)
     options: dict[str, Any] = {"order": order, "num_qubits": num_qubits, "select": select, "decimal": decimal}
-    for name, value in (options | {"electrons": electrons, "ignore": ignore or None}).items():
+    options |= {"electrons": electrons, "ignore": ignore or None, "symmetry": symmetry, "spinless": spinless}
+    for name, value in options.items():
         if value is not None and name not in _OPTIONS[kind or "edges"]:
             raise InputError(f"{path}: {name} does not apply to {'a graph' if kind is None else repr(kind)}.")
     try:
         if kind == "paulis":
             operator = operator_from_text(text, source, Choices(select, ignore, decimal), order, num_qubits)
-            return operator if electrons is None else with_electrons(operator, electrons)
+            return (
+                operator if electrons is spinless is None else with_electrons(operator, electrons, spinless)
+            )
         if kind == "fcidump":
-            return _molecule(text, source, electrons)
+            return _molecule(text, source, electrons, symmetry)
         if kind == "fermions":
             operator = _fermions(text, source, num_qubits)
-            return with_electrons(operator, electrons, must_know=True) if in_sector else operator
-        form, graph = read_graph(text, kind, decimal and checks.choice("decimal mark", decimal, ".,"))
+            return with_electrons(operator, electrons, spinless, must_know=True) if in_sector else operator
+        form, graph = read_graph(text, kind, partial(Choices, select, ignore, decimal))
         return cut_problem(graph.vertices, graph.edges, _described(source, form, graph.notes))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -148,6 +189,8 @@ def read_problem(
     select: Selection | None = None,
     ignore: Sequence[str] = (),
     decimal: str | None = None,
+    symmetry: int | None = None,
+    spinless: bool | None = None,
 ) -> Problem:
     """Read a molecule, a fermion operator, a graph or a sum of Pauli strings, with an ansatz that fits it.
 
@@ -157,6 +200,10 @@ def read_problem(
         format: Where the content could be two of them: "fcidump", "fermions", "paulis", or for a graph
             "edges", "gset", "dimacs" or "matrix".
         order, num_qubits, select, ignore, decimal: As in `read_hamiltonian`.
+        symmetry: Of an FCIDUMP file's two-electron integrals: 8 for real orbitals, or 4 for those of
+            definite momentum or Lz. By default it is told from the header and the entries.
+        spinless: For an operator on fermions, True fixes only their total number, and False that of each
+            spin. By default the modes have spins if H is the same when all spins turn.
     """
     found = read_source(
         path,
@@ -168,5 +215,7 @@ def read_problem(
         select=select,
         ignore=ignore,
         decimal=decimal,
+        symmetry=symmetry,
+        spinless=spinless,
     )
     return found if isinstance(found, Problem) else with_electrons(found, None)
