@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
+from qiskit.quantum_info import Kraus
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel
+from qiskit_aer.noise import NoiseModel, thermal_relaxation_error
 from qiskit_ibm_runtime.fake_provider import FakeBoston, FakeManilaV2
 from scipy import stats
 
@@ -53,9 +54,19 @@ def test_a_measurement_on_the_way_is_aers():
     timed = transpile(
         circuit, device, optimization_level=0, layout_method="trivial", scheduling_method="alap"
     )
-    simulator = AerSimulator(
-        method="density_matrix", noise_model=NoiseModel.from_backend(device), shot_branching_enable=True
+    model, qubit = NoiseModel.from_backend(device), device.qubit_properties(2)
+    first = next(
+        i
+        for i, entry in enumerate(timed.data)
+        if entry.name == "measure" and entry.clbits[0] == timed.clbits[3]
     )
+    relaxing = thermal_relaxation_error(
+        qubit.t1, min(qubit.t2, 2 * qubit.t1), device.target["measure"][2,].duration
+    )
+    timed.data.insert(
+        first + 1, timed.data[first].replace(operation=Kraus(relaxing).to_instruction(), clbits=())
+    )
+    simulator = AerSimulator(method="density_matrix", noise_model=model)
     counts = simulator.run(timed, shots=4000, seed_simulator=1).result().get_counts()
     seen = histogram(
         noise.NoisyCircuit(circuit).draw(noise.Noise(Chip(device)), range(5), np.zeros(0), 400_000, rng)

@@ -17,6 +17,7 @@ from .ibm_programs import DEVICES, Program, device
 
 TOKEN = "secret-token-of-the-mock"
 INSTANCE = "crn:v1:bluemix:public:quantum-computing:us-east:a/account:instance::"
+OTHER_INSTANCE = INSTANCE.replace("instance", "other")
 DROP = object()
 
 
@@ -33,6 +34,7 @@ class Job:
     charged: float = 0.0
     result: str | None = None
     empty_answers: int = 0
+    instance: str = INSTANCE
 
     def record(self):
         state = {"status": self.status, "reason": self.reason, "reason_code": self.code}
@@ -53,6 +55,8 @@ class MockIBM:
         self.queues_without_quota, self.tells_session_time, self.idle_seconds = False, True, 3.0
         self.charges_in = {"qpu_charge_time_seconds": 1.0}  # each field of a job's usage, a second
         self.calibrations, self.uploads, self.most_bytes = {}, [], 50_000_000
+        self.queues = {"ibm_guadalupe": 1, "ibm_boston": 7}  # the devices on offer, and the jobs that wait
+        self.instance = None  # that the latest request was for
 
     def calibration(self, name):
         """A device's properties, for a test to change."""
@@ -87,6 +91,7 @@ class MockIBM:
                 body = self.rfile.read(int(self.headers.get("Content-Length") or 0))
                 try:
                     with mock._lock:
+                        mock.instance = self.headers.get("Service-CRN")
                         status, answer = mock._route(self.command, urlparse(self.path), body)
                 except Exception as error:
                     mock.crashes.append(error)
@@ -145,8 +150,13 @@ class MockIBM:
                 )
                 return 200, {"access_token": f"e30.{claims.decode().rstrip('=')}.c2ln"}
             case "POST", ["v3", "resources", "search"]:
-                item = {"crn": INSTANCE, "name": "mock", "tags": [], "service_plan_unique_id": "plan"}
-                return 200, {"items": [item | {"doc": {"extensions": {"backends": list(DEVICES)}}}]}
+                item = {
+                    "tags": [],
+                    "service_plan_unique_id": "plan",
+                    "doc": {"extensions": {"backends": list(DEVICES)}},
+                }
+                names = {INSTANCE: "mock", OTHER_INSTANCE: "other"}
+                return 200, {"items": [item | {"crn": crn, "name": name} for crn, name in names.items()]}
             case "GET", ["catalog", _]:
                 return 200, {
                     "overview_ui": {"en": {"display_name": "Open"}},
@@ -156,12 +166,14 @@ class MockIBM:
                 return 200, {"usage_limit_reached": self.queues_without_quota and not self.quota_left}
             case "GET", ["backends"]:
                 online = {"status": {"name": "online"}}
-                listed = zip(DEVICES, (16, 156), (1, 7), strict=True)
+                listed = [
+                    (name, device(name)[0].num_qubits, waiting) for name, waiting in self.queues.items()
+                ]
                 return 200, {
                     "devices": [{"name": n, "qubits": q, "queue_length": w} | online for n, q, w in listed]
                 }
-            case "GET", ["backends", _, "status"]:
-                return 200, {"state": True, "status": "active", "length_queue": 1}
+            case "GET", ["backends", name, "status"]:
+                return 200, {"state": True, "status": "active", "length_queue": self.queues[name]}
             case "GET", ["backends", name, "properties"] if name in self.calibrations:
                 return 200, self.calibrations[name]
             case "GET", ["backends", name, kind]:
@@ -176,7 +188,7 @@ class MockIBM:
                 found = [
                     job.record()
                     for job in self.jobs.values()
-                    if set(query["tags"]) <= set(job.posted["tags"])
+                    if set(query.get("tags", ())) <= set(job.posted["tags"]) and job.instance == self.instance
                 ]
                 return 200, {"jobs": found[::-1][int(query.get("offset", [0])[0]) :], "count": len(found)}
             case _, ["jobs", name, *rest]:
@@ -214,6 +226,7 @@ class MockIBM:
         if session and not session["accepting_jobs"]:
             return refusal(409, "Session has been closed.", 1217)
         job = Job(f"job-{number}", number, posted, Program(posted["backend"], posted["params"]), fault)
+        job.instance = self.instance
         self.jobs[job.id], job.empty_answers = job, {"empty": 1, "always empty": 10**9}.get(fault, 0)
         if fault == "504 once run":
             self._finish(job)

@@ -9,15 +9,16 @@ from pathlib import Path
 import numpy as np
 from ibm_quantum_schemas.common import CompressedTensorModel
 from ibm_quantum_schemas.executor import version_2_0 as schema
-from qiskit_ibm_runtime.fake_provider import FakeBoston, FakeGuadalupeV2
+from qiskit_ibm_runtime.fake_provider import FakeBerlin, FakeBoston, FakeGuadalupeV2
 from qiskit_ibm_runtime.fake_provider.executor.broadcast_sample import broadcast_sample
 from qiskit_ibm_runtime.quantum_program.converters.converters_2_0 import quantum_program_from_2_0
 
 from vqite_qiskit.execution.device.chips import Chip
 from vqite_qiskit.execution.device.noise import Noise, NoisyCircuit
 
-DEVICES = {"ibm_guadalupe": FakeGuadalupeV2, "ibm_boston": FakeBoston}
+DEVICES = {"ibm_guadalupe": FakeGuadalupeV2, "ibm_boston": FakeBoston, "ibm_berlin": FakeBerlin}
 WEIGHTS = {"rz": 1, "delay": 1, "sx": 2, "x": 2, "cz": 5, "cx": 5, "ecr": 5, "measure": 10, "reset": 17}
+WEIGHTS["measure_2"] = WEIGHTS["measure"]
 
 
 @cache

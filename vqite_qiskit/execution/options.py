@@ -67,7 +67,8 @@ class IBM(Device):
     """IBM hardware through Runtime's Sampler.
 
     Args:
-        device: A device's name. By default the least busy, which the run then keeps.
+        device: A device's name, or a backend object, whose instance and calibration are kept. By default the
+            least busy of those on which the run costs least.
         tiles: How many copies of a circuit may run side by side on the chip, or "all". Each QPU shot gives
             a shot from every copy. By default all in `ground_state`, and else 1.
         mitigation: Whether to correct readout errors, which is the default.

@@ -35,11 +35,15 @@ def _measuring_on_the_way(
     ):
         split += 1  # so that all of them are measured at once
     gates(circuit, list(program.ops[:split]), angles)
+    gather = QuantumCircuit(program.num_qubits)
+    for angle in setting.measured:  # which share no qubit
+        gather.compose(gathering(program.generators[angle], program.num_qubits), inplace=True)
+    circuit.compose(gather, inplace=True)
+    circuit.barrier()  # a chip must read them side by side, since each read takes as long as thirty gates
     for bit, angle in enumerate(setting.measured, len(basis.qubits)):
-        gather = gathering(program.generators[angle], program.num_qubits)
-        circuit.compose(gather, inplace=True)
         circuit.measure(program.generators[angle].qubits[-1], bit)
-        circuit.compose(gather.inverse(), inplace=True)
+    circuit.barrier()
+    circuit.compose(gather.inverse(), inplace=True)
     gates(circuit, list(program.ops[split : setting.stop]), angles)
     for name, qubits in basis.gates:
         getattr(circuit, name)(*qubits)
@@ -53,7 +57,7 @@ def _commutes(op: Op, pauli: Pauli) -> bool:
 
 def with_measurements_deferred(circuit: QuantumCircuit) -> QuantumCircuit:
     """Each measurement on the way as a copy to a fresh neighbour, so that one state serves all shots."""
-    last = {qubit: i for i, entry in enumerate(circuit.data) for qubit in entry.qubits}
+    last = {qubit: i for i, e in enumerate(circuit.data) for qubit in e.qubits if e.name != "barrier"}
     early = {
         i: e.qubits[0] for i, e in enumerate(circuit.data) if e.name == "measure" and i < last[e.qubits[0]]
     }
@@ -67,7 +71,7 @@ def with_measurements_deferred(circuit: QuantumCircuit) -> QuantumCircuit:
     for i, entry in enumerate(circuit.data):
         if i in early:
             deferred.cx(early[i], copies[i])
-        else:
+        elif entry.name != "barrier":
             deferred.append(entry)
     for i, copy in copies.items():
         deferred.measure(copy, circuit.data[i].clbits[0])

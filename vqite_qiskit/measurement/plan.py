@@ -33,6 +33,11 @@ class Plan(Quantities):
         return len(self.table.settings)
 
     @cached_property
+    def measures_midway(self) -> bool:
+        """Whether some circuit has a mid-circuit measurement."""
+        return any(setting.measured for setting in self.table.settings)
+
+    @cached_property
     def pairs(self) -> np.ndarray:
         """The two generators of each correlation. Other pairs have no common past, so M is zero there."""
         return np.array(self._built.pairs, dtype=np.int64).reshape(-1, 2).T

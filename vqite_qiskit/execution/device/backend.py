@@ -23,7 +23,7 @@ from . import uploads
 from .chips import Chip
 from .compiler import Compiler
 from .layout import Layout, choose_layout
-from .pieces import FoldedPieces, Pieces, PlainPieces
+from .pieces import FoldedPieces, Needs, Pieces, PlainPieces
 from .readout import Calibration, levels
 from .schedule import (
     CALIBRATIONS,
@@ -44,6 +44,11 @@ LONGEST_GATE = 1e-6  # seconds
 LONGER_CIRCUITS = 1.2  # a margin for the circuits that a sample missed
 
 
+def layout_for(system: System, chip: Chip, options: Device, *, ancilla: bool) -> Layout:
+    most = chip.target.num_qubits if options.tiles == "all" else int(options.tiles or 1)
+    return choose_layout(system.program, chip, most, tuple(options.exclude), ancilla=ancilla)
+
+
 class DeviceBackend(Backend[Calibration]):
     runs_circuits = True
     has_queue = True
@@ -61,12 +66,11 @@ class DeviceBackend(Backend[Calibration]):
         self.chip = chip = Chip(device)
         if stored and stored["device"] != chip.name:
             raise InputError(f"This run began on {stored['device']}, and cannot go on on {chip.name}.")
-        most = chip.target.num_qubits if options.tiles == "all" else int(options.tiles or 1)
         self.mitigated = bool(chip.readout.any() if options.mitigation is None else options.mitigation)
         if stored:
             self.take(Layout.from_json(stored["layout"]))
         else:
-            self.take(choose_layout(system.program, chip, most, tuple(options.exclude), ancilla=ancilla))
+            self.take(layout_for(system, chip, options, ancilla=ancilla))
 
     def take(self, layout: Layout) -> None:
         self.layout, self.tiles = layout, len(layout.tiles)
@@ -102,7 +106,7 @@ class DeviceBackend(Backend[Calibration]):
     def load(self, pieces: Pieces, schedule: Schedule) -> Load:
         used = {circuit: pieces[circuit] for circuit in np.unique(schedule.rows).tolist()}
         seconds = np.array([max(used[circuit].seconds for circuit in row) for row in schedule.rows.tolist()])
-        copies = self.copies(schedule.shots, is_corrected=pieces.is_corrected)
+        copies = self.copies(schedule.shots, pieces.needs)
         gates = copies * max(len(piece.circuit) for piece in used.values())
         on_a_qubit = copies * max(piece.most_on_a_qubit for piece in used.values())
         return Load(schedule.shots, seconds + self.chip.delay, gates, on_a_qubit)
@@ -136,12 +140,12 @@ class DeviceBackend(Backend[Calibration]):
         gates = GATES_A_LETTER * (sum(len(op.qubits) for op in plan.program.ops) + plan.program.num_qubits)
         gates *= max(design.SCALES) if plan.corrected else 1
         longest = self.chip.delay + gates * LONGEST_GATE
-        copies = self.copies(schedule.shots, is_corrected=plan.corrected)
+        copies = self.copies(schedule.shots, Needs.of(plan))
         if len(schedule.rows) <= rows_per_job(schedule.shots, longest, gates * copies, self.tiles):
             return 1
         return len(self.jobs(self.pieces(plan), schedule))
 
-    def copies(self, shots: int, *, is_corrected: bool) -> int:
+    def copies(self, shots: int, needs: Needs) -> int:
         """How often a job loads each row."""
         return 1
 

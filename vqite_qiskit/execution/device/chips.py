@@ -1,10 +1,11 @@
 """What a device's calibration data say."""
 
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 from qiskit.providers import BackendV2
+from qiskit.utils import apply_prefix
 
 from ... import checks
 from ...errors import InputError
@@ -16,6 +17,7 @@ BAD = 5  # times the chip's median error
 # Errors below these are good, however low the median is.
 GOOD_READOUT, GOOD_SINGLE, GOOD_ENTANGLER, GOOD_IDLE = 0.02, 0.002, 0.005, 0.005
 IDLE_GATES = 10  # a qubit waits for about as long as this many two-qubit gates take
+MID_CIRCUIT = "measure_2"  # a shorter measurement that some devices offer for use within a circuit
 
 
 @cache
@@ -43,15 +45,31 @@ def find_device(device: str | BackendV2 | None) -> BackendV2:
     )
 
 
-def _decay_rates(properties: Any) -> tuple[float, float]:
-    """1/T1 and 1/T2, which is at least half of that."""
-    t1, t2 = (getattr(properties, name, None) or np.inf for name in ("t1", "t2"))
-    return 1 / t1, 1 / min(t2, 2 * t1)
+def _coherence_times(device: BackendV2) -> np.ndarray:
+    """T1 and T2 of each qubit, with NaN for a figure that is missing."""
+    size, known = device.target.num_qubits, device.target.qubit_properties or []
+    times = [(getattr(entry, "t1", None), getattr(entry, "t2", None)) for entry in known]
+    if 0 < len(times) < size:  # Runtime leaves a qubit without figures out, and so shifts the later ones
+        listed = [{entry.name for entry in entries} for entries in device.properties().qubits]
+        rest = iter(times)
+        times = [
+            next(rest) if qubit < len(listed) and listed[qubit] else (None, None) for qubit in range(size)
+        ]
+    found = np.array(times or [(None, None)] * size, dtype=float)
+    return np.where(found > 0, found, np.nan)
+
+
+def _decay_rates(times: np.ndarray) -> np.ndarray:
+    """1/T1 and 1/T2, which is at least half of that. A missing time is taken as the chip's median."""
+    usual = [np.median(known) if len(known := own[~np.isnan(own)]) else np.inf for own in times.T]
+    t1, t2 = np.where(np.isnan(times), usual, times).T
+    return np.column_stack([1 / t1, 1 / np.minimum(t2, 2 * t1)])
 
 
 class Chip:
     def __init__(self, device: BackendV2) -> None:
         self.name, self.target = device.name, device.target
+        self._device = device
         names = set(self.target.operation_names)
         entanglers = [name for name in ("cz", "ecr", "cx") if name in names]
         if not entanglers or not {"rz", "sx", "x", "measure"} <= names or device.coupling_map is None:
@@ -71,14 +89,24 @@ class Chip:
         for (first, second), error in zip(pairs, self._assumed(self.entangler, pairs), strict=True):
             least = min(error, self.edges.get((first, second), 1.0))
             self.edges[first, second] = self.edges[second, first] = least
-        self.decay_rates = np.array(
-            [_decay_rates(known) for known in self.target.qubit_properties or [None] * len(qubits)]
-        )
+        times = _coherence_times(device)
+        self.decay_rates = _decay_rates(times)
         wait = IDLE_GATES * float(np.median([self.duration(self.entangler, pair) for pair in pairs] or [0.0]))
         # The chance of a Pauli error in that wait. As above, a missing figure counts as bad.
         self.idle = np.minimum(wait * self.decay_rates @ [1 / 4, 1 / 2], UNKNOWN)
-        if self.idle.any():
-            self.idle[self.decay_rates[:, 1] == 0] = UNKNOWN
+        is_missing = np.isnan(times)
+        self.idle[(is_missing & ~is_missing.all(axis=0)).any(axis=1)] = UNKNOWN
+
+    @cached_property
+    def static_zz(self) -> dict[tuple[int, int], float]:
+        """In Hz, by how much |11⟩ of two coupled qubits is shifted. Both ways round, where it is reported."""
+        properties = getattr(self._device, "properties", lambda: None)()
+        reported = {entry.name: entry for entry in getattr(properties, "general", ())}
+        found = {}
+        for first, second in self.edges:
+            if (entry := reported.get(f"zz_{first}{second}")) is not None:
+                found[first, second] = found[second, first] = apply_prefix(entry.value, entry.unit)
+        return found
 
     def _assumed(self, name: str, places: list[Any]) -> list[float]:
         """A device that gives no figure at all for an instruction is an ideal one."""

@@ -11,7 +11,7 @@ from qiskit.transpiler import CouplingMap, generate_preset_pass_manager
 from ...measurement.circuits import REGISTER, build, write_control
 from ...measurement.table import Setting
 from ...problem.program import Program
-from .chips import Chip
+from .chips import MID_CIRCUIT, Chip
 from .gates import optimization_level, write_control_along, write_with_bonds
 from .layout import Layout, graph_of
 
@@ -35,11 +35,13 @@ class Compiler:
         self._graph = graph_of(self._size, layout.edges)
         self._distances = rx.distance_matrix(self._graph)
         used = {qubit for tile in layout.tiles for qubit in tile}
+        has_own = all(chip.target.instruction_supported(MID_CIRCUIT, (qubit,)) for qubit in used)
+        self._mid_circuit = MID_CIRCUIT if has_own else "measure"
         self._seconds = {  # of the slowest tile
             name: max(
                 (chip.duration(name, at) for at in chip.target[name] if used.issuperset(at)), default=0.0
             )
-            for name in (*_SINGLE, "measure", chip.entangler)
+            for name in (*_SINGLE, "measure", self._mid_circuit, chip.entangler)
         }
         self._manager = cache(self._new_manager)
         self.calibrations = [self._calibration(flipped) for flipped in (False, True)]
@@ -56,12 +58,26 @@ class Compiler:
             qubits_initially_zero=False,
         )
 
+    def _with_short_reads(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """With the chip's own instruction for the measurements between two barriers, if it has one."""
+        if self._mid_circuit == "measure" or "barrier" not in circuit.count_ops():
+            return circuit
+        changed, short = circuit.copy(), self.chip.target.operation_from_name(self._mid_circuit)
+        barriers = [i for i, entry in enumerate(circuit.data) if entry.name == "barrier"]
+        for i in range(barriers[0], barriers[-1]):
+            if circuit.data[i].name == "measure":
+                changed.data[i] = circuit.data[i].replace(operation=short)
+        return changed
+
     def timed(self, circuit: QuantumCircuit, places: tuple[int, ...]) -> Piece:
         ready, read, entanglers = [0.0] * circuit.num_qubits, [0] * circuit.num_clbits, 0
         instructions = [0] * circuit.num_qubits
         index = {bit: i for bits in (circuit.qubits, circuit.clbits) for i, bit in enumerate(bits)}
-        for instruction in circuit.data:
+        for instruction in self._with_short_reads(circuit).data:
             qubits = [index[qubit] for qubit in instruction.qubits]
+            if instruction.name == "barrier":
+                ready = [max(ready)] * len(ready)
+                continue
             entanglers += len(qubits) == 2
             end = (
                 max(ready[q] for q in qubits)
@@ -106,5 +122,6 @@ class Compiler:
         if not piece.two_qubit_gates or (
             self.chip.entangler == "cz" and edges == {edge[::-1] for edge in edges}
         ):
-            return piece.circuit
-        return self._manager(tuple(sorted(edges)), len(qubits), self.chip.entangler).run(piece.circuit)
+            return self._with_short_reads(piece.circuit)
+        manager = self._manager(tuple(sorted(edges)), len(qubits), self.chip.entangler)
+        return self._with_short_reads(manager.run(piece.circuit))

@@ -2,18 +2,22 @@
 
 The model is that of Aer's `NoiseModel.from_backend`: after each gate, depolarizing noise and then relaxation,
 which together have the gate's reported error, and a flip of each bit that is read. Each gate runs as late as
-it can, as IBM schedules it, and qubits relax while they wait. Here gates on one pair of qubits are multiplied
-together first, which makes it many times faster than Aer's density matrix method.
+it can, as IBM schedules it, and qubits relax while they wait. A mid-circuit measurement is by far the longest
+wait: all qubits relax during it, those that are read too, and coupled ones turn by their static ZZ.
+
+Gates on one pair of qubits are multiplied together first, which is many times faster than Aer's density
+matrix method.
 """
 
 from collections.abc import Sequence
 from functools import cache
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 import rustworkx as rx
 from qiskit.circuit import ParameterExpression, QuantumCircuit
-from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.circuit.library import CPhaseGate, get_standard_gate_name_mapping
 from qiskit.quantum_info import PTM
 
 from ... import checks
@@ -21,11 +25,13 @@ from ...problem.program import ChainRule
 from ...threads import one_blas_thread
 from ..statevector.kernels import kernel
 from .channels import gate_after, put, relaxation, turn, waits_after
-from .chips import Chip
+from .chips import MID_CIRCUIT, Chip
 from .layout import graph_of
 from .sweep import Sweep
 
 MOST_WHOLE = 13  # qubits, whose density matrix takes 3 GB; a longer circuit is swept
+READS = ("measure", MID_CIRCUIT)
+WAIT, ZZ = "wait during ", "zz during "  # and then the name of a measurement, as the name of a gate
 
 
 @cache
@@ -37,12 +43,29 @@ class Noise:
     def __init__(self, chip: Chip) -> None:
         self._chip, self.readout = chip, chip.reported_readout
         self.idle_rates = chip.decay_rates
-        self.gate, self.duration = cache(self._gate), cache(chip.duration)
+        self.gate, self.duration = cache(self._gate), cache(self._duration)
+
+    def flips(self, reads: Sequence[tuple[str, int]]) -> np.ndarray:
+        """The readout error of each measurement, given as its name and its qubit."""
+        return np.array(
+            [self.readout[q] if name == "measure" else self._chip.error(name, (q,)) for name, q in reads]
+        )
+
+    def _duration(self, name: str, qubits: tuple[int, ...]) -> float:
+        return 0.0 if name.startswith(ZZ) else self._chip.duration(name.removeprefix(WAIT), qubits)
 
     def _gate(self, name: str, qubits: tuple[int, ...]) -> np.ndarray:
         """In the corner of a 16 × 16 matrix. For rz, only the noise that follows it."""
-        if name == "measure":  # whose error is a flip of its bit
+        if name in READS:  # whose error is a flip of its bit
             return np.eye(16)
+        if name.startswith(WAIT):
+            return np.pad(relaxation(self.idle_rates[qubits[0]], self.duration(name, qubits)), (0, 12))
+        if name.startswith(ZZ):
+            first, second = qubits
+            seconds = self.duration(name.removeprefix(ZZ), (first,))
+            return PTM(
+                CPhaseGate(-2 * np.pi * self._chip.static_zz.get((first, second), 0.0) * seconds)
+            ).data.real
         size, noise = 2 ** len(qubits), np.eye(1)
         for qubit in qubits:
             noise = np.kron(relaxation(self._chip.decay_rates[qubit], self.duration(name, qubits)), noise)
@@ -119,6 +142,30 @@ class _Gate(NamedTuple):
     bit: int = -1  # that a measurement writes
 
 
+def _with_waits(gates: list[_Gate], width: int) -> list[_Gate]:
+    """Without barriers. Where two enclose only measurements, the other qubits wait and all pairs feel ZZ."""
+    pairs = dict.fromkeys(
+        tuple(sorted(g.qubits)) for g in gates if len(g.qubits) == 2 and g.name != "barrier"
+    )
+    parts = [
+        list(part) for is_barrier, part in groupby(gates, lambda g: g.name == "barrier") if not is_barrier
+    ]
+    found: list[_Gate] = []
+    latest: dict[int, tuple[int, ...]] = {}  # the pair that each qubit last had a gate in
+    for part in parts:
+        if part is parts[-1] or not all(gate.name in READS for gate in part):
+            latest |= {qubit: tuple(sorted(g.qubits)) for g in part if g.qubits[1:] for qubit in g.qubits}
+            found += part
+            continue
+        # ZZ commutes with the reads, so it stands on the side where it can join a gate on the same pair.
+        name, unread = part[0].name, set(range(width)).difference(gate.qubits[0] for gate in part)
+        before = [pair for pair in pairs if latest.get(pair[0]) == latest.get(pair[1]) == pair]
+        found += [_Gate(ZZ + name, pair) for pair in before]
+        found += [*part, *(_Gate(WAIT + name, (qubit,)) for qubit in sorted(unread))]
+        found += [_Gate(ZZ + name, pair) for pair in pairs if pair not in before]
+    return found
+
+
 class Cluster:
     """Qubits of a circuit that gates connect. `bits` are the classical bits of its outcomes, lowest first."""
 
@@ -137,7 +184,7 @@ class Cluster:
             self._unread = np.array([qubit not in final for qubit in qubits])
             gates = [gate for gate in gates if gate.bit < 0]
         else:
-            self.bits, self._read = [gates[i].bit for i in reads], [gates[i].qubits[0] for i in reads]
+            self.bits, self._reads = [gates[i].bit for i in reads], [gates[i] for i in reads]
         self._kinds = list(dict.fromkeys((gate.name, gate.qubits) for gate in gates))
         kind = {key: i for i, key in enumerate(self._kinds)}
         place = {qubit: i for i, qubit in enumerate(qubits)}
@@ -154,7 +201,10 @@ class Cluster:
         matrices = np.array([noise.gate(*kind) for kind in kinds]).reshape(-1, 16, 16)
         durations = np.array([noise.duration(*kind) for kind in kinds], dtype=float)
         rates = noise.idle_rates[[physical[qubit] for qubit in self.qubits]]
-        return matrices, waits_after(self._ops, durations, len(self.qubits)), rates
+        waits = waits_after(self._ops, durations, len(self.qubits))
+        # A qubit that has been read relaxes until its measurement is over.
+        waits[:, 0] += (durations * [name in READS for name, _ in kinds])[self._ops[:, 0]]
+        return matrices, waits, rates
 
     def probabilities(self, noise: Noise, physical: Sequence[int], angles: np.ndarray) -> np.ndarray:
         """Of one that `is_whole`."""
@@ -174,7 +224,7 @@ class Cluster:
                 & 1
             )
         matrices, waits, rates = self._noisy(noise, physical)
-        flips = noise.readout[[physical[qubit] for qubit in self._read]]
+        flips = noise.flips([(gate.name, physical[gate.qubits[0]]) for gate in self._reads])
         with one_blas_thread():
             return self._sweep.draw(matrices, angles, waits, rates, flips, shots, rng)
 
@@ -188,11 +238,12 @@ class NoisyCircuit:
         gates: list[_Gate] = []
         for instruction in circuit.data:
             name, at = instruction.name, tuple(index[qubit] for qubit in instruction.qubits)
-            if name == "measure":
+            if name in READS:
                 gates.append(_Gate(name, at, bit=index[instruction.clbits[0]]))
-            elif name not in ("barrier", "delay"):
+            elif name != "delay":
                 gates.append(_Gate(name, at, len(angles) if name == "rz" else -1))
                 angles += instruction.params
+        gates = _with_waits(gates, circuit.num_qubits)
         self._varying = [i for i, angle in enumerate(angles) if isinstance(angle, ParameterExpression)]
         self._rule = ChainRule([angles[i] for i in self._varying], list(circuit.parameters))
         self._angles = np.array(

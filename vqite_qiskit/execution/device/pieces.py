@@ -4,6 +4,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,12 +18,22 @@ from .schedule import Schedule
 MOST_SAMPLED = 600  # circuits that an estimate transpiles, which takes some seconds
 
 
+class Needs(NamedTuple):
+    """What in a plan's circuits limits the options that Runtime may apply to them."""
+
+    is_corrected: bool
+    measures_midway: bool
+
+    @classmethod
+    def of(cls, plan: Plan) -> "Needs":
+        return cls(plan.corrected, plan.measures_midway)
+
+
 class Pieces(ABC):
     """Circuits that differ only in their angles share a template, which is made on first use."""
 
-    is_corrected = False
-
-    def __init__(self, make: Callable[[int], Piece], compiler: Compiler) -> None:
+    def __init__(self, make: Callable[[int], Piece], compiler: Compiler, needs: Needs) -> None:
+        self.needs = needs
         self._made = made = cache(make)
         self.native = cache(lambda template, tile: compiler.native(made(template), tile))
         self.marks: tuple[int, ...] = ()  # what else tells one measurement's jobs from another's
@@ -53,7 +64,7 @@ class PlainPieces(Pieces):
                 return compiler.calibrations[template]
             return compiler.piece(templates.program, templates.settings[template], templates.angles)
 
-        super().__init__(make, compiler)
+        super().__init__(make, compiler, Needs.of(plan))
 
     def template(self, circuit: int) -> int:
         return circuit if circuit < 0 else self._templates.of_circuit[circuit]
@@ -70,13 +81,15 @@ class PlainPieces(Pieces):
 class FoldedPieces(Pieces):
     """Of a corrected reading. Each place in the schedule has its own twirl, and so its own number."""
 
-    is_corrected = True
-
     def __init__(self, plan: Plan, compiler: Compiler) -> None:
         plain = PlainPieces(plan, compiler)
         self.folds = folds = Folds([plain[basis].circuit for basis in range(plan.num_circuits)])
         places = plain[0].places
-        super().__init__(lambda template: compiler.timed(folds.templates[template].circuit, places), compiler)
+        super().__init__(
+            lambda template: compiler.timed(folds.templates[template].circuit, places),
+            compiler,
+            Needs.of(plan),
+        )
         self._experiment: Experiment | None = None
 
     def schedule(self, design: Design) -> Schedule:

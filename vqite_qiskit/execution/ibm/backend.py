@@ -22,18 +22,19 @@ from ...problem.system import System
 from ..base import Key, Request
 from ..batching import Pub, count_outcomes, rows_of, sampler_input
 from ..device import uploads
-from ..device.backend import DeviceBackend, Found
+from ..device.backend import DeviceBackend, Found, layout_for
 from ..device.chips import Chip
 from ..device.layout import Layout, choose_layout
-from ..device.pieces import Pieces
+from ..device.pieces import Needs, Pieces
 from ..device.readout import Calibration
 from ..device.schedule import Schedule
 from ..options import IBM
 from .client import Client
+from .devices import cheapest_device, identity_of, named_device
 from .jobs import Jobs, Order, Unsendable
 from .ledger import Ledger, Move
 from .rows import Rows, encoded_size
-from .runtime_options import UNTOUCHED, for_shots, passed_through, randomizations
+from .runtime_options import allowed_by, for_shots, passed_through, randomizations
 
 
 def _measurement(key: Key) -> str:
@@ -44,11 +45,17 @@ class HardwareBackend(DeviceBackend):
     def __init__(self, options: IBM, system: System, stored: dict[str, Any] | None, *, ancilla: bool) -> None:
         self._options, self._runtime_options = options, passed_through(options)
         self._client = Client(options)
-        self._device = self._client.device(options.device or (stored or {}).get("device"), system.num_qubits)
+        if options.device is None and not stored:
+            self._device = cheapest_device(
+                self._client, partial(layout_for, system, options=options, ancilla=ancilla)
+            )
+        else:
+            self._device = named_device(self._client, options.device, stored or {})
         self._client.patiently("read the device's calibration", lambda: self._device.target)
         super().__init__(self._device, options, system, stored, ancilla=ancilla)
         self._program, self._first_layout = system.program, self.layout
         self._jobs: Jobs | None = None
+        self._said_untwirled = False
         self._weighed: WeakKeyDictionary[Pieces, uploads.Sizes] = WeakKeyDictionary()
 
     def open(self, folder: Path | None) -> None:
@@ -61,7 +68,7 @@ class HardwareBackend(DeviceBackend):
 
     def stored(self) -> dict[str, Any]:
         """The layout that the run began with. Later ones are in the ledger."""
-        return super().stored() | {"layout": asdict(self._first_layout)}
+        return super().stored() | {"layout": asdict(self._first_layout)} | identity_of(self._device)
 
     def _fault_now(self) -> str | None:
         """IBM recalibrates a device while a run waits, and the client would keep the old figures."""
@@ -109,35 +116,36 @@ class HardwareBackend(DeviceBackend):
             moments.counts.doubts = (Doubt(Kind.DEAD_HARDWARE, text),)
         return moments, state
 
-    def _runtime(self, *, is_corrected: bool) -> dict[str, Any]:
-        return UNTOUCHED if is_corrected else self._runtime_options
-
-    def copies(self, shots: int, *, is_corrected: bool) -> int:
-        return 2 * randomizations(self._runtime(is_corrected=is_corrected), shots) or 1
+    def copies(self, shots: int, needs: Needs) -> int:
+        return 2 * randomizations(allowed_by(needs, self._runtime_options), shots) or 1
 
     def sizes(
         self, pieces: Pieces, schedule: Schedule, fit: Callable[[uploads.Sizes], bool]
     ) -> uploads.Sizes:
         """From the shortest and the longest circuit, as the client encodes them."""
-        is_twirled = self.copies(1, is_corrected=pieces.is_corrected) > 1
-        if fit(generous := uploads.GENEROUS_IF_TWIRLED if is_twirled else uploads.GENEROUS):
+        generous = uploads.GENEROUS_IF_TWIRLED if self.copies(1, pieces.needs) > 1 else uploads.GENEROUS
+        if fit(generous):
             return generous
         if pieces not in self._weighed:
-            rows, options = (
-                Rows(pieces, self.chip, self.layout),
-                self._runtime(is_corrected=pieces.is_corrected),
-            )
+            rows = Rows(pieces, self.chip, self.layout)
+            options = for_shots(allowed_by(pieces.needs, self._runtime_options), 1)
             by_length = sorted(np.unique(schedule.rows).tolist(), key=lambda c: len(pieces[c].circuit))
             ends = by_length[0], by_length[-1]
-            self._weighed[pieces] = uploads.Sizes.through(
-                [self.tiles * len(pieces[circuit].circuit) for circuit in ends],
-                [encoded_size(rows.specimen(c), for_shots(options, 1), 1, self._device) for c in ends],
-            )
+            try:
+                weighed = [encoded_size(rows.specimen(circuit), options, 1, self._device) for circuit in ends]
+            except Exception as error:  # any release of Runtime may change what that relies on, in any way
+                warn(
+                    f"Uploads cannot be weighed with this Runtime ({error!r}), so a step may take more jobs."
+                )
+                self._weighed[pieces] = generous
+            else:
+                gates = [self.tiles * len(pieces[circuit].circuit) for circuit in ends]
+                self._weighed[pieces] = uploads.Sizes.through(gates, weighed)
         return self._weighed[pieces]
 
     def jobs_for(self, plan: Plan, shots: np.ndarray) -> int:
         """Twirling multiplies the size of a circuit, so then no count of gates can tell that it fits."""
-        if self.copies(1, is_corrected=plan.corrected) == 1:
+        if self.copies(1, Needs.of(plan)) == 1:
             return super().jobs_for(plan, shots)
         return len(self.jobs(self.pieces(plan), self.schedule(plan, shots, np.random.default_rng(0))))
 
@@ -185,7 +193,14 @@ class HardwareBackend(DeviceBackend):
     def execute(self, request: Request, pieces: Pieces, schedule: Schedule) -> tuple[Found, float]:
         assert self._jobs is not None
         rows, on_chip = schedule.rows.tolist(), Rows(pieces, self.chip, self.layout)
-        orders, sent, runtime = [], [], self._runtime(is_corrected=pieces.is_corrected)
+        orders, sent, runtime = [], [], allowed_by(pieces.needs, self._runtime_options)
+        if (
+            pieces.needs.measures_midway
+            and randomizations(self._runtime_options, 1)
+            and not self._said_untwirled
+        ):
+            self._said_untwirled = True
+            warn("Runtime cannot twirl mid-circuit measurements, so jobs with them go without twirling.")
         for purpose, part, seconds in self._named_jobs(request, pieces, schedule):
             sent.append(on_chip.pubs(rows[part], request.point.angles))
             orders.append(Order(purpose, seconds, partial(self._send, sent[-1], schedule.shots, runtime)))

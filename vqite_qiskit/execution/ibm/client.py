@@ -1,11 +1,13 @@
 """Calls to IBM's service: with a time limit, patient with passing errors, and silent about credentials."""
 
+import copy
 import os
 import re
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from functools import partial
 from typing import Any, TypeVar
 
 from ibm_cloud_sdk_core import ApiException
@@ -54,8 +56,9 @@ def within_time(call: Callable[[], Answer]) -> Answer:
 
 class Client:
     def __init__(self, options: IBM) -> None:
-        self._first_wait, self.service = options.retry_seconds, options.service
-        self.service = self.service or getattr(options.device, "service", None)  # a device knows its account
+        self._first_wait = options.retry_seconds
+        # A device knows its account, and its jobs go there.
+        self.service: Any = getattr(options.device, "service", None) or options.service
         if self.service is None:
             self.service = self.patiently(
                 "open the account", lambda: QiskitRuntimeService(name=options.account)
@@ -102,18 +105,16 @@ class Client:
                 reason = self.scrub(error) or type(error).__name__
         raise RunError(f"Could not {what} in {ATTEMPTS} tries: {reason}")
 
+    def keep_to(self, instance: str | None) -> None:
+        """Go on with a copy of the service that looks for devices on this instance alone.
+
+        Outside a session or batch, Runtime looks a job's device up again by its name, and would send the job
+        to the account's default instance.
+        """
+        self.service = copy.copy(self.service)
+        look_up = partial(type(self.service).backend, self.service)
+        self.service.backend = lambda name, **options: look_up(name, **options | {"instance": instance})
+
     def check_quota(self) -> None:
         if self.patiently("read the account's usage", self.service.usage).get("usage_limit_reached"):
             raise Refused(NO_QUOTA)
-
-    def device(self, name: Any, num_qubits: int) -> Any:
-        if name is None:
-            return self.patiently(
-                "find a device",
-                lambda: self.service.least_busy(min_num_qubits=num_qubits + 1, operational=True),
-            )
-        wanted = getattr(name, "name", name)
-        try:
-            return self.patiently(f"open the device {wanted!r}", lambda: self.service.backend(wanted))
-        except Refused as error:
-            raise error if "token" in str(error) else InputError(str(error)) from None

@@ -115,7 +115,10 @@ class Jobs:
     def _look_up(self, entry: Entry, *known: Any) -> bool:
         """Find the jobs with the entry's tag, keep the one that is furthest on, and cancel its twins."""
         ask, service = self._client.patiently, self._client.service
-        tagged = ask("look for a job", lambda: service.jobs(job_tags=[entry.tag], limit=None))
+        tagged = ask(
+            "look for a job",
+            lambda: service.jobs(job_tags=[entry.tag], limit=None),
+        )
         jobs = {job.job_id(): job for job in (*known, *tagged)}
         jobs |= {
             name: ask("find a job", partial(service.job, name)) for name in entry.jobs if name not in jobs
@@ -151,6 +154,7 @@ class Jobs:
         share = room * order.seconds / (order.seconds + reserved)
         runaway = PATIENCE * self.ledger.overrun * order.seconds + SPARE_SECONDS
         entry.limit = limit = max(int(min(share, LONGEST_JOB, runaway)), 1)
+        entry.is_limited_by_cap = share <= min(LONGEST_JOB, runaway)
         entry.session = self._groups.session
         self.ledger.save()
         with warnings.catch_warnings():
@@ -252,16 +256,28 @@ class Jobs:
                 )
             self._check_cap([order])
 
+    def _out_of_time(self, entry: Entry) -> RunError:
+        stopped = (
+            f"IBM stopped the job {entry.jobs[0]} at its time limit of {entry.limit:g} s, and bills that "
+            f"time. It was estimated at {entry.estimate:.1f} s."
+        )
+        if entry.is_limited_by_cap:
+            return CapReached(f"{stopped} The cap left it no more, so resume with a higher max_qpu_seconds.")
+        if entry.limit >= LONGEST_JOB:
+            return RunError(f"{stopped} IBM allows no longer job, so start a run with fewer shots in a step.")
+        return RunError(
+            f"{stopped} That limit is this package's guard against a job that runs away, and not the cap. "
+            f"Resuming sends it again with over {PATIENCE} times as long, within the cap."
+        )
+
     def _after_failure(self, entry: Entry, failures: int) -> None:
         job = self._live[entry.tag]
         reason = self._client.scrub(self._client.patiently("read an error", job.error_message))
         code = int(match[1]) if (match := re.search(r"Error code (\d+)", reason)) else None
         has_timed_out = self._client.patiently("read an error", partial(_has_timed_out, job))
-        self._mark(entry, "failed")
+        self._mark(entry, "timed out" if has_timed_out else "failed")
         if has_timed_out:
-            raise CapReached(
-                f"IBM stopped the job {entry.jobs[0]} at its time limit, which the cap sets: {reason}"
-            )
+            raise self._out_of_time(entry)
         if _is_lasting(code) or failures > (
             RESENDS if code in PASSING_CODES + CLOSED_CODES else RESENDS_IF_UNKNOWN
         ):

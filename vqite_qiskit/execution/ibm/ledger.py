@@ -19,11 +19,12 @@ class Entry:
     purpose: str  # which part of which measurement
     tag: str
     estimate: float
-    state: str = "out"  # or "done", "empty", "failed", "cancelled", "refused"
+    state: str = "out"  # or "done", "empty", "failed", "timed out", "cancelled", "refused"
     jobs: list[str] = field(default_factory=list)  # the one whose result is used comes first
     charges: dict[str, float] = field(default_factory=dict)  # of the jobs whose accounts are settled
     sent_at: list[float] = field(default_factory=list)
     limit: float = 0.0  # the seconds after which IBM stops it
+    is_limited_by_cap: bool = True
     session: str | None = None
 
     def seconds(self, unsettled: float) -> float:
@@ -110,6 +111,10 @@ class Ledger:
 
     @property
     def overrun(self) -> float:
-        """The most by which a recent job's charge passed its estimate, as a factor."""
-        done = [entry for entry in self.entries if entry.state == "done" and entry.jobs[0] in entry.charges]
-        return max([1.0] + [entry.charges[entry.jobs[0]] / entry.estimate for entry in done[-RECENT_JOBS:]])
+        """The largest factor by which a recent job passed its estimate. One that timed out took its limit."""
+        factors = [
+            (entry.charges[entry.jobs[0]] if entry.state == "done" else entry.limit) / entry.estimate
+            for entry in self.entries
+            if entry.state == "timed out" or (entry.state == "done" and entry.jobs[0] in entry.charges)
+        ]
+        return max([1.0, *factors[-RECENT_JOBS:]])

@@ -7,9 +7,6 @@ from typing import Any
 import numpy as np
 from qiskit.circuit import ClassicalRegister, QuantumCircuit
 from qiskit.providers import BackendV2
-from qiskit_ibm_runtime.executor_sampler.prepare import prepare
-from qiskit_ibm_runtime.options_models import SamplerOptions
-from qiskit_ibm_runtime.quantum_program.params_converters import QUANTUM_PROGRAM_PARAMS_CONVERTERS
 
 from ...errors import RunError
 from ...measurement.circuits import REGISTER, columns
@@ -73,7 +70,12 @@ class Rows:
 
     def _check_isa(self, pubs: list[Pub]) -> None:
         """The client sends anything, and a job that the device cannot run fails only after its queue."""
-        used = {(entry.name, entry.qubits) for circuit, _ in pubs for entry in circuit.data}
+        used = {
+            (entry.name, entry.qubits)
+            for circuit, _ in pubs
+            for entry in circuit.data
+            if entry.name != "barrier"
+        }
         index = {qubit: i for i, qubit in enumerate(pubs[0][0].qubits)}
         for name, qubits in used:
             if not self._chip.target.instruction_supported(
@@ -85,7 +87,11 @@ class Rows:
 
 
 def encoded_size(pub: Pub, options: dict[str, Any], shots: int, device: BackendV2) -> int:
-    """As the client posts it, after any twirling and decoupling."""
+    """As the client posts it, after any twirling and decoupling. Runtime does not document these."""
+    from qiskit_ibm_runtime.executor_sampler.prepare import prepare
+    from qiskit_ibm_runtime.options_models import SamplerOptions
+    from qiskit_ibm_runtime.quantum_program.params_converters import QUANTUM_PROGRAM_PARAMS_CONVERTERS
+
     program, executor_options = prepare(
         sampler_input([pub]), SamplerOptions(**options), shots, backend=device
     )

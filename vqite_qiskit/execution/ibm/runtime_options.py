@@ -7,6 +7,7 @@ from pydantic import ValidationError
 from qiskit_ibm_runtime.options_models import SamplerOptions
 
 from ...errors import InputError
+from ..device.pieces import Needs
 from ..options import IBM
 
 # A corrected reading twirls by itself, and decoupling would keep its waits from scaling with its gates.
@@ -19,7 +20,8 @@ def passed_through(options: IBM) -> dict[str, Any]:
 
     decoupling = chosen(options.dynamical_decoupling, {"enable": True})
     found = {
-        "dynamical_decoupling": {"enable": bool(decoupling)} | decoupling,
+        # Left to itself, decoupling pulses every qubit of the chip, the unused and the excluded ones too.
+        "dynamical_decoupling": {"enable": bool(decoupling), "skip_reset_qubits": True} | decoupling,
         "twirling": chosen(options.twirling, {"enable_gates": True, "enable_measure": True}),
     }
     try:
@@ -30,6 +32,13 @@ def passed_through(options: IBM) -> dict[str, Any]:
             f"Runtime refuses the option {'.'.join(map(str, first['loc']))}: {first['msg']}."
         ) from None
     return found
+
+
+def allowed_by(needs: Needs, options: dict[str, Any]) -> dict[str, Any]:
+    """Runtime cannot twirl a mid-circuit measurement, and its layers of twirled gates would stagger them."""
+    if needs.is_corrected:
+        return UNTOUCHED
+    return options | {"twirling": {}} if needs.measures_midway else options
 
 
 def randomizations(options: dict[str, Any], shots: int) -> int:
