@@ -34,4 +34,5 @@ def paper(seed: int) -> tuple[float, ...]:
 if __name__ == "__main__":
     for run, seeds in ((search, 60), (paper, 4)):
         runs: np.ndarray = in_parallel(run, [(seed,) for seed in range(100, 100 + seeds)])
-        print(table_row(run.__name__, runs), f"infidelity ×1e3 {mean_text(runs[:, 3], 1e-3)}", flush=True)
+        print(table_row(run.__name__, runs), f"infidelity ×1e3 {mean_text(runs[:, 3], 1e-3)}", end=", ")
+        print(f"one run is off by {np.sqrt(np.mean(runs[:, 1] ** 2)):.4f} (rms)", flush=True)

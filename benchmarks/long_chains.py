@@ -49,20 +49,29 @@ def problem(name: str) -> vq.Problem:
 
 
 def search(name: str, seed: int) -> tuple[float, ...]:
-    began = time.perf_counter()
-    result = vq.ground_state(problem(name), backend="emulator", seed=seed, **BUDGET)
+    stamps = [time.perf_counter()]  # of each step, so that DMRG at the end is left out
+    result = vq.ground_state(
+        problem(name),
+        backend="emulator",
+        seed=seed,
+        callback=lambda _: stamps.append(time.perf_counter()),
+        **BUDGET,
+    )
     covered = abs(result.energy - result.state_energy) < 2 * result.energy_error
-    return result.state_energy, covered, time.perf_counter() - began, len(result.history[0].shots)
+    return result.state_energy, covered, stamps[-1] - stamps[0], len(result.history[0].shots)
 
 
 def descents() -> None:
     for name in CASES:
-        best = vq.ground_state(problem(name), backend="exact").energy
+        found = vq.ground_state(problem(name), backend="exact")
+        best, ground = found.energy, found.exact_energy
         energies, covered, seconds, circuits = in_parallel(search, [(name, seed) for seed in SEEDS]).T
         above = (energies - best) / SITES
         print(
             f"{name}: best {best:.6f}, above it ×1e3 a site {mean_text(above, 1e-3)}, at most "
             f"{1e3 * above.max():.2g}, "
+            f"% above the ground: start {100 * (1 - found.start_energy / ground):.3g}, best "
+            f"{100 * (1 - best / ground):.2f}, median {100 * (1 - np.median(energies) / ground):.2f}, "
             f"covered {covered.sum():.0f}, {np.median(seconds):.0f} s, {circuits[0]:.0f} circuits",
             flush=True,
         )

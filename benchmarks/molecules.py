@@ -74,19 +74,31 @@ def search(name: str | tuple, total: float | None, seed: int) -> tuple[float, ..
     seconds = time.perf_counter() - began
     gates = transpile(result.circuit(), basis_gates=["rz", "sx", "cz"], optimization_level=0).count_ops()
     figures = result.state_energy - exact, result.energy - exact, result.energy_error
-    return (*figures, len(result.generators), gates.get("cz", 0), seconds, problem.exact_energy - exact)
+    return (
+        *figures,
+        len(result.generators),
+        gates.get("cz", 0),
+        seconds,
+        problem.exact_energy - exact,
+        result.start_energy - exact,
+    )
 
 
 def without_shots(names: list) -> None:
     for name, row in zip(names, in_parallel(search, [(name, None, 0) for name in names]), strict=True):
-        print(f"{name}: {row[0] * 1e3:.3f}e-3 above, {row[3]:.0f} parameters, {row[4]:.0f} CZ, ", end="")
+        print(f"{name}: from {row[7] * 1e3:.1f}e-3 to ", end="")
+        print(f"{row[0] * 1e3:.3f}e-3 above, {row[3]:.0f} parameters, {row[4]:.0f} CZ, ", end="")
         print(f"{row[5]:.1f} s, exact_energy off by {row[6]:.0e}", flush=True)
 
 
 def with_shots(name: str | tuple, total: float) -> None:
     runs = in_parallel(search, [(name, total, seed) for seed in range(5)])
     state, measured = (mean_text(runs[:, column], 1e-3) for column in (0, 1))
-    print(f"{name} at {total:.0e}: state {state}, worst {runs[:, 0].max() * 1e3:.2f}, ", end="")
+    print(
+        f"{name} at {total:.0e}: start {runs[0, 7] * 1e3:.2f}, median {np.median(runs[:, 0]) * 1e3:.2f}, ",
+        end="",
+    )
+    print(f"state {state}, worst {runs[:, 0].max() * 1e3:.2f}, ", end="")
     print(f"measured {measured}, bar {runs[:, 2].mean() * 1e3:.2f} (all e-3), ", end="")
     print(
         f"{runs[:, 3].mean():.0f} parameters, {runs[:, 4].mean():.0f} CZ, {runs[:, 5].mean():.0f} s",

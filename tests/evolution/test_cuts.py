@@ -38,6 +38,20 @@ def test_the_maximum_cut_is_among_twenty_samples(seed):
     assert max(cut_of(edges, int(string, 2)) for string in drawn) == pytest.approx(best)
     assert (summary["cut"], -result.exact_energy, -result.energy) == pytest.approx((best, best, best))
     assert summary["cut_is_sampled"] and has_true_sides(summary, edges) and result.warnings == []
+    # At this size blind shots would hold the best string too, so the steps themselves must come near it.
+    assert result.energies[:-1].min() < -0.9 * best
+
+
+def test_the_search_itself_finds_cuts_that_blind_shots_do_not():
+    """Of the 2²⁴ strings, 3e4 blind ones hold the best with a chance of 0.4%."""
+    edges = graph(24, 5)
+    weights = np.zeros((24, 24))
+    weights[tuple(np.array([edge[:2] for edge in edges]).T)] = [edge[2] for edge in edges]
+    spins = 1 - 2 * (np.arange(2**12)[:, None] >> np.arange(12) & 1)
+    low, high = (((spins @ weights[own, own]) * spins).sum(axis=1) for own in (slice(12), slice(12, 24)))
+    best = (weights.sum() - (low[:, None] + high + spins @ weights[:12, 12:] @ spins.T).min()) / 2
+    found = vq.ground_state(vq.maxcut(edges), 3e4, backend="emulator", seed=1)
+    assert found.summary()["cut"] == pytest.approx(best)
 
 
 @pytest.mark.parametrize("backend", ["exact", "emulator", "aer", "aer-sampler", "fake_manila"])

@@ -10,6 +10,7 @@ from scipy.linalg import expm
 
 import vqite_qiskit as vq
 from tests.support.twins import same_run
+from vqite_qiskit.report.tables import summary_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
 LOPSIDED = SparsePauliOp(["XYI", "IXY", "ZIZ", "YII", "XZX", "III"], [0.5, -0.7, 0.3, 0.4, 0.6, 2.0])
@@ -102,3 +103,33 @@ def test_infinite_temperature_and_bad_input():
     vq.evolve(vq.hubbard(2), 0.02, backend="exact", out="run")
     with pytest.raises(vq.InputError, match="thermal_state"):
         vq.resume("run", beta=1)
+
+
+def test_a_very_low_temperature_ends_once_the_state_is_at_rest():
+    result = vq.thermal_state(hamiltonian := vq.tfim(2), 1000, backend="exact")
+    assert result.betas[-1] == 1000 and result.steps < 500
+    assert result.energy == pytest.approx(np.linalg.eigvalsh(hamiltonian.to_matrix())[0], abs=1e-6)
+
+
+def test_a_close_level_is_not_taken_for_rest():
+    hamiltonian = SparsePauliOp(["ZI", "IZ"], [1.0, 0.01])
+    result = vq.thermal_state(hamiltonian, 60, backend="exact")
+    assert result.energy == pytest.approx(-1 - 0.01 * np.tanh(0.6), abs=1e-5)
+
+
+def test_the_allowance_is_told_apart_from_the_error_of_the_reading():
+    result = vq.thermal_state(
+        vq.tfim(1), 1, backend="emulator", observables={"x": SparsePauliOp("X")}, seed=1
+    )
+    summary = result.summary()
+    assert summary["statistical_error"] == result.history[-1].energy_error < summary["systematic_error"]
+    np.testing.assert_allclose(
+        np.hypot(result.statistical_errors, result.systematic_errors), result.energy_errors
+    )
+    rows = dict(summary_rows(summary))
+    assert "Energy, as measured" not in rows
+    assert all(
+        "(statistical)" in text and "(systematic" in text
+        for text in (rows["Energy"], rows["⟨x⟩"], repr(result))
+    )
+    np.testing.assert_allclose(result.exact_observables["x"], np.tanh(result.betas), atol=1e-12)

@@ -35,6 +35,7 @@ class Budget(Allocator):
         screenings, for_growth, growth_until: How often a pool is screened in a run, with how many times the
             usual shots, and for which share of the steps.
         for_energy: The share of a step that only reads the energy, where V is read by other circuits.
+        trusts_start: Whether a first state that was never left is the result, and is read with all the rest.
     """
 
     total: int
@@ -50,6 +51,7 @@ class Budget(Allocator):
     for_growth: float = 1.0
     growth_until: float = LAST_GROWTH
     for_energy: float = 0.0
+    trusts_start: bool = False
 
     def _left(self, demand: Demand) -> int:
         return self.total - self.reserve - demand.spent
@@ -86,7 +88,7 @@ class Budget(Allocator):
     def for_final(self, demand: Demand, closing: Closing) -> np.ndarray:
         circuits = demand.plan.num_circuits
         total = self.total - demand.spent
-        if closing.is_stuck:
+        if closing.is_stuck and not self.trusts_start:
             total = min(total, max(self.total // STUCK_FRACTION, 2 * demand.least))
         return share_out(demand.plan.spreads, total, np.full(circuits, demand.least // circuits))
 

@@ -17,6 +17,7 @@ from ..report.readings import reading_rows
 from ..report.result import Result, as_png
 from ..storage.files import fresh_folder, write_whole
 from ..storage.folder import RunFolder
+from ..waiting import working
 from .build import assembly_of, is_hardware, reading_assembly
 from .config import config_for, overridden, parse_settings
 from .posing import problem_of
@@ -72,9 +73,11 @@ def _price(config: Config | ReadingConfig) -> dict[str, Any]:
 
 def _confirm_price(config: Config | ReadingConfig, assembly: Assembly, yes: bool) -> None:
     if is_hardware(config):
-        from ..evolution.estimate import estimate_of, estimate_rows
+        from ..evolution.estimate import PRICING, estimate_of, estimate_rows
 
-        tables.print_table(estimate_rows(estimate_of(assembly, **_price(config))), stderr=True)
+        with working(PRICING):
+            found = estimate_of(assembly, **_price(config))
+        tables.print_table(estimate_rows(found), stderr=True)
         _confirm(f"Spend up to {config.ibm.max_qpu_seconds:g} QPU seconds?", yes)
 
 
@@ -82,7 +85,8 @@ def run(path: Path, settings: list[str], out: Path | None, as_json: bool, yes: b
     config = _config(path, settings)
     if out is not None:
         RunFolder(out).refuse_used()
-    assembly = assembly_of(config, problem_of(config))
+    with working("Preparing the run"):
+        assembly = assembly_of(config, problem_of(config))
     _confirm_price(config, assembly, yes)
     return _finish(
         launching.launch(assembly, out or fresh_folder(Path("runs", path.stem)), None, True), as_json
@@ -90,11 +94,12 @@ def run(path: Path, settings: list[str], out: Path | None, as_json: bool, yes: b
 
 
 def _show_price(config: Priced, assemble: Callable[[Priced], Assembly], as_json: bool) -> None:
-    from ..evolution.estimate import AS_FAKE, STAND_IN, estimate_of, estimate_rows
+    from ..evolution.estimate import AS_FAKE, PRICING, STAND_IN, estimate_of, estimate_rows
 
     on_device = is_hardware(config) or config.backend.startswith("fake_")
     config = config if on_device else config.model_copy(update={"backend": STAND_IN})
-    found = estimate_of(assemble(config), notes=() if on_device else (AS_FAKE,), **_price(config))
+    with working(PRICING):
+        found = estimate_of(assemble(config), notes=() if on_device else (AS_FAKE,), **_price(config))
     _print(found.summary(), estimate_rows(found), as_json)
 
 
@@ -123,10 +128,13 @@ def read(
         return 0
     if out is not None:
         RunFolder(out).refuse_used()
-    assembly = assemble(config)
+    with working("Preparing the circuits"):
+        assembly = assemble(config)
     _confirm_price(config, assembly, yes)
     out = out or fresh_folder(Path("runs", "sample" if of_bits else "measure"))
-    return _finish(launching.launch_reading(assembly, out), as_json)
+    with working("Sampling the state" if of_bits else "Measuring the state"):
+        found = launching.launch_reading(assembly, out)
+    return _finish(found, as_json)
 
 
 def _is_study(folder: Path) -> bool:

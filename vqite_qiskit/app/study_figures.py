@@ -135,6 +135,8 @@ def _sweep_figure(study: Records, sweep: SweepKeys) -> Figure:
     )
     grid = figure.subplots(len(sweep.y), len(panels), squeeze=False, sharey="row" if shared else False)
     clock = "Time t" if study.config.mode == "real" else "Imaginary time τ"
+    if study.config.time is study.config.beta is None:
+        clock = "Length of the search's steps, summed"
     for row, quantity in zip(grid, sweep.y, strict=True):
         for ax, (title, members) in zip(row, panels.items(), strict=True):
             (_against_time if sweep.x == "time" else _against_key)(ax, study, members, quantity)

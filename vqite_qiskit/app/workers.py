@@ -20,10 +20,10 @@ from .schema import validated
 
 Task = tuple[str, str, int]  # a packed problem, a config and a seed
 Outcomes = Iterator[tuple[str, dict[str, Any]]]
-_ONE_THREAD = dict.fromkeys(
+_ENVIRONMENT = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS", "RAYON_NUM_THREADS"),
     "1",
-)
+) | {"VQITE_QUIET": "1"}  # a study counts its runs instead
 
 
 def packed(problem: Problem) -> str:
@@ -64,7 +64,7 @@ def one_run(problem: str, config: str, seed: int) -> str:
 def _in_pool(tasks: dict[str, Task], workers: int) -> Outcomes:
     from loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(workers, env=_ONE_THREAD, timeout=30)  # idle workers outlive no killed parent
+    pool = ProcessPoolExecutor(workers, env=_ENVIRONMENT, timeout=30)  # idle workers outlive no killed parent
     try:
         futures = {pool.submit(one_run, *task): name for name, task in tasks.items()}
         for future in as_completed(futures):

@@ -172,7 +172,11 @@ def for_evolution(
     backend = with_tiles(described(backend), 1)
     if (time := checks.real("time", time)) < 0:
         raise InputError(f"time must not be negative, and is {time!r}.")
-    problem, chosen = able_to_move(problem) if time and mode == "imaginary" else (problem, "")
+    problem, chosen = (
+        able_to_move(problem, on_device=isinstance(backend, Device))
+        if time and mode == "imaginary"
+        else (problem, "")
+    )
     system = system_of(problem)
     stepper = of_kind(
         "stepper", Euler() if stepper is None else stepper, Stepper, "vq.Euler, vq.RK4 or vq.SciPy"
@@ -243,7 +247,7 @@ def _shots_in(
     return low
 
 
-def _posed(problem: Any, start: Result | None) -> tuple[Problem, str]:
+def _posed(problem: Any, start: Result | None, backend: Described) -> tuple[Problem, str]:
     """The problem of a search for the ground state, and what was chosen for it."""
     chosen = ""
     if isinstance(problem, SparsePauliOp | SparseObservable):
@@ -255,7 +259,7 @@ def _posed(problem: Any, start: Result | None) -> tuple[Problem, str]:
     of_kind("problem", problem, Problem, "a vq.Problem or a SparsePauliOp")
     if start is not None:
         return started_from(problem, start), chosen
-    problem, moved = able_to_move(problem)
+    problem, moved = able_to_move(problem, on_device=isinstance(backend, Device))
     return problem, chosen or moved
 
 
@@ -272,7 +276,7 @@ def for_ground_state(
     gate_mitigation: bool | str | None = None,
 ) -> Assembly:
     backend = with_tiles(described(backend), "all")
-    posed, chosen = _posed(problem, start)
+    posed, chosen = _posed(problem, start, backend)
     system = system_of(posed)
     hamiltonian = system.hamiltonian.start
     if system.hamiltonian.time_dependent or not hamiltonian.paulis:

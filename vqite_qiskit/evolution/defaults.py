@@ -26,8 +26,11 @@ def _tilted(hamiltonian: PauliSum) -> QuantumCircuit:
     return circuit
 
 
-def able_to_move(problem: Problem) -> tuple[Problem, str]:
-    """For imaginary time: the problem as it is run, and what was chosen for it, in words."""
+def able_to_move(problem: Problem, *, on_device: bool) -> tuple[Problem, str]:
+    """For imaginary time: the problem as it is run, and what was chosen for it, in words.
+
+    On a device no simulation decides that, so only a reference of Clifford gates is looked at.
+    """
     system = system_of(problem)
     adaptive, hamiltonian = system.adaptive, system.hamiltonian.start
     if adaptive is None or problem.parameters or system.hamiltonian.time_dependent:
@@ -35,7 +38,7 @@ def able_to_move(problem: Problem) -> tuple[Problem, str]:
     brought = file_info(problem.hamiltonian)
     is_pool_open = adaptive.pool is None and brought.pool is None
     is_reference_open = adaptive.reference is None and brought.reference is None
-    first = FirstState(system.program, problem.initial_parameters, hamiltonian)
+    first = FirstState(system.program, problem.initial_parameters, hamiltonian, may_simulate=not on_device)
     least_force = hamiltonian.scale * np.sqrt(adaptive.threshold / NEGLIGIBLE / GAIN_PER_FORCE)
     if not (is_pool_open or is_reference_open) or first.is_moved_by(system.pool, least_force):
         return problem, ""

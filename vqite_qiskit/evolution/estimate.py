@@ -23,6 +23,7 @@ from ..problem.purification import purified
 from ..report import tables
 from ..report.result import Result
 from ..solver.steppers import SLIVER, FixedStepper
+from ..waiting import working
 from .assembly import Assembly, for_evolution, for_ground_state
 from .endings import AtTime, OnBudget
 from .meter import Meter, Purpose, Spent
@@ -32,6 +33,7 @@ from .thermal import for_thermal_state
 
 STAND_IN = "fake_boston"
 AS_FAKE = f"The backend is a simulator, so this is what {STAND_IN} would take."
+PRICING = "Laying out and transpiling the circuits to price them"
 PRICE = 96.0  # US dollars a minute, pay as you go
 CIRCUIT_SECONDS = 0.036  # an outside fit of the time to load a circuit; IBM's formula has no such term
 
@@ -238,12 +240,39 @@ def estimate_of(assembly: Assembly, price_per_minute: float = PRICE, notes: tupl
     )
 
 
+def _assembled(problem: Any, time: float | None, backend: BackendLike, options: dict[str, Any]) -> Assembly:
+    """Of the call that these arguments stand for."""
+    if isinstance(problem, Result | QuantumCircuit | str | os.PathLike):
+        if time is not None:
+            raise InputError("A state is only read, so it takes no time. Pass observables= and shots=.")
+        is_run = isinstance(problem, Result) or (
+            not isinstance(problem, QuantumCircuit) and os.path.isdir(problem)
+        )
+        return (for_measuring if is_run or "observables" in options else for_sampling)(
+            problem, backend=backend, **options
+        )
+    if "beta" in options:
+        if time is not None:
+            raise InputError("beta stands in place of time, for a thermal state. Give one of them.")
+        limits = {name: options.pop(name) for name in ("max_parameters", "max_cz") if name in options}
+        return for_thermal_state(purified(problem, **limits), backend=backend, **options)
+    if (time is None) == (options.get("total_shots") is None and options.get("qpu_seconds") is None):
+        raise InputError(
+            "Give either a time, as for evolve, or total_shots or qpu_seconds, as for ground_state."
+        )
+    options["start"] = earlier_result(options.get("start"))
+    if time is None:
+        return for_ground_state(problem, backend=backend, **options)
+    return for_evolution(problem, time, backend=backend, **options)
+
+
 def estimate(
     problem: Problem | SparsePauliOp | StateLike,
     time: float | None = None,
     *,
     backend: BackendLike = STAND_IN,
     price_per_minute: float = PRICE,
+    progress: bool = False,
     **options: Any,
 ) -> Estimate:
     """The circuits, shots, jobs, QPU time and money of a run.
@@ -254,35 +283,12 @@ def estimate(
         time: How long `evolve` would run. Leave it out to price `ground_state`.
         backend: The device to price. Anything that is no device is priced as "fake_boston".
         price_per_minute: What a minute of QPU time costs. The default is IBM's pay-as-you-go, in US dollars.
+        progress: Whether to say at once what is being done. A long wait is named in any case.
         options: The other arguments of `evolve`, of `ground_state` with `total_shots` or `qpu_seconds`, of
             `thermal_state` with `beta`, or of `measure`.
     """
     notes: tuple[str, ...] = ()
     if not isinstance(described(backend), Device):
         backend, notes = STAND_IN, (AS_FAKE,)
-    if isinstance(problem, Result | QuantumCircuit | str | os.PathLike):
-        if time is not None:
-            raise InputError("A state is only read, so it takes no time. Pass observables= and shots=.")
-        is_circuit = not isinstance(problem, Result) and (
-            isinstance(problem, QuantumCircuit) or os.path.isfile(problem)
-        )
-        is_sampled = is_circuit and "observables" not in options
-        made = (for_sampling if is_sampled else for_measuring)(problem, backend=backend, **options)
-        return estimate_of(made, price_per_minute, notes)
-    if "beta" in options:
-        if time is not None:
-            raise InputError("beta stands in place of time, for a thermal state. Give one of them.")
-        limits = {name: options.pop(name) for name in ("max_parameters", "max_cz") if name in options}
-        return estimate_of(
-            for_thermal_state(purified(problem, **limits), backend=backend, **options),
-            price_per_minute,
-            notes,
-        )
-    if (time is None) == (options.get("total_shots") is None and options.get("qpu_seconds") is None):
-        raise InputError(
-            "Give either a time, as for evolve, or total_shots or qpu_seconds, as for ground_state."
-        )
-    options["start"] = earlier_result(options.get("start"))
-    if time is None:
-        return estimate_of(for_ground_state(problem, backend=backend, **options), price_per_minute, notes)
-    return estimate_of(for_evolution(problem, time, backend=backend, **options), price_per_minute, notes)
+    with working(PRICING, at_once=progress):
+        return estimate_of(_assembled(problem, time, backend, options), price_per_minute, notes)

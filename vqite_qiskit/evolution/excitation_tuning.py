@@ -9,6 +9,7 @@ from math import isqrt
 
 from ..problem.adaptive import count_allowed
 from ..problem.head_start import Expected, expected_excitations, lattice_layer
+from ..problem.subjects import Electrons
 from ..problem.system import System
 from ..solver.paced_metric import PacedMetric
 from ..solver.quasi_newton import QuasiNewton
@@ -95,6 +96,7 @@ def with_shots(system: System, parts: Parts) -> Parts:
         for_growth=1.0 if system.hamiltonian.start.only_hops else FOR_GROWTH,
         growth_until=GROWTH_UNTIL,
         for_energy=FOR_ENERGY,
+        trusts_start=isinstance(system.subject, Electrons),
     )
     metric = replace(PacedMetric(**asdict(for_growing(parts).metric)), epsilon=EPSILON, stiffer=1.0)
     return Parts(budget, metric, replace(parts.descent, rate=RATE, max_move=MAX_MOVE))

@@ -66,9 +66,15 @@ def _stabilizer(clifford: Clifford, hamiltonian: PauliSum) -> Push:
 
 
 class FirstState:
-    """Questions about a state that is too large to know are answered as if all were well."""
+    """Questions about a state that is too large to know are answered as if all were well.
 
-    def __init__(self, program: Program, theta: np.ndarray, hamiltonian: PauliSum) -> None:
+    Without `may_simulate`, it is known only if Clifford gates prepare it.
+    """
+
+    def __init__(
+        self, program: Program, theta: np.ndarray, hamiltonian: PauliSum, *, may_simulate: bool = True
+    ) -> None:
+        self._may_simulate = may_simulate
         self._program = program
         self._theta = theta
         self._hamiltonian = hamiltonian
@@ -78,7 +84,7 @@ class FirstState:
         angles, _ = self._program.chain_rule(self._theta)
         if not self._hamiltonian.paulis:
             return None
-        if self._program.num_qubits <= MOST_SIMULATED:
+        if self._may_simulate and self._program.num_qubits <= MOST_SIMULATED:
             return _simulated(self._program, angles, self._hamiltonian)
         if np.abs(np.sin(2 * angles)).max(initial=0) > ROUNDING:
             return None

@@ -16,7 +16,7 @@ from ..measurement.tally import Counts
 from ..problem.problem import Problem, system_of
 from ..problem.subjects import Cut
 from ..report.progress import progress_bar
-from ..report.result import Result, closing_doubts
+from ..report.result import Result, closing_warnings
 from ..solver.steppers import Start
 from ..storage.folder import RunFolder
 from ..storage.step import Step
@@ -86,7 +86,9 @@ class Run:
         self.meter.program = self.system.grown(state.growth.grown)
         self.growth = state.growth
         self.stepper_state = state.stepper
-        self.watch = Watch(problem, settings.mode, is_refining=settings.earlier_shots > 0)
+        self.watch = Watch(
+            problem, settings.mode, is_refining=settings.earlier_shots > 0, on_device=backend.has_queue
+        )
 
     def execute(self, callback: Callback | None, progress: bool) -> tuple[str, str]:
         """The status that the run ends with, and the reason if it needs one."""
@@ -110,8 +112,8 @@ class Run:
         result = Result(
             self.problem, self.settings.outline, history_of(self.steps, self.settings), status, reason, path
         )
-        for doubt in closing_doubts(result):
-            warn(doubt.text)
+        for text in closing_warnings(result):
+            warn(text)
         return result
 
     def _note(self, status: str, reason: str = "") -> None:
@@ -130,7 +132,8 @@ class Run:
 
     def _loop(self, callback: Callback | None, progress: bool) -> tuple[str, str]:
         ending = self.settings.ending
-        with progress_bar(progress, self.settings.mode) as show:
+        clock = None if ending.end_time is None else "t" if self.settings.mode == "real" else "τ"
+        with progress_bar(progress, clock) as show:
             while not is_finished(self.steps, self.settings):
                 time, theta = self._place()
                 self.meter.begin_step(len(self.steps))

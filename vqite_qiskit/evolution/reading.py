@@ -20,6 +20,7 @@ from ..report.result import Result, operators_of
 from ..solver.regularizers import Tikhonov
 from ..solver.steppers import Euler
 from ..storage.files import PathLike
+from ..waiting import working
 from .assembly import (
     Assembly,
     backend_for,
@@ -162,6 +163,7 @@ def measure(
     gate_mitigation: bool | None = None,
     seed: int | None = None,
     out: PathLike | None = None,
+    progress: bool = False,
 ) -> Readings:
     """Expectation values in a known state, such as one that a simulator has found, with error bars.
 
@@ -174,11 +176,13 @@ def measure(
         gate_mitigation: Whether to correct for gate errors, by default on a device.
         seed: Fixes the shots of a simulator, and the twirls.
         out: A new folder to keep the reading in, so that its jobs can be recovered.
+        progress: Whether to say at once what is being done. A long wait is named in any case.
     """
-    made = for_measuring(
-        state, observables, shots, backend=backend, gate_mitigation=gate_mitigation, seed=seed
-    )
-    found = launch_reading(made, out)
+    with working("Measuring the state", at_once=progress):
+        made = for_measuring(
+            state, observables, shots, backend=backend, gate_mitigation=gate_mitigation, seed=seed
+        )
+        found = launch_reading(made, out)
     assert isinstance(found, Readings)
     return found
 
@@ -190,6 +194,7 @@ def sample(
     backend: BackendLike = "aer",
     seed: int | None = None,
     out: PathLike | None = None,
+    progress: bool = False,
 ) -> Samples:
     """Bit strings of a known state, as counts in Qiskit's order. Only readout errors are undone.
 
@@ -200,7 +205,9 @@ def sample(
         backend: Where circuits run, as in `evolve`. A device takes as many tiles as fit.
         seed: Fixes the shots of a simulator.
         out: A new folder to keep the reading in, so that its jobs can be recovered.
+        progress: Whether to say at once what is being done. A long wait is named in any case.
     """
-    found = launch_reading(for_sampling(state, shots, backend=backend, seed=seed), out)
+    with working("Sampling the state", at_once=progress):
+        found = launch_reading(for_sampling(state, shots, backend=backend, seed=seed), out)
     assert isinstance(found, Samples)
     return found

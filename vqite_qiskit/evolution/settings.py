@@ -19,7 +19,7 @@ from ..solver.paced_metric import PacedMetric
 from ..solver.quasi_newton import QuasiNewton
 from ..solver.regularizers import Damped, Regularizer, Tikhonov, Truncation
 from ..solver.smoothed_metric import SmoothedMetric
-from ..solver.steppers import RK4, Euler, Heun, SciPy, Stepper
+from ..solver.steppers import RK4, Euler, Heun, RK4ToRest, SciPy, Stepper
 from .endings import AtTime, Converged, Ending, OnBudget
 
 # Run folders name their parts by these keys, and store every field.
@@ -29,7 +29,7 @@ PARTS: dict[str, type] = {
         (AtTime, OnBudget, Converged),
         (PerStep, Budget),
         (Tikhonov, Truncation, Damped, AveragedMetric, PacedMetric, SmoothedMetric),
-        (Euler, Heun, RK4, SciPy, Descent, QuasiNewton, CutSearch),
+        (Euler, Heun, RK4, RK4ToRest, SciPy, Descent, QuasiNewton, CutSearch),
     )
     for part in kind
 }

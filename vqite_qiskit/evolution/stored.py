@@ -16,6 +16,7 @@ from ..report.readings import Circumstances, Readings, Samples
 from ..report.result import Result
 from ..storage.files import PathLike, sole_writer
 from ..storage.folder import RunFolder, library_versions
+from ..waiting import working
 from .assembly import backend_for
 from .extension import asks_for_more, extended
 from .launching import read, reading_of
@@ -135,7 +136,10 @@ def resume(
             records = {"settings": settings.to_json(), "backend": backend_to_json(chosen, made)}
             folder.write_header(header | records)
             again = Run(problem, settings, made, folder)
-            return read(again) if settings.reads else again.go(callback, progress)
+            if not settings.reads:
+                return again.go(callback, progress)
+            with working("Reading the state", at_once=progress):
+                return read(again)
 
         if stored.status != "finished":  # it may have a job out, which belongs to its present settings
             stored = run(settings)

@@ -21,10 +21,14 @@ _ADVICE = "Unless that is the state you want, start from other parameters or ano
 class Watch:
     """Under a constant H, tells whether a run is still where it began, unless it only refines a result."""
 
-    def __init__(self, problem: Problem, mode: str, *, is_refining: bool) -> None:
+    def __init__(self, problem: Problem, mode: str, *, is_refining: bool, on_device: bool) -> None:
         self._system = system = system_of(problem)
         self._should_move = not (system.hamiltonian.time_dependent or is_refining)
-        self._first = FirstState(system.program, problem.initial_parameters, system.hamiltonian.start)
+        self._has_one_state = system.filling is not None and system.filling.dimension == 1
+        first = system.program, problem.initial_parameters, system.hamiltonian.start
+        self._first = FirstState(*first)
+        # On a device, a simulation says only whether the first state is an eigenstate.
+        self._forces = FirstState(*first, may_simulate=False) if on_device else self._first
         self._mode = mode
         self._has_parameters = bool(problem.parameters)
 
@@ -34,9 +38,11 @@ class Watch:
         if self._mode == "real":  # whose true path stays there
             return True
         recent = steps[-RECENT:]
-        change = np.mean([step.energy for step in recent]) - eigenvalue
+        energy = np.mean([step.energy for step in recent])
         error = np.linalg.norm([step.energy_error for step in recent]) / len(recent)
-        return bool(-change <= 3 * error + MOVED * self._system.hamiltonian.start.scale)
+        # Gate errors shift all readings alike, and could hide a fall from the eigenvalue itself.
+        began = max(eigenvalue, steps[0].energy - 3 * steps[0].energy_error)
+        return bool(began - energy <= 3 * error + MOVED * self._system.hamiltonian.start.scale)
 
     def is_hopeless(self, steps: Sequence[Step], allocator: Allocator) -> bool:
         """Whether more steps would be wasted. A fixed ansatz that is to run to a time always goes on."""
@@ -46,14 +52,14 @@ class Watch:
         if len(steps[-1].parameters):
             had_its_chance = budget is not None and steps[-1].total_shots >= PATIENCE * budget.total
             return had_its_chance and self._has_parameters and self._in_eigenstate(steps)
-        if len(steps) == 1 and self._mode == "imaginary" and not self._first.is_moved_by(self._system.pool):
+        if len(steps) == 1 and self._mode == "imaginary" and not self._forces.is_moved_by(self._system.pool):
             return True
         growth_is_over = budget is not None and len(steps) > budget.last_growth
         return growth_is_over or self._in_eigenstate(steps)
 
     def doubts(self, steps: Sequence[Step]) -> list[Doubt]:
         """At the end of a run."""
-        if not (steps and self._should_move):
+        if not (steps and self._should_move) or self._has_one_state:
             return []
         if self._in_eigenstate(steps):
             text = f"The run never left its first state, an eigenstate of H at {self._first.eigenvalue:.9g}."

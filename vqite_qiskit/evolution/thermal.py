@@ -18,7 +18,7 @@ from ..problem.subjects import Purification
 from ..report.result import Result
 from ..solver.averaged_metric import stiffness
 from ..solver.regularizers import Damped
-from ..solver.steppers import RK4, Heun
+from ..solver.steppers import Heun, RK4ToRest
 from ..storage.files import PathLike
 from .assembly import Assembly, checked_observables, for_evolution
 from .launching import launch
@@ -62,7 +62,7 @@ def for_thermal_state(
         beta / 2,
         backend=backend,
         shots=shots,
-        stepper=(RK4 if is_exact else Heun)(dt, LONGEST_TURN),
+        stepper=(RK4ToRest if is_exact else Heun)(dt, LONGEST_TURN),
         plan="grouped",
         observables={name: with_partners(each, name) for name, each in (observables or {}).items()},
         seed=seed,

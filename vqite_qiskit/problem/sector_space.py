@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 from scipy import sparse
 
+from ..waiting import working
 from .filling import Filling
 from .hamiltonian import PauliSum
 from .levels import Levels, lowest_level
@@ -62,4 +63,5 @@ class SectorSpace:
 
     @cached_property
     def lowest(self) -> Levels:
-        return lowest_level(self.matrix, self._hamiltonian.norm)
+        with working(f"Finding the exact energy among {len(self.states):,} states"):
+            return lowest_level(self.matrix, self._hamiltonian.norm)

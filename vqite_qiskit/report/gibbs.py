@@ -1,9 +1,11 @@
 """The exact thermal state, to compare a purification with."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
+from ..problem.hamiltonian import PauliSum
 from ..problem.levels import matrix_of
 from ..problem.program import Program
 from ..problem.purification import system_part
@@ -26,11 +28,16 @@ class GibbsReference(Reference):
     @cached_property
     def energies(self) -> np.ndarray:
         """The thermal energy at each row's β."""
-        rows = range(len(self._betas))
-        return (
-            np.array([self._populations(row) @ self._levels for row in rows])
-            + self.final_hamiltonian.constant
-        )
+        return self.thermal_values([self.final_hamiltonian])[:, 0]
+
+    def thermal_values(self, observables: Sequence[PauliSum]) -> np.ndarray:
+        """Of each observable, at each row's β."""
+        diagonals = [
+            (self._states.conj() * (matrix_of(system_part(each)) @ self._states)).sum(axis=0).real
+            for each in observables
+        ]
+        populations = np.array([self._populations(row) for row in range(len(self._betas))])
+        return populations @ np.array(diagonals).T + [each.constant for each in observables]
 
     @property
     def sector_name(self) -> None:

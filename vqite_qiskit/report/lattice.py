@@ -1,5 +1,6 @@
 """What is known without noise of a run that is too large for a statevector."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,17 +10,10 @@ from ..execution.cones.vectors import MOST_CONE
 from ..measurement.wires import Wires
 from ..problem.hamiltonian import PauliSum
 from ..problem.program import Program
-from .dmrg import Ground, ground_by_dmrg
+from ..problem.spans import Span
+from .dmrg import Ground, by_site, ground_by_dmrg
 
 MOST_AMPLITUDES = 1 << 22  # in all light cones, which take some seconds
-
-
-def by_site(operator: PauliSum, means: np.ndarray) -> np.ndarray:
-    """Each term's part of the mean, shared evenly among its qubits. So is the constant, among all."""
-    shares = np.full(operator.num_qubits, operator.constant / operator.num_qubits)
-    for pauli, value in zip(operator.paulis, operator.coefficients * means, strict=True):
-        shares[list(pauli.qubits)] += value / len(pauli.qubits)
-    return shares
 
 
 class LatticeReference:
@@ -51,3 +45,17 @@ class LatticeReference:
     @property
     def local_ground_energies(self) -> np.ndarray | None:
         return None if self._ground is None else by_site(self._hamiltonian, self._ground.means)
+
+    def ground_values(self, observables: Sequence[PauliSum]) -> np.ndarray | None:
+        """DMRG may break a parity of H that the ground state keeps, so a string that changes one is zero."""
+        if (ground := self._ground) is None:
+            return None
+        width = self._hamiltonian.num_qubits
+        even = Span(term.x << width | term.z for term in self._hamiltonian.paulis)
+        means = (
+            [ground.mean_of(p) if p.x << width | p.z in even else 0.0 for p in each.paulis]
+            for each in observables
+        )
+        return np.array(
+            [each.constant + each.coefficients @ own for each, own in zip(observables, means, strict=True)]
+        )

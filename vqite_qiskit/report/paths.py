@@ -22,7 +22,7 @@ def _integrated(
         pushed = matrix_of(hamiltonian.at(time)) @ psi
         return -1j * pushed if mode == "real" else np.vdot(psi, pushed) / np.vdot(psi, psi) * psi - pushed
 
-    tolerance = 1e-10 if mode == "real" else 1e-5  # real time gives figures, and imaginary time a verdict
+    tolerance = 1e-10 if mode == "real" else 1e-7  # imaginary time damps its own errors
     found = solve_ivp(slope, span, state, "DOP853", t_eval=span[1:], rtol=tolerance, atol=tolerance / 100)
     return found.y[:, -1]
 
@@ -43,10 +43,16 @@ def in_real_time(hamiltonian: Hamiltonian, state: np.ndarray, times: np.ndarray)
         yield state
 
 
-def in_imaginary_time(hamiltonian: Hamiltonian, state: np.ndarray, time: float) -> np.ndarray:
+def in_imaginary_time(hamiltonian: Hamiltonian, state: np.ndarray, times: np.ndarray) -> Iterator[np.ndarray]:
     """exp(-Hτ)|ψ⟩, normalized. Under a constant H it is worked out in a Lanczos basis, whatever τ is."""
     if hamiltonian.time_dependent:
-        return _integrated(hamiltonian, state, (0.0, time), "imaginary") if time else state
+        for before, now in pairwise([0.0, *times]):
+            yield (
+                state := _integrated(hamiltonian, state, (before, now), "imaginary")
+                if now > before
+                else state
+            )
+        return
     matrix = matrix_of(hamiltonian.start)
     basis = np.zeros((min(KRYLOV_VECTORS, len(state)), len(state)), dtype=complex)
     diagonal, beside = [], []
@@ -61,6 +67,7 @@ def in_imaginary_time(hamiltonian: Hamiltonian, state: np.ndarray, time: float) 
             break
         state = pushed / beside[-1]
     levels, vectors = eigh_tridiagonal(diagonal, beside[:-1])
-    exponents = np.log(np.abs(vectors[0]) + np.finfo(float).tiny) - time * levels
-    amplitudes = np.sign(vectors[0]) * np.exp(exponents - exponents.max())
-    return (vectors @ amplitudes / np.linalg.norm(amplitudes)) @ basis[: len(levels)]
+    for time in times:
+        exponents = np.log(np.abs(vectors[0]) + np.finfo(float).tiny) - time * levels
+        amplitudes = np.sign(vectors[0]) * np.exp(exponents - exponents.max())
+        yield (vectors @ amplitudes / np.linalg.norm(amplitudes)) @ basis[: len(levels)]

@@ -11,9 +11,9 @@ from ..storage.step import Step
 Show = Callable[[Step, float], None]  # a step, and the share of the run that is done
 
 
-def _line(step: Step, mode: str) -> str:
-    clock = f"{'τ' if mode == 'imaginary' else 't'} = {step.time:.3f}"
-    return f"{clock}  E = {step.energy:.5f} ± {step.energy_error:.5f}  shots {step.total_shots:.3g}"
+def _line(step: Step, clock: str | None) -> str:
+    place = f"step {step.index}" if clock is None else f"{clock} = {step.time:.3f}"
+    return f"{place}  E = {step.energy:.5f} ± {step.energy_error:.5f}  shots {step.total_shots:.3g}"
 
 
 def _in_notebook() -> bool:
@@ -22,7 +22,8 @@ def _in_notebook() -> bool:
 
 
 @contextmanager
-def progress_bar(wanted: bool, mode: str) -> Iterator[Show]:
+def progress_bar(wanted: bool, clock: str | None) -> Iterator[Show]:
+    """`clock` is the symbol of the time. A search has none, and counts its steps."""
     if not wanted:
         yield lambda step, done: None
         return
@@ -34,7 +35,7 @@ def progress_bar(wanted: bool, mode: str) -> Iterator[Show]:
         columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
         with Progress(*columns, console=console, redirect_stdout=False) as bar:
             task = bar.add_task("starting", total=1.0)
-            yield lambda step, done: bar.update(task, completed=done, description=_line(step, mode))
+            yield lambda step, done: bar.update(task, completed=done, description=_line(step, clock))
         return
     if notebook:
         from IPython.display import HTML, display
@@ -48,8 +49,8 @@ def progress_bar(wanted: bool, mode: str) -> Iterator[Show]:
             return
         shown = monotonic()
         if notebook:
-            handle.update(HTML(f'<progress value="{done:.3f}"></progress> {escape(_line(step, mode))}'))
+            handle.update(HTML(f'<progress value="{done:.3f}"></progress> {escape(_line(step, clock))}'))
         else:  # a log file takes lines
-            print(f"{done:4.0%}  {_line(step, mode)}", file=sys.stderr, flush=True)
+            print(f"{done:4.0%}  {_line(step, clock)}", file=sys.stderr, flush=True)
 
     yield show

@@ -1,9 +1,11 @@
 """Exact answers to compare a run with, where the size allows. They never steer it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..execution.statevector.blocks import Blocks
 from ..execution.statevector.exact import final_state
@@ -12,12 +14,14 @@ from ..problem.levels import DEGENERATE, Levels, lowest_level, matrix_from, matr
 from ..problem.program import Program
 from ..problem.subjects import Electrons
 from ..problem.system import System
+from ..waiting import working
 from . import paths
 from .sector import Sector, sector_of
 from .symmetries import generic_state
 
 MOST_QUBITS = 16
 MOST_ENTRIES = 3e7  # of the sparse matrix
+NO_OVERLAP = 1e-6  # an amplitude
 SAMPLED_TIMES = 8  # at which an H(t) must conserve a symmetry
 
 
@@ -28,11 +32,27 @@ def is_small(hamiltonian: PauliSum) -> bool:
 
 @lru_cache(maxsize=4)  # the runs of a study share it
 def _lowest_of_all(terms: tuple[tuple[str, float], ...], norm: float) -> Levels:
-    return lowest_level(matrix_from(terms), norm)
+    with working("Finding the exact energy by diagonalization"):
+        return lowest_level(matrix_from(terms), norm)
 
 
 def infidelity_of(overlaps: np.ndarray | complex) -> float:
     return max(1 - float(np.linalg.norm(overlaps) ** 2), 0.0)
+
+
+def nearest_values(
+    level: Levels, state: np.ndarray, observables: Sequence[PauliSum], matrix: Callable[[PauliSum], Any]
+) -> np.ndarray | None:
+    """In a state's projection on a level. If it has none, in an even mixture of the level's states."""
+    if level.states is None:
+        return None
+    overlaps = level.states.conj() @ state
+    weight = float(np.linalg.norm(overlaps))
+    rows = sparse.csr_array(
+        (level.states.T @ overlaps / weight)[None] if weight > NO_OVERLAP else level.states
+    )
+    means = [(rows.conj() * (rows @ matrix(each).T)).sum().real / rows.shape[0] for each in observables]
+    return np.array(means) + [each.constant for each in observables]
 
 
 class Reference:
@@ -89,7 +109,8 @@ class Reference:
         """None where the lowest level of all serves as well."""
         if self.sector is None:
             return None
-        own = self.sector.lowest(self.final_hamiltonian)
+        with working("Finding the exact energy of the sector"):
+            own = self.sector.lowest(self.final_hamiltonian)
         is_lowest = own.energy <= self._of_all.energy + DEGENERATE * self.final_hamiltonian.norm
         return None if is_lowest and self._of_all.states is not None else own
 
@@ -108,6 +129,19 @@ class Reference:
             state, space = self.sector.part_of(state), self._of_sector.states
         return np.nan if space is None else infidelity_of(space @ state.conj())
 
+    def ground_values(self, observables: Sequence[PauliSum]) -> np.ndarray | None:
+        """Of each observable, in the ground state that is nearest to the final one."""
+        if self.sector and self._of_sector:
+            return nearest_values(
+                self._of_sector, self.sector.part_of(self.state(-1)), observables, self.sector.matrix
+            )
+        return nearest_values(self._of_all, self.state(-1), observables, matrix_of)
+
+    def energy(self, row: int) -> float:
+        """Without noise."""
+        state, hamiltonian = self.state(row), self._system.hamiltonian.at(self._times[row])
+        return float(np.vdot(state, matrix_of(hamiltonian) @ state).real) + hamiltonian.constant
+
     @cached_property
     def final_moments(self) -> tuple[float, float]:
         """The final state's true energy, and its variance."""
@@ -124,14 +158,15 @@ class Reference:
         """Of the final state, with the true evolution of the first one."""
         if not self.knows_whole_space:
             return np.nan
-        true = paths.in_imaginary_time(self._system.hamiltonian, self.state(0), float(self._times[-1]))
+        (true,) = paths.in_imaginary_time(self._system.hamiltonian, self.state(0), self._times[-1:])
         return infidelity_of(np.vdot(true, self.state(-1)))
 
-    def dynamics(self, observables: Sequence[PauliSum]) -> tuple[np.ndarray, np.ndarray]:
-        """At each time, the infidelity with Schrödinger's evolution, and that evolution's observables."""
+    def dynamics(self, observables: Sequence[PauliSum], mode: str) -> tuple[np.ndarray, np.ndarray]:
+        """At each time, the infidelity with the true evolution, and that evolution's observables."""
+        path = paths.in_real_time if mode == "real" else paths.in_imaginary_time
         matrices = [matrix_of(observable) for observable in observables]
         infidelities, values = [], []
-        for row, true in enumerate(paths.in_real_time(self._system.hamiltonian, self.state(0), self._times)):
+        for row, true in enumerate(path(self._system.hamiltonian, self.state(0), self._times)):
             infidelities.append(infidelity_of(np.vdot(true, self.state(row))))
             values.append([np.vdot(true, matrix @ true).real for matrix in matrices])
         constants = np.array([observable.constant for observable in observables])

@@ -1,7 +1,7 @@
 """What a run returns."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from math import nan
 from pathlib import Path
@@ -13,10 +13,12 @@ from qiskit.quantum_info import SparsePauliOp
 
 from ..doubts import Doubt, Kind
 from ..errors import InputError
+from ..problem.determinants import Determinants
 from ..problem.excitation import label_of
+from ..problem.excitation_gates import cz_count
 from ..problem.hamiltonian import PauliSum, pauli_sum
 from ..problem.problem import Problem, system_of
-from ..problem.subjects import Purification
+from ..problem.subjects import CHEMICAL_ACCURACY, Purification
 from ..storage.files import PathLike
 from ..storage.step import Step, doubts_of
 from . import subjects, tables, verdicts
@@ -26,9 +28,11 @@ from .lattice import LatticeReference
 from .outline import Outline
 from .reference import MOST_QUBITS, Reference, is_small
 from .sector_reference import SectorReference
+from .shortfall import Clues, Shortfall
 from .thermal_errors import path_errors
 
-MOST_JUDGED_AT_ONCE = 12  # qubits, whose ground state takes under a second
+ROUNDING = 1e-6  # of the norm of H, by which an exact energy may come out above the state's
+IMPOSSIBLE = 5  # standard errors, by which a measured energy then lies below it
 
 
 def _known(value: float | None) -> float | None:
@@ -78,11 +82,15 @@ class Result:
         shape = len(history), 1 + len(outline.observables), 2
         found = np.array([_reported(step) for step in history]).reshape(shape)
         raw = np.array([step.raw if len(step.raw) else _reported(step) for step in history]).reshape(shape)
+        self._statistical, self._systematic = found[..., 1].copy(), np.zeros(shape[:2])
         if is_thermal:
             hamiltonian = self._system.hamiltonian.start
-            of_path = path_errors(history, hamiltonian, [hamiltonian, *outline.observables.values()])
+            self._systematic = of_path = path_errors(
+                history, hamiltonian, [hamiltonian, *outline.observables.values()]
+            )
             found[..., 1], raw[..., 1] = np.hypot(found[..., 1], of_path), np.hypot(raw[..., 1], of_path)
         self.energies, self.energy_errors = found[:, 0].T
+        self.statistical_errors, self.systematic_errors = self._statistical[:, 0], self._systematic[:, 0]
         # A generator that is appended later is at angle zero until then.
         self.parameters = np.zeros((len(history), len(self._program.parameters)))
         for row, step in zip(self.parameters, history, strict=True):
@@ -138,7 +146,7 @@ class Result:
     def _dynamics(self) -> tuple[np.ndarray, np.ndarray] | None:
         if self._reference is None or self.mode != "real" or not self._reference.knows_whole_space:
             return None
-        return self._reference.dynamics(list(self._outline.observables.values()))
+        return self._reference.dynamics(list(self._outline.observables.values()), self.mode)
 
     @cached_property
     def infidelities(self) -> np.ndarray | None:
@@ -158,14 +166,54 @@ class Result:
             return None
         return _known(self._reference.ground_infidelity(-1))
 
-    @property
+    @cached_property
+    def exact_observables(self) -> dict[str, np.ndarray] | None:
+        """By name, with a row for each time: in the true ground state, thermal state or path in time."""
+        observables, reference = list(self._outline.observables.values()), self._reference
+        values = None
+        if not observables:
+            return {}
+        if isinstance(reference, GibbsReference):
+            values = reference.thermal_values(observables)
+        elif self._outline.end_time is None:
+            known = (reference or self._lattice) if self.exact_energy is not None else None
+            ground = known.ground_values(observables) if known else None
+            values = None if ground is None else np.tile(ground, (len(self.times), 1))
+        elif reference is not None and reference.knows_whole_space:
+            values = (self._dynamics or reference.dynamics(observables, self.mode))[1]
+        return None if values is None else dict(zip(self.observables, values.T, strict=True))
+
+    @cached_property
     def exact_energy(self) -> float | None:
         """In imaginary time, the lowest eigenvalue of H in the run's own sector, or by DMRG in any.
 
         Of a thermal state, it is the thermal energy.
         """
         known = self._reference or self._lattice
-        return known.ground_energy if known and self.mode == "imaginary" else None
+        exact = known.ground_energy if known and self.mode == "imaginary" else None
+        if exact is None or self.betas is not None:
+            return exact
+        if (state := self.state_energy) is None:
+            return exact if exact <= self.energy + IMPOSSIBLE * self.energy_error else None
+        # No state lies below the ground state, so one that does shows that DMRG was caught somewhere.
+        return min(exact, state) if exact <= state + ROUNDING * self._system.hamiltonian.start.norm else None
+
+    @property
+    def above_exact(self) -> float | None:
+        """`state_energy` minus `exact_energy`. Where the first is unknown, `energy` stands for it."""
+        if self.exact_energy is None:
+            return None
+        return (self.energy if self.state_energy is None else self.state_energy) - self.exact_energy
+
+    @property
+    def start_energy(self) -> float | None:
+        """The energy of the first row's parameters, without any noise."""
+        if self._reference is not None:
+            return self._reference.energy(0)
+        first = self._lattice and LatticeReference(
+            self._system.hamiltonian.start, self._program, self.parameters[0]
+        )
+        return None if first is None or first.local_energies is None else float(first.local_energies.sum())
 
     @property
     def exact_method(self) -> str | None:
@@ -198,14 +246,75 @@ class Result:
         """The energy of the final parameters, without any noise."""
         if self.local_energies is not None:
             return float(self.local_energies.sum())
-        return self._reference.final_moments[0] if self._reference else None
+        if self._reference is not None:
+            return self._reference.final_moments[0]
+        return self.energy if self.history and not (self.total_shots or self.energy_error) else None
 
+    @cached_property
+    def _shortfall(self) -> Shortfall | None:
+        """Of a finished run that was meant to reach the ground state."""
+        if self.status != "finished" or self.betas is not None or self.above_exact is None:
+            return None
+        assert self.exact_energy is not None
+        return Shortfall(
+            self._system.hamiltonian.at(self.times[-1]),
+            self.exact_energy,
+            self.above_exact,
+            self.energy_error if self.state_energy is None else 0.0,
+            self._figures["unit"] == "Hartree",
+            self.infidelity,
+            self._reference.final_moments[1] if self._reference else None,
+        )
+
+    @property
+    def _is_chemically_accurate(self) -> bool | None:
+        """Of the state, and of the energy that is reported for it with its error."""
+        if self._figures["unit"] != "Hartree" or self._system.filling is None or self.above_exact is None:
+            return None
+        assert self.exact_energy is not None
+        return (
+            max(self.above_exact, abs(self.energy - self.exact_energy), self.energy_error) < CHEMICAL_ACCURACY
+        )
+
+    @cached_property
     def _said(self) -> list[Doubt]:
-        """While the run went on, but for what the exact answer shows to be groundless."""
+        """While the run went on. On a simulator, the exact answer may show one to be groundless."""
         said = [doubt for step in self.history for doubt in doubts_of(step)]
-        return [
-            doubt for doubt in said if not (self._reference and verdicts.is_refuted(doubt, self._reference))
-        ]
+        if self._reference is None or self.qpu_shots:
+            return said
+        return [doubt for doubt in said if not verdicts.is_refuted(doubt, self._reference)]
+
+    def _limit_reached(self) -> str | None:
+        if (adaptive := self._system.adaptive) is None:
+            return None
+        if len(self.final_parameters) >= adaptive.max_parameters:
+            return f"max_parameters = {adaptive.max_parameters}"
+        used = [cz_count(self._system.pool[place]) for place in self.history[-1].grown]
+        is_full = (
+            adaptive.max_cz is not None
+            and sum(used) + max(map(cz_count, self._system.pool)) > adaptive.max_cz
+        )
+        return f"max_cz = {adaptive.max_cz}" if is_full else None
+
+    def _short_of_ground(self, shortfall: Shortfall) -> list[Doubt]:
+        end = self._outline.end_time
+        if not shortfall.is_notable:
+            is_misread = end is None and self._is_chemically_accurate is False
+            return verdicts.inaccurate_reading(self.energy - shortfall.exact, self.energy_error) * is_misread
+        if self.times[-1] == end and (
+            verdicts.is_on_its_way(self._reference, shortfall)
+            if self._reference and self._reference.knows_whole_space
+            else verdicts.is_still_falling(self.history, shortfall)
+        ):
+            return []
+        clues = Clues(
+            self._limit_reached(),
+            grows=self._system.adaptive is not None,
+            is_sampled=self.total_shots > 0,
+            is_unsettled=any(doubt.kind in verdicts.UNSETTLED for doubt in self._said),
+            follows_path=end is not None,
+        )
+        return [shortfall.warning(clues)]
 
     @cached_property
     def _verdicts(self) -> list[Doubt]:
@@ -218,15 +327,16 @@ class Result:
             return verdicts.unchecked_path(self._knows_hamiltonian)
         if self.betas is not None:
             return verdicts.off_thermal(self._reference, self.total_shots > 0) if self.steps else []
-        is_explained = any(doubt.kind in (Kind.NO_EIGENSTATE, Kind.NEVER_LEFT) for doubt in self._said())
-        if self.mode == "real" or self.status != "finished" or self._reference is None:
+        if self._shortfall is None:
             return []
-        found = verdicts.other_electrons(self._reference)
-        if not is_explained:
-            found += verdicts.short_of_ground(self._reference, self.times[-1] == self._outline.end_time)
-        if not (found or is_explained) and self._outline.end_time is None:
-            found += verdicts.short_of_accuracy(self._figures, self.total_shots > 0)
-        return found
+        stray = verdicts.other_electrons(self._reference) if self._reference else []
+        return stray + self._short_of_ground(self._shortfall)
+
+    def _with_figure(self, doubt: Doubt) -> str:
+        """A doubt from noisy data does not tell a mild miss from a total one, and the exact answer does."""
+        if doubt.kind not in (*verdicts.OF_CONVERGENCE, Kind.NEVER_LEFT) or self._shortfall is None:
+            return doubt.text
+        return f"{doubt.text} {self._shortfall.figure}"
 
     @cached_property
     def _figures(self) -> dict[str, Any]:
@@ -234,11 +344,10 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
-        doubts = self._said() + self._verdicts
+        texts = [*map(self._with_figure, self._said), *(doubt.text for doubt in self._verdicts)]
         if self.status != "finished":
-            text = f"The run is not finished ({self.status}). {self._reason}".strip()
-            doubts.append(Doubt(Kind.UNFINISHED, text))
-        return list(dict.fromkeys(doubt.text for doubt in doubts))
+            texts.append(f"The run is not finished ({self.status}). {self._reason}".strip())
+        return list(dict.fromkeys(texts))
 
     def summary(self) -> dict[str, Any]:
         """The main figures as plain values, with None for what is unknown."""
@@ -250,19 +359,37 @@ class Result:
                 found["raw"], found["raw_error"] = self.raw_observables[name]
             return {key: float(column[-1]) for key, column in found.items()}
 
+        def by_name(values: Mapping[str, np.ndarray] | None) -> dict[str, float] | None:
+            return (
+                None
+                if values is None or not self.history
+                else {name: float(own[-1]) for name, own in values.items()}
+            )
+
+        has_allowance = bool(self._systematic[-1:].any())
+        parts = {
+            kind: dict(zip(self.observables, errors[:, 1:].T, strict=True)) if has_allowance else None
+            for kind, errors in (("statistical", self._statistical), ("systematic", self._systematic))
+        }
         return {
             "status": self.status,
+            "follows_path": self._outline.end_time is not None,
             "mode": self.mode,
             "time": float(self.times[-1]) if self.history else None,
             "steps": self.steps,
             "energy": _known(self.energy),
             "energy_error": _known(self.energy_error),
+            "statistical_error": float(self.statistical_errors[-1]) if has_allowance else None,
+            "systematic_error": float(self.systematic_errors[-1]) if has_allowance else None,
             "corrected": is_corrected,
             "raw_energy": _known(self.raw_energy),
             "raw_energy_error": _known(self.raw_energy_error),
             "state_energy": self.state_energy,
             "exact_energy": self.exact_energy,
             "exact_method": self.exact_method,
+            "above_exact": self.above_exact,
+            "chemically_accurate": self._is_chemically_accurate,
+            "start_energy": self.start_energy,
             "sector": self.sector,
             "lowest_energy": self.lowest_energy,
             "infidelity": self.infidelity,
@@ -273,6 +400,9 @@ class Result:
             "qpu_shots": self.qpu_shots or None,
             "qpu_seconds": self.qpu_seconds or None,
             "observables": {name: last(name) for name in self.observables if self.history},
+            "exact_observables": by_name(self.exact_observables),
+            "statistical_observable_errors": by_name(parts["statistical"]),
+            "systematic_observable_errors": by_name(parts["systematic"]),
             "final_parameters": self.final_parameters.tolist(),
             "generators": self.generators,
             "chosen": self._outline.chosen or None,
@@ -290,6 +420,8 @@ class Result:
             "beta": self.betas,
             "energy": self.energies,
             "energy_error": self.energy_errors,
+            "statistical_error": self.statistical_errors if self._systematic.any() else None,
+            "systematic_error": self.systematic_errors if self._systematic.any() else None,
             "total_shots": [step.total_shots for step in self.history],
             "condition": [step.condition for step in self.history],
             "infidelity": self.infidelities,
@@ -299,6 +431,7 @@ class Result:
         named = [(name, values) for name, values in columns.items() if values is not None]
         for name, (values, errors) in self.observables.items():
             named += [(f"<{name}>", values), (f"<{name}>_error", errors)]
+        named += [(f"exact_<{name}>", values) for name, values in (self.exact_observables or {}).items()]
         if self.corrected.any():
             named += [("corrected", self.corrected.astype(int))]
             named += [("raw_energy", self.raw_energies), ("raw_energy_error", self.raw_energy_errors)]
@@ -311,8 +444,8 @@ class Result:
         """Draw the run, and return the figure.
 
         The panels are the energy (in real time the observables, if any), then the infidelity where it is
-        known. A long chain has its local energies and observables there instead. They go on the Matplotlib
-        `axes` given, one or several, or else on a new figure.
+        known, and then the observables. A long chain has its local energies and observables there instead.
+        They go on the Matplotlib `axes` given, one or several, or else on a new figure.
         """
         from .plots import plot_run
 
@@ -321,23 +454,33 @@ class Result:
     def _along_chain(self) -> AlongChain | None:
         if self._lattice is None or self.local_energies is None:
             return None
-        families = defaultdict(list)
+        families, exact = defaultdict(list), defaultdict(list)
         for name, operator in self._outline.observables.items():
             if len(operator.paulis) == 1:
-                values, errors = self.observables[name]
-                families[operator.paulis[0].letters].append(
-                    (np.mean(operator.paulis[0].qubits), values[-1], errors[-1])
-                )
-        ground = self._lattice.local_ground_energies if self.mode == "imaginary" else None
-        return AlongChain(
-            self.local_energies, ground, {key: np.array(sorted(rows)) for key, rows in families.items()}
+                (values, errors), (pauli,) = self.observables[name], operator.paulis
+                families[pauli.letters].append((np.mean(pauli.qubits), values[-1], errors[-1]))
+                if self.exact_observables:
+                    exact[pauli.letters].append((np.mean(pauli.qubits), self.exact_observables[name][-1]))
+        ground = None if self.exact_energy is None else self._lattice.local_ground_energies
+        measured, known = (
+            {key: np.array(sorted(rows)) for key, rows in own.items()} for own in (families, exact)
         )
+        return AlongChain(self.local_energies, ground, measured, known)
+
+    def _reference_energy(self) -> float | None:
+        """Of a molecule's reference determinant."""
+        determinant, hamiltonian = self._system.program.determinant, self._system.hamiltonian.start
+        if self._figures["unit"] is None or determinant is None or self._system.filling is None:
+            return None
+        return Determinants(hamiltonian).energy(determinant) + hamiltonian.constant
 
     def _curves(self) -> Curves:
         spent = np.array([step.total_shots for step in self.history])
         return Curves(
             mode=self.mode,
-            times=self.times,
+            times=None if self._outline.end_time is None else self.times,
+            unit=self._figures["unit"],
+            reference_energy=self._reference_energy(),
             shots=spent if self._outline.end_time is None and spent.any() else None,
             energy=Observed(self.energies, self.energy_errors),
             corrected=self.corrected,
@@ -345,7 +488,7 @@ class Result:
             raw_observables=self.raw_observables,
             exact_energy=self.exact_energy,
             observables=self.observables,
-            exact_observables=None if self._dynamics is None else self._dynamics[1],
+            exact_observables=self.exact_observables,
             infidelities=self.infidelities,
             error_bounds=self.error_bounds,
             along=self._along_chain(),
@@ -363,15 +506,16 @@ class Result:
 
     def __repr__(self) -> str:
         energy = f"energy {self.energy:.6g} ± {self.energy_error:.2g}"
+        if self._systematic[-1:].any():
+            errors = self.statistical_errors[-1], self.systematic_errors[-1]
+            energy = f"energy {tables.with_allowance(self.energy, *errors)}"
         return f"<Result: {self.status}, {self.steps} steps, {energy}, {self.total_shots} shots>"
 
 
-def closing_doubts(result: Result) -> list[Doubt]:
-    """What to warn of as a run ends. The ground state of a large H is found only if it is needed."""
-    said, last = result._said(), result.history[-1:]  # noqa: SLF001  (this file's own)
-    found = [doubt for step in last if step.is_last for doubt in doubts_of(step) if doubt in said]
-    is_dear = result.mode == "imaginary" and result.problem.num_qubits > MOST_JUDGED_AT_ONCE
-    return found if is_dear else found + result._verdicts  # noqa: SLF001
+def closing_warnings(result: Result) -> list[str]:
+    """What to warn of as a run ends: all but what its earlier rows have raised, and that it is unfinished."""
+    raised = tuple(str(text) for step in result.history if not step.is_last for text in step.doubts)
+    return [text for text in result.warnings if not text.startswith((*raised, "The run is not finished"))]
 
 
 def shots_behind(result: Result) -> float:

@@ -49,6 +49,10 @@ class Sector:
         """A state as the rows of `lowest` need it."""
         return _turned_state(state, self.turns)[self.kept]
 
+    def matrix(self, operator: PauliSum) -> sparse.csr_matrix:
+        """Without its constant, and as the rows of `lowest` need it."""
+        return matrix_of(_turned_sum(operator, self.turns))[self.kept][:, self.kept]
+
     def lowest(self, hamiltonian: PauliSum) -> Levels:
         matrix = matrix_of(_turned_sum(hamiltonian, self.turns))
         lift = PENALTY * np.abs(hamiltonian.coefficients).sum()

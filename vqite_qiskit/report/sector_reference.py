@@ -1,13 +1,15 @@
 """Exact answers for a run that keeps its numbers of particles, found within that sector alone."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from ..execution.statevector.in_sector import SectorSimulator
+from ..problem.hamiltonian import PauliSum
 from ..problem.program import Program
 from ..problem.system import System
-from .reference import Reference, infidelity_of, is_small
+from .reference import Reference, infidelity_of, is_small, nearest_values
 
 
 class SectorReference(Reference):
@@ -33,6 +35,12 @@ class SectorReference(Reference):
     def ground_infidelity(self, row: int) -> float:
         states = self._space.lowest.states
         return np.nan if states is None else infidelity_of(states @ self._within(row).conj())
+
+    def ground_values(self, observables: Sequence[PauliSum]) -> np.ndarray | None:
+        return nearest_values(self._space.lowest, self._within(-1), observables, self._space.projected)
+
+    def energy(self, row: int) -> float:
+        return self.moments_of(state := self._within(row), self._space.matrix @ state)[0]
 
     @cached_property
     def final_moments(self) -> tuple[float, float]:

@@ -8,7 +8,7 @@ import numpy as np
 from ..measurement.bit_strings import energies_of, likeliest, turns_each_qubit
 from ..problem.filling import blocked, interleaved
 from ..problem.program import Program
-from ..problem.subjects import CHEMICAL_ACCURACY, Cut, Electrons, Purification
+from ..problem.subjects import Cut, Electrons, Purification
 from ..problem.system import System
 from ..storage.step import Step
 from .reference import Reference
@@ -18,8 +18,6 @@ KEYS = (
     "electrons",
     "mapping",
     "unit",
-    "above_exact",
-    "chemically_accurate",
     "cut",
     "sides",
     "cut_is_sampled",
@@ -36,18 +34,12 @@ def _mapping(species: tuple[int, ...], width: int) -> str:
     return f"Jordan-Wigner: {order}. |1⟩ is occupied, and qubit 0 is rightmost."
 
 
-def _of_electrons(
-    subject: Electrons, system: System, reference: Reference | None, mode: str
-) -> dict[str, Any]:
-    figures: dict[str, Any] = {
+def _of_electrons(subject: Electrons, system: System) -> dict[str, Any]:
+    return {
         "electrons": list(subject.counts if system.filling is None else system.filling.counts),
         "mapping": _mapping(subject.species, system.num_qubits),
         "unit": "Hartree" if subject.in_hartree else None,
     }
-    if reference is not None and mode == "imaginary" and system.filling is not None:
-        figures["above_exact"] = above = reference.final_moments[0] - reference.ground_energy
-        figures["chemically_accurate"] = bool(above < CHEMICAL_ACCURACY) if subject.in_hartree else None
-    return figures
 
 
 def _of_cut(
@@ -78,7 +70,7 @@ def figures_of(
     """With None for each key that does not apply."""
     subject, figures = system.subject, dict.fromkeys(KEYS)
     if isinstance(subject, Electrons):
-        return figures | _of_electrons(subject, system, reference, mode)
+        return figures | _of_electrons(subject, system)
     if isinstance(subject, Cut) and history:
         return figures | _of_cut(subject, system, program, history, reference)
     if isinstance(subject, Purification) and history and mode == "imaginary":

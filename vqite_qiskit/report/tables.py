@@ -8,6 +8,7 @@ from math import floor, isnan, log10
 from pathlib import Path
 from typing import Any
 
+from ..problem.subjects import CHEMICAL_ACCURACY
 from ..storage.files import write_whole
 
 Rows = list[tuple[str, str]]
@@ -33,11 +34,48 @@ def known_rows(summary: dict[str, Any], formats: dict[str, tuple[str, str]]) -> 
     ]
 
 
-def _above_exact(summary: dict[str, Any]) -> str:
+def with_allowance(value: float, statistical: float, systematic: float) -> str:
+    return (
+        f"{with_error(value, statistical)} (statistical) ± {systematic:.2g} (systematic, a fitted allowance)"
+    )
+
+
+def _above_exact(summary: dict[str, Any]) -> tuple[str, str]:
+    above = summary["above_exact"] or 0.0
+    label = f"The {'measured energy' if summary['state_energy'] is None else 'state'} lies above it by"
     if summary["chemically_accurate"] is None:
-        return "{:.3g}"
-    verdict = "within" if summary["chemically_accurate"] else "outside"
-    return f"{max(1e3 * summary['above_exact'], 0):.3f} mHa, {verdict} chemical accuracy (1.6 mHa)"
+        return label, f"{above:.3g}"
+    if summary["chemically_accurate"]:
+        verdict = "within chemical accuracy (1.6 mHa)"
+    elif above < CHEMICAL_ACCURACY:
+        verdict = "but the energy as read is not known to chemical accuracy (1.6 mHa)"
+    else:
+        verdict = "outside chemical accuracy (1.6 mHa)"
+    return label, f"{1e3 * above:.3f} mHa, {verdict}"
+
+
+def _observable_rows(summary: dict[str, Any]) -> Rows:
+    exact, systematic, rows = summary["exact_observables"], summary["systematic_observable_errors"], []
+    truth = (
+        "thermal state"
+        if summary["beta"] is not None
+        else "path"
+        if summary["follows_path"]
+        else "ground state"
+    )
+    for name, found in summary["observables"].items():
+        text = with_raw(**found)
+        if systematic:
+            text = with_allowance(
+                found["value"], summary["statistical_observable_errors"][name], systematic[name]
+            )
+            text += f" (raw: {found['raw']:.6g})" if "raw" in found else ""
+        rows.append((f"⟨{name}⟩", text + (f"; exact {exact[name]:.6g}" if exact else "")))
+    if rows and summary["total_shots"] and not systematic:
+        rows.append(
+            ("Error bars", f"are of the prepared state, and leave out its distance from the true {truth}")
+        )
+    return rows
 
 
 def _cut_rows(summary: dict[str, Any]) -> Rows:
@@ -52,21 +90,24 @@ def summary_rows(summary: dict[str, Any]) -> Rows:
     exact = "Exact ground energy" if summary["beta"] is None else "Exact thermal energy"
     qualifier = " of the sector" if summary["sector"] else ", by DMRG" * (summary["exact_method"] == "DMRG")
     raw = with_error(summary["raw_energy"] or 0.0, summary["raw_energy_error"] or 0.0)
+    energy_label = "Energy, corrected for gate errors" if summary["corrected"] else "Energy, as measured"
+    energy = with_error(summary["energy"] or 0.0, summary["energy_error"] or 0.0)
+    if summary["systematic_error"]:
+        energy_label = energy_label.removesuffix(", as measured")
+        energy = with_allowance(summary["energy"], summary["statistical_error"], summary["systematic_error"])
     formats = {
         "status": ("Status", "{}"),
-        "time": (f"{summary['mode'].capitalize()} time", "{:.6g}"),
+        **({"time": (f"{summary['mode'].capitalize()} time", "{:.6g}")} if summary["follows_path"] else {}),
         "beta": ("Inverse temperature β", "{:.6g}"),
         "steps": ("Steps", "{}"),
         "unit": ("Unit of energy", "{}"),
-        "energy": (
-            "Energy, corrected for gate errors" if summary["corrected"] else "Energy, as measured",
-            with_error(summary["energy"] or 0.0, summary["energy_error"] or 0.0),
-        ),
+        "energy": (energy_label, energy),
         **({"raw_energy": ("Raw energy, with gate errors", raw)} if summary["corrected"] else {}),
         "state_energy": ("Energy of the state, without noise", "{:.9g}"),
+        **({} if summary["follows_path"] else {"start_energy": ("Energy of its start", "{:.9g}")}),
         "sector": ("Sector", "{}"),
         "exact_energy": (exact + qualifier, "{:.9g}"),
-        "above_exact": ("The state lies above it by", _above_exact(summary)),
+        "above_exact": _above_exact(summary),
         **({"lowest_energy": ("Lowest level of all", "{:.9g}")} if summary["sector"] else {}),
         "infidelity": ("Infidelity", "{:.3e}"),
         "error_bound": ("McLachlan error bound", "{:.3g}"),
@@ -82,7 +123,7 @@ def summary_rows(summary: dict[str, Any]) -> Rows:
     }
     rows = known_rows(summary, formats)
     rows[1:1] = _cut_rows(summary)
-    rows += [(f"⟨{name}⟩", with_raw(**found)) for name, found in summary["observables"].items()]
+    rows += _observable_rows(summary)
     if summary["generators"]:
         rows.append((f"{len(summary['generators'])} generators", " ".join(summary["generators"])))
     return rows + [("Warning", text) for text in summary["warnings"]]

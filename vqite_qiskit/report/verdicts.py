@@ -1,26 +1,24 @@
 """Warnings from setting a run beside the exact answer, or from having none to set it beside."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..doubts import Doubt, Kind
-from ..problem.hamiltonian import EIGENSTATE_VARIANCE
+from ..storage.step import Step
 from .reference import Reference
 from .sector_reference import SectorReference
+from .shortfall import AT_GROUND, Shortfall
 
 OFF_PATH = 0.01  # the infidelity from which observables can be wrong in their first digit
-AT_GROUND = 1e-3  # an infidelity below which nothing is said, whatever a large term makes of the variance
 # An imaginary-time run is on its path if it is this near to it, and far nearer than to the ground state.
 ON_PATH = 0.05
 NEARER = 4
-# A state without variance is on a higher level if it has this infidelity, and this much of H's scale above.
-EXCITED_INFIDELITY = 0.05
-EXCITED_ENERGY = 0.01
 NO_OVERLAP = 1e-12
 STRAY_WEIGHT = 1e-3  # on other numbers of electrons, which shifts a molecule's energy by about a millihartree
 OFF_THERMAL = 1e-3  # an infidelity, from which observables can be wrong in their second digit
-_OF_CONVERGENCE = (Kind.UNSETTLED, Kind.FEW_JOBS, Kind.PLATEAU, Kind.NO_EIGENSTATE)
+UNSETTLED = (Kind.UNSETTLED, Kind.FEW_JOBS, Kind.PLATEAU)
+OF_CONVERGENCE = (*UNSETTLED, Kind.NO_EIGENSTATE)
 
 
 def _remedy(is_sampled: bool) -> str:
@@ -58,9 +56,9 @@ def unchecked_path(knows_hamiltonian: bool) -> list[Doubt]:
 def is_refuted(doubt: Doubt, reference: Reference) -> bool:
     """Noisy data can doubt a state that has reached the ground, and a reference may be there already."""
     kinds = (
-        (*_OF_CONVERGENCE, Kind.NEVER_LEFT, Kind.STATIONARY_START)
+        (*OF_CONVERGENCE, Kind.NEVER_LEFT, Kind.STATIONARY_START)
         if isinstance(reference, SectorReference)
-        else _OF_CONVERGENCE
+        else OF_CONVERGENCE
     )
     return doubt.kind in kinds and reference.ground_infidelity(-1) < AT_GROUND
 
@@ -76,15 +74,12 @@ def other_electrons(reference: Reference) -> list[Doubt]:
     return [Doubt(Kind.OTHER_ELECTRONS, text)]
 
 
-def short_of_accuracy(figures: dict[str, Any], is_sampled: bool) -> list[Doubt]:
-    if figures["chemically_accurate"] is not False:
-        return []
-    remedy = (
-        "Spend more shots, or start from a run on 'exact'" if is_sampled else "Let the ansatz grow further"
-    )
+def inaccurate_reading(off: float, error: float) -> list[Doubt]:
+    """For a state that is itself within chemical accuracy."""
     text = (
-        f"The state is {1e3 * figures['above_exact']:.3g} mHa above the exact energy, and so short of "
-        f"chemical accuracy. {remedy}."
+        f"The energy as read is {1e3 * off:+.3g} ± {1e3 * error:.2g} mHa from the exact one, and so is not "
+        "known to chemical accuracy, though the state is that close. Read it with more shots, as by "
+        "vq.measure."
     )
     return [Doubt(Kind.INACCURATE, text)]
 
@@ -105,27 +100,17 @@ def off_thermal(reference: Reference | None, is_sampled: bool) -> list[Doubt]:
     return [Doubt(Kind.LEFT_PATH, text)]
 
 
-def short_of_ground(reference: Reference, ran_to_time: bool) -> list[Doubt]:
-    """For imaginary time. A run that is still on its way at the time asked for has done what was asked."""
-    energy, variance = reference.final_moments
-    scale, infidelity = reference.final_hamiltonian.scale, reference.ground_infidelity(-1)
-    above = energy - reference.ground_energy
-    varies = variance > EIGENSTATE_VARIANCE * scale**2
-    is_excited = above > EXCITED_ENERGY * scale and not infidelity < EXCITED_INFIDELITY
-    if infidelity < AT_GROUND or not (varies or is_excited):
-        return []
-    is_trapped = not varies and reference.ground_infidelity(0) > 1 - NO_OVERLAP  # and so is the true path
-    near = np.fmin(ON_PATH, infidelity / NEARER)
-    if ran_to_time and not is_trapped and reference.imaginary_path_infidelity < near:
-        return []
-    if varies:
-        text = (
-            f"The final state is no eigenstate: its energy has a variance of {variance:.3g}. The run was too "
-            "noisy, its steps were too long, or the ansatz cannot reach the ground state from this start."
-        )
-        return [Doubt(Kind.NO_EIGENSTATE, text)]
-    text = (
-        f"The run ended near an excited level, {above:.3g} above the ground energy. A symmetry of the start "
-        "or a local minimum holds it there. Start from other parameters or another reference."
-    )
-    return [Doubt(Kind.EXCITED, text)]
+def is_on_its_way(reference: Reference, shortfall: Shortfall) -> bool:
+    """A run that is still on the true imaginary-time path at its end time has done what was asked."""
+    is_trapped = (
+        not shortfall.varies and reference.ground_infidelity(0) > 1 - NO_OVERLAP
+    )  # as is the true path
+    near = np.fmin(ON_PATH, reference.ground_infidelity(-1) / NEARER)
+    return not is_trapped and reference.imaginary_path_infidelity < near
+
+
+def is_still_falling(history: Sequence[Step], shortfall: Shortfall) -> bool:
+    """Where the true path is unknown: whether as long again at the last rate would make up the shortfall."""
+    if len(history) < 2:
+        return True
+    return bool(2 * history[-2].force @ history[-2].velocity * history[-1].time > shortfall.above)

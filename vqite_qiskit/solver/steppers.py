@@ -16,6 +16,9 @@ from .regularizers import Solution
 SLIVER = 1e-9  # of a step; what rounding leaves before the end time joins the last step
 MULTISTEP = ("BDF", "LSODA")
 MULTISTEP_STEPS = 25  # in one row, since those methods gain their order only over several steps
+SLOW_TURN = 1e-3  # radians; steps are merged while they turn the state by less than that together,
+MOST_MERGED = 10  # but no more of them than RK4 is stable for
+AT_REST = 1e-6  # radians, by which the state would still turn if it kept its speed to the end
 IDLE_ROWS = 100  # of a run without parameters, whose pool is screened in each
 
 
@@ -61,8 +64,11 @@ class FixedStepper(Stepper[NoState]):
         limit = None if self.max_dtheta is None else checks.positive("max_dtheta", self.max_dtheta)
         checks.settle(self, max_dt=checks.positive("max_dt", self.max_dt), max_dtheta=limit)
 
+    def _longest(self, at: Start) -> float:
+        return self.max_dt
+
     def _next_time(self, at: Start) -> float:
-        dt = self.max_dt
+        dt = self._longest(at)
         fastest = np.abs(at.here.velocity).max(initial=0)
         if self.max_dtheta is not None and fastest * dt > self.max_dtheta:
             dt = self.max_dtheta / fastest
@@ -116,6 +122,25 @@ class RK4(FixedStepper):
         third = at.velocity_at(at.time + dt / 2, at.theta + dt / 2 * second)
         fourth = at.velocity_at(after, at.theta + dt * third)
         return Move(after, at.theta + dt / 6 * (first + 2 * second + 2 * third + fourth)), state
+
+
+@dataclass(frozen=True)
+class RK4ToRest(RK4):
+    """For imaginary time without noise: steps lengthen as the state slows, and end once it is at rest."""
+
+    def _speed(self, at: Start) -> float:
+        """The angle by which the state turns in a unit of time."""
+        return float(np.sqrt(max(at.here.velocity @ at.here.measured.metric @ at.here.velocity, 0.0)))
+
+    def _longest(self, at: Start) -> float:
+        merged = SLOW_TURN / max(self._speed(at) * self.max_dt, SLOW_TURN / MOST_MERGED)
+        return self.max_dt * max(int(merged), 1)
+
+    def step(self, at: Start, state: NoState) -> tuple[Move, NoState]:
+        assert at.end is not None
+        if self._speed(at) * (at.end - at.time) < AT_REST:
+            return Move(at.end, at.theta), state
+        return super().step(at, state)
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from .problems import problem_from_files, problem_to_files
 from .states import State
 from .step import Step
 
-FORMAT = 3
+FORMAT = 4
 _LIBRARIES = ("qiskit", "qiskit-aer", "qiskit-ibm-runtime", "numpy", "scipy", "numba")
 _HEADER_KEYS = {"format", "versions", "settings", "backend", "problem"}
 _TALLY = ("circuit", "start", "outcomes", "counts")
@@ -86,7 +86,7 @@ class RunFolder:
                 raise InputError(
                     f"The settings in {self.path / 'run.json'} are damaged: {error!r}"
                 ) from error
-        if header["format"] == 2:  # all that format 3 adds has a default
+        if header["format"] in (2, 3):  # all that later formats add has a default
             header["format"] = FORMAT
         if header["format"] != FORMAT:
             raise InputError(

@@ -8,7 +8,9 @@ from typing import NamedTuple, TypeVar
 
 import numba
 import numpy as np
+from numba.core import event
 
+from ...waiting import say
 from .lanes import count_ones, two_qubits_in_lanes
 
 Done = TypeVar("Done")
@@ -18,6 +20,24 @@ inlined = numba.njit(
 )  # for small helpers of kernels, whose calls would cost more than their work
 SHORTEST_RUN = 8  # amplitudes that go through vector instructions together
 THREADS_PAY_FROM = 1 << 11  # amplitudes
+
+
+class CompileNotice(event.Listener):
+    """Numba compiles a kernel only if its cache lacks it, as after an install."""
+
+    _has_spoken = False
+
+    def on_start(self, started: event.Event) -> None:
+        is_ours = started.data["dispatcher"].py_func.__module__.startswith("vqite_qiskit.")
+        if is_ours and not self._has_spoken:
+            self._has_spoken = True
+            say("Compiling the simulator. That takes up to a minute, and is kept for later runs.")
+
+    def on_end(self, ended: event.Event) -> None:
+        """The next kernel may follow at once, so there is no end to announce."""
+
+
+event.register("numba:compile", CompileNotice())
 
 
 class Gates(NamedTuple):

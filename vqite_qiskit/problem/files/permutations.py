@@ -120,8 +120,8 @@ class TwoBody:
             rising = np.abs([values[key] for key in ((i, j, i, j), (i, j, j, i), (i, i, j, j))])
             if (np.diff(rising) < -SAME).any():
                 return (
-                    f"the integrals of the orbitals {i + 1} and {j + 1} fit no repulsion in chemists' notation "
-                    "(ij|kl). Physicists' notation is not read"
+                    f"the integrals of the orbitals {i + 1} and {j + 1} fit no repulsion in chemists' "
+                    "notation (ij|kl). Physicists' notation is not read"
                 )
         return None
 
