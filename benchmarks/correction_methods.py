@@ -12,8 +12,8 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.quantum_info import Clifford, Pauli, random_clifford
 
 import vqite_qiskit as vq
-from vqite_qiskit.evolution.meter import Meter, Purpose
-from vqite_qiskit.evolution.reading import for_measuring
+from vqite_qiskit.api.reading import for_measuring
+from vqite_qiskit.core.estimator import Estimator, Purpose
 from vqite_qiskit.execution.device.noise import Noise, NoisyCircuit
 from vqite_qiskit.mitigation.design import FITTED
 from vqite_qiskit.mitigation.extrapolation import extrapolate
@@ -88,7 +88,7 @@ def _folded_whole(circuit: QuantumCircuit, scale: int) -> QuantumCircuit:
 class Bench:
     def __init__(self, name: str, device: str) -> None:
         made = for_measuring(state(name), backend=vq.Device(device, tiles=1))
-        plan = Meter(system_of(made.problem), made.settings, made.backend).plan(0, Purpose.FINAL)
+        plan = Estimator(system_of(made.problem), made.settings, made.backend).plan(0, Purpose.FINAL)
         self.noise, self.tile = Noise(made.backend.chip), made.backend.layout.tiles[0]
         self.noise.readout = 0 * self.noise.readout
         hamiltonian = made.settings.observables["H"]

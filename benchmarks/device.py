@@ -7,11 +7,11 @@ from correction import table_row
 from problems import ROOT, in_parallel, mean_text, problem
 
 import vqite_qiskit as vq
+from vqite_qiskit.api.launching import launch
 from vqite_qiskit.app.build import assembly_of
 from vqite_qiskit.app.config import overridden, read_config
-from vqite_qiskit.app.posing import problem_of
+from vqite_qiskit.app.problems import problem_of
 from vqite_qiskit.app.schema import validated
-from vqite_qiskit.evolution.launching import launch
 
 warnings.simplefilter("ignore", vq.VqiteWarning)
 

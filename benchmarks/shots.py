@@ -17,11 +17,11 @@ from matplotlib.figure import Figure
 from problems import ROOT, best_of_ansatz, in_parallel, mean_text, problem, scale
 
 import vqite_qiskit as vq
-from vqite_qiskit.doubts import Kind
-from vqite_qiskit.evolution import meter
-from vqite_qiskit.evolution.assembly import for_ground_state
-from vqite_qiskit.evolution.launching import launch
+from vqite_qiskit.api.assembly import for_ground_state
+from vqite_qiskit.api.launching import launch
+from vqite_qiskit.core import estimator as estimator
 from vqite_qiskit.report.plots import COLOURS, tidy
+from vqite_qiskit.run_warnings import Kind
 
 OUR_SEEDS, REPORTED, TUNING = range(100), range(50), range(1000, 1024)
 RIVALS_BUDGETS = (1.7e6, 1e7, 1e8)
@@ -53,7 +53,7 @@ SWITCHED_OFF: dict[str, dict[str, Any]] = {
     "Averaging the last iterates": {"stepper": {"tail": 1e-9}},
 }
 warnings.simplefilter("ignore", vq.VqiteWarning)
-meter.Plan = PLAN = lru_cache(None)(meter.Plan)  # every seed has the same circuits
+estimator.Plan = PLAN = lru_cache(None)(estimator.Plan)  # every seed has the same circuits
 
 
 def figures(name: str, result: vq.Result) -> tuple[float, ...]:
@@ -72,7 +72,7 @@ def ours(name: str, total: float, seed: int, off: str = "Nothing") -> tuple[floa
     made = for_ground_state(problem(name), total, backend="emulator", seed=seed)
     if "bonds" in SWITCHED_OFF[off]:
         with mock.patch.object(
-            meter, "Plan", lambda *args, **keys: PLAN(*args, **keys | {"coefficients": ()})
+            estimator, "Plan", lambda *args, **keys: PLAN(*args, **keys | {"coefficients": ()})
         ):
             return figures(name, launch(made, None, None, False))
     changes = {

@@ -19,8 +19,8 @@ from qiskit_aer.primitives import EstimatorV2
 from qiskit_algorithms import gradients
 
 import vqite_qiskit as vq
-from vqite_qiskit.evolution.assembly import for_evolution
-from vqite_qiskit.evolution.meter import Meter, Purpose
+from vqite_qiskit.api.assembly import for_evolution
+from vqite_qiskit.core.estimator import Estimator, Purpose
 from vqite_qiskit.problem.problem import system_of
 
 
@@ -76,12 +76,12 @@ def large_state() -> None:
 
 def allocation_and_solve(layers: int) -> tuple[int, float, int]:
     made = for_evolution(chain(4, layers), 1, backend="emulator", shots=100, seed=1)
-    meter = Meter(system_of(made.problem), made.settings, made.backend)
-    measured = meter.measure(0, made.problem.initial_parameters, Purpose.STEP)
+    estimator = Estimator(system_of(made.problem), made.settings, made.backend)
+    measured = estimator.measure(0, made.problem.initial_parameters, Purpose.STEP)
 
     def work() -> None:
-        meter.solve(measured)
-        meter.shots(measured.plan, Purpose.STEP)
+        estimator.solve(measured)
+        estimator.shots(measured.plan, Purpose.STEP)
 
     work()
     took = seconds(work, 3).min()

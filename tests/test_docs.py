@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import vqite_qiskit as vq
-from tests.support.twins import ROOT
+from tests.support.oracles import ROOT
 from vqite_qiskit.app.schema import all_keys, validated
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

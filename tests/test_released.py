@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import vqite_qiskit as vq
-from tests.support.twins import chain
+from tests.support.oracles import chain
 
 SIGNATURES = json.loads(Path(__file__).with_name("released_signatures.json").read_text())
 RESULT = """status times parameters energies energy_errors observables distances error_bounds final_parameters

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import vqite_qiskit as vq
-from tests.support.twins import chain, measurement, random_problem
+from tests.support.oracles import chain, measurement, random_problem
 from vqite_qiskit.allocation.costs import COSTS
 from vqite_qiskit.measurement.measured import Measured
 from vqite_qiskit.measurement.moments import Moments

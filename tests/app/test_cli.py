@@ -11,10 +11,10 @@ from qiskit.quantum_info import Statevector
 from typer.testing import CliRunner
 
 import vqite_qiskit as vq
-from tests.support.twins import CONFIGS, chain, same_run, vqite
+from tests.support.oracles import CONFIGS, chain, same_run, vqite
 from vqite_qiskit.app.cli import app
 from vqite_qiskit.app.config import read_config
-from vqite_qiskit.app.posing import problem_of
+from vqite_qiskit.app.problems import problem_of
 from vqite_qiskit.app.schema import validated
 
 SMALL = 'seed = 1\nbackend = "emulator"\ntime = 0.04\n[hamiltonian]\nmodel = "tfim"\nnum_qubits = 3\n'

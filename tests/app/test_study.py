@@ -12,7 +12,7 @@ import pytest
 from qiskit.quantum_info import SparsePauliOp
 
 import vqite_qiskit as vq
-from tests.support.twins import CONFIGS, chain, vqite
+from tests.support.oracles import CONFIGS, chain, vqite
 from vqite_qiskit.app.config import read_config
 from vqite_qiskit.app.sweeps import cases_of
 

@@ -11,7 +11,7 @@ from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2, FakeManilaV2
 
 import vqite_qiskit as vq
 from tests.support.chips import perfect
-from tests.support.twins import chain, random_problem, same_run, scores
+from tests.support.oracles import chain, random_problem, same_run, scores
 from vqite_qiskit.execution.choose import make_backend
 from vqite_qiskit.execution.device.chips import Chip
 from vqite_qiskit.execution.device.noise import Noise, NoisyCircuit
@@ -59,11 +59,13 @@ def test_the_noise_is_that_of_aers_device_model_with_its_waits():
         circuit.cx(*rng.permutation([qubit % 3, qubit % 3 + 1]).tolist())
     circuit.x(4)
     read = [2, 4, 0]
-    twin = transpile(circuit, device, optimization_level=0, layout_method="trivial", scheduling_method="alap")
-    assert twin.count_ops()["delay"] > 10
-    twin.save_probabilities(read)
+    duplicate = transpile(
+        circuit, device, optimization_level=0, layout_method="trivial", scheduling_method="alap"
+    )
+    assert duplicate.count_ops()["delay"] > 10
+    duplicate.save_probabilities(read)
     simulator = AerSimulator(method="density_matrix", noise_model=NoiseModel.from_backend(device))
-    wanted, flips = simulator.run(twin).result().data()["probabilities"], np.eye(1)
+    wanted, flips = simulator.run(duplicate).result().data()["probabilities"], np.eye(1)
     for qubit in read:
         error = device.target["measure"][qubit,].error
         flips = np.kron([[1 - error, error], [error, 1 - error]], flips)

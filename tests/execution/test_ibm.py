@@ -15,7 +15,7 @@ import vqite_qiskit as vq
 from tests.support.guard import sitecustomize as guard
 from tests.support.ibm_mock import INSTANCE, TOKEN
 from tests.support.ibm_runs import hardware, paid_once, run
-from tests.support.twins import chain, same_run, scores, started, vqite
+from tests.support.oracles import chain, same_run, scores, started, vqite
 from vqite_qiskit.execution.device import schedule
 from vqite_qiskit.execution.ibm import jobs
 
@@ -73,7 +73,7 @@ def test_an_expired_session_is_reopened(ibm, unbroken, mode, fault):
     assert len(ibm.sessions) == 2
 
 
-def test_a_twin_that_cannot_be_cancelled_is_counted(ibm, unbroken):
+def test_a_duplicate_that_cannot_be_cancelled_is_counted(ibm, unbroken):
     ibm.faults |= {2: "504 once run", 3: "504 once run"}
     with pytest.warns(vq.VqiteWarning, match="had already run"):
         result = run()

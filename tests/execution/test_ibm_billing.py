@@ -10,7 +10,7 @@ import pytest
 
 import vqite_qiskit as vq
 from tests.support.ibm_runs import hardware, paid_once, run
-from tests.support.twins import chain, same_run
+from tests.support.oracles import chain, same_run
 from vqite_qiskit.execution.device import schedule
 from vqite_qiskit.execution.ibm import groups, jobs
 

@@ -9,7 +9,7 @@ from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2
 
 import vqite_qiskit as vq
 from tests.support.ibm_runs import paid_once, run
-from tests.support.twins import chain
+from tests.support.oracles import chain
 
 DEVICE = "ibm_guadalupe"
 

@@ -13,7 +13,7 @@ from qiskit_ibm_runtime.fake_provider import FakeBoston, FakeGuadalupeV2
 import vqite_qiskit as vq
 from tests.support.ibm_mock import INSTANCE, OTHER_INSTANCE
 from tests.support.ibm_runs import hardware, paid_once, run
-from tests.support.twins import chain, same_run, scores
+from tests.support.oracles import chain, same_run, scores
 from vqite_qiskit.execution.device import uploads
 from vqite_qiskit.execution.device.chips import Chip
 from vqite_qiskit.execution.device.noise import Noise, NoisyCircuit

@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 import vqite_qiskit as vq
 from tests.support.ibm_runs import hardware, paid_once
-from tests.support.twins import chain
+from tests.support.oracles import chain
 from vqite_qiskit.app.cli import app
 from vqite_qiskit.execution.device import uploads
 

@@ -11,7 +11,7 @@ from scipy import stats
 
 import vqite_qiskit as vq
 from tests.support.ibm_runs import hardware
-from tests.support.twins import scores
+from tests.support.oracles import scores
 from vqite_qiskit.execution.device import noise
 from vqite_qiskit.execution.device.chips import Chip
 
@@ -105,3 +105,10 @@ def test_a_part_of_the_chips_own_lattice_needs_no_swaps():
     edges = sorted({tuple(sorted(edge)) for edge in FakeBoston().coupling_map if max(edge) < 56})
     state = vq.brickwork_ansatz(56, 1, edges=edges).assign_parameters([0.3] * (56 + len(edges)))
     assert vq.estimate(state, backend="fake_boston").max_two_qubit_gates == 2 * len(edges)
+
+
+def test_two_layers_are_rehearsed_with_or_without_static_zz_and_say_which():
+    problem, device = vq.Problem(vq.tfim(18), vq.brickwork_ansatz(18)), vq.Device("fake_boston", tiles=1)
+    with pytest.warns(vq.VqiteWarning, match="leaves static ZZ out"):
+        found = vq.equations(problem, backend=device, plan="grouped", shots=30, seed=1)
+    assert abs(found.energy - vq.equations(problem, backend="exact").energy) < 1 + 4 * found.energy_error

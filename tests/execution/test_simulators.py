@@ -11,7 +11,7 @@ from qiskit_ibm_runtime import Sampler as RuntimeSampler
 from scipy import stats
 
 import vqite_qiskit as vq
-from tests.support.twins import by_differences, chain, measurement, random_problem, same_run, scores
+from tests.support.oracles import by_differences, chain, measurement, random_problem, same_run, scores
 from vqite_qiskit.execution.aer import AerBackend
 from vqite_qiskit.execution.batching import block_size, share_blocks
 from vqite_qiskit.execution.statevector.emulator import Distributions
@@ -29,7 +29,7 @@ class OneShotCount(BaseSamplerV2):
         return self.inner.run(pubs, shots=shots)
 
 
-def test_the_threaded_engine_matches_its_slow_twin():
+def test_the_threaded_engine_matches_its_slow_counterpart():
     problem = random_problem(5, num_qubits=11, gates=25)
     found, (metric, force, _) = vq.equations(problem, backend="exact"), by_differences(problem)
     np.testing.assert_allclose(found.metric, metric, atol=1e-8)

@@ -11,7 +11,7 @@ from qiskit_aer import AerSimulator
 from qiskit_algorithms.gradients import ReverseEstimatorGradient, ReverseQGT
 
 import vqite_qiskit as vq
-from tests.support.twins import chain, random_problem, scores
+from tests.support.oracles import chain, random_problem, scores
 
 MODES, PLANS = ("imaginary", "real"), ("paper", "grouped")
 

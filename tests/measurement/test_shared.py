@@ -12,12 +12,12 @@ from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
 
 import vqite_qiskit as vq
-from tests.support.twins import measurement, random_problem, scores
-from vqite_qiskit.evolution import assembly
+from tests.support.oracles import measurement, random_problem, scores
 from vqite_qiskit.execution.cones import emulator
 from vqite_qiskit.measurement.sensitivity import circuit_weights
 from vqite_qiskit.measurement.wires import in_shallow_layers
 from vqite_qiskit.problem.problem import system_of
+from vqite_qiskit.strategies import base
 
 
 @pytest.fixture
@@ -26,7 +26,7 @@ def by_cones(monkeypatch):
 
     def call(function, *arguments, **options):
         with monkeypatch.context() as patch:
-            patch.setattr(assembly, "is_long", lambda program, paulis: True)
+            patch.setattr(base, "is_long", lambda program, paulis: True)
             return function(*arguments, **options)
 
     return call

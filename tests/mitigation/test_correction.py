@@ -10,7 +10,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import vqite_qiskit as vq
 from tests.support.chips import on_aer, perfect
-from tests.support.twins import chain, random_hamiltonian, random_problem, same_run
+from tests.support.oracles import chain, random_hamiltonian, random_problem, same_run
 from vqite_qiskit.execution.device.gates import cz_form
 from vqite_qiskit.mitigation import design
 from vqite_qiskit.mitigation.folding import GROUP, Folded, last_frames

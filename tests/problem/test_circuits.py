@@ -8,7 +8,7 @@ from qiskit.quantum_info import SparsePauliOp, Statevector, random_clifford, ran
 from qiskit.transpiler import CouplingMap
 
 import vqite_qiskit as vq
-from tests.support.twins import by_differences, random_hamiltonian, random_problem, same_run
+from tests.support.oracles import by_differences, random_hamiltonian, random_problem, same_run
 
 a, b = Parameter("a"), Parameter("b")
 

@@ -5,7 +5,7 @@ from qiskit.circuit.library import real_amplitudes
 from qiskit.quantum_info import SparsePauliOp, Statevector
 
 import vqite_qiskit as vq
-from tests.support.twins import chain
+from tests.support.oracles import chain
 from vqite_qiskit.report import tables
 
 

@@ -8,8 +8,8 @@ from qiskit.circuit.library import real_amplitudes
 from qiskit.quantum_info import SparsePauliOp
 
 import vqite_qiskit as vq
-from tests.support.twins import same_run
-from vqite_qiskit.doubts import Kind
+from tests.support.oracles import same_run
+from vqite_qiskit.run_warnings import WarningKind
 from vqite_qiskit.solver.descent import SETTLED, Descent, Momentum
 
 
@@ -28,14 +28,14 @@ def test_a_very_short_move_does_not_set_the_step():
     [
         (SETTLED / 10, 0.5, 0, None, []),
         (SETTLED / 10, 0.5, 0, 20, []),
-        (SETTLED / 10, 10, 0, None, [Kind.PLATEAU]),
-        (SETTLED * 10, 1.5, SETTLED * 4, 20, [Kind.UNSETTLED]),
-        (SETTLED * 10, 10, SETTLED / 2, None, [Kind.UNSETTLED]),
-        (SETTLED * 10, 2, SETTLED / 2, 20, [Kind.FEW_JOBS]),
+        (SETTLED / 10, 10, 0, None, [WarningKind.PLATEAU]),
+        (SETTLED * 10, 1.5, SETTLED * 4, 20, [WarningKind.UNSETTLED]),
+        (SETTLED * 10, 10, SETTLED / 2, None, [WarningKind.UNSETTLED]),
+        (SETTLED * 10, 2, SETTLED / 2, 20, [WarningKind.FEW_JOBS]),
     ],
 )
 def test_the_force_at_the_end_names_what_fell_short(unsettled, drift, hidden, job_limit, kinds):
-    found = Descent(1.0, 18, job_limit=job_limit).doubts(
+    found = Descent(1.0, 18, job_limit=job_limit).warnings(
         Momentum(unsettled=unsettled, drift=drift, hidden=hidden)
     )
     assert [doubt.kind for doubt in found] == kinds

@@ -7,7 +7,7 @@ from qiskit.circuit import Parameter, ParameterVector
 from qiskit.quantum_info import SparsePauliOp, Statevector
 
 import vqite_qiskit as vq
-from tests.support.twins import chain, measurement
+from tests.support.oracles import chain, measurement
 
 
 def one_spin(start=1.0):

@@ -12,7 +12,7 @@ import pytest
 from qiskit.quantum_info import SparsePauliOp
 
 import vqite_qiskit as vq
-from tests.support.twins import CONFIGS, chain, same_run, started, vqite
+from tests.support.oracles import CONFIGS, chain, same_run, started, vqite
 
 
 def run(out=None, **options):

@@ -10,7 +10,7 @@ import pytest
 import vqite_qiskit as vq
 from tests.support.ibm_mock import Job
 from tests.support.ibm_programs import Program, device
-from tests.support.twins import vqite
+from tests.support.oracles import vqite
 
 SAMPLES = Path(__file__).parent / "samples"
 pytestmark = pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")

@@ -2,7 +2,7 @@
 
 import vqite_qiskit as vq
 
-from .twins import chain
+from .oracles import chain
 
 
 def hardware(device="ibm_guadalupe", **options):

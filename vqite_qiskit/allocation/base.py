@@ -28,7 +28,7 @@ class Closing(NamedTuple):
     is_stuck: bool  # whether it never left its first state, which is then worth few shots
 
 
-class Aside(Enum):
+class Auxiliary(Enum):
     """The measurements beside a step's own."""
 
     SCREENING = auto()  # of a whole pool of generators
@@ -66,7 +66,7 @@ class Allocator(Part[Weights], ABC):
         """For the energy and the observables of the final state."""
 
     @abstractmethod
-    def for_aside(self, demand: Demand, aside: Aside) -> np.ndarray | None:
+    def for_auxiliary(self, demand: Demand, auxiliary: Auxiliary) -> np.ndarray | None:
         """None if no shots can be spared."""
 
     @abstractmethod

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..solver.regularizers import Solution
-from .base import Allocator, Aside, Closing, Demand, Weights
+from .base import Allocator, Auxiliary, Closing, Demand, Weights
 from .shares import share_out
 
 SCREENINGS = 16  # in a run, so that each generator has some steps to settle before the next is chosen
 # Of what the steps between two screenings spend. A pool is far larger than its shortlist.
-GROWTH_SHARES = {Aside.SCREENING: 0.8, Aside.CONFIRMING: 0.3}
+GROWTH_SHARES = {Auxiliary.SCREENING: 0.8, Auxiliary.CONFIRMING: 0.3}
 FEWEST_FOR_GROWTH = 8  # times the least total; with fewer shots the scores are only noise
 MOST_FOR_GROWTH = 10  # one screening takes at most this fraction, 1/10, of what is left
 LAST_GROWTH = 0.7  # of the steps; a later generator could not settle before the end
@@ -64,10 +64,8 @@ class Budget(Allocator):
     def for_step(self, demand: Demand, state: Weights) -> np.ndarray:
         plan = demand.plan
         of_force = plan.circuits_reading(plan.forces.start, plan.energy + 1)
-        weights = state.of(plan)
+        weights = plan.prior_weights if (learned := state.of(plan)) is None else learned
         wanted = np.ones(plan.num_circuits)
-        if weights is None and plan.has_excitations:  # whose circuits differ in weight by hundreds of times
-            weights = plan.spreads
         if weights is not None and weights[of_force].any():
             wanted[of_force] = np.maximum(weights[of_force] / weights[of_force].mean(), self.floor)
         metric_share = np.interp(demand.step, [self.first, self.steps], [self.metric_first, self.metric_last])
@@ -92,20 +90,20 @@ class Budget(Allocator):
             total = min(total, max(self.total // STUCK_FRACTION, 2 * demand.least))
         return share_out(demand.plan.spreads, total, np.full(circuits, demand.least // circuits))
 
-    def for_aside(self, demand: Demand, aside: Aside) -> np.ndarray | None:
+    def for_auxiliary(self, demand: Demand, auxiliary: Auxiliary) -> np.ndarray | None:
         circuits = demand.plan.num_circuits
-        if aside is Aside.VARIANCE:
+        if auxiliary is Auxiliary.VARIANCE:
             total = (self.total - demand.spent) // VARIANCE_FRACTION
             worthwhile = total >= FEWEST_FOR_VARIANCE * demand.least
         else:
             between = self._pause * max(self._step_total(demand), 1)
             wanted = max(
-                int(self.for_growth * GROWTH_SHARES[aside] * between), FEWEST_FOR_GROWTH * demand.least
+                int(self.for_growth * GROWTH_SHARES[auxiliary] * between), FEWEST_FOR_GROWTH * demand.least
             )
             total = min(wanted, self._left(demand) // MOST_FOR_GROWTH)
             worthwhile = demand.step <= self.last_growth and total >= demand.least + circuits
-        if worthwhile and demand.plan.has_excitations:
-            return share_out(demand.plan.spreads, total, np.full(circuits, demand.least // circuits))
+        if worthwhile and (weights := demand.plan.prior_weights) is not None:
+            return share_out(weights, total, np.full(circuits, demand.least // circuits))
         return np.full(circuits, total // circuits) if worthwhile else None
 
     @property

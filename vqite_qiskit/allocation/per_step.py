@@ -9,7 +9,7 @@ from .. import checks
 from ..errors import InputError
 from ..measurement.sensitivity import circuit_weights
 from ..solver.regularizers import Solution
-from .base import Allocator, Aside, Closing, Demand, Weights
+from .base import Allocator, Auxiliary, Closing, Demand, Weights
 from .costs import COSTS
 from .shares import share_out
 
@@ -79,8 +79,10 @@ class PerStep(Allocator):
         total = min(max(self.average * closing.step_circuits, int(even.sum())), checks.MOST_SHOTS)
         return share_out(np.where(plan.reports, plan.spreads, 0.0), total, minima)
 
-    def for_aside(self, demand: Demand, aside: Aside) -> np.ndarray:
-        return self._even(demand, SCREENING * self.average if aside is Aside.SCREENING else self.average)
+    def for_auxiliary(self, demand: Demand, auxiliary: Auxiliary) -> np.ndarray:
+        return self._even(
+            demand, SCREENING * self.average if auxiliary is Auxiliary.SCREENING else self.average
+        )
 
     def pause(self, grew: bool, last_pause: int) -> int:
         """Screenings thin out while they find nothing."""

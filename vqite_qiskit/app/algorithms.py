@@ -9,8 +9,8 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from .. import checks
+from ..api.drivers import evolve
 from ..errors import InputError, RunError, warn
-from ..evolution.drivers import evolve
 from ..execution.choose import BackendLike
 from ..measurement.measured import Measured
 from ..parts import NoState
@@ -81,11 +81,8 @@ class _VarQTE:
     def _stepper(self, time: float) -> Stepper:
         if (name := getattr(self.ode_solver, "__name__", self.ode_solver)) != "ForwardEulerSolver":
             return SciPy(name, rtol=1e-3, atol=1e-6)
-        steps = (
-            ceil(time / 0.01)
-            if self.num_timesteps is None
-            else checks.count("num_timesteps", self.num_timesteps)
-        )
+        given = self.num_timesteps
+        steps = ceil(time / 0.01) if given is None else checks.count("num_timesteps", given)
         return Euler(time / steps, None) if time > 0 else Euler()
 
     def evolve(self, evolution_problem: TimeEvolutionProblem) -> VarQTEResult:

@@ -7,21 +7,21 @@ from qiskit.quantum_info import SparsePauliOp
 
 from .. import checks
 from ..allocation.per_step import PerStep
+from ..api.assembly import Assembly, for_evolution, for_ground_state
+from ..api.reading import for_measuring, for_sampling
+from ..api.stored import earlier_result
+from ..api.thermal import for_thermal_state
 from ..errors import InputError
-from ..evolution.assembly import Assembly, for_evolution, for_ground_state
-from ..evolution.reading import for_measuring, for_sampling
-from ..evolution.stored import earlier_result
-from ..evolution.thermal import for_thermal_state
 from ..execution.choose import Described
 from ..execution.options import IBM, Aer, Device
-from ..problem.files.circuits import read_circuit
-from ..problem.files.hamiltonians import operator_from_terms
+from ..formats.circuits import read_circuit
+from ..formats.hamiltonians import operator_from_terms
 from ..problem.problem import Problem, system_of
 from ..report.result import Result
 from ..solver.regularizers import Tikhonov, Truncation
 from ..solver.steppers import RK4, Euler, SciPy
-from .posing import call_with, hamiltonian_of
-from .schema import Config, ReadingConfig
+from .problems import call_with, hamiltonian_of
+from .schema import Common, Config, ReadingConfig
 
 REGULARIZERS: dict[str, Any] = {"tikhonov": Tikhonov, "truncation": Truncation}
 STEPPERS: dict[str, Any] = {"euler": Euler, "rk4": RK4, "scipy": SciPy}
@@ -30,11 +30,11 @@ MOST_STEPS = 1_000_000  # each is a file
 _OF_EVOLVE = ("time", "mode", "plan", "distance", "tolerance", "max_steps")
 
 
-def is_hardware(config: Config | ReadingConfig) -> bool:
+def is_hardware(config: Common) -> bool:
     return config.backend == "ibm" or config.backend.startswith("ibm_")
 
 
-def backend_of(config: Config | ReadingConfig) -> Described:
+def backend_of(config: Common) -> Described:
     """[aer], [device] and [ibm] wait for their backend, so that one line moves a config between backends."""
     name, device = config.backend, config.device.given("price_per_minute")
     if is_hardware(config):
@@ -56,7 +56,7 @@ def _check_length(config: Config, max_dt: float | None) -> None:
         )
 
 
-def _observables(config: Config | ReadingConfig, num_qubits: int) -> dict[str, SparsePauliOp]:
+def _observables(config: Common, num_qubits: int) -> dict[str, SparsePauliOp]:
     return {
         name: call_with(
             operator_from_terms, f"observables.{name}", "terms", {"num_qubits": num_qubits}, terms

@@ -2,8 +2,6 @@
 
 import sys
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -44,16 +42,15 @@ def _say(label: str, message: object, *_: Any, **__: Any) -> None:
     print(printable("\n".join(lines)), file=sys.stderr)
 
 
-@contextmanager
-def _commands() -> Iterator[Any]:
-    """The commands' module, with its warnings and errors turned into messages and exit codes."""
+def _do(name: str, *arguments: Any, **options: Any) -> None:
+    """Run a command, with its warnings and errors turned into messages and exit codes."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", VqiteWarning)
             warnings.showwarning = lambda message, *_, **__: _say("Warning", message)
             from . import commands
 
-            yield commands
+            raise typer.Exit(getattr(commands, name)(*arguments, **options) or 0)
     except KeyboardInterrupt as error:
         print(printable("\n".join(["Interrupted.", *getattr(error, "__notes__", ())])), file=sys.stderr)
         raise typer.Exit(130) from None
@@ -71,15 +68,13 @@ def run(
     A problem's own file is searched for its ground state, without shots unless --set gives a budget. Its
     options are keys too, as in --set hamiltonian.electrons=4.
     """
-    with _commands() as commands:
-        raise typer.Exit(commands.run(config, changes or [], out, as_json, yes))
+    _do("run", config, changes or [], out, as_json, yes)
 
 
 @app.command()
 def estimate(config: ToRun, changes: Changes = None, as_json: AsJson = False) -> None:
     """Show the circuits, shots, QPU time and money that a config would take. Nothing is submitted."""
-    with _commands() as commands:
-        commands.estimate(config, changes or [], as_json)
+    _do("estimate", config, changes or [], as_json)
 
 
 @app.command()
@@ -88,8 +83,7 @@ def resume(folder: Folder, changes: Changes = None, as_json: AsJson = False, yes
 
     --set takes time, beta, budget.total_shots, budget.max_jobs, max_steps and ibm.max_qpu_seconds.
     """
-    with _commands() as commands:
-        raise typer.Exit(commands.resume(folder, changes or [], as_json, yes))
+    _do("resume", folder, changes or [], as_json, yes)
 
 
 @app.command()
@@ -110,12 +104,7 @@ def measure(
     --set takes gate_mitigation, and the keys of hamiltonian, observables, aer, device and ibm.
     """
     flags = {"backend": backend, "seed": seed, "hamiltonian.file": hamiltonian}
-    with _commands() as commands:
-        raise typer.Exit(
-            commands.read(
-                state, shots, flags, changes or [], out, as_json, yes, of_bits=False, only_price=only_price
-            )
-        )
+    _do("read", state, shots, flags, changes or [], out, as_json, yes, only_price, of_bits=False)
 
 
 @app.command()
@@ -135,12 +124,7 @@ def sample(
     --set takes the keys of aer, device and ibm.
     """
     flags = {"backend": backend, "seed": seed}
-    with _commands() as commands:
-        raise typer.Exit(
-            commands.read(
-                state, shots, flags, changes or [], out, as_json, yes, of_bits=True, only_price=only_price
-            )
-        )
+    _do("read", state, shots, flags, changes or [], out, as_json, yes, only_price, of_bits=True)
 
 
 @app.command()
@@ -151,8 +135,7 @@ def show(
     plot: Annotated[Path | None, typer.Option(help="Write a run's plot here, as PNG.")] = None,
 ) -> None:
     """Summarize a run or study, finished or not."""
-    with _commands() as commands:
-        commands.show(folder, as_json, csv, plot)
+    _do("show", folder, as_json, csv, plot)
 
 
 @app.command()
@@ -165,8 +148,7 @@ def study(
     scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")] = None,
 ) -> None:
     """Run a config over a grid and many seeds, by default into studies/. A second call goes on with it."""
-    with _commands() as commands:
-        raise typer.Exit(commands.study(config, changes or [], out, as_json, workers, scheduler))
+    _do("study", config, changes or [], out, as_json, workers, scheduler)
 
 
 @app.command()
@@ -179,8 +161,7 @@ def init(
     ] = None,
 ) -> None:
     """Write an example config to start from."""
-    with _commands() as commands:
-        commands.init(example, out)
+    _do("init", example, out)
 
 
 def main() -> None:

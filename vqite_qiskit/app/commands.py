@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from .. import checks
+from ..api import launching, stored
+from ..api.assembly import Assembly
 from ..errors import InputError
-from ..evolution import launching, stored
-from ..evolution.assembly import Assembly
 from ..report import tables
 from ..report.readings import reading_rows
 from ..report.result import Result, as_png
@@ -20,10 +20,11 @@ from ..storage.folder import RunFolder
 from ..waiting import working
 from .build import assembly_of, is_hardware, reading_assembly
 from .config import config_for, overridden, parse_settings
-from .posing import problem_of
-from .schema import Config, ReadingConfig, validated, validated_as
+from .problems import problem_of
+from .schema import Common, Config, ReadingConfig, validated, validated_as
 
 PLOT, TRAJECTORY, READING = "convergence.png", "trajectory.csv", "reading.csv"
+RESUME_KEYS = ("max_steps", "ibm.max_qpu_seconds", "time", "beta", "budget.total_shots", "budget.max_jobs")
 Priced = TypeVar("Priced", Config, ReadingConfig)
 
 
@@ -45,11 +46,8 @@ def _finish(result: stored.Stored, as_json: bool) -> int:
         _print(summary, [*reading_rows(summary), ("File", f"{READING}, in that folder")], as_json)
         result.to_csv(result.folder / READING)
         return 0
-    _print(
-        summary,
-        [*tables.summary_rows(summary), ("Files", f"{PLOT} and {TRAJECTORY}, in that folder")],
-        as_json,
-    )
+    files = "Files", f"{PLOT} and {TRAJECTORY}, in that folder"
+    _print(summary, [*tables.summary_rows(summary), files], as_json)
     result.to_csv(result.folder / TRAJECTORY)
     write_whole(result.folder / PLOT, as_png(result))
     return 0 if result.status == "finished" else 1
@@ -67,13 +65,13 @@ def _confirm(question: str, yes: bool) -> None:
         raise InputError("Not confirmed, so nothing was submitted.")
 
 
-def _price(config: Config | ReadingConfig) -> dict[str, Any]:
+def _price(config: Common) -> dict[str, Any]:
     return {name: value for name, value in config.device.given().items() if name == "price_per_minute"}
 
 
-def _confirm_price(config: Config | ReadingConfig, assembly: Assembly, yes: bool) -> None:
+def _confirm_price(config: Common, assembly: Assembly, yes: bool) -> None:
     if is_hardware(config):
-        from ..evolution.estimate import PRICING, estimate_of, estimate_rows
+        from ..api.estimate import PRICING, estimate_of, estimate_rows
 
         with working(PRICING):
             found = estimate_of(assembly, **_price(config))
@@ -94,7 +92,7 @@ def run(path: Path, settings: list[str], out: Path | None, as_json: bool, yes: b
 
 
 def _show_price(config: Priced, assemble: Callable[[Priced], Assembly], as_json: bool) -> None:
-    from ..evolution.estimate import AS_FAKE, PRICING, STAND_IN, estimate_of, estimate_rows
+    from ..api.estimate import AS_FAKE, PRICING, STAND_IN, estimate_of, estimate_rows
 
     on_device = is_hardware(config) or config.backend.startswith("fake_")
     config = config if on_device else config.model_copy(update={"backend": STAND_IN})
@@ -115,9 +113,9 @@ def read(
     out: Path | None,
     as_json: bool,
     yes: bool,
+    only_price: bool,
     *,
     of_bits: bool,
-    only_price: bool,
 ) -> int:
     """`flags` are the options that stand for a key, with None for those not given."""
     changes = {key: value for key, value in flags.items() if value is not None} | parse_settings(settings)
@@ -146,11 +144,7 @@ def resume(folder: Path, settings: list[str], as_json: bool, yes: bool) -> int:
         return study(folder, settings, None, as_json, None, None)
     changes = parse_settings(settings)
     for key in changes:
-        checks.choice(
-            "key for resume",
-            key,
-            ("max_steps", "ibm.max_qpu_seconds", "time", "beta", "budget.total_shots", "budget.max_jobs"),
-        )
+        checks.choice("key for resume", key, RESUME_KEYS)
     if (cap := changes.get("ibm.max_qpu_seconds")) is not None:
         _confirm(f"Spend up to {checks.positive('max_qpu_seconds', cap):g} QPU seconds in all?", yes)
     result = stored.resume(

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..problem.files.text import read_text
+from ..formats.text import read_text
 from ..storage.files import PathLike
 from .schema import Config
 
@@ -68,11 +68,8 @@ def _anchored(value: Any, folder: Path, key: str = "") -> Any:
         return {name: _anchored(inner, folder, f"{key}.{name}") for name, inner in value.items()}
     if isinstance(value, list):
         return [_anchored(inner, folder, key) for inner in value]
-    return (
-        str(folder / value)
-        if isinstance(value, str) and (key.endswith(FILE_KEYS) or key == ".start")
-        else value
-    )
+    is_path = isinstance(value, str) and (key.endswith(FILE_KEYS) or key == ".start")
+    return str(folder / value) if is_path else value
 
 
 def _is_config(path: PathLike) -> bool:

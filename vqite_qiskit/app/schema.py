@@ -130,9 +130,16 @@ class StudyKeys(Section):
     draw_ansatz: bool = False
 
 
-class Config(Section):
+class Common(Section):
     seed: int | None = None
     backend: str = "aer"
+    observables: dict[str, Terms] = {}
+    aer: AerKeys = AerKeys()
+    device: DeviceKeys = DeviceKeys()
+    ibm: IBMKeys = IBMKeys()
+
+
+class Config(Common):
     start: str | None = None
     time: float | None = None
     beta: float | None = None
@@ -148,24 +155,14 @@ class Config(Section):
     regularizer: RegularizerKeys = RegularizerKeys()
     stepper: StepperKeys = StepperKeys()
     budget: BudgetKeys = BudgetKeys()
-    observables: dict[str, Terms] = {}
-    aer: AerKeys = AerKeys()
-    device: DeviceKeys = DeviceKeys()
-    ibm: IBMKeys = IBMKeys()
     study: StudyKeys = StudyKeys()
 
 
-class ReadingConfig(Section):
+class ReadingConfig(Common):
     """What `--set` takes for `vqite measure` and `vqite sample`."""
 
-    seed: int | None = None
-    backend: str = "aer"
     gate_mitigation: bool | None = None
     hamiltonian: HamiltonianKeys | None = None
-    observables: dict[str, Terms] = {}
-    aer: AerKeys = AerKeys()
-    device: DeviceKeys = DeviceKeys()
-    ibm: IBMKeys = IBMKeys()
 
 
 def all_keys(section: type[Section] = Config) -> list[str]:

@@ -17,23 +17,15 @@ from ..version import __version__
 from . import workers as pools
 from .build import assembly_of
 from .config import Values, flattened, overridden, read_config
-from .posing import problem_of
+from .problems import problem_of
 from .schema import validated
 from .study_records import Records, extra_figures, mean_and_error
 from .sweeps import QUANTITIES, Case, cases_of, points_of, sweeps_of
 
 FORMAT = 1
 SHOWN_FAILURES = 20
-_RUN_COLUMNS = (
-    "status",
-    "steps",
-    "energy",
-    "energy_error",
-    "state_energy",
-    "exact_energy",
-    "infidelity",
-    "total_shots",
-)
+_ENERGIES = ("energy", "energy_error", "state_energy", "exact_energy")
+_RUN_COLUMNS = ("status", "steps", *_ENERGIES, "infidelity", "total_shots")
 
 
 def _settings(case: Case, keys: list[str]) -> Values:

@@ -8,11 +8,12 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..measurement.modes import MODES
 from ..problem.problem import system_of
 from ..report.plots import COLOURS, plain, tidy
 from ..storage.files import write_whole
 from .config import Values
-from .posing import problem_of
+from .problems import problem_of
 from .schema import SweepKeys
 from .study_records import Records, mean_and_error
 from .sweeps import Case, sweeps_of
@@ -39,11 +40,7 @@ def _label(changes: Values) -> str:
         if isinstance(value, str):
             words.append(value.capitalize() if key == "regularizer.kind" else value)
         else:
-            words.append(
-                f"{_SYMBOLS.get(key, key)} = {value:g}"
-                if isinstance(value, float)
-                else f"{_SYMBOLS.get(key, key)} = {value}"
-            )
+            words.append(f"{_SYMBOLS.get(key, key)} = {value:{'g' if isinstance(value, float) else ''}}")
     return plain(", ".join(words))
 
 
@@ -89,25 +86,13 @@ def _against_key(ax: Any, study: Records, cases: list[Case], quantity: str) -> N
         colour, (x, mean, error) = COLOURS[i % len(COLOURS)], zip(*points, strict=True)
         if x[0] is None:  # a case that does not set the key is a level to compare with
             ax.axhline(mean[0], color="k" if np.isnan(error[0]) else colour, linestyle="--", label=label)
-            ax.axhspan(
-                mean[0] - np.nan_to_num(error[0]),
-                mean[0] + np.nan_to_num(error[0]),
-                color=colour,
-                alpha=0.2,
-                lw=0,
-            )
+            half = np.nan_to_num(error[0])
+            ax.axhspan(mean[0] - half, mean[0] + half, color=colour, alpha=0.2, lw=0)
             continue
         numeric = all(isinstance(value, int | float) for value in x)
         places = x if numeric else [plain(str(value)) for value in x]
-        ax.errorbar(
-            places,
-            mean,
-            error,
-            color=colour,
-            marker=_MARKERS[i % len(_MARKERS)],
-            capsize=3,
-            label=label or None,
-        )
+        marker = _MARKERS[i % len(_MARKERS)]
+        ax.errorbar(places, mean, error, color=colour, marker=marker, capsize=3, label=label or None)
         if numeric and min(x) > 0 and max(x) > 50 * min(x):
             ax.set_xscale("log")
 
@@ -134,7 +119,8 @@ def _sweep_figure(study: Records, sweep: SweepKeys) -> Figure:
         (2.4 + (4.4 if shared else 3.2) * len(panels), 1 + 3.6 * len(sweep.y)), layout="constrained"
     )
     grid = figure.subplots(len(sweep.y), len(panels), squeeze=False, sharey="row" if shared else False)
-    clock = "Time t" if study.config.mode == "real" else "Imaginary time τ"
+    mode = MODES[study.config.mode or "imaginary"]
+    clock = f"{mode.label} {mode.symbol}"
     if study.config.time is study.config.beta is None:
         clock = "Length of the search's steps, summed"
     for row, quantity in zip(grid, sweep.y, strict=True):

@@ -9,20 +9,15 @@ from typing import Any, NamedTuple
 
 from .. import checks
 from ..errors import InputError
-from ..problem.files.text import read_bytes
+from ..formats.text import read_bytes
 from .build import is_hardware
 from .config import FILE_KEYS, Values, flattened, overridden
 from .schema import Config, SweepKeys, all_keys, validated
 
 MOST_RUNS = 1_000_000
 MOST_POINTS = 100_000  # each is checked before the first run
-_OPEN_TABLES = (
-    "observables.",
-    "ansatz.options.",
-    "ansatz.fixed.",
-    "hamiltonian.terms.",
-    "hamiltonian.select.",
-)
+_OPEN_TABLES: tuple[str, ...] = ("observables.", "ansatz.options.", "ansatz.fixed.")
+_OPEN_TABLES += ("hamiltonian.terms.", "hamiltonian.select.")
 QUANTITIES = ("infidelity", "energy")
 
 

@@ -10,8 +10,8 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from ..api.launching import launch
 from ..errors import InputError, RunError, VqiteWarning
-from ..evolution.launching import launch
 from ..problem.problem import Problem
 from ..storage.problems import problem_from_files, problem_to_files
 from .build import assembly_of

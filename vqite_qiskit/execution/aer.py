@@ -21,24 +21,7 @@ from .circuit_backend import CircuitBackend
 from .draw import draw
 
 AT_ONCE = 2000  # bound circuits in memory
-_KNOWN_TO_EVERY_METHOD = {
-    "h",
-    "x",
-    "y",
-    "z",
-    "s",
-    "sdg",
-    "sx",
-    "t",
-    "tdg",
-    "rx",
-    "ry",
-    "rz",
-    "p",
-    "u",
-    "cx",
-    "cz",
-}
+_KNOWN_TO_EVERY_METHOD = {*"hxyzstpu", "sdg", "sx", "tdg", "rx", "ry", "rz", "cx", "cz"}
 
 
 def write_portable_gates(circuit: QuantumCircuit, ops: list[Op], angles: ParameterVector) -> None:
@@ -54,10 +37,9 @@ def write_portable_gates(circuit: QuantumCircuit, ops: list[Op], angles: Paramet
 
 
 def check_statevector_fits(num_qubits: int, extra: int = 0) -> None:
+    advice = 'Use fewer qubits, or Aer\'s method "matrix_product_state".'
     checks.fits_in_memory(
-        f"Simulating {num_qubits} qubits and an ancilla",
-        (32 << num_qubits) + extra,
-        'Use fewer qubits, or Aer\'s method "matrix_product_state".',
+        f"Simulating {num_qubits} qubits and an ancilla", (32 << num_qubits) + extra, advice
     )
 
 

@@ -148,8 +148,5 @@ def backend_from_json(record: dict[str, Any], given: BackendLike | None) -> Desc
             f"This run used a {record['name']}, which a folder cannot store. "
             "Pass it again, as in vq.resume(folder, backend=...)."
         )
-    return (
-        _OPTIONS[record["kind"]](**record["options"])
-        if record["kind"] in _OPTIONS
-        else described(record["kind"])
-    )
+    kind = record["kind"]
+    return _OPTIONS[kind](**record["options"]) if kind in _OPTIONS else described(kind)

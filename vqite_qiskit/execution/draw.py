@@ -21,12 +21,8 @@ def _layout(
     starts, alike = starts_of(widths), {width: np.flatnonzero(widths == width) for width in np.unique(widths)}
     groups = [(members, starts[members, None] + np.arange(1 << width)) for width, members in alike.items()]
     outcomes = (np.arange(starts[-1]) - np.repeat(starts[:-1], 1 << widths)).astype("<u8").view(np.uint8)
-    return (
-        starts,
-        groups,
-        np.arange(len(widths)),
-        outcomes.reshape(-1, 8)[:, : (widths.max() + 7) // 8].copy(),
-    )
+    packed = outcomes.reshape(-1, 8)[:, : (widths.max() + 7) // 8].copy()
+    return starts, groups, np.arange(len(widths)), packed
 
 
 def draw(

@@ -3,6 +3,7 @@
 import copy
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -138,12 +139,8 @@ class SamplerBackend(CircuitBackend):
         if backend.coupling_map is None:
             return templates, transpile(circuits, backend, optimization_level=1, seed_transpiler=0)
         layout = _shared_layout(circuits, backend)
-        return templates, [
-            transpile(
-                c, backend, initial_layout=layout[: c.num_qubits], optimization_level=1, seed_transpiler=0
-            )
-            for c in circuits
-        ]
+        placed = partial(transpile, backend=backend, optimization_level=1, seed_transpiler=0)
+        return templates, [placed(each, initial_layout=layout[: each.num_qubits]) for each in circuits]
 
     def sample(self, request: Request) -> Counts:
         templates, circuits = self._circuits(request.plan)

@@ -25,11 +25,8 @@ def lowest_sampled(measured: Measured) -> np.ndarray:
     reads_energy, found = plan.circuits_reading(plan.energy, plan.energy + 1), []
     for histogram in np.flatnonzero(reads_energy[counts.circuit]):
         setting = plan.table.settings[counts.circuit[histogram]]
-        turned = {
-            qubit
-            for _, qubits in (*setting.basis.gates, *((0, t.qubits) for t in setting.turns))
-            for qubit in qubits
-        }
+        turned = {qubit for _, qubits in setting.basis.gates for qubit in qubits}
+        turned |= {qubit for turn in setting.turns for qubit in turn.qubits}
         if needed <= set(setting.basis.qubits) - turned:
             outcomes = counts.outcomes[counts.start[histogram] : counts.start[histogram + 1]]
             strings = np.zeros((len(outcomes), hamiltonian.num_qubits), dtype=np.uint8)

@@ -35,7 +35,7 @@ MANY_CANDIDATES = 16
 class Builder:
     def __init__(self, plan: Quantities) -> None:
         self.plan = plan
-        self.program = plan.program
+        self.program, self.mode = plan.program, plan.mode
         self.end = len(self.program.ops)
         self.generators = [*self.program.generators, *(c for c in plan.candidates if isinstance(c, Pauli))]
         self.coefficient = {term: plan.first_coefficient + t for t, term in enumerate(plan.terms)}
@@ -69,16 +69,14 @@ class Builder:
             self._metric_grouped()
         else:
             self._metric_paper()
+        add_force = self.mode.measured_by(
+            hadamard_test=self._force_by_ancilla, parameter_shift=self._force_by_shifts
+        )
         for angle in range(own):
-            self._force(angle)
+            add_force(angle)
         self._candidates(range(own, plan.size))
 
     def bases_of(self, paulis: Sequence[Pauli]) -> tuple[tuple[Pauli, ...], ...]:
-        """At length, like strings go together, so that the bases are the same all along the lattice."""
-        if self.plan.long:
-            paulis = sorted(
-                paulis, key=lambda p: (p not in self.coefficient, -len(p.qubits), p.letters, p.qubits)
-            )
         return qubitwise_groups(tuple(paulis))
 
     def _in_bases(self, terms: list[Term]) -> Iterator[tuple[tuple[Pauli, ...], list[Term]]]:
@@ -142,9 +140,7 @@ class Builder:
                 self._correlate(probe, layer.start, angles, reuse_ancilla=True)
             earlier += angles
 
-    def _force(self, angle: int) -> None:
-        if self.plan.mode == "real":
-            return self._force_by_ancilla(angle)
+    def _force_by_shifts(self, angle: int) -> None:
         terms = self.plan.terms
         if self.plan.grouped:
             cone = cone_through(self.generators[angle], self.program.ops[self.program.positions[angle] + 1 :])
@@ -211,7 +207,7 @@ class Builder:
         force = self.plan.forces.start + angle
         mean = self.plan.first_mean + angle
         related = []
-        for t in numbers:
+        for t in numbers if self.plan.is_centred else ():
             term = self.plan.terms[t]
             related.append((term, self.plan.first_term_energy + t))
             self.final.append(Term(force, term, -0.5, self.coefficient[term], mean))
@@ -233,17 +229,23 @@ class Builder:
         for paulis in qubitwise_groups(tuple(index)):
             for probe in range(angles.start):
                 self._correlate(probe, self.end, [index[pauli] for pauli in paulis], reuse_ancilla=True)
+        add_force = self.mode.measured_by(
+            hadamard_test=self._candidate_by_products, parameter_shift=self._candidate_by_commutators
+        )
         for pauli, angle in index.items():
             self.final.append(Term(angle, pauli))
-            if self.plan.mode == "imaginary":
-                self.force_by_commutators(angle, [Image(1.0, (), (), pauli)], self.plan.terms)
-                continue
-            force = self.plan.forces.start + angle
-            for term, centre in self._centring(angle):
-                phase, product = pauli.times(term)
-                self.final.append(Term(force, pauli, -0.5, centre))
-                if phase.real:
-                    self.final.append(Term(force, product, phase.real / 2, self.coefficient[term]))
+            add_force(angle, pauli)
+
+    def _candidate_by_commutators(self, angle: int, pauli: Pauli) -> None:
+        self.force_by_commutators(angle, [Image(1.0, (), (), pauli)], self.plan.terms)
+
+    def _candidate_by_products(self, angle: int, pauli: Pauli) -> None:
+        force = self.plan.forces.start + angle
+        for term, centre in self._centring(angle):
+            phase, product = pauli.times(term)
+            self.final.append(Term(force, pauli, -0.5, centre))
+            if weight := self.mode.force(phase):
+                self.final.append(Term(force, product, weight, self.coefficient[term]))
 
     def add_square(self) -> None:
         terms = list(self.coefficient.items())
@@ -258,3 +260,11 @@ class Builder:
                     self.final.append(
                         Term(self.plan.square, product, 2 * phase.real, first_factor, second_factor)
                     )
+
+
+class LongBuilder(Builder):
+    def bases_of(self, paulis: Sequence[Pauli]) -> tuple[tuple[Pauli, ...], ...]:
+        """Like strings go together, so that the bases are the same all along the lattice."""
+        return super().bases_of(
+            sorted(paulis, key=lambda p: (p not in self.coefficient, -len(p.qubits), p.letters, p.qubits))
+        )

@@ -10,6 +10,7 @@ Where the number of particles is conserved, two strings stand in for the eight o
 one for the two of a single. H is read in bases in which whole strings commute, which are far fewer.
 """
 
+import itertools
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
@@ -19,8 +20,8 @@ import numpy as np
 
 from .. import checks
 from ..problem.excitation import Excitation, Generator, stand_ins, strings_of
-from ..problem.filling import conserves, keeps
 from ..problem.hamiltonian import PauliSum
+from ..problem.particle_numbers import conserves, keeps
 from ..problem.pauli import IDENTITY, Pauli
 from .basis import commuting_groups, few_groups
 from .builder import BYTES_PER_PAIR, BYTES_PER_PRODUCT, Builder
@@ -72,11 +73,14 @@ class ExcitationBuilder(Builder):
         checks.fits_in_memory(
             f"Planning the circuits of {plan.size} excitations", reads, "Use fewer orbitals."
         )
+        add_force = self.mode.measured_by(
+            hadamard_test=self._force_by_ancillas, parameter_shift=self._force_by_shifted_strings
+        )
         for number, (generator, angles) in enumerate(() if plan.only_candidates else directions):
             stop = self.program.positions[angles[0]]
             self._read_in_place(stop, {number: generator})
             self._against_earlier(number, stop, {number: generator})
-            self._own_force(number)
+            add_force(number)
         candidates = dict(enumerate(plan.candidates, len(directions)))
         for group in _commuting(candidates):
             self._read_in_place(self.end, group)
@@ -109,20 +113,21 @@ class ExcitationBuilder(Builder):
                 ]
                 self.circuits.append((Setting(stop, paulis, probe.angle), terms))
 
-    def _own_force(self, number: int) -> None:
-        plan = self.plan
-        force = plan.forces.start + number
-        centres = dict(self.centre(number, range(len(plan.terms)))) if plan.mode == "real" else {}
-        for angle, weight in self._probes[number]:
-            for paulis in self.bases_of(plan.terms):
-                if plan.mode == "real":
-                    terms = [Term(force, p, weight / 2, self.coefficient[p], ancilla=True) for p in paulis]
-                    terms += [Term(force, IDENTITY, -weight / 2, centres[p], ancilla=True) for p in paulis]
-                    self.circuits.append((Setting(self.end, paulis, angle), terms))
-                    continue
-                for shift in (1, -1):  # V = -(E⁺ - E⁻) / 4
-                    terms = [Term(force, p, -shift * weight / 4, self.coefficient[p]) for p in paulis]
-                    self.circuits.append((Setting(self.end, paulis, angle, shift), terms))
+    def _force_by_ancillas(self, number: int) -> None:
+        force = self.plan.forces.start + number
+        centres = dict(self.centre(number, range(len(self.plan.terms))))
+        for (angle, weight), paulis in itertools.product(
+            self._probes[number], self.bases_of(self.plan.terms)
+        ):
+            terms = [Term(force, p, weight / 2, self.coefficient[p], ancilla=True) for p in paulis]
+            terms += [Term(force, IDENTITY, -weight / 2, centres[p], ancilla=True) for p in paulis]
+            self.circuits.append((Setting(self.end, paulis, angle), terms))
+
+    def _force_by_shifted_strings(self, number: int) -> None:
+        force, bases = self.plan.forces.start + number, self.bases_of(self.plan.terms)
+        for (angle, weight), paulis, shift in itertools.product(self._probes[number], bases, (1, -1)):
+            terms = [Term(force, p, -shift * weight / 4, self.coefficient[p]) for p in paulis]
+            self.circuits.append((Setting(self.end, paulis, angle, shift), terms))
 
     def _candidate_forces(self, candidates: dict[int, Generator]) -> None:
         """On the final state, with the largest terms of H first, so that those share their bases."""
@@ -130,15 +135,15 @@ class ExcitationBuilder(Builder):
         by_term = defaultdict(list)
         for number, generator in candidates.items():
             force = plan.forces.start + number
-            for _, centre in self.centre(number, range(len(plan.terms))) if plan.mode == "real" else ():
+            for _, centre in self.centre(number, range(len(plan.terms))):
                 self.final += [
                     Term(force, pauli, -weight / 2, centre) for weight, pauli in strings_of(generator)
                 ]
             for weight, pauli in self._acting(generator):
                 for term, coefficient in self.coefficient.items():
                     phase, product = pauli.times(term)
-                    if part := phase.real if plan.mode == "real" else phase.imag:
-                        by_term[coefficient].append(Term(force, product, weight * part / 2, coefficient))
+                    if part := self.mode.force(phase):
+                        by_term[coefficient].append(Term(force, product, weight * part, coefficient))
         self.final += [read for coefficient in sorted(by_term) for read in by_term[coefficient]]
 
 

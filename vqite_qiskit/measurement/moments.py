@@ -91,8 +91,7 @@ class Moments:
         def quantities(found: Tallies) -> np.ndarray:
             return np.bincount(table.quantity, shares * found.means, plan.num_quantities).astype(float)
 
-        # Forces in real time, and a variance from shared circuits, are centred on what the first pass found.
-        if (plan.mode == "real" and plan.equations) or (plan.shared and plan.variance):
+        if plan.is_centred:
             term_means = tallies.parities[[table.plain_parity[term] for term in plan.terms]]
             weights = table.weights(plan.factors(point, term_means, quantities(tallies)[plan.means]))
             tallies = tallied(weights)

@@ -6,7 +6,7 @@ from math import prod
 
 import numpy as np
 
-from .builder import Builder
+from .builder import Builder, LongBuilder
 from .excitation_builder import ExcitationBuilder
 from .quantities import Point, Quantities
 from .shared import SharedBuilder
@@ -22,7 +22,7 @@ class Plan(Quantities):
     def _built(self) -> Builder:
         if self.has_excitations and not self.corrected:
             return ExcitationBuilder(self)
-        return SharedBuilder(self) if self.shared else Builder(self)
+        return SharedBuilder(self) if self.shared else LongBuilder(self) if self.long else Builder(self)
 
     @property
     def table(self) -> Table:
@@ -88,6 +88,11 @@ class Plan(Quantities):
             / np.maximum(np.bincount(table.quantity, by_reading), np.finfo(float).tiny)[table.quantity]
         )
         return np.bincount(table.circuit, shares**2) ** 0.5
+
+    @property
+    def prior_weights(self) -> np.ndarray | None:
+        """Of circuits that differ by hundreds of times, as those of excitations do. Others start level."""
+        return self.spreads if self.has_excitations else None
 
     @cached_property
     def signature(self) -> int:

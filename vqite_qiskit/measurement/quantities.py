@@ -13,9 +13,8 @@ from ..problem.pauli import Pauli
 from ..problem.program import Program
 from .bonds import Turn
 from .cones import in_layers
+from .modes import IMAGINARY_TIME, Mode
 from .wires import Wires, in_shallow_layers
-
-MODES = ("imaginary", "real")
 
 
 class Point(NamedTuple):
@@ -53,7 +52,7 @@ class Quantities:
 
     program: Program
     terms: tuple[Pauli, ...]
-    mode: str = "imaginary"
+    mode: Mode = IMAGINARY_TIME
     grouped: bool = False
     equations: bool = True
     variance: bool = False
@@ -70,6 +69,8 @@ class Quantities:
     def __post_init__(self) -> None:
         self._turned: dict[tuple[Turn, ...], Wires] = {}
         self.shared = self.long and self.grouped
+        # Whether some readings are taken from their means, which a first pass over the shots must find.
+        self.is_centred = (self.mode.is_unitary and self.equations) or (self.shared and self.variance)
         self.has_excitations = self.program.has_excitations or any(
             isinstance(candidate, Excitation) for candidate in self.candidates
         )

@@ -2,9 +2,9 @@
 
 | Quantity | How it is read |
 |---|---|
-| Vₐ in imaginary time | Gates whose light cones share no term are shifted together, and each reads its own
-terms | | Re⟨P̃ₐP̃_b⟩ | Pₐ is measured where its gate stands, and the circuit goes on to read P_b. That needs
-no ancilla | | Vₐ in real time | The same, with the terms of H in place of P_b |
+| Vₐ in imaginary time | Gates whose light cones share no term are shifted together. Each reads its terms |
+| Re⟨P̃ₐP̃_b⟩ | Pₐ is measured where its gate stands, and the circuit goes on to read P_b, with no ancilla |
+| Vₐ in real time | The same, with the terms of H in place of P_b |
 
 Measuring Pₐ disturbs only the strings that have gate a in their past. So generators of one layer are measured
 together wherever no string that is wanted with one has another in its past. Strings with no common past are
@@ -20,13 +20,13 @@ from ..problem.graphs import colour_classes, incidence, row_of
 from ..problem.pauli import IDENTITY, Pauli
 from ..problem.program import Rotation
 from .bonds import Turn
-from .builder import Builder
+from .builder import LongBuilder
 from .cones import Image
 from .table import Setting, Table, Term
 from .wires import LightCone
 
 
-class SharedBuilder(Builder):
+class SharedBuilder(LongBuilder):
     @cached_property
     def _layers(self) -> list[tuple[int, list[int]]]:
         """Where each layer with rotations starts, and their angles."""
@@ -127,12 +127,8 @@ class SharedBuilder(Builder):
             for angles in self._classes(range(size), felt_by @ felt_by.T, is_wanted):
                 reads = [(a, read) for a in angles for i in row_of(felt_by, a) for read in parts[i]]
                 for shift in (1, -1):  # V = -(E⁺ - E⁻) / 4
-                    own = [
-                        read._replace(
-                            quantity=self.plan.forces.start + angle, constant=-shift / 4 * read.constant
-                        )
-                        for angle, read in reads
-                    ]
+                    first = self.plan.forces.start
+                    own = [r._replace(quantity=first + a, constant=-shift / 4 * r.constant) for a, r in reads]
                     self._add(self.end, own, angles, shift, turns)
 
     def _parts_of_h(self) -> Iterator[tuple[tuple[Turn, ...], list[list[Term]]]]:
@@ -167,10 +163,7 @@ class SharedBuilder(Builder):
             self._within_layer(stop, angles)
             for _, probes in self._layers[:number]:
                 self._across_layers(probes, stop, angles)
-        if self.plan.mode == "real":
-            self._forces_by_probes()
-        else:
-            self._forces_by_shifts()
+        self.mode.measured_by(hadamard_test=self._forces_by_probes, parameter_shift=self._forces_by_shifts)()
 
     def add_square(self) -> None:
         """var H = Σ h h' (⟨T T'⟩ - ⟨T⟩⟨T'⟩) over terms with a common past.

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from ..doubts import Doubt
 from ..errors import RunError
+from ..run_warnings import RunWarning
 from .table import Table
 
 BLOCK = 64  # outcomes
@@ -41,7 +41,7 @@ class Counts:
     qpu_shots: int = 0
     qpu_seconds: float = 0.0
     jobs: int = 1
-    doubts: tuple[Doubt, ...] = ()
+    warnings: tuple[RunWarning, ...] = ()
 
     @classmethod
     def join(cls, histograms: Sequence[Histogram]) -> "Counts":
@@ -99,12 +99,8 @@ def _accumulate(
                 for row in range(size):
                     values[row] = signs[p]
                 for bit in bits[bit_start[p] : bit_start[p + 1]]:
-                    of_zero, of_one, byte, mask = (
-                        level[bit, 0],
-                        level[bit, 1],
-                        np.uint64(bit >> 3),
-                        1 << (bit & 7),
-                    )
+                    of_zero, of_one = level[bit, 0], level[bit, 1]
+                    byte, mask = np.uint64(bit >> 3), 1 << (bit & 7)
                     for row in range(size):
                         values[row] *= of_one if block[row, byte] & mask else of_zero
                 for row in range(size):
@@ -165,9 +161,5 @@ def tally(table: Table, counts: Counts, weights: np.ndarray, levels: np.ndarray 
     means = sums / n
     paired = n[table.left]
     covariances = (products - paired * means[table.left] * means[table.right]) / np.maximum(paired - 1, 1)
-    return Tallies(
-        shots,
-        parity_sums / shots[table.parity_circuit],
-        means,
-        with_least_variances(table, covariances, weights, shots),
-    )
+    covariances = with_least_variances(table, covariances, weights, shots)
+    return Tallies(shots, parity_sums / shots[table.parity_circuit], means, covariances)

@@ -106,13 +106,13 @@ def _corrected(parts: list[_Part]) -> _Found:
 
     def error_of(fit: Fit) -> float:
         statistical = np.sum([part.variances_of(fit.weights) for part in parts], axis=0).max()
-        return float(np.sqrt(statistical + fit.doubt**2))
+        return float(np.sqrt(statistical + fit.systematic**2))
 
     lost = lost_size(
         sizes, means, noise, np.concatenate([p.witnessed + 2 * p.witnessed_error for p in parts])
     )
     is_weak = fit.is_weak or lost > error_of(fit)
-    fit = fit._replace(doubt=max(fit.doubt, lost))
+    fit = fit._replace(systematic=max(fit.systematic, lost))
     value = fit.weights @ values
     if fit.is_weak:
         value = np.clip(value, -sizes.sum(), sizes.sum())
@@ -136,13 +136,10 @@ def corrected_moments(plan: Plan, point: Point, counts: Counts) -> Moments:
         own = slice(coefficients.indptr[quantity], coefficients.indptr[quantity + 1])
         parities, weights = coefficients.indices[own], coefficients.data[own]
         unit, bases = np.abs(weights).max(), table.parity_circuit[parities]  # so that squares stay in range
+        members = {basis: bases == basis for basis in np.unique(bases)}
         parts = [
-            _Part(
-                scales[basis],
-                parities[bases == basis] - table.parity_start[basis],
-                weights[bases == basis] / unit,
-            )
-            for basis in np.unique(bases)
+            _Part(scales[b], parities[own] - table.parity_start[b], weights[own] / unit)
+            for b, own in members.items()
         ]
         found[quantity] = _corrected(parts)
         found[quantity, :-1] *= unit

@@ -29,14 +29,16 @@ WEAK = 0.6  # the share of the signal, e^{-r}, below which the far scales have n
 MOST_GAIN = 4.0  # by which a weak signal is scaled up
 CLEAR = 3.0  # standard errors from zero, beyond which a term shows how it decays
 LEAST_KEPT = 1e-3  # of the signal, so that r is finite
-LEAST_DOUBT = 0.1  # about e^{-2r} as the witness gives it, which sees only part of an operator's light cone
+LEAST_UNCERTAINTY = (
+    0.1  # about e^{-2r} as the witness gives it, which sees only part of an operator's light cone
+)
 
 
 class Fit(NamedTuple):
-    """y₀ = weights · y. The `doubt` is the error that would be left with any number of shots."""
+    """y₀ = weights · y. The `systematic` error is what would be left with any number of shots."""
 
     weights: np.ndarray
-    doubt: float
+    systematic: float
     is_weak: bool
 
 
@@ -50,7 +52,7 @@ def decay_rate(sizes: np.ndarray, means: np.ndarray, noise: np.ndarray, witnesse
         witnessed: What is left of each term's parity in the witness, which is e^{-2r}.
     """
     expected = float(np.clip(sizes @ witnessed / sizes.sum(), 0, 1))
-    trust = sizes @ noise[1] / max(1 - expected, LEAST_DOUBT) ** 2
+    trust = sizes @ noise[1] / max(1 - expected, LEAST_UNCERTAINTY) ** 2
     signals = sizes * np.maximum(means[0] ** 2 - CLEAR**2 * noise[0], 0)
     clear = signals > 0
     if not clear.any() and expected < WEAK**2:
@@ -62,7 +64,7 @@ def decay_rate(sizes: np.ndarray, means: np.ndarray, noise: np.ndarray, witnesse
 def lost_size(
     sizes: np.ndarray, means: np.ndarray, noise: np.ndarray, at_most_witnessed: np.ndarray
 ) -> float:
-    """The doubt from terms that show nothing where noise would leave nothing. Each could be anything."""
+    """The error from terms that show nothing where noise would leave nothing. Each could be anything."""
     is_lost = (at_most_witnessed < WEAK**2) & (means[0] ** 2 < CLEAR**2 * noise[0])
     return float(sizes[is_lost].sum() / 2)
 
@@ -80,7 +82,7 @@ def _gains(rate: float) -> np.ndarray:
 def _line(
     values: np.ndarray, variances: np.ndarray, size: float, spread: float
 ) -> tuple[np.ndarray, float, float]:
-    """Generalized least squares: the weights of the intercept, its doubt from bending, and χ²."""
+    """Generalized least squares: the weights of the intercept, its error from bending, and χ²."""
     reach = spread * _SCALES
     bends = size * np.array([reach**2 / 2, reach**3 / 6])
     precision = np.linalg.inv(np.diag(variances) + bends.T @ bends)

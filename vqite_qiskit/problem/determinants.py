@@ -8,8 +8,8 @@ from itertools import combinations, product
 
 import numpy as np
 
-from .filling import Filling
 from .hamiltonian import PauliSum
+from .particle_numbers import Filling
 from .pauli import bits, mask_of
 
 MOST_SEARCHED = 64  # qubits; a larger reference is only spread evenly

@@ -6,8 +6,8 @@ from itertools import combinations, islice
 
 from .determinants import Determinants
 from .excitation import Excitation, Generator
-from .filling import Species, keeps
 from .hamiltonian import PauliSum
+from .particle_numbers import Species, keeps
 from .pauli import Pauli, bits, mask_of
 
 WHOLE_UP_TO = 20  # qubits, which have 5,400 excitations with two spins

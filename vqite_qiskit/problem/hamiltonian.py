@@ -11,9 +11,9 @@ from qiskit.quantum_info import Pauli as QiskitPauli
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 from ..errors import InputError
+from .encodings import Encoding
 from .pauli import IDENTITY, Pauli
 from .scale import capped_sizes
-from .subjects import Subject
 
 ROUNDING = 1e-8  # imaginary parts below this share of the largest coefficient are rounding
 EIGENSTATE_VARIANCE = (
@@ -79,7 +79,7 @@ class FileInfo(NamedTuple):
     description: str | None = None
     pool: str | list[str] | None = None
     reference: str | None = None
-    subject: Subject | None = None
+    encoding: Encoding | None = None
 
 
 def file_info(operator: object) -> FileInfo:

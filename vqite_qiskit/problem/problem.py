@@ -11,10 +11,10 @@ from qiskit.quantum_info import SparsePauliOp
 from .. import checks
 from ..errors import InputError, warn
 from .adaptive import Adaptive, generators, reference_circuit
+from .encodings import Electrons
 from .excitation import Generator
 from .hamiltonian import Hamiltonian, file_info
 from .reduction import reduce_circuit
-from .subjects import Electrons
 from .system import System
 
 
@@ -78,7 +78,7 @@ def _system(source: Any, ansatz: QuantumCircuit | Adaptive, fixed: Mapping[Any, 
     circuit = ansatz
     pool: tuple[Generator, ...] = ()
     if adaptive is not None:
-        species = brought.subject.species if isinstance(brought.subject, Electrons) else None
+        species = brought.encoding.species if isinstance(brought.encoding, Electrons) else None
         wanted = brought.pool or "local" if adaptive.pool is None else adaptive.pool
         pool = generators(wanted, hamiltonian.start, species)
         default = brought.reference or "0" * width
@@ -90,7 +90,7 @@ def _system(source: Any, ansatz: QuantumCircuit | Adaptive, fixed: Mapping[Any, 
     program = reduce_circuit(circuit)
     if circuit.num_qubits != width:
         raise InputError(f"The Hamiltonian has {width} qubits, and the ansatz {circuit.num_qubits}.")
-    return System(hamiltonian, program, adaptive, pool, brought.description, brought.subject)
+    return System(hamiltonian, program, adaptive, pool, brought.description, brought.encoding)
 
 
 class Problem:
@@ -129,7 +129,7 @@ class Problem:
     @property
     def electrons(self) -> tuple[int, ...] | None:
         """Of a problem that stays in a sector: the number with spin up and down, or without spin one."""
-        return None if self._system.filling is None else self._system.filling.counts
+        return self._system.electrons
 
     @property
     def exact_energy(self) -> float | None:

@@ -232,6 +232,11 @@ class Program:
         shape = len(firsts), len(self.expressions)
         return sparse.csr_array((weights, np.array(firsts, int), np.arange(shape[0] + 1)), shape=shape)
 
+    def angles_and_jacobian(self, theta: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
+        """The angle of each rotation, and a Jacobian with a row for each of the `directions`."""
+        angles, jacobian = self.chain_rule(theta)
+        return angles, self.gather @ jacobian if self.has_excitations else jacobian
+
     @cached_property
     def determinant(self) -> int | None:
         """The mask of the qubits that it first sets to |1⟩, if it has no fixed gates but those X."""

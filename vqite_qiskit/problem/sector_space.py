@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from ..waiting import working
-from .filling import Filling
 from .hamiltonian import PauliSum
 from .levels import Levels, lowest_level
+from .particle_numbers import Filling
 from .pauli import bits, mask_of
 
 MOST_QUBITS = 62  # a basis state is one integer

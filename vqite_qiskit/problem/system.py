@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from .adaptive import Adaptive
+from .encodings import Electrons, Encoding
 from .excitation import Excitation, Generator
-from .filling import Filling, conserves, keeps, species_of
 from .hamiltonian import Hamiltonian
+from .particle_numbers import Filling, conserves, keeps, species_of
 from .program import Program
 from .sector_space import SectorSpace, is_tractable
-from .subjects import Electrons, Subject
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class System:
         program: The ansatz, or the reference state of one that grows.
         adaptive, pool: The limits and the generators of an ansatz that grows.
         origin: Which file H came from, and how it was read.
-        subject: What H stands for.
+        encoding: What H stands for.
     """
 
     hamiltonian: Hamiltonian
@@ -31,7 +31,7 @@ class System:
     adaptive: Adaptive | None = None
     pool: tuple[Generator, ...] = ()
     origin: str | None = None
-    subject: Subject | None = None
+    encoding: Encoding | None = None
 
     @property
     def num_qubits(self) -> int:
@@ -45,16 +45,25 @@ class System:
     def filling(self) -> Filling | None:
         """The sector in which an ansatz of excitations keeps a determinant, under a constant H."""
         start, hamiltonian = self.program.determinant, self.hamiltonian.start
-        has_particles = self.has_excitations or isinstance(self.subject, Electrons)
+        has_particles = self.has_excitations or isinstance(self.encoding, Electrons)
         if start is None or not has_particles or self.hamiltonian.time_dependent:
             return None
-        finest = self.subject.species if isinstance(self.subject, Electrons) else species_of(hamiltonian)
+        finest = self.encoding.species if isinstance(self.encoding, Electrons) else species_of(hamiltonian)
         generators = [*self.pool, *(direction.generator for direction in self.program.directions)]
         for species in (finest, (sum(finest),)) if finest else ():
             is_conserved = all(conserves(hamiltonian, mask) for mask in species)
             if is_conserved and all(keeps(generator, species) for generator in generators):
                 return Filling.of(start, species)
         return None
+
+    @property
+    def electrons(self) -> tuple[int, ...] | None:
+        return None if self.filling is None else self.filling.counts
+
+    @property
+    def dimension(self) -> int:
+        """Of the space that the ansatz moves in."""
+        return 1 << self.num_qubits if self.filling is None else self.filling.dimension
 
     @cached_property
     def space(self) -> SectorSpace | None:

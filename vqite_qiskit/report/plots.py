@@ -1,15 +1,19 @@
 """Pictures of a run."""
 
-import base64
 import io
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..problem.subjects import CHEMICAL_ACCURACY
-from .curves import AlongChain, Curves, Observed
+from ..diagnostics.comparison import Comparison
+from ..problem.encodings import CHEMICAL_ACCURACY
+from ..strategies.base import Strategy
+from .record import Observed, Record
 
+EXACT: dict[str, Any] = {"color": "k", "linestyle": "--", "linewidth": 1}
+OF_THE_STATE = "Error bars are of the prepared state"
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#666666", "#882255")
 
 
@@ -36,98 +40,109 @@ def _corrected(ax: Any, x: np.ndarray, found: Observed, rows: np.ndarray, colour
         ax.errorbar(x[rows], found.values[rows], found.errors[rows], fmt="o", ms=4, color=colour, label=label)
 
 
-def _observables(run: Curves, ax: Any, x: np.ndarray, xlabel: str) -> None:
-    is_named = len(run.observables) <= len(COLOURS)  # a longer legend would hide the curves
-    for i, (name, observed) in enumerate(run.observables.items()):
-        colour = COLOURS[i % len(COLOURS)]
-        _band(ax, x, *run.raw_observables[name], colour, plain(name) * is_named)
-        _corrected(ax, x, observed, run.corrected, colour, f"{plain(name)}, corrected" * is_named)
-    if run.exact_observables:
-        lines = ax.plot(x, np.column_stack(list(run.exact_observables.values())), "k--", linewidth=1)
-        lines[0].set_label("exact")
-    if run.betas is None and any(observed.errors.any() for observed in run.observables.values()):
-        ax.set_title("Error bars are of the prepared state", fontsize="small")
-    tidy(ax, xlabel, "Expectation value")
+class _Panels:
+    """Each method draws one panel of a run."""
 
+    def __init__(self, run: Record, known: Comparison, strategy: Strategy) -> None:
+        self.run, self.known, self.strategy = run, known, strategy
+        unit = f"1/{strategy.unit}" if strategy.unit else "units of 1/H"
+        self.by_shots = known.run.end_time is None and run.total_shots > 0
+        if run.betas is not None:
+            self.x, self.xlabel = run.betas, f"Inverse temperature β ({unit})"
+        elif known.run.end_time is not None:
+            self.x, self.xlabel = run.times, f"{strategy.mode.label} {strategy.mode.symbol} ({unit})"
+        elif self.by_shots:
+            self.x, self.xlabel = np.array([step.total_shots for step in run.history]), "Shots spent"
+        else:
+            self.x, self.xlabel = np.arange(len(run.history)), "Step"
+        self.families = defaultdict(list)  # of the observables that are one string: each name, by its site
+        for name, operator in known.run.observables.items():
+            if len(operator.paulis) == 1 and known.local_energies is not None:
+                self.families[operator.paulis[0].letters].append((np.mean(operator.paulis[0].qubits), name))
 
-def _energy(run: Curves, ax: Any, x: np.ndarray, xlabel: str) -> None:
-    _band(ax, x, *run.raw_energy, COLOURS[0], "measured")
-    _corrected(ax, x, run.energy, run.corrected, COLOURS[2], "corrected for gate errors")
-    if run.thermal_energies is not None:
-        ax.plot(x, run.thermal_energies, "k--", linewidth=1, label="exact thermal energy")
-    elif run.exact_energy is not None:
-        ax.axhline(run.exact_energy, color="k", linestyle="--", linewidth=1, label="exact ground energy")
-        if run.unit == "Hartree":
-            band = run.exact_energy - CHEMICAL_ACCURACY, run.exact_energy + CHEMICAL_ACCURACY
-            ax.axhspan(*band, color=COLOURS[4], alpha=0.3, linewidth=0, label="chemical accuracy")
-    if run.reference_energy is not None:
-        ax.axhline(run.reference_energy, color=COLOURS[6], linestyle=":", label="Hartree-Fock")
-    tidy(ax, xlabel, f"Energy ({run.unit or 'units of H'})")
+    def _finish(self, ax: Any, ylabel: str) -> None:
+        tidy(ax, self.xlabel, ylabel)
+        if self.by_shots:
+            ax.set_xscale("log")
 
+    def observables(self, ax: Any) -> None:
+        run, exact = self.run, self.known.exact_observables
+        is_named = len(run.observables) <= len(COLOURS)  # a longer legend would hide the curves
+        for i, (name, observed) in enumerate(run.observables.items()):
+            colour = COLOURS[i % len(COLOURS)]
+            _band(ax, self.x, *run.raw_observables[name], colour, plain(name) * is_named)
+            _corrected(ax, self.x, observed, run.corrected, colour, f"{plain(name)}, corrected" * is_named)
+        if exact:
+            ax.plot(self.x, np.column_stack(list(exact.values())), **EXACT)[0].set_label("exact")
+        if run.betas is None and any(observed.errors.any() for observed in run.observables.values()):
+            ax.set_title(OF_THE_STATE, fontsize="small")
+        self._finish(ax, "Expectation value")
 
-def _infidelity(run: Curves, ax: Any, x: np.ndarray, xlabel: str) -> None:
-    assert run.infidelities is not None
-    shown = np.where(run.infidelities > 1e-14, run.infidelities, np.nan)
-    ax.semilogy(x, shown, color=COLOURS[1], label="state")
-    if run.mode == "real" and (bounds := run.error_bounds) is not None:
-        ax.semilogy(x[1:], np.clip(bounds[1:] ** 2, 1e-14, 1), "k:", label="McLachlan bound")
-    tidy(ax, xlabel, "Infidelity")
+    def energy(self, ax: Any) -> None:
+        run, exact = self.run, self.known.exact_energy
+        _band(ax, self.x, run.raw_energies, run.raw_energy_errors, COLOURS[0], "measured")
+        found = Observed(run.energies, run.energy_errors)
+        _corrected(ax, self.x, found, run.corrected, COLOURS[2], "corrected for gate errors")
+        if self.known.exact_energies is not None:
+            ax.plot(self.x, self.known.exact_energies, **EXACT, label="exact thermal energy")
+        elif exact is not None:
+            ax.axhline(exact, **EXACT, label="exact ground energy")
+            if self.strategy.unit == "Hartree":
+                band = exact - CHEMICAL_ACCURACY, exact + CHEMICAL_ACCURACY
+                ax.axhspan(*band, color=COLOURS[4], alpha=0.3, linewidth=0, label="chemical accuracy")
+        for label, level in self.strategy.baselines().items():
+            ax.axhline(level, color=COLOURS[6], linestyle=":", label=label)
+        self._finish(ax, f"Energy ({self.strategy.unit or 'units of H'})")
 
+    def infidelity(self, ax: Any) -> None:
+        infidelities = np.asarray(self.known.infidelities)
+        shown = np.where(infidelities > 1e-14, infidelities, np.nan)
+        ax.semilogy(self.x, shown, color=COLOURS[1], label="state")
+        if self.strategy.mode.is_unitary and (bounds := self.run.error_bounds) is not None:
+            ax.semilogy(self.x[1:], np.clip(bounds[1:] ** 2, 1e-14, 1), "k:", label="McLachlan bound")
+        self._finish(ax, "Infidelity")
 
-def _abscissa(run: Curves) -> tuple[np.ndarray, str]:
-    unit = f"1/{run.unit}" if run.unit else "units of 1/H"
-    if run.betas is not None:
-        return run.betas, f"Inverse temperature β ({unit})"
-    if run.times is not None:
-        return run.times, f"{'Imaginary time τ' if run.mode == 'imaginary' else 'Time t'} ({unit})"
-    return (np.arange(len(run.corrected)), "Step") if run.shots is None else (run.shots, "Shots spent")
-
-
-def _along_chain(along: AlongChain, axes: list[Any]) -> None:
-    for ax in axes[:1]:
-        ax.plot(along.energies, ".-", color=COLOURS[1], label="state, without noise")
-        if along.ground_energies is not None:
-            ax.plot(along.ground_energies, "k--", linewidth=1, label="ground state, by DMRG")
+    def local_energies(self, ax: Any) -> None:
+        ax.plot(self.known.local_energies, ".-", color=COLOURS[1], label="state, without noise")
+        if self.known.lattice and self.known.exact_energy is not None:
+            ax.plot(self.known.lattice.local_ground_energies, **EXACT, label="ground state, by DMRG")
         tidy(ax, "Site", "Local energy")
-    for ax in axes[1:2] if along.observables else ():
-        for i, (letters, rows) in enumerate(along.observables.items()):
-            ax.errorbar(*rows.T, fmt=".", color=COLOURS[i % len(COLOURS)], label=letters)
-            if along.exact_observables:
-                ax.plot(*along.exact_observables[letters].T, "k--", linewidth=1, label="exact" * (i == 0))
-        ax.set_title("Error bars are of the prepared state", fontsize="small")
+
+    def along_chain(self, ax: Any) -> None:
+        for i, (letters, members) in enumerate(self.families.items()):
+            sites, names = zip(*sorted(members), strict=True)
+            values, errors = np.array([self.run.observables[name] for name in names])[..., -1].T
+            ax.errorbar(sites, values, errors, fmt=".", color=COLOURS[i % len(COLOURS)], label=letters)
+            if exact := self.known.exact_observables:
+                ax.plot(sites, [exact[name][-1] for name in names], **EXACT, label="exact" * (i == 0))
+        ax.set_title(OF_THE_STATE, fontsize="small")
         tidy(ax, "Site", "Measured at the end")
 
 
-def plot_run(run: Curves, axes: Any, figure: Figure | None = None) -> Any:
-    leads_with_observables = run.mode == "real" and bool(run.observables)
-    has_own_panel = bool(run.observables) and not (
-        leads_with_observables or (run.along and run.along.observables)
+def plot_run(
+    run: Record, known: Comparison, strategy: Strategy, axes: Any, figure: Figure | None = None
+) -> Any:
+    draw = _Panels(run, known, strategy)
+    leads_with_observables = strategy.mode.is_unitary and bool(run.observables)
+    panels = [draw.observables if leads_with_observables else draw.energy]
+    panels += [draw.infidelity] * (known.infidelities is not None)
+    panels += [draw.observables] * (bool(run.observables) and not (leads_with_observables or draw.families))
+    panels += [draw.local_energies] * (known.local_energies is not None) + [draw.along_chain] * bool(
+        draw.families
     )
-    panels = [_observables if leads_with_observables else _energy]
-    panels += [_infidelity] * (run.infidelities is not None) + [_observables] * has_own_panel
     if axes is None:
         if figure is None:
             from matplotlib import pyplot
 
             figure = pyplot.figure()
-        count = len(panels) + (0 if run.along is None else 1 + bool(run.along.observables))
-        figure.set(size_inches=(4.6 * count, 3.4), layout_engine="constrained")
-        axes = figure.subplots(1, count)
-    axes = list(np.ravel(axes))
-    for draw, ax in zip(panels, axes, strict=False):
-        draw(run, ax, *_abscissa(run))
-        if run.shots is not None:
-            ax.set_xscale("log")
-    if run.along is not None:
-        _along_chain(run.along, axes[len(panels) :])
-    return axes[0].figure
+        figure.set(size_inches=(4.6 * len(panels), 3.4), layout_engine="constrained")
+        axes = figure.subplots(1, len(panels))
+    for panel, ax in zip(panels, np.ravel(axes), strict=False):
+        panel(ax)
+    return np.ravel(axes)[0].figure
 
 
-def as_png(run: Curves, dpi: int = 150) -> bytes:
+def as_png(run: Record, known: Comparison, strategy: Strategy, dpi: int) -> bytes:
     stream = io.BytesIO()
-    plot_run(run, None, Figure()).savefig(stream, format="png", dpi=dpi)
+    plot_run(run, known, strategy, None, Figure()).savefig(stream, format="png", dpi=dpi)
     return stream.getvalue()
-
-
-def as_html(run: Curves) -> str:
-    return f'<img alt="The run" src="data:image/png;base64,{base64.b64encode(as_png(run, 80)).decode()}">'

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..core.settings import Settings
 from ..measurement.tally import Counts
 from ..mitigation.bit_strings import bit_strings
 from ..storage.files import PathLike
-from ..storage.step import Step, doubts_of
+from ..storage.step import Step
 from . import tables
-from .outline import Outline
 
 MOST_SHOWN = 10  # bit strings in a table
 
@@ -23,10 +23,10 @@ class Reading(NamedTuple):
     raw_error: float
 
 
-class Circumstances(NamedTuple):
+class ReadingRun(NamedTuple):
     """Of a reading. It has one row once it is finished, and none before."""
 
-    outline: Outline
+    settings: Settings
     rows: Sequence[Step]
     status: str
     reason: str
@@ -36,15 +36,15 @@ class Circumstances(NamedTuple):
 class _Accounted:
     """What a reading cost, and what to know before trusting it."""
 
-    def _account(self, found: Circumstances) -> None:
+    def _account(self, found: ReadingRun) -> None:
         row = found.rows[-1] if found.rows else None
-        self.status, self.seed, self.folder = found.status, found.outline.seed, found.folder
+        self.status, self.seed, self.folder = found.status, found.settings.seed, found.folder
         self.total_shots, self.qpu_shots, self.jobs = (
             (row.total_shots, row.qpu_shots, row.jobs) if row else (0, 0, 0)
         )
         self.qpu_seconds = row.qpu_seconds if row else 0.0
         unfinished = f"The run is not finished ({found.status}). {found.reason}".strip()
-        self.warnings = [doubt.text for doubt in doubts_of(row)] if row else [unfinished]
+        self.warnings = [warning.text for warning in row.warnings] if row else [unfinished]
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -65,13 +65,13 @@ class _Accounted:
 class Readings(_Accounted, dict[str, Reading]):
     """A `Reading` for each observable, by name. `corrected` tells whether gate errors were taken out."""
 
-    def __init__(self, found: Circumstances) -> None:
+    def __init__(self, found: ReadingRun) -> None:
         self._account(found)
         self.corrected = any(len(row.raw) for row in found.rows)
         for row in found.rows:
             raw = row.raw[1:] if self.corrected else row.observed
             for name, own, left_in in zip(
-                found.outline.observables, row.observed.tolist(), raw.tolist(), strict=True
+                found.settings.observables, row.observed.tolist(), raw.tolist(), strict=True
             ):
                 self[name] = Reading(*own, *left_in)
 
@@ -93,13 +93,13 @@ class Samples(_Accounted, dict[str, int]):
     `raw` has the counts as they were read.
     """
 
-    def __init__(self, found: Circumstances, counts: Counts | None, shots: int) -> None:
+    def __init__(self, found: ReadingRun, counts: Counts | None, shots: int) -> None:
         self._account(found)
         self.raw: dict[str, int] = {}
         if counts is None:
             return
         # Each observable is the Z of one classical bit's qubit, and the backend reads those in rising order.
-        qubits = [operator.paulis[0].qubits[0] for operator in found.outline.observables.values()]
+        qubits = [operator.paulis[0].qubits[0] for operator in found.settings.observables.values()]
         read = sorted(set(qubits))
         bits, raw, mitigated = bit_strings(counts, len(read), shots)
         characters = bits[:, [read.index(qubit) for qubit in reversed(qubits)]] + ord("0")
@@ -119,15 +119,9 @@ class Samples(_Accounted, dict[str, int]):
 
 
 def reading_rows(summary: dict[str, Any]) -> tables.Rows:
-    rows = [
-        (
-            f"⟨{name}⟩",
-            tables.with_raw(**found)
-            if summary["corrected"]
-            else tables.with_error(found["value"], found["error"]),
-        )
-        for name, found in summary.get("observables", {}).items()
-    ]
+    shown = ("value", "error", "raw", "raw_error") if summary.get("corrected") else ("value", "error")
+    observables = summary.get("observables", {}).items()
+    rows = [(f"⟨{name}⟩", tables.with_raw(*map(found.get, shown))) for name, found in observables]
     counts = list(summary.get("counts", {}).items())
     rows += [(string, f"{times:,}") for string, times in counts[:MOST_SHOWN]]
     if rest := counts[MOST_SHOWN:]:

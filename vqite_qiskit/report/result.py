@@ -1,9 +1,7 @@
 """What a run returns."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from math import nan
 from pathlib import Path
 from typing import Any
 
@@ -11,41 +9,29 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
-from ..doubts import Doubt, Kind
+from ..core.settings import Settings
+from ..diagnostics.comparison import Comparison
+from ..diagnostics.trajectory import Trajectory
 from ..errors import InputError
-from ..problem.determinants import Determinants
-from ..problem.excitation import label_of
-from ..problem.excitation_gates import cz_count
 from ..problem.hamiltonian import PauliSum, pauli_sum
 from ..problem.problem import Problem, system_of
-from ..problem.subjects import CHEMICAL_ACCURACY, Purification
 from ..storage.files import PathLike
-from ..storage.step import Step, doubts_of
-from . import subjects, tables, verdicts
-from .curves import AlongChain, Curves, Observed
-from .gibbs import GibbsReference
-from .lattice import LatticeReference
-from .outline import Outline
-from .reference import MOST_QUBITS, Reference, is_small
-from .sector_reference import SectorReference
-from .shortfall import Clues, Shortfall
-from .thermal_errors import path_errors
+from ..storage.step import Step
+from ..strategies.choose import strategy_for
+from . import tables
+from .record import Record
 
-ROUNDING = 1e-6  # of the norm of H, by which an exact energy may come out above the state's
-IMPOSSIBLE = 5  # standard errors, by which a measured energy then lies below it
+# Every summary has these keys, which are None unless its strategy fills them.
+OF_SOME_KINDS = ("electrons", "mapping", "unit", "cut", "sides", "cut_is_sampled", "beta")
+NOTEBOOK_DPI, FILE_DPI = 80, 150
 
 
 def _known(value: float | None) -> float | None:
     return None if value is None or not np.isfinite(value) else float(value)
 
 
-def _reported(step: Step) -> np.ndarray:
-    """A row of value and error for the energy, and then for each observable."""
-    return np.vstack([[step.energy, step.energy_error], step.observed])
-
-
-class Result:
-    """A run. Its arrays have a row for each time, the start included; `docs/api.md` lists them.
+class Result(Record):
+    """A run. Its arrays have an entry for each time, the start included; `docs/api.md` lists them.
 
     `status` is "finished", or else says why not: "stopped" by the callback, "step_limit", "capped",
     "interrupted", "failed", or "unfinished" where the run is going on or was killed.
@@ -54,7 +40,7 @@ class Result:
     def __init__(
         self,
         problem: Problem,
-        outline: Outline,
+        settings: Settings,
         history: Sequence[Step],
         status: str,
         reason: str,
@@ -62,289 +48,91 @@ class Result:
         *,
         knows_hamiltonian: bool = True,
     ) -> None:
-        self.problem = problem
-        self.history = list(history)
-        self.status = status
-        self.folder = folder
-        self.mode = outline.mode
-        self.seed = outline.seed
-        self._outline = outline
-        self._reason = reason
+        self._settings, self._strategy = settings, strategy_for(system := system_of(problem), settings.mode)
+        super().__init__(problem, settings, self._strategy, history)
+        self.status, self.folder, self._reason = status, folder, reason
+        self._program = system.grown(history[-1].grown if history else ())
         self._knows_hamiltonian = knows_hamiltonian
-        self._system = system_of(problem)
-        last = history[-1] if history else None
-        grown = last.grown if last else ()
-        self._program = self._system.grown(grown)
-        self.times = np.array([step.time for step in history])
-        is_thermal = isinstance(self._system.subject, Purification) and self.mode == "imaginary"
-        self.betas = 2 * self.times if is_thermal else None
-        # By row, the value and the error of the energy and of each observable.
-        shape = len(history), 1 + len(outline.observables), 2
-        found = np.array([_reported(step) for step in history]).reshape(shape)
-        raw = np.array([step.raw if len(step.raw) else _reported(step) for step in history]).reshape(shape)
-        self._statistical, self._systematic = found[..., 1].copy(), np.zeros(shape[:2])
-        if is_thermal:
-            hamiltonian = self._system.hamiltonian.start
-            self._systematic = of_path = path_errors(
-                history, hamiltonian, [hamiltonian, *outline.observables.values()]
-            )
-            found[..., 1], raw[..., 1] = np.hypot(found[..., 1], of_path), np.hypot(raw[..., 1], of_path)
-        self.energies, self.energy_errors = found[:, 0].T
-        self.statistical_errors, self.systematic_errors = self._statistical[:, 0], self._systematic[:, 0]
-        # A generator that is appended later is at angle zero until then.
-        self.parameters = np.zeros((len(history), len(self._program.parameters)))
-        for row, step in zip(self.parameters, history, strict=True):
-            row[: len(step.parameters)] = step.parameters
-        self.final_parameters = (self.parameters[-1] if last else problem.initial_parameters).copy()
-        self.energy, self.energy_error = map(float, found[-1, 0] if last else (nan, nan))
-        self.steps = max(len(history) - 1, 0)
-        self.total_shots, self.qpu_shots = (last.total_shots, last.qpu_shots) if last else (0, 0)
-        self.qpu_seconds = last.qpu_seconds if last else 0.0
-        self.jobs = last.jobs if last else 0
-        self.generators = [label_of(self._system.pool[i], problem.num_qubits) for i in grown]
-        self.observables = {name: Observed(*found[:, i].T) for i, name in enumerate(outline.observables, 1)}
-        self.corrected = np.array([len(step.raw) > 0 for step in history], dtype=bool)
-        self.raw_energies, self.raw_energy_errors = raw[:, 0].T
-        self.raw_energy, self.raw_energy_error = map(float, raw[-1, 0] if last else (nan, nan))
-        self.raw_observables = {name: Observed(*raw[:, i].T) for i, name in enumerate(outline.observables, 1)}
-        self.distances = np.array([step.distance for step in history]) if outline.distance else None
+
+    @cached_property
+    def _comparison(self) -> Comparison:
+        run = Trajectory(
+            self._strategy.system,
+            self._program,
+            self.history,
+            self.times,
+            self.parameters,
+            self._settings.observables,
+            self._settings.ending.end_time,
+            self.error_bounds,
+            self.status == "finished",
+            self._knows_hamiltonian,
+        )
+        return self._strategy.compare(run)
 
     def circuit(self) -> QuantumCircuit:
         """The final state, with its parameters bound."""
         return self._program.bound(self.final_parameters)
 
     @property
-    def error_bounds(self) -> np.ndarray | None:
-        """∫ √(L²/2) dt. In real time it bounds the angle to the exact state, but for the stepper's error."""
-        if self.distances is None:
-            return None
-        rates = np.sqrt(np.maximum(self.distances, 0) / 2)
-        return np.cumsum([0, *(np.diff(self.times) * (rates[1:] + rates[:-1]) / 2)])[: len(rates)]
-
-    @cached_property
-    def _reference(self) -> Reference | None:
-        if not (self.history and self._knows_hamiltonian):
-            return None
-        run = self._system, self._program, self.times, self.parameters
-        if self._system.space is not None:
-            return SectorReference(*run)
-        if not is_small(self._system.hamiltonian.start):
-            return None
-        return Reference(*run) if self.betas is None else GibbsReference(*run)
-
-    @cached_property
-    def _lattice(self) -> LatticeReference | None:
-        if not (self.history and self._knows_hamiltonian) or self._system.num_qubits <= MOST_QUBITS:
-            return None
-        if self._system.subject is not None or self._system.has_excitations:  # DMRG knows no sector
-            return None
-        return LatticeReference(
-            self._system.hamiltonian.at(self.times[-1]), self._program, self.final_parameters
-        )
-
-    @cached_property
-    def _dynamics(self) -> tuple[np.ndarray, np.ndarray] | None:
-        if self._reference is None or self.mode != "real" or not self._reference.knows_whole_space:
-            return None
-        return self._reference.dynamics(list(self._outline.observables.values()), self.mode)
-
-    @cached_property
     def infidelities(self) -> np.ndarray | None:
         """Against the ground space or the thermal state, and in real time the exact dynamics."""
-        if self._dynamics is not None:
-            return self._dynamics[0]
-        if self._reference is None or self.infidelity is None:
-            return None
-        return np.array([self._reference.ground_infidelity(row) for row in range(len(self.times))])
+        return self._comparison.infidelities
 
-    @cached_property
+    @property
     def infidelity(self) -> float | None:
         """Of the final parameters, without noise. None where the problem is too large to know."""
-        if self._dynamics is not None:
-            return float(self._dynamics[0][-1])
-        if self._reference is None or self.mode == "real":
-            return None
-        return _known(self._reference.ground_infidelity(-1))
+        return self._comparison.infidelity
 
-    @cached_property
+    @property
     def exact_observables(self) -> dict[str, np.ndarray] | None:
-        """By name, with a row for each time: in the true ground state, thermal state or path in time."""
-        observables, reference = list(self._outline.observables.values()), self._reference
-        values = None
-        if not observables:
-            return {}
-        if isinstance(reference, GibbsReference):
-            values = reference.thermal_values(observables)
-        elif self._outline.end_time is None:
-            known = (reference or self._lattice) if self.exact_energy is not None else None
-            ground = known.ground_values(observables) if known else None
-            values = None if ground is None else np.tile(ground, (len(self.times), 1))
-        elif reference is not None and reference.knows_whole_space:
-            values = (self._dynamics or reference.dynamics(observables, self.mode))[1]
-        return None if values is None else dict(zip(self.observables, values.T, strict=True))
+        """By name, at each time: in the true ground state, thermal state or path in time."""
+        return self._comparison.exact_observables
 
-    @cached_property
+    @property
     def exact_energy(self) -> float | None:
-        """In imaginary time, the lowest eigenvalue of H in the run's own sector, or by DMRG in any.
-
-        Of a thermal state, it is the thermal energy.
-        """
-        known = self._reference or self._lattice
-        exact = known.ground_energy if known and self.mode == "imaginary" else None
-        if exact is None or self.betas is not None:
-            return exact
-        if (state := self.state_energy) is None:
-            return exact if exact <= self.energy + IMPOSSIBLE * self.energy_error else None
-        # No state lies below the ground state, so one that does shows that DMRG was caught somewhere.
-        return min(exact, state) if exact <= state + ROUNDING * self._system.hamiltonian.start.norm else None
-
-    @property
-    def above_exact(self) -> float | None:
-        """`state_energy` minus `exact_energy`. Where the first is unknown, `energy` stands for it."""
-        if self.exact_energy is None:
-            return None
-        return (self.energy if self.state_energy is None else self.state_energy) - self.exact_energy
-
-    @property
-    def start_energy(self) -> float | None:
-        """The energy of the first row's parameters, without any noise."""
-        if self._reference is not None:
-            return self._reference.energy(0)
-        first = self._lattice and LatticeReference(
-            self._system.hamiltonian.start, self._program, self.parameters[0]
-        )
-        return None if first is None or first.local_energies is None else float(first.local_energies.sum())
+        """The lowest eigenvalue of H in the run's own sector, or by DMRG in any, or the thermal energy."""
+        return self._comparison.exact_energy
 
     @property
     def exact_method(self) -> str | None:
         """How `exact_energy` was found: by "diagonalization", or for a long chain by "DMRG"."""
-        return None if self.exact_energy is None else "diagonalization" if self._reference else "DMRG"
-
-    @property
-    def local_energies(self) -> np.ndarray | None:
-        """For a long, shallow circuit, each site's share of `state_energy`."""
-        return self._lattice.local_energies if self._lattice else None
+        method = "DMRG" if self._comparison.lattice else "diagonalization"
+        return None if self.exact_energy is None else method
 
     @property
     def lowest_energy(self) -> float | None:
         """In imaginary time, the lowest eigenvalue of H in any sector."""
-        return (
-            self._reference.lowest_energy
-            if self._reference and self.mode == "imaginary"
-            else self.exact_energy
-        )
+        return self._comparison.lowest_energy
 
     @property
     def sector(self) -> str | None:
         """In imaginary time, the numbers and parities that H and the ansatz both conserve, if any."""
-        if self.mode == "imaginary" and self._system.filling is not None:
-            return str(self._system.filling)
-        return self._reference.sector_name if self._reference and self.mode == "imaginary" else None
+        return self._comparison.sector
 
     @property
     def state_energy(self) -> float | None:
         """The energy of the final parameters, without any noise."""
-        if self.local_energies is not None:
-            return float(self.local_energies.sum())
-        if self._reference is not None:
-            return self._reference.final_moments[0]
-        return self.energy if self.history and not (self.total_shots or self.energy_error) else None
-
-    @cached_property
-    def _shortfall(self) -> Shortfall | None:
-        """Of a finished run that was meant to reach the ground state."""
-        if self.status != "finished" or self.betas is not None or self.above_exact is None:
-            return None
-        assert self.exact_energy is not None
-        return Shortfall(
-            self._system.hamiltonian.at(self.times[-1]),
-            self.exact_energy,
-            self.above_exact,
-            self.energy_error if self.state_energy is None else 0.0,
-            self._figures["unit"] == "Hartree",
-            self.infidelity,
-            self._reference.final_moments[1] if self._reference else None,
-        )
+        return self._comparison.state_energy
 
     @property
-    def _is_chemically_accurate(self) -> bool | None:
-        """Of the state, and of the energy that is reported for it with its error."""
-        if self._figures["unit"] != "Hartree" or self._system.filling is None or self.above_exact is None:
-            return None
-        assert self.exact_energy is not None
-        return (
-            max(self.above_exact, abs(self.energy - self.exact_energy), self.energy_error) < CHEMICAL_ACCURACY
-        )
+    def start_energy(self) -> float | None:
+        """The energy of the first parameters, without any noise."""
+        return self._comparison.start_energy
 
-    @cached_property
-    def _said(self) -> list[Doubt]:
-        """While the run went on. On a simulator, the exact answer may show one to be groundless."""
-        said = [doubt for step in self.history for doubt in doubts_of(step)]
-        if self._reference is None or self.qpu_shots:
-            return said
-        return [doubt for doubt in said if not verdicts.is_refuted(doubt, self._reference)]
+    @property
+    def above_exact(self) -> float | None:
+        """`state_energy` minus `exact_energy`. Where the first is unknown, `energy` stands for it."""
+        return self._comparison.above_exact
 
-    def _limit_reached(self) -> str | None:
-        if (adaptive := self._system.adaptive) is None:
-            return None
-        if len(self.final_parameters) >= adaptive.max_parameters:
-            return f"max_parameters = {adaptive.max_parameters}"
-        used = [cz_count(self._system.pool[place]) for place in self.history[-1].grown]
-        is_full = (
-            adaptive.max_cz is not None
-            and sum(used) + max(map(cz_count, self._system.pool)) > adaptive.max_cz
-        )
-        return f"max_cz = {adaptive.max_cz}" if is_full else None
-
-    def _short_of_ground(self, shortfall: Shortfall) -> list[Doubt]:
-        end = self._outline.end_time
-        if not shortfall.is_notable:
-            is_misread = end is None and self._is_chemically_accurate is False
-            return verdicts.inaccurate_reading(self.energy - shortfall.exact, self.energy_error) * is_misread
-        if self.times[-1] == end and (
-            verdicts.is_on_its_way(self._reference, shortfall)
-            if self._reference and self._reference.knows_whole_space
-            else verdicts.is_still_falling(self.history, shortfall)
-        ):
-            return []
-        clues = Clues(
-            self._limit_reached(),
-            grows=self._system.adaptive is not None,
-            is_sampled=self.total_shots > 0,
-            is_unsettled=any(doubt.kind in verdicts.UNSETTLED for doubt in self._said),
-            follows_path=end is not None,
-        )
-        return [shortfall.warning(clues)]
-
-    @cached_property
-    def _verdicts(self) -> list[Doubt]:
-        """From looking back on it."""
-        if self.mode == "real" and self.steps:
-            if self._dynamics is not None:
-                return verdicts.left_path(self.times, self._dynamics[0], self.total_shots > 0)
-            if (bounds := self.error_bounds) is not None:
-                return verdicts.beyond_bound(self.times, bounds, self.total_shots > 0)
-            return verdicts.unchecked_path(self._knows_hamiltonian)
-        if self.betas is not None:
-            return verdicts.off_thermal(self._reference, self.total_shots > 0) if self.steps else []
-        if self._shortfall is None:
-            return []
-        stray = verdicts.other_electrons(self._reference) if self._reference else []
-        return stray + self._short_of_ground(self._shortfall)
-
-    def _with_figure(self, doubt: Doubt) -> str:
-        """A doubt from noisy data does not tell a mild miss from a total one, and the exact answer does."""
-        if doubt.kind not in (*verdicts.OF_CONVERGENCE, Kind.NEVER_LEFT) or self._shortfall is None:
-            return doubt.text
-        return f"{doubt.text} {self._shortfall.figure}"
-
-    @cached_property
-    def _figures(self) -> dict[str, Any]:
-        return subjects.figures_of(self._system, self._program, self.history, self._reference, self.mode)
+    @property
+    def local_energies(self) -> np.ndarray | None:
+        """For a long, shallow circuit, each site's share of `state_energy`."""
+        return self._comparison.local_energies
 
     @property
     def warnings(self) -> list[str]:
-        texts = [*map(self._with_figure, self._said), *(doubt.text for doubt in self._verdicts)]
+        texts = [warning.text for warning in self._comparison.warnings()]
         if self.status != "finished":
             texts.append(f"The run is not finished ({self.status}). {self._reason}".strip())
         return list(dict.fromkeys(texts))
@@ -361,9 +149,9 @@ class Result:
 
         def by_name(values: Mapping[str, np.ndarray] | None) -> dict[str, float] | None:
             return (
-                None
-                if values is None or not self.history
-                else {name: float(own[-1]) for name, own in values.items()}
+                {name: float(own[-1]) for name, own in values.items()}
+                if self.history and values is not None
+                else None
             )
 
         has_allowance = bool(self._systematic[-1:].any())
@@ -373,7 +161,7 @@ class Result:
         }
         return {
             "status": self.status,
-            "follows_path": self._outline.end_time is not None,
+            "follows_path": self._settings.ending.end_time is not None,
             "mode": self.mode,
             "time": float(self.times[-1]) if self.history else None,
             "steps": self.steps,
@@ -388,13 +176,13 @@ class Result:
             "exact_energy": self.exact_energy,
             "exact_method": self.exact_method,
             "above_exact": self.above_exact,
-            "chemically_accurate": self._is_chemically_accurate,
+            "chemically_accurate": self._comparison.chemically_accurate,
             "start_energy": self.start_energy,
             "sector": self.sector,
             "lowest_energy": self.lowest_energy,
             "infidelity": self.infidelity,
             "error_bound": float(bounds[-1]) if bounds is not None and len(bounds) else None,
-            **self._figures,
+            **dict.fromkeys(OF_SOME_KINDS) | self._strategy.summary(self._comparison),
             "total_shots": self.total_shots,
             "jobs": self.jobs,
             "qpu_shots": self.qpu_shots or None,
@@ -405,8 +193,8 @@ class Result:
             "systematic_observable_errors": by_name(parts["systematic"]),
             "final_parameters": self.final_parameters.tolist(),
             "generators": self.generators,
-            "chosen": self._outline.chosen or None,
-            "hamiltonian": self._system.origin,
+            "chosen": self._settings.chosen or None,
+            "hamiltonian": system_of(self.problem).origin,
             "seed": self.seed,
             "folder": None if self.folder is None else str(self.folder),
             "warnings": self.warnings,
@@ -449,59 +237,15 @@ class Result:
         """
         from .plots import plot_run
 
-        return plot_run(self._curves(), axes)
+        return plot_run(self, self._comparison, self._strategy, axes)
 
-    def _along_chain(self) -> AlongChain | None:
-        if self._lattice is None or self.local_energies is None:
-            return None
-        families, exact = defaultdict(list), defaultdict(list)
-        for name, operator in self._outline.observables.items():
-            if len(operator.paulis) == 1:
-                (values, errors), (pauli,) = self.observables[name], operator.paulis
-                families[pauli.letters].append((np.mean(pauli.qubits), values[-1], errors[-1]))
-                if self.exact_observables:
-                    exact[pauli.letters].append((np.mean(pauli.qubits), self.exact_observables[name][-1]))
-        ground = None if self.exact_energy is None else self._lattice.local_ground_energies
-        measured, known = (
-            {key: np.array(sorted(rows)) for key, rows in own.items()} for own in (families, exact)
-        )
-        return AlongChain(self.local_energies, ground, measured, known)
+    def _png(self, dpi: int) -> bytes:
+        from .plots import as_png
 
-    def _reference_energy(self) -> float | None:
-        """Of a molecule's reference determinant."""
-        determinant, hamiltonian = self._system.program.determinant, self._system.hamiltonian.start
-        if self._figures["unit"] is None or determinant is None or self._system.filling is None:
-            return None
-        return Determinants(hamiltonian).energy(determinant) + hamiltonian.constant
-
-    def _curves(self) -> Curves:
-        spent = np.array([step.total_shots for step in self.history])
-        return Curves(
-            mode=self.mode,
-            times=None if self._outline.end_time is None else self.times,
-            unit=self._figures["unit"],
-            reference_energy=self._reference_energy(),
-            shots=spent if self._outline.end_time is None and spent.any() else None,
-            energy=Observed(self.energies, self.energy_errors),
-            corrected=self.corrected,
-            raw_energy=Observed(self.raw_energies, self.raw_energy_errors),
-            raw_observables=self.raw_observables,
-            exact_energy=self.exact_energy,
-            observables=self.observables,
-            exact_observables=self.exact_observables,
-            infidelities=self.infidelities,
-            error_bounds=self.error_bounds,
-            along=self._along_chain(),
-            betas=self.betas,
-            thermal_energies=self._reference.energies
-            if isinstance(self._reference, GibbsReference)
-            else None,
-        )
+        return as_png(self, self._comparison, self._strategy, dpi)
 
     def _repr_html_(self) -> str:
-        from .plots import as_html
-
-        picture = as_html(self._curves()) if self.history else ""
+        picture = tables.html_image(self._png(NOTEBOOK_DPI)) if self.history else ""
         return tables.html_table(tables.summary_rows(self.summary())) + picture
 
     def __repr__(self) -> str:
@@ -520,13 +264,14 @@ def closing_warnings(result: Result) -> list[str]:
 
 def shots_behind(result: Result) -> float:
     """How many shots a search for the ground state would need to place its last state as well."""
-    outline = result._outline  # noqa: SLF001  (this file's own)
-    if outline.mode == "real" or result.status != "finished" or not result.steps:
+    settings = result._settings  # noqa: SLF001  (this file's own)
+    is_search = settings.ending.end_time is None
+    if settings.mode.is_unitary or result.status != "finished" or not result.steps:
         return 0.0
     if not result.total_shots:
-        return np.inf if outline.end_time is None else 0.0
+        return np.inf if is_search else 0.0
     # A path in time averages nothing, and rests on its last few steps.
-    return outline.earlier_shots + result.total_shots / (1 if outline.end_time is None else result.steps)
+    return settings.earlier_shots + result.total_shots / (1 if is_search else result.steps)
 
 
 def operators_of(result: Result) -> dict[str, PauliSum]:
@@ -534,10 +279,8 @@ def operators_of(result: Result) -> dict[str, PauliSum]:
     if not result._knows_hamiltonian:  # noqa: SLF001  (this file's own)
         raise InputError("This run's Hamiltonian was a function, which is not stored. Give the observables.")
     hamiltonian = system_of(result.problem).hamiltonian.at(result.times[-1] if result.history else 0.0)
-    return {"H": pauli_sum(SparsePauliOp.from_list(hamiltonian.terms()), "H")} | result._outline.observables  # noqa: SLF001
+    return {"H": pauli_sum(SparsePauliOp.from_list(hamiltonian.terms()), "H")} | result._settings.observables  # noqa: SLF001
 
 
 def as_png(result: Result) -> bytes:
-    from . import plots
-
-    return plots.as_png(result._curves())  # noqa: SLF001  (this file's own)
+    return result._png(FILE_DPI)  # noqa: SLF001  (this file's own)

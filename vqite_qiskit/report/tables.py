@@ -1,5 +1,6 @@
 """Tables for terminals, notebooks and spreadsheets, in which users' text stays text."""
 
+import base64
 import csv
 import io
 from collections.abc import Iterable, Sequence
@@ -8,7 +9,7 @@ from math import floor, isnan, log10
 from pathlib import Path
 from typing import Any
 
-from ..problem.subjects import CHEMICAL_ACCURACY
+from ..problem.encodings import CHEMICAL_ACCURACY
 from ..storage.files import write_whole
 
 Rows = list[tuple[str, str]]
@@ -27,11 +28,8 @@ def with_raw(value: float, error: float, raw: float | None = None, raw_error: fl
 
 def known_rows(summary: dict[str, Any], formats: dict[str, tuple[str, str]]) -> Rows:
     """`formats` has a label and a format for each key."""
-    return [
-        (label, form.format(summary[key]))
-        for key, (label, form) in formats.items()
-        if summary[key] is not None
-    ]
+    known = [key for key in formats if summary[key] is not None]
+    return [(formats[key][0], formats[key][1].format(summary[key])) for key in known]
 
 
 def with_allowance(value: float, statistical: float, systematic: float) -> str:
@@ -56,13 +54,7 @@ def _above_exact(summary: dict[str, Any]) -> tuple[str, str]:
 
 def _observable_rows(summary: dict[str, Any]) -> Rows:
     exact, systematic, rows = summary["exact_observables"], summary["systematic_observable_errors"], []
-    truth = (
-        "thermal state"
-        if summary["beta"] is not None
-        else "path"
-        if summary["follows_path"]
-        else "ground state"
-    )
+    truth = "path" if summary["follows_path"] else "ground state"
     for name, found in summary["observables"].items():
         text = with_raw(**found)
         if systematic:
@@ -71,7 +63,7 @@ def _observable_rows(summary: dict[str, Any]) -> Rows:
             )
             text += f" (raw: {found['raw']:.6g})" if "raw" in found else ""
         rows.append((f"⟨{name}⟩", text + (f"; exact {exact[name]:.6g}" if exact else "")))
-    if rows and summary["total_shots"] and not systematic:
+    if rows and summary["total_shots"] and summary["beta"] is None:
         rows.append(
             ("Error bars", f"are of the prepared state, and leave out its distance from the true {truth}")
         )
@@ -127,6 +119,10 @@ def summary_rows(summary: dict[str, Any]) -> Rows:
     if summary["generators"]:
         rows.append((f"{len(summary['generators'])} generators", " ".join(summary["generators"])))
     return rows + [("Warning", text) for text in summary["warnings"]]
+
+
+def html_image(png: bytes) -> str:
+    return f'<img alt="The run" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
 
 
 def html_table(rows: Rows) -> str:

@@ -13,13 +13,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..doubts import Doubt, Kind
 from ..measurement.measured import Measured
-from .averaged_metric import gate_speeds
+from ..run_warnings import RunWarning, WarningKind
 from .regularizers import Solution
 from .restarts import Tries, next_start
+from .scales import gate_speeds
 from .steppers import Move, Start, Stepper
-from .tail import Tails
+from .tail import TailAverages
 
 LOOKAHEAD = 0.3  # as in Nesterov's method, it damps the stiff directions
 BRAKE = 0.35  # what is left of momentum that points uphill
@@ -69,7 +69,7 @@ class Momentum:
     own_noise: float = 0.0
     curvature: float = 0.0
     curvature_weight: float = 0.0
-    tails: Tails = field(default_factory=Tails)
+    tails: TailAverages = field(default_factory=TailAverages)
     window: int = 0
     unsettled: float = np.inf
     drift: float = 0.0
@@ -90,7 +90,7 @@ class Descent(Stepper[Momentum]):
         tail: The share of the schedule that the longest window holds.
         adapts: Whether to learn friction, δt, the longest move and the window from the data.
         least_friction: It bounds the momentum where noise does not.
-        heat, last_heat: The temperature allowed, in units of ω, falls from above most plateaus to far below.
+        temperature, last_temperature: In units of ω. It falls from above most plateaus to far below.
         cooling: The power of the progress in the exponent of the temperature's fall. More stays hot longer.
         uphill: The standard errors by which momentum must point against V to be braked.
         first: The number of its first step.
@@ -110,8 +110,8 @@ class Descent(Stepper[Momentum]):
     tail: float = 0.4
     adapts: bool = True
     least_friction: float = 0.06
-    heat: float = 0.11
-    last_heat: float = 7e-5
+    temperature: float = 0.11
+    last_temperature: float = 7e-5
     cooling: float = 1.35
     uphill: float = 1.0
     first: int = 0
@@ -162,7 +162,7 @@ class Descent(Stepper[Momentum]):
             curvature_weight=kept * state.curvature_weight + weight,
         )
 
-    def _pace(self, at: Start, state: Momentum) -> tuple[float, float, float]:
+    def _step_sizes(self, at: Start, state: Momentum) -> tuple[float, float, float]:
         """δt, the friction and the longest move."""
         if not self.adapts:
             return self.rate / self.stiffness, 1 - self.momentum, self.max_move
@@ -170,7 +170,9 @@ class Descent(Stepper[Momentum]):
         curvature = max(state.curvature + usual, 0) / (state.curvature_weight + 1)
         dt = self.rate / self.stiffness / np.clip((curvature / usual) ** CURVATURE_POWER, *STIFFNESS_RANGE)
 
-        allowed = self.heat * (self.last_heat / self.heat) ** (self._progress(at.number) ** self.cooling)
+        allowed = self.temperature * (self.last_temperature / self.temperature) ** (
+            self._progress(at.number) ** self.cooling
+        )
         friction = dt * at.here.energy_noise / (allowed * self.stiffness)
         if friction > 1:  # even without momentum it is too hot
             dt /= np.sqrt(friction)
@@ -183,7 +185,7 @@ class Descent(Stepper[Momentum]):
     def step(self, at: Start, state: Momentum) -> tuple[Move, Momentum]:
         here, is_first = at.here, at.number == self.first
         if is_first or state.move is None or len(state.move) != len(at.theta):  # or the ansatz has grown
-            tails = Tails.at(at.theta, self._start_weights * is_first)
+            tails = TailAverages.at(at.theta, self._start_weights * is_first)
             state = Momentum(np.zeros_like(at.theta), tails=tails, unsettled=state.unsettled)
         if at.number <= self.last_try:
             start, tries = next_start(at, state.tries, self.last_try, self.stiffness, self.seed)
@@ -193,7 +195,7 @@ class Descent(Stepper[Momentum]):
                 return Move(at.time + self.rate / self.stiffness, start), at_rest
         if self.adapts:
             state = self._learned(here, state)
-        dt, friction, longest = self._pace(at, state)
+        dt, friction, longest = self._step_sizes(at, state)
         assert state.move is not None
         lookahead = LOOKAHEAD * self.adapts
         momentum = dt * here.velocity + (1 - friction) * state.move
@@ -216,7 +218,7 @@ class Descent(Stepper[Momentum]):
             return state
         tails = state.tails
         if tails.weights is None:
-            tails = Tails.at(after, 0 * self._windows)
+            tails = TailAverages.at(after, 0 * self._windows)
         tails = tails.plus(at.here, after, is_open)
         limits = np.where(self._start_weights > 0, DRIFTING_FROM_START, DRIFTING)
         found = {w: tails.drift_and_noise(w, at.here) for w in np.flatnonzero(is_open).tolist()}
@@ -236,7 +238,7 @@ class Descent(Stepper[Momentum]):
         mean = state.tails.mean(state.window)
         return mean if mean is not None and mean.shape == theta.shape else theta
 
-    def doubts(self, state: Momentum) -> list[Doubt]:
+    def warnings(self, state: Momentum) -> list[RunWarning]:
         is_moving = self.adapts and state.drift > CLEAR_DRIFT
         is_short_of_steps = state.unsettled >= SETTLED > state.hidden
         if self.job_limit is not None and (is_moving or is_short_of_steps):
@@ -244,18 +246,18 @@ class Descent(Stepper[Momentum]):
                 f"The limit of {self.job_limit} jobs, and not the shots, kept the run from converging: the "
                 "force at the end is not yet small. Raise max_jobs, or resume with more shots."
             )
-            return [Doubt(Kind.FEW_JOBS, text)]
+            return [RunWarning(WarningKind.FEW_JOBS, text)]
         if state.unsettled >= SETTLED:
             text = (
                 "The budget is too small to have converged: the force at the end is not yet small, or is "
                 "lost in its noise. The energy is right for the parameters returned. "
                 "Spend more shots to lower it."
             )
-            return [Doubt(Kind.UNSETTLED, text)]
+            return [RunWarning(WarningKind.UNSETTLED, text)]
         if is_moving:
             text = (
                 "The run ended on a plateau: the force is small, but stands clear of its noise, so the "
                 "energy was still falling. Resume it with more shots, or try another start."
             )
-            return [Doubt(Kind.PLATEAU, text)]
+            return [RunWarning(WarningKind.PLATEAU, text)]
         return []

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .averaged_metric import gate_speeds
+from .scales import gate_speeds
 from .steppers import Move, Start, Stepper
 
 MEMORY = 40  # pairs of a move and the change of V over it

@@ -1,15 +1,16 @@
 """Several tries from random starts, for a Hamiltonian that is diagonal, such as that of a cut.
 
-A descent then reaches a bit string within some ten steps. That is often a local minimum, or noise kicks it
-on to a worse one. So the cheap early steps go into further tries, and the lowest point seen is refined.
+A descent then reaches a bit string within some ten steps, and that is often a local minimum. So steps go into
+further tries, and the lowest point of all is kept. A stepper says only when a try is at rest.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..measurement.measured import Measured
-from .averaged_metric import gate_speeds
+from .scales import gate_speeds
 from .steppers import Start
 
 RECENT = 4  # steps, whose energies tell whether a try is at rest
@@ -28,6 +29,18 @@ class Tries:
     best_energy: float = np.inf
     best_theta: np.ndarray | None = None
 
+    def after(self, energy: float, theta: np.ndarray | None, margin: float = 0.0) -> "Tries":
+        """One step on. Within the `margin` of the lowest energy, the later θ is kept. None is never kept."""
+        tries = replace(self, energies=np.append(self.energies, energy))
+        if theta is None or energy >= self.best_energy + margin:
+            return tries
+        return Tries(tries.energies, min(energy, self.best_energy), theta)
+
+    def anew(
+        self, seed: int, at: Start, draw: Callable[[np.random.Generator], np.ndarray]
+    ) -> tuple[np.ndarray, "Tries"]:
+        return draw(np.random.default_rng([seed, at.number])), replace(self, energies=np.zeros(0))
+
 
 def _is_sharp(measured: Measured) -> bool:
     """Whether the shots of the energy were nearly all of one bit string, as far as H can tell."""
@@ -41,13 +54,11 @@ def _is_sharp(measured: Measured) -> bool:
 def next_start(
     at: Start, tries: Tries, until: int, stiffness: float, seed: int
 ) -> tuple[np.ndarray | None, Tries]:
-    """Where to go on from, or None to take a usual step. At the step `until`, it goes back to the best."""
+    """By noisy energies: where to go on from, or None for a usual step. At `until`, from the best."""
     measured, same = at.here.measured, SAME_ENERGY * stiffness
-    energies = np.append(tries.energies, measured.energy)
-    tries = replace(tries, energies=energies)
     is_sharp = _is_sharp(measured)
-    if is_sharp and measured.energy <= tries.best_energy + same:
-        tries = Tries(energies, min(measured.energy, tries.best_energy), at.theta)
+    tries = tries.after(measured.energy, at.theta if is_sharp else None, same)
+    energies = tries.energies
     if at.number >= until:
         is_better = np.median(energies[-RECENT:]) <= tries.best_energy + same
         return None if is_better else tries.best_theta, Tries()
@@ -55,5 +66,4 @@ def next_start(
     is_stale = len(energies) - energies.argmin() > STALE
     if not (is_sharp and (is_at_rest or is_stale)) or at.number + LEAST_TRY > until:
         return None, tries
-    turns = np.random.default_rng([seed, at.number]).uniform(-np.pi, np.pi, len(at.theta))
-    return turns / gate_speeds(measured), replace(tries, energies=np.zeros(0))
+    return tries.anew(seed, at, lambda rng: rng.uniform(-np.pi, np.pi, len(at.theta)) / gate_speeds(measured))

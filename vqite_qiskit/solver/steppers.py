@@ -8,9 +8,9 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from .. import checks
-from ..doubts import Doubt
 from ..errors import RunError
 from ..parts import NoState, Part, State
+from ..run_warnings import RunWarning
 from .regularizers import Solution
 
 SLIVER = 1e-9  # of a step; what rounding leaves before the end time joins the last step
@@ -50,7 +50,7 @@ class Stepper(Part[State], ABC):
         """The parameters to return, given those after the last step."""
         return theta
 
-    def doubts(self, state: State) -> list[Doubt]:
+    def warnings(self, state: State) -> list[RunWarning]:
         """Warnings about the parameters returned."""
         return []
 
@@ -167,12 +167,8 @@ class SciPy(Stepper[StepSize]):
 
     def __post_init__(self) -> None:
         checks.choice("SciPy method", self.method, ("RK23", "RK45", "DOP853", "Radau", *MULTISTEP))
-        checks.settle(
-            self,
-            rtol=checks.positive("rtol", self.rtol),
-            atol=checks.positive("atol", self.atol),
-            max_dt=None if self.max_dt is None else checks.positive("max_dt", self.max_dt),
-        )
+        checks.settle(self, rtol=checks.positive("rtol", self.rtol), atol=checks.positive("atol", self.atol))
+        checks.settle(self, max_dt=None if self.max_dt is None else checks.positive("max_dt", self.max_dt))
 
     def initial_state(self) -> StepSize:
         return StepSize()

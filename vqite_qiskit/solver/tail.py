@@ -8,7 +8,7 @@ from .regularizers import Solution
 
 
 @dataclass(frozen=True)
-class Tails:
+class TailAverages:
     """Sums over several windows that all end at the present step, the longest first. Steps count by shots.
 
     A window that has settled has a mean force far below its noise, since the descent has worked off the
@@ -21,13 +21,13 @@ class Tails:
     noises: np.ndarray | None = None
 
     @classmethod
-    def at(cls, theta: np.ndarray, weights: np.ndarray) -> "Tails":
+    def at(cls, theta: np.ndarray, weights: np.ndarray) -> "TailAverages":
         """Windows that hold θ with these weights, for the shots that have gone into it."""
         return cls(weights, np.outer(weights, theta), np.zeros((len(weights), len(theta))), 0 * weights)
 
-    def plus(self, here: Solution, after: np.ndarray, is_open: np.ndarray) -> "Tails":
+    def plus(self, here: Solution, after: np.ndarray, is_open: np.ndarray) -> "TailAverages":
         shots = is_open * float(here.measured.total_shots)
-        return Tails(
+        return TailAverages(
             weights=self.weights + shots,
             parameters=self.parameters + np.outer(shots, after),
             forces=self.forces + np.outer(shots, here.measured.force),

@@ -18,7 +18,7 @@ from ..errors import InputError
 from ..measurement.tally import Counts
 from ..problem.problem import Problem
 from ..version import __version__
-from . import format1, states
+from . import migrations, states
 from .files import PathLike, entries_of, read_json, write_json, write_whole
 from .problems import problem_from_files, problem_to_files
 from .states import State
@@ -28,7 +28,8 @@ FORMAT = 4
 _LIBRARIES = ("qiskit", "qiskit-aer", "qiskit-ibm-runtime", "numpy", "scipy", "numba")
 _HEADER_KEYS = {"format", "versions", "settings", "backend", "problem"}
 _TALLY = ("circuit", "start", "outcomes", "counts")
-_DAMAGE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error, QiskitError)
+_UNREADABLE = (OSError, EOFError, zipfile.BadZipFile, zlib.error, QiskitError)
+_DAMAGE = (*_UNREADABLE, AttributeError, ValueError, KeyError, TypeError)
 
 
 def library_versions() -> dict[str, str]:
@@ -79,15 +80,16 @@ class RunFolder:
         header = read_json(self.path / "run.json")
         if not isinstance(header, dict) or not _HEADER_KEYS.issubset(header):
             raise InputError(f"{self.path / 'run.json'} is damaged: it lacks entries that every run has.")
-        if header["format"] == 1:
+        if header["format"] in range(1, FORMAT):
             try:
-                header |= {"format": FORMAT, "settings": format1.migrated_settings(header["settings"])}
+                header |= {
+                    "format": FORMAT,
+                    "settings": migrations.migrated_settings(header["settings"], header["format"]),
+                }
             except _DAMAGE as error:
                 raise InputError(
                     f"The settings in {self.path / 'run.json'} are damaged: {error!r}"
                 ) from error
-        if header["format"] in (2, 3):  # all that later formats add has a default
-            header["format"] = FORMAT
         if header["format"] != FORMAT:
             raise InputError(
                 f"{self.path} has the format {header['format']!r}, and this release reads up to {FORMAT}. "
@@ -129,10 +131,8 @@ class RunFolder:
         path = self._step_path(index)
         try:
             with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-                wanted = {
-                    name: arrays[name] for name in arrays if with_tally or not name.startswith("tally.")
-                }
-            return take(format1.migrated_row(wanted))
+                wanted = {key: arrays[key] for key in arrays if with_tally or not key.startswith("tally.")}
+            return take(migrations.migrated_row(wanted))
         except _DAMAGE as error:
             raise InputError(
                 f"{path} is missing or damaged ({error}). Restore it, or move it and all later steps away "

@@ -11,10 +11,10 @@ from qiskit.quantum_info import SparsePauliOp
 
 from ..errors import InputError
 from ..problem.adaptive import Adaptive
+from ..problem.encodings import encoding_from_json, encoding_to_json
 from ..problem.excitation import label_of
 from ..problem.hamiltonian import FileInfo
 from ..problem.problem import BoundState, Problem, system_of
-from ..problem.subjects import subject_from_json, subject_to_json
 
 QPY_VERSION = 17  # which the oldest Qiskit that we support can read, so that folders move between machines
 
@@ -36,7 +36,7 @@ def problem_to_files(problem: Problem) -> tuple[dict[str, Any], bytes]:
         "hamiltonian": operator.start.terms(),
         "time_dependence": "function" if operator.is_function else None,
         "origin": system.origin,
-        "subject": subject_to_json(system.subject),
+        "subject": encoding_to_json(system.encoding),
         "parameters": [parameter.name for parameter in problem.parameters],
         "initial_parameters": problem.initial_parameters.tolist(),
     }
@@ -57,7 +57,7 @@ def problem_from_files(
     """Without the `function` that a run's H was, the problem holds H(0) and is for reading only."""
     circuit, *timed = qpy.load(io.BytesIO(content))
     hamiltonian: Any = SparsePauliOp.from_list([tuple(term) for term in record["hamiltonian"]])
-    hamiltonian.file_info = FileInfo(record["origin"], subject=subject_from_json(record.get("subject")))
+    hamiltonian.file_info = FileInfo(record["origin"], encoding=encoding_from_json(record.get("subject")))
     if function is not None:
         if record["time_dependence"] != "function":
             raise InputError("This run's Hamiltonian is stored in its folder, so leave `hamiltonian` out.")

@@ -5,12 +5,16 @@ from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
+from scipy import sparse
 
 State = TypeVar("State")
+_SPARSE_PARTS = ("data", "indices", "indptr")
 
 
 def as_arrays(state: Any, name: str) -> dict[str, np.ndarray]:
     """Each field goes under the dotted path that leads to it. One that is None is left out."""
+    if sparse.issparse(state):
+        return {f"{name}.{part}": getattr(sparse.csr_array(state), part) for part in _SPARSE_PARTS}
     if not is_dataclass(state):
         return {} if state is None else {name: np.asarray(state)}
     arrays: dict[str, np.ndarray] = {}
@@ -27,6 +31,9 @@ def from_arrays(initial: State, name: str, arrays: Mapping[str, np.ndarray]) -> 
             for entry in fields(initial)
         }
         return replace(initial, **values)
+    if f"{name}.indptr" in arrays:  # a square, sparse matrix
+        data, indices, indptr = (arrays[f"{name}.{part}"] for part in _SPARSE_PARTS)
+        return sparse.csr_array((data, indices, indptr), shape=2 * (len(indptr) - 1,))
     if name not in arrays:
         return initial
     stored: Any = arrays[name]

@@ -1,5 +1,6 @@
 """What is recorded at one time of a run."""
 
+from collections import ChainMap
 from dataclasses import dataclass, field, fields
 from math import nan
 from typing import Any
@@ -7,9 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..doubts import Doubt, Kind
-
-_SPARSE_PARTS = ("data", "indices", "indptr")
+from ..run_warnings import RunWarning, WarningKind
+from . import states
 
 
 def _nothing() -> np.ndarray:
@@ -71,22 +71,22 @@ class Step:
         sizes = np.abs(self.spectrum)
         return nan if not sizes.any() else float(sizes.max() / sizes.min()) if sizes.min() else np.inf
 
+    @property
+    def warnings(self) -> list[RunWarning]:
+        """`doubt_kinds` and `doubts`, in pairs."""
+        return [
+            RunWarning(WarningKind(kind), str(text))
+            for kind, text in zip(self.doubt_kinds, self.doubts, strict=True)
+        ]
+
     def arrays(self) -> dict[str, np.ndarray]:
-        values = {entry.name: vars(self)[entry.name] for entry in fields(self)}
-        if sparse.issparse(values["metric"]):
-            metric = sparse.csr_array(values.pop("metric"))
-            values |= {f"metric.{part}": getattr(metric, part) for part in _SPARSE_PARTS}
-        return {name: np.asarray(value) for name, value in values.items()}
+        return dict(ChainMap(*(states.as_arrays(vars(self)[own.name], own.name) for own in fields(self))))
 
     @classmethod
     def from_arrays(cls, arrays: Any) -> "Step":
-        arrays = {"raw": np.zeros((0, 2)), "lowest_bits": np.zeros(0, np.uint8)} | dict(arrays)
-        if "metric.data" in arrays:
-            parts = tuple(arrays[f"metric.{part}"] for part in _SPARSE_PARTS)
-            arrays["metric"] = sparse.csr_array(parts, shape=2 * arrays["force"].shape)
-        values = {entry.name: arrays[entry.name] for entry in fields(cls)}
-        return cls(**{name: value if value.ndim else value.item() for name, value in values.items()})
-
-
-def doubts_of(step: Step) -> list[Doubt]:
-    return [Doubt(Kind(kind), str(text)) for kind, text in zip(step.doubt_kinds, step.doubts, strict=True)]
+        values: dict[str, Any] = {
+            entry.name: states.from_arrays(None, entry.name, arrays) for entry in fields(cls)
+        }
+        if missing := [name for name, value in values.items() if value is None]:
+            raise KeyError(missing[0])
+        return cls(**values)

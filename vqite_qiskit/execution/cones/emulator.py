@@ -63,12 +63,8 @@ class _Drawn(NamedTuple):
         seen = sum(shot[table.left] * shot[table.right] for shot in (reading @ self.deviations).T) / STAND_INS
         noisiness = np.sqrt(np.minimum(STAND_INS / self.shots, 1))[table.circuit[table.left]]
         covariances += noisiness * (seen - covariances)
-        return Tallies(
-            self.shots,
-            self.means,
-            reading @ self.means,
-            with_least_variances(table, covariances, weights, self.shots),
-        )
+        covariances = with_least_variances(table, covariances, weights, self.shots)
+        return Tallies(self.shots, self.means, reading @ self.means, covariances)
 
 
 class EmulatedCones:

@@ -57,6 +57,5 @@ class ExactCones:
         values[plan.observed] = [
             o.coefficients @ own for o, own in zip(plan.observables, of_observables, strict=True)
         ]
-        overlaps = tangents.conj() @ pushed
-        values[plan.forces] = (overlaps.real if plan.mode == "real" else overlaps.imag) / 2
+        values[plan.forces] = plan.mode.force(tangents.conj() @ pushed)
         return Moments(plan, values, sparse.csr_array((tangents @ tangents.conj().T).real))

@@ -114,11 +114,8 @@ def _vectors(
             x, z = _masks(gate_start[op], gate_start[op + 1], qubits, letters, known)
             turn, fixed = turns[op], -1
             if np.isnan(turn):
-                x, z, fixed = (
-                    _local(qubits[gate_start[op]], known),
-                    _local(qubits[gate_start[op + 1] - 1], known),
-                    op,
-                )
+                x, fixed = _local(qubits[gate_start[op]], known), op
+                z = _local(qubits[gate_start[op + 1] - 1], known)
             elif (
                 changes[i] == MEASURED
             ):  # a quarter turn about P ⊗ Y leaves the outcome of P as the ancilla's X
@@ -194,11 +191,8 @@ class Vectors:
         widths = [item.width for item in items]
         check_cone(widest := max(widths, default=0))
         self._circuit, self._starts = circuit, _starts(1 << width for width in widths)
-        checks.fits_in_memory(
-            f"Simulating {len(items)} light cones of up to {widest} qubits",
-            BYTES_AN_AMPLITUDE * int(self._starts[-1]),
-            TOO_DEEP,
-        )
+        task = f"Simulating {len(items)} light cones of up to {widest} qubits"
+        checks.fits_in_memory(task, BYTES_AN_AMPLITUDE * int(self._starts[-1]), TOO_DEEP)
         circuits = np.array([item.circuit for item in items], dtype=np.uint64)
         self._items = (
             _laid_out([(item.pauli.qubits, item.pauli) for item in items]),
@@ -215,16 +209,8 @@ class Vectors:
         turns = np.full(len(circuit.matrices), np.nan)
         turns[circuit.positions] = angles
         amplitudes, keys = np.empty(starts[-1], dtype=complex), np.empty(starts[-1], dtype=np.uint64)
-        fixed = (
-            circuit.gates,
-            turns,
-            circuit.matrices,
-            *self._items,
-            circuit.marks,
-            starts,
-            amplitudes,
-            keys,
-        )
+        gates = circuit.gates, turns, circuit.matrices
+        fixed = *gates, *self._items, circuit.marks, starts, amplitudes, keys
         if len(amplitudes):
             in_threads(lambda chosen: _vectors(chosen, *fixed), np.arange(len(starts) - 1), len(amplitudes))
 

@@ -38,11 +38,9 @@ def is_stock_fake(device: BackendV2) -> bool:
 
 
 def find_device(device: str | BackendV2 | None) -> BackendV2:
-    return (
-        device
-        if isinstance(device, BackendV2)
-        else _fake(checks.choice("fake device", device, _fake_classes()))
-    )
+    if isinstance(device, BackendV2):
+        return device
+    return _fake(checks.choice("fake device", device, _fake_classes()))
 
 
 def _coherence_times(device: BackendV2) -> np.ndarray:

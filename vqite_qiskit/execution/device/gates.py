@@ -21,14 +21,8 @@ def optimization_level(has_parameters: bool) -> int:
 def cz_form(circuit: QuantumCircuit, **placement: Any) -> QuantumCircuit:
     """In the gates that can be folded. `placement` may be a coupling map and a layout."""
     level = optimization_level(bool(circuit.parameters))
-    return transpile(
-        circuit,
-        basis_gates=GATES,
-        optimization_level=level,
-        seed_transpiler=0,
-        qubits_initially_zero=False,
-        **placement,
-    )
+    options = {"basis_gates": GATES, "seed_transpiler": 0, "qubits_initially_zero": False}
+    return transpile(circuit, optimization_level=level, **options, **placement)
 
 
 def _write_bond(circuit: QuantumCircuit, bond: tuple[int, ...], angles: dict[str, Any]) -> None:

@@ -21,6 +21,7 @@ from qiskit.circuit.library import CPhaseGate, get_standard_gate_name_mapping
 from qiskit.quantum_info import PTM
 
 from ... import checks
+from ...errors import InputError, warn
 from ...problem.program import ChainRule
 from ...threads import one_blas_thread
 from ..statevector.kernels import kernel
@@ -30,6 +31,8 @@ from .layout import graph_of
 from .sweep import Sweep
 
 MOST_WHOLE = 13  # qubits, whose density matrix takes 3 GB; a longer circuit is swept
+MOST_AT_ONCE = 7  # qubits in a sweep, at which a million shots of a hundred take an hour
+MOST_WITH_ZZ = 6  # the same with static ZZ, which makes a sweep up to two qubits wider and 16 times slower
 READS = ("measure", MID_CIRCUIT)
 WAIT, ZZ = "wait during ", "zz during "  # and then the name of a measurement, as the name of a gate
 
@@ -175,11 +178,8 @@ class Cluster:
         final = {gates[i].qubits[0]: gates[i].bit for i in reads if i == last[gates[i].qubits[0]]}
         self.qubits, self.is_whole = qubits, len(qubits) <= MOST_WHOLE and len(final) == len(reads)
         if self.is_whole:
-            checks.fits_in_memory(
-                f"Rehearsing {len(qubits)} entangled qubits with noise",
-                48 << 2 * len(qubits),
-                "Rehearse a smaller system.",
-            )
+            task = f"Rehearsing {len(qubits)} entangled qubits with noise"
+            checks.fits_in_memory(task, 48 << 2 * len(qubits), "Rehearse a smaller system.")
             self.bits = [final[qubit] for qubit in qubits if qubit in final]
             self._unread = np.array([qubit not in final for qubit in qubits])
             gates = [gate for gate in gates if gate.bit < 0]
@@ -194,6 +194,7 @@ class Cluster:
         ]
         self._ops = np.array(rows, dtype=np.int64).reshape(-1, 4)
         self._sweep = None if self.is_whole else Sweep(self._ops, reads, len(qubits))
+        self.widest = self._sweep.widest if self._sweep else 0
 
     def _noisy(self, noise: Noise, physical: Sequence[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The matrix of each kind of gate, the waits after each gate, and each qubit's rates of decay."""
@@ -218,15 +219,28 @@ class Cluster:
         """A row of its `bits` for each shot."""
         if self._sweep is None:
             chances = np.maximum(self.probabilities(noise, physical, angles), 0)
-            return (
-                rng.choice(len(chances), shots, p=chances / chances.sum())[:, None]
-                >> np.arange(len(self.bits))
-                & 1
-            )
+            outcomes = rng.choice(len(chances), shots, p=chances / chances.sum())
+            return outcomes[:, None] >> np.arange(len(self.bits)) & 1
         matrices, waits, rates = self._noisy(noise, physical)
         flips = noise.flips([(gate.name, physical[gate.qubits[0]]) for gate in self._reads])
         with one_blas_thread():
             return self._sweep.draw(matrices, angles, waits, rates, flips, shots, rng)
+
+
+def _cluster(qubits: list[int], gates: list[_Gate]) -> Cluster:
+    cluster, without_zz = Cluster(qubits, gates), [gate for gate in gates if not gate.name.startswith(ZZ)]
+    if cluster.widest > MOST_WITH_ZZ and len(without_zz) < len(gates):
+        warn(
+            "The rehearsal leaves static ZZ out of its deepest circuits for M, which would be too slow "
+            "with it."
+        )
+        cluster = Cluster(qubits, without_zz)
+    if cluster.widest > MOST_AT_ONCE:
+        raise InputError(
+            f"This circuit is too deep to rehearse: going along its {len(qubits)} qubits takes "
+            f"{cluster.widest} at once, and the limit is {MOST_AT_ONCE}. Rehearse fewer layers, or a chain."
+        )
+    return cluster
 
 
 class NoisyCircuit:
@@ -256,7 +270,7 @@ class NoisyCircuit:
         for gate in gates:
             own[part_of[gate.qubits[0]]].append(gate)
         self.clusters = [
-            Cluster(*both) for both in zip(parts, own, strict=True) if any(g.bit >= 0 for g in both[1])
+            _cluster(*both) for both in zip(parts, own, strict=True) if any(g.bit >= 0 for g in both[1])
         ]
         self._num_bits = circuit.num_clbits
         self.is_whole = self._num_bits <= MOST_WHOLE and all(cluster.is_whole for cluster in self.clusters)

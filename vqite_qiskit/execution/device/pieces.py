@@ -85,11 +85,8 @@ class FoldedPieces(Pieces):
         plain = PlainPieces(plan, compiler)
         self.folds = folds = Folds([plain[basis].circuit for basis in range(plan.num_circuits)])
         places = plain[0].places
-        super().__init__(
-            lambda template: compiler.timed(folds.templates[template].circuit, places),
-            compiler,
-            Needs.of(plan),
-        )
+        needs = Needs.of(plan)
+        super().__init__(lambda i: compiler.timed(folds.templates[i].circuit, places), compiler, needs)
         self._experiment: Experiment | None = None
 
     def schedule(self, design: Design) -> Schedule:

@@ -9,12 +9,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...errors import InputError
 from ...problem.graphs import places_in_line
 from ..statevector.kernels import in_threads, kernel
 from .channels import gate_after, put, relaxation, turn
 
-MOST_AT_ONCE = 7  # qubits, at which a million shots of a hundred take an hour
 LANES = 64  # shots that go side by side
 MOST_DRAWN = 1 << 22  # random numbers in memory
 ENTER, PAIR, READ, READ_AND_LEAVE, LEAVE = range(5)
@@ -139,16 +137,8 @@ def _shots(
                         state[rest, lane] = state[4 * rest - 3 * (rest & ((1 << 2 * slot) - 1)), lane]
                 size //= 4
             else:
-                _read(
-                    state,
-                    size,
-                    slot,
-                    merged[event],
-                    flips[bit],
-                    chances[group, bit],
-                    bits[group, bit],
-                    code == READ,
-                )
+                chance, found, stays = chances[group, bit], bits[group, bit], code == READ
+                _read(state, size, slot, merged[event], flips[bit], chance, found, stays)
                 size //= 1 if code == READ else 4
 
 
@@ -169,13 +159,8 @@ class Sweep:
             event = self._on[qubits[0]][-1]
             self._events[i] = event, qubits != self._qubits[event]
         self._bit_of = {event: bit for bit, event in enumerate(self._events[reads, 0].tolist())}
-        self._widest = 0
+        self.widest = 0
         self._steps = np.array(list(self._planned()), dtype=np.int64)
-        if self._widest > MOST_AT_ONCE:
-            raise InputError(
-                f"This circuit is too deep to rehearse: going along its {width} qubits takes {self._widest} "
-                f"at once, and the limit is {MOST_AT_ONCE}. Rehearse fewer layers, or a chain."
-            )
 
     def _in_order(self) -> Iterator[int]:
         """Each measurement along the line, after the events that it waits for."""
@@ -200,7 +185,7 @@ class Sweep:
             for qubit in (qubit for qubit in qubits if qubit not in slots):
                 slots.append(qubit)
                 yield ENTER, 0, 0, 0, 0
-            self._widest = max(self._widest, len(slots))
+            self.widest = max(self.widest, len(slots))
             code = PAIR if qubits[1:] else READ_AND_LEAVE if last[qubits[0]] == event else READ
             yield code, slots.index(qubits[0]), slots.index(qubits[-1]), event, self._bit_of.get(event, 0)
             for qubit in (qubit for qubit in qubits if last[qubit] == event):
@@ -222,6 +207,6 @@ class Sweep:
         merged = _merged(self._ops, self._events, matrices, angles, waits, rates)
         bits = np.empty((-(-shots // LANES), len(flips), LANES), dtype=np.bool_)
         for part in np.array_split(bits, -(-bits.size // MOST_DRAWN)):
-            fixed = (self._steps, merged, flips, self._widest, rng.random(part.shape, dtype=np.float32), part)
+            fixed = (self._steps, merged, flips, self.widest, rng.random(part.shape, dtype=np.float32), part)
             in_threads(lambda chosen: _shots(chosen, *fixed), np.arange(len(part)), part.size)  # noqa: B023
         return bits.transpose(0, 2, 1).reshape(-1, len(flips))[:shots]

@@ -14,11 +14,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from qiskit_ibm_runtime import Sampler
 
-from ...doubts import Doubt, Kind
 from ...errors import InputError, RunError, warn
 from ...measurement.moments import Moments
 from ...measurement.plan import Plan
 from ...problem.system import System
+from ...run_warnings import RunWarning, WarningKind
 from ..base import Key, Request
 from ..batching import Pub, count_outcomes, rows_of, sampler_input
 from ..device import uploads
@@ -79,13 +79,8 @@ class HardwareBackend(DeviceBackend):
     def _moved(self, request: Request, fault: str) -> Layout:
         """As many tiles as before, if the chip has room and the measurement has the shots for them."""
         try:
-            layout = choose_layout(
-                self._program,
-                self.chip,
-                self.tiles,
-                tuple(self._options.exclude),
-                ancilla=bool(self.layout.sites),
-            )
+            excluded, ancilla = tuple(self._options.exclude), bool(self.layout.sites)
+            layout = choose_layout(self._program, self.chip, self.tiles, excluded, ancilla=ancilla)
         except InputError as error:
             raise RunError(f"IBM's calibration has {fault} as not working. {error} Resume later.") from None
         while layout.tiles[1:] and self.least_on(len(layout.tiles), request.plan) > request.shots.sum():
@@ -113,7 +108,7 @@ class HardwareBackend(DeviceBackend):
                 f"IBM's calibration had {fault} as not working when step {request.key.step} was fetched. If "
                 "that began before its job ran, that step's readings are wrong."
             )
-            moments.counts.doubts = (Doubt(Kind.DEAD_HARDWARE, text),)
+            moments.counts.warnings = (RunWarning(WarningKind.DEAD_HARDWARE, text),)
         return moments, state
 
     def copies(self, shots: int, needs: Needs) -> int:

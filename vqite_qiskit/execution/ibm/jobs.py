@@ -58,7 +58,7 @@ class Jobs:
         self._groups = Groups(client, device, options.mode, ledger)
         self._charges = Charges(client, ledger)
         self._live: dict[str, Any] = {}  # by tag, the job to wait for
-        self._paid_twins: set[str] = set()
+        self._paid_duplicates: set[str] = set()
 
     def results(self, orders: list[Order]) -> list[Any]:
         try:
@@ -125,24 +125,24 @@ class Jobs:
         }
         if not jobs:
             return False
-        states = (
-            {name: ask("read a job's status", job.status) for name, job in jobs.items()}
-            if len(jobs) > 1
-            else {}
-        )
+        compared = jobs if len(jobs) > 1 else {}
+        states = {name: ask("read a job's status", job.status) for name, job in compared.items()}
         entry.jobs = sorted(jobs, key=lambda name: _BY_PROGRESS.index(states[name]) if states else 0)
         self._live[entry.tag] = jobs[entry.jobs[0]]
         self.ledger.save()
-        for twin in entry.jobs[1:]:
-            if states[twin] == "DONE" and twin not in self._paid_twins:
-                self._paid_twins.add(twin)
-                warn(f"The duplicate job {twin} had already run. It is paid for, and counts towards the cap.")
-            elif states[twin] not in ("DONE", "ERROR", "CANCELLED"):
+        for duplicate in entry.jobs[1:]:
+            if states[duplicate] == "DONE" and duplicate not in self._paid_duplicates:
+                self._paid_duplicates.add(duplicate)
+                warn(
+                    f"The duplicate job {duplicate} had already run. It is paid for, and counts towards the "
+                    "cap."
+                )
+            elif states[duplicate] not in ("DONE", "ERROR", "CANCELLED"):
                 try:
-                    ask("cancel a job", jobs[twin].cancel)
+                    ask("cancel a job", jobs[duplicate].cancel)
                 except Refused as error:
                     warn(
-                        f"The duplicate job {twin} could not be cancelled, "
+                        f"The duplicate job {duplicate} could not be cancelled, "
                         f"and counts towards the cap. {error}"
                     )
         return True
@@ -207,7 +207,7 @@ class Jobs:
                     self._client.check_quota()
             if status in ("DONE", "ERROR", "CANCELLED"):
                 job = self._live[entry.tag]
-                self._look_up(entry, job)  # a twin may have shown up late
+                self._look_up(entry, job)  # a duplicate may have shown up late
                 if entry.jobs[0] == job.job_id():
                     return status
             time.sleep(pause)

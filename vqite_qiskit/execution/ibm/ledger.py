@@ -66,13 +66,9 @@ class Ledger:
             raise InputError(f"{self._path} is damaged, so the run's cost is unknown: {error!r}") from error
 
     def save(self) -> None:
-        record = {
-            "run_tag": self.run_tag,
-            "sessions": self.sessions,
-            "seconds_a_unit": self.seconds_a_unit,
-            "moves": [asdict(move) for move in self.moves],
-            "entries": [asdict(entry) for entry in self.entries],
-        }
+        record: dict[str, Any] = {"run_tag": self.run_tag, "sessions": self.sessions}
+        record |= {"seconds_a_unit": self.seconds_a_unit, "moves": list(map(asdict, self.moves))}
+        record["entries"] = list(map(asdict, self.entries))
         write_json(self._path, record)
 
     def usable(self) -> list[Entry]:

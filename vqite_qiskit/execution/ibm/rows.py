@@ -70,12 +70,8 @@ class Rows:
 
     def _check_isa(self, pubs: list[Pub]) -> None:
         """The client sends anything, and a job that the device cannot run fails only after its queue."""
-        used = {
-            (entry.name, entry.qubits)
-            for circuit, _ in pubs
-            for entry in circuit.data
-            if entry.name != "barrier"
-        }
+        entries = (entry for circuit, _ in pubs for entry in circuit.data)
+        used = {(entry.name, entry.qubits) for entry in entries if entry.name != "barrier"}
         index = {qubit: i for i, qubit in enumerate(pubs[0][0].qubits)}
         for name, qubits in used:
             if not self._chip.target.instruction_supported(

@@ -53,11 +53,7 @@ def _bind(
     matrices = np.empty((len(places), 4, 4), dtype=np.complex128)
     generators = np.empty((len(angles), 4, 4), dtype=np.complex128)
     scratch = np.empty((3, 4, 4), dtype=np.complex128)
-    later, inverse, work = (
-        scratch[0],
-        scratch[1],
-        scratch[2],
-    )  # `later` is the product of the pieces after this one
+    later, inverse, work = scratch[0], scratch[1], scratch[2]  # `later`: the product of the later pieces
     for block in range(len(places)):
         for i in range(16):
             later[i >> 2, i & 3] = i % 5 == 0  # the identity

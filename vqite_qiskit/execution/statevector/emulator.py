@@ -47,11 +47,8 @@ def _distributions(
     out: np.ndarray,
 ) -> None:
     size = 1 << bit_values.shape[1]
-    state, tangent, work = (
-        np.empty(size, np.complex128),
-        np.zeros(size, np.complex128),
-        np.empty(size, np.complex128),
-    )
+    state, work = np.empty(size, np.complex128), np.empty(size, np.complex128)
+    tangent = np.zeros(size, np.complex128)
     outcome = np.empty(size, np.int64)
     for probe in probes:
         state[:] = 0
@@ -114,16 +111,8 @@ class Distributions:
                 merges = len(turns) > first and turns[-1][1] == qubits
                 turns.append((_BASIS_GATES[name] @ turns.pop()[0] if merges else _BASIS_GATES[name], qubits))
             turns[first:] = _in_pairs(turns[first:])
-            rows.append(
-                (
-                    setting.probe,
-                    setting.stop,
-                    setting.shift,
-                    first,
-                    len(turns),
-                    *starts[circuit : circuit + 2],
-                )
-            )
+            outcomes = starts[circuit : circuit + 2]
+            rows.append((setting.probe, setting.stop, setting.shift, first, len(turns), *outcomes))
             self._bit_values[row, list(setting.basis.qubits)] = 1 << np.arange(len(setting.basis.qubits))
         self._circuits = np.array(rows, dtype=np.int64)
         self._probes = np.unique(self._circuits[:, 0])
@@ -134,13 +123,8 @@ class Distributions:
 
     def __call__(self, angles: np.ndarray) -> np.ndarray:
         out = np.zeros(self._size)
-        fixed = (
-            *self._blocks.bind(angles),
-            self._blocks.of_angle,
-            self._circuits,
-            self._bases,
-            self._bit_values,
-        )
+        gates = *self._blocks.bind(angles), self._blocks.of_angle
+        fixed = *gates, self._circuits, self._bases, self._bit_values
         in_threads(
             lambda probes: _distributions(probes, *fixed, out), self._probes, 1 << self._bit_values.shape[1]
         )

@@ -65,11 +65,8 @@ def _carry(
     """
     inverses, both = np.empty_like(gates.matrices), np.empty((4, 4), dtype=np.complex128)
     for block, row, column in np.ndindex(inverses.shape):
-        entry = (
-            gates.matrices[block, column, row]
-            if gates.places[block, 0]
-            else gates.matrices[block, row, column]
-        )
+        i, j = (column, row) if gates.places[block, 0] else (row, column)
+        entry = gates.matrices[block, i, j]
         inverses[block, row, column] = entry.conjugate()
     for block in blocks:
         if block >= len(gates.places):
@@ -155,16 +152,14 @@ class Tangents:
         for row, candidate in enumerate(plan.candidates, len(born)):
             ((_, pauli),) = strings_of(candidate)
             mix(state, rows[row], pauli.x, pauli.z, 0j, 1 + 0j)
-        if plan.mode == "imaginary":
-            pushed *= -1j  # Im⟨T|Hψ⟩ = Re⟨T|-iHψ⟩
+        pushed *= plan.mode.phase  # so that the force is a real inner product too
         in_threads(
             lambda own: _carry(own, rows, born, self._middle, gates, generators), self._tasks, len(state)
         )
 
         products = inner_products(real)
         values[plan.means] = means = products[:size, size]
-        forces = products[:size, size + 1]
-        values[plan.forces] = (forces - means * values[plan.energy] if plan.mode == "real" else forces) / 2
+        values[plan.forces] = products[:size, size + 1] / 2 - plan.mode.force(means * values[plan.energy])
         return Moments(plan, values, products[:size, :size])
 
 
@@ -183,11 +178,8 @@ class _ByStrings:
 
     def moments(self, plan: Plan, point: Point) -> Moments:
         found, weights, own = self._tangents.moments(self._plan, point), self._weights, self._plan
-        parts = (
-            weights @ found.values[own.means],
-            weights @ found.values[own.forces],
-            found.values[own.energy :],
-        )
+        values = found.values
+        parts = weights @ values[own.means], weights @ values[own.forces], values[own.energy :]
         return Moments(plan, np.concatenate(parts), weights @ (weights @ found.correlations).T)
 
 

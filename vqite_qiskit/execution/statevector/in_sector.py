@@ -54,11 +54,8 @@ class SectorSimulator:
         own = [self._action(direction.generator) for direction in program.directions]
         appended = [self._action(generator) for generator in candidates or ()]
         shape = len(self._space.states), 1 if candidates is None else 1 + len(own) + len(appended)
-        checks.fits_in_memory(
-            f"A sector of {shape[0]:,} states with {shape[1]:,} tangents",
-            16 * COPIES * shape[0] * shape[1],
-            "Use fewer orbitals.",
-        )
+        task = f"A sector of {shape[0]:,} states with {shape[1]:,} tangents"
+        checks.fits_in_memory(task, 16 * COPIES * shape[0] * shape[1], "Use fewer orbitals.")
         is_complex = any(action.factors.dtype == complex for action in (*own, *appended))
         found = np.zeros(shape, complex if is_complex else float)
         found[np.searchsorted(self._space.states, program.determinant), 0] = 1
@@ -99,7 +96,7 @@ class SectorBackend(Backend[NoState]):
             values[plan.observed.start + number] = np.vdot(psi, self._observed[number] @ psi).real
         overlaps, pushes = bras @ psi, bras @ (pushed - energy * psi)
         values[plan.means] = overlaps.imag
-        values[plan.forces] = (pushes.imag if plan.mode == "real" else -pushes.real) / 2
+        values[plan.forces] = plan.mode.force(-1j * pushes)
         if plan.curvatures:
             moving = tangents - np.outer(psi, overlaps.conj())
             curvatures = (moving.conj().T @ (matrix @ moving - energy * moving)).real / 4

@@ -1,0 +1,66 @@
+"""A growing ansatz's reference state and pool, where the user leaves them open and the usual ones fail."""
+
+from dataclasses import replace
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+
+from ..core.first_state import FirstState
+from ..errors import InputError
+from ..problem.adaptive import MOST_GENERATORS, generators, qubit_pool_size
+from ..problem.hamiltonian import PauliSum, file_info
+from ..problem.mean_field import tilted_angles
+from ..problem.particle_numbers import species_of
+from ..problem.problem import Problem, system_of
+from .growth import NEGLIGIBLE
+
+GAIN_PER_FORCE = 8  # on a product state, a generator with the force V lowers L² by 8V²
+
+
+def _tilted(hamiltonian: PauliSum) -> QuantumCircuit:
+    circuit = QuantumCircuit(hamiltonian.num_qubits)
+    for qubit, (tilt, turn) in enumerate(tilted_angles(hamiltonian)):
+        circuit.ry(tilt, qubit)
+        if turn:
+            circuit.rz(turn, qubit)
+    return circuit
+
+
+def able_to_move(problem: Problem, *, on_device: bool) -> tuple[Problem, str]:
+    """For imaginary time: the problem as it is run, and what was chosen for it, in words.
+
+    On a device no simulation decides that, so only a reference of Clifford gates is looked at.
+    """
+    system = system_of(problem)
+    adaptive, hamiltonian = system.adaptive, system.hamiltonian.start
+    if adaptive is None or problem.parameters or system.hamiltonian.time_dependent:
+        return problem, ""
+    brought = file_info(problem.hamiltonian)
+    is_pool_open = adaptive.pool is None and brought.pool is None
+    is_reference_open = adaptive.reference is None and brought.reference is None
+    first = FirstState(system.program, problem.initial_parameters, hamiltonian, may_simulate=not on_device)
+    least_force = hamiltonian.scale * np.sqrt(adaptive.threshold / NEGLIGIBLE / GAIN_PER_FORCE)
+    if not (is_pool_open or is_reference_open) or first.is_moved_by(system.pool, least_force):
+        return problem, ""
+
+    of_pairs = all(len(pauli.qubits) <= 2 for pauli in hamiltonian.paulis)
+    may_switch = is_pool_open and not of_pairs and qubit_pool_size(system.num_qubits) <= MOST_GENERATORS
+    if may_switch and first.is_moved_by(generators("qubit", hamiltonian), least_force):
+        chosen = Problem(problem.hamiltonian, replace(adaptive, pool="qubit"))
+        return chosen, "The 'qubit' pool, since no generator of the 'local' one can move the reference."
+    least_energy = hamiltonian.constant - np.abs(hamiltonian.coefficients).sum()
+    is_lowest = first.eigenvalue is not None and np.isclose(first.eigenvalue, least_energy, 1e-12, 0)
+    if is_lowest or not is_reference_open:
+        return problem, ""
+    if of_pairs and (is_pool_open or adaptive.pool == "local"):
+        chosen = Problem(problem.hamiltonian, replace(adaptive, reference=_tilted(hamiltonian)))
+        text = "The mean-field state, slightly tilted, as the reference, since nothing can move |0…0⟩."
+        return chosen, text
+    advice, example = "", "0" * (system.num_qubits - system.num_qubits // 2) + "1" * (system.num_qubits // 2)
+    if species_of(hamiltonian) is not None:
+        advice = " Or give its electrons, as with read_problem(path, electrons=4) or hamiltonian.electrons."
+    raise InputError(
+        "Adaptive needs a reference state here: no generator of its pool can move |0…0⟩ under this H. For a "
+        f'molecule, give the Hartree-Fock state with qubit 0 rightmost, as in Adaptive("{example}", "qubit").'
+        + advice
+    )

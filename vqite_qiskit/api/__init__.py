@@ -1,0 +1,1 @@
+"""The public functions. Each checks its arguments, asks a strategy for the parts, and launches."""

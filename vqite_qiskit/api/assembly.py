@@ -1,0 +1,271 @@
+"""Checks a user's arguments and puts the parts of a run together."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from math import ceil
+from typing import Any, cast
+
+from qiskit.quantum_info import SparseObservable, SparsePauliOp
+
+from .. import checks
+from ..adapt.start import able_to_move
+from ..allocation.per_step import PerStep
+from ..core.endings import AtTime, Converged
+from ..core.estimator import Estimator, Purpose, check_size
+from ..core.settings import Settings
+from ..errors import InputError
+from ..execution.base import Backend
+from ..execution.choose import BackendLike, Described, described, with_tiles
+from ..execution.options import IBM, Device
+from ..measurement.modes import IMAGINARY_TIME, MODES
+from ..measurement.plan import PLANS, Plan
+from ..models.fitting import fitted
+from ..problem.problem import Problem, system_of
+from ..report.result import Result
+from ..solver.quasi_newton import QuasiNewton
+from ..solver.regularizers import Regularizer, Tikhonov
+from ..solver.scales import stiffness
+from ..solver.steppers import Euler, FixedStepper, SciPy, Stepper
+from ..strategies.base import LARGEST_STATEVECTOR, Strategy
+from ..strategies.choose import strategy_for
+from ..strategies.schedule import (
+    DEVICE_JOBS,
+    LEAST_WARM_STEPS,
+    Earlier,
+    correction_of,
+    least_to_correct,
+    on_budget,
+    reserve_of,
+    step_plan,
+    wanted_steps,
+)
+from .arguments import checked_mitigation, checked_observables, checked_seed, of_kind
+from .warm_start import shots_for, started_from, with_ansatz_of
+
+EXACT_EPSILON = 1e-6  # without noise, ε only has to lift the zero modes of M
+NOISY_EPSILON = 1e-2  # the paper's
+# The limit on δθ shortens steps, by a quarter in a healthy run. Ten times as many means that it has stalled.
+STEP_ALLOWANCE = 10
+SPARE_STEPS = 200  # for short runs
+SPARE_EXACT_STEPS = 10_000  # which cost no shots
+ADAPTIVE_STEPS = 1e4  # what stands for time / max_dt where SciPy chooses the steps
+
+CONVERGED = 1e-8  # of the scale of H; what the last steps of a search without shots may still gain
+SEARCH_EPSILON = 1e-3  # of that search, where M is only a first guess at the curvature
+MOST_SEARCH_STEPS = 20_000
+EXACT_WORTH = 100  # a start that was found without noise counts for this many times the budget
+SLOW_TO_PLAN = 500  # rotations; a run that cannot start is refused before their circuits are counted
+
+
+@dataclass(frozen=True)
+class Assembly:
+    """A run that is ready to start or to be priced. `described` is its backend as the user gave it."""
+
+    problem: Problem
+    settings: Settings
+    described: Described
+    backend: Backend
+
+    def estimator(self) -> Estimator:
+        return Estimator(system_of(self.problem), self.settings, self.backend)
+
+
+def check_correctable(assembly: Assembly) -> None:
+    """A correction that was asked for is refused before the run is paid for, and not dropped at its end."""
+    estimator = assembly.estimator()
+    has_steps = bool(assembly.settings.ending.end_time)
+    estimator.begin_step(int(has_steps))
+    for purpose in (Purpose.STEP, Purpose.FINAL) if has_steps else (Purpose.FINAL,):
+        if (
+            estimator.corrects(0.0, purpose)
+            and not (last := estimator.calls(0.0, purpose)[-1]).plan.corrected
+        ):
+            least = assembly.backend.least_shots(estimator.plan(0.0, Purpose.CORRECTED))
+            raise InputError(
+                f"{last.shots.sum():,} shots are too few for gate_mitigation, which needs at least "
+                f"{least:,} for the reading alone. Spend more shots, use fewer tiles, or turn it off."
+            )
+
+
+def step_allowance(time: float, stepper: Stepper, *, is_exact: bool) -> int:
+    nominal = time / stepper.max_dt if isinstance(stepper, FixedStepper) else ADAPTIVE_STEPS
+    return ceil(min(STEP_ALLOWANCE * nominal, 1e15)) + (SPARE_EXACT_STEPS if is_exact else SPARE_STEPS)
+
+
+def for_evolution(
+    problem: Problem,
+    time: float,
+    *,
+    mode: str = "imaginary",
+    backend: BackendLike = "aer",
+    shots: PerStep | float | None = None,
+    regularizer: Regularizer | None = None,
+    stepper: Stepper | None = None,
+    plan: str = "paper",
+    observables: Mapping[str, Any] | None = None,
+    distance: bool = False,
+    tolerance: float | None = None,
+    max_steps: int | None = None,
+    seed: int | None = None,
+    start: Result | None = None,
+    gate_mitigation: bool | str | None = None,
+) -> Assembly:
+    of_kind("problem", problem, Problem, "a vq.Problem")
+    if start is not None:
+        problem = started_from(problem, start)
+    backend = with_tiles(described(backend), 1)
+    if (time := checks.real("time", time)) < 0:
+        raise InputError(f"time must not be negative, and is {time!r}.")
+    motion, chosen = MODES[checks.choice("mode", mode, MODES)], ""
+    if time and not motion.is_unitary:
+        problem, chosen = able_to_move(problem, on_device=isinstance(backend, Device))
+    system = system_of(problem)
+    stepper = Euler() if stepper is None else stepper
+    of_kind("stepper", stepper, Stepper, "vq.Euler, vq.RK4 or vq.SciPy")
+    if isinstance(stepper, SciPy) and backend != "exact":
+        raise InputError(
+            "SciPy's adaptive integrators need the backend 'exact'. With shots use Euler or RK4."
+        )
+    if tolerance is not None and (motion.is_unitary or system.hamiltonian.time_dependent):
+        raise InputError("tolerance stops imaginary time under a constant H. Nothing else converges.")
+    if regularizer is None:
+        regularizer = Tikhonov(EXACT_EPSILON if backend == "exact" else NOISY_EPSILON)
+    if not isinstance(shots, PerStep):
+        shots = PerStep() if shots is None else PerStep(cast(int, shots))
+    if max_steps is None:
+        max_steps = step_allowance(time, stepper, is_exact=backend == "exact")
+    settings = Settings(
+        ending=AtTime(time, None if tolerance is None else checks.positive("tolerance", tolerance)),
+        mode=motion,
+        plan=checks.choice("plan", plan, PLANS),
+        allocator=shots,
+        regularizer=of_kind("regularizer", regularizer, Regularizer, "vq.Tikhonov or vq.Truncation"),
+        stepper=stepper,
+        seed=checked_seed(seed),
+        max_steps=checks.count("max_steps", max_steps),
+        distance=bool(distance),
+        observables=checked_observables(observables, problem.num_qubits),
+        chosen=chosen,
+        gate_mitigation=checked_mitigation(gate_mitigation, backend, "path"),
+    )
+    strategy = strategy_for(system, motion)
+    settings = replace(settings, long=strategy.goes_by_cones(settings.observables, backend))
+    assembly = Assembly(problem, settings, backend, strategy.backend(backend, settings))
+    if gate_mitigation:
+        check_correctable(assembly)
+    return assembly
+
+
+def _shots_in(
+    seconds: float,
+    backend: Backend,
+    strategy: Strategy,
+    settings: Settings,
+    plan: Plan,
+    correction: Plan | None,
+) -> int:
+    from ..execution.device.backend import DeviceBackend
+
+    if not isinstance(backend, DeviceBackend):
+        raise InputError("A budget in qpu_seconds needs a device as the backend. Elsewhere give total_shots.")
+    if strategy.system.pool:
+        raise InputError("The time of a growing ansatz is unknown beforehand. Give total_shots, and a cap.")
+
+    def fits(total: int) -> bool:
+        steps = max(wanted_steps(strategy, settings, total, backend.least_shots(plan)), LEAST_WARM_STEPS)
+        jobs = min(steps + 2, settings.max_jobs or DEVICE_JOBS + 2)
+        if correction is None:
+            return backend.most_seconds(plan, total, jobs) <= seconds
+        reserve = reserve_of(total, correction, backend)  # whose folded circuits are longer
+        last = max(backend.most_seconds(either, reserve, 0) for either in (plan, correction))
+        return backend.most_seconds(plan, total - reserve, jobs) + last <= seconds
+
+    low, high = 0, 2**50
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if fits(middle) else (low, middle)
+    return low
+
+
+def _posed(problem: Any, start: Result | None, backend: Described) -> tuple[Problem, str]:
+    """The problem of a search for the ground state, and what was chosen for it."""
+    chosen = ""
+    if isinstance(problem, SparsePauliOp | SparseObservable):
+        problem = fitted(problem) if start is None else with_ansatz_of(problem, start)
+        if start is None and problem.parameters:
+            chosen = (
+                f"An ansatz of {len(problem.parameters)} rotations on the bonds of H, from its mean field."
+            )
+    of_kind("problem", problem, Problem, "a vq.Problem or a SparsePauliOp")
+    if start is not None:
+        return started_from(problem, start), chosen
+    problem, moved = able_to_move(problem, on_device=isinstance(backend, Device))
+    return problem, chosen or moved
+
+
+def for_ground_state(
+    problem: Problem | SparsePauliOp,
+    total_shots: float | None = None,
+    *,
+    qpu_seconds: float | None = None,
+    backend: BackendLike = "aer",
+    observables: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    max_jobs: int | None = None,
+    start: Result | None = None,
+    gate_mitigation: bool | str | None = None,
+) -> Assembly:
+    backend = with_tiles(described(backend), "all")
+    posed, chosen = _posed(problem, start, backend)
+    system = system_of(posed)
+    hamiltonian = system.hamiltonian.start
+    if system.hamiltonian.time_dependent or not hamiltonian.paulis:
+        raise InputError(
+            "ground_state needs a Hamiltonian that does not depend on time and is no mere constant."
+        )
+    max_jobs = None if max_jobs is None else checks.count("max_jobs", max_jobs, 2)
+    without_shots = Settings(
+        ending=Converged(CONVERGED * hamiltonian.scale),
+        mode=IMAGINARY_TIME,
+        plan="grouped",
+        allocator=PerStep(),
+        regularizer=Tikhonov(SEARCH_EPSILON),
+        stepper=QuasiNewton(stiffness(hamiltonian, hamiltonian.sizes)),
+        seed=checked_seed(seed),
+        max_steps=MOST_SEARCH_STEPS,
+        observables=checked_observables(observables, posed.num_qubits),
+        chosen=chosen,
+        max_jobs=max_jobs,
+        gate_mitigation=checked_mitigation(gate_mitigation, backend, "last"),
+    )
+    strategy = strategy_for(system)
+    without_shots = replace(without_shots, long=strategy.goes_by_cones(without_shots.observables, backend))
+    made = strategy.backend(backend, without_shots)
+    if backend == "exact":
+        return Assembly(posed, strategy.without_shots(without_shots), backend, made)
+
+    if (total_shots is None) == (qpu_seconds is None):
+        raise InputError("Give the budget either as total_shots or as qpu_seconds. Only 'exact' needs none.")
+    if len(system.program.expressions) > SLOW_TO_PLAN or system.num_qubits > LARGEST_STATEVECTOR:
+        check_size(system, without_shots, made)
+    if start is None and total_shots is not None:
+        without_shots = strategy.with_start(without_shots, checks.count("total_shots", total_shots))
+    plan, correction = step_plan(system, without_shots), correction_of(system, without_shots, made)
+    if qpu_seconds is None:
+        total = checks.count("total_shots", total_shots)
+    else:
+        seconds = checks.positive("qpu_seconds", qpu_seconds)
+        if isinstance(backend, IBM) and seconds > (backend.max_qpu_seconds or 0):
+            raise InputError(
+                f"qpu_seconds = {seconds:g} is above max_qpu_seconds = {backend.max_qpu_seconds}."
+            )
+        total = _shots_in(seconds, made, strategy, without_shots, plan, correction)
+    if gate_mitigation and correction is not None and total < (least := least_to_correct(correction, made)):
+        raise InputError(
+            f"A budget of {total:,} shots is too small for gate_mitigation, which needs at least {least:,}. "
+            "Spend more shots, use fewer tiles, or turn it off."
+        )
+    earlier = None if start is None else Earlier(min(shots_for(posed, start), EXACT_WORTH * total))
+    explores = start is None and isinstance(problem, Problem)
+    settings = on_budget(without_shots, strategy, made, plan, total, max_jobs, earlier, explores=explores)
+    return Assembly(posed, settings, backend, made)

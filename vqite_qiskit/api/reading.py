@@ -1,0 +1,201 @@
+"""Reading a known state. That is a run with no steps, so it is priced, capped and resumed as any other."""
+
+import os
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+from qiskit.circuit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
+
+from .. import checks
+from ..allocation.budget import Budget
+from ..core.endings import AtTime
+from ..core.estimator import Purpose
+from ..core.settings import Settings
+from ..errors import InputError, warn
+from ..execution.choose import BackendLike, described, with_tiles
+from ..formats.circuits import read_circuit
+from ..measurement.modes import IMAGINARY_TIME
+from ..problem.hamiltonian import PauliSum
+from ..problem.problem import BoundState, system_of
+from ..report.readings import Readings, Samples
+from ..report.result import Result, operators_of
+from ..solver.regularizers import Tikhonov
+from ..solver.steppers import Euler
+from ..storage.files import PathLike
+from ..strategies.choose import strategy_for
+from ..waiting import working
+from .arguments import checked_mitigation, checked_observables, checked_seed, passed_on
+from .assembly import Assembly, check_correctable
+from .launching import launch_reading
+from .stored import earlier_result
+
+StateLike: TypeAlias = Result | QuantumCircuit | PathLike
+MEASURE_SHOTS, SAMPLE_SHOTS = 100_000, 4096
+
+
+def _source(state: Any) -> Result | QuantumCircuit:
+    if isinstance(state, str | os.PathLike) and os.path.isfile(state):
+        state = read_circuit(state)
+    if isinstance(state, QuantumCircuit):
+        if state.parameters:
+            raise InputError(
+                f"The circuit has {state.num_parameters} free parameters, such as {state.parameters[0]}. "
+                "Bind them with assign_parameters."
+            )
+        if not state.num_qubits:
+            raise InputError("The circuit has no qubits.")
+        return state
+    if not isinstance(state, Result | str | os.PathLike):
+        raise InputError(
+            f"state must be a Result, a run folder or a bound circuit, not {type(state).__name__}."
+        )
+    result = earlier_result(state)
+    assert result is not None
+    if result.status != "finished":
+        warn(f"The run is not finished ({result.status}), so its latest state is read.")
+    return result
+
+
+def _assembled(
+    state: BoundState,
+    observables: dict[str, PauliSum],
+    reads: str,
+    shots: Any,
+    backend: BackendLike,
+    seed: Any,
+    gate_mitigation: Any,
+) -> Assembly:
+    backend, total = with_tiles(described(backend), "all"), checks.count("shots", shots)
+    strategy = strategy_for(system_of(state))
+    by_cones = strategy.goes_by_cones(observables, backend)
+    settings = Settings(
+        ending=AtTime(0.0),
+        allocator=Budget(total, steps=0, reserve=total),
+        regularizer=Tikhonov(),
+        stepper=Euler(),
+        mode=IMAGINARY_TIME,
+        plan="paper",
+        seed=checked_seed(seed),
+        max_steps=1,
+        observables=observables,
+        gate_mitigation=checked_mitigation(gate_mitigation, backend, "last"),
+        reads=reads,
+        long=by_cones,
+    )
+    if by_cones and reads == "bits" and backend == "emulator":  # which then draws no bit strings
+        backend = "aer"
+    assembly = Assembly(state, settings, backend, made := strategy.backend(backend, settings))
+    if made.sampled:
+        plan = assembly.estimator().plan(0.0, Purpose.FINAL)
+        if not (least := made.least_shots(plan)) <= total <= made.most_shots:
+            raise InputError(
+                f"shots = {total:,} is out of range: this reading takes from {least:,} to "
+                f"{made.most_shots:.3g} on this backend."
+            )
+    if gate_mitigation:
+        check_correctable(assembly)
+    return assembly
+
+
+def for_measuring(
+    state: StateLike,
+    observables: Mapping[str, SparsePauliOp] | SparsePauliOp | None = None,
+    shots: float = MEASURE_SHOTS,
+    *,
+    backend: BackendLike = "aer",
+    gate_mitigation: bool | None = None,
+    seed: int | None = None,
+) -> Assembly:
+    source = _source(state)
+    bound = BoundState(source.circuit() if isinstance(source, Result) else source)
+    if observables is None and isinstance(source, Result):
+        checked = operators_of(source)
+    else:
+        named = observables if observables is None or isinstance(observables, Mapping) else {"H": observables}
+        checked = checked_observables(named, bound.num_qubits, "the state")
+    if not any(operator.paulis for operator in checked.values()):
+        raise InputError(
+            'There is nothing to measure. Give observables that are no mere constants, as {"H": operator}.'
+        )
+    return _assembled(bound, checked, "observables", shots, backend, seed, gate_mitigation)
+
+
+def _without_measurements(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list[int]]:
+    """And the qubit of each classical bit that it writes, or else all its qubits."""
+    bare = circuit.remove_final_measurements(inplace=False)
+    measurements = [entry for entry in circuit.data if entry.name == "measure"]
+    read = {circuit.find_bit(m.clbits[0]).index: circuit.find_bit(m.qubits[0]).index for m in measurements}
+    return bare, [read[bit] for bit in sorted(read)] or list(range(circuit.num_qubits))
+
+
+def for_sampling(
+    state: StateLike, shots: float = SAMPLE_SHOTS, *, backend: BackendLike = "aer", seed: int | None = None
+) -> Assembly:
+    if isinstance(backend, str) and backend == "exact":
+        raise InputError("The backend 'exact' takes no shots. Sample on 'emulator' or 'aer'.")
+    source = _source(state)
+    circuit, qubits = _without_measurements(source.circuit() if isinstance(source, Result) else source)
+    width = circuit.num_qubits
+    bits = {
+        str(bit): SparsePauliOp.from_sparse_list([("Z", [qubit], 1)], width)
+        for bit, qubit in enumerate(qubits)
+    }
+    observables = checked_observables(bits, width)
+    return _assembled(BoundState(circuit), observables, "bits", shots, backend, seed, False)
+
+
+def measure(
+    state: StateLike,
+    observables: Mapping[str, SparsePauliOp] | SparsePauliOp | None = None,
+    shots: int | float = MEASURE_SHOTS,
+    *,
+    backend: BackendLike = "aer",
+    gate_mitigation: bool | None = None,
+    seed: int | None = None,
+    out: PathLike | None = None,
+    progress: bool = False,
+) -> Readings:
+    """Expectation values in a known state, such as one that a simulator has found, with error bars.
+
+    Args:
+        state: A result or run folder, whose last state is read, or a circuit with no free parameters.
+            That may be in a file of OpenQASM 2, OpenQASM 3 or QPY.
+        observables: Operators by name. One alone is named "H". By default a run's own H and observables.
+        shots: Of all circuits together, on all tiles, with calibration and correction.
+        backend: Where circuits run, as in `evolve`. A device takes as many tiles as fit.
+        gate_mitigation: Whether to correct for gate errors, by default on a device.
+        seed: Fixes the shots of a simulator, and the twirls.
+        out: A new folder to keep the reading in, so that its jobs can be recovered.
+        progress: Whether to say at once what is being done. A long wait is named in any case.
+    """
+    with working("Measuring the state", at_once=progress):
+        found = launch_reading(for_measuring(**passed_on(locals())), out)
+    assert isinstance(found, Readings)
+    return found
+
+
+def sample(
+    state: StateLike,
+    shots: int | float = SAMPLE_SHOTS,
+    *,
+    backend: BackendLike = "aer",
+    seed: int | None = None,
+    out: PathLike | None = None,
+    progress: bool = False,
+) -> Samples:
+    """Bit strings of a known state, as counts in Qiskit's order. Only readout errors are undone.
+
+    Args:
+        state: As in `measure`. If a circuit ends in measurements, the strings are of the classical bits that
+            those write.
+        shots: On all tiles together, with a device's calibration.
+        backend: Where circuits run, as in `evolve`. A device takes as many tiles as fit.
+        seed: Fixes the shots of a simulator.
+        out: A new folder to keep the reading in, so that its jobs can be recovered.
+        progress: Whether to say at once what is being done. A long wait is named in any case.
+    """
+    with working("Sampling the state", at_once=progress):
+        found = launch_reading(for_sampling(state, shots, backend=backend, seed=seed), out)
+    assert isinstance(found, Samples)
+    return found

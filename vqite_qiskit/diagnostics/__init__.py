@@ -1,0 +1,1 @@
+"""Exact references, and the warnings that follow from them and from the measured data."""

@@ -1,0 +1,153 @@
+"""The ground state of a long chain by TeNPy's DMRG. It is for the report, and never steers a run.
+
+DMRG changes two sites at a time, so it cannot turn a long domain that its start has the wrong way round. It
+therefore runs from each pattern of domains that competes for the ground state.
+"""
+
+import logging
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..problem.hamiltonian import PauliSum
+from ..problem.mean_field import LONGEST_TERM, competing_angles, line_of
+from ..problem.pauli import Pauli
+from ..threads import one_blas_thread
+from ..waiting import working
+
+MOST_SITES = 300  # which take about a minute
+BOND_DIMENSIONS = {0: 16, 2: 32, 6: 64}  # from each sweep on
+MOST_SWEEPS = 24
+CONVERGED = 1e-8  # of the energy, in a sweep
+LEAST_SCHMIDT_VALUE = 1e-5  # its square is about the relative error of the energy
+MOST_TRUNCATED = 1e-6  # the weight that a bond may lose, if the energy is to be called exact
+# Of the largest coefficient: a stretch of one state is better than another's if it is lower by the first.
+# It ends where their sites' energies agree to the second.
+BETTER, ALIKE = 1e-3, 1e-4
+_NAMES = {"X": "Sigmax", "Y": "iY", "Z": "Sigmaz"}  # with iY, a real H has real tensors, which are faster
+
+
+class Ground(NamedTuple):
+    """Without H's constant. `means` are those of its terms, and `mean_of` gives that of any string."""
+
+    energy: float
+    means: np.ndarray
+    mean_of: Callable[[Pauli], float]
+
+
+def by_site(operator: PauliSum, means: np.ndarray) -> np.ndarray:
+    """Each term's part of the mean, shared evenly among its qubits. So is the constant, among all."""
+    shares = np.full(operator.num_qubits, operator.constant / operator.num_qubits)
+    for pauli, value in zip(operator.paulis, operator.coefficients * means, strict=True):
+        shares[list(pauli.qubits)] += value / len(pauli.qubits)
+    return shares
+
+
+def _phase(pauli: Pauli) -> complex:
+    return complex((-1j) ** pauli.letters.count("Y"))
+
+
+class _Chain:
+    """H as TeNPy's model, in units of its largest coefficient."""
+
+    def __init__(self, hamiltonian: PauliSum) -> None:
+        from tenpy.models.lattice import Chain
+        from tenpy.models.model import MPOModel
+        from tenpy.networks.mpo import MPOGraph
+        from tenpy.networks.site import SpinHalfSite
+        from tenpy.networks.terms import TermList
+
+        self._hamiltonian, size, paulis = hamiltonian, hamiltonian.num_qubits, hamiltonian.paulis
+        self._places = line_of(hamiltonian)[0]
+        self._order, self._unit = np.argsort(self._places), float(np.abs(hamiltonian.coefficients).max())
+        phases = np.real_if_close([_phase(pauli) for pauli in paulis])
+        site = SpinHalfSite(conserve=None)
+        site.add_op("iY", (1j * site.Sigmay.to_ndarray()).real, hc=False)
+        terms = TermList(list(map(self._term, paulis)), hamiltonian.coefficients * phases / self._unit)
+        graph = MPOGraph.from_term_list(terms, [site] * size, "finite", unit_cell_width=size)
+        self._model: Any = MPOModel(Chain(size, site, bc="open", bc_MPS="finite"), graph.build_MPO())
+
+    def _term(self, pauli: Pauli) -> list[tuple[str, int]]:
+        factors = ((_NAMES[pauli.letter(qubit)], int(self._places[qubit])) for qubit in pauli.qubits)
+        return sorted(factors, key=lambda factor: factor[1])
+
+    def lowest_from(self, angles: np.ndarray) -> tuple[Ground, bool]:
+        """And whether it has converged. A tilted product state has a share of every sector."""
+        from tenpy.algorithms.dmrg import TwoSiteDMRGEngine
+        from tenpy.networks.mps import MPS
+
+        tilts, turns = angles[self._order].T
+        start = np.real_if_close(np.column_stack([np.cos(tilts / 2), np.exp(1j * turns) * np.sin(tilts / 2)]))
+        sites, width = self._model.lat.mps_sites(), self._model.lat.mps_unit_cell_width
+        state = MPS.from_product_state(sites, list(start), dtype=start.dtype, unit_cell_width=width)
+        options = {
+            "chi_list": BOND_DIMENSIONS,
+            "trunc_params": {"svd_min": LEAST_SCHMIDT_VALUE},
+            "max_E_err": CONVERGED,
+            "max_S_err": np.inf,
+            "min_sweeps": 3,
+            "max_sweeps": MOST_SWEEPS,
+            "max_trunc_err": None,
+            "mixer": True,
+            "mixer_params": {"disable_after": 2},
+            "combine": True,
+        }
+        engine = TwoSiteDMRGEngine(state, self._model, options)
+        energy, state = engine.run()
+
+        def mean_of(pauli: Pauli) -> float:
+            return float((_phase(pauli) * state.expectation_value_term(self._term(pauli))).real)
+
+        means = np.array([mean_of(pauli) for pauli in self._hamiltonian.paulis])
+        is_exact = engine.is_converged() and engine.sweep_stats["max_trunc_err"][-1] <= MOST_TRUNCATED
+        return Ground(float(np.real(energy)) * self._unit, means, mean_of), bool(is_exact)
+
+    def is_bettered_in_part(self, best: Ground, other: Ground) -> bool:
+        """Whether the other state is lower along a stretch, so that the ground state is neither of them."""
+        gains = by_site(self._hamiltonian, best.means - other.means)[self._order] / self._unit
+        is_alike = np.abs(gains) < ALIKE
+        ends = np.flatnonzero(is_alike[:-2] & is_alike[1:-1] & is_alike[2:])
+        return any(stretch.sum() > BETTER for stretch in np.split(gains, ends))
+
+
+@contextmanager
+def _quiet_tenpy() -> Iterator[None]:
+    """It logs each time that it has to orthonormalize its state again."""
+    log = logging.getLogger("tenpy")
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", category=FutureWarning, module="tenpy")
+            yield
+    finally:
+        log.setLevel(level)
+
+
+@lru_cache(maxsize=4)  # the runs of a study share it
+def _ground(size: int, paulis: Sequence[Pauli], values: tuple[float, ...]) -> Ground | None:
+    hamiltonian = PauliSum(size, tuple(paulis), np.array(values))
+    with working("Finding the exact energy by DMRG"), one_blas_thread(), _quiet_tenpy():
+        chain, starts = _Chain(hamiltonian), competing_angles(hamiltonian)
+        if not any(pauli.x for pauli in paulis):  # whose mean field is its ground state
+            starts = iter([next(starts)])
+        found = [chain.lowest_from(angles) for angles in starts]
+    best, is_exact = min(found, key=lambda each: each[0].energy)
+    return (
+        best if is_exact and not any(chain.is_bettered_in_part(best, other) for other, _ in found) else None
+    )
+
+
+def ground_by_dmrg(hamiltonian: PauliSum) -> Ground | None:
+    """None where H is no chain of moderate length, or DMRG does not converge, or its starts disagree."""
+    if (
+        not hamiltonian.paulis
+        or hamiltonian.num_qubits > MOST_SITES
+        or line_of(hamiltonian)[1] > LONGEST_TERM
+    ):
+        return None
+    return _ground(hamiltonian.num_qubits, hamiltonian.paulis, tuple(hamiltonian.coefficients.tolist()))

@@ -1,0 +1,101 @@
+"""What the measured data say about a run: that it cannot start, or falls short."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..measurement.measured import Measured
+from ..mitigation.extrapolation import WEAK
+from ..problem.hamiltonian import EIGENSTATE_VARIANCE
+from ..run_warnings import RunWarning, WarningKind
+from ..solver.scales import stiffness
+from ..storage.step import Step
+
+ROUNDING = 1e-10  # of the norm of H; an exact force below it is zero
+
+
+def stationary_start(measured: Measured) -> list[RunWarning]:
+    force, errors = measured.force, measured.force_error
+    if not len(force):
+        return []
+    rounding = ROUNDING * measured.point.hamiltonian.norm + np.finfo(float).tiny
+    # χ² of V = 0, against its mean plus five standard deviations.
+    if np.sum((force / (errors + rounding)) ** 2) > len(force) + 5 * np.sqrt(2 * len(force)):
+        return []
+    if errors.any():
+        text = (
+            "The run starts where the force is zero within its errors. At a stationary point, such as θ = 0 "
+            "or an eigenstate, only noise moves it. Start from other parameters, or spend more shots."
+        )
+    else:
+        text = (
+            "The run starts at a stationary point, where the force is zero. "
+            "Start from other parameters to move."
+        )
+    return [RunWarning(WarningKind.STATIONARY_START, text)]
+
+
+def _variance_from_gates(reading: Measured) -> float:
+    """Errors that raise the energy by δE, each by about ω or less, add about ω δE to its variance."""
+    if not len(reading.raw):
+        return 0.0
+    hamiltonian = reading.point.hamiltonian
+    return stiffness(hamiltonian) * max(reading.raw[0, 0] - reading.energy, 0)
+
+
+def no_eigenstate(measured: Measured | None, reading: Measured) -> list[RunWarning]:
+    """From a measurement of ⟨H²⟩, and the `reading` of the same state."""
+    if measured is None:
+        return []
+    variance, error = measured.variance
+    allowed = EIGENSTATE_VARIANCE * measured.point.hamiltonian.scale**2 + _variance_from_gates(reading)
+    if variance - 3 * error <= allowed:
+        return []
+    size = f"{variance:.3g} ± {error:.2g}" if error else f"{variance:.3g}"
+    text = (
+        f"The measured variance of the energy is {size}, so the state is no eigenstate. "
+        "If the run has converged, the ansatz falls short of the ground state."
+    )
+    return [RunWarning(WarningKind.NO_EIGENSTATE, text)]
+
+
+def weak_signal(reading: Measured, names: Sequence[str]) -> list[RunWarning]:
+    """`names` are those of its observables."""
+    correction, plan = reading.moments.correction, reading.plan
+    if correction is None or not correction.is_weak.any():
+        return []
+    weak = ["the energy"] * bool(correction.is_weak[plan.energy])
+    weak += [
+        f"⟨{name}⟩" for name, is_weak in zip(names, correction.is_weak[plan.observed], strict=True) if is_weak
+    ]
+    text = (
+        f"The signal is too weak to correct for gate errors: noise leaves less than {WEAK:.0%} of "
+        f"{', '.join(weak)}. The error bar is widened to match. Use a shallower circuit or a better device."
+    )
+    return [RunWarning(WarningKind.WEAK_SIGNAL, text)]
+
+
+def uncorrected(least: int) -> list[RunWarning]:
+    text = (
+        f"Gate errors are not corrected, since that needs {least:,} shots for the reading alone. They shift "
+        "the energy and the observables, and the error bars do not cover that. Use vq.measure with more "
+        "shots."
+    )
+    return [RunWarning(WarningKind.UNCORRECTED, text)]
+
+
+def few_jobs(limit: int | None) -> list[RunWarning]:
+    text = f"The limit of {limit} jobs kept the run from converging. Raise max_jobs."
+    return [RunWarning(WarningKind.FEW_JOBS, text)]
+
+
+def step_limit(steps: Sequence[Step], end: float | None) -> str:
+    last = steps[-1]
+    stopped = f"The run stopped at its limit of {len(steps)} steps"
+    if end is None:
+        return f"{stopped}. Resume with a higher max_steps."
+    return (
+        f"{stopped}, at t = {last.next_time:.4g} of {end:g}, with "
+        f"δt = {last.next_time - last.time:.2g}. Noise in a nearly singular M gives large velocities, and so "
+        "tiny steps. Spend more shots or raise ε, or resume with a higher max_steps."
+    )

@@ -1,0 +1,80 @@
+"""The exact thermal state, to compare a purification with."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..models.purification import system_part
+from ..problem.hamiltonian import PauliSum
+from ..problem.levels import matrix_of
+from ..run_warnings import RunWarning, WarningKind
+from .comparison import Comparison
+from .reference import Reference
+from .trajectory import Trajectory
+
+OFF_THERMAL = 1e-3  # an infidelity, from which observables can be wrong in their second digit
+
+
+class GibbsReference(Reference):
+    """What a purification should reach is not the ground state, but exp(-βH)/Z at β = twice its time."""
+
+    def __init__(self, run: Trajectory) -> None:
+        super().__init__(run)
+        self._betas = 2 * run.times
+        self._levels, self._states = np.linalg.eigh(matrix_of(system_part(self.final_hamiltonian)).toarray())
+
+    def _populations(self, row: int) -> np.ndarray:
+        weights = np.exp(-self._betas[row] * (self._levels - self._levels[0]))
+        return np.asarray(weights / weights.sum())
+
+    def thermal_values(self, observables: Sequence[PauliSum]) -> np.ndarray:
+        """Of each observable, at each row's β."""
+        diagonals = [
+            (self._states.conj() * (matrix_of(system_part(each)) @ self._states)).sum(axis=0).real
+            for each in observables
+        ]
+        populations = np.array([self._populations(row) for row in range(len(self._betas))])
+        return populations @ np.array(diagonals).T + [each.constant for each in observables]
+
+    @property
+    def lowest_energy(self) -> float:
+        return float(self._levels[0]) + self.final_hamiltonian.constant
+
+    def ground_infidelity(self, row: int) -> float:
+        """1 - (Tr √(√σ ρ √σ))², of the system's own state ρ with the thermal one σ."""
+        amplitudes = self.state(row).reshape(2 * self._levels.shape).T  # ρ = A A†
+        weighted = np.sqrt(self._populations(row))[:, None] * (self._states.conj().T @ amplitudes)
+        return max(1 - float(np.linalg.svd(weighted, compute_uv=False).sum()) ** 2, 0.0)
+
+
+class WithGibbsState(Comparison):
+    reference: GibbsReference | None
+
+    def __init__(self, run: Trajectory, reference: GibbsReference | None) -> None:
+        super().__init__(run, reference)
+        if reference is not None:
+            self.exact_energies = reference.thermal_values([reference.final_hamiltonian])[:, 0]
+            self.exact_energy, self.lowest_energy = float(self.exact_energies[-1]), reference.lowest_energy
+
+    def exact_values(self) -> np.ndarray | None:
+        return self.reference.thermal_values(self.observables) if self.reference else None
+
+    def warnings(self) -> list[RunWarning]:
+        if len(self.run.history) < 2 or (self.infidelity is not None and self.infidelity <= OFF_THERMAL):
+            return self.raised
+        if self.infidelity is None:
+            text = (
+                "The thermal state is unchecked, since it is too large to solve exactly. Try a smaller one "
+                "too."
+            )
+            return [*self.raised, RunWarning(WarningKind.UNCHECKED, text)]
+        text = (
+            f"The state has an infidelity of {self.infidelity:.2g} with the thermal state, and its energy is "
+            f"off by {self.above_exact:.2g}. "
+            + (
+                "Spend more shots."
+                if self.run.is_sampled
+                else "Let the ansatz grow further, or take shorter steps."
+            )
+        )
+        return [*self.raised, RunWarning(WarningKind.LEFT_PATH, text)]

@@ -1,0 +1,61 @@
+"""What is known without noise of a run that is too large for a statevector."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..execution.cones.exact import Read, vectors_of
+from ..execution.cones.vectors import MOST_CONE
+from ..measurement.wires import Wires
+from ..problem.hamiltonian import PauliSum
+from ..problem.spans import Span
+from .dmrg import Ground, by_site, ground_by_dmrg
+from .trajectory import Trajectory
+
+MOST_AMPLITUDES = 1 << 22  # in all light cones, which take some seconds
+
+
+class LatticeReference:
+    """Of the final state, by its light cones, and of the ground state, by DMRG. Either may be None."""
+
+    def __init__(self, run: Trajectory, row: int = -1) -> None:
+        self._hamiltonian = run.system.hamiltonian.at(run.times[row])
+        self._program, self._theta = run.program, run.parameters[row]
+
+    @cached_property
+    def local_energies(self) -> np.ndarray | None:
+        wires, paulis = Wires(self._program), self._hamiltonian.paulis
+        reads = [Read(pauli, len(self._program.ops)) for pauli in paulis]
+        if wires.widest(paulis, MOST_CONE + 1) > MOST_CONE:
+            return None
+        if sum(1 << len(wires.past(*read).qubits) for read in reads) > MOST_AMPLITUDES:
+            return None
+        angles, _ = self._program.chain_rule(self._theta)
+        return by_site(self._hamiltonian, vectors_of(wires, reads)(angles)[0])
+
+    @cached_property
+    def _ground(self) -> Ground | None:
+        return ground_by_dmrg(self._hamiltonian)
+
+    @property
+    def ground_energy(self) -> float | None:
+        return None if self._ground is None else self._ground.energy + self._hamiltonian.constant
+
+    @property
+    def local_ground_energies(self) -> np.ndarray | None:
+        return None if self._ground is None else by_site(self._hamiltonian, self._ground.means)
+
+    def ground_values(self, observables: Sequence[PauliSum]) -> np.ndarray | None:
+        """DMRG may break a parity of H that the ground state keeps, so a string that changes one is zero."""
+        if (ground := self._ground) is None:
+            return None
+        width = self._hamiltonian.num_qubits
+        even = Span(term.x << width | term.z for term in self._hamiltonian.paulis)
+        means = (
+            [ground.mean_of(p) if p.x << width | p.z in even else 0.0 for p in each.paulis]
+            for each in observables
+        )
+        return np.array(
+            [each.constant + each.coefficients @ own for each, own in zip(observables, means, strict=True)]
+        )

@@ -1,0 +1,143 @@
+"""Exact answers to compare a run with, where the size allows. They never steer it."""
+
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..execution.statevector.blocks import Blocks
+from ..execution.statevector.exact import final_state
+from ..problem.hamiltonian import PauliSum
+from ..problem.levels import DEGENERATE, Levels, lowest_level, matrix_from, matrix_of, varying_terms
+from ..waiting import working
+from . import paths
+from .sector import Sector, sector_of
+from .symmetries import generic_state
+from .trajectory import Trajectory
+
+MOST_QUBITS = 16
+MOST_ENTRIES = 3e7  # of the sparse matrix
+NO_OVERLAP = 1e-6  # an amplitude
+SAMPLED_TIMES = 8  # at which an H(t) must conserve a symmetry
+
+
+def is_small(hamiltonian: PauliSum) -> bool:
+    flips = len({pauli.x for pauli in hamiltonian.paulis})
+    return hamiltonian.num_qubits <= MOST_QUBITS and flips << hamiltonian.num_qubits <= MOST_ENTRIES
+
+
+@lru_cache(maxsize=4)  # the runs of a study share it
+def _lowest_of_all(terms: tuple[tuple[str, float], ...], norm: float) -> Levels:
+    with working("Finding the exact energy by diagonalization"):
+        return lowest_level(matrix_from(terms), norm)
+
+
+def infidelity_of(overlaps: np.ndarray | complex) -> float:
+    return max(1 - float(np.linalg.norm(overlaps) ** 2), 0.0)
+
+
+class Reference:
+    """By diagonalization. A `row` is a place in the run's history."""
+
+    def __init__(self, run: Trajectory) -> None:
+        self._system, self.program = run.system, run.program
+        self._times, self._parameters = run.times, run.parameters
+        self.moments = cache(self._moments)
+        self.knows_whole_space = True  # and not only a sector of it
+        self.final_hamiltonian = run.system.hamiltonian.at(run.times[-1])
+
+    @cached_property
+    def _blocks(self) -> Blocks:
+        return Blocks(self.program)
+
+    def angles(self, row: int) -> np.ndarray:
+        return self.program.chain_rule(self._parameters[row])[0]
+
+    def state(self, row: int) -> np.ndarray:
+        return final_state(self._blocks, self.program.num_qubits, self.angles(row))
+
+    @cached_property
+    def sector(self) -> Sector | None:
+        hamiltonian = self._system.hamiltonian
+        times = np.linspace(0, self._times[-1], SAMPLED_TIMES if hamiltonian.time_dependent else 1)
+        state = generic_state(self.program, self._parameters[0])
+        return sector_of(state, [hamiltonian.at(time) for time in times], self._system.pool)
+
+    @cached_property
+    def _of_all(self) -> Levels:
+        return _lowest_of_all(varying_terms(self.final_hamiltonian), self.final_hamiltonian.norm)
+
+    @cached_property
+    def _of_sector(self) -> Levels | None:
+        """None where the lowest level of all serves as well."""
+        if self.sector is None:
+            return None
+        with working("Finding the exact energy of the sector"):
+            own = self.sector.lowest(self.final_hamiltonian)
+        is_lowest = own.energy <= self._of_all.energy + DEGENERATE * self.final_hamiltonian.norm
+        return None if is_lowest and self._of_all.states is not None else own
+
+    @property
+    def lowest_energy(self) -> float | None:
+        return self._of_all.energy + self.final_hamiltonian.constant if self.knows_whole_space else None
+
+    @property
+    def ground_energy(self) -> float:
+        """Of the run's own sector."""
+        return self.ground(-1)[0].energy + self.final_hamiltonian.constant
+
+    def in_space(self, row: int) -> np.ndarray:
+        """The state in the basis of `matrix`."""
+        return self.state(row)
+
+    def matrix(self, operator: PauliSum) -> Any:
+        return matrix_of(operator)
+
+    def ground(self, row: int) -> tuple[Levels, np.ndarray, Callable[[PauliSum], Any]]:
+        """The lowest level that the run can reach, and in its basis a state and the matrix of an operator."""
+        if self.sector and self._of_sector:
+            return self._of_sector, self.sector.part_of(self.state(row)), self.sector.matrix
+        return self._of_all, self.state(row), matrix_of
+
+    def ground_infidelity(self, row: int) -> float:
+        level, state, _ = self.ground(row)
+        return np.nan if level.states is None else infidelity_of(level.states @ state.conj())
+
+    def ground_values(self, observables: Sequence[PauliSum]) -> np.ndarray | None:
+        """In the final state's projection on the ground level. If it has none, in an even mixture of that."""
+        level, state, matrix = self.ground(-1)
+        if level.states is None:
+            return None
+        overlaps = level.states.conj() @ state
+        weight = float(np.linalg.norm(overlaps))
+        rows = sparse.csr_array(
+            (level.states.T @ overlaps / weight)[None] if weight > NO_OVERLAP else level.states
+        )
+        means = [(rows.conj() * (rows @ matrix(each).T)).sum().real / rows.shape[0] for each in observables]
+        return np.array(means) + [each.constant for each in observables]
+
+    def _moments(self, row: int) -> tuple[float, float]:
+        """A state's energy and its variance."""
+        state, hamiltonian = self.in_space(row), self._system.hamiltonian.at(self._times[row])
+        energy = float(np.vdot(state, pushed := self.matrix(hamiltonian) @ state).real)
+        return energy + hamiltonian.constant, float(np.linalg.norm(pushed - energy * state) ** 2)
+
+    @cached_property
+    def imaginary_path_infidelity(self) -> float:
+        """Of the final state, with the true evolution of the first one."""
+        if not self.knows_whole_space:
+            return np.nan
+        (true,) = paths.in_imaginary_time(self._system.hamiltonian, self.state(0), self._times[-1:])
+        return infidelity_of(np.vdot(true, self.state(-1)))
+
+    def dynamics(self, observables: Sequence[PauliSum], path: paths.Path) -> tuple[np.ndarray, np.ndarray]:
+        """At each time, the infidelity with the true evolution, and that evolution's observables."""
+        matrices = [matrix_of(observable) for observable in observables]
+        infidelities, values = [], []
+        for row, true in enumerate(path(self._system.hamiltonian, self.state(0), self._times)):
+            infidelities.append(infidelity_of(np.vdot(true, self.state(row))))
+            values.append([np.vdot(true, matrix @ true).real for matrix in matrices])
+        constants = np.array([observable.constant for observable in observables])
+        return np.array(infidelities), np.array(values).reshape(len(values), len(matrices)) + constants

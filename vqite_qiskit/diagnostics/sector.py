@@ -1,0 +1,105 @@
+"""The part of the qubits' space that a run cannot leave."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from ..problem.excitation import Generator, strings_of
+from ..problem.hamiltonian import PauliSum
+from ..problem.levels import Levels, lowest_level, matrix_of, string_matrix
+from ..problem.pauli import Pauli
+from .symmetries import ZERO, numbers, occupations, parities
+
+PENALTY = 5  # times Σ|c|; half of it lifts a state of the wrong parity above the whole spectrum
+# For each axis that a number may be counted along: the state that counts, and how the axis is turned into Z.
+# The turn of 120° about (1, 1, 1) takes X to Y, Y to Z and Z to X.
+_AXES = {"Z": ("|1⟩", 0), "Y": ("|-i⟩", 1), "X": ("|-⟩", 2)}
+_TURN = np.array([[1 - 1j, -1 - 1j], [1 - 1j, 1 + 1j]]) / 2
+
+
+def _turned_string(pauli: Pauli, turns: int) -> Pauli:
+    for _ in range(turns % 3):
+        pauli = Pauli(pauli.x ^ pauli.z, pauli.x)
+    return pauli
+
+
+def _turned_sum(operator: PauliSum, turns: int) -> PauliSum:
+    return replace(operator, paulis=tuple(_turned_string(pauli, turns) for pauli in operator.paulis))
+
+
+def _turned_state(state: np.ndarray, turns: int) -> np.ndarray:
+    gate = np.linalg.matrix_power(_TURN, turns)
+    for _ in range(len(state).bit_length() - 1 if turns else 0):
+        state = (gate @ state.reshape(-1, 2).T).ravel()
+    return state
+
+
+@dataclass(frozen=True, eq=False)
+class Sector:
+    """After so many `turns`, it lies among the basis states `kept`, and has the `signs` of some strings."""
+
+    name: str
+    turns: int
+    kept: np.ndarray
+    signs: dict[Pauli, int]
+
+    def part_of(self, state: np.ndarray) -> np.ndarray:
+        """A state as the rows of `lowest` need it."""
+        return _turned_state(state, self.turns)[self.kept]
+
+    def matrix(self, operator: PauliSum) -> sparse.csr_matrix:
+        """Without its constant, and as the rows of `lowest` need it."""
+        return matrix_of(_turned_sum(operator, self.turns))[self.kept][:, self.kept]
+
+    def lowest(self, hamiltonian: PauliSum) -> Levels:
+        matrix = matrix_of(_turned_sum(hamiltonian, self.turns))
+        lift = PENALTY * np.abs(hamiltonian.coefficients).sum()
+        for pauli, sign in self.signs.items():
+            string = string_matrix(pauli, hamiltonian.num_qubits)
+            wrong = (sparse.identity(matrix.shape[0]) - sign * string) / 2
+            matrix = matrix + lift * wrong
+        return lowest_level(sparse.csr_matrix(matrix)[self.kept][:, self.kept], hamiltonian.norm)
+
+
+def _number_name(weights: np.ndarray, value: int, counted: str) -> str:
+    qubits = np.flatnonzero(weights)
+    if len(qubits) == len(weights) and (weights == 1).all():
+        return f"{value} excitation{'s' * (value != 1)} (qubits in {counted})"
+    if set(weights[qubits]) == {1}:
+        return f"{value} of the qubits {{{', '.join(map(str, qubits))}}} in {counted}"
+    total = " ".join(f"{weights[qubit]:+d} n{qubit}" for qubit in qubits)
+    return f"{total} = {value}, with n = 1 for {counted}"
+
+
+def sector_of(
+    state: np.ndarray, hamiltonians: Sequence[PauliSum], pool: Sequence[Generator]
+) -> Sector | None:
+    """From a generic state of the ansatz, H at some times, and the generators that it may still take up."""
+    width, strings = hamiltonians[0].num_qubits, [pauli for entry in pool for _, pauli in strings_of(entry)]
+    for counted, turns in (*_AXES.values(), _AXES["Z"]):  # noqa: B007  (with no number, Z is the axis)
+        turned = _turned_state(state, turns)
+        matrices = (matrix_of(_turned_sum(hamiltonian, turns)) for hamiltonian in hamiltonians)
+        moves = [_turned_string(pauli, turns) for pauli in strings] if turns else pool
+        if len(conserved := numbers(turned, matrices, moves)):
+            break
+    basis = np.arange(len(state))
+    values = occupations(basis, width) @ conserved.T
+    own = values[np.argmax(np.abs(turned))]
+    kept = (values == own).all(axis=1)
+    names = [_number_name(weights, int(n), counted) for weights, n in zip(conserved, own, strict=True)]
+
+    terms = {pauli for h in hamiltonians for pauli, c in zip(h.paulis, h.coefficients, strict=True) if c}
+    signs = {}
+    for pauli in parities(turned, [_turned_string(pauli, turns) for pauli in terms | set(strings)]):
+        matrix = string_matrix(pauli, width)
+        sign = round(np.vdot(turned, matrix @ turned).real)
+        if pauli.x:
+            signs[pauli] = sign
+        elif (fits := np.abs(matrix.diagonal() - sign) < ZERO)[kept].all():
+            continue  # it follows from the numbers
+        else:
+            kept &= fits
+        names.append(f"parity {_turned_string(pauli, -turns).label(width)} = {sign:+d}")
+    return Sector("; ".join(names), turns, np.flatnonzero(kept), signs) if names else None

@@ -1,0 +1,118 @@
+"""The warning for a state that ends short of the ground state: by how much, and the likeliest cause first."""
+
+from typing import NamedTuple
+
+from ..problem.encodings import CHEMICAL_ACCURACY
+from ..problem.hamiltonian import EIGENSTATE_VARIANCE, PauliSum
+from ..run_warnings import RunWarning, WarningKind
+
+TOLERATED = 0.01  # of the ground energy without H's constant
+AT_GROUND = 1e-3  # an infidelity below which a variance is put down to a large term, and is not spoken of
+# A state counts as mixed with other levels if it has this infidelity and lies this much of H's scale above,
+MIXED_INFIDELITY, MIXED_ENERGY = 0.05, 0.01
+FAR_MIXED = 0.25  # or if it has this infidelity, however close those levels are
+EXCITED = 0.75  # the infidelity from which a state without variance is on another level
+SHARP = 0.1  # a variance below this share of the squared distance to the ground energy counts as none
+UNSETTLED = (WarningKind.UNSETTLED, WarningKind.FEW_JOBS, WarningKind.PLATEAU)
+OF_CONVERGENCE = (*UNSETTLED, WarningKind.NO_EIGENSTATE)
+SURE = 2  # standard errors, by which a measured energy must pass what is tolerated
+
+
+class Clues(NamedTuple):
+    """What tells the causes of a shortfall apart."""
+
+    limit: str | None  # of a growing ansatz, if it has been reached
+    grows: bool
+    is_sampled: bool
+    is_unsettled: bool  # whether the run's own data say that it had not converged
+    follows_path: bool
+
+
+class Shortfall(NamedTuple):
+    """Of the final state. `error` is zero unless its energy is only known as measured."""
+
+    hamiltonian: PauliSum
+    exact: float
+    above: float
+    error: float
+    in_hartree: bool
+    infidelity: float | None
+    variance: float | None
+
+    @property
+    def _size(self) -> float:
+        """A sector's lowest level can lie near the constant, and then H's scale stands in."""
+        return max(abs(self.exact - self.hamiltonian.constant), TOLERATED * self.hamiltonian.scale)
+
+    @property
+    def _is_too_high(self) -> bool:
+        tolerated = CHEMICAL_ACCURACY if self.in_hartree else TOLERATED * self._size
+        return self.above - SURE * self.error > tolerated
+
+    @property
+    def varies(self) -> bool:
+        return (self.variance or 0) > EIGENSTATE_VARIANCE * self.hamiltonian.scale**2
+
+    @property
+    def is_notable(self) -> bool:
+        is_apart = self.above > MIXED_ENERGY * self.hamiltonian.scale
+        if self.infidelity is None:
+            return self._is_too_high or self.varies
+        is_mixed = self.infidelity >= (MIXED_INFIDELITY if is_apart else FAR_MIXED)
+        return self._is_too_high or is_mixed or (self.varies and self.infidelity >= AT_GROUND)
+
+    @property
+    def figure(self) -> str:
+        what, above = "The measured energy" if self.error else "The state", max(self.above, 0.0)
+        if self.in_hartree:
+            verdict = ", and so short of chemical accuracy" * self._is_too_high
+            text = f"{what} is {1e3 * above:.3g} mHa above the exact energy{verdict}."
+        else:
+            text = f"{what} is {above:.3g}, or {100 * above / self._size:.2g}%,"
+            text += " above the exact ground energy."
+        if self.infidelity is None:
+            return text
+        return (
+            f"{text} Its weight in the ground state is "
+            f"{1 - self.infidelity:.{1 if self.infidelity > 0.01 else 3}%}."
+        )
+
+    def _cause(self, run: Clues) -> tuple[WarningKind, str]:
+        elsewhere = "Start from other parameters or another reference."
+        if run.limit:
+            return WarningKind.INACCURATE, f"The ansatz stopped growing at {run.limit}. Raise that."
+        infidelity = self.infidelity or 0.0
+        is_level = not self.varies or (self.variance or 0) < SHARP * self.above**2
+        if infidelity > EXCITED and is_level:
+            text = (
+                "The run ended near an excited level. A symmetry of the start or a local minimum holds it "
+                "there."
+            )
+            return WarningKind.EXCITED, f"{text} {elsewhere}"
+        if infidelity >= FAR_MIXED and not (self.varies or self._is_too_high):
+            text = (
+                "A close level is mixed in, as where a state breaks a symmetry of H, so observables may be "
+                "far off."
+            )
+            return WarningKind.EXCITED, f"{text} {elsewhere}"
+        if run.is_sampled and (run.is_unsettled or run.grows):
+            text = "Likely the shots or jobs were too few. Spend more, or start from a run on 'exact'."
+        elif run.grows:
+            text = "Likely growth stalled. Lower the threshold, or take another pool or reference."
+        else:
+            text = (
+                "Likely the ansatz is too shallow, and else it is in a local minimum. Add layers, or start "
+                "elsewhere."
+            )
+            text += " If 'exact' ends lower, spend more shots." * run.is_sampled
+        text += " Too short a time, or too long steps, can be the cause too." * run.follows_path
+        if self.varies:
+            return (
+                WarningKind.NO_EIGENSTATE,
+                f"It is no eigenstate: its energy has a variance of {self.variance:.3g}. {text}",
+            )
+        return WarningKind.INACCURATE, text
+
+    def warning(self, run: Clues) -> RunWarning:
+        kind, cause = self._cause(run)
+        return RunWarning(kind, f"{self.figure} {cause}")

@@ -1,0 +1,111 @@
+"""A run in imaginary time, or a search, beside the true ground state."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..problem.excitation_gates import cz_count
+from ..run_warnings import RunWarning, WarningKind
+from . import paths
+from .comparison import Comparison
+from .shortfall import OF_CONVERGENCE, UNSETTLED, Clues, Shortfall
+
+ROUNDING = 1e-6  # of the norm of H, by which an exact energy may come out above the state's
+IMPOSSIBLE = 5  # standard errors, by which a measured energy then lies below it
+# An imaginary-time run is on its path if it is this near to it, and far nearer than to the ground state.
+ON_PATH = 0.05
+NEARER = 4
+NO_OVERLAP = 1e-12
+
+
+class WithGroundState(Comparison):
+    @property
+    def in_hartree(self) -> bool:
+        return False
+
+    @cached_property
+    def exact_energy(self) -> float | None:
+        known = self.reference or self.lattice
+        if known is None or (exact := known.ground_energy) is None:
+            return None
+        if (state := self.state_energy) is None:
+            last = self.run.history[-1]
+            return exact if exact <= last.energy + IMPOSSIBLE * last.energy_error else None
+        # No state lies below the ground state, so one that does shows that DMRG was caught somewhere.
+        rounding = ROUNDING * self.run.system.hamiltonian.start.norm
+        return min(exact, state) if exact <= state + rounding else None
+
+    @cached_property
+    def lowest_energy(self) -> float | None:
+        return self.reference.lowest_energy if self.reference else self.exact_energy
+
+    @cached_property
+    def sector(self) -> str | None:
+        return self.reference.sector.name if self.reference and self.reference.sector else None
+
+    def exact_values(self) -> np.ndarray | None:
+        if self.run.end_time is None:
+            known = None if self.exact_energy is None else self.reference or self.lattice
+            ground = known.ground_values(self.observables) if known else None
+            return None if ground is None else np.tile(ground, (len(self.run.times), 1))
+        if self.reference is None or not self.reference.knows_whole_space:
+            return None
+        return self.reference.dynamics(self.observables, paths.in_imaginary_time)[1]
+
+    def _limit_reached(self) -> str | None:
+        system, last = self.run.system, self.run.history[-1]
+        if (adaptive := system.adaptive) is None:
+            return None
+        if len(last.parameters) >= adaptive.max_parameters:
+            return f"max_parameters = {adaptive.max_parameters}"
+        needed = sum(cz_count(system.pool[place]) for place in last.grown) + max(map(cz_count, system.pool))
+        is_full = adaptive.max_cz is not None and needed > adaptive.max_cz
+        return f"max_cz = {adaptive.max_cz}" if is_full else None
+
+    def _is_on_its_way(self, shortfall: Shortfall) -> bool:
+        """A run that is still on the true imaginary-time path at its end time has done what was asked."""
+        reference, history = self.reference, self.run.history
+        if history[-1].time != self.run.end_time:
+            return False
+        if reference is None or not reference.knows_whole_space:  # would as long again at this rate do?
+            return len(history) < 2 or bool(
+                2 * history[-2].force @ history[-2].velocity * history[-1].time > shortfall.above
+            )
+        if not shortfall.varies and reference.ground_infidelity(0) > 1 - NO_OVERLAP:
+            return False  # the true path is trapped too
+        return bool(
+            reference.imaginary_path_infidelity < np.fmin(ON_PATH, reference.ground_infidelity(-1) / NEARER)
+        )
+
+    def judged(self, shortfall: Shortfall) -> list[RunWarning]:
+        """The warnings about the last state of a finished run."""
+        if not shortfall.is_notable or self._is_on_its_way(shortfall):
+            return []
+        clues = Clues(
+            self._limit_reached(),
+            grows=self.run.system.adaptive is not None,
+            is_sampled=self.run.is_sampled,
+            is_unsettled=any(warning.kind in UNSETTLED for warning in self.raised),
+            follows_path=self.run.end_time is not None,
+        )
+        return [shortfall.warning(clues)]
+
+    def warnings(self) -> list[RunWarning]:
+        has_no_goal = not (self.run.is_finished and self.run.system.hamiltonian.at(self.run.times[-1]).paulis)
+        if has_no_goal or self.exact_energy is None or self.above_exact is None:
+            return self.raised
+        shortfall = Shortfall(
+            self.run.system.hamiltonian.at(self.run.times[-1]),
+            self.exact_energy,
+            self.above_exact,
+            self.run.history[-1].energy_error if self.state_energy is None else 0.0,
+            self.in_hartree,
+            self.infidelity,
+            self.reference.moments(-1)[1] if self.reference else None,
+        )
+        # Noisy data do not tell a mild miss from a total one, and the exact answer does.
+        vague = (*OF_CONVERGENCE, WarningKind.NEVER_LEFT)
+        told = [
+            RunWarning(kind, text + f" {shortfall.figure}" * (kind in vague)) for kind, text in self.raised
+        ]
+        return told + self.judged(shortfall)

@@ -1,1 +1,0 @@
-"""The loop, and the drivers that assemble it."""

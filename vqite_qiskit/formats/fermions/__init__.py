@@ -1,0 +1,1 @@
+"""Files of integrals and of fermion operators."""

@@ -1,0 +1,209 @@
+"""FCIDUMP: a Fortran namelist, and then a molecule's integrals in chemists' notation, one to a line."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import InputError
+from ..extras import CHANGES_THE_OPERATOR
+from ..numerals import LARGEST, REAL
+from ..terms import shown
+from .permutations import SAME, Entry, Flags, Indices, Listed, TwoBody, fourfold
+
+MOST_ORBITALS = 20  # whose H has up to 240,000 terms
+_START = re.compile(
+    r"(?:[ \t]*+(?:[#!][^\n]*+)?\n)*+[ \t]*+(?:[&$][ \t]*+FCI\b|(?=NORB[ \t]*+=))", re.IGNORECASE
+)
+_END = re.compile(r"![^\n]*+|(?P<end>[&$][ \t]*+END\b|/|[&$](?=\s))", re.IGNORECASE)
+_KEY = re.compile(r"(?<!\w)([A-Za-z]\w*+)(?:\([\d:, ]*+\))?\s*+=")
+# Fortran drops the letter before an exponent of three digits.
+_NUMBER = re.compile(rf"([+-]?{REAL})|([+-]?\d*+\.\d++)([+-]\d{{3}})", re.IGNORECASE | re.ASCII)
+_UNRESTRICTED = (
+    "spin-unrestricted (UHF) integrals, which are not supported. Write the file from RHF or ROHF orbitals"
+)
+_REFUSED_FLAGS = {
+    "UHF": _UNRESTRICTED,
+    "IUHF": _UNRESTRICTED,
+    "TUHF": _UNRESTRICTED,
+    "TREL": "relativistic integrals over spinors, which are not supported",
+    "ST": "similarity-transformed integrals, whose H is not Hermitian",
+}
+# Keys that say nothing of H, or that are read: those of symmetry, and the settings of Molpro's own solver.
+_KNOWN = re.compile(
+    "NORB|NELEC|MS2|ORBSYM|ISYM|PNTGRP|SYMLZ?|NPROP|PROPBITLEN|KSYM|KMOD|KISYM|IT?GENERAL"
+    "|OCC|CLOSED|IPRTIM|INT|MEMORY|MAXIT|THR(?:RES)?|NROOT"
+)
+_OFF = re.compile(r"[+-]?0++\.?0*+|\.?F(?:ALSE)?\.?", re.IGNORECASE)
+_INTEGRAL_LINE = re.compile(r"\n[ \t]*+[+-]?\d*+\.\d[^\s,]*+(?:[ \t,]++\d++){4}[ \t]*+(?:\n|\Z)")
+
+
+class Integrals(NamedTuple):
+    """`electrons` and `spin`, which is up minus down, are None where the header lacks them.
+
+    `symmetry` says how the integrals were filled in, unless that was eightfold.
+    """
+
+    constant: float
+    one_body: np.ndarray
+    two_body: np.ndarray
+    electrons: int | None
+    spin: int | None
+    symmetry: str
+    notes: list[str]
+
+
+def is_fcidump(text: str) -> bool:
+    return _START.match(text) is not None
+
+
+def _entries(header: str, notes: list[str]) -> dict[str, str]:
+    before, *parts = _KEY.split(re.sub("![^\n]*+", "", header))
+    if before.strip(", \t\n"):
+        raise InputError(f"the header has {shown(before.strip())}, which is no key with a value.")
+    entries: dict[str, str] = {}
+    for key, text in zip(parts[::2], parts[1::2], strict=True):
+        key, value = key.upper(), text.strip(", \t\n")
+        if entries.setdefault(key, value) != value and key != "ORBSYM":
+            raise InputError(f"the header gives {key} twice, as {shown(entries[key])} and {shown(value)}.")
+        is_off = _OFF.fullmatch(value)
+        if _INTEGRAL_LINE.search(text):
+            raise InputError(f"the header does not end after {key}. Put &END or / before the integrals.")
+        if key in _REFUSED_FLAGS and not is_off:
+            raise InputError(f"{key}={value[:20]} marks {_REFUSED_FLAGS[key]}.")
+        if not _KNOWN.fullmatch(key) and not is_off:
+            if CHANGES_THE_OPERATOR.search(key) or re.search("CORE|NUC|FRO?Z|UHF|NELEC|MULT|SPIN|^MS", key):
+                raise InputError(
+                    f"the header's {key[:20]}={shown(value)} could change H or its sector, and is not known."
+                )
+            notes.append(f"skipped the header's {key[:20]}")
+    return entries
+
+
+def _whole(entries: dict[str, str], key: str) -> int | None:
+    if key in entries and not re.fullmatch(r"[+-]?[0-9]{1,18}", entries[key]):
+        raise InputError(f"the header's {key} is {shown(entries[key])}, and must be a whole number.")
+    return int(entries[key]) if key in entries else None
+
+
+def _wholes(entries: dict[str, str], key: str) -> list[int]:
+    """A namelist may write 3*0 for 0,0,0."""
+    numbers: list[int] = []
+    for word in entries.get(key, "").replace(",", " ").split():
+        if not (found := re.fullmatch(r"(?:([0-9]{1,4})\*)?([+-]?[0-9]{1,9})", word)):
+            raise InputError(f"the header's {key} has {shown(word)}, and must list whole numbers.")
+        numbers += [int(found[2])] * int(found[1] or 1)
+    return numbers
+
+
+def _is_on(entries: dict[str, str], key: str) -> bool:
+    return key in entries and not _OFF.fullmatch(entries[key])
+
+
+def _flags(entries: dict[str, str], size: int) -> Flags:
+    if any(lz := _wholes(entries, "SYMLZ")[:size]) and len(lz) < size:
+        raise InputError(f"the header's SYMLZ has {len(lz)} values for {size} orbitals.")
+    # With up to two k-points in each direction, every orbital can be real.
+    return Flags(lz, max(_wholes(entries, "NPROP"), default=1) > 2, _is_on(entries, "IGENERAL"))
+
+
+def _number(word: str, where: str) -> float:
+    number = _NUMBER.fullmatch(word)
+    value = float((number[1] or f"{number[2]}e{number[3]}").lower().replace("d", "e")) if number else np.nan
+    if not abs(value) < LARGEST:
+        raise InputError(f"{where}: {shown(word)} is not a finite number.")
+    return value
+
+
+def _integral(line: str, where: str, size: int) -> tuple[float, Indices]:
+    """Its value may have an imaginary part of zero, as in (0.5,0.0) or in a column of its own."""
+    words = re.sub(r"^\(([^(),]*+,[^(),]*+)\)", r"\1 ", line).replace(",", " ").split()
+    parts, indices = words[:-4], words[-4:]
+    if len(parts) not in (1, 2) or not all(re.fullmatch("[0-9]{1,9}", index) for index in indices):
+        raise InputError(f"{where}: {shown(line)} is not a number followed by four orbitals.")
+    value, *imaginary = (_number(part, where) for part in parts)
+    if any(abs(part) > SAME for part in imaginary):
+        raise InputError(f"{where}: {shown(line)} is a complex integral. Only real ones are read.")
+    orbitals = tuple(map(int, indices))
+    if (highest := max(orbitals)) > size:
+        cause = f" Spin orbitals up to 2 NORB mark {_UNRESTRICTED}." if highest <= 2 * size else ""
+        raise InputError(f"{where}: orbital {highest} is past NORB = {size}.{cause}")
+    used = tuple(orbital for orbital in orbitals if orbital)
+    if len(used) == 3 or used != orbitals[: len(used)]:
+        raise InputError(f"{where}: {' '.join(indices)} names no integral. Orbitals are counted from 1.")
+    return value, tuple(orbital - 1 for orbital in used)
+
+
+def _listed(lines: list[str], first_line: int, size: int) -> Listed:
+    """Two values for integrals that are equal whatever the orbitals are refused."""
+    listed: Listed = {}
+    firsts: Listed = {}
+    for number, line in enumerate(lines, first_line):
+        if not (line := re.split("[#!]", line, maxsplit=1)[0].strip()):
+            continue
+        value, orbitals = _integral(line, where := f"line {number}", size)
+        if len(orbitals) == 1:  # an orbital's energy, which follows from the rest
+            continue
+        listed[orbitals] = Entry(value, where)
+        earlier, there = firsts.setdefault(min(fourfold(orbitals)), listed[orbitals])
+        if abs(earlier - value) <= SAME:
+            listed[orbitals] = Entry(earlier, where)
+        elif () in firsts and not firsts[()].value:
+            raise InputError(
+                f"{where} begins to differ from {there} after a line of zeros. That marks {_UNRESTRICTED}."
+            )
+        else:
+            raise InputError(
+                f"{where}: {value!r} differs from {earlier!r} in {there}, which is the same integral in "
+                "chemists' notation. Physicists' notation, spin-unrestricted files and an H that is not "
+                "Hermitian are not read."
+            )
+    return listed
+
+
+def _check_whole(one_body: Listed, two_body: TwoBody, size: int) -> None:
+    """For a file without a constant, which would stand last. A lattice's site may have no energy."""
+    lacks_its_end = (0, 0) in one_body and (size - 1, size - 1) not in one_body
+    if not one_body or (lacks_its_end and two_body.looks_molecular):
+        raise InputError(
+            "it seems cut short: it has no constant, and no one-electron integral of its last orbital. "
+            "If it is whole, add the line '0.0 0 0 0 0'."
+        )
+
+
+def read_fcidump(text: str, symmetry: int | None = None) -> Integrals:
+    """`symmetry` is that of the two-electron integrals, 8 or 4, if the user has named it."""
+    if symmetry not in (None, 4, 8):
+        raise InputError(f"symmetry must be 8, 4 or None, not {symmetry!r}.")
+    if (start := _START.match(text)) is None:
+        raise InputError("it does not begin with &FCI, as an FCIDUMP file does.")
+    if (end := next((mark for mark in _END.finditer(text, start.end()) if mark["end"]), None)) is None:
+        raise InputError("the header has no end. Put &END or / before the integrals.")
+    notes: list[str] = []
+    entries = _entries(text[start.end() : end.start()], notes)
+    if (size := _whole(entries, "NORB")) is None or size < 1:
+        raise InputError("the header needs NORB, the number of orbitals, of at least 1.")
+    if size > MOST_ORBITALS:
+        raise InputError(
+            f"NORB = {size} is past the limit of {MOST_ORBITALS} orbitals. Choose an active space."
+        )
+    listed = _listed(text[end.end() :].split("\n"), text.count("\n", 0, end.end()) + 1, size)
+    pairs: Listed = {key: entry for key, entry in listed.items() if len(key) == 2}
+    quartets = TwoBody({key: entry for key, entry in listed.items() if len(key) == 4}, size)
+    if () not in listed:
+        _check_whole(pairs, quartets, size)
+        notes.append(
+            "it has no line '… 0 0 0 0', so the energy lacks the nuclear repulsion and any frozen core. "
+            "Unless it is a lattice model, check that it is not cut short"
+        )
+    one_body = np.zeros((size, size))
+    for key, (value, where) in pairs.items():
+        if _is_on(entries, "ITGENERAL") and abs(value) > SAME and key[::-1] not in pairs:
+            raise InputError(f"{where} lacks its transpose, so by ITGENERAL H is not Hermitian.")
+        one_body[key] = one_body[key[::-1]] = value
+    hops = [key for key, entry in pairs.items() if abs(entry.value) > SAME]
+    two_body, taken = quartets.filled(symmetry, _flags(entries, size), hops, notes)
+    constant = listed[()].value if () in listed else 0.0
+    return Integrals(
+        constant, one_body, two_body, _whole(entries, "NELEC"), _whole(entries, "MS2"), taken, notes
+    )

@@ -1,0 +1,200 @@
+"""From a user's file to a problem that is ready to run."""
+
+import os
+from collections.abc import Sequence
+from functools import partial
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qiskit.quantum_info import SparsePauliOp
+
+from .. import checks
+from ..errors import InputError, warn
+from ..models.cuts import cut_problem
+from ..models.electrons import ElectronCount, electron_problem, filling_of
+from ..models.fermions import jordan_wigner, molecular_terms
+from ..models.fitting import fitted
+from ..models.spins import MOST_QUBITS
+from ..problem.hamiltonian import FileInfo, PauliSum, file_info, pauli_sum
+from ..problem.particle_numbers import Filling, Species, blocked, species_of, spin_orders
+from ..problem.problem import Problem
+from .choices import Choices, Selection
+from .fermions.fcidump import is_fcidump, read_fcidump
+from .fermions.ladders import is_fermionic, read_fermion_sum
+from .hamiltonians import operator_from_text
+from .networks import FORMS, is_graph, read_graph
+from .text import read_text
+
+# The options that each format takes.
+_OPTIONS = {
+    "paulis": ("electrons", "spinless", "order", "num_qubits", "select", "ignore", "decimal"),
+    "fcidump": ("electrons", "symmetry"),
+    "fermions": ("electrons", "spinless", "num_qubits"),
+    **dict.fromkeys(FORMS, ("decimal",)),
+    "edges": ("decimal", "select", "ignore"),
+}
+
+
+def _recognized(text: str) -> str | None:
+    """None for a graph, whose form is told as it is read."""
+    if is_fcidump(text):
+        return "fcidump"
+    return "fermions" if is_fermionic(text) else None if is_graph(text) else "paulis"
+
+
+def _described(source: str, kind: str, notes: list[str]) -> str:
+    for note in notes:
+        warn(f"{source}: {note}.")
+    return "; ".join([f"{source}, read as {kind}", *notes])
+
+
+def _molecule(text: str, source: str, electrons: ElectronCount | None, symmetry: int | None) -> Problem:
+    found = read_fcidump(text, symmetry)
+    width, total, spin = 2 * len(found.one_body), found.electrons, found.spin
+    if electrons is None and total is None:
+        raise InputError("the header has no NELEC. Give the number of electrons, as with electrons=2.")
+    if (
+        total is not None
+        and spin is not None
+        and (electrons is None or (isinstance(electrons, Real) and electrons == total))
+    ):
+        if abs(spin) > total or (total + spin) % 2:
+            raise InputError(f"NELEC = {total} cannot have MS2 = {spin}, which is spin up minus spin down.")
+        electrons = (total + spin) // 2, (total - spin) // 2
+    filling = filling_of(total or 0 if electrons is None else electrons, blocked(width))
+    operator = jordan_wigner(molecular_terms(found.constant, found.one_body, found.two_body), width)
+    kind = f"FCIDUMP with {found.symmetry}" if found.symmetry else "FCIDUMP"
+    return electron_problem(operator, filling, _described(source, kind, found.notes), in_hartree=True)
+
+
+def _species(
+    hamiltonian: PauliSum, shown: Species, electrons: ElectronCount | None, spinless: bool | None
+) -> tuple[Species, str]:
+    """The kinds of particle whose numbers are fixed, given those that H has `shown`, and why in words."""
+    if not isinstance(spinless, bool | np.bool_ | None):
+        raise InputError(f"spinless must be True, False or None, not {spinless!r}.")
+    is_pair = isinstance(electrons, Sequence | np.ndarray) and not isinstance(electrons, str)
+    if spinless and is_pair:
+        raise InputError("spinless fixes only the total number, so give electrons as one number.")
+    if spinless:
+        return (sum(shown),), "only the total number is fixed, as asked"
+    if len(shown) == 2:
+        return shown, "the modes are taken to have two spins, since H is the same when all spins turn"
+    if len(orders := spin_orders(hamiltonian)) == 1 and (is_pair or spinless is not None):
+        return orders[0], "the modes are taken to have two spins, as asked"
+    if spinless is not None:
+        raise InputError("H does not show which modes have which spin, or does not conserve it.")
+    if len(orders) == 1:
+        warn(
+            "H conserves two numbers, but is not the same when all spins turn, so they need not be spins. "
+            "Only the total is fixed. Give electrons as a pair to fix both, or spinless=True to confirm this."
+        )
+    return shown, "only the total number is fixed, since H does not show two spins"
+
+
+def with_electrons(
+    operator: SparsePauliOp,
+    electrons: ElectronCount | None,
+    spinless: bool | None = None,
+    *,
+    must_know: bool = False,
+) -> Problem:
+    """In a sector, if the electrons are given or are those of its file's reference. Else as a bare H."""
+    info, hamiltonian = file_info(operator), pauli_sum(operator, "The Hamiltonian")
+    is_asked = electrons is not None or spinless is not None
+    if not (is_asked or must_know) and (info.reference is None or info.pool is not None):
+        return fitted(operator)
+    if (shown := species_of(hamiltonian)) is None:
+        if not is_asked:
+            return fitted(operator)
+        raise InputError(
+            "H does not conserve the number of qubits in |1⟩, so electrons does not apply. A molecule needs "
+            "the Jordan-Wigner mapping for it, with no qubits tapered off."
+        )
+    if electrons is None and info.reference is None:
+        raise InputError(
+            "it does not say how many electrons there are. Give electrons=4, say, or electrons=(2, 2) for "
+            "spin up and down. From the command, that is --set hamiltonian.electrons=4."
+        )
+    species, assumed = _species(hamiltonian, shown, electrons, spinless)
+    own = Filling.of(int(info.reference or "0", 2), species)
+    filling = own if electrons is None else filling_of(electrons, species)
+    text, reference = (
+        f"{info.description or 'an operator'}; {assumed}",
+        info.reference if filling == own else None,
+    )
+    return electron_problem(
+        operator, filling, text, in_hartree=not hamiltonian.only_hops, reference=reference
+    )
+
+
+def _fermions(text: str, source: str, num_qubits: int | None) -> SparsePauliOp:
+    found = read_fermion_sum(text)
+    modes = 1 + max(mode for ladders, _ in found.terms for mode, _ in ladders)
+    if num_qubits is not None and not modes <= checks.count("num_qubits", num_qubits) <= MOST_QUBITS:
+        raise InputError(f"num_qubits must be from its {modes} modes to {MOST_QUBITS}, not {num_qubits}.")
+    operator = jordan_wigner(found.terms, modes if num_qubits is None else int(num_qubits))
+    operator.file_info = FileInfo(_described(source, f"{found.kind}, with mode p on qubit p", found.notes))
+    return operator
+
+
+def read_source(path: str | os.PathLike[str], *, in_sector: bool, **options: Any) -> SparsePauliOp | Problem:
+    """An operator where the file is no more than that. With `in_sector`, fermions need their electrons."""
+    text, source = read_text(path), Path(path).name
+    given = {
+        name: value for name, value in options.items() if value is not None and (name != "ignore" or value)
+    }
+    kind = checks.choice("format", given.pop("format"), _OPTIONS) if "format" in given else _recognized(text)
+    if unused := [name for name in given if name not in _OPTIONS[kind or "edges"]]:
+        raise InputError(
+            f"{path}: {unused[0]} does not apply to {'a graph' if kind is None else repr(kind)}."
+        )
+    electrons, spinless, num_qubits = map(given.get, ("electrons", "spinless", "num_qubits"))
+    choices = partial(Choices, given.get("select"), given.get("ignore", ()), given.get("decimal"))
+    try:
+        if kind == "paulis":
+            operator = operator_from_text(text, source, choices(), given.get("order"), num_qubits)
+            return (
+                operator if electrons is spinless is None else with_electrons(operator, electrons, spinless)
+            )
+        if kind == "fcidump":
+            return _molecule(text, source, electrons, given.get("symmetry"))
+        if kind == "fermions":
+            operator = _fermions(text, source, num_qubits)
+            return with_electrons(operator, electrons, spinless, must_know=True) if in_sector else operator
+        form, graph = read_graph(text, kind, choices)
+        return cut_problem(graph.vertices, graph.edges, _described(source, form, graph.notes))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def read_problem(
+    path: str | os.PathLike[str],
+    *,
+    electrons: ElectronCount | None = None,
+    format: str | None = None,
+    order: str | None = None,
+    num_qubits: int | None = None,
+    select: Selection | None = None,
+    ignore: Sequence[str] = (),
+    decimal: str | None = None,
+    symmetry: int | None = None,
+    spinless: bool | None = None,
+) -> Problem:
+    """Read a molecule, a fermion operator, a graph or a sum of Pauli strings, with an ansatz that fits it.
+
+    Args:
+        path: The file. Its format is told from its content; `docs/files.md` lists them.
+        electrons: Their number, or the numbers with spin up and down. By default those that the file names.
+        format: Where the content could be two of them: "fcidump", "fermions", "paulis", or for a graph
+            "edges", "gset", "dimacs" or "matrix".
+        order, num_qubits, select, ignore, decimal: As in `read_hamiltonian`.
+        symmetry: Of an FCIDUMP file's two-electron integrals: 8 for real orbitals, or 4 for those of
+            definite momentum or Lz. By default it is told from the header and the entries.
+        spinless: For an operator on fermions, True fixes only their total number, and False that of each
+            spin. By default the modes have spins if H is the same when all spins turn.
+    """
+    found = read_source(**locals(), in_sector=True)
+    return found if isinstance(found, Problem) else with_electrons(found, None)

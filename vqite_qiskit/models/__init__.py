@@ -1,0 +1,1 @@
+"""Hamiltonians and starts for spins, electrons, graphs and temperatures."""

@@ -1,0 +1,93 @@
+"""Problems of electrons: H with its sector, a reference state, and an ansatz that stays in the sector."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from qiskit.quantum_info import SparsePauliOp
+
+from .. import checks
+from ..errors import InputError
+from ..problem.adaptive import Adaptive
+from ..problem.determinants import reference_state
+from ..problem.encodings import Electrons
+from ..problem.hamiltonian import FileInfo, pauli_sum
+from ..problem.particle_numbers import Filling, Species, blocked
+from ..problem.problem import Problem
+from .fermions import FermionTerm, jordan_wigner
+from .spins import MOST_QUBITS, Edges, bonds_of
+
+MOST_PARAMETERS = 500  # which hold any state of 12 qubits in a sector
+ElectronCount = int | Sequence[int]
+
+
+def filling_of(electrons: ElectronCount, species: Species) -> Filling:
+    """From the numbers with spin up and down, or from their sum, which then has the least spin."""
+    if isinstance(electrons, Sequence | np.ndarray) and not isinstance(electrons, str):
+        if len(electrons) != 2:
+            raise InputError(f"electrons must be one number, or two for spin up and down, not {electrons!r}.")
+        if len(species) != 2:
+            raise InputError(
+                "H does not show which modes have which spin, or does not conserve it. Give electrons as "
+                "one number."
+            )
+        counts = tuple(checks.count("electrons", count, 0) for count in electrons)
+    else:
+        total = checks.count("electrons", electrons, 0)
+        counts = (total - total // 2, total // 2) if len(species) == 2 else (total,)
+    filling, room = Filling(species, counts), species[0].bit_count()
+    if max(counts) > room:
+        raise InputError(
+            f"There is room for {room} electrons{' of each spin' * (len(species) - 1)}, and not for "
+            f"{filling}."
+        )
+    return filling
+
+
+def electron_problem(
+    operator: SparsePauliOp,
+    filling: Filling,
+    description: str,
+    *,
+    in_hartree: bool,
+    reference: str | None = None,
+) -> Problem:
+    """The operator is given what it needs to stand for the problem on its own."""
+    if reference is None:
+        state = reference_state(pauli_sum(operator, "The Hamiltonian"), filling)
+        reference = format(state, f"0{operator.num_qubits}b")
+    operator.file_info = FileInfo(description, "excitations", reference, Electrons(*filling, in_hartree))
+    return Problem(operator, Adaptive(reference, "excitations", max_parameters=MOST_PARAMETERS))
+
+
+def hubbard(
+    sites: int,
+    hopping: float = 1.0,
+    interaction: float = 4.0,
+    electrons: ElectronCount | None = None,
+    periodic: bool = False,
+    edges: Edges | None = None,
+) -> Problem:
+    """The Hubbard model, H = -hopping Σ (c†ᵢc_j + c†_jcᵢ) + interaction Σ nᵢ↑ nᵢ↓, at a fixed filling.
+
+    Site i is qubit i with spin up, and qubit sites + i with spin down, by the Jordan-Wigner mapping.
+
+    Args:
+        sites: Their number. The problem has twice as many qubits.
+        hopping: t on each bond, for both spins.
+        interaction: U, the cost of two electrons on one site. It is attractive if negative.
+        electrons: The numbers with spin up and down, or their sum. By default one a site.
+        periodic: Whether the chain closes to a ring. A ring of two has its bond once.
+        edges: The bonds in place of a chain: pairs of sites, a graph, a `CouplingMap` or a backend.
+    """
+    if (size := checks.count("sites", sites, 2)) > MOST_QUBITS // 2:
+        raise InputError(f"{size} sites are more than the limit of {MOST_QUBITS // 2}.")
+    t, u = checks.real("hopping", hopping), checks.real("interaction", interaction)
+    filling = filling_of(size if electrons is None else electrons, blocked(2 * size))
+    terms: list[FermionTerm] = [
+        (((i, True), (i, False), (size + i, True), (size + i, False)), u) for i in range(size)
+    ]
+    bonds = bonds_of(size, periodic, edges)
+    for i, j in [*bonds, *(bond[::-1] for bond in bonds)]:
+        terms += [(((first + i, True), (first + j, False)), -t) for first in (0, size)]
+    description = f"the Hubbard model on {size} sites and {len(bonds)} bonds, with t = {t:g} and U = {u:g}"
+    return electron_problem(jordan_wigner(terms, 2 * size), filling, description, in_hartree=False)

@@ -1,0 +1,63 @@
+"""Sums of products of creation and annihilation operators, and their Jordan-Wigner form."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import product
+
+import numpy as np
+from qiskit.quantum_info import SparsePauliOp
+
+from ..problem.hamiltonian import real_coefficients
+from ..problem.pauli import IDENTITY, Pauli
+
+Ladder = tuple[int, bool]  # a mode, and whether a particle is created in it
+FermionTerm = tuple[tuple[Ladder, ...], complex]
+NEGLIGIBLE = 1e-11  # of the largest coefficient; integrals that symmetry forbids come out below it
+
+
+def jordan_wigner(terms: Iterable[FermionTerm], modes: int) -> SparsePauliOp:
+    """Mode p is qubit p, and |1⟩ is occupied. The sum must be Hermitian.
+
+    A ladder operator is Z on all lower modes, times (X ± XZ)/2 on its own, with + for creation.
+    """
+    sums: dict[tuple[int, int], complex] = defaultdict(complex)  # of the products X^x Z^z
+    for ladders, value in terms:
+        flips, parts = 0, {0: value}
+        for mode, creates in ladders:
+            own = 1 << mode
+            longer: dict[int, complex] = defaultdict(complex)
+            for z, weight in parts.items():
+                half = -weight / 2 if z & own else weight / 2
+                longer[z ^ (own - 1)] += half
+                longer[z ^ (own - 1) ^ own] += half if creates else -half
+            flips, parts = flips ^ own, longer
+        for z, weight in parts.items():
+            sums[flips, z] += weight
+    constant = sums.pop((0, 0), 0j)
+    least = NEGLIGIBLE * max(map(abs, sums.values()), default=0.0)
+    kept = {IDENTITY: constant} | {
+        Pauli(x, z): value * (1, -1j, -1, 1j)[(x & z).bit_count() % 4]
+        for (x, z), value in sums.items()
+        if abs(value) > least
+    }
+    labels = [pauli.label(modes) for pauli in kept]
+    values = real_coefficients(labels, np.array(list(kept.values())), "the operator")
+    is_kept = (np.abs(values) > least) | (np.arange(len(values)) == 0)
+    return SparsePauliOp(np.array(labels)[is_kept].tolist(), values[is_kept])
+
+
+def molecular_terms(constant: float, one_body: np.ndarray, two_body: np.ndarray) -> Iterator[FermionTerm]:
+    """H = constant + Σ h_pq a†_pσ a_qσ + ½ Σ (pq|rs) a†_pσ a†_rτ a_sτ a_qσ.
+
+    Of n orbitals, p with spin up is mode p, and with spin down it is mode n + p.
+    """
+    size = len(one_body)
+    yield (), constant
+    for (p, q), first in product(np.argwhere(one_body).tolist(), (0, size)):
+        yield ((first + p, True), (first + q, False)), one_body[p, q].item()
+    for p, q, r, s in np.argwhere(two_body).tolist():
+        value = two_body[p, q, r, s].item()
+        # Exchanging the two electrons gives the same term, so one of the two stands for both.
+        yield ((p, True), (size + r, True), (size + s, False), (q, False)), value
+        for first in (0, size) if p < r and q != s else ():
+            yield ((first + p, True), (first + r, True), (first + s, False), (first + q, False)), value

@@ -1,0 +1,114 @@
+"""A thermal state as one half of a pure state on twice as many qubits.
+
+With each qubit in a Bell pair with a partner, the system is at infinite temperature. Imaginary time β/2
+under its own H then leaves it in exp(-βH)/Z.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations, product
+from typing import Any
+
+from qiskit.circuit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
+
+from ..errors import InputError
+from ..problem.adaptive import MOST_GENERATORS, Adaptive, count_allowed
+from ..problem.encodings import Purification
+from ..problem.excitation import is_real
+from ..problem.hamiltonian import FileInfo, PauliSum, as_operator, file_info, pauli_sum
+from ..problem.mean_field import is_real as has_real_matrix
+from ..problem.pauli import Pauli
+from ..problem.problem import Problem
+from ..problem.spans import Span
+from ..problem.system import System
+
+THRESHOLD = 1e-6  # of `Adaptive`; it leaves errors in the energy of about 1e-4
+LAYERS = 4  # with two, the energy of a chain of three lags half as much again
+MOST_PARAMETERS = 500
+ALL_PAIRS_UP_TO = 6  # qubits of the system; a larger one has generators only on the pairs that H couples
+
+
+def system_part(operator: PauliSum) -> PauliSum:
+    return replace(operator, num_qubits=operator.num_qubits // 2)
+
+
+def with_partners(operator: Any, name: str) -> SparsePauliOp:
+    """It acts on the system, and leaves the partners alone."""
+    operator = as_operator(operator, name)
+    return SparsePauliOp("I" * operator.num_qubits).tensor(operator)
+
+
+def _mirrored(pauli: Pauli, size: int) -> Pauli:
+    """With the system and the partners exchanged."""
+    return Pauli(*(mask >> size | (mask & (1 << size) - 1) << size for mask in pauli))
+
+
+def _imitations(term: Pauli, size: int) -> list[Pauli]:
+    """The generators whose rotations do to Bell pairs what imaginary time under this term does."""
+    return [
+        term.times(Pauli.on(2 * letter, (qubit, size + qubit)))[1]
+        for qubit in term.qubits
+        for letter in "XYZ".replace(term.letter(qubit), "")
+    ]
+
+
+def _strings(hamiltonian: PauliSum) -> Iterator[Pauli]:
+    """Those of each term and their mirror images, then all on one or two qubits and their partners."""
+    size = hamiltonian.num_qubits
+    for term in hamiltonian.paulis:
+        for pauli in _imitations(term, size):
+            yield from (pauli, _mirrored(pauli, size))
+    coupled = sorted({pair for term in hamiltonian.paulis for pair in combinations(term.qubits, 2)})
+    pairs = combinations(range(size), 2) if size <= ALL_PAIRS_UP_TO else coupled
+    for own in (*((qubit,) for qubit in range(size)), *pairs):
+        for letters in product("IXYZ", repeat=2 * len(own)):
+            yield Pauli.on("".join(letters), (*own, *(size + qubit for qubit in own)))
+
+
+def _pool(hamiltonian: PauliSum) -> list[str]:
+    """On Bell pairs, A ⊗ B acts as A Bᵀ does on the system. That must be a product of terms of H."""
+    size, stays_real = hamiltonian.num_qubits, has_real_matrix(hamiltonian)
+    products, low = Span(term.x << size | term.z for term in hamiltonian.paulis), (1 << size) - 1
+    pool: dict[Pauli, None] = {}
+    for pauli in _strings(hamiltonian):
+        x, z = (mask & low ^ mask >> size for mask in pauli)
+        if pauli.support and (x << size | z) in products and (is_real(pauli) or not stays_real):
+            pool[pauli] = None
+        if len(pool) > MOST_GENERATORS:
+            raise InputError(
+                f"H is too large for a thermal state, whose pool is limited to {MOST_GENERATORS:,}."
+            )
+    return [pauli.label(2 * size) for pauli in pool]
+
+
+def first_layers(system: System) -> list[int]:
+    """The places in the pool of the generators to begin with under noise: layers with one for each term.
+
+    Shots show that a generator is missing only once the state has fallen behind, and β would then be wrong.
+    """
+    assert system.adaptive is not None
+    size, places = system.num_qubits // 2, {generator: place for place, generator in enumerate(system.pool)}
+    terms = sorted(system.hamiltonian.start.paulis, key=lambda term: len(term.qubits))
+    layers: list[Pauli] = []
+    for layer, term in product(range(LAYERS), terms):
+        choices = _imitations(term, size)
+        pauli = choices[(layer - layer % 2) % len(choices)]
+        layers.append(_mirrored(pauli, size) if layer % 2 else pauli)
+    return [places[pauli] for pauli in layers[: count_allowed(system.adaptive, layers)]]
+
+
+def purified(hamiltonian: Any, **limits: Any) -> Problem:
+    """`limits` are those of `Adaptive`, with None for the usual one."""
+    hamiltonian = hamiltonian.hamiltonian if isinstance(hamiltonian, Problem) else hamiltonian
+    own = pauli_sum(hamiltonian, "The Hamiltonian")
+    if not own.paulis:
+        raise InputError("The Hamiltonian is a mere constant, so its state is the same at every temperature.")
+    size, operator = own.num_qubits, with_partners(hamiltonian, "The Hamiltonian")
+    operator.file_info = FileInfo(file_info(hamiltonian).description, encoding=Purification(size))
+    pairs = QuantumCircuit(2 * size)
+    pairs.h(range(size))
+    pairs.cx(range(size), range(size, 2 * size))
+    usual: dict[str, Any] = {"threshold": THRESHOLD, "max_parameters": MOST_PARAMETERS}
+    given = {name: value for name, value in limits.items() if value is not None}
+    return Problem(operator, Adaptive(pairs, _pool(own), **(usual | given)))

@@ -1,0 +1,71 @@
+"""The arrays of a run, as they were measured."""
+
+from collections.abc import Sequence
+from math import nan
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.settings import Settings
+from ..problem.excitation import label_of
+from ..problem.problem import Problem, system_of
+from ..storage.step import Step
+from ..strategies.base import Strategy
+
+
+class Observed(NamedTuple):
+    values: np.ndarray
+    errors: np.ndarray
+
+
+def _reported(step: Step) -> np.ndarray:
+    """The value and error of the energy, and then of each observable."""
+    return np.vstack([[step.energy, step.energy_error], step.observed])
+
+
+class Record:
+    """The part of a `Result` that needs no exact answer."""
+
+    def __init__(
+        self, problem: Problem, settings: Settings, strategy: Strategy, history: Sequence[Step]
+    ) -> None:
+        self.problem, self.history = problem, list(history)
+        self.mode, self.seed = settings.mode.name, settings.seed
+        last, names = history[-1] if history else None, list(settings.observables)
+        grown = last.grown if last else ()
+        self.times = np.array([step.time for step in history])
+        self.betas = strategy.betas(self.times)
+        shape = len(history), 1 + len(names), 2
+        found = np.array([_reported(step) for step in history]).reshape(shape)
+        raw = np.array([step.raw if len(step.raw) else _reported(step) for step in history]).reshape(shape)
+        self._statistical = found[..., 1].copy()
+        self._systematic = strategy.systematic_errors(history, list(settings.observables.values()))
+        for each in (found, raw):
+            each[..., 1] = np.hypot(each[..., 1], self._systematic)
+        self.energies, self.energy_errors = found[:, 0].T
+        self.statistical_errors, self.systematic_errors = self._statistical[:, 0], self._systematic[:, 0]
+        # A generator that is appended later is at angle zero until then.
+        self.parameters = np.zeros((len(history), len(problem.parameters) + len(grown)))
+        for row, step in zip(self.parameters, history, strict=True):
+            row[: len(step.parameters)] = step.parameters
+        self.final_parameters = (self.parameters[-1] if last else problem.initial_parameters).copy()
+        self.energy, self.energy_error = map(float, found[-1, 0] if last else (nan, nan))
+        self.steps = max(len(history) - 1, 0)
+        self.total_shots, self.qpu_shots = (last.total_shots, last.qpu_shots) if last else (0, 0)
+        self.qpu_seconds = last.qpu_seconds if last else 0.0
+        self.jobs = last.jobs if last else 0
+        self.generators = [label_of(system_of(problem).pool[i], problem.num_qubits) for i in grown]
+        self.observables = {name: Observed(*found[:, i].T) for i, name in enumerate(names, 1)}
+        self.corrected = np.array([len(step.raw) > 0 for step in history], dtype=bool)
+        self.raw_energies, self.raw_energy_errors = raw[:, 0].T
+        self.raw_energy, self.raw_energy_error = map(float, raw[-1, 0] if last else (nan, nan))
+        self.raw_observables = {name: Observed(*raw[:, i].T) for i, name in enumerate(names, 1)}
+        self.distances = np.array([step.distance for step in history]) if settings.distance else None
+
+    @property
+    def error_bounds(self) -> np.ndarray | None:
+        """∫ √(L²/2) dt. In real time it bounds the angle to the exact state, but for the stepper's error."""
+        if self.distances is None:
+            return None
+        rates = np.sqrt(np.maximum(self.distances, 0) / 2)
+        return np.cumsum([0, *(np.diff(self.times) * (rates[1:] + rates[:-1]) / 2)])[: len(rates)]

@@ -1,0 +1,28 @@
+"""Warnings about a result. `docs/warnings.md` has the cause of each kind, and what to do."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+
+class WarningKind(StrEnum):
+    STATIONARY_START = "stationary_start"
+    UNSETTLED = "unsettled"
+    FEW_JOBS = "few_jobs"
+    PLATEAU = "plateau"
+    NO_EIGENSTATE = "no_eigenstate"
+    NEVER_LEFT = "never_left"
+    EXCITED = "excited"
+    OTHER_ELECTRONS = "other_electrons"
+    INACCURATE = "inaccurate"
+    LEFT_PATH = "left_path"
+    UNCHECKED = "unchecked"
+    DEAD_HARDWARE = "dead_hardware"
+    WEAK_SIGNAL = "weak_signal"
+    UNCORRECTED = "uncorrected"
+
+
+class RunWarning(NamedTuple):
+    """Code goes by the `kind`, and users read the `text`."""
+
+    kind: WarningKind
+    text: str

@@ -1,0 +1,53 @@
+"""The preconditioner for excitations, which divides by energy denominators as coupled-cluster solvers do.
+
+Near a determinant, H curves along an excitation by the energy that it costs. Those energies span two decades
+in a molecule, so one δt for all would leave the valence electrons waiting for the core.
+"""
+
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ..measurement.measured import Measured
+from ..measurement.plan import Plan
+from ..problem.determinants import Determinants
+from ..problem.excitation import Excitation
+from .averaged_metric import MeanMetric
+from .natural_gradient import NaturalGradient
+from .regularizers import Solution
+
+MIXING = 1.5  # times the couplings on an excitation's qubits; about what they add to its curvature
+LEAST = 0.02  # of the stiffness
+_COSTS: WeakKeyDictionary[Plan, np.ndarray] = WeakKeyDictionary()
+
+
+def _costs(measured: Measured) -> np.ndarray:
+    """Of each direction, from the reference with its qubits set so that the direction can act."""
+    hamiltonian, program = measured.point.hamiltonian, measured.plan.program
+    determinants, squares = Determinants(hamiltonian), np.zeros(program.num_qubits)
+    for pauli, value in zip(hamiltonian.paulis, hamiltonian.coefficients.tolist(), strict=True):
+        squares[list(pauli.qubits) if pauli.x else []] += value**2
+    costs = []
+    for generator, _ in program.directions:
+        before = (program.determinant or 0) & ~generator.x
+        before |= generator.sources if isinstance(generator, Excitation) else 0
+        gap = abs(determinants.energy(before ^ generator.x) - determinants.energy(before))
+        costs.append(gap + MIXING * np.sqrt(squares[list(generator.qubits)]).sum())
+    return np.array(costs)
+
+
+@dataclass(frozen=True)
+class EnergyDenominators(NaturalGradient):
+    """θ̇ = ω C^(-1/2) (M + ε)⁻¹ C^(-1/2) V, with C the diagonal of those energies."""
+
+    def solve(self, measured: Measured, mean: MeanMetric) -> Solution:
+        plain = super().solve(measured, mean)
+        if measured.plan not in _COSTS:
+            _COSTS[measured.plan] = _costs(measured)
+        shares = measured.jacobian.power(2).T
+        costs = shares @ _COSTS[measured.plan] / np.maximum(shares.sum(axis=1), np.finfo(float).tiny)
+        speeds = 1 / np.maximum(costs / self.stiffness, LEAST)
+        inverse = plain.inverse * np.sqrt(np.outer(speeds, speeds))
+        slowed = plain.inverse * np.outer(speeds, speeds)
+        return Solution(measured, inverse, inverse @ measured.force, plain.spectrum, slowed)

@@ -1,0 +1,63 @@
+"""The usual preconditioner: the natural gradient (M + ε)⁻¹ V, with an ε that follows the measured noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..measurement.cones import Cone
+from ..measurement.measured import Measured
+from ..problem.program import Rotation
+from .averaged_metric import MeanMetric, Preconditioner
+from .regularizers import Solution
+from .scales import gate_speeds
+
+
+def _felt_by_large_terms(measured: Measured) -> np.ndarray:
+    """Which gates can change a term that is far above the rest."""
+    hamiltonian, program = measured.point.hamiltonian, measured.plan.program
+    felt = np.zeros(len(program.expressions), dtype=bool)
+    for term in np.flatnonzero(hamiltonian.sizes < np.abs(hamiltonian.coefficients)):
+        cone = Cone([hamiltonian.paulis[term]])
+        for op in reversed(program.ops):
+            if cone.cross(op) and isinstance(op, Rotation):
+                felt[op.angle] = True
+    return np.array([felt[direction.angles].any() for direction in program.directions], dtype=bool)
+
+
+@dataclass(frozen=True)
+class NaturalGradient(Preconditioner):
+    """Negative eigenvalues of M, which only noise can give, are set to zero first.
+
+    Args:
+        stiffness: The energy scale ω of H.
+        epsilon: The least ε.
+        by_metric_noise: ε grows by this times the largest eigenvalue that M's noise would have alone,
+        by_force_noise: and by this times the error of V over ω, which would drive the soft directions.
+        stiffer: How many times larger ω is with the few large terms that `stiffness` leaves out. Parameters
+            that can change those terms are slowed down by as much, and the others are not.
+    """
+
+    stiffness: float
+    epsilon: float = 0.003
+    by_metric_noise: float = 0.12
+    by_force_noise: float = 8.0
+    stiffer: float = 1.0
+
+    def solve(self, measured: Measured, mean: MeanMetric) -> Solution:
+        scales = gate_speeds(measured)
+        spectrum, vectors = np.linalg.eigh(mean.metric / np.outer(scales, scales))
+        vectors /= scales[:, None]
+        force_errors = measured.moments.errors[measured.plan.forces]
+        if self.stiffer > 1:
+            stiff_gates = _felt_by_large_terms(measured)
+            force_errors = force_errors / np.where(stiff_gates, self.stiffer, 1.0)
+        force_noise = np.linalg.norm(force_errors) / np.sqrt(max(measured.plan.size, 1)) / self.stiffness
+        epsilon = self.epsilon + self.by_metric_noise * 2 * np.sqrt(mean.variance)
+        epsilon += self.by_force_noise * force_noise
+        inverse = (vectors / (np.maximum(spectrum, 0) + epsilon)) @ vectors.T
+        if self.stiffer == 1:
+            return Solution(measured, inverse, inverse @ measured.force, spectrum)
+        stiff = abs(measured.jacobian).T @ stiff_gates > 0
+        metric = np.linalg.inv(inverse)
+        inverse = np.linalg.inv(metric * np.where(np.outer(stiff, stiff), self.stiffer, 1.0))
+        return Solution(measured, inverse, inverse @ measured.force, spectrum, inverse @ metric @ inverse)

@@ -1,0 +1,162 @@
+"""Molecules and lattices of fermions, and any ansatz of excitations."""
+
+from dataclasses import replace
+from functools import cached_property
+from math import isqrt
+from typing import Any
+
+import numpy as np
+
+from ..core.endings import Converged
+from ..core.settings import Settings
+from ..diagnostics.comparison import Comparison
+from ..diagnostics.shortfall import Shortfall
+from ..diagnostics.with_ground_state import WithGroundState
+from ..errors import InputError
+from ..models.perturbation import Expected, expected_excitations, lattice_layer
+from ..problem.adaptive import count_allowed
+from ..problem.determinants import Determinants
+from ..problem.encodings import CHEMICAL_ACCURACY, Electrons
+from ..problem.particle_numbers import blocked, interleaved
+from ..problem.system import System
+from ..run_warnings import RunWarning, WarningKind
+from ..solver.averaged_metric import AveragedMetric
+from ..solver.energy_denominators import EnergyDenominators
+from ..solver.quasi_newton import QuasiNewton
+from .base import Strategy
+from .fermion_tuning import FermionTuning
+from .tuning import Tuning
+
+STRAY_WEIGHT = 1e-3  # on other numbers of electrons, which shifts a molecule's energy by about a millihartree
+
+
+def _mapping(species: tuple[int, ...], width: int) -> str:
+    spins = {
+        blocked(width): f"orbital p is qubit p with spin up, and qubit {width // 2} + p with spin down",
+        interleaved(width): "orbital p is qubit 2p with spin up, and qubit 2p + 1 with spin down",
+    }
+    order = spins.get(species, "mode p is qubit p")
+    return f"Jordan-Wigner: {order}. |1⟩ is occupied, and qubit 0 is rightmost."
+
+
+def _in_hartree(system: System) -> bool:
+    return isinstance(system.encoding, Electrons) and system.encoding.in_hartree
+
+
+class WithElectrons(WithGroundState):
+    @cached_property
+    def in_hartree(self) -> bool:
+        return _in_hartree(self.run.system)
+
+    @cached_property
+    def sector(self) -> str | None:
+        return super().sector if self.run.system.filling is None else str(self.run.system.filling)
+
+    @cached_property
+    def chemically_accurate(self) -> bool | None:
+        """Of the state, and of the energy that is reported for it with its error."""
+        exact, above = self.exact_energy, self.above_exact
+        if exact is None or above is None or not self.in_hartree or self.run.system.filling is None:
+            return None
+        last = self.run.history[-1]
+        return max(above, abs(last.energy - exact), last.energy_error) < CHEMICAL_ACCURACY
+
+    def _stray_weight(self) -> float:
+        """Of the final state, on other numbers of electrons than H's file or model named."""
+        named = self.run.system.encoding
+        if self.reference is None or not isinstance(named, Electrons) or self.run.system.filling is not None:
+            return 0.0
+        weights = np.abs(self.reference.state(-1)) ** 2
+        counts = np.bitwise_count(np.arange(len(weights))[:, None] & np.array(named.species))
+        return float(weights[(counts != named.counts).any(axis=1)].sum())
+
+    def judged(self, shortfall: Shortfall) -> list[RunWarning]:
+        found, last = super().judged(shortfall), self.run.history[-1]
+        if (stray := self._stray_weight()) > STRAY_WEIGHT:
+            text = (
+                f"The final state has a weight of {stray:.2g} on other numbers of electrons than the "
+                "problem's, so its energy is not that of this system, and may lie below it. Use an ansatz "
+                "that conserves them, such as the problem's own."
+            )
+            found.insert(0, RunWarning(WarningKind.OTHER_ELECTRONS, text))
+        if not shortfall.is_notable and self.run.end_time is None and self.chemically_accurate is False:
+            text = (
+                f"The energy as read is {1e3 * (last.energy - shortfall.exact):+.3g} ± "
+                f"{1e3 * last.energy_error:.2g} mHa from the exact one, and so is not known to chemical "
+                "accuracy, though the state is that close. Read it with more shots, as by vq.measure."
+            )
+            found.append(RunWarning(WarningKind.INACCURATE, text))
+        return found
+
+
+class Fermions(Strategy):
+    with_ground_state = WithElectrons
+    tuned = FermionTuning()
+
+    @cached_property
+    def unit(self) -> str | None:
+        return "Hartree" if _in_hartree(self.system) else None
+
+    def applies(self) -> bool:
+        return isinstance(self.system.encoding, Electrons) or self.system.has_excitations
+
+    def check_start(self, earlier: System) -> None:
+        own = self.system.filling
+        if own and earlier.filling and own != earlier.filling:
+            raise InputError(f"The run to start from has {earlier.filling}, and this problem has {own}.")
+
+    def with_start(self, settings: Settings, total_shots: int) -> Settings:
+        """The excitations whose expected gain exceeds what the noise of one more parameter costs."""
+        system, tuned = self.system, self.tuned
+        adaptive, hamiltonian = system.adaptive, system.hamiltonian.start
+        reference = system.program.determinant
+        if adaptive is None or reference is None or system.filling is None or system.program.parameters:
+            return settings
+        wanted = [
+            expected
+            for count, expected in enumerate(expected_excitations(hamiltonian, reference, system.pool))
+            if expected.gain
+            >= max(tuned.noise * count / total_shots, adaptive.threshold) * hamiltonian.coupling
+        ]
+        layers = []
+        if hamiltonian.only_hops and wanted:
+            room = min(system.dimension, isqrt(total_shots // tuned.shots_an_entry)) - len(wanted)
+            layers = (tuned.lattice_layers * lattice_layer(hamiltonian, system.pool))[: max(room, 0)]
+        taken = [*wanted, *(Expected(place, 0.0, 0.0) for place in layers)]
+        taken = taken[: count_allowed(adaptive, [system.pool[expected.place] for expected in taken])]
+        # Single excitations turn the orbitals, which comes after the correlations within them.
+        taken[: len(wanted)] = sorted(
+            taken[: len(wanted)], key=lambda each: -len(system.pool[each.place].qubits)
+        )
+        chosen = f"A start with {len(taken)} excitations, picked from the terms of H." if taken else ""
+        places, angles = [each.place for each in taken], [float(each.angle) for each in taken]
+        return replace(settings, first_grown=places, first_angles=angles, chosen=settings.chosen or chosen)
+
+    def tuning(self, settings: Settings) -> Tuning:
+        return self.tuned if self.system.pool and self.system.filling else super().tuning(settings)
+
+    def without_shots(self, settings: Settings) -> Settings:
+        settings, system = super().without_shots(settings), self.system
+        if system.filling is None:
+            return settings
+        assert isinstance(settings.stepper, QuasiNewton) and isinstance(settings.ending, Converged)
+        stiffness, fall = settings.stepper.stiffness, settings.ending.fall
+        if system.adaptive is not None:
+            threshold, coupling = system.adaptive.threshold, system.hamiltonian.start.coupling
+            fall = max(fall, self.tuned.converged * threshold * coupling)
+        metric = AveragedMetric(EnergyDenominators(stiffness, self.tuned.exact_epsilon), keep=0.0)
+        stepper = QuasiNewton(stiffness, remembers=True)
+        return replace(settings, ending=Converged(fall), regularizer=metric, stepper=stepper)
+
+    def summary(self, known: Comparison) -> dict[str, Any]:
+        if not isinstance(named := self.system.encoding, Electrons):
+            return {}
+        mapping = _mapping(named.species, self.system.num_qubits)
+        electrons = list(self.system.electrons or named.counts)
+        return {"electrons": electrons, "mapping": mapping, "unit": self.unit}
+
+    def baselines(self) -> dict[str, float]:
+        determinant, hamiltonian = self.system.program.determinant, self.system.hamiltonian.start
+        if self.unit is None or determinant is None or self.system.filling is None:
+            return {}
+        return {"Hartree-Fock": Determinants(hamiltonian).energy(determinant) + hamiltonian.constant}
