@@ -45,3 +45,29 @@ def test_every_config_key_and_public_name_is_in_the_reference():
     leaves = [key for key in keys if not any(other.startswith(f"{key}.") for other in keys)]
     assert [key for key in leaves if f"`{key}`" not in config] == []
     assert [name for name in vq.__all__ if not re.search(rf"`{getattr(vq, name).__name__}[`(]", api)] == []
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        "problems",
+        "molecules",
+        "hubbard",
+        "cuts",
+        "shots",
+        "long",
+        "evolution",
+        "thermal",
+        "reading",
+        "hardware",
+    ],
+)
+def test_a_task_page_shows_its_result(page):
+    assert "](img/results/" in (ROOT / f"docs/{page}.md").read_text()
+
+
+def test_the_manual_has_the_fields_terms():
+    text = " ".join(" ".join(page.read_text().split()) for page in PAGES)
+    terms = """ADAPT-VQE, AVQITE, qubit excitations, zero-noise extrapolation, Fubini-Study, natural gradient,
+    MP2, parameter shift, Hadamard test, Gibbs state, Trotter, expectation value, imaginary-time evolution"""
+    assert [term for term in map(str.strip, terms.split(",")) if term not in text] == []

@@ -14,18 +14,16 @@ import vqite_qiskit as vq
 from tests.support.oracles import chain
 
 SIGNATURES = json.loads(Path(__file__).with_name("released_signatures.json").read_text())
-RESULT = """status times parameters energies energy_errors observables distances error_bounds final_parameters
-energy energy_error steps total_shots qpu_shots qpu_seconds infidelity infidelities exact_energy state_energy
-generators history warnings problem mode seed folder circuit summary to_csv plot"""
-STEP = """index time parameters energy energy_error metric force velocity spectrum condition shots total_shots
-qpu_shots qpu_seconds observed distance grown doubts next_time next_parameters is_last"""
-ESTIMATE = """device tiles circuits_per_step mean_two_qubit_gates max_two_qubit_gates steps jobs rows
-total_shots
-qpu_shots qpu_seconds qpu_seconds_with_loading price_per_minute cost steps_range qpu_seconds_range cost_range
-notes summary"""
+# docs/api.md as release 0.3.0 had it, by its headings.
+PAGE = dict(
+    re.findall(
+        r"^## (.*?)\n(.*?)(?=^## |\Z)", Path(__file__).with_name("released_api.txt").read_text(), re.M | re.S
+    )
+)
 EQUATIONS = "metric force energy metric_error force_error energy_error total_shots"
 SUMMARY = """status mode time steps energy energy_error state_energy exact_energy infidelity error_bound
-total_shots qpu_shots qpu_seconds observables final_parameters generators hamiltonian seed folder warnings"""
+total_shots qpu_shots qpu_seconds observables final_parameters generators hamiltonian seed folder warnings
+electrons mapping unit above_exact chemically_accurate cut sides cut_is_sampled beta"""
 
 
 def written(parameter):
@@ -51,15 +49,36 @@ def test_help_explains_every_argument(name):
     assert set(inspect.signature(getattr(vq, name)).parameters) <= set(re.findall(r"\w+", explained))
 
 
+def first_column(section):
+    return " ".join(re.findall(r"`(\w+)", " ".join(re.findall(r"^\| (`.*?) \|", PAGE[section], re.M))))
+
+
+def test_every_call_of_the_released_reference_takes_its_arguments():
+    calls = re.findall(r"`(\w+)\((.*?)\)`", "".join(PAGE[name] for name in ("Problems", "Running", "Parts")))
+    assert len(calls) > 30
+    for name, arguments in (call for call in calls if call[0] != "summary"):
+        listed = set(re.findall(r"(?:^|, )\**(\w+)", arguments))
+        assert listed <= set(inspect.signature(getattr(vq, name)).parameters), name
+    assert all(hasattr(vq, name) for name in first_column("Running").split())
+
+
 def test_released_attributes_are_there():
     result = vq.evolve(chain(2), 0.02, backend="exact")
+    readings, samples = vq.measure(result, backend="exact"), vq.sample(result, backend="emulator")
+    of_both = "status total_shots qpu_shots qpu_seconds jobs warnings seed folder summary to_csv"
     config = {"hamiltonian": {"model": "tfim", "num_qubits": 2}, "time": 0.02, "backend": "exact"}
     owners = [
-        (result, RESULT),
-        (result.history[0], STEP),
-        (result.problem, "num_qubits parameters"),
+        (result, first_column("`Result`")),
+        (result.history[0], first_column("`Step`")),
+        (readings, f"corrected {of_both}"),
+        (readings["H"], "value error raw raw_error"),
+        (samples, f"raw {of_both}"),
+        (result.problem, "hamiltonian num_qubits parameters electrons exact_energy"),
         (vq.equations(chain(2), backend="exact"), EQUATIONS),
-        (vq.estimate(chain(2), 0.02, backend="fake_manila"), ESTIMATE),
+        (
+            vq.estimate(chain(2), 0.02, backend="fake_manila"),
+            " ".join(re.findall(r"`(\w+)", PAGE["`Estimate`"])),
+        ),
         (vq.study(config | {"study": {"seeds": 1}}, workers=1), "runs means failures folder summary"),
     ]
     assert [name for owner, names in owners for name in names.split() if not hasattr(owner, name)] == []

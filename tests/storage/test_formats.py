@@ -51,6 +51,8 @@ def test_runs_of_format_1_open_and_go_on(name):
         "format-3/molecule",
         "format-3/cut",
         "format-3/thermal",
+        "format-3/converged",
+        *(f"format-4/{name}" for name in ("budget", "hubbard", "cut", "long", "converged", "thermal")),
     ],
 )
 def test_a_stored_run_ends_as_it_would_have_unbroken(name):

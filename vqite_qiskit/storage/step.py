@@ -29,7 +29,7 @@ class _Metric:
 
 @dataclass
 class Step:
-    """One row of a run, as a callback receives it. The last row of a finished run has no M and V.
+    """One step of a run, as a callback receives it. The final measurement is one too, with no M and V.
 
     `total_shots`, `qpu_shots`, `qpu_seconds` and `jobs` count from the run's start to the end of this step.
     """

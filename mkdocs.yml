@@ -1,0 +1,25 @@
+site_name: vqite_qiskit
+strict: true
+theme: readthedocs
+exclude_docs: "*.py"
+hooks: [docs/site_pages.py]
+validation: { omitted_files: warn, unrecognized_links: warn, anchors: warn }
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_source: false
+            show_root_heading: true
+            show_root_full_path: false
+            show_bases: false
+            docstring_options: { warnings: false }  # one entry may explain several arguments
+nav:
+  - index.md
+  - method.md
+  - Problems: [problems.md, files.md, molecules.md, hubbard.md, cuts.md]
+  - Tasks: [shots.md, long.md, evolution.md, thermal.md, reading.md, hardware.md, runs.md, studies.md]
+  - Checks: [warnings.md, paper.md, speed.md]
+  - Reference: [api.md, docstrings.md, config.md, qiskit-algorithms.md]
+  - Development: [architecture.md, CONTRIBUTING.md]

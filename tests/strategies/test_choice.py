@@ -1,0 +1,65 @@
+"""Which strategy a problem gets, also where two kinds meet."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+from qiskit.circuit.library import real_amplitudes
+
+import vqite_qiskit as vq
+from tests.support.oracles import chain
+from vqite_qiskit.api.assembly import for_ground_state
+from vqite_qiskit.core.settings import Settings
+from vqite_qiskit.measurement.modes import IMAGINARY_TIME, REAL_TIME
+from vqite_qiskit.models.purification import purified
+from vqite_qiskit.problem.problem import system_of
+from vqite_qiskit.strategies.choose import strategy_for
+
+pytestmark = pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
+EDGES = [(0, 1, 2.0), (0, 2, 1.0), (0, 3, 3.0), (1, 2, 0.5)]
+
+
+def on_a_circuit(problem):
+    return vq.Problem(problem.hamiltonian, real_amplitudes(4))
+
+
+CASES = {
+    "spins": (lambda: chain(3), "Strategy", "FixedTuning"),
+    "growing": (lambda: vq.Problem(vq.tfim(3), vq.Adaptive()), "Strategy", "AdaptiveTuning"),
+    "long": (lambda: vq.Problem(vq.tfim(18), vq.brickwork_ansatz(18, 1)), "Strategy", "LongTuning"),
+    "electrons": (lambda: vq.hubbard(2), "Fermions", "FermionTuning"),
+    "electrons on a circuit": (lambda: on_a_circuit(vq.hubbard(2)), "Fermions", "FixedTuning"),
+    "cut": (lambda: vq.maxcut(EDGES), "MaxCut", "CutTuning"),
+    "long cut": (lambda: vq.maxcut([(i, i + 1) for i in range(19)]), "MaxCut", "CutTuning"),
+    "cut on a circuit": (lambda: on_a_circuit(vq.maxcut(EDGES)), "MaxCut", "FixedTuning"),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_each_kind_gets_its_tuning_and_its_settings_can_be_stored(name):
+    make, kind, tuning = CASES[name]
+    settings = for_ground_state(problem := make(), 1e6, backend="emulator").settings
+    strategy = strategy_for(system_of(problem))
+    assert (type(strategy).__name__, type(strategy.tuning(settings)).__name__) == (kind, tuning)
+    assert Settings.from_json(settings.to_json()) == settings
+
+
+def test_a_purification_is_thermal_in_imaginary_time_alone():
+    system = system_of(purified(vq.tfim(2)))
+    assert strategy_for(system, IMAGINARY_TIME).betas(np.ones(1)) == 2
+    assert strategy_for(system, REAL_TIME).betas(np.ones(1)) is None
+
+
+def test_a_cut_with_equal_sides_is_found_by_excitations():
+    halves = [set(side) for side in combinations(range(4), 2)]
+    best = max(sum(w for a, b, w in EDGES if (a in side) != (b in side)) for side in halves)
+    problem = vq.Problem(vq.maxcut(EDGES).hamiltonian, vq.Adaptive("1001", "excitations"))
+    result = vq.ground_state(problem, backend="exact")
+    assert result.exact_energy == pytest.approx(-best)
+    assert result.summary()["cut"] == pytest.approx(best)
+
+
+def test_a_search_for_a_cut_is_carried_on():
+    first = vq.ground_state(vq.maxcut(EDGES), 5_000, backend="emulator", seed=1, out="run")
+    later = vq.resume("run", total_shots=12_000)
+    assert later.steps > first.steps and later.total_shots <= 12_000 and later.summary()["cut"] == 6
