@@ -19,9 +19,10 @@ from problems import ROOT, best_of_ansatz, in_parallel, mean_text, problem, scal
 import vqite_qiskit as vq
 from vqite_qiskit.api.assembly import for_ground_state
 from vqite_qiskit.api.launching import launch
-from vqite_qiskit.core import estimator as estimator
+from vqite_qiskit.core import settings
 from vqite_qiskit.report.plots import COLOURS, tidy
-from vqite_qiskit.run_warnings import Kind
+from vqite_qiskit.run_warnings import WarningKind
+from vqite_qiskit.solver.natural_gradient import NaturalGradient
 
 OUR_SEEDS, REPORTED, TUNING = range(100), range(50), range(1000, 1024)
 RIVALS_BUDGETS = (1.7e6, 1e7, 1e8)
@@ -47,18 +48,20 @@ SWITCHED_OFF: dict[str, dict[str, Any]] = {
     "The small share for M (60% instead)": {"allocator": {"metric_first": 0.6, "metric_last": 0.6}},
     "Spending more late": {"allocator": {"growth": 1.0}},
     "Averaging M": {"regularizer": {"keep": 0.0}},
-    "ε from the noise (0.01 instead)": {"regularizer": {"epsilon": 0.01, "noise": 0.0, "shake": 0.0}},
+    "ε from the noise (0.01 instead)": {
+        "regularizer": {"preconditioner": NaturalGradient(1.0, 0.01, 0.0, 0.0)}
+    },
     "Momentum": {"stepper": {"least_friction": 1.0}},
     "Cooling, and all that the descent learns": {"stepper": {"adapts": False}},
     "Averaging the last iterates": {"stepper": {"tail": 1e-9}},
 }
 warnings.simplefilter("ignore", vq.VqiteWarning)
-estimator.Plan = PLAN = lru_cache(None)(estimator.Plan)  # every seed has the same circuits
+settings.Plan = PLAN = lru_cache(None)(settings.Plan)  # every seed has the same circuits
 
 
 def figures(name: str, result: vq.Result) -> tuple[float, ...]:
     covered = abs(result.energy - result.state_energy) < 2 * result.energy_error
-    warned = Kind.UNSETTLED in result.history[-1].doubt_kinds.tolist()
+    warned = WarningKind.UNSETTLED in result.history[-1].doubt_kinds.tolist()
     return (
         result.infidelity,
         result.state_energy - best_of_ansatz(name)[1],
@@ -72,7 +75,7 @@ def ours(name: str, total: float, seed: int, off: str = "Nothing") -> tuple[floa
     made = for_ground_state(problem(name), total, backend="emulator", seed=seed)
     if "bonds" in SWITCHED_OFF[off]:
         with mock.patch.object(
-            estimator, "Plan", lambda *args, **keys: PLAN(*args, **keys | {"coefficients": ()})
+            settings, "Plan", lambda *args, **keys: PLAN(*args, **keys | {"coefficients": ()})
         ):
             return figures(name, launch(made, None, None, False))
     changes = {

@@ -1,4 +1,7 @@
-"""The tuning for a fixed circuit. It was fitted on the first half of `benchmarks/suite.py`."""
+"""The tuning for a fixed circuit. It was fitted on the first half of `benchmarks/suite.py`.
+
+`benchmarks/constants.py` measures what a power is worth. Some matter only together, and in few jobs.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -38,7 +41,6 @@ class FixedTuning(Tuning):
     tail_by_steps: float = 0.12
     temperature_by_steps: float = -0.5
     cooling_by_steps: float = -0.1
-    move_by_steps: float = -0.3
     least_growth_power: float = 0.6  # of `Budget.growth`, so that the first of few steps are not starved
 
     def steps(self, system: System, shots: float) -> float:
@@ -66,7 +68,7 @@ class FixedTuning(Tuning):
         longer = ruggedness**self.cooling_by_ruggedness * share**self.cooling_by_steps
         descent = replace(
             descent,
-            max_move=descent.max_move * ruggedness * share**self.move_by_steps,
+            max_move=descent.max_move * ruggedness,
             least_friction=descent.least_friction / (size * ruggedness) * share**self.friction_by_steps,
             rate=descent.rate * share**self.rate_by_steps,
             tail=descent.tail * share**self.tail_by_steps,
