@@ -72,6 +72,7 @@ def test_decoupling_leaves_unused_qubits_alone(ibm):
 
 
 @pytest.mark.parametrize("twirling", [True, {"enable_gates": True}])
+@pytest.mark.slow
 def test_mid_circuit_reads_are_short_side_by_side_and_not_twirled(ibm, twirling):
     problem = vq.Problem(vq.tfim(18), vq.brickwork_ansatz(18, 1), 0.4)
     backend = hardware("ibm_boston", twirling=twirling)

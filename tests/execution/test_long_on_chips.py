@@ -107,6 +107,7 @@ def test_a_part_of_the_chips_own_lattice_needs_no_swaps():
     assert vq.estimate(state, backend="fake_boston").max_two_qubit_gates == 2 * len(edges)
 
 
+@pytest.mark.slow
 def test_two_layers_are_rehearsed_with_or_without_static_zz_and_say_which():
     problem, device = vq.Problem(vq.tfim(18), vq.brickwork_ansatz(18)), vq.Device("fake_boston", tiles=1)
     with pytest.warns(vq.VqiteWarning, match="leaves static ZZ out"):

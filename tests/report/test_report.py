@@ -1,3 +1,5 @@
+import multiprocessing
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -48,3 +50,14 @@ def test_plots_go_on_the_axes_given():
     assert result.plot(axes[0]) is result.plot(axes[1:]) is figure
     np.testing.assert_array_equal(axes[0].lines[0].get_ydata(), result.energies)
     np.testing.assert_array_equal(axes[2].lines[0].get_ydata(), result.infidelities)
+
+
+@pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
+@pytest.mark.parametrize(
+    "problem", [vq.tfim(2), vq.hubbard(2), vq.maxcut([(0, 1)])], ids=["spins", "electrons", "cut"]
+)
+def test_a_result_can_be_sent_to_another_process(problem):
+    result, queue = vq.ground_state(problem, backend="exact"), multiprocessing.get_context("spawn").Queue()
+    summary = result.summary()
+    queue.put(result)
+    assert queue.get(timeout=30).summary() == summary

@@ -19,6 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
 BEST_OF_TWO_LAYERS = -124.1845  # for the critical chain of 100, by free fermions
 
 
+@pytest.mark.slow
 def test_a_hundred_sites_come_near_the_best_of_their_ansatz():
     result = vq.ground_state(
         vq.Problem(vq.tfim(100), vq.brickwork_ansatz(100)), 1e6, backend="emulator", max_jobs=25, seed=1
@@ -37,6 +38,7 @@ def disordered(size):
     return SparsePauliOp.from_sparse_list(terms, size)
 
 
+@pytest.mark.slow
 def test_a_chain_whose_sites_all_differ_resumes_and_is_carried_on():
     problem = vq.Problem(disordered(24), real_amplitudes(24, entanglement="pairwise", reps=1))
     best, options = vq.ground_state(problem, backend="exact").energy, {"backend": "emulator", "seed": 1}
@@ -79,6 +81,7 @@ def test_dmrg_takes_complex_terms_and_any_order_of_the_sites():
     assert ground_by_dmrg(pauli_sum(vq.tfim(20, edges=[(0, q) for q in range(1, 20)]), "H")) is None
 
 
+@pytest.mark.slow
 def test_a_long_bare_hamiltonian_gets_brickwork():
     result = vq.ground_state(vq.tfim(30), 3e5, backend="emulator", seed=1)
     assert result.problem.ansatz.name == "brickwork"

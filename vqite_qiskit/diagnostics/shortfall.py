@@ -97,6 +97,7 @@ class Shortfall(NamedTuple):
             return WarningKind.EXCITED, f"{text} {elsewhere}"
         if run.is_sampled and (run.is_unsettled or run.grows):
             text = "Likely the shots or jobs were too few. Spend more, or start from a run on 'exact'."
+            text += " If that ends as high, the ansatz is too shallow." * (not run.grows)
         elif run.grows:
             text = "Likely growth stalled. Lower the threshold, or take another pool or reference."
         else:

@@ -70,6 +70,10 @@ class Result(Record):
         )
         return self._strategy.compare(run)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy, as one that goes to another process, works its exact answers out anew."""
+        return {name: value for name, value in vars(self).items() if name != "_comparison"}
+
     def circuit(self) -> QuantumCircuit:
         """The final state, with its parameters bound."""
         return self._program.bound(self.final_parameters)

@@ -5,9 +5,9 @@ from math import exp
 import numpy as np
 
 MOVES_A_QUBIT = 3000  # about a second for a line of a hundred
-FIRST_HEAT, LAST_HEAT = 30.0, 1.0  # in units of the median cost of a qubit with its coupler
-# A qubit more in the line earns a reward. That rises by this much heat in each move while the line is too
-# short, and falls while it is long enough, so that the line stays about as long as wanted and still loose
+FIRST_TEMPERATURE, LAST_TEMPERATURE = 30.0, 1.0  # in units of the median cost of a qubit with its coupler
+# A qubit more in the line earns a reward. That rises by this much temperature in each move while the line is
+# too short, and falls while it is long enough, so that the line stays about as long as wanted and still loose
 # enough to move.
 REWARD_STEP = 3e-5
 ATTEMPTS = 3
@@ -44,10 +44,10 @@ def _annealed(
         else:
             cut = line.index(other) + 1
             change, growth = of_edge[head, other] - of_edge[other, line[cut]], 0
-        heat = unit * FIRST_HEAT * (LAST_HEAT / FIRST_HEAT) ** (number / moves)
-        reward += REWARD_STEP * heat * (1 if len(line) < size else -1)
+        temperature = unit * FIRST_TEMPERATURE * (LAST_TEMPERATURE / FIRST_TEMPERATURE) ** (number / moves)
+        reward += REWARD_STEP * temperature * (1 if len(line) < size else -1)
         gain = reward * growth - change
-        if gain < 0 and luck > exp(gain / heat):
+        if gain < 0 and luck > exp(gain / temperature):
             continue
         cost += change
         if growth > 0:

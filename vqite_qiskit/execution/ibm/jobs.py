@@ -113,7 +113,7 @@ class Jobs:
         self.ledger.save()
 
     def _look_up(self, entry: Entry, *known: Any) -> bool:
-        """Find the jobs with the entry's tag, keep the one that is furthest on, and cancel its twins."""
+        """Find the jobs with the entry's tag, keep the one that is furthest on, and cancel the others."""
         ask, service = self._client.patiently, self._client.service
         tagged = ask(
             "look for a job",
