@@ -6,6 +6,8 @@ from .api.drivers import evolve as evolve
 from .api.drivers import ground_state as ground_state
 from .api.estimate import Estimate as Estimate
 from .api.estimate import estimate as estimate
+from .api.posing import lattice as lattice
+from .api.posing import read_problem as read_problem
 from .api.reading import measure as measure
 from .api.reading import sample as sample
 from .api.stored import load as load
@@ -24,7 +26,6 @@ from .execution.options import IBM as IBM
 from .execution.options import Aer as Aer
 from .execution.options import Device as Device
 from .formats.hamiltonians import read_hamiltonian as read_hamiltonian
-from .formats.problems import read_problem as read_problem
 from .measurement.equations import Equations as Equations
 from .models.cuts import maxcut as maxcut
 from .models.electrons import hubbard as hubbard

@@ -10,21 +10,18 @@ from qiskit.quantum_info import SparseObservable, SparsePauliOp
 from .. import checks
 from ..adapt.start import able_to_move
 from ..allocation.per_step import PerStep
-from ..core.endings import AtTime, Converged
+from ..core.endings import AtTime
 from ..core.estimator import Estimator, Purpose, check_size
 from ..core.settings import Settings
 from ..errors import InputError
 from ..execution.base import Backend
 from ..execution.choose import BackendLike, Described, described, with_tiles
 from ..execution.options import IBM, Device
-from ..measurement.modes import IMAGINARY_TIME, MODES
+from ..measurement.modes import MODES
 from ..measurement.plan import PLANS, Plan
-from ..models.fitting import fitted
 from ..problem.problem import Problem, system_of
 from ..report.result import Result
-from ..solver.quasi_newton import QuasiNewton
 from ..solver.regularizers import Regularizer, Tikhonov
-from ..solver.scales import stiffness
 from ..solver.steppers import Euler, FixedStepper, SciPy, Stepper
 from ..strategies.base import LARGEST_STATEVECTOR, Strategy
 from ..strategies.choose import strategy_for
@@ -33,6 +30,7 @@ from ..strategies.schedule import (
     LEAST_WARM_STEPS,
     Earlier,
     correction_of,
+    exact_search,
     least_to_correct,
     on_budget,
     reserve_of,
@@ -40,6 +38,7 @@ from ..strategies.schedule import (
     wanted_steps,
 )
 from .arguments import checked_mitigation, checked_observables, checked_seed, of_kind
+from .posing import fitted
 from .warm_start import shots_for, started_from, with_ansatz_of
 
 EXACT_EPSILON = 1e-6  # without noise, ε only has to lift the zero modes of M
@@ -50,9 +49,6 @@ SPARE_STEPS = 200  # for short runs
 SPARE_EXACT_STEPS = 10_000  # which cost no shots
 ADAPTIVE_STEPS = 1e4  # what stands for time / max_dt where SciPy chooses the steps
 
-CONVERGED = 1e-8  # of the scale of H; what the last steps of a search without shots may still gain
-SEARCH_EPSILON = 1e-3  # of that search, where M is only a first guess at the curvature
-MOST_SEARCH_STEPS = 20_000
 EXACT_WORTH = 100  # a start that was found without noise counts for this many times the budget
 SLOW_TO_PLAN = 500  # rotations; a run that cannot start is refused before their circuits are counted
 
@@ -189,18 +185,12 @@ def _shots_in(
 
 def _posed(problem: Any, start: Result | None, backend: Described) -> tuple[Problem, str]:
     """The problem of a search for the ground state, and what was chosen for it."""
-    chosen = ""
     if isinstance(problem, SparsePauliOp | SparseObservable):
         problem = fitted(problem) if start is None else with_ansatz_of(problem, start)
-        if start is None and problem.parameters:
-            chosen = (
-                f"An ansatz of {len(problem.parameters)} rotations on the bonds of H, from its mean field."
-            )
     of_kind("problem", problem, Problem, "a vq.Problem or a SparsePauliOp")
     if start is not None:
-        return started_from(problem, start), chosen
-    problem, moved = able_to_move(problem, on_device=isinstance(backend, Device))
-    return problem, chosen or moved
+        return started_from(problem, start), ""
+    return able_to_move(problem, on_device=isinstance(backend, Device))
 
 
 def for_ground_state(
@@ -214,7 +204,9 @@ def for_ground_state(
     max_jobs: int | None = None,
     start: Result | None = None,
     gate_mitigation: bool | str | None = None,
+    is_nearby: bool = False,
 ) -> Assembly:
+    """With `is_nearby`, the problem's own first parameters are a result for a nearby H."""
     backend = with_tiles(described(backend), "all")
     posed, chosen = _posed(problem, start, backend)
     system = system_of(posed)
@@ -224,15 +216,8 @@ def for_ground_state(
             "ground_state needs a Hamiltonian that does not depend on time and is no mere constant."
         )
     max_jobs = None if max_jobs is None else checks.count("max_jobs", max_jobs, 2)
-    without_shots = Settings(
-        ending=Converged(CONVERGED * hamiltonian.scale),
-        mode=IMAGINARY_TIME,
-        plan="grouped",
-        allocator=PerStep(),
-        regularizer=Tikhonov(SEARCH_EPSILON),
-        stepper=QuasiNewton(stiffness(hamiltonian, hamiltonian.sizes)),
-        seed=checked_seed(seed),
-        max_steps=MOST_SEARCH_STEPS,
+    without_shots = replace(
+        exact_search(hamiltonian, checked_seed(seed)),
         observables=checked_observables(observables, posed.num_qubits),
         chosen=chosen,
         max_jobs=max_jobs,
@@ -266,6 +251,7 @@ def for_ground_state(
             "Spend more shots, use fewer tiles, or turn it off."
         )
     earlier = None if start is None else Earlier(min(shots_for(posed, start), EXACT_WORTH * total))
-    explores = start is None and isinstance(problem, Problem)
+    earlier = Earlier(0) if is_nearby else earlier
+    explores = earlier is None and isinstance(problem, Problem)
     settings = on_budget(without_shots, strategy, made, plan, total, max_jobs, earlier, explores=explores)
     return Assembly(posed, settings, backend, made)

@@ -7,7 +7,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..problem.excitation import label_of
-from ..problem.problem import Problem, system_of
+from ..problem.hamiltonian import PauliSum, pauli_sum
+from ..problem.pauli import Pauli
+from ..problem.problem import LayeredProblem, Problem, system_of
 from ..problem.program import Fixed, Program
 from ..report.result import Result, shots_behind
 from ..strategies.choose import strategy_for
@@ -16,6 +18,16 @@ from ..strategies.choose import strategy_for
 def _structure(program: Program) -> list[object]:
     ops = [(op.gate.name, op.qubits) if isinstance(op, Fixed) else op for op in program.ops]
     return [program.num_qubits, len(program.parameters), *ops]
+
+
+def _at_size(problem: Problem, size: int) -> Problem:
+    """An ansatz of layers, from the depth on that has so many parameters. Any other stays as it is."""
+    system = system_of(problem)
+    if system.layering is None or system.deepest is None or size not in system.layering.sizes[1:]:
+        return problem
+    return LayeredProblem(
+        problem.hamiltonian, system.deepest, system.layering.from_size(size), np.zeros(size)
+    )
 
 
 def started_from(problem: Problem, earlier: Result) -> Problem:
@@ -33,26 +45,42 @@ def started_from(problem: Problem, earlier: Result) -> Problem:
         return Problem(
             problem.hamiltonian, ansatz, dict(zip(program.parameters, earlier.final_parameters, strict=True))
         )
-    if earlier.generators or _structure(system.program) != _structure(before.program):
+    started = None if earlier.generators else continued(problem, earlier.problem, earlier.final_parameters)
+    if started is None:
         raise InputError(
             "The run to start from has another ansatz, so its parameters mean nothing here. "
             "Pass its own ansatz, or with Adaptive its state is taken as it is."
         )
-    started = copy.copy(problem)
-    started.initial_parameters = earlier.final_parameters.copy()
     return started
+
+
+def continued(problem: Problem, earlier: Problem, theta: np.ndarray) -> Problem | None:
+    """From the parameters that an earlier problem ended with. None unless its ansatz is the same."""
+    reached, started = _at_size(earlier, len(theta)), copy.copy(_at_size(problem, len(theta)))
+    is_same = _structure(system_of(started).program) == _structure(system_of(reached).program)
+    started.initial_parameters = theta.copy()
+    return started if is_same and len(started.parameters) == len(theta) else None
+
+
+def _terms(hamiltonian: PauliSum) -> dict[Pauli, float]:
+    return dict(zip(hamiltonian.paulis, hamiltonian.coefficients.tolist(), strict=True))
 
 
 def with_ansatz_of(hamiltonian: object, earlier: Result) -> Problem:
     """For a bare Hamiltonian."""
     before = system_of(earlier.problem)
+    if before.layering is not None and before.deepest is not None:
+        layering = before.layering
+        if _terms(pauli_sum(hamiltonian, "The Hamiltonian")) != _terms(before.hamiltonian.start):
+            layering = replace(layering, words="from the run that this one starts from.")
+        return LayeredProblem(hamiltonian, before.deepest, layering, earlier.problem.initial_parameters)
     return Problem(hamiltonian, before.adaptive or before.program.circuit(whole_rotations=True))
 
 
 def shots_for(problem: Problem, earlier: Result) -> float:
     """The shots that have gone into the earlier state, if that was for the ground state of this very H."""
     now, before = system_of(problem).hamiltonian.start, system_of(earlier.problem).hamiltonian
-    terms = dict(zip(before.start.paulis, before.start.coefficients, strict=True))
+    terms = _terms(before.start)
     is_same = set(terms) == set(now.paulis) and np.allclose(
         [terms[p] for p in now.paulis], now.coefficients, 1e-9, 0
     )

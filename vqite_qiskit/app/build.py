@@ -98,7 +98,14 @@ def _thermal_assembly(config: Config, beta: float, problem: Problem) -> Assembly
     )
 
 
-def assembly_of(config: Config, problem: Problem) -> Assembly:
+def is_search(config: Config) -> bool:
+    """Whether it asks for the ground state."""
+    return config.beta is None and bool(
+        config.budget.given() or (config.time is None and config.backend == "exact")
+    )
+
+
+def assembly_of(config: Config, problem: Problem, *, is_nearby: bool = False) -> Assembly:
     rotations = len(system_of(problem).program.expressions)
     if config.backend != "exact" and rotations > MOST_ROTATIONS:
         raise InputError(
@@ -109,12 +116,12 @@ def assembly_of(config: Config, problem: Problem) -> Assembly:
     observables = _observables(config, problem.num_qubits)
     shared: dict[str, Any] = {"backend": backend_of(config), "observables": observables, "seed": config.seed}
     shared |= {"start": earlier_result(config.start), "gate_mitigation": config.gate_mitigation}
-    if config.budget.given() or (config.time is None and config.backend == "exact"):
+    if is_search(config):
         if unused := config.model_fields_set.intersection((*_OF_EVOLVE, "shots", "regularizer", "stepper")):
             raise InputError(
                 f"'{min(unused)}' does not apply to a search for the ground state, which sets its own."
             )
-        return for_ground_state(problem, **config.budget.given(), **shared)
+        return for_ground_state(problem, **config.budget.given(), **shared, is_nearby=is_nearby)
     if config.time is None:
         raise InputError(
             "The config needs a 'time' to evolve for, a [budget] to find the ground state with, or a 'beta'."

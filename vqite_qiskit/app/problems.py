@@ -10,10 +10,11 @@ from typing import Any
 from qiskit.quantum_info import SparsePauliOp
 
 from .. import checks
+from ..api.posing import fitted, is_lattice, lattice, read_problem
 from ..errors import InputError, warn
 from ..formats.circuits import LIBRARY, MOST_PARAMETERS, declared_order, library_circuit, read_circuit
 from ..formats.hamiltonians import operator_from_terms
-from ..formats.problems import read_problem, read_source, with_electrons
+from ..formats.problems import read_source, with_electrons
 from ..models import spins as models
 from ..models.cuts import maxcut
 from ..models.electrons import hubbard
@@ -71,7 +72,9 @@ def hamiltonian_of(keys: HamiltonianKeys) -> SparsePauliOp:
 def _ansatz(keys: AnsatzKeys, hamiltonian: SparsePauliOp) -> Any:
     num_qubits = hamiltonian.num_qubits
     given = keys.given("kind", "initial_parameters", "fixed")
-    kind = checks.choice("ansatz.kind", keys.kind, ("sequential", "brickwork", "auto", "adaptive", *LIBRARY))
+    kind = checks.choice(
+        "ansatz.kind", keys.kind, ("sequential", "brickwork", "auto", "lattice", "adaptive", *LIBRARY)
+    )
     if kind == "adaptive":
         if "file" in given and "reference" not in given:
             given["reference"] = read_circuit(given.pop("file"))
@@ -118,10 +121,20 @@ def _start(keys: AnsatzKeys, ansatz: Any) -> Any:
 
 
 def _fitting(stated: SparsePauliOp | Problem, keys: AnsatzKeys) -> Problem:
-    """The ansatz that is chosen for the user. One that grows takes the keys of `Adaptive`."""
-    problem = stated if isinstance(stated, Problem) else with_electrons(stated, None)
-    if not (given := keys.given("kind")):
-        return problem
+    """The ansatz that is chosen for the user. It takes `layers`, or with the keys of `Adaptive` it grows."""
+    stated, given = (
+        stated if isinstance(stated, Problem) else with_electrons(stated, None),
+        keys.given("kind"),
+    )
+    if not isinstance(stated, Problem) and (
+        keys.kind == "lattice" or (is_lattice(stated) and "layers" in given)
+    ):
+        return call_with(lattice, "ansatz", "the ansatz for a lattice", given, stated)
+    if not given and keys.kind != "lattice":
+        return stated if isinstance(stated, Problem) else fitted(stated)
+    problem = stated if isinstance(stated, Problem) else Problem(stated, Adaptive())
+    if keys.kind == "lattice":
+        raise InputError("'ansatz.kind' is 'lattice', which is for spins, and not for electrons or a graph.")
     if not isinstance(problem.ansatz, Adaptive):
         raise InputError(f"'ansatz.{min(given)}' does not apply to an ansatz that is chosen for you.")
     changed = call_with(Adaptive, "ansatz", "an ansatz that is chosen for you", given)
@@ -148,7 +161,7 @@ def problem_of(config: Config) -> Problem:
         return _purification(config)
     stated, keys = _stated(config.hamiltonian, in_sector=True), config.ansatz
     is_open = "kind" not in keys.model_fields_set and keys.file is None
-    if keys.kind == "auto" or (isinstance(stated, Problem) and is_open):
+    if keys.kind in ("auto", "lattice") or (isinstance(stated, Problem) and is_open):
         return _fitting(stated, keys)
     hamiltonian = stated.hamiltonian if isinstance(stated, Problem) else stated
     ansatz = _ansatz(keys, hamiltonian)

@@ -120,6 +120,7 @@ class SweepKeys(Section):
     panels: str | None = None
     times: list[float] | None = None
     each_run: bool = False
+    warm_start: bool | None = None
 
 
 class StudyKeys(Section):
@@ -128,6 +129,7 @@ class StudyKeys(Section):
     grid: dict[str, Any] = {}
     sweeps: list[SweepKeys] = []
     draw_ansatz: bool = False
+    warm_start: bool | None = None
 
 
 class Common(Section):

@@ -3,23 +3,22 @@
 import json
 import sys
 from collections.abc import Mapping
+from itertools import chain
 from pathlib import Path
 from time import monotonic
 from typing import Any
 
 from .. import checks
 from ..errors import InputError, warn
-from ..problem.problem import Problem
 from ..report import tables
 from ..storage.files import PathLike, entries_of, make_folder, read_json, sole_writer, write_json
 from ..storage.folder import library_versions
 from ..version import __version__
 from . import workers as pools
-from .build import assembly_of
 from .config import Values, flattened, overridden, read_config
-from .problems import problem_of
 from .schema import validated
-from .study_records import Records, extra_figures, mean_and_error
+from .study_records import Records, exact_figure, extra_figures, mean_and_error
+from .study_tasks import Tasks
 from .sweeps import QUANTITIES, Case, cases_of, points_of, sweeps_of
 
 FORMAT = 1
@@ -39,7 +38,11 @@ def _run_row(record: Values, extra_columns: list[str]) -> Values:
     row = {column: summary.get(column) for column in _RUN_COLUMNS}
     row["warnings"] = " ".join(summary["warnings"])
     row |= {column: summary.get(column) for column in ("sector", "lowest_energy", "jobs", "raw_energy")}
-    return row | {column: extra.get(column) for column in extra_columns}
+    row |= {column: extra.get(column) for column in extra_columns}
+    row |= {
+        f"exact_{column}": exact_figure(summary, column) for column in extra_columns if column.endswith(">")
+    }
+    return row | {"v_score": summary.get("v_score"), "warm_start": record.get("warm_start", False)}
 
 
 def _mean_row(records: Records, case: Case, time: float | None) -> Values:
@@ -170,25 +173,6 @@ def _claim(folder: Path, cases: list[Case]) -> None:
         raise InputError(f"{folder} is not empty and holds no study. Choose another folder.")
 
 
-def _tasks(cases: list[Case]) -> dict[str, pools.Task]:
-    """Every case is checked here, before any runs."""
-    problems: dict[str, tuple[Problem, str]] = {}
-    tasks = {}
-    for case in {case.name: case for case in cases}.values():
-        config, key = (
-            validated(case.values),
-            json.dumps([case.values["hamiltonian"], case.values.get("ansatz"), "beta" in case.values]),
-        )
-        if key not in problems:
-            problem = problem_of(config)
-            problems[key] = problem, pools.packed(problem)
-        problem, packed = problems[key]
-        if (as_run := assembly_of(config, problem).problem) is not problem:  # a reference or pool was chosen
-            packed = pools.packed(as_run)
-        tasks[case.name] = packed, json.dumps(case.values)
-    return {f"{case.name}-{seed}": (*tasks[case.name], seed) for case in cases for seed in case.seeds}
-
-
 def study(
     config: PathLike | Mapping[str, Any],
     *,
@@ -223,7 +207,7 @@ def study(
     except (AttributeError, TypeError) as error:
         raise InputError(f"A config holds only numbers, text, lists and tables: {error}") from error
     workers = cpu_count() if workers is None else checks.count("workers", workers)
-    tasks = _tasks(cases := cases_of(values))
+    tasks = Tasks(values, cases := cases_of(values))
     make_folder(folder)
     with sole_writer(folder):
         _claim(folder, cases)
@@ -234,15 +218,19 @@ def study(
         )
         make_folder(folder / "runs")
         kept = Records(folder, values, cases).by_name
-        todo = {name: task for name, task in tasks.items() if name not in kept or "path" not in kept[name]}
-        outcomes = pools.on_dask(todo, scheduler) if scheduler and todo else pools.locally(todo, workers)
-        shown = monotonic()
+        todo = [name for name in tasks.runs if name not in kept or "path" not in kept[name]]
+        outcomes = chain.from_iterable(
+            pools.on_dask(ready, scheduler) if scheduler else pools.locally(ready, workers)
+            for ready in tasks.rounds(todo, kept)
+        )
+        shown, total = monotonic(), len(tasks.runs)
         try:
-            for done, (name, record) in enumerate(outcomes, len(tasks) - len(todo) + 1):
+            for done, (name, record) in enumerate(outcomes, total - len(todo) + 1):
                 write_json(folder / "runs" / f"{name}.json", record)
-                if progress and (monotonic() - shown > 5 or done == len(tasks)):
+                kept[name] = {"summary": record["summary"]}
+                if progress and (monotonic() - shown > 5 or done == total):
                     shown = monotonic()
-                    print(f"{done} of {len(tasks)} runs", file=sys.stderr, flush=True)
+                    print(f"{done} of {total} runs", file=sys.stderr, flush=True)
         except BaseException as error:
             error.add_note(f"The finished runs are kept. Go on with: vqite resume {folder}")
             raise

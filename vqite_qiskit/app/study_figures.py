@@ -28,6 +28,7 @@ _AXES = {
     "shots.floor": "Floor r",
     "shots.average": "Average shots a circuit",
     "budget.total_shots": "Total shots",
+    "hamiltonian.field": "Field",
 }
 _MARKERS = "osD^v<>P"
 
@@ -42,6 +43,12 @@ def _label(changes: Values) -> str:
         else:
             words.append(f"{_SYMBOLS.get(key, key)} = {value:{'g' if isinstance(value, float) else ''}}")
     return plain(", ".join(words))
+
+
+def _quantity_label(quantity: str) -> str:
+    if quantity.startswith("<"):
+        return plain(f"⟨{quantity[1:-1]}⟩")
+    return "V-score" if quantity == "v_score" else quantity.capitalize()
 
 
 def _varying(cases: list[Case], *leave_out: str | None) -> list[str]:
@@ -81,9 +88,13 @@ def _against_key(ax: Any, study: Records, cases: list[Case], quantity: str) -> N
             label = _label({other: case.changes[other] for other in others if other in case.changes})
             if found:
                 name = ", ".join(filter(None, [label, f"τ = {time:g}" if len(times) > 1 else ""]))
-                lines[name].append((case.changes.get(key), *mean_and_error(found)))
+                (mean, error), (own, exact) = mean_and_error(found), study.final(case, quantity)
+                if time is None and own:  # few runs may agree by chance, and one has no scatter
+                    error = np.fmax(error, own)
+                is_known = time is None and exact is not None and key.startswith("hamiltonian.")
+                lines[name].append((case.changes.get(key), mean, error, exact if is_known else np.nan))
     for i, (label, points) in enumerate(lines.items()):
-        colour, (x, mean, error) = COLOURS[i % len(COLOURS)], zip(*points, strict=True)
+        colour, (x, mean, error, true) = COLOURS[i % len(COLOURS)], zip(*points, strict=True)
         if x[0] is None:  # a case that does not set the key is a level to compare with
             ax.axhline(mean[0], color="k" if np.isnan(error[0]) else colour, linestyle="--", label=label)
             half = np.nan_to_num(error[0])
@@ -92,7 +103,17 @@ def _against_key(ax: Any, study: Records, cases: list[Case], quantity: str) -> N
         numeric = all(isinstance(value, int | float) for value in x)
         places = x if numeric else [plain(str(value)) for value in x]
         marker = _MARKERS[i % len(_MARKERS)]
-        ax.errorbar(places, mean, error, color=colour, marker=marker, capsize=3, label=label or None)
+        has_curve = np.isfinite(true).any()
+        if has_curve:
+            ax.plot(
+                places,
+                true,
+                color=colour if len(lines) > 1 else "k",
+                linewidth=1,
+                label=None if i else "exact",
+            )
+        style = {"linestyle": "none", "label": label or "found"} if has_curve else {"label": label or None}
+        ax.errorbar(places, mean, error, color=colour, marker=marker, capsize=3, **style)
         if numeric and min(x) > 0 and max(x) > 50 * min(x):
             ax.set_xscale("log")
 
@@ -127,7 +148,11 @@ def _sweep_figure(study: Records, sweep: SweepKeys) -> Figure:
         for ax, (title, members) in zip(row, panels.items(), strict=True):
             (_against_time if sweep.x == "time" else _against_key)(ax, study, members, quantity)
             ax.set_title(title if quantity == sweep.y[0] else "")
-            tidy(ax, clock if sweep.x == "time" else _AXES.get(sweep.x, sweep.x), quantity.capitalize())
+            tidy(
+                ax,
+                clock if sweep.x == "time" else _AXES.get(sweep.x, plain(sweep.x)),
+                _quantity_label(quantity),
+            )
         for ax in row if quantity == "infidelity" else ():
             if 5 * max(ax.dataLim.ymin, 1e-12) < ax.dataLim.ymax:
                 ax.set_yscale("log")

@@ -28,11 +28,17 @@ def extra_figures(summary: Values) -> Values:
     return figures
 
 
+def exact_figure(summary: Values, quantity: str) -> float | None:
+    """The true value of the energy or an observable at the end of a run, where that is known."""
+    known = {f"<{name}>": value for name, value in (summary.get("exact_observables") or {}).items()}
+    return (known | {"energy": summary.get("exact_energy")}).get(quantity)
+
+
 def _value_at(record: Values, quantity: str, time: float | None) -> float | None:
     """Interpolated between steps, or the final value. None where the run did not get there."""
     path, summary = record.get("path", {}), record["summary"]
     if time is None and summary["status"] == "finished":
-        return path[quantity][-1] if quantity in path else extra_figures(summary).get(quantity)
+        return path[quantity][-1] if quantity in path else (summary | extra_figures(summary)).get(quantity)
     if time is None or quantity not in path:
         return None
     if time > path["time"][-1] * (1 + 1e-12):
@@ -74,6 +80,15 @@ class Records:
 
     def times(self, case: Case) -> list[float]:
         return self.config.study.times if case.sweep.times is None else case.sweep.times
+
+    def final(self, case: Case, quantity: str) -> tuple[float, float | None]:
+        """The error of the mean that the finished runs' own error bars give, and the exact value."""
+        summaries = [r["summary"] for r in self.of(case).values() if r["summary"]["status"] == "finished"]
+        errors = [(summary | extra_figures(summary)).get(f"{quantity}_error") or 0.0 for summary in summaries]
+        exact = (exact_figure(summary, quantity) for summary in summaries)
+        return float(np.linalg.norm(errors) / max(len(errors), 1)), next(
+            (e for e in exact if e is not None), None
+        )
 
     def values(self, case: Case, quantity: str, time: float | None) -> list[float]:
         """Of each run that got to this time, or with None, that finished."""

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from .. import checks
 from ..errors import InputError
 from ..formats.text import read_bytes
-from .build import is_hardware
+from .build import is_hardware, is_search
 from .config import FILE_KEYS, Values, flattened, overridden
 from .schema import Config, SweepKeys, all_keys, validated
 
@@ -19,6 +19,7 @@ MOST_POINTS = 100_000  # each is checked before the first run
 _OPEN_TABLES: tuple[str, ...] = ("observables.", "ansatz.options.", "ansatz.fixed.")
 _OPEN_TABLES += ("hamiltonian.terms.", "hamiltonian.select.")
 QUANTITIES = ("infidelity", "energy")
+_COUPLINGS = ("coupling", "field", "longitudinal", "anisotropy", "hopping", "interaction", "terms")
 
 
 class Case(NamedTuple):
@@ -31,7 +32,7 @@ class Case(NamedTuple):
     seeds: range
 
 
-def _check(sweep: SweepKeys, keys: list[str]) -> None:
+def _check(sweep: SweepKeys, keys: list[str], observables: list[str]) -> None:
     if not re.fullmatch(r"\w[\w-]{0,80}", sweep.name):
         raise InputError(
             f"A sweep's name becomes a file's, so it has only letters, digits, _ and -: {sweep.name!r}."
@@ -40,7 +41,11 @@ def _check(sweep: SweepKeys, keys: list[str]) -> None:
     if sweep.panels is not None:
         checks.choice("panels of a sweep", sweep.panels, keys + ["at_time"] * (sweep.x != "time"))
     for quantity in sweep.y or [""]:
-        checks.choice("y of a sweep", quantity, QUANTITIES)
+        checks.choice(
+            "y of a sweep",
+            quantity,
+            [*QUANTITIES, *["v_score"] * (sweep.x != "time"), *(f"<{name}>" for name in observables)],
+        )
     for key in keys:
         if key == "seed" or key.startswith("study"):
             raise InputError(f"A study cannot vary '{key}'. 'study.seeds' counts seeds up from 'seed'.")
@@ -55,10 +60,59 @@ def _name(values: Values) -> str:
     return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()[:16]
 
 
+def _coupling(sweep: SweepKeys) -> str | None:
+    """The strength in H that a sweep goes along: its x, or else the last one in its grid."""
+    keys = [
+        key
+        for key in flattened(sweep.grid)
+        if key.startswith("hamiltonian.") and key.split(".")[1] in _COUPLINGS
+    ]
+    return sweep.x if sweep.x in keys else next(reversed(keys), None)
+
+
+def _has_chosen_ansatz(config: Config) -> bool:
+    return config.ansatz.kind in ("auto", "lattice")
+
+
+def _only_sweep(config: Config) -> SweepKeys:
+    """Of a plain grid. Ground states along a coupling are drawn as a phase diagram."""
+    sweep = SweepKeys(grid=config.study.grid)
+    if (coupling := _coupling(sweep)) is None or not (is_search(config) and _has_chosen_ansatz(config)):
+        return sweep
+    return SweepKeys(grid=sweep.grid, x=coupling, y=[*(f"<{name}>" for name in config.observables), "energy"])
+
+
+def predecessors(config: Config, cases: list[Case]) -> dict[str, Case]:
+    """By a case's name, the one before it along a coupling, for those that start from that.
+
+    A start that the user has set is kept, unless `warm_start` says otherwise.
+    """
+    before: dict[str, Case] = {}
+    latest: dict[str, Case] = {}
+    seen: set[str] = set()
+    for case in cases:
+        asked, own = (
+            config.study.warm_start if case.sweep.warm_start is None else case.sweep.warm_start,
+            validated(case.values),
+        )
+        coupling = _coupling(case.sweep) if is_search(own) else None
+        if asked and coupling is None:
+            raise InputError(
+                "warm_start is for a search for the ground state, with a coupling of H in its grid."
+            )
+        if coupling is not None and (_has_chosen_ansatz(own) if asked is None else asked):
+            line = json.dumps([case.sweep.name, case.changes | {coupling: None}], sort_keys=True)
+            if line in latest and case.name not in seen:
+                before[case.name] = latest[line]
+            latest[line] = case
+        seen.add(case.name)
+    return before
+
+
 def sweeps_of(config: Config) -> list[SweepKeys]:
     if config.study.grid and config.study.sweeps:
         raise InputError("Give either study.grid or study.sweeps, each of which has its own grid.")
-    sweeps = config.study.sweeps or [SweepKeys(grid=config.study.grid)]
+    sweeps = config.study.sweeps or [_only_sweep(config)]
     if len({sweep.name for sweep in sweeps}) < len(sweeps):
         raise InputError("Each sweep needs a name of its own.")
     return sweeps
@@ -88,7 +142,7 @@ def cases_of(values: Values) -> list[Case]:
     runs = 0
     for sweep in sweeps_of(config):
         points = points_of(sweep)
-        _check(sweep, list(dict.fromkeys(key for point in points for key in point)))
+        _check(sweep, list(dict.fromkeys(key for point in points for key in point)), list(config.observables))
         most = seeds if sweep.max_seeds is None else min(seeds, checks.count("max_seeds", sweep.max_seeds))
         for changes in points:
             one = validated(changed := overridden(base, changes))

@@ -18,7 +18,7 @@ from .build import assembly_of
 from .config import Values
 from .schema import validated
 
-Task = tuple[str, str, int]  # a packed problem, a config and a seed
+Task = tuple[str, str, int, bool]  # a packed problem, a config, a seed, and whether the start is a warm one
 Outcomes = Iterator[tuple[str, dict[str, Any]]]
 _ENVIRONMENT = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS", "RAYON_NUM_THREADS"),
@@ -41,12 +41,14 @@ def _failure(error: BaseException) -> Values:
     return {"summary": {"status": "failed", "warnings": [f"{type(error).__name__}: {error}"]}}
 
 
-def one_run(problem: str, config: str, seed: int) -> str:
+def one_run(problem: str, config: str, seed: int, is_warm: bool = False) -> str:
     # One thread, since sums depend on their order, and results must not depend on the machine's share.
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore", VqiteWarning)  # the summary keeps them
         try:
-            assembly = assembly_of(validated(json.loads(config) | {"seed": seed}), _unpacked(problem))
+            assembly = assembly_of(
+                validated(json.loads(config) | {"seed": seed}), _unpacked(problem), is_nearby=is_warm
+            )
             result = launch(assembly, None, None, False)
             paths = {
                 "time": result.times,
@@ -56,7 +58,9 @@ def one_run(problem: str, config: str, seed: int) -> str:
                 "error_bound": result.error_bounds,
             } | {f"<{name}>": observed.values for name, observed in result.observables.items()}
             path = {name: list(map(float, values)) for name, values in paths.items() if values is not None}
-            return json.dumps({"summary": result.summary(), "path": path}, allow_nan=False)
+            return json.dumps(
+                {"summary": result.summary(), "path": path, "warm_start": is_warm}, allow_nan=False
+            )
         except Exception as error:  # recorded and reported, so that the other runs go on
             return json.dumps(_failure(error))
 

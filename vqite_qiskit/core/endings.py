@@ -96,9 +96,10 @@ class Converged(Ending):
     patience: int = PATIENCE
 
     def _recent_fall(self, steps: Sequence[Step]) -> float:
-        if len(steps) <= self.patience or len(steps[-1].parameters) != len(steps[-self.patience].parameters):
+        """Since the ansatz last grew."""
+        energies = [step.energy for step in steps if len(step.parameters) == len(steps[-1].parameters)]
+        if len(energies) <= self.patience:
             return np.inf
-        energies = [step.energy for step in steps]
         return min(energies[: -self.patience]) - min(energies[-self.patience :])
 
     def reached(self, progress: Progress) -> bool:

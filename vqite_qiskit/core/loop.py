@@ -1,7 +1,7 @@
 """The one loop: allocate, execute, estimate, solve, step, record."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from math import nan
 from typing import Any, Protocol
@@ -44,7 +44,7 @@ def _plain_interrupts() -> Iterator[None]:
 
 @dataclass(frozen=True)
 class GrowthState:
-    """The places in the pool of the generators appended so far, and when to screen it again."""
+    """An entry for each parameter added so far, which is its place in any pool, and when to screen again."""
 
     grown: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
     next_screening: int = 0
@@ -57,7 +57,7 @@ class Hooks(Protocol):
     def threads(self, settings: Settings) -> contextlib.AbstractContextManager[Any]: ...
 
     def grow(
-        self, estimator: Estimator, time: float, theta: np.ndarray, state: GrowthState
+        self, estimator: Estimator, steps: Sequence[Step], time: float, theta: np.ndarray, state: GrowthState
     ) -> tuple[np.ndarray, GrowthState]: ...
 
     def best_sample(self, measured: Measured) -> np.ndarray: ...
@@ -154,7 +154,9 @@ class Run:
                     if not self._is_over(time):
                         if len(self.steps) >= self.settings.max_steps:
                             return "step_limit", from_data.step_limit(self.steps, ending.end_time)
-                        theta, self.growth = self.strategy.grow(self.estimator, time, theta, self.growth)
+                        theta, self.growth = self.strategy.grow(
+                            self.estimator, self.steps, time, theta, self.growth
+                        )
                     # Growth spends shots and adds circuits, so the ending is asked again.
                     step = self._last(time, theta) if self._is_over(time) else self._step(time, theta)
                 show(step, 1.0 if step.is_last else ending.progress(self._progress(time)))
@@ -231,7 +233,12 @@ class Run:
         row = estimator.row(time, theta, Purpose.FINAL, is_stuck)
         step = self._row(time, theta, row, warnings + from_data.no_eigenstate(squared, row.reading))
         if settings.distance:
-            step.distance = row.measured.distance(estimator.solve(row.measured).velocity)
+            step.distance, squared = (
+                row.measured.distance(estimator.solve(row.measured).velocity),
+                row.measured,
+            )
+        if squared is not None:
+            step.variance = np.array(squared.variance)
         return self._record(step, row)
 
     def _row(self, time: float, theta: np.ndarray, row: StepData, warnings: list[RunWarning]) -> Step:

@@ -82,6 +82,7 @@ class Settings:
     # The places in the pool of the generators that a growing ansatz begins with, and their angles.
     first_grown: Sequence[int] = ()
     first_angles: Sequence[float] = ()
+    most_parameters: int = 0  # to which an ansatz of layers may deepen
 
     def scale_of(self, hamiltonian: PauliSum) -> float:
         return hamiltonian.norm if self.first_rules else hamiltonian.scale

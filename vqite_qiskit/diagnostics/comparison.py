@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..measurement.measured import Value
 from ..run_warnings import RunWarning, WarningKind
 from .lattice import LatticeReference
 from .reference import Reference
@@ -64,6 +65,20 @@ class Comparison(ABC):
             return self.reference.moments(-1)[0]
         return next((s.energy for s in self.run.history[-1:] if not (s.total_shots or s.energy_error)), None)
 
+    @cached_property
+    def variance(self) -> Value | None:
+        """Of H in the last state, as it was measured. A run without shots has it exactly."""
+        if not (self.run.history and self.run.knows_hamiltonian):
+            return None
+        if len(measured := self.run.history[-1].variance):
+            return Value(*measured.tolist())
+        if self.run.is_sampled:
+            return None
+        if self.reference is not None:
+            return Value(self.reference.moments(-1)[1], 0.0)
+        exact = self.lattice.variance if self.lattice else None
+        return None if exact is None else Value(exact, 0.0)
+
     @property
     def start_energy(self) -> float | None:
         if self.reference is not None:
@@ -84,7 +99,8 @@ class Comparison(ABC):
         """By the run's own data. On a simulator, a state that has reached the ground refutes some."""
         raised = [warning for step in self.run.history for warning in step.warnings]
         refutable: tuple[WarningKind, ...] = OF_CONVERGENCE
-        if isinstance(self.reference, SectorReference):  # whose first determinant may be the ground state
+        # A first determinant may be the ground state, and so may a lattice's start.
+        if isinstance(self.reference, SectorReference) or self.run.system.layering:
             refutable += (WarningKind.NEVER_LEFT, WarningKind.STATIONARY_START)
         if self.reference is None or self.run.history[-1].qpu_shots:
             return raised

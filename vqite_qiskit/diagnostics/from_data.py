@@ -6,12 +6,15 @@ import numpy as np
 
 from ..measurement.measured import Measured
 from ..mitigation.extrapolation import WEAK
-from ..problem.hamiltonian import EIGENSTATE_VARIANCE
+from ..problem.hamiltonian import EIGENSTATE_VARIANCE, PauliSum
 from ..run_warnings import RunWarning, WarningKind
 from ..solver.scales import stiffness
 from ..storage.step import Step
 
 ROUNDING = 1e-10  # of the norm of H; an exact force below it is zero
+# The energy's relative error over the V-score, on the chains and planes of `benchmarks/lattices.py`.
+ERROR_BY_V_SCORE = (0.3, 0.8)
+TOLERATED_V_SCORE = 0.02  # which stands for about 1%
 
 
 def stationary_start(measured: Measured) -> list[RunWarning]:
@@ -35,20 +38,42 @@ def stationary_start(measured: Measured) -> list[RunWarning]:
     return [RunWarning(WarningKind.STATIONARY_START, text)]
 
 
-def _variance_from_gates(reading: Measured) -> float:
+def _variance_from_gates(hamiltonian: PauliSum, reading: Measured | Step) -> float:
     """Errors that raise the energy by δE, each by about ω or less, add about ω δE to its variance."""
-    if not len(reading.raw):
-        return 0.0
-    hamiltonian = reading.point.hamiltonian
-    return stiffness(hamiltonian) * max(reading.raw[0, 0] - reading.energy, 0)
+    return stiffness(hamiltonian) * max(reading.raw[0, 0] - reading.energy, 0) if len(reading.raw) else 0.0
+
+
+def v_score(hamiltonian: PauliSum, energy: float, variance: float) -> float | None:
+    """N var H / (E - E∞)², where H's constant is its energy E∞ at infinite temperature."""
+    depth = energy - hamiltonian.constant
+    return hamiltonian.num_qubits * variance / depth**2 if depth else None
+
+
+def high_v_score(hamiltonian: PauliSum, last: Step, variance: float, error: float) -> list[RunWarning]:
+    """Of a state that has no exact energy beside it."""
+    least = variance - 2 * error - _variance_from_gates(hamiltonian, last)
+    if (v_score(hamiltonian, last.energy, least) or 0.0) <= TOLERATED_V_SCORE:
+        return []
+    score, spread = (v_score(hamiltonian, last.energy, value) or 0.0 for value in (variance, error))
+    own = v_score(hamiltonian, last.energy, variance - _variance_from_gates(hamiltonian, last)) or 0.0
+    low, high = (100 * own * share for share in ERROR_BY_V_SCORE)
+    size = f"{score:.2g} ± {spread:.1g}" if error else f"{score:.2g}"
+    text = (
+        f"No exact energy is known here, and the state's V-score is {size}. On lattices whose answer is "
+        f"known, that goes with an energy {low:.2g}% to {high:.2g}% above the ground state's. So this number "
+        "is the ansatz's, and not the problem's."
+    )
+    return [RunWarning(WarningKind.NO_EIGENSTATE, text)]
 
 
 def no_eigenstate(measured: Measured | None, reading: Measured) -> list[RunWarning]:
     """From a measurement of ⟨H²⟩, and the `reading` of the same state."""
-    if measured is None:
+    if measured is None or measured.plan.long:  # a shallow circuit at length is never near an eigenstate
         return []
     variance, error = measured.variance
-    allowed = EIGENSTATE_VARIANCE * measured.point.hamiltonian.scale**2 + _variance_from_gates(reading)
+    allowed = EIGENSTATE_VARIANCE * measured.point.hamiltonian.scale**2 + _variance_from_gates(
+        measured.point.hamiltonian, reading
+    )
     if variance - 3 * error <= allowed:
         return []
     size = f"{variance:.3g} ± {error:.2g}" if error else f"{variance:.3g}"

@@ -4,16 +4,17 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from ..execution.cones.exact import Read, vectors_of
-from ..execution.cones.vectors import MOST_CONE
+from ..execution.cones.vectors import MOST_CONE, NEGLIGIBLE
 from ..measurement.wires import Wires
 from ..problem.hamiltonian import PauliSum
 from ..problem.spans import Span
 from .dmrg import Ground, by_site, ground_by_dmrg
 from .trajectory import Trajectory
 
-MOST_AMPLITUDES = 1 << 22  # in all light cones, which take some seconds
+MOST_AMPLITUDES = 1 << 24  # in all light cones, which take some seconds
 
 
 class LatticeReference:
@@ -23,16 +24,27 @@ class LatticeReference:
         self._hamiltonian = run.system.hamiltonian.at(run.times[row])
         self._program, self._theta = run.program, run.parameters[row]
 
-    @cached_property
-    def local_energies(self) -> np.ndarray | None:
+    def _terms(self, floor: float) -> tuple[np.ndarray, sparse.csr_array] | None:
+        """Each term's mean, and the rest of its vector down to a `floor`."""
         wires, paulis = Wires(self._program), self._hamiltonian.paulis
         reads = [Read(pauli, len(self._program.ops)) for pauli in paulis]
         if wires.widest(paulis, MOST_CONE + 1) > MOST_CONE:
             return None
         if sum(1 << len(wires.past(*read).qubits) for read in reads) > MOST_AMPLITUDES:
             return None
-        angles, _ = self._program.chain_rule(self._theta)
-        return by_site(self._hamiltonian, vectors_of(wires, reads)(angles)[0])
+        return vectors_of(wires, reads, floor)(self._program.chain_rule(self._theta)[0])
+
+    @cached_property
+    def local_energies(self) -> np.ndarray | None:
+        terms = self._terms(floor=1.0)
+        return None if terms is None else by_site(self._hamiltonian, terms[0])
+
+    @cached_property
+    def variance(self) -> float | None:
+        terms = self._terms(NEGLIGIBLE)
+        return (
+            None if terms is None else float(np.linalg.norm(self._hamiltonian.coefficients @ terms[1]) ** 2)
+        )
 
     @cached_property
     def _ground(self) -> Ground | None:

@@ -41,7 +41,8 @@ def infidelity_of(overlaps: np.ndarray | complex) -> float:
 class Reference:
     """By diagonalization. A `row` is a place in the run's history."""
 
-    def __init__(self, run: Trajectory) -> None:
+    def __init__(self, run: Trajectory, *, in_sector: bool = True) -> None:
+        self._in_sector = in_sector
         self._system, self.program = run.system, run.program
         self._times, self._parameters = run.times, run.parameters
         self.moments = cache(self._moments)
@@ -60,6 +61,8 @@ class Reference:
 
     @cached_property
     def sector(self) -> Sector | None:
+        if not self._in_sector:
+            return None
         hamiltonian = self._system.hamiltonian
         times = np.linspace(0, self._times[-1], SAMPLED_TIMES if hamiltonian.time_dependent else 1)
         state = generic_state(self.program, self._parameters[0])

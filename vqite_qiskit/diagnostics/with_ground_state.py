@@ -6,7 +6,7 @@ import numpy as np
 
 from ..problem.excitation_gates import cz_count
 from ..run_warnings import RunWarning, WarningKind
-from . import paths
+from . import from_data, paths
 from .comparison import Comparison
 from .shortfall import OF_CONVERGENCE, UNSETTLED, Clues, Shortfall
 
@@ -90,10 +90,19 @@ class WithGroundState(Comparison):
         )
         return [shortfall.warning(clues)]
 
+    def _by_variance(self) -> list[RunWarning]:
+        """For a search on spins. The V-score of a molecule's qubits is on another scale."""
+        system, is_told = self.run.system, any(w.kind is WarningKind.NO_EIGENSTATE for w in self.raised)
+        if is_told or self.run.end_time is not None or self.lattice is None or self.variance is None:
+            return []
+        return from_data.high_v_score(system.hamiltonian.start, self.run.history[-1], *self.variance)
+
     def warnings(self) -> list[RunWarning]:
         has_no_goal = not (self.run.is_finished and self.run.system.hamiltonian.at(self.run.times[-1]).paulis)
-        if has_no_goal or self.exact_energy is None or self.above_exact is None:
+        if has_no_goal:
             return self.raised
+        if self.exact_energy is None or self.above_exact is None:
+            return self.raised + self._by_variance()
         shortfall = Shortfall(
             self.run.system.hamiltonian.at(self.run.times[-1]),
             self.exact_energy,

@@ -46,6 +46,7 @@ class Backend(Part[State], ABC):
     has_perfect_gates = False  # if so, more gates that save shots come at no price
     runs_circuits = False  # if so, it can measure a plan that is corrected for gate errors
     has_queue = False  # if so, each job waits, and a run should have few
+    gate_error = 0.0  # of a usual two-qubit gate, where that is known
     most_shots = checks.MOST_SHOTS  # in one measurement
 
     @abstractmethod

@@ -15,12 +15,11 @@ from ..errors import InputError, warn
 from ..models.cuts import cut_problem
 from ..models.electrons import ElectronCount, electron_problem, filling_of
 from ..models.fermions import jordan_wigner, molecular_terms
-from ..models.fitting import fitted
 from ..models.spins import MOST_QUBITS
 from ..problem.hamiltonian import FileInfo, PauliSum, file_info, pauli_sum
 from ..problem.particle_numbers import Filling, Species, blocked, species_of, spin_orders
 from ..problem.problem import Problem
-from .choices import Choices, Selection
+from .choices import Choices
 from .fermions.fcidump import is_fcidump, read_fcidump
 from .fermions.ladders import is_fermionic, read_fermion_sum
 from .hamiltonians import operator_from_text
@@ -100,15 +99,15 @@ def with_electrons(
     spinless: bool | None = None,
     *,
     must_know: bool = False,
-) -> Problem:
-    """In a sector, if the electrons are given or are those of its file's reference. Else as a bare H."""
+) -> Problem | SparsePauliOp:
+    """In a sector, if the electrons are given or are those of its file's reference. Else it stays bare."""
     info, hamiltonian = file_info(operator), pauli_sum(operator, "The Hamiltonian")
     is_asked = electrons is not None or spinless is not None
     if not (is_asked or must_know) and (info.reference is None or info.pool is not None):
-        return fitted(operator)
+        return operator
     if (shown := species_of(hamiltonian)) is None:
         if not is_asked:
-            return fitted(operator)
+            return operator
         raise InputError(
             "H does not conserve the number of qubits in |1⟩, so electrons does not apply. A molecule needs "
             "the Jordan-Wigner mapping for it, with no qubits tapered off."
@@ -168,33 +167,3 @@ def read_source(path: str | os.PathLike[str], *, in_sector: bool, **options: Any
         return cut_problem(graph.vertices, graph.edges, _described(source, form, graph.notes))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-
-
-def read_problem(
-    path: str | os.PathLike[str],
-    *,
-    electrons: ElectronCount | None = None,
-    format: str | None = None,
-    order: str | None = None,
-    num_qubits: int | None = None,
-    select: Selection | None = None,
-    ignore: Sequence[str] = (),
-    decimal: str | None = None,
-    symmetry: int | None = None,
-    spinless: bool | None = None,
-) -> Problem:
-    """Read a molecule, a fermion operator, a graph or a sum of Pauli strings, with an ansatz that fits it.
-
-    Args:
-        path: The file. Its format is told from its content; `docs/files.md` lists them.
-        electrons: Their number, or the numbers with spin up and down. By default those that the file names.
-        format: Where the content could be two of them: "fcidump", "fermions", "paulis", or for a graph
-            "edges", "gset", "dimacs" or "matrix".
-        order, num_qubits, select, ignore, decimal: As in `read_hamiltonian`.
-        symmetry: Of an FCIDUMP file's two-electron integrals: 8 for real orbitals, or 4 for those of
-            definite momentum or Lz. By default it is told from the header and the entries.
-        spinless: For an operator on fermions, True fixes only their total number, and False that of each
-            spin. By default the modes have spins if H is the same when all spins turn.
-    """
-    found = read_source(**locals(), in_sector=True)
-    return found if isinstance(found, Problem) else with_electrons(found, None)

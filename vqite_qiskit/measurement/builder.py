@@ -40,6 +40,7 @@ class Builder:
         self.generators = [*self.program.generators, *(c for c in plan.candidates if isinstance(c, Pauli))]
         self.coefficient = {term: plan.first_coefficient + t for t, term in enumerate(plan.terms)}
         self.pairs: list[tuple[int, int]] = []
+        self.products: dict[Pauli, tuple[Pauli, Pauli]] = {}  # strings that are read beside their two factors
         self.images: list[tuple[tuple[int, ...], tuple[int, ...]]] = []
         self.circuits: list[tuple[Setting, list[Term]]] = []
         # What is read on the final state. H comes first, so that its bases are chosen for it alone.

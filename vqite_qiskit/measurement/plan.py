@@ -6,6 +6,7 @@ from math import prod
 
 import numpy as np
 
+from ..problem.pauli import Pauli
 from .builder import Builder, LongBuilder
 from .excitation_builder import ExcitationBuilder
 from .quantities import Point, Quantities
@@ -41,6 +42,11 @@ class Plan(Quantities):
     def pairs(self) -> np.ndarray:
         """The two generators of each correlation. Other pairs have no common past, so M is zero there."""
         return np.array(self._built.pairs, dtype=np.int64).reshape(-1, 2).T
+
+    @property
+    def products(self) -> dict[Pauli, tuple[Pauli, Pauli]]:
+        """The two terms of H behind each string that a shared plan reads for the variance."""
+        return self._built.products
 
     @property
     def num_quantities(self) -> int:

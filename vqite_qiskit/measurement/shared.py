@@ -12,8 +12,10 @@ independent.
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import or_
 
+import numpy as np
 from scipy import sparse
 
 from ..problem.graphs import colour_classes, incidence, row_of
@@ -24,6 +26,16 @@ from .builder import LongBuilder
 from .cones import Image
 from .table import Setting, Table, Term
 from .wires import LightCone
+
+
+def _agree(first: Pauli, second: Pauli) -> bool:
+    """Whether they have the same letter wherever both have one."""
+    return not ((first.x ^ second.x) | (first.z ^ second.z)) & first.support & second.support
+
+
+def _joined(paulis: Sequence[Pauli]) -> Pauli:
+    """All the letters of strings that agree."""
+    return Pauli(reduce(or_, (pauli.x for pauli in paulis)), reduce(or_, (pauli.z for pauli in paulis)))
 
 
 class SharedBuilder(LongBuilder):
@@ -166,25 +178,48 @@ class SharedBuilder(LongBuilder):
         self.mode.measured_by(hadamard_test=self._forces_by_probes, parameter_shift=self._forces_by_shifts)()
 
     def add_square(self) -> None:
-        """var H = Σ h h' (⟨T T'⟩ - ⟨T⟩⟨T'⟩) over terms with a common past.
+        """var H = Σ h h' ⟨(T - t)(T' - t')⟩ over terms with a common past, and t = ⟨T⟩ from a first pass.
 
-        With e = h⟨T⟩ from a first pass, e e' is read as h T e' + e h' T' - e e', which carries its error.
+        Each basis reads every pair that is diagonal in it. Taking t off shot by shot keeps the means out of
+        the noise. A pair that no basis holds has its product and its means read apart.
         """
-        plan, terms = self.plan, self.plan.terms
+        terms = self.plan.terms
         reached = self._reached(self._cones(terms, self.end))
-        related = sparse.csr_array(reached @ reached.T)
-        for t, first in enumerate(terms):
-            for other in row_of(related, t):
-                own, energy = self.coefficient[first], plan.first_term_energy + other
-                phase, product = first.times(terms[other])
-                if phase.real:
-                    self.final.append(
-                        Term(plan.square, product, phase.real, own, self.coefficient[terms[other]])
-                    )
-                self.final.append(Term(plan.square, first, -2.0, own, energy))
-                self.final.append(Term(plan.square, IDENTITY, 1.0, plan.first_term_energy + t, energy))
+        first, second = sparse.triu(reached @ reached.T).nonzero()
+        pairs = list(zip(first.tolist(), second.tolist(), strict=True))
+        agreeing = [(t, u) for t, u in pairs if _agree(terms[t], terms[u])]
+        letters = [_joined([terms[t], terms[u]]) for t, u in agreeing]
+        bases = [_joined(group) for group in self.bases_of(list(dict.fromkeys(letters)))]
+        holds = np.array(
+            [[not t.support & ~basis.support and _agree(t, basis) for t in terms] for basis in bases]
+        )
+        reads: list[list[Term]] = [[] for _ in bases]
+        for t, u in agreeing:
+            holding = np.flatnonzero(holds[:, t] & holds[:, u]).tolist()
+            for number in holding:
+                reads[number] += self._covariance(t, u, 1 / len(holding))
+            if t != u and (product := terms[t].times(terms[u])[1]) not in self.coefficient:
+                self.products[product] = terms[t], terms[u]
+        for basis, own in zip(bases, reads, strict=True):
+            singles = tuple(Pauli.on(basis.letter(qubit), [qubit]) for qubit in basis.qubits)
+            self.circuits.append((Setting(self.end, singles), own))
+        for t, u in sorted(set(pairs).difference(agreeing)):
+            self.final += self._covariance(t, u, 1.0)
+
+    def _covariance(self, t: int, u: int, share: float) -> list[Term]:
+        """h h' (T - t)(T' - t'), in both orders."""
+        plan, first, second = self.plan, self.plan.terms[t], self.plan.terms[u]
+        weight, (phase, product) = share * (1 + (t != u)), first.times(second)
+        own, other = self.coefficient[first], self.coefficient[second]
+        return [Term(plan.square, product, weight * phase.real, own, other)] * bool(phase.real) + [
+            Term(plan.square, first, -weight, own, plan.first_term_energy + u),
+            Term(plan.square, second, -weight, other, plan.first_term_energy + t),
+            Term(plan.square, IDENTITY, weight, plan.first_term_energy + t, plan.first_term_energy + u),
+        ]
 
     def _qubits_behind(self, setting: Setting, terms: list[Term]) -> Iterator[frozenset[int]]:
+        if len({term.quantity for term in terms}) == 1:  # which has nothing to be paired with
+            return (frozenset() for _ in terms)
         wires, stop = self.plan.wires_after(setting.turns), setting.stop + len(setting.turns)
         of_probes = [frozenset(), *(cone.qubits for cone in self._pasts_of(setting.measured))]
         return (wires.past(term.pauli, stop).qubits | of_probes[term.ancilla] for term in terms)

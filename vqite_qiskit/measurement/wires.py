@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..problem.graphs import in_rounds, places_in_line
-from ..problem.pauli import Pauli
+from ..problem.pauli import Pauli, mask_of
 from ..problem.program import Op, Program, Rotation
 
 MOST_WHOLE = 16  # qubits; up to there a statevector is quick, and few gates could share a circuit
+WIDEST_UNSPLIT = 14  # qubits in the cone of an observable, such as a correlation over a long distance
 # For each fixed gate, strings whose sums and products make it up, with a letter for each of its qubits.
 _AXES = {
     **dict.fromkeys(("rx", "x", "sx", "sxdg"), ("X",)),
@@ -87,6 +88,14 @@ class Wires:
                 felt.append(index)
                 reach(self.qubits[index], axes)
         return LightCone(tuple(reversed(felt)), frozenset(strings))
+
+    def halves(self, pauli: Pauli) -> tuple[Pauli, ...]:
+        """Two factors of a string that is read at the end, if its own cone is wide. Or else the string."""
+        if len(pauli.qubits) < 2 or len(self.past(pauli, len(self.program.ops)).qubits) <= WIDEST_UNSPLIT:
+            return (pauli,)
+        qubits = sorted(pauli.qubits, key=self.places.__getitem__)
+        mask = mask_of(qubits[: len(qubits) // 2])
+        return Pauli(pauli.x & mask, pauli.z & mask), Pauli(pauli.x & ~mask, pauli.z & ~mask)
 
     def widest(self, paulis: Iterable[Pauli], enough: float) -> int:
         """The width of the widest cone of these and the generators, or of the first with `enough`."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from .graphs import places_in_line
 from .hamiltonian import PauliSum
 
 TRIES = 32  # random starts, of which the lowest end is taken
+GROWN, FAINT = 8, 1e-6  # more tries, and the length of their spins until they are reached
 SWEEPS = 30
 TILT = 0.1  # radians at most; it gives the state a share of every sector, and a force on it
 ROUNDING = 1e-9  # of the norm of H; a spin in a weaker field stays as it is
@@ -45,9 +47,20 @@ class _Spins:
         """In units of the norm of H."""
         return np.asarray(sum(value * prod(spins[f] for f in own) for value, own in self._terms)) / self._norm
 
-    def relax(self, spins: np.ndarray) -> None:
+    def spreading(self) -> list[int]:
+        """The qubits in an order in which each is coupled to an earlier one, where it can be."""
+        order: dict[int, None] = {}
+        for seed in range(len(self._touching)):
+            front = [] if seed in order else [seed]
+            for qubit in front:
+                if qubit not in order:
+                    order[qubit] = None
+                    front += [other for _, own in self._touching[qubit] for other, _ in own]
+        return list(order)
+
+    def relax(self, spins: np.ndarray, order: list[int] | None = None) -> None:
         """Each spin in turn is set against the field that the others make."""
-        for qubit in [*range(len(spins))] * SWEEPS:
+        for qubit in [*range(len(spins))] * SWEEPS if order is None else order:
             field = np.zeros(spins.shape[1:])
             for value, own in self._touching[qubit]:
                 field[dict(own)[qubit]] += value * prod(spins[other] for other in own if other[0] != qubit)
@@ -97,6 +110,11 @@ def _mean_field(hamiltonian: PauliSum, rng: np.random.Generator) -> np.ndarray:
     if is_real(hamiltonian):
         tries[:, 1] = 0  # a real state needs half the generators
     tries /= np.linalg.norm(tries, axis=1, keepdims=True)
+    # In a plane, random tries are caught in domain walls. These others grow from one spin, as a crystal does.
+    grown, (seed, *others) = FAINT * tries[:, :, :GROWN], spins.spreading()
+    grown[seed] = tries[seed, :, :GROWN]
+    spins.relax(grown, others)
+    tries = np.dstack([tries, grown / np.linalg.norm(grown, axis=1, keepdims=True)])
     spins.relax(tries)
     best = tries[:, :, [np.argmin(np.round(spins.energies(tries), DIGITS))]]
     places, reach = line_of(hamiltonian)
@@ -109,12 +127,27 @@ def _mean_field(hamiltonian: PauliSum, rng: np.random.Generator) -> np.ndarray:
     return best[:, :, 0]
 
 
-def _tilted(spins: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _tilted(spins: np.ndarray, rng: np.random.Generator, most: float = TILT) -> np.ndarray:
     angles = []
     for x, y, z in spins:
-        tilt = TILT * rng.uniform(0.5, 1) * rng.choice([-1, 1])
+        tilt = most * rng.uniform(0.5, 1) * rng.choice([-1, 1])
         angles.append((np.arctan2(np.hypot(x, y) if y else x, z) + tilt, np.arctan2(y, x) if y else 0.0))
     return np.array(angles)
+
+
+class MeanField(NamedTuple):
+    energy: float  # in units of the norm of H, without its constant
+    spins: np.ndarray
+
+
+def mean_field(hamiltonian: PauliSum) -> MeanField:
+    spins = _mean_field(hamiltonian, np.random.default_rng(0))
+    return MeanField(float(_Spins(hamiltonian).energies(spins[:, :, None])[0]), spins)
+
+
+def angles_of(spins: np.ndarray, *, is_tilted: bool) -> np.ndarray:
+    """As `tilted_angles`, of these Bloch vectors."""
+    return _tilted(spins, np.random.default_rng(0), TILT * is_tilted)
 
 
 def tilted_angles(hamiltonian: PauliSum) -> np.ndarray:

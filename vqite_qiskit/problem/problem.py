@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from .adaptive import Adaptive, generators, reference_circuit
 from .encodings import Electrons
 from .excitation import Generator
 from .hamiltonian import Hamiltonian, file_info
+from .layering import Layering
+from .program import Program
 from .reduction import reduce_circuit
 from .system import System
 
@@ -148,6 +151,21 @@ class BoundState(Problem):
 
     def __init__(self, circuit: QuantumCircuit) -> None:
         super().__init__(SparsePauliOp("I" * circuit.num_qubits, 0.0), circuit)
+
+
+class LayeredProblem(Problem):
+    """Its ansatz is the first depth of a `deepest` circuit, to which a search may go on."""
+
+    def __init__(
+        self,
+        hamiltonian: SparsePauliOp,
+        deepest: Program,
+        layering: Layering,
+        start: Sequence[float] | np.ndarray,
+    ) -> None:
+        first = deepest.truncated(layering.sizes[0])
+        super().__init__(hamiltonian, first.circuit(whole_rotations=True), start)
+        self._system = replace(self._system, layering=layering, deepest=deepest)
 
 
 def system_of(problem: Problem) -> System:

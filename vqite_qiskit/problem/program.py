@@ -256,6 +256,19 @@ class Program:
                 expressions.append(weight * fresh if excitation else fresh)
         return replace(self, ops=tuple(ops), expressions=tuple(expressions), parameters=tuple(parameters))
 
+    def truncated(self, size: int) -> "Program":
+        """With its first `size` parameters, and without the rotations that any later one turns."""
+        later = set(self.parameters[size:])
+        kept = [angle for angle, turn in enumerate(self.expressions) if later.isdisjoint(turn.parameters)]
+        numbers = {angle: number for number, angle in enumerate(kept)}
+        ops = tuple(
+            op if isinstance(op, Fixed) else op._replace(angle=numbers[op.angle])
+            for op in self.ops
+            if isinstance(op, Fixed) or op.angle in numbers
+        )
+        expressions = tuple(self.expressions[angle] for angle in kept)
+        return replace(self, ops=ops, expressions=expressions, parameters=self.parameters[:size])
+
     def circuit(self, *, whole_rotations: bool = False) -> QuantumCircuit:
         """As standard gates. With `whole_rotations`, reducing the circuit gives this program again."""
         circuit = QuantumCircuit(self.num_qubits, global_phase=self.phase)

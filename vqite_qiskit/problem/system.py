@@ -10,6 +10,7 @@ from .adaptive import Adaptive
 from .encodings import Electrons, Encoding
 from .excitation import Excitation, Generator
 from .hamiltonian import Hamiltonian
+from .layering import Layering
 from .particle_numbers import Filling, conserves, keeps, species_of
 from .program import Program
 from .sector_space import SectorSpace, is_tractable
@@ -24,6 +25,7 @@ class System:
         adaptive, pool: The limits and the generators of an ansatz that grows.
         origin: Which file H came from, and how it was read.
         encoding: What H stands for.
+        layering, deepest: The depths of an ansatz that deepens, and its circuit at the last of them.
     """
 
     hamiltonian: Hamiltonian
@@ -32,6 +34,8 @@ class System:
     pool: tuple[Generator, ...] = ()
     origin: str | None = None
     encoding: Encoding | None = None
+    layering: Layering | None = None
+    deepest: Program | None = None
 
     @property
     def num_qubits(self) -> int:
@@ -73,5 +77,7 @@ class System:
         return SectorSpace(self.filling, self.hamiltonian.start)
 
     def grown(self, places: Sequence[int] | np.ndarray) -> Program:
-        """The ansatz with these generators of the pool appended."""
+        """The ansatz with these generators of the pool, or so many more parameters of its layers."""
+        if self.deepest is not None and len(places):
+            return self.deepest.truncated(len(self.program.parameters) + len(places))
         return self.program.extended([self.pool[i] for i in places]) if len(places) else self.program

@@ -54,7 +54,8 @@ class Record:
         self.total_shots, self.qpu_shots = (last.total_shots, last.qpu_shots) if last else (0, 0)
         self.qpu_seconds = last.qpu_seconds if last else 0.0
         self.jobs = last.jobs if last else 0
-        self.generators = [label_of(system_of(problem).pool[i], problem.num_qubits) for i in grown]
+        pool = system_of(problem).pool
+        self.generators = [label_of(pool[i], problem.num_qubits) for i in grown] if pool else []
         self.observables = {name: Observed(*found[:, i].T) for i, name in enumerate(names, 1)}
         self.corrected = np.array([len(step.raw) > 0 for step in history], dtype=bool)
         self.raw_energies, self.raw_energy_errors = raw[:, 0].T

@@ -11,6 +11,7 @@ from qiskit.quantum_info import SparsePauliOp
 
 from ..core.settings import Settings
 from ..diagnostics.comparison import Comparison
+from ..diagnostics.from_data import v_score
 from ..diagnostics.trajectory import Trajectory
 from ..errors import InputError
 from ..problem.hamiltonian import PauliSum, pauli_sum
@@ -22,7 +23,7 @@ from . import tables
 from .record import Record
 
 # Every summary has these keys, which are None unless its strategy fills them.
-OF_SOME_KINDS = ("electrons", "mapping", "unit", "cut", "sides", "cut_is_sampled", "beta")
+OF_SOME_KINDS = ("electrons", "mapping", "unit", "cut", "sides", "cut_is_sampled", "beta", "layers")
 NOTEBOOK_DPI, FILE_DPI = 80, 150
 
 
@@ -130,6 +131,25 @@ class Result(Record):
         return self._comparison.above_exact
 
     @property
+    def variance(self) -> float | None:
+        """⟨H²⟩ - ⟨H⟩² of the last state, as measured, with any gate errors. It is zero in an eigenstate."""
+        found = self._comparison.variance
+        return None if found is None else found.value
+
+    @property
+    def variance_error(self) -> float | None:
+        """The standard error of `variance`."""
+        found = self._comparison.variance
+        return None if found is None else found.error
+
+    @property
+    def v_score(self) -> float | None:
+        """N `variance` / (E - E∞)², with E∞ = tr H / 2^N. It tracks the relative error of a ground energy."""
+        if (variance := self.variance) is None:
+            return None
+        return v_score(self._strategy.system.hamiltonian.at(self.times[-1]), self.energy, variance)
+
+    @property
     def local_energies(self) -> np.ndarray | None:
         """For a long, shallow circuit, each site's share of `state_energy`."""
         return self._comparison.local_energies
@@ -180,6 +200,9 @@ class Result(Record):
             "exact_energy": self.exact_energy,
             "exact_method": self.exact_method,
             "above_exact": self.above_exact,
+            "variance": self.variance,
+            "variance_error": self.variance_error,
+            "v_score": self.v_score,
             "chemically_accurate": self._comparison.chemically_accurate,
             "start_energy": self.start_energy,
             "sector": self.sector,
@@ -197,7 +220,7 @@ class Result(Record):
             "systematic_observable_errors": by_name(parts["systematic"]),
             "final_parameters": self.final_parameters.tolist(),
             "generators": self.generators,
-            "chosen": self._settings.chosen or None,
+            "chosen": self._strategy.chosen(self._settings, len(self._program.parameters)) or None,
             "hamiltonian": system_of(self.problem).origin,
             "seed": self.seed,
             "folder": None if self.folder is None else str(self.folder),

@@ -101,6 +101,11 @@ def summary_rows(summary: dict[str, Any]) -> Rows:
         "exact_energy": (exact + qualifier, "{:.9g}"),
         "above_exact": _above_exact(summary),
         **({"lowest_energy": ("Lowest level of all", "{:.9g}")} if summary["sector"] else {}),
+        "variance": (
+            "Variance of the energy",
+            with_error(summary["variance"] or 0.0, summary["variance_error"] or 0.0),
+        ),
+        **({} if summary["follows_path"] or summary["mapping"] else {"v_score": ("V-score", "{:.2g}")}),
         "infidelity": ("Infidelity", "{:.3e}"),
         "error_bound": ("McLachlan error bound", "{:.3g}"),
         "total_shots": ("Shots", "{:,}"),

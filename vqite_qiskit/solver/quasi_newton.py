@@ -24,6 +24,8 @@ class Curvature:
     force: np.ndarray | None = None
     moves: np.ndarray | None = None
     falls: np.ndarray | None = None
+    shallower: np.ndarray | None = None  # the lowest point before the last restart
+    shallower_energy: float = np.inf
 
 
 def _direction(force: np.ndarray, guess: Any, moves: np.ndarray, falls: np.ndarray) -> np.ndarray:
@@ -42,11 +44,13 @@ def _direction(force: np.ndarray, guess: Any, moves: np.ndarray, falls: np.ndarr
 class QuasiNewton(Stepper[Curvature]):
     """`stiffness` is a bound ω on the energy that turning a qubit can cost.
 
-    With `remembers`, what it has learned outlasts the growth of the ansatz, and scales its first guess.
+    With `remembers`, what it has learned outlasts the growth of the ansatz, and scales its first guess. With
+    `restarts`, growth may raise the energy, and the search goes on from there.
     """
 
     stiffness: float
     remembers: bool = False
+    restarts: bool = False
 
     def initial_state(self) -> Curvature:
         return Curvature()
@@ -56,6 +60,10 @@ class QuasiNewton(Stepper[Curvature]):
         energy = float(measured.moments.values[measured.plan.energy])  # without H's constant and its rounding
         moves = falls = np.zeros((0, len(at.theta)))
         onward = np.zeros_like(at.theta)
+        if self.restarts and state.theta is not None and len(state.theta) < len(at.theta):
+            lower = state.energy < state.shallower_energy
+            kept = (state.theta, state.energy) if lower else (state.shallower, state.shallower_energy)
+            state = Curvature(shallower=kept[0], shallower_energy=kept[1])
         if state.theta is not None:
             best = np.pad(state.theta, (0, len(at.theta) - len(state.theta)))  # the ansatz may have grown
             move = at.theta - best
@@ -79,4 +87,5 @@ class QuasiNewton(Stepper[Curvature]):
         return Move(time, at.theta + move), state
 
     def conclude(self, theta: np.ndarray, state: Curvature) -> np.ndarray:
-        return theta if state.theta is None else np.pad(state.theta, (0, len(theta) - len(state.theta)))
+        best = state.shallower if state.shallower_energy < state.energy else state.theta
+        return theta if best is None else np.pad(best, (0, len(theta) - len(best)))

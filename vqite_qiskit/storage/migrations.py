@@ -90,8 +90,9 @@ def migrated_row(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         arrays["state.stepper.tries.best_theta"] = np.pi * arrays["state.stepper.best"]
         arrays["state.stepper.tries.best_energy"] = arrays["state.stepper.energy"]
         arrays["state.stepper.tries.energies"] = np.zeros(arrays["state.stepper.age"])
-    # These two came with formats 2 and 3.
+    # These came with formats 2, 3 and 4.
     moved: dict[str, np.ndarray] = {"raw": np.zeros((0, 2)), "lowest_bits": np.zeros(0, np.uint8)}
+    moved["variance"] = np.zeros(0)
     for key, array in arrays.items():
         key = re.sub(r"regularizer\.(data|indices|indptr)$", r"regularizer.metric.\1", key)
         moved[key.replace("state.meter.", "state.estimator.")] = array

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,9 @@ from ..problem.adaptive import Adaptive
 from ..problem.encodings import encoding_from_json, encoding_to_json
 from ..problem.excitation import label_of
 from ..problem.hamiltonian import FileInfo
-from ..problem.problem import BoundState, Problem, system_of
+from ..problem.layering import Layering
+from ..problem.problem import BoundState, LayeredProblem, Problem, system_of
+from ..problem.reduction import reduce_circuit
 
 QPY_VERSION = 17  # which the oldest Qiskit that we support can read, so that folders move between machines
 
@@ -31,7 +34,7 @@ def _time_circuit(operator: SparsePauliOp) -> QuantumCircuit:
 def problem_to_files(problem: Problem) -> tuple[dict[str, Any], bytes]:
     system = system_of(problem)
     operator = system.hamiltonian
-    circuits = [system.program.circuit(whole_rotations=True)]
+    circuits = [(system.deepest or system.program).circuit(whole_rotations=True)]
     record: dict[str, Any] = {
         "hamiltonian": operator.start.terms(),
         "time_dependence": "function" if operator.is_function else None,
@@ -46,6 +49,8 @@ def problem_to_files(problem: Problem) -> tuple[dict[str, Any], bytes]:
     if (ansatz := system.adaptive) is not None:
         limits = {name: getattr(ansatz, name) for name in ("threshold", "max_parameters", "max_cz")}
         record["adaptive"] = {"pool": [label_of(entry, system.num_qubits) for entry in system.pool], **limits}
+    if system.layering is not None:
+        record["layering"] = asdict(system.layering)
     stream = io.BytesIO()
     qpy.dump(circuits, stream, version=max(QPY_VERSION, qpy.QPY_COMPATIBILITY_VERSION))
     return record, stream.getvalue()
@@ -68,8 +73,12 @@ def problem_from_files(
         values = np.array([instruction.params[0] for instruction in timed[0].data], dtype=object)
         hamiltonian = SparsePauliOp(record["labels"], values)
     ansatz = Adaptive(circuit, **record["adaptive"]) if "adaptive" in record else circuit
-    if [parameter.name for parameter in circuit.parameters] != record["parameters"]:
+    layering = Layering.from_json(record["layering"]) if "layering" in record else None
+    first = circuit.parameters[: layering.sizes[0]] if layering else circuit.parameters
+    if [parameter.name for parameter in first] != record["parameters"]:
         raise InputError("The stored circuit's parameters are not the ones that the run lists.")
+    if layering:
+        return LayeredProblem(hamiltonian, reduce_circuit(circuit), layering, record["initial_parameters"])
     if "adaptive" not in record and not record["parameters"]:
         return BoundState(circuit)
     start = dict(zip(record["parameters"], record["initial_parameters"], strict=True))

@@ -54,11 +54,15 @@ class Strategy:
     def applies(self) -> bool:
         return True
 
+    @staticmethod
+    def can_measure_midway(backend: Described) -> bool:
+        return not isinstance(backend, StatevectorSampler)
+
     def goes_by_cones(self, observables: dict[str, PauliSum], backend: Described) -> bool:
         """`Settings.long`. A wide observable keeps to the statevector, as long as there can be one."""
         system = self.system
-        if system.pool or system.has_excitations or isinstance(backend, StatevectorSampler):
-            return False  # that sampler cannot measure on the way
+        if system.pool or system.has_excitations or not self.can_measure_midway(backend):
+            return False
         strings = list(system.hamiltonian.start.paulis)
         if system.num_qubits <= LARGEST_STATEVECTOR or not strings:
             strings += [pauli for observable in observables.values() for pauli in observable.paulis]
@@ -77,6 +81,10 @@ class Strategy:
         """With the generators that a growing ansatz begins a search with."""
         return settings
 
+    def with_depth(self, settings: Settings, backend: Backend, circuits: int, shots: float) -> Settings:
+        """With the most layers that a budget can pay for, given the `circuits` of a first step."""
+        return settings
+
     def tuning(self, settings: Settings) -> Tuning:
         """Of a search for the ground state with shots."""
         return LongTuning() if settings.long else AdaptiveTuning() if self.system.pool else FixedTuning()
@@ -89,7 +97,7 @@ class Strategy:
         return one_blas_thread() if settings.long else nullcontext()
 
     def grow(
-        self, estimator: Estimator, time: float, theta: np.ndarray, state: GrowthState
+        self, estimator: Estimator, steps: Sequence[Step], time: float, theta: np.ndarray, state: GrowthState
     ) -> tuple[np.ndarray, GrowthState]:
         if self.system.adaptive is None or estimator.step < state.next_screening:
             return theta, state
@@ -109,7 +117,14 @@ class Strategy:
             return kind(run, SectorReference(run))
         if system.num_qubits > MOST_QUBITS and system.encoding is None and not system.has_excitations:
             return kind(run, None, LatticeReference(run))  # of spins, since DMRG knows no sector
-        return kind(run, Reference(run) if is_small(system.hamiltonian.start) else None)
+        return kind(run, self.reference(run) if is_small(system.hamiltonian.start) else None)
+
+    def reference(self, run: Trajectory) -> Reference:
+        return Reference(run)
+
+    def chosen(self, settings: Settings, size: int) -> str:
+        """What was chosen for the user, of an ansatz that has ended with so many parameters."""
+        return settings.chosen
 
     def summary(self, known: Comparison) -> dict[str, Any]:
         """The keys that it adds to `Result.summary`."""

@@ -4,10 +4,12 @@ from ..measurement.modes import IMAGINARY_TIME, Mode
 from ..problem.system import System
 from .base import Strategy
 from .fermions import Fermions
+from .lattice import Lattice
 from .maxcut import MaxCut
 from .thermal import Thermal
 
-STRATEGIES: list[type[Strategy]] = [Thermal, MaxCut, Fermions, Strategy]  # the first that applies is taken
+# The first that applies is taken.
+STRATEGIES: list[type[Strategy]] = [Thermal, MaxCut, Fermions, Lattice, Strategy]
 
 
 def strategy_for(system: System, mode: Mode = IMAGINARY_TIME) -> Strategy:

@@ -9,7 +9,7 @@ from ..solver.averaged_metric import AveragedMetric
 from ..solver.laplacian_smoothing import LaplacianSmoothing
 from ..solver.scales import stiffness
 from .fixed import FixedTuning
-from .tuning import USUAL_SIZE, Draft, Parts, Tuning
+from .tuning import MOST_SQUARED_TERMS, USUAL_SIZE, Draft, Parts, Tuning
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class LongTuning(Tuning):
     coarse_share: float = 0.7  # of the steps, in which stretches of the lattice move as one
     most_coarse_steps: int = 40
     first_range: float = 0.4  # of the sites
+    epsilon: float = LaplacianSmoothing.epsilon
     reach: float = 0.2  # the steps are long, so M is soon out of date
     # The force is a mean over the lattice, so it bears more momentum and longer steps than in a small system.
     rate: float = 1.7
@@ -35,6 +36,7 @@ class LongTuning(Tuning):
     exploring: tuple[float, float] = (0.08, 0.25)
     settling: tuple[float, float] = (0.4, 0.5)
     settled_gates: int = 12  # each so many must settle as well as a whole small system
+    most_terms: int = 12  # for each qubit; the variance of a denser H would take too many circuits
 
     def steps(self, system: System, shots: float) -> float:
         return FixedTuning().steps(system, shots)
@@ -45,7 +47,9 @@ class LongTuning(Tuning):
         )
 
     def checks_variance(self, system: System) -> bool:
-        return False  # a shallow circuit at length is never near an eigenstate
+        return len(system.hamiltonian.start.paulis) <= max(
+            MOST_SQUARED_TERMS, self.most_terms * system.num_qubits
+        )
 
     def parts(self, draft: Draft) -> Parts:
         system, budget, _, descent, explores = draft
@@ -53,7 +57,9 @@ class LongTuning(Tuning):
         growth = self.growth ** (1 - descent.begun)
         budget = replace(budget, growth=growth, metric_first=first, metric_last=last)
         coarse_steps = min(self.coarse_share * (budget.steps - budget.first), self.most_coarse_steps)
-        smoothing = LaplacianSmoothing(coarse_steps * explores, self.first_range * system.num_qubits)
+        smoothing = LaplacianSmoothing(
+            coarse_steps * explores, self.first_range * system.num_qubits, epsilon=self.epsilon
+        )
         friction, tail = self.exploring if explores else self.settling
         descent = replace(
             descent,

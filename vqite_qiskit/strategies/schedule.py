@@ -7,20 +7,28 @@ import numpy as np
 
 from ..allocation.base import Demand, Weights
 from ..allocation.budget import VARIANCE_FRACTION, Budget
+from ..allocation.per_step import PerStep
 from ..allocation.shares import share_out
-from ..core.endings import OnBudget
+from ..core.endings import Converged, OnBudget
 from ..core.estimator import Spent
 from ..core.settings import Settings
 from ..errors import InputError
 from ..execution.base import Backend
+from ..measurement.modes import IMAGINARY_TIME
 from ..measurement.plan import Plan
+from ..problem.hamiltonian import PauliSum
 from ..problem.system import System
 from ..solver.descent import Descent
 from ..solver.natural_gradient import NaturalGradient
+from ..solver.quasi_newton import QuasiNewton
+from ..solver.regularizers import Tikhonov
 from ..solver.scales import stiffness
 from .base import Strategy
 from .tuning import RESERVE, Draft
 
+CONVERGED = 1e-8  # of the scale of H; what the last steps of a search without shots may still gain
+SEARCH_EPSILON = 1e-3  # of that search, where M is only a first guess at the curvature
+MOST_SEARCH_STEPS = 20_000
 LEAST_STEPS = 5
 LEAST_WARM_STEPS = 20  # so that a start that was not converged can still move
 FEWEST_SHOTS = 4  # a circuit in an average step
@@ -49,6 +57,20 @@ class Earlier:
     shots: float
     rows: int = 0
     spent: Spent = Spent()  # noqa: RUF009  (it is frozen)
+
+
+def exact_search(hamiltonian: PauliSum, seed: int) -> Settings:
+    """The parts of a search without shots, from which those of one with shots are made."""
+    return Settings(
+        ending=Converged(CONVERGED * hamiltonian.scale),
+        mode=IMAGINARY_TIME,
+        plan="grouped",
+        allocator=PerStep(),
+        regularizer=Tikhonov(SEARCH_EPSILON),
+        stepper=QuasiNewton(stiffness(hamiltonian, hamiltonian.sizes)),
+        seed=seed,
+        max_steps=MOST_SEARCH_STEPS,
+    )
 
 
 def _plan(system: System, settings: Settings, **wanted: bool) -> Plan:
@@ -188,6 +210,7 @@ def on_budget(
         check_variance=check_variance,
         earlier_shots=before.shots - before.spent.shots if before.rows else before.shots,
     )
+    settings = strategy.with_depth(settings, backend, plan.num_circuits, total)
     hamiltonian = system.hamiltonian.start
     usual = stiffness(hamiltonian, hamiltonian.sizes)
     is_cut = max_jobs is not None and budget.steps - before.rows < steps

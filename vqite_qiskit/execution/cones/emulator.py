@@ -1,14 +1,18 @@
 """Shot noise for a long circuit, drawn from a normal distribution and not from bit strings.
 
 The means of all parities of a circuit are drawn together, with their true means and covariances. A normal
-number for each pattern of flips does that, since the covariances are inner products over those patterns. Two
-things are approximate: the shape of the distribution, which matters below some tens of shots a circuit, and
-the covariances of very wide readings of M with their neighbours, which are left out.
+number for each pattern of flips does that, since the covariances are inner products over those patterns.
+Every mean and variance of a parity is exact. What is approximate is the shape of the distribution, which
+matters below some tens of shots a circuit, and the covariances of wide parities:
+
+- In a step, those of a force leave out small amplitudes, and those of a very wide reading of M are left out.
+- A product of two terms of H, or a very wide string of an observable, follows its factors to first order, and
+  the rest of its noise is its own.
 """
 
 from collections.abc import Iterator
 from functools import cache
-from itertools import groupby
+from itertools import count, groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +30,9 @@ from .vectors import MEASURED, Circuit, Item, Vectors, check_cone
 WIDEST_OF_METRIC = (
     10  # qubits; a wider reading of M gets its mean from its two generators, and noise of its own
 )
-AT_ONCE = 1 << 19  # amplitudes, but for a single circuit that has more
+# In a step, a wider reading keeps its mean and variance, but only larger amplitudes enter its covariances.
+WIDEST_IN_FULL, FLOOR = 8, 0.01
+AT_ONCE = 1 << 22  # amplitudes, but for a single circuit that has more
 STAND_INS = 4  # shots that are drawn, so that a covariance is as noisy as if it came from the counts
 
 
@@ -45,11 +51,22 @@ def _items(plan: Plan, number: int, setting: Setting, parities: list[tuple[Pauli
         yield Item(pauli, ops, changes, len(qubits) + changes.count(MEASURED), outcome, number)
 
 
+def _factors(plan: Plan, setting: Setting, pauli: Pauli) -> tuple[Pauli, ...]:
+    """Two strings whose product stands for a wide one that is read on the final state, or else that one."""
+    if setting.probes or setting.probe >= 0 or setting.turns or setting.stop < len(plan.program.ops):
+        return (pauli,)
+    return plan.products.get(pauli) or plan.wires.halves(pauli)
+
+
 class _Drawn(NamedTuple):
-    """For each parity: its mean over the shots, its covariances, and its deviation in a few shots."""
+    """For each parity its mean over the shots, and how it is `mixed` from variables.
+
+    Those have `covariances`, and `deviations` in a few shots.
+    """
 
     shots: np.ndarray
     means: np.ndarray
+    mixed: sparse.csr_array
     covariances: sparse.csr_array
     deviations: np.ndarray
 
@@ -57,10 +74,14 @@ class _Drawn(NamedTuple):
         reading = sparse.csr_array(
             (weights, table.entry_parity, table.entry_start), shape=(len(table.quantity), len(self.means))
         )
-        true = sparse.csr_array(reading @ self.covariances @ reading.T)
+        of_variables = reading @ self.mixed
+        true = sparse.csr_array(of_variables @ self.covariances @ of_variables.T)
         true.sort_indices()
         covariances = true[table.left, table.right]
-        seen = sum(shot[table.left] * shot[table.right] for shot in (reading @ self.deviations).T) / STAND_INS
+        seen = (
+            sum(shot[table.left] * shot[table.right] for shot in (of_variables @ self.deviations).T)
+            / STAND_INS
+        )
         noisiness = np.sqrt(np.minimum(STAND_INS / self.shots, 1))[table.circuit[table.left]]
         covariances += noisiness * (seen - covariances)
         covariances = with_least_variances(table, covariances, weights, self.shots)
@@ -77,25 +98,36 @@ class EmulatedCones:
         of_pair[table.entry_parity[quantities < plan.correlations.start]] = -1
 
         self._batches: list[Vectors] = []
-        whole, wide = [], []
+        # Each parity has a variable. So has each factor of a product, under a number past all the parities.
+        whole, wide, products = list[int](), [], dict[int, list[int]]()
         batch: list[Item] = []
-        amplitudes = 0
+        amplitudes, spare = 0, count(len(table.signs))
         for number, own in groupby(range(len(table.signs)), table.parity_circuit.__getitem__):
-            parities = list(own)
-            items = _items(plan, int(number), table.settings[number], [table.parities[p] for p in parities])
-            for parity, item in zip(parities, items, strict=True):
-                if item.width > WIDEST_OF_METRIC and of_pair[parity] >= 0:
+            setting, read = table.settings[number], {table.parities[parity]: parity for parity in own}
+            split = {key: two for key in read if len(two := _factors(plan, setting, key[0])) == 2}
+            simple = {key: parity for key, parity in read.items() if key not in split}
+            for key, factors in split.items():
+                simple |= {(factor, 0): next(spare) for factor in factors if (factor, 0) not in simple}
+                products[read[key]] = [simple[factor, 0] for factor in factors]
+            for parity, item in zip(
+                simple.values(), _items(plan, int(number), setting, list(simple)), strict=True
+            ):
+                if item.width > WIDEST_OF_METRIC and parity < len(of_pair) and of_pair[parity] >= 0:
                     wide.append(parity)
                     continue
                 check_cone(item.width)
                 whole.append(parity)
-                batch.append(item)
+                is_rough = (
+                    plan.equations and item.width > WIDEST_IN_FULL and bool(setting.probes or setting.shift)
+                )
+                batch.append(item._replace(floor=FLOOR) if is_rough else item)
                 amplitudes += 1 << item.width
             turns, following = table.settings[number].turns, table.settings[number + 1 : number + 2]
             if amplitudes >= AT_ONCE or not following or following[0].turns != turns:
                 self._batches.append(Vectors(circuit_after(turns), batch))
                 batch, amplitudes = [], 0
-        self._order = np.argsort(whole + wide)
+        self._products, self._factors = list(products), np.array(list(products.values()), int).T
+        self._order = np.argsort([*whole, *wide, *self._products])  # the variable of each parity
         self._wide_pairs = plan.pairs[:, of_pair[wide]]
         # A parity that reads a pair is the product of its generators, up to a sign.
         signs = np.zeros(len(table.signs))
@@ -121,11 +153,33 @@ class EmulatedCones:
             deviations.append((rest @ noise).real)
             covariances.append((rest @ rest.conj().T).real)
         order, table = self._order, plan.table
-        of_mean, of_shots = np.hsplit(np.concatenate(deviations)[order], [1])
+        mean, covariance = np.concatenate(means), sparse.csr_array(sparse.block_diag(covariances, "csr"))
+        mixed = sparse.eye_array(len(order), format="csr")
+        if len(self._products):
+            first, second = (order[factor] for factor in self._factors)
+            a, b, between, variances = (
+                mean[first],
+                mean[second],
+                covariance[first, second],
+                covariance.diagonal(),
+            )
+            following = b**2 * variances[first] + a**2 * variances[second] + 2 * a * b * between
+            own = np.maximum(1 - (between + a * b) ** 2 - following, 0)
+            rows = np.tile(order[self._products], 2)
+            mixed += sparse.csr_array((np.r_[b, a], (rows, np.r_[first, second])), shape=mixed.shape)
+            mean, covariance = (
+                np.r_[mean, between + a * b],
+                sparse.block_diag([covariance, sparse.diags_array(own)], "csr"),
+            )
+            deviations.append(np.sqrt(own)[:, None] * rng.standard_normal((len(own), STAND_INS + 1)))
+        order = order[: len(table.signs)]
+        mixed = sparse.csr_array(mixed[order])
+        of_mean, of_shots = np.hsplit(np.concatenate(deviations), [1])
         drawn = _Drawn(
             shots=request.shots,
-            means=np.concatenate(means)[order] + of_mean[:, 0] / np.sqrt(request.shots[table.parity_circuit]),
-            covariances=sparse.csr_array(sparse.block_diag(covariances, "csr"))[order][:, order],
+            means=mean[order] + mixed @ of_mean[:, 0] / np.sqrt(request.shots[table.parity_circuit]),
+            mixed=mixed,
+            covariances=sparse.csr_array(covariance),
             deviations=of_shots,
         )
         return Moments.from_tallies(plan, request.point, [lambda weights: drawn.tally(table, weights)])

@@ -11,7 +11,7 @@ from ...measurement.plan import Plan
 from ...measurement.quantities import Point
 from ...measurement.wires import Wires
 from ...problem.pauli import Pauli
-from .vectors import Circuit, Item, Vectors, check_cone
+from .vectors import NEGLIGIBLE, Circuit, Item, Vectors, check_cone
 
 
 class Read(NamedTuple):
@@ -21,12 +21,12 @@ class Read(NamedTuple):
     stop: int
 
 
-def vectors_of(wires: Wires, reads: Sequence[Read]) -> Vectors:
+def vectors_of(wires: Wires, reads: Sequence[Read], floor: float = NEGLIGIBLE) -> Vectors:
     items = []
     for read in reads:
         cone = wires.past(*read)
         check_cone(len(cone.qubits))
-        items.append(Item(read.pauli, cone.ops, [0] * len(cone.ops), len(cone.qubits)))
+        items.append(Item(read.pauli, cone.ops, [0] * len(cone.ops), len(cone.qubits), floor=floor))
     return Vectors(Circuit(wires.program), items)
 
 
@@ -38,17 +38,31 @@ class ExactCones:
     """It keeps no plan alive, so that it goes when its plan does."""
 
     def __init__(self, plan: Plan) -> None:
-        observed = (pauli for observable in plan.observables for pauli in observable.paulis)
-        at_end = [Read(pauli, len(plan.program.ops)) for pauli in (*plan.terms, *observed)]
+        observed = [
+            plan.wires.halves(pauli) for observable in plan.observables for pauli in observable.paulis
+        ]
+        factors = dict.fromkeys(factor for halves in observed for factor in halves)
+        at_end = [Read(pauli, len(plan.program.ops)) for pauli in (*plan.terms, *factors)]
         self._vectors = vectors_of(plan.wires, generators_of(plan) + at_end)
+        place = {factor: i for i, factor in enumerate(factors)}
+        self._halves = np.array([(place[own[0]], place[own[-1]]) for own in observed], int).reshape(-1, 2).T
+
+    def _observed(self, means: np.ndarray, rest: sparse.csr_array) -> np.ndarray:
+        """The mean of each string of the observables, from the vectors of their factors."""
+        first, second = self._halves
+        found, split = means[first], np.flatnonzero(first != second)
+        if len(split):
+            connected = sparse.csr_array((rest @ rest.conj().T).real)[first[split], second[split]]
+            found[split] = connected + means[first[split]] * means[second[split]]
+        return found
 
     def moments(self, plan: Plan, point: Point) -> Moments:
         means, rest = self._vectors(point.angles)
         size, coefficients = plan.size, point.hamiltonian.coefficients
-        ends = np.cumsum(
-            [size, len(plan.terms), *(len(observable.paulis) for observable in plan.observables)]
-        )
-        of_generators, of_terms, *of_observables, _ = np.split(means, ends)
+        ends = size, size + len(plan.terms)
+        of_generators, of_terms, of_factors = np.split(means, ends)
+        lengths = np.cumsum([len(observable.paulis) for observable in plan.observables], dtype=int)
+        *of_observables, _ = np.split(self._observed(of_factors, rest[ends[1] :]), lengths)
         tangents, pushed = rest[:size], coefficients @ rest[ends[0] : ends[1]]
 
         values = np.zeros(plan.correlations.start)

@@ -15,7 +15,8 @@ from ... import checks
 from ...errors import InputError
 from ...problem.pauli import Pauli
 from ...problem.program import Fixed, Program
-from ..statevector.kernels import apply, in_threads, inlined, kernel, mix
+from ..statevector.kernels import in_threads, inlined, kernel
+from .fusing import Fused, append_gate, append_rotation, carry_back
 
 MOST_CONE = 18  # qubits, at which a step takes minutes
 MEASURED = 2  # beside the shifts ±1: a generator that is measured where its gate stands
@@ -33,6 +34,7 @@ class Item(NamedTuple):
         outcome: A measured gate whose outcome multiplies the string, or -1.
         width: The qubits of its cone, and one for each measurement.
         circuit: Items of different circuits are independent.
+        floor: Smaller amplitudes count towards its variance, and towards no covariance.
     """
 
     pauli: Pauli
@@ -41,6 +43,7 @@ class Item(NamedTuple):
     width: int
     outcome: int = -1
     circuit: int = 0
+    floor: float = NEGLIGIBLE
 
 
 class _Strings(NamedTuple):
@@ -84,6 +87,13 @@ def _masks(
 
 
 @kernel
+def _enlarged(array: np.ndarray, size: int) -> np.ndarray:
+    larger = np.empty(size, array.dtype)
+    larger[: len(array)] = array
+    return larger
+
+
+@kernel
 def _vectors(
     chosen: np.ndarray,
     gates: _Strings,
@@ -95,64 +105,88 @@ def _vectors(
     changes: np.ndarray,
     outcomes: np.ndarray,
     salts: np.ndarray,
+    floors: np.ndarray,
     marks: np.ndarray,
-    starts: np.ndarray,
-    amplitudes: np.ndarray,
-    keys: np.ndarray,
-) -> None:
-    """An amplitude's key is its circuit's salt, and by exclusive or the marks of the qubits that it flips."""
+    means: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Fills in the `means`, and returns the item, the key and the value of each other amplitude that is kept.
+
+    A key is the circuit's salt, and by exclusive or the marks of the qubits that are flipped. Amplitudes
+    below the item's floor are pooled under a key that no other item has.
+    """
     first_ancilla, (gate_start, qubits, letters) = len(marks) - len(turns), gates
     known, longest = np.empty(MOST_CONE + 1, np.int64), 2 * np.diff(op_start).max()
-    # Each step is a rotation's masks and -1, or else a fixed gate's two places and its number.
-    steps, halves = np.empty((longest, 3), np.int64), np.empty(longest, np.complex128)
-    sizes, place = np.empty(longest, np.int64), np.empty(3, np.int64)
+    blocks = Fused(
+        np.empty((longest, 3), np.int64),
+        np.empty((longest, 4, 4), np.complex128),
+        np.empty(longest, np.int64),
+        np.empty(MOST_CONE + 1, np.int64),
+    )
+    room, all_keys = np.empty(1 << MOST_CONE, np.complex128), np.empty(1 << MOST_CONE, np.uint64)
+    items, keys, values, count = np.empty(0, np.int32), np.empty(0, np.uint64), np.empty(0, np.complex128), 0
     for item in chosen:
-        state, own = amplitudes[starts[item] : starts[item + 1]], keys[starts[item] : starts[item + 1]]
-        known[-1] = count = 0
+        blocks.latest[:] = -1
+        known[-1] = blocks.latest[-1] = 0
         for i in range(op_start[item], op_start[item + 1]):
             op = ops[i]
             x, z = _masks(gate_start[op], gate_start[op + 1], qubits, letters, known)
-            turn, fixed = turns[op], -1
-            if np.isnan(turn):
-                x, fixed = _local(qubits[gate_start[op]], known), op
-                z = _local(qubits[gate_start[op + 1] - 1], known)
-            elif (
-                changes[i] == MEASURED
-            ):  # a quarter turn about P ⊗ Y leaves the outcome of P as the ancilla's X
-                ancilla = 1 << _local(first_ancilla + op, known)
-                steps[count, 0], steps[count, 1], steps[count, 2] = x | ancilla, z | ancilla, -1
-                halves[count], sizes[count] = np.exp(0.25j * np.pi), 1 << known[-1]
-                count += 1
-            else:
-                turn += changes[i] * np.pi / 2
-            steps[count, 0], steps[count, 1], steps[count, 2] = x, z, fixed
-            halves[count], sizes[count] = complex(np.cos(turn / 2), np.sin(turn / 2)), 1 << known[-1]
-            count += 1
-        read_x, read_z = _masks(
-            strings.start[item], strings.start[item + 1], strings.qubits, strings.letters, known
-        )
+            if np.isnan(turns[op]):
+                first, second = (
+                    _local(qubits[gate_start[op]], known),
+                    _local(qubits[gate_start[op + 1] - 1], known),
+                )
+                append_gate(blocks, first, second, matrices[op], 1 << known[-1])
+                continue
+            shift = changes[i]
+            if shift == MEASURED:  # a quarter turn about P ⊗ Y leaves the outcome of P as the ancilla's X
+                ancilla, shift = 1 << _local(first_ancilla + op, known), 0
+                append_rotation(blocks, x | ancilla, z | ancilla, np.pi / 2, 1 << known[-1])
+            append_rotation(blocks, x, z, turns[op] + shift * np.pi / 2, 1 << known[-1])
+        x, z = _masks(strings.start[item], strings.start[item + 1], strings.qubits, strings.letters, known)
         if outcomes[item] >= 0:
-            read_x |= 1 << _local(first_ancilla + outcomes[item], known)
+            x |= 1 << _local(first_ancilla + outcomes[item], known)
+        state = room[: 1 << known[-1]]
+        carry_back(state, blocks, x, z)
+        means[item] = state[0].real
 
-        state[:] = 0
-        state[0] = 1
-        for way in (1, -1):
-            for step in range(count) if way == 1 else range(count - 1, -1, -1):
-                x, z, fixed = steps[step, 0], steps[step, 1], steps[step, 2]
-                part = (
-                    state[: sizes[step]] if way == 1 else state
-                )  # qubits that no gate has touched are still 0
-                if fixed < 0:
-                    mix(part, part, x, z, halves[step].real + 0j, -1j * way * halves[step].imag)
-                else:
-                    place[0], place[1], place[2] = 1 + (x != z), x, z
-                    apply(part, place, matrices[fixed, (1 - way) // 2])
-            if way == 1:
-                mix(state, state, read_x, read_z, 0j, 1 + 0j)
-        own[0] = salts[item]
+        all_keys[0] = salts[item]
         for bit in range(known[-1]):
             for i in range(1 << bit):
-                own[(1 << bit) + i] = own[i] ^ marks[known[bit]]
+                all_keys[np.uint64((1 << bit) + i)] = all_keys[np.uint64(i)] ^ marks[known[bit]]
+        if count + len(state) > len(items):
+            size = 2 * (count + len(state))
+            items, keys, values = _enlarged(items, size), _enlarged(keys, size), _enlarged(values, size)
+        pooled, least = 0.0, floors[item] ** 2
+        for i in range(1, len(state)):
+            weight = state[i].real ** 2 + state[i].imag ** 2
+            if weight > least:
+                items[count], keys[count], values[count] = item, all_keys[i], state[i]
+                count += 1
+            else:
+                pooled += weight
+        if pooled > NEGLIGIBLE:
+            items[count], keys[count], values[count] = item, ~(np.uint64(item) * SALT), np.sqrt(pooled)
+            count += 1
+    return items[:count], keys[:count], values[:count]
+
+
+@kernel
+def _numbered(keys: np.ndarray) -> tuple[np.ndarray, int]:
+    """A number for each key, in the order in which they first come, and how many differ. Keys are random."""
+    size = 2
+    while size < 2 * len(keys):
+        size *= 2
+    firsts, numbers, distinct = np.full(size, -1, np.int32), np.empty(len(keys), np.int32), 0
+    for i in range(len(keys)):
+        slot = np.int64(keys[i] >> np.uint64(1)) & (size - 1)
+        while firsts[slot] >= 0 and keys[firsts[slot]] != keys[i]:
+            slot = (slot + 1) & (size - 1)
+        if firsts[slot] < 0:
+            firsts[slot], numbers[i] = i, distinct
+            distinct += 1
+        else:
+            numbers[i] = numbers[firsts[slot]]
+    return numbers, distinct
 
 
 def check_cone(width: int) -> None:
@@ -170,13 +204,11 @@ class Circuit:
         self.gates = _laid_out(
             [(op.qubits, Pauli(0, 0) if isinstance(op, Fixed) else op.pauli) for op in program.ops]
         )
-        self.matrices = np.zeros(
-            (len(program.ops), 2, 4, 4), dtype=complex
-        )  # each fixed gate, and its inverse
-        for pair, op in zip(self.matrices, program.ops, strict=True):
+        self.matrices = np.zeros((len(program.ops), 4, 4), dtype=complex)  # of the fixed gates
+        for matrix, op in zip(self.matrices, program.ops, strict=True):
             if isinstance(op, Fixed):
-                matrix = op.gate.to_matrix()
-                pair[:, : len(matrix), : len(matrix)] = matrix, matrix.conj().T
+                size = 1 << len(op.qubits)
+                matrix[:size, :size] = op.gate.to_matrix()
         self.positions = program.positions
         # Two of a million patterns get the same key with a chance of 3e-8.
         self.marks = np.random.default_rng(0).integers(
@@ -190,9 +222,14 @@ class Vectors:
     def __init__(self, circuit: Circuit, items: Sequence[Item]) -> None:
         widths = [item.width for item in items]
         check_cone(widest := max(widths, default=0))
-        self._circuit, self._starts = circuit, _starts(1 << width for width in widths)
+        self._circuit, self._count, self._amplitudes = (
+            circuit,
+            len(items),
+            sum(1 << width for width in widths),
+        )
+        kept = sum(min(1 << item.width, int(item.floor**-2)) for item in items)
         task = f"Simulating {len(items)} light cones of up to {widest} qubits"
-        checks.fits_in_memory(task, BYTES_AN_AMPLITUDE * int(self._starts[-1]), TOO_DEEP)
+        checks.fits_in_memory(task, BYTES_AN_AMPLITUDE * kept, TOO_DEEP)
         circuits = np.array([item.circuit for item in items], dtype=np.uint64)
         self._items = (
             _laid_out([(item.pauli.qubits, item.pauli) for item in items]),
@@ -201,22 +238,20 @@ class Vectors:
             np.array([change for item in items for change in item.changes], dtype=np.int8),
             np.array([item.outcome for item in items], dtype=np.int64),
             circuits * SALT,
+            np.array([item.floor for item in items], dtype=float),
         )
 
     def __call__(self, angles: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
         """Each item's mean, and the rest of its vector as a row, with a column for each pattern of flips."""
-        circuit, starts = self._circuit, self._starts
+        circuit, means = self._circuit, np.zeros(self._count)
+        if not self._count:
+            return means, sparse.csr_array((0, 0), dtype=complex)
         turns = np.full(len(circuit.matrices), np.nan)
         turns[circuit.positions] = angles
-        amplitudes, keys = np.empty(starts[-1], dtype=complex), np.empty(starts[-1], dtype=np.uint64)
-        gates = circuit.gates, turns, circuit.matrices
-        fixed = *gates, *self._items, circuit.marks, starts, amplitudes, keys
-        if len(amplitudes):
-            in_threads(lambda chosen: _vectors(chosen, *fixed), np.arange(len(starts) - 1), len(amplitudes))
-
-        means = amplitudes[starts[:-1]].real
-        amplitudes[starts[:-1]] = 0
-        kept = np.flatnonzero(np.abs(amplitudes) > NEGLIGIBLE)
-        distinct, columns = np.unique(keys[kept], return_inverse=True)
-        parts = (amplitudes[kept], columns, np.searchsorted(kept, starts))
-        return means, sparse.csr_array(parts, shape=(len(means), len(distinct)))
+        fixed = circuit.gates, turns, circuit.matrices, *self._items, circuit.marks, means
+        shares = in_threads(lambda chosen: _vectors(chosen, *fixed), np.arange(self._count), self._amplitudes)
+        items, keys, values = map(np.concatenate, zip(*shares, strict=True))
+        order = np.argsort(items, kind="stable")  # so that nothing depends on the number of threads
+        columns, distinct = _numbered(keys[order])
+        starts = np.cumsum([0, *np.bincount(items, minlength=self._count)], dtype=np.int32)
+        return means, sparse.csr_array((values[order], columns, starts), shape=(self._count, distinct))

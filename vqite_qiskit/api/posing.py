@@ -1,0 +1,84 @@
+"""From a Hamiltonian that comes without an ansatz to a problem."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from qiskit.quantum_info import SparsePauliOp
+
+from .. import checks
+from ..errors import InputError
+from ..formats.choices import Selection
+from ..formats.problems import read_source, with_electrons
+from ..models.electrons import ElectronCount
+from ..problem.adaptive import Adaptive
+from ..problem.hamiltonian import file_info, pauli_sum
+from ..problem.problem import LayeredProblem, Problem
+from ..strategies.lattice_choice import choice_for
+
+MOST_LAYERS = 100
+
+
+def lattice(hamiltonian: SparsePauliOp, layers: int | None = None) -> Problem:
+    """A start and an ansatz for a Hamiltonian of spins, as `ground_state` gives them to a bare one.
+
+    They are chosen from the bonds and symmetries of H, and by a short classical trial. The start is a mean
+    field, another product state or dimers, and no angle of a two-qubit gate is optimized beforehand.
+
+    Args:
+        hamiltonian: With terms on one or two spins each, on any graph.
+        layers: The number of layers of two-qubit gates. With None, the ansatz starts shallow, and
+            `ground_state` deepens it while that pays.
+    """
+    terms = pauli_sum(hamiltonian, "The Hamiltonian")
+    if not terms.paulis:
+        raise InputError("The Hamiltonian is a mere constant, so it has no lattice.")
+    if len((widest := max(terms.paulis, key=lambda pauli: len(pauli.qubits))).qubits) > 2:
+        raise InputError(
+            f"vq.lattice takes terms on one or two spins, and H has {widest}. "
+            "Give it an ansatz of your own, or vq.Adaptive()."
+        )
+    if layers is not None and (layers := checks.count("layers", layers)) > MOST_LAYERS:
+        raise InputError(f"layers = {layers} is above the limit of {MOST_LAYERS}.")
+    return LayeredProblem(hamiltonian, *choice_for(terms, layers))
+
+
+def is_lattice(operator: Any) -> bool:
+    """Whether it couples spins in pairs, and has brought no start of its own from a file."""
+    paulis = pauli_sum(operator, "The Hamiltonian").paulis
+    return bool(paulis) and all(len(p.qubits) <= 2 for p in paulis) and file_info(operator).reference is None
+
+
+def fitted(operator: Any) -> Problem:
+    return lattice(operator) if is_lattice(operator) else Problem(operator, Adaptive())
+
+
+def read_problem(
+    path: str | os.PathLike[str],
+    *,
+    electrons: ElectronCount | None = None,
+    format: str | None = None,
+    order: str | None = None,
+    num_qubits: int | None = None,
+    select: Selection | None = None,
+    ignore: Sequence[str] = (),
+    decimal: str | None = None,
+    symmetry: int | None = None,
+    spinless: bool | None = None,
+) -> Problem:
+    """Read a molecule, a fermion operator, a graph or a sum of Pauli strings, with an ansatz that fits it.
+
+    Args:
+        path: The file. Its format is told from its content; `docs/files.md` lists them.
+        electrons: Their number, or the numbers with spin up and down. By default those that the file names.
+        format: Where the content could be two of them: "fcidump", "fermions", "paulis", or for a graph
+            "edges", "gset", "dimacs" or "matrix".
+        order, num_qubits, select, ignore, decimal: As in `read_hamiltonian`.
+        symmetry: Of an FCIDUMP file's two-electron integrals: 8 for real orbitals, or 4 for those of
+            definite momentum or Lz. By default it is told from the header and the entries.
+        spinless: For an operator on fermions, True fixes only their total number, and False that of each
+            spin. By default the modes have spins if H is the same when all spins turn.
+    """
+    found = read_source(**locals(), in_sector=True)
+    stated = found if isinstance(found, Problem) else with_electrons(found, None)
+    return stated if isinstance(stated, Problem) else fitted(stated)

@@ -1,0 +1,140 @@
+"""The ansatz for exchange couplings, which keeps their symmetries."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import accumulate
+from math import ceil
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+
+from .couplings import AXES, DIGITS, Bond, Couplings
+from .families import EXCHANGE, Family, Gate, polarize, rotation
+
+# The step of the annealing that dimers begin with, times a dimer's gap. Longer ones heat a plane.
+TROTTER_STEP = 1.1
+# Exchange gates excite two dimers at once, with a factor i. This phase for each makes that amplitude real,
+# and so gives those gates a force while they are still at zero.
+FIRST_PHASE = np.pi / 4
+
+
+class Dimers(Family):
+    """The Hamiltonian variational ansatz: Bell pairs on a matching, and then H's own bonds in turn."""
+
+    adds_in_front = True  # where a layer on the dimers only changes the phase
+
+    @staticmethod
+    def suit(couplings: Couplings) -> bool:
+        """Bonds of exchange, and fields along one axis at most."""
+        kinds = {letters for bond in couplings.bonds for letters in couplings.terms[bond]}
+        return len(kinds) > 1 and kinds <= set(EXCHANGE) and bool(couplings.parities)
+
+    @cached_property
+    def _fields(self) -> list[Bond]:
+        return [sites for sites, terms in self.couplings.terms.items() if len(sites) == 1 and terms]
+
+    @cached_property
+    def _axis(self) -> str:
+        """That of the fields, or else one that H singles out."""
+        return (self.couplings.totals or self.couplings.parities)[-1]
+
+    @cached_property
+    def _rounds(self) -> list[list[Bond]]:
+        """From the end of the circuit."""
+        dimers = set(self.couplings.dimers)
+        between = self.couplings.in_rounds([bond for bond in self.couplings.bonds if bond not in dimers])
+        return [self.couplings.dimers, *between]
+
+    @cached_property
+    def _dimer_strengths(self) -> dict[int, float]:
+        return {site: self.couplings.strengths[bond] for bond in self.couplings.dimers for site in bond}
+
+    def _bell_levels(self, bond: Bond) -> np.ndarray:
+        """Of a bond alone, for XX = ±1 and ZZ = ±1."""
+        xx, yy, zz = (self.couplings.terms[bond].get(letters, 0.0) for letters in EXCHANGE)
+        levels = np.array([[x * xx - x * z * yy + z * zz for z in (1, -1)] for x in (1, -1)])
+        return np.round(levels / (abs(xx) + abs(yy) + abs(zz)), DIGITS)
+
+    def _bell_pair(self, bond: Bond) -> tuple[int, int]:
+        """Whether XX and ZZ are -1 in its lowest state."""
+        x, z = divmod(int(self._bell_levels(bond).argmin()), 2)
+        return x, z
+
+    @property
+    def words(self) -> str:
+        return "of exchange gates on dimers"
+
+    @property
+    def kept(self) -> list[str]:
+        signs = [(1 - 2 * x, 1 - 2 * z) for x, z in map(self._bell_pair, self.couplings.dimers)]
+        # ⟨XX⟩, ⟨YY⟩ and ⟨ZZ⟩ of each pair. It has a definite sum along the axes where its spins are opposed.
+        products = np.array([(x, -x * z, z) for x, z in signs])
+        totals = "".join(axis for axis, own in zip(AXES, products.T, strict=True) if (own < 0).all())
+        spare = self.couplings.size - 2 * len(signs)
+        if spare > 1 or (spare and totals != AXES):  # one spare spin beside singlets makes a doublet
+            totals = self._axis * (self._axis in totals)
+        return self.couplings.symmetries(self._axis if spare else AXES, totals)
+
+    def depths(self) -> Iterator[int]:
+        return accumulate(iter(lambda: len(self._rounds), None))
+
+    def prepare(self, circuit: QuantumCircuit) -> None:
+        for a, b in self.couplings.dimers:
+            for qubit, is_odd in zip((a, b), self._bell_pair((a, b)), strict=True):
+                if is_odd:
+                    circuit.x(qubit)
+            circuit.h(a)
+            circuit.cx(a, b)
+        spare = set(range(self.couplings.size)).difference(*self.couplings.dimers)
+        for site in sorted(spare):
+            polarize(circuit, site, self._axis, -self.couplings.terms[site,].get(self._axis, -1.0))
+
+    def _exchange(self, bond: Bond) -> list[Gate]:
+        """Terms of one size share a parameter, which keeps the symmetry that makes them so.
+
+        Each `start` is that of evolving under the bond for 1/gap, of itself or of stronger dimers beside it.
+        """
+        terms, levels = self.couplings.terms[bond], np.sort(self._bell_levels(bond).ravel())
+        total = sum(map(abs, terms.values()))
+        gap = np.mean(levels[1:3]) - levels[0] or levels[3] - levels[0]
+        beside = [self._dimer_strengths[site] for site in bond if site in self._dimer_strengths]
+        time = min(self.couplings.strengths[bond] / np.mean(beside), 1) / gap
+        sizes = {letters: round(abs(value) / total, DIGITS) for letters, value in terms.items()}
+        return [
+            Gate(
+                tuple(
+                    (letters, float(np.sign(terms[letters]))) for letters in terms if sizes[letters] == size
+                ),
+                bond,
+                float(2 * size * time),
+            )
+            for size in sorted(set(sizes.values()))
+        ]
+
+    def _timed(self, times: Sequence[float]) -> list[float]:
+        return [time * gate.start for number, time in enumerate(times) for gate in self.layer(number)]
+
+    def start(self, depth: int) -> list[float]:
+        if depth > len(self._rounds):
+            return self.restart(depth)
+        return self._timed([FIRST_PHASE] + [0.0] * (depth - 1))
+
+    def restart(self, depth: int) -> list[float]:
+        """Trotterized annealing from the dimers to H, with the other bonds turned on in equal steps."""
+        blocks, times = ceil(depth / len(self._rounds)), []
+        for block, place in (divmod(number, len(self._rounds)) for number in range(depth)):
+            times.append(TROTTER_STEP * ((blocks - block) / (blocks + 1) if place else 1 if block else 0.5))
+        return self._timed(times)
+
+    def layer(self, number: int) -> list[Gate]:
+        place = number % len(self._rounds)
+        gates = [gate for bond in self._rounds[place] for gate in self._exchange(bond)]
+        if not self._fields:
+            return gates
+        # Fields move weight along the bonds, by Givens rotations, and give each site a phase of its own.
+        one, other = (axis for axis in AXES if axis != self._axis)
+        is_conserved = self._axis in self.couplings.totals
+        for bond in self._rounds[place]:
+            gates.append(Gate(((one + other, 1.0), (other + one, -1.0)), bond))
+            gates += [] if is_conserved else [Gate(((one + other, 1.0), (other + one, 1.0)), bond)]
+        return gates + [rotation(self._axis, site) for site in self._fields if not place]

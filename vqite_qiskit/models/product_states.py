@@ -1,0 +1,129 @@
+"""The ansätze that build on a product state."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import accumulate
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+
+from ..problem.mean_field import angles_of
+from .couplings import AXES, DIGITS, Bond, Couplings
+from .families import EXCHANGE, Family, Gate, polarize, rotation
+
+FIRST_ANGLES = 0.05  # their spread in a staircase on a mean field, which breaks the symmetries of the circuit
+# With RY on each qubit, these four make every real two-qubit gate. A complex H needs the others too.
+_REAL = ("XY", "YX", "ZY", "YZ")
+
+
+class OnProductState(Family):
+    """Gates that flip pairs of spins, on the mean field or on a product state that keeps a parity.
+
+    Args:
+        parity: "X" or "Z" for the state that is polarized along that axis, or "" for the mean field.
+    """
+
+    gates: str
+
+    def __init__(self, couplings: Couplings, parity: str) -> None:
+        super().__init__(couplings)
+        self.parity = parity
+
+    @property
+    def words(self) -> str:
+        if not self.parity:
+            return f"of {self.gates} on the mean field"
+        return f"of {self.gates} on spins along {self.couplings.axes[AXES.index(self.parity)]}"
+
+    @property
+    def kept(self) -> list[str]:
+        return self.couplings.symmetries(self.parity, "")
+
+    @cached_property
+    def across(self) -> list[str]:
+        """For each site, a real letter that flips its spin. An Ising coupling's own keeps cones narrow."""
+        couplings = self.couplings
+        if self.parity:
+            return ["Z" if self.parity == "X" else "X"] * couplings.size
+        if couplings.ising_axis:
+            return [couplings.ising_axis] * couplings.size
+        return ["X" if abs(z) > abs(x) else "Z" for x, _, z in np.round(couplings.spins, DIGITS)]
+
+    def prepare(self, circuit: QuantumCircuit) -> None:
+        for site, sign in enumerate(self.couplings.polarized(self.parity) if self.parity else ()):
+            polarize(circuit, site, self.parity, sign)
+
+    def turns(self, sites: Sequence[int]) -> list[Gate]:
+        letters = "" if self.parity else "Y" if self.couplings.is_real else "YZ"
+        return [rotation(letter, (site,)) for letter in letters for site in sorted(sites)]
+
+    def opening(self) -> list[Gate]:
+        """A short system is tilted off the mean field, so that it can reach every sector."""
+        angles = angles_of(self.couplings.spins, is_tilted=not self.couplings.is_long).T.ravel().tolist()
+        turns = self.turns(range(self.couplings.size))
+        return [gate._replace(start=angle) for gate, angle in zip(turns, angles, strict=False)]
+
+    def on_bond(self, bond: Bond) -> list[Gate]:
+        kinds = ("Y" + self.across[bond[1]], self.across[bond[0]] + "Y")
+        return [
+            rotation(letters, bond) for letters in (kinds if self.couplings.is_real else _REAL + EXCHANGE)
+        ]
+
+
+class Bricks(OnProductState):
+    gates, adds_in_front = "brickwork", True
+
+    @cached_property
+    def _rounds(self) -> list[list[Bond]]:
+        return self.couplings.in_rounds(self.couplings.bonds) or [[]]
+
+    def depths(self) -> Iterator[int]:
+        return accumulate(iter(lambda: 1, None), initial=len(self._rounds))
+
+    def layer(self, number: int) -> list[Gate]:
+        bonds = self._rounds[number % len(self._rounds)]
+        gates = [gate for bond in bonds for gate in self.on_bond(bond)]
+        return gates + self.turns([site for bond in bonds for site in bond])
+
+
+class Commuting(OnProductState):
+    """A layer turns each site of one side by an angle that depends on its neighbours."""
+
+    gates = "commuting gates"
+
+    def depths(self) -> Iterator[int]:
+        return accumulate(iter(lambda: 1, None), initial=len(self.couplings.sides))
+
+    def layer(self, number: int) -> list[Gate]:
+        sides = self.couplings.sides
+        side = set(sides[number % len(sides)])
+        gates = [
+            rotation("Y" + self.across[b] if a in side else self.across[a] + "Y", (a, b))
+            for a, b in self.couplings.bonds
+            if a in side or b in side
+        ]
+        return gates + self.turns(list(side) * bool(number))
+
+
+class Staircase(OnProductState):
+    """The bonds go one after another, which entangles a short chain from end to end."""
+
+    gates, unit = "two-qubit gates", "staircase"
+
+    def depths(self) -> Iterator[int]:
+        return accumulate(iter(lambda: 1, None))
+
+    def on_bond(self, bond: Bond) -> list[Gate]:
+        is_classical = not any(pauli.x for pauli in self.couplings.hamiltonian.paulis)
+        if self.parity or is_classical or not self.couplings.is_real:
+            return super().on_bond(bond)
+        return [rotation(letters, bond) for letters in _REAL]
+
+    def layer(self, number: int) -> list[Gate]:
+        bonds = self.couplings.bonds
+        gates = [gate for bond in bonds for gate in self.on_bond(bond)]
+        gates += self.turns(range(self.couplings.size if bonds else 0))
+        if number or self.parity:
+            return gates
+        starts = np.random.default_rng(0).normal(0, FIRST_ANGLES, len(gates)).tolist()
+        return [gate._replace(start=start) for gate, start in zip(gates, starts, strict=True)]

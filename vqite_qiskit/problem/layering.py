@@ -1,0 +1,49 @@
+"""An ansatz that deepens, layer by layer."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+_BY_DEPTH: Any = ("layers", "sizes", "gains", "restarts")
+
+
+@dataclass(frozen=True)
+class Layering:
+    """The depths of one circuit, from the present one on. Its parameters go by their layers.
+
+    Attributes:
+        layers, sizes: The numbers of layers and of parameters, at each depth.
+        unit: What a layer is called.
+        words: What the layers are made of and stand on, and which symmetries of H that keeps and breaks.
+        gains: About what each later depth would gain, in units of the scale of H.
+        restarts: The parameters with which each depth begins, or none where it keeps the state before it.
+    """
+
+    layers: tuple[int, ...]
+    sizes: tuple[int, ...]
+    unit: str
+    words: str
+    gains: tuple[float, ...]
+    restarts: tuple[tuple[float, ...], ...]
+
+    @classmethod
+    def from_json(cls, record: dict[str, Any]) -> "Layering":
+        rows: dict[str, Any] = {name: tuple(record[name]) for name in ("layers", "sizes", "gains")}
+        rows["restarts"] = tuple(map(tuple, record["restarts"]))
+        return cls(**record | rows)
+
+    def deepened(self, theta: np.ndarray) -> np.ndarray:
+        """The first parameters of the next depth."""
+        depth = self.sizes.index(len(theta)) + 1
+        return np.array(self.restarts[depth] or np.pad(theta, (0, self.sizes[depth] - len(theta))))
+
+    def from_size(self, size: int) -> "Layering":
+        """Without the depths before the one with so many parameters."""
+        later = slice(self.sizes.index(size), None)
+        return replace(self, **{name: getattr(self, name)[later] for name in _BY_DEPTH})
+
+    def describe(self, size: int) -> str:
+        """The ansatz with this number of parameters."""
+        layers = self.layers[self.sizes.index(size)]
+        return f"{layers} {self.unit}{'s' * (layers != 1)} {self.words}"

@@ -1,0 +1,157 @@
+"""Spins with the ansatz of `vq.lattice`, which deepens while that pays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+
+from ..adapt.deepening import Deepening
+from ..allocation.budget import Budget
+from ..core.endings import Converged
+from ..core.estimator import Estimator
+from ..core.loop import GrowthState
+from ..core.settings import Settings
+from ..diagnostics.comparison import Comparison
+from ..diagnostics.reference import Reference
+from ..diagnostics.trajectory import Trajectory
+from ..execution.base import Backend
+from ..execution.choose import Described
+from ..execution.cones.vectors import MOST_CONE
+from ..measurement.wires import MOST_WHOLE, Wires
+from ..problem.hamiltonian import PauliSum
+from ..problem.layering import Layering
+from ..problem.program import Program
+from ..solver.quasi_newton import QuasiNewton
+from ..solver.scales import stiffness
+from ..storage.step import Step
+from .base import Strategy
+from .lattice_tuning import LongLatticeTuning, ShortLatticeTuning
+from .tuning import Tuning
+
+DEEPENING = Deepening()
+WIDEST_WITH_SHOTS = 13  # qubits in a light cone, at which a step of the emulator takes a few seconds
+# A search without shots has converged once so many steps gain less than this, of the sum of |c|.
+PATIENCE, FALL = 10, 1e-5
+MOST_POLISHED = 8  # qubits, up to which steps are so cheap that it converges as any other search does
+
+
+@dataclass(frozen=True)
+class Costs:
+    """What more layers add to the energy, in units of the stiffness ω of H."""
+
+    of_noise: float = 0.15  # times parameters × circuits / shots, as fitted on chains and small planes
+    circuits_by_size: tuple[float, float] = (1.5, 2.2)  # the power in a short system, and at length
+    of_gate: float = 0.7  # times the error of a two-qubit gate, as on rehearsed Ising and Heisenberg chains
+
+
+def _two_qubit_gates(program: Program) -> int:
+    """About as a chip runs them: two CZ for up to two rotations on a pair, and three for more."""
+    counts, latest = list[int](), dict[int, int]()
+    for op in (op for op in program.ops if len(op.qubits) == 2):
+        first, second = op.qubits
+        if latest.get(first, -1) != latest.get(second, -2):
+            latest[first] = latest[second] = len(counts)
+            counts.append(0)
+        counts[latest[first]] += 1
+    return sum(2 if count <= 2 else 3 for count in counts)
+
+
+class Lattice(Strategy):
+    def applies(self) -> bool:
+        return self.system.layering is not None
+
+    @cached_property
+    def _layering(self) -> Layering:
+        assert self.system.layering is not None
+        return self.system.layering
+
+    def _program_of(self, size: int) -> Program:
+        return self.system.grown(range(size - self._layering.sizes[0]))
+
+    def _width(self, size: int) -> int:
+        """Of the widest light cone."""
+        return Wires(self._program_of(size)).widest(self.system.hamiltonian.start.paulis, MOST_CONE + 1)
+
+    def goes_by_cones(self, observables: dict[str, PauliSum], backend: Described) -> bool:
+        """Wherever they are narrow enough, since the ansatz was chosen for them."""
+        assert self.system.deepest is not None
+        wires = Wires(self.system.deepest)
+        strings = {
+            half for each in observables.values() for pauli in each.paulis for half in wires.halves(pauli)
+        }
+        is_narrow = (
+            wires.widest([*self.system.hamiltonian.start.paulis, *strings], MOST_CONE + 1) <= MOST_CONE
+        )
+        can_be_long = self.system.num_qubits > MOST_WHOLE and self.can_measure_midway(backend)
+        return (can_be_long and is_narrow) or super().goes_by_cones(observables, backend)
+
+    def tuning(self, settings: Settings) -> Tuning:
+        return LongLatticeTuning() if settings.long else ShortLatticeTuning()
+
+    def _is_worth_a_layer(self, gain: float) -> bool:
+        return gain > DEEPENING.least_gain * np.abs(self.system.hamiltonian.start.coefficients).sum() / 2
+
+    def without_shots(self, settings: Settings) -> Settings:
+        hamiltonian, layering = self.system.hamiltonian.start, self._layering
+        settings = super().without_shots(settings)
+        if self._is_worth_a_layer(max(layering.gains, default=0.0) * hamiltonian.scale):
+            stepper = replace(cast(QuasiNewton, settings.stepper), restarts=True)
+            settings = replace(settings, most_parameters=layering.sizes[-1], stepper=stepper)
+        if settings.long or self.system.num_qubits > MOST_POLISHED:
+            ending = Converged(FALL * float(np.abs(hamiltonian.coefficients).sum()), PATIENCE)
+            settings = replace(settings, ending=ending)
+        return settings
+
+    def with_depth(self, settings: Settings, backend: Backend, circuits: int, shots: float) -> Settings:
+        """Each depth must be expected to gain more than its noise and its gate errors cost."""
+        hamiltonian, sizes, costs = self.system.hamiltonian.start, self._layering.sizes, Costs()
+
+        def cost(size: int) -> float:
+            noise = (
+                costs.of_noise
+                * size
+                * circuits
+                * (size / sizes[0]) ** costs.circuits_by_size[settings.long]
+                / shots
+            )
+            gates = costs.of_gate * backend.gate_error * _two_qubit_gates(self._program_of(size))
+            return stiffness(hamiltonian, hamiltonian.sizes) * (noise + gates)
+
+        most, gain = sizes[0], 0.0
+        for size, more in zip(sizes[1:], self._layering.gains, strict=True):
+            if settings.long and self._width(size) > WIDEST_WITH_SHOTS:
+                break
+            if self._is_worth_a_layer((gain := gain + more * hamiltonian.scale) - cost(size) + cost(most)):
+                most, gain = size, 0.0
+        return replace(settings, most_parameters=most if most > sizes[0] else 0)
+
+    def grow(
+        self, estimator: Estimator, steps: Sequence[Step], time: float, theta: np.ndarray, state: GrowthState
+    ) -> tuple[np.ndarray, GrowthState]:
+        settings, sizes = estimator.settings, self._layering.sizes
+        if len(theta) >= settings.most_parameters or not steps:
+            return theta, state
+        if isinstance(settings.allocator, Budget):
+            is_due = DEEPENING.is_due_with_shots(steps, settings.allocator)
+        else:
+            assert isinstance(settings.ending, Converged) and isinstance(settings.stepper, QuasiNewton)
+            constant = self.system.hamiltonian.start.constant
+            is_due = DEEPENING.is_due_without_shots(steps, constant, settings.ending.fall)
+        if not is_due:
+            return theta, state
+        theta = self._layering.deepened(theta)
+        estimator.program = self._program_of(len(theta))
+        return theta, replace(state, grown=np.arange(len(theta) - sizes[0]))
+
+    def reference(self, run: Trajectory) -> Reference:
+        """The user has asked for the ground state, and not for the sector that was chosen."""
+        return Reference(run, in_sector=False)
+
+    def chosen(self, settings: Settings, size: int) -> str:
+        return self._layering.describe(size)
+
+    def summary(self, known: Comparison) -> dict[str, Any]:
+        layering = self._layering
+        return {"layers": layering.layers[layering.sizes.index(len(known.run.program.parameters))]}

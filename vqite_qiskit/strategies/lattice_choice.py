@@ -1,0 +1,217 @@
+"""The choice of a start and an ansatz for a Hamiltonian of spins.
+
+Its symmetries and bonds leave a few families. Each gets a short trial: its first depths are optimized
+classically, by light cones or as a small vector. The lowest is taken, and the trial's angles are dropped.
+"""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+from qiskit.quantum_info import SparsePauliOp
+
+from ..core.endings import Converged
+from ..core.loop import Run
+from ..errors import VqiteWarning
+from ..execution.statevector.blocks import Blocks
+from ..execution.statevector.exact import final_state
+from ..measurement.wires import MOST_WHOLE, Wires
+from ..models.couplings import Couplings
+from ..models.dimers import Dimers
+from ..models.families import Family
+from ..models.product_states import Bricks, Commuting, OnProductState, Staircase
+from ..problem.hamiltonian import PauliSum
+from ..problem.layering import Layering
+from ..problem.pauli import Pauli
+from ..problem.problem import LayeredProblem, system_of
+from ..problem.program import Program
+from ..storage.step import Step
+from ..waiting import working
+from .lattice import DEEPENING, WIDEST_WITH_SHOTS, Lattice
+from .schedule import exact_search
+
+
+@dataclass(frozen=True)
+class Trials:
+    steps: int = 40  # at each depth, after which a trial is within about 0.02% of where it would end
+    patience: int = 6  # or until so many steps gain less than `fall` of the sum of |c|
+    fall: float = 2e-5
+    # Of the energy: by how much a family that breaks all symmetries must beat one that keeps them. A short
+    # system's observables need them, and a long one may break them itself.
+    for_symmetry_if_short: float = 5e-3
+    for_symmetry_if_long: float = 2e-4
+    same_sector: float = 0.1  # the fidelity with the lowest trial, below which a symmetric one earns nothing
+    # A long lattice tries two depths. A short one goes on, so that all families get about as many gates.
+    long_depths: int = 2
+    rotations_a_bond: int = 12
+    most_work: float = 1e9  # rotations² × 2^N, at which a step takes about 0.1 s
+    least_gain: float = 1e-3  # of the energy; a trial that gains less by a depth goes no deeper,
+    hope: float = 2.0  # nor does one that this many more such gains would leave above an earlier one
+    most_depths: int = 8
+    most_parameters: int = 500  # of a short system, whose M is dense
+    widest: int = 16  # qubits in a light cone, at which a step without shots takes about a second
+    most_amplitudes: int = 1 << 24  # in the cones of all terms, which bounds the memory near 1 GB
+
+
+TRIALS = Trials()
+
+
+class Choice(NamedTuple):
+    deepest: Program
+    layering: Layering
+    start: np.ndarray
+
+
+class _Trial(NamedTuple):
+    family: Family
+    energies: list[float]  # at the depths that were tried, without H's constant
+    program: Program  # the last of those, and where it ended
+    theta: np.ndarray
+
+    def state(self) -> np.ndarray:
+        angles, _ = self.program.chain_rule(self.theta)
+        return final_state(Blocks(self.program), self.program.num_qubits, angles)
+
+
+def families_of(couplings: Couplings, *, in_layers: bool) -> list[Family]:
+    """Those that could suit, with those that keep more symmetries first."""
+    parities = [axis for axis in couplings.parities if axis != "Y" and couplings.is_real]
+    is_chain = max(Counter(site for bond in couplings.bonds for site in bond).values(), default=0) <= 2
+    shapes: list[type[OnProductState]] = (
+        [Bricks] if is_chain or not couplings.is_real else [Bricks, Commuting]
+    )
+    if couplings.ising_axis and len(couplings.sides) == 2 and couplings.is_real:
+        shapes = [Commuting]  # which has half the parameters, and so ends lower with shots
+    shapes = shapes if in_layers else [Staircase]
+    found: list[Family] = [Dimers(couplings)] if Dimers.suit(couplings) else []
+    return found + [shape(couplings, parity) for parity in (*parities, "") for shape in shapes]
+
+
+def _is_affordable(family: Family, layers: int, hamiltonian: PauliSum, widest: int) -> bool:
+    program = family.build([layers]).program
+    if not family.couplings.is_long:
+        return len(program.parameters) <= TRIALS.most_parameters
+    wires = Wires(program)
+    if wires.widest(hamiltonian.paulis, widest + 1) > widest:
+        return False
+    cones = (wires.past(pauli, len(program.ops)) for pauli in hamiltonian.paulis)
+    return sum(1 << len(cone.qubits) for cone in cones) <= TRIALS.most_amplitudes
+
+
+def _depths(family: Family, hamiltonian: PauliSum, most: float) -> Iterator[int]:
+    """Those that can be simulated, up to `most` layers. If not even the first can, then part of it."""
+    first = int(min(next(family.depths()), most))
+    while first > 1 and not _is_affordable(family, first, hamiltonian, WIDEST_WITH_SHOTS):
+        first -= 1
+    yield first
+    for depth in (depth for depth in islice(family.depths(), TRIALS.most_depths) if depth > first):
+        if first == most or not family.couplings.bonds:
+            return
+        if not _is_affordable(family, first := int(min(depth, most)), hamiltonian, TRIALS.widest):
+            return
+        yield first
+
+
+def _optimized(hamiltonian: PauliSum, program: Program, theta: np.ndarray, *, is_long: bool) -> Step:
+    ending = Converged(TRIALS.fall * float(np.abs(hamiltonian.coefficients).sum()), TRIALS.patience)
+    settings = replace(exact_search(hamiltonian, 0), ending=ending, max_jobs=TRIALS.steps, long=is_long)
+    layering = Layering((0,), (len(theta),), "", "", (), ((),))
+    problem = LayeredProblem(SparsePauliOp.from_list(hamiltonian.terms()), program, layering, theta)
+    strategy = Lattice(system_of(problem), settings.mode)
+    run = Run(problem, strategy, settings, strategy.backend("exact", settings), None)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", VqiteWarning)  # of a start that cannot move, which then loses
+        run.execute(None, progress=False)
+    return run.steps[-1]
+
+
+def _tried(family: Family, hamiltonian: PauliSum, most: float, record: float) -> _Trial:
+    """It ends early if it gains little, or cannot hope to reach the `record` of the families before it."""
+    couplings = family.couplings
+    depths = list(
+        islice(_depths(family, hamiltonian, most), TRIALS.long_depths if couplings.is_long else None)
+    )
+    built, energies = family.build(depths), list[float]()
+    layering, theta = Layering(tuple(depths), built.sizes, "", "", (), built.restarts), built.start
+    program = built.program.truncated(len(theta))
+    for size in built.sizes:
+        if energies:
+            deeper = built.program.truncated(size)
+            rotations = len(deeper.expressions)
+            is_large = (
+                rotations > TRIALS.rotations_a_bond * len(couplings.bonds)
+                or rotations**2 << couplings.size > TRIALS.most_work
+            )
+            if is_large and len(energies) > 1:
+                break
+            program, theta = deeper, layering.deepened(theta)
+        last = _optimized(hamiltonian, program, theta, is_long=couplings.is_long)
+        theta, gain = last.parameters, (energies or [0.0])[-1] - last.energy
+        energies.append(last.energy)
+        if gain <= TRIALS.least_gain * abs(last.energy) or last.energy - TRIALS.hope * gain > record:
+            break
+    return _Trial(family, energies, program, theta)
+
+
+def _best(trials: list[_Trial]) -> _Trial:
+    lowest = min(trials, key=lambda trial: trial.energies[-1])
+    couplings = lowest.family.couplings
+    allowance = TRIALS.for_symmetry_if_long if couplings.is_long else TRIALS.for_symmetry_if_short
+
+    def score(trial: _Trial) -> float:
+        kept = 1 - len(trial.family.broken) / max(len(couplings.symmetries()), 1)
+        if not couplings.is_long and abs(np.vdot(trial.state(), lowest.state())) ** 2 < TRIALS.same_sector:
+            kept = 0 if trial.energies[-1] > lowest.energies[-1] * (1 - TRIALS.fall) else kept
+        return round(trial.energies[-1] / abs(lowest.energies[-1] or 1) - allowance * kept, 5)
+
+    return min(trials, key=score)
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _words(family: Family) -> str:
+    kept = [name for name in family.couplings.symmetries() if name not in family.broken]
+    words = family.words + "."
+    words += f" It keeps {_listed(kept)}." if kept else ""
+    return words + (f" It breaks {_listed(family.broken)}, which H conserves." if family.broken else "")
+
+
+@lru_cache(maxsize=8)  # a run, its estimate and its other seeds share it
+def _choice(size: int, paulis: tuple[Pauli, ...], values: tuple[float, ...], layers: int | None) -> Choice:
+    hamiltonian, is_long = PauliSum(size, paulis, np.array(values)), size > MOST_WHOLE
+    families = families_of(Couplings(hamiltonian, is_long=is_long), in_layers=is_long or layers is not None)
+    families = [family for family in families if family.layer(0) or family.opening()]
+    if layers is not None:
+        able = [family for family in families if _is_affordable(family, layers, hamiltonian, TRIALS.widest)]
+        families = able or families
+    trials: list[_Trial] = []
+    for family in families:
+        record = min((trial.energies[-1] for trial in trials), default=np.inf)
+        trials.append(_tried(family, hamiltonian, layers or np.inf, record))
+    family, energies, _, _ = _best(trials)
+    depths = list(_depths(family, hamiltonian, np.inf)) if layers is None else [layers]
+    built, gains = family.build(depths), (-np.diff(energies) / hamiltonian.scale).tolist()
+    while len(gains) < len(depths) - 1:
+        gains.append(max(gains[-1], 0.0) * DEEPENING.decay)
+    layering = Layering(
+        tuple(depths),
+        built.sizes,
+        family.unit,
+        _words(family),
+        tuple(gains[: len(depths) - 1]),
+        built.restarts,
+    )
+    return Choice(built.program, layering, built.start)
+
+
+def choice_for(hamiltonian: PauliSum, layers: int | None) -> Choice:
+    with working("Trying ansätze for this Hamiltonian"):
+        values = tuple(hamiltonian.coefficients.tolist())
+        return _choice(hamiltonian.num_qubits, hamiltonian.paulis, values, layers)
