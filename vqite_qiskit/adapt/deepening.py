@@ -1,4 +1,4 @@
-"""When a search adds layers to its ansatz. They start at zero, where they leave the state as it is."""
+"""When a search adds layers to its ansatz."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,7 +19,8 @@ class Deepening:
     patience: int = 6
     converged: float = 0.02
     # With shots, a depth has this share of the steps, and at least so many, before the next is added.
-    share: float = 0.16
+    share: float = 0.14
+    share_before_restart: float = 0.05  # since the next depth does not keep its angles
     fewest_steps: int = 4
     until: float = 0.45  # of the steps; later layers could not settle before the end
     pooled: int = 2  # steps, whose mean energy stands for a depth
@@ -36,7 +37,7 @@ class Deepening:
             return False
         return len(own) == len(steps) or self.decay * gain > self.least_gain * abs(min(energies) - constant)
 
-    def is_due_with_shots(self, steps: Sequence[Step], budget: Budget) -> bool:
+    def is_due_with_shots(self, steps: Sequence[Step], budget: Budget, *, restarts: bool) -> bool:
         """Whether the present depth has had its steps, and has not turned out higher than the one before.
 
         That a depth gains more than its noise costs is weighed before the run. The energies of a few early
@@ -44,7 +45,9 @@ class Deepening:
         """
         own, planned = _at_present_depth(steps), budget.steps - budget.first
         is_late = len(steps) - budget.first > self.until * planned
-        if is_late or len(own) < max(self.share * planned, self.fewest_steps):
+        if is_late or len(own) < max(
+            (self.share_before_restart if restarts else self.share) * planned, self.fewest_steps
+        ):
             return False
         if len(own) == len(steps):
             return True

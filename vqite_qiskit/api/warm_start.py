@@ -72,7 +72,8 @@ def with_ansatz_of(hamiltonian: object, earlier: Result) -> Problem:
     if before.layering is not None and before.deepest is not None:
         layering = before.layering
         if _terms(pauli_sum(hamiltonian, "The Hamiltonian")) != _terms(before.hamiltonian.start):
-            layering = replace(layering, words="from the run that this one starts from.")
+            words = ("from the run that this one starts from.",) * len(layering.sizes)
+            layering = replace(layering, words=words, classes=())
         return LayeredProblem(hamiltonian, before.deepest, layering, earlier.problem.initial_parameters)
     return Problem(hamiltonian, before.adaptive or before.program.circuit(whole_rotations=True))
 

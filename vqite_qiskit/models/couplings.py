@@ -120,6 +120,11 @@ class Couplings:
         return [axis for axis in self.parities if _conserves_total(self.hamiltonian, axis)]
 
     @cached_property
+    def is_chain(self) -> bool:
+        """Or a ring, or several."""
+        return max(Counter(site for bond in self.bonds for site in bond).values(), default=0) <= 2
+
+    @cached_property
     def ising_axis(self) -> str:
         """X or Z, if all bonds couple that component alone."""
         coupled = {letter for bond in self.bonds for letters in self.terms[bond] for letter in letters}

@@ -1,6 +1,6 @@
 """The ansatz for exchange couplings, which keeps their symmetries."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property
 from itertools import accumulate
 from math import ceil
@@ -77,6 +77,9 @@ class Dimers(Family):
 
     def depths(self) -> Iterator[int]:
         return accumulate(iter(lambda: len(self._rounds), None))
+
+    def pattern(self) -> list[Hashable]:
+        return [site in self._dimer_strengths for site in range(self.couplings.size)]
 
     def prepare(self, circuit: QuantumCircuit) -> None:
         for a, b in self.couplings.dimers:

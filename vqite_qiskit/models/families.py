@@ -6,7 +6,7 @@ the state as it is.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -45,6 +45,7 @@ class Layered(NamedTuple):
 class Family(ABC):
     adds_in_front = False  # whether a new layer comes before the others
     unit = "layer"
+    is_even = True  # whether its lowest state gives gates with the same surroundings the same angle
 
     def __init__(self, couplings: Couplings) -> None:
         self.couplings = couplings
@@ -70,6 +71,10 @@ class Family(ABC):
     @abstractmethod
     def prepare(self, circuit: QuantumCircuit) -> None:
         """The gates without parameters, from |0…0⟩."""
+
+    @abstractmethod
+    def pattern(self) -> list[Hashable]:
+        """For each site, what tells its start from another's."""
 
     def opening(self) -> list[Gate]:
         """Gates that belong to the start."""

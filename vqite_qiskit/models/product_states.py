@@ -1,6 +1,7 @@
 """The ansätze that build on a product state."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate
 
@@ -9,7 +10,7 @@ from qiskit.circuit import QuantumCircuit
 
 from ..problem.mean_field import angles_of
 from .couplings import AXES, DIGITS, Bond, Couplings
-from .families import EXCHANGE, Family, Gate, polarize, rotation
+from .families import EXCHANGE, Family, Gate, Layered, polarize, rotation
 
 FIRST_ANGLES = 0.05  # their spread in a staircase on a mean field, which breaks the symmetries of the circuit
 # With RY on each qubit, these four make every real two-qubit gate. A complex H needs the others too.
@@ -28,6 +29,7 @@ class OnProductState(Family):
     def __init__(self, couplings: Couplings, parity: str) -> None:
         super().__init__(couplings)
         self.parity = parity
+        self.is_even = not couplings.is_chain  # whose lowest states have a handedness
 
     @property
     def words(self) -> str:
@@ -48,6 +50,11 @@ class OnProductState(Family):
         if couplings.ising_axis:
             return [couplings.ising_axis] * couplings.size
         return ["X" if abs(z) > abs(x) else "Z" for x, _, z in np.round(couplings.spins, DIGITS)]
+
+    def pattern(self) -> list[Hashable]:
+        if self.parity:
+            return list(self.couplings.polarized(self.parity))
+        return [tuple(signs) for signs in np.sign(np.round(self.couplings.spins, 1)).astype(int).tolist()]
 
     def prepare(self, circuit: QuantumCircuit) -> None:
         for site, sign in enumerate(self.couplings.polarized(self.parity) if self.parity else ()):
@@ -103,6 +110,28 @@ class Commuting(OnProductState):
             if a in side or b in side
         ]
         return gates + self.turns(list(side) * bool(number))
+
+
+class Freed(Commuting):
+    """Commuting gates that keep a parity, and as a second depth the same with the RY that break it."""
+
+    def turns(self, sites: Sequence[int]) -> list[Gate]:
+        return [rotation("Y", (site,)) for site in sorted(sites)]
+
+    def opening(self) -> list[Gate]:
+        """From the polarized state to the mean field, tilted so that no mirror of the lattice holds it back."""
+        signs = self.couplings.polarized(self.parity)
+        polarized = np.pi / 2 * (signs if self.parity == "X" else 1 - signs)
+        angles = angles_of(self.couplings.spins, is_tilted=True)[:, 0] - polarized
+        return [rotation("Y", (site,), angle) for site, angle in enumerate(angles.tolist())]
+
+    def build(self, depths: Sequence[int]) -> Layered:
+        program, start, _, _ = super().build(depths[:1])
+        is_turn = np.array([len(generator.qubits) == 1 for generator in program.generators])
+        order = np.argsort(is_turn, kind="stable")  # each rotation has a parameter of its own
+        program = replace(program, expressions=tuple(program.parameters[i] for i in np.argsort(order)))
+        size = int((~is_turn).sum())
+        return Layered(program, start[order][:size], (size, len(order)), ((), tuple(start[order].tolist())))
 
 
 class Staircase(OnProductState):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-_BY_DEPTH: Any = ("layers", "sizes", "gains", "restarts")
+_BY_DEPTH: Any = ("layers", "sizes", "words", "gains", "restarts")
 
 
 @dataclass(frozen=True)
@@ -15,21 +15,25 @@ class Layering:
     Attributes:
         layers, sizes: The numbers of layers and of parameters, at each depth.
         unit: What a layer is called.
-        words: What the layers are made of and stand on, and which symmetries of H that keeps and breaks.
+        words: At each depth, what the layers are made of, and which symmetries of H they keep and break.
         gains: About what each later depth would gain, in units of the scale of H.
         restarts: The parameters with which each depth begins, or none where it keeps the state before it.
+        classes: For each parameter a number, which those share that may move as one. Or none.
     """
 
     layers: tuple[int, ...]
     sizes: tuple[int, ...]
     unit: str
-    words: str
+    words: tuple[str, ...]
     gains: tuple[float, ...]
     restarts: tuple[tuple[float, ...], ...]
+    classes: tuple[int, ...] = ()
 
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> "Layering":
-        rows: dict[str, Any] = {name: tuple(record[name]) for name in ("layers", "sizes", "gains")}
+        rows: dict[str, Any] = {
+            name: tuple(record[name]) for name in ("layers", "sizes", "words", "gains", "classes")
+        }
         rows["restarts"] = tuple(map(tuple, record["restarts"]))
         return cls(**record | rows)
 
@@ -45,5 +49,5 @@ class Layering:
 
     def describe(self, size: int) -> str:
         """The ansatz with this number of parameters."""
-        layers = self.layers[self.sizes.index(size)]
-        return f"{layers} {self.unit}{'s' * (layers != 1)} {self.words}"
+        layers, words = (row[self.sizes.index(size)] for row in (self.layers, self.words))
+        return f"{layers} {self.unit}{'s' * (layers != 1)} {words}"

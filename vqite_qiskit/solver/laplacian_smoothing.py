@@ -11,6 +11,7 @@ as the run goes on, so no likeness between the sites is assumed of the result.
 """
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
@@ -28,6 +29,7 @@ from .regularizers import Solution
 from .scales import gate_speeds
 
 USUAL_METRIC = 0.25  # a diagonal entry of M for a plain rotation
+TIED = 1e4  # μ within a class, which holds hundreds of gates together
 RAISING = 1.5  # of ε, while noise leaves M + ε + μL with a negative eigenvalue
 _KEPT: WeakKeyDictionary[Plan, sparse.csr_array] = WeakKeyDictionary()
 
@@ -72,6 +74,7 @@ class LaplacianSmoothing(Preconditioner):
         first_range, last_range: In sites. After those steps it shrinks on at the same rate.
         epsilon: The least ε. With less, θ wanders along the soft directions of a plateau.
         margin: ε is this many times what keeps the noisy matrix positive.
+        classes: In place of all ranges, a number for each parameter. Those that share one move as one.
     """
 
     coarse_steps: float
@@ -79,16 +82,27 @@ class LaplacianSmoothing(Preconditioner):
     last_range: float = 1.0
     epsilon: float = 0.08
     margin: float = 2.2
+    classes: Sequence[int] = ()
 
     def _range(self, step: int) -> float:
         if not self.coarse_steps:
             return 0.0
         return self.first_range * (self.last_range / self.first_range) ** (step / self.coarse_steps) ** 2
 
-    def solve(self, measured: Measured, mean: MeanMetric) -> Solution:
+    def _stiffening(self, measured: Measured, step: int) -> sparse.csr_array:
+        """μL, by parameters."""
         jacobian = measured.jacobian
-        weight = USUAL_METRIC * self._range(mean.steps - 1) ** 2
-        stiffening = weight * (jacobian.T @ roughness(measured.plan) @ jacobian)
+        if not self.classes:
+            return USUAL_METRIC * self._range(step) ** 2 * (jacobian.T @ roughness(measured.plan) @ jacobian)
+        classes = np.array(self.classes[: len(measured.force)])
+        order = np.argsort(classes, kind="stable")
+        is_like = np.diff(classes[order]) == 0
+        pairs = order[:-1][is_like], order[1:][is_like]
+        joined = sparse.csr_array((np.full(is_like.sum(), TIED), pairs), shape=(len(order), len(order)))
+        return sparse.csr_array(laplacian(joined + joined.T))
+
+    def solve(self, measured: Measured, mean: MeanMetric) -> Solution:
+        stiffening = self._stiffening(measured, mean.steps - 1)
         smoothed, scales = mean.metric + stiffening, sparse.diags_array(gate_speeds(measured) ** 2)
         least = self.epsilon / self.margin
         while not Inverse(smoothed + least * scales, pivoting=False).is_positive:

@@ -41,8 +41,9 @@ MOST_POLISHED = 8  # qubits, up to which steps are so cheap that it converges as
 class Costs:
     """What more layers add to the energy, in units of the stiffness ω of H."""
 
-    of_noise: float = 0.15  # times parameters × circuits / shots, as fitted on chains and small planes
-    circuits_by_size: tuple[float, float] = (1.5, 2.2)  # the power in a short system, and at length
+    # In a short system, whose many steps average more, and at length. They were fitted on chains and planes.
+    of_noise: tuple[float, float] = (0.05, 0.15)  # times parameters × circuits / shots
+    circuits_by_size: tuple[float, float] = (1.5, 2.2)  # the power by which circuits follow parameters
     of_gate: float = 0.7  # times the error of a two-qubit gate, as on rehearsed Ising and Heisenberg chains
 
 
@@ -106,22 +107,19 @@ class Lattice(Strategy):
 
     def with_depth(self, settings: Settings, backend: Backend, circuits: int, shots: float) -> Settings:
         """Each depth must be expected to gain more than its noise and its gate errors cost."""
-        hamiltonian, sizes, costs = self.system.hamiltonian.start, self._layering.sizes, Costs()
+        hamiltonian, layering, costs = self.system.hamiltonian.start, self._layering, Costs()
+        sizes = layering.sizes
 
         def cost(size: int) -> float:
-            noise = (
-                costs.of_noise
-                * size
-                * circuits
-                * (size / sizes[0]) ** costs.circuits_by_size[settings.long]
-                / shots
-            )
+            growth = (size / sizes[0]) ** costs.circuits_by_size[settings.long]
+            noise = costs.of_noise[settings.long] * size * circuits * growth / shots
             gates = costs.of_gate * backend.gate_error * _two_qubit_gates(self._program_of(size))
             return stiffness(hamiltonian, hamiltonian.sizes) * (noise + gates)
 
         most, gain = sizes[0], 0.0
-        for size, more in zip(sizes[1:], self._layering.gains, strict=True):
-            if settings.long and self._width(size) > WIDEST_WITH_SHOTS:
+        for size, more, added in zip(sizes[1:], layering.gains, np.diff(layering.layers), strict=True):
+            # A depth that only breaks a symmetry gains along directions that are too soft for shots.
+            if not added or (settings.long and self._width(size) > WIDEST_WITH_SHOTS):
                 break
             if self._is_worth_a_layer((gain := gain + more * hamiltonian.scale) - cost(size) + cost(most)):
                 most, gain = size, 0.0
@@ -134,7 +132,9 @@ class Lattice(Strategy):
         if len(theta) >= settings.most_parameters or not steps:
             return theta, state
         if isinstance(settings.allocator, Budget):
-            is_due = DEEPENING.is_due_with_shots(steps, settings.allocator)
+            is_due = DEEPENING.is_due_with_shots(
+                steps, settings.allocator, restarts=all(self._layering.restarts)
+            )
         else:
             assert isinstance(settings.ending, Converged) and isinstance(settings.stepper, QuasiNewton)
             constant = self.system.hamiltonian.start.constant

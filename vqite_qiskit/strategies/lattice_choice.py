@@ -5,7 +5,6 @@ classically, by light cones or as a small vector. The lowest is taken, and the t
 """
 
 import warnings
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -24,7 +23,8 @@ from ..measurement.wires import MOST_WHOLE, Wires
 from ..models.couplings import Couplings
 from ..models.dimers import Dimers
 from ..models.families import Family
-from ..models.product_states import Bricks, Commuting, OnProductState, Staircase
+from ..models.likeness import like_gates
+from ..models.product_states import Bricks, Commuting, Freed, OnProductState, Staircase
 from ..problem.hamiltonian import PauliSum
 from ..problem.layering import Layering
 from ..problem.pauli import Pauli
@@ -81,9 +81,8 @@ class _Trial(NamedTuple):
 def families_of(couplings: Couplings, *, in_layers: bool) -> list[Family]:
     """Those that could suit, with those that keep more symmetries first."""
     parities = [axis for axis in couplings.parities if axis != "Y" and couplings.is_real]
-    is_chain = max(Counter(site for bond in couplings.bonds for site in bond).values(), default=0) <= 2
     shapes: list[type[OnProductState]] = (
-        [Bricks] if is_chain or not couplings.is_real else [Bricks, Commuting]
+        [Bricks] if couplings.is_chain or not couplings.is_real else [Bricks, Commuting]
     )
     if couplings.ising_axis and len(couplings.sides) == 2 and couplings.is_real:
         shapes = [Commuting]  # which has half the parameters, and so ends lower with shots
@@ -120,7 +119,7 @@ def _depths(family: Family, hamiltonian: PauliSum, most: float) -> Iterator[int]
 def _optimized(hamiltonian: PauliSum, program: Program, theta: np.ndarray, *, is_long: bool) -> Step:
     ending = Converged(TRIALS.fall * float(np.abs(hamiltonian.coefficients).sum()), TRIALS.patience)
     settings = replace(exact_search(hamiltonian, 0), ending=ending, max_jobs=TRIALS.steps, long=is_long)
-    layering = Layering((0,), (len(theta),), "", "", (), ((),))
+    layering = Layering((0,), (len(theta),), "", ("",), (), ((),))
     problem = LayeredProblem(SparsePauliOp.from_list(hamiltonian.terms()), program, layering, theta)
     strategy = Lattice(system_of(problem), settings.mode)
     run = Run(problem, strategy, settings, strategy.backend("exact", settings), None)
@@ -137,7 +136,7 @@ def _tried(family: Family, hamiltonian: PauliSum, most: float, record: float) ->
         islice(_depths(family, hamiltonian, most), TRIALS.long_depths if couplings.is_long else None)
     )
     built, energies = family.build(depths), list[float]()
-    layering, theta = Layering(tuple(depths), built.sizes, "", "", (), built.restarts), built.start
+    layering, theta = Layering(tuple(depths), built.sizes, "", (), (), built.restarts), built.start
     program = built.program.truncated(len(theta))
     for size in built.sizes:
         if energies:
@@ -183,6 +182,26 @@ def _words(family: Family) -> str:
     return words + (f" It breaks {_listed(family.broken)}, which H conserves." if family.broken else "")
 
 
+def _freed(choice: Choice, family: Commuting, hamiltonian: PauliSum, energy: float) -> Choice:
+    """Where no further layer can be simulated, giving up the parity is a last depth, if its trial gains."""
+    (layers,), (words,) = choice.layering.layers, choice.layering.words
+    built = Freed(family.couplings, family.parity).build([layers])
+    if not _is_affordable(Commuting(family.couplings, ""), layers, hamiltonian, WIDEST_WITH_SHOTS):
+        return choice
+    gain = energy - _optimized(hamiltonian, built.program, np.array(built.restarts[1]), is_long=True).energy
+    if gain <= TRIALS.for_symmetry_if_long * abs(energy):
+        return choice
+    layering = replace(
+        choice.layering,
+        layers=(layers, layers),
+        sizes=built.sizes,
+        words=(words, _words(Commuting(family.couplings, ""))),
+        gains=(gain / hamiltonian.scale,),
+        restarts=built.restarts,
+    )
+    return Choice(built.program, layering, built.start)
+
+
 @lru_cache(maxsize=8)  # a run, its estimate and its other seeds share it
 def _choice(size: int, paulis: tuple[Pauli, ...], values: tuple[float, ...], layers: int | None) -> Choice:
     hamiltonian, is_long = PauliSum(size, paulis, np.array(values)), size > MOST_WHOLE
@@ -200,15 +219,16 @@ def _choice(size: int, paulis: tuple[Pauli, ...], values: tuple[float, ...], lay
     built, gains = family.build(depths), (-np.diff(energies) / hamiltonian.scale).tolist()
     while len(gains) < len(depths) - 1:
         gains.append(max(gains[-1], 0.0) * DEEPENING.decay)
+    words = (_words(family),) * len(depths)
     layering = Layering(
-        tuple(depths),
-        built.sizes,
-        family.unit,
-        _words(family),
-        tuple(gains[: len(depths) - 1]),
-        built.restarts,
+        tuple(depths), built.sizes, family.unit, words, tuple(gains[: len(depths) - 1]), built.restarts
     )
-    return Choice(built.program, layering, built.start)
+    if is_long and family.is_even:
+        layering = replace(layering, classes=tuple(like_gates(family, depths[-1])))
+    choice = Choice(built.program, layering, built.start)
+    if layers is None and len(depths) == 1 and isinstance(family, Commuting) and family.parity:
+        return _freed(choice, family, hamiltonian, energies[0])
+    return choice
 
 
 def choice_for(hamiltonian: PauliSum, layers: int | None) -> Choice:
