@@ -245,6 +245,11 @@ def for_ground_state(
                 f"qpu_seconds = {seconds:g} is above max_qpu_seconds = {backend.max_qpu_seconds}."
             )
         total = _shots_in(seconds, made, strategy, without_shots, plan, correction)
+        deepest = strategy.with_depth(without_shots, made, plan.num_circuits, total).most_parameters
+        if deepest:  # whose circuits take the longest
+            deep = replace(without_shots, first_grown=range(deepest - len(posed.parameters)))
+            plans = step_plan(system, deep), correction_of(system, deep, made)
+            total = min(total, _shots_in(seconds, made, strategy, deep, *plans))
     if gate_mitigation and correction is not None and total < (least := least_to_correct(correction, made)):
         raise InputError(
             f"A budget of {total:,} shots is too small for gate_mitigation, which needs at least {least:,}. "

@@ -185,6 +185,8 @@ def _remarks(assembly: Assembly, plan: Plan, steps_vary: bool) -> list[str]:
         remarks.append(f"Gate counts and durations are from a sample of {MOST_SAMPLED // 3} circuits.")
     if system_of(assembly.problem).pool:
         remarks.append("These figures are for the ansatz before it grows. Growth adds circuits and jobs.")
+    if assembly.settings.most_parameters:
+        remarks.append("Gates and circuits are for the first layers. The run adds more, with no more shots.")
     if isinstance(described, IBM) and described.mode == "session":
         remarks.append("A session also bills the time between its jobs.")
     return remarks

@@ -137,6 +137,7 @@ class Estimator:
             grouped=settings.plan == "grouped" or purpose in _OF_CANDIDATES,
             equations=purpose in (Purpose.STEP, Purpose.STAGE, *_OF_CANDIDATES) or has_distance,
             variance=purpose is Purpose.VARIANCE or has_distance,
+            centres=purpose is Purpose.VARIANCE and settings.centres_variance and self.backend.sampled,
             observables=tuple(settings.observables.values()) if is_row else (),
             candidates=candidates,
             coefficients=coefficients,

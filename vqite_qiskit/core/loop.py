@@ -226,10 +226,10 @@ class Run:
             warnings = warnings or settings.stepper.warnings(self.stepper_state)
             if isinstance(settings.ending, Converged) and not settings.ending.reached(self._progress(time)):
                 warnings += from_data.few_jobs(settings.max_jobs)
-            if settings.check_variance:
-                squared = estimator.auxiliary(
-                    estimator.plan(time, Purpose.VARIANCE), time, theta, Auxiliary.VARIANCE
-                )
+        if settings.check_variance and (not is_stuck or self.system.layering):
+            squared = estimator.auxiliary(
+                estimator.plan(time, Purpose.VARIANCE), time, theta, Auxiliary.VARIANCE
+            )
         row = estimator.row(time, theta, Purpose.FINAL, is_stuck)
         step = self._row(time, theta, row, warnings + from_data.no_eigenstate(squared, row.reading))
         if settings.distance:

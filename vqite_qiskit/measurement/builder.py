@@ -11,7 +11,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, combinations_with_replacement
 
 from .. import checks
 from ..problem.pauli import IDENTITY, Pauli
@@ -21,6 +21,7 @@ from .bonds import Bond, bond_groups
 from .cones import Image, cone_through, image_at_end
 from .quantities import Quantities
 from .table import Setting, Table, Term
+from .variance import covariances
 
 # A generator is carried to the end if that takes at most this many strings. A bond's generator under
 # one-qubit rotations takes 9. Where H has longer terms the products share fewer bases, so the limit is lower.
@@ -49,8 +50,12 @@ class Builder:
             self._energy_by_bonds()
         if plan.equations:
             self.add_equations()
-        if plan.variance:
-            self.add_square()
+        if plan.has_centred_variance:
+            circuits, final, self.products = covariances(plan, self.related_terms(), self.bases_of)
+            self.circuits += circuits
+            self.final += final
+        elif plan.variance:
+            self._square()
         for quantity, observable in enumerate(plan.observables, plan.observed.start):
             terms = zip(observable.paulis, observable.coefficients.tolist(), strict=True)
             self.final += [Term(quantity, pauli, value) for pauli, value in terms]
@@ -248,7 +253,10 @@ class Builder:
             if weight := self.mode.force(phase):
                 self.final.append(Term(force, product, weight, self.coefficient[term]))
 
-    def add_square(self) -> None:
+    def related_terms(self) -> list[tuple[int, int]]:
+        return list(combinations_with_replacement(range(len(self.plan.terms)), 2))
+
+    def _square(self) -> None:
         terms = list(self.coefficient.items())
         checks.fits_in_memory(
             f"Squaring {len(terms)} terms", len(terms) ** 2 * BYTES_PER_PRODUCT, "Leave the distance out."

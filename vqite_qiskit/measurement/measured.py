@@ -129,7 +129,7 @@ class Measured:
     def variance(self) -> Value:
         """var H = ⟨H²⟩ - ⟨H⟩², where the plan measures ⟨H²⟩."""
         square = self.moments.values[self.plan.square]
-        if self.plan.shared:
+        if self.plan.has_centred_variance:
             return Value(float(square), float(self.moments.errors[self.plan.square]))
         mean = self.moments.values[self.plan.energy]
         variance = float(square - mean**2 + self.energy_error**2)  # a mean's square is high by its variance

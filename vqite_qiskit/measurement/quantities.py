@@ -38,7 +38,8 @@ class Quantities:
         grouped: Whether quantities that commute share circuits.
         equations: Whether to measure what M and V need: the mean ⟨P̃ₐ⟩ and the force Vₐ of each generator,
             and the correlations Re⟨P̃ₐP̃_b⟩ between them.
-        variance: Whether to measure ⟨H²⟩. Where gates share circuits, var H stands in its place.
+        variance: Whether to measure ⟨H²⟩. With `centres`, or where gates share circuits, var H stands
+            in its place.
         candidates: Generators that are not yet in the ansatz. They count as angles of zero after the last
             gate, and are not correlated with one another.
         coefficients: Those of the `terms`, if they are constant. A grouped plan may then read whole bonds.
@@ -56,6 +57,7 @@ class Quantities:
     grouped: bool = False
     equations: bool = True
     variance: bool = False
+    centres: bool = False
     observables: tuple[PauliSum, ...] = ()
     candidates: tuple[Generator, ...] = ()
     coefficients: tuple[float, ...] = ()
@@ -69,8 +71,9 @@ class Quantities:
     def __post_init__(self) -> None:
         self._turned: dict[tuple[Turn, ...], Wires] = {}
         self.shared = self.long and self.grouped
+        self.has_centred_variance = self.variance and (self.shared or self.centres)
         # Whether some readings are taken from their means, which a first pass over the shots must find.
-        self.is_centred = (self.mode.is_unitary and self.equations) or (self.shared and self.variance)
+        self.is_centred = (self.mode.is_unitary and self.equations) or self.has_centred_variance
         self.has_excitations = self.program.has_excitations or any(
             isinstance(candidate, Excitation) for candidate in self.candidates
         )

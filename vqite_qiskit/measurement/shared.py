@@ -12,10 +12,8 @@ independent.
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property, reduce
-from operator import or_
+from functools import cached_property
 
-import numpy as np
 from scipy import sparse
 
 from ..problem.graphs import colour_classes, incidence, row_of
@@ -26,16 +24,6 @@ from .builder import LongBuilder
 from .cones import Image
 from .table import Setting, Table, Term
 from .wires import LightCone
-
-
-def _agree(first: Pauli, second: Pauli) -> bool:
-    """Whether they have the same letter wherever both have one."""
-    return not ((first.x ^ second.x) | (first.z ^ second.z)) & first.support & second.support
-
-
-def _joined(paulis: Sequence[Pauli]) -> Pauli:
-    """All the letters of strings that agree."""
-    return Pauli(reduce(or_, (pauli.x for pauli in paulis)), reduce(or_, (pauli.z for pauli in paulis)))
 
 
 class SharedBuilder(LongBuilder):
@@ -177,45 +165,11 @@ class SharedBuilder(LongBuilder):
                 self._across_layers(probes, stop, angles)
         self.mode.measured_by(hadamard_test=self._forces_by_probes, parameter_shift=self._forces_by_shifts)()
 
-    def add_square(self) -> None:
-        """var H = Σ h h' ⟨(T - t)(T' - t')⟩ over terms with a common past, and t = ⟨T⟩ from a first pass.
-
-        Each basis reads every pair that is diagonal in it. Taking t off shot by shot keeps the means out of
-        the noise. A pair that no basis holds has its product and its means read apart.
-        """
-        terms = self.plan.terms
-        reached = self._reached(self._cones(terms, self.end))
+    def related_terms(self) -> list[tuple[int, int]]:
+        """Terms with no common past are independent."""
+        reached = self._reached(self._cones(self.plan.terms, self.end))
         first, second = sparse.triu(reached @ reached.T).nonzero()
-        pairs = list(zip(first.tolist(), second.tolist(), strict=True))
-        agreeing = [(t, u) for t, u in pairs if _agree(terms[t], terms[u])]
-        letters = [_joined([terms[t], terms[u]]) for t, u in agreeing]
-        bases = [_joined(group) for group in self.bases_of(list(dict.fromkeys(letters)))]
-        holds = np.array(
-            [[not t.support & ~basis.support and _agree(t, basis) for t in terms] for basis in bases]
-        )
-        reads: list[list[Term]] = [[] for _ in bases]
-        for t, u in agreeing:
-            holding = np.flatnonzero(holds[:, t] & holds[:, u]).tolist()
-            for number in holding:
-                reads[number] += self._covariance(t, u, 1 / len(holding))
-            if t != u and (product := terms[t].times(terms[u])[1]) not in self.coefficient:
-                self.products[product] = terms[t], terms[u]
-        for basis, own in zip(bases, reads, strict=True):
-            singles = tuple(Pauli.on(basis.letter(qubit), [qubit]) for qubit in basis.qubits)
-            self.circuits.append((Setting(self.end, singles), own))
-        for t, u in sorted(set(pairs).difference(agreeing)):
-            self.final += self._covariance(t, u, 1.0)
-
-    def _covariance(self, t: int, u: int, share: float) -> list[Term]:
-        """h h' (T - t)(T' - t'), in both orders."""
-        plan, first, second = self.plan, self.plan.terms[t], self.plan.terms[u]
-        weight, (phase, product) = share * (1 + (t != u)), first.times(second)
-        own, other = self.coefficient[first], self.coefficient[second]
-        return [Term(plan.square, product, weight * phase.real, own, other)] * bool(phase.real) + [
-            Term(plan.square, first, -weight, own, plan.first_term_energy + u),
-            Term(plan.square, second, -weight, other, plan.first_term_energy + t),
-            Term(plan.square, IDENTITY, weight, plan.first_term_energy + t, plan.first_term_energy + u),
-        ]
+        return list(zip(first.tolist(), second.tolist(), strict=True))
 
     def _qubits_behind(self, setting: Setting, terms: list[Term]) -> Iterator[frozenset[int]]:
         if len({term.quantity for term in terms}) == 1:  # which has nothing to be paired with

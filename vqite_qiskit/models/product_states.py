@@ -22,13 +22,14 @@ class OnProductState(Family):
 
     Args:
         parity: "X" or "Z" for the state that is polarized along that axis, or "" for the mean field.
+        is_flipped: Whether one spin is turned over, for the other value of the parity.
     """
 
     gates: str
 
-    def __init__(self, couplings: Couplings, parity: str) -> None:
+    def __init__(self, couplings: Couplings, parity: str, *, is_flipped: bool = False) -> None:
         super().__init__(couplings)
-        self.parity = parity
+        self.parity, self._is_flipped = parity, is_flipped
         self.is_even = not couplings.is_chain  # whose lowest states have a handedness
 
     @property
@@ -58,7 +59,12 @@ class OnProductState(Family):
 
     def prepare(self, circuit: QuantumCircuit) -> None:
         for site, sign in enumerate(self.couplings.polarized(self.parity) if self.parity else ()):
-            polarize(circuit, site, self.parity, sign)
+            polarize(
+                circuit,
+                site,
+                self.parity,
+                -sign if self._is_flipped and not self.couplings.places[site] else sign,
+            )
 
     def turns(self, sites: Sequence[int]) -> list[Gate]:
         letters = "" if self.parity else "Y" if self.couplings.is_real else "YZ"
@@ -119,7 +125,7 @@ class Freed(Commuting):
         return [rotation("Y", (site,)) for site in sorted(sites)]
 
     def opening(self) -> list[Gate]:
-        """From the polarized state to the mean field, tilted so that no mirror of the lattice holds it back."""
+        """To the mean field, tilted so that no mirror symmetry of the lattice holds the search back."""
         signs = self.couplings.polarized(self.parity)
         polarized = np.pi / 2 * (signs if self.parity == "X" else 1 - signs)
         angles = angles_of(self.couplings.spins, is_tilted=True)[:, 0] - polarized

@@ -49,11 +49,12 @@ class Trials:
     # A long lattice tries two depths. A short one goes on, so that all families get about as many gates.
     long_depths: int = 2
     rotations_a_bond: int = 12
-    most_work: float = 1e9  # rotations² × 2^N, at which a step takes about 0.1 s
+    most_trial_work: float = 1e9  # rotations² × 2^N, at which a step takes about 0.1 s
     least_gain: float = 1e-3  # of the energy; a trial that gains less by a depth goes no deeper,
     hope: float = 2.0  # nor does one that this many more such gains would leave above an earlier one
     most_depths: int = 8
     most_parameters: int = 500  # of a short system, whose M is dense
+    most_work: float = 4e9
     widest: int = 16  # qubits in a light cone, at which a step without shots takes about a second
     most_amplitudes: int = 1 << 24  # in the cones of all terms, which bounds the memory near 1 GB
 
@@ -88,13 +89,17 @@ def families_of(couplings: Couplings, *, in_layers: bool) -> list[Family]:
         shapes = [Commuting]  # which has half the parameters, and so ends lower with shots
     shapes = shapes if in_layers else [Staircase]
     found: list[Family] = [Dimers(couplings)] if Dimers.suit(couplings) else []
-    return found + [shape(couplings, parity) for parity in (*parities, "") for shape in shapes]
+    found += [shape(couplings, parity) for parity in parities for shape in shapes]
+    if not (in_layers or couplings.ising_axis):  # Perron and Frobenius give an Ising model's parity
+        found += [Staircase(couplings, parity, is_flipped=True) for parity in parities]
+    return found + [shape(couplings, "") for shape in shapes]
 
 
 def _is_affordable(family: Family, layers: int, hamiltonian: PauliSum, widest: int) -> bool:
     program = family.build([layers]).program
     if not family.couplings.is_long:
-        return len(program.parameters) <= TRIALS.most_parameters
+        work = len(program.expressions) ** 2 << program.num_qubits
+        return len(program.parameters) <= TRIALS.most_parameters and work <= TRIALS.most_work
     wires = Wires(program)
     if wires.widest(hamiltonian.paulis, widest + 1) > widest:
         return False
@@ -144,7 +149,7 @@ def _tried(family: Family, hamiltonian: PauliSum, most: float, record: float) ->
             rotations = len(deeper.expressions)
             is_large = (
                 rotations > TRIALS.rotations_a_bond * len(couplings.bonds)
-                or rotations**2 << couplings.size > TRIALS.most_work
+                or rotations**2 << couplings.size > TRIALS.most_trial_work
             )
             if is_large and len(energies) > 1:
                 break
