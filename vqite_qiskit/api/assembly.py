@@ -38,7 +38,7 @@ from ..strategies.schedule import (
     wanted_steps,
 )
 from .arguments import checked_mitigation, checked_observables, checked_seed, of_kind
-from .posing import fitted
+from .posing import fitted, on_chip
 from .warm_start import shots_for, started_from, with_ansatz_of
 
 EXACT_EPSILON = 1e-6  # without noise, ε only has to lift the zero modes of M
@@ -229,6 +229,9 @@ def for_ground_state(
     if backend == "exact":
         return Assembly(posed, strategy.without_shots(without_shots), backend, made)
 
+    if without_shots.long:
+        posed = on_chip(posed, made)
+        strategy = strategy_for(system := system_of(posed))
     if (total_shots is None) == (qpu_seconds is None):
         raise InputError("Give the budget either as total_shots or as qpu_seconds. Only 'exact' needs none.")
     if len(system.program.expressions) > SLOW_TO_PLAN or system.num_qubits > LARGEST_STATEVECTOR:

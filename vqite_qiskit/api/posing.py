@@ -2,18 +2,21 @@
 
 import os
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
+import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from .. import checks
 from ..errors import InputError
+from ..execution.base import Backend
 from ..formats.choices import Selection
 from ..formats.problems import read_source, with_electrons
 from ..models.electrons import ElectronCount
 from ..problem.adaptive import Adaptive
 from ..problem.hamiltonian import file_info, pauli_sum
-from ..problem.problem import LayeredProblem, Problem
+from ..problem.problem import LayeredProblem, Problem, system_of
 from ..strategies.lattice_choice import choice_for
 
 MOST_LAYERS = 100
@@ -41,6 +44,24 @@ def lattice(hamiltonian: SparsePauliOp, layers: int | None = None) -> Problem:
     if layers is not None and (layers := checks.count("layers", layers)) > MOST_LAYERS:
         raise InputError(f"layers = {layers} is above the limit of {MOST_LAYERS}.")
     return LayeredProblem(hamiltonian, *choice_for(terms, layers))
+
+
+def on_chip(problem: Problem, backend: Backend) -> Problem:
+    """A long ansatz of layers, without the gates of the few bonds that a chip has no coupler for."""
+    system = system_of(problem)
+    if system.layering is None or (deepest := system.deepest) is None:
+        return problem
+    if not (missing := backend.without_swaps(deepest)):
+        return problem
+    turns = zip(deepest.generators, deepest.expressions, strict=True)
+    lost = {parameter for string, turn in turns if string.qubits in missing for parameter in turn.parameters}
+    is_kept = np.array([parameter not in lost for parameter in deepest.parameters])
+    remark = f"The chip has no working coupler for {len(missing)} of its bonds, which get no gates."
+    layering = system.layering.with_only(is_kept, remark)
+    start = problem.initial_parameters[is_kept[: len(problem.parameters)]]
+    return LayeredProblem(
+        problem.hamiltonian, deepest.with_only([*compress(deepest.parameters, is_kept)]), layering, start
+    )
 
 
 def is_lattice(operator: Any) -> bool:

@@ -16,6 +16,7 @@ IMPOSSIBLE = 5  # standard errors, by which a measured energy then lies below it
 ON_PATH = 0.05
 NEARER = 4
 NO_OVERLAP = 1e-12
+OF_A_START = (WarningKind.NEVER_LEFT, WarningKind.STATIONARY_START)
 
 
 class WithGroundState(Comparison):
@@ -112,6 +113,8 @@ class WithGroundState(Comparison):
             self.infidelity,
             self.reference.moments(-1)[1] if self.reference else None,
         )
+        if self.run.system.layering and self.above_exact <= ROUNDING * shortfall.hamiltonian.norm:
+            return [w for w in self.raised if w.kind not in OF_A_START]  # it began in the ground state
         # Noisy data do not tell a mild miss from a total one, and the exact answer does.
         vague = (*OF_CONVERGENCE, WarningKind.NEVER_LEFT)
         told = [

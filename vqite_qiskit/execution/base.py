@@ -14,6 +14,7 @@ from ..measurement.plan import Plan
 from ..measurement.quantities import Point
 from ..measurement.tally import Counts
 from ..parts import NoState, Part, State
+from ..problem.program import Program
 
 Prepared = TypeVar("Prepared")
 SCHEDULE_STREAM, CALIBRATION_STREAM, TWIRL_STREAM = 1, 2, 3  # of random numbers, beside that of the shots
@@ -62,6 +63,10 @@ class Backend(Part[State], ABC):
     def jobs_for(self, plan: Plan, shots: np.ndarray) -> int:
         """The round trips that a measurement takes."""
         return 1
+
+    def without_swaps(self, program: Program) -> set[tuple[int, ...]]:
+        """Stand where a chip runs nearly all of a long circuit as it is, and name the pairs left over."""
+        return set()
 
     def stored(self) -> dict[str, Any]:
         """Choices made for this run, such as a layout, which a resumed run must make again."""

@@ -1,7 +1,7 @@
 """The circuits that read var H = Σ h h' ⟨(T - t)(T' - t')⟩, with t = ⟨T⟩ from a first pass over the shots.
 
 Taking t off shot by shot keeps the energy out of the noise, which ⟨H²⟩ - ⟨H⟩² does not. Each basis reads
-every pair of terms that is diagonal in it. A pair that no basis holds has its product and its means read apart.
+every pair of terms that is diagonal in it. Of any other pair, the product and the means are read apart.
 """
 
 from collections.abc import Callable, Sequence

@@ -20,6 +20,7 @@ BYPASSED = 1.3
 MOST_NEIGHBOURS = 6  # that a site has gates with, as on a triangular lattice
 ROUNDING = 1e-9  # of the norm of H
 DIGITS = 6  # to which the strengths of bonds and the energies of mean fields are told apart
+WORTH_BEING_REAL = 0.01  # of the mean field's energy, since a real state needs under half the parameters
 TOTAL_SPIN = "the total spin"
 
 
@@ -56,6 +57,7 @@ class Couplings:
 
     Attributes:
         hamiltonian: With its axes renamed in turn, if that makes it real or lowers a real mean field.
+        is_real: Whether H and its mean field are both real then.
         axes: The user's names for X, Y and Z.
         spins: The Bloch vectors of the mean field.
         bonds: Those that get gates, in their order along the lattice.
@@ -65,11 +67,19 @@ class Couplings:
         self.size, self.is_long = hamiltonian.num_qubits, is_long
         self.strengths = strengths = self._strengths(hamiltonian)
         is_felt = [len(pauli.qubits) == 1 or pauli.qubits in strengths for pauli in hamiltonian.paulis]
+        felt = _only(hamiltonian, is_felt)
         frames = [axes for axes in (AXES, "YZX", "ZXY") if is_real(_renamed(hamiltonian, axes))]
-        self.is_real = bool(frames)
-        fields = {axes: mean_field(_renamed(_only(hamiltonian, is_felt), axes)) for axes in frames or [AXES]}
-        self.axes = min(fields, key=lambda axes: round(fields[axes].energy, DIGITS))
-        self.hamiltonian, self.spins = _renamed(hamiltonian, self.axes), fields[self.axes].spins
+        fields = {axes: mean_field(_renamed(felt, axes)) for axes in frames}
+        free = mean_field(felt, may_be_real=False)
+        good = (
+            axes for axes, field in fields.items() if field.energy <= free.energy * (1 - WORTH_BEING_REAL)
+        )
+        frame = min(good, key=lambda axes: round(fields[axes].energy, DIGITS), default=None)
+        self.is_real, self.axes = frame is not None, frame or AXES
+        self.hamiltonian, self.spins = (
+            _renamed(hamiltonian, self.axes),
+            (fields[frame] if frame else free).spins,
+        )
         self.terms: dict[Bond, dict[str, float]] = defaultdict(
             dict
         )  # on each site and pair, by their letters

@@ -1,6 +1,7 @@
 """An ansatz that deepens, layer by layer."""
 
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,20 @@ class Layering:
         """Without the depths before the one with so many parameters."""
         later = slice(self.sizes.index(size), None)
         return replace(self, **{name: getattr(self, name)[later] for name in _BY_DEPTH})
+
+    def with_only(self, is_kept: np.ndarray, remark: str) -> "Layering":
+        """Of the same circuit without some of its parameters."""
+
+        def kept(row: tuple[Any, ...]) -> tuple[Any, ...]:
+            return tuple(compress(row, is_kept))
+
+        return replace(
+            self,
+            sizes=tuple(int(is_kept[:size].sum()) for size in self.sizes),
+            words=tuple(f"{words} {remark}" for words in self.words),
+            restarts=tuple(map(kept, self.restarts)),
+            classes=kept(self.classes),
+        )
 
     def describe(self, size: int) -> str:
         """The ansatz with this number of parameters."""

@@ -104,10 +104,10 @@ def line_of(hamiltonian: PauliSum) -> tuple[np.ndarray, int]:
     return places, int(max((np.ptp(places[list(pauli.qubits)]) for pauli in hamiltonian.paulis), default=0))
 
 
-def _mean_field(hamiltonian: PauliSum, rng: np.random.Generator) -> np.ndarray:
+def _mean_field(hamiltonian: PauliSum, rng: np.random.Generator, *, may_be_real: bool = True) -> np.ndarray:
     """A Bloch vector for each qubit."""
     tries, spins = rng.normal(size=(hamiltonian.num_qubits, 3, TRIES)), _Spins(hamiltonian)
-    if is_real(hamiltonian):
+    if may_be_real and is_real(hamiltonian):
         tries[:, 1] = 0  # a real state needs half the generators
     tries /= np.linalg.norm(tries, axis=1, keepdims=True)
     # In a plane, random tries are caught in domain walls. These others grow from one spin, as a crystal does.
@@ -140,8 +140,9 @@ class MeanField(NamedTuple):
     spins: np.ndarray
 
 
-def mean_field(hamiltonian: PauliSum) -> MeanField:
-    spins = _mean_field(hamiltonian, np.random.default_rng(0))
+def mean_field(hamiltonian: PauliSum, *, may_be_real: bool = True) -> MeanField:
+    """With `may_be_real`, a real H gets the lowest real state, which a complex one may beat."""
+    spins = _mean_field(hamiltonian, np.random.default_rng(0), may_be_real=may_be_real)
     return MeanField(float(_Spins(hamiltonian).energies(spins[:, :, None])[0]), spins)
 
 

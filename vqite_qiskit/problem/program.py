@@ -257,9 +257,13 @@ class Program:
         return replace(self, ops=tuple(ops), expressions=tuple(expressions), parameters=tuple(parameters))
 
     def truncated(self, size: int) -> "Program":
-        """With its first `size` parameters, and without the rotations that any later one turns."""
-        later = set(self.parameters[size:])
-        kept = [angle for angle, turn in enumerate(self.expressions) if later.isdisjoint(turn.parameters)]
+        """With its first `size` parameters."""
+        return self.with_only(self.parameters[:size])
+
+    def with_only(self, parameters: Sequence[Parameter]) -> "Program":
+        """Without the rotations that any other parameter turns."""
+        allowed = set(parameters)
+        kept = [angle for angle, turn in enumerate(self.expressions) if allowed.issuperset(turn.parameters)]
         numbers = {angle: number for number, angle in enumerate(kept)}
         ops = tuple(
             op if isinstance(op, Fixed) else op._replace(angle=numbers[op.angle])
@@ -267,7 +271,7 @@ class Program:
             if isinstance(op, Fixed) or op.angle in numbers
         )
         expressions = tuple(self.expressions[angle] for angle in kept)
-        return replace(self, ops=ops, expressions=expressions, parameters=self.parameters[:size])
+        return replace(self, ops=ops, expressions=expressions, parameters=tuple(parameters))
 
     def circuit(self, *, whole_rotations: bool = False) -> QuantumCircuit:
         """As standard gates. With `whole_rotations`, reducing the circuit gives this program again."""

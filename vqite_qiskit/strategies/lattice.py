@@ -31,7 +31,9 @@ from .lattice_tuning import LongLatticeTuning, ShortLatticeTuning
 from .tuning import Tuning
 
 DEEPENING = Deepening()
-WIDEST_WITH_SHOTS = 13  # qubits in a light cone, at which a step of the emulator takes a few seconds
+# Qubits in a light cone, at which a step takes a second on "exact", and a few on the emulator.
+WIDEST, WIDEST_WITH_SHOTS = 16, 13
+MOST_EMULATED = 3e9  # gates² × amplitudes in all cones, up to which a small lattice may have wider ones
 # A search without shots has converged once so many steps gain less than this, of the sum of |c|.
 PATIENCE, FALL = 10, 1e-5
 MOST_POLISHED = 8  # qubits, up to which steps are so cheap that it converges as any other search does
@@ -45,6 +47,17 @@ class Costs:
     of_noise: tuple[float, float] = (0.05, 0.15)  # times parameters × circuits / shots
     circuits_by_size: tuple[float, float] = (1.5, 2.2)  # the power by which circuits follow parameters
     of_gate: float = 0.7  # times the error of a two-qubit gate, as on rehearsed Ising and Heisenberg chains
+
+
+def can_be_emulated(program: Program, hamiltonian: PauliSum) -> bool:
+    """Whether a step with shots takes seconds, and not minutes, by light cones."""
+    wires = Wires(program)
+    if (widest := wires.widest(hamiltonian.paulis, WIDEST + 1)) > WIDEST:
+        return False
+    cones = (wires.past(pauli, len(program.ops)) for pauli in hamiltonian.paulis)
+    return (
+        widest <= WIDEST_WITH_SHOTS or sum(len(c.ops) ** 2 << len(c.qubits) for c in cones) <= MOST_EMULATED
+    )
 
 
 def _two_qubit_gates(program: Program) -> int:
@@ -70,10 +83,6 @@ class Lattice(Strategy):
 
     def _program_of(self, size: int) -> Program:
         return self.system.grown(range(size - self._layering.sizes[0]))
-
-    def _width(self, size: int) -> int:
-        """Of the widest light cone."""
-        return Wires(self._program_of(size)).widest(self.system.hamiltonian.start.paulis, MOST_CONE + 1)
 
     def goes_by_cones(self, observables: dict[str, PauliSum], backend: Described) -> bool:
         """Wherever they are narrow enough, since the ansatz was chosen for them."""
@@ -119,7 +128,7 @@ class Lattice(Strategy):
         most, gain = sizes[0], 0.0
         for size, more, added in zip(sizes[1:], layering.gains, np.diff(layering.layers), strict=True):
             # A depth that only breaks a symmetry gains along directions that are too soft for shots.
-            if not added or (settings.long and self._width(size) > WIDEST_WITH_SHOTS):
+            if not added or (settings.long and not can_be_emulated(self._program_of(size), hamiltonian)):
                 break
             if self._is_worth_a_layer((gain := gain + more * hamiltonian.scale) - cost(size) + cost(most)):
                 most, gain = size, 0.0

@@ -32,7 +32,7 @@ from ..problem.problem import LayeredProblem, system_of
 from ..problem.program import Program
 from ..storage.step import Step
 from ..waiting import working
-from .lattice import DEEPENING, WIDEST_WITH_SHOTS, Lattice
+from .lattice import DEEPENING, WIDEST, Lattice, can_be_emulated
 from .schedule import exact_search
 
 
@@ -55,7 +55,6 @@ class Trials:
     most_depths: int = 8
     most_parameters: int = 500  # of a short system, whose M is dense
     most_work: float = 4e9
-    widest: int = 16  # qubits in a light cone, at which a step without shots takes about a second
     most_amplitudes: int = 1 << 24  # in the cones of all terms, which bounds the memory near 1 GB
 
 
@@ -95,13 +94,15 @@ def families_of(couplings: Couplings, *, in_layers: bool) -> list[Family]:
     return found + [shape(couplings, "") for shape in shapes]
 
 
-def _is_affordable(family: Family, layers: int, hamiltonian: PauliSum, widest: int) -> bool:
+def _is_affordable(family: Family, layers: int, hamiltonian: PauliSum, *, with_shots: bool = False) -> bool:
     program = family.build([layers]).program
     if not family.couplings.is_long:
         work = len(program.expressions) ** 2 << program.num_qubits
         return len(program.parameters) <= TRIALS.most_parameters and work <= TRIALS.most_work
     wires = Wires(program)
-    if wires.widest(hamiltonian.paulis, widest + 1) > widest:
+    if wires.widest(hamiltonian.paulis, WIDEST + 1) > WIDEST or (
+        with_shots and not can_be_emulated(program, hamiltonian)
+    ):
         return False
     cones = (wires.past(pauli, len(program.ops)) for pauli in hamiltonian.paulis)
     return sum(1 << len(cone.qubits) for cone in cones) <= TRIALS.most_amplitudes
@@ -110,13 +111,13 @@ def _is_affordable(family: Family, layers: int, hamiltonian: PauliSum, widest: i
 def _depths(family: Family, hamiltonian: PauliSum, most: float) -> Iterator[int]:
     """Those that can be simulated, up to `most` layers. If not even the first can, then part of it."""
     first = int(min(next(family.depths()), most))
-    while first > 1 and not _is_affordable(family, first, hamiltonian, WIDEST_WITH_SHOTS):
+    while first > 1 and not _is_affordable(family, first, hamiltonian, with_shots=True):
         first -= 1
     yield first
     for depth in (depth for depth in islice(family.depths(), TRIALS.most_depths) if depth > first):
         if first == most or not family.couplings.bonds:
             return
-        if not _is_affordable(family, first := int(min(depth, most)), hamiltonian, TRIALS.widest):
+        if not _is_affordable(family, first := int(min(depth, most)), hamiltonian):
             return
         yield first
 
@@ -191,7 +192,7 @@ def _freed(choice: Choice, family: Commuting, hamiltonian: PauliSum, energy: flo
     """Where no further layer can be simulated, giving up the parity is a last depth, if its trial gains."""
     (layers,), (words,) = choice.layering.layers, choice.layering.words
     built = Freed(family.couplings, family.parity).build([layers])
-    if not _is_affordable(Commuting(family.couplings, ""), layers, hamiltonian, WIDEST_WITH_SHOTS):
+    if not _is_affordable(Commuting(family.couplings, ""), layers, hamiltonian, with_shots=True):
         return choice
     gain = energy - _optimized(hamiltonian, built.program, np.array(built.restarts[1]), is_long=True).energy
     if gain <= TRIALS.for_symmetry_if_long * abs(energy):
@@ -213,7 +214,7 @@ def _choice(size: int, paulis: tuple[Pauli, ...], values: tuple[float, ...], lay
     families = families_of(Couplings(hamiltonian, is_long=is_long), in_layers=is_long or layers is not None)
     families = [family for family in families if family.layer(0) or family.opening()]
     if layers is not None:
-        able = [family for family in families if _is_affordable(family, layers, hamiltonian, TRIALS.widest)]
+        able = [family for family in families if _is_affordable(family, layers, hamiltonian)]
         families = able or families
     trials: list[_Trial] = []
     for family in families:

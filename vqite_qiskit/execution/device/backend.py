@@ -9,19 +9,21 @@ from typing import Any
 import numpy as np
 from qiskit.providers import BackendV2
 
-from ...errors import InputError
+from ...errors import InputError, warn
 from ...measurement.moments import Moments
 from ...measurement.plan import Plan
 from ...measurement.tally import Counts, Histogram
 from ...mitigation import design
 from ...mitigation.correction import corrected_moments
 from ...mitigation.experiment import Experiment, Outcomes
+from ...problem.program import Fixed, Program
 from ...problem.system import System
 from ..base import CALIBRATION_STREAM, SCHEDULE_STREAM, TWIRL_STREAM, Backend, PerPlan, Request
 from ..options import Device
 from . import uploads
 from .chips import Chip
 from .compiler import Compiler
+from .embedding import nearly_embedded
 from .layout import Layout, choose_layout
 from .pieces import FoldedPieces, Needs, Pieces, PlainPieces
 from .readout import Calibration, levels
@@ -64,6 +66,7 @@ class DeviceBackend(Backend[Calibration]):
         ancilla: bool,
     ) -> None:
         self.chip = chip = Chip(device)
+        self._exclude = tuple(options.exclude)
         if stored and stored["device"] != chip.name:
             raise InputError(f"This run began on {stored['device']}, and cannot go on on {chip.name}.")
         self.mitigated = bool(chip.readout.any() if options.mitigation is None else options.mitigation)
@@ -79,6 +82,21 @@ class DeviceBackend(Backend[Calibration]):
         self.compiler = compiler = Compiler(self.chip, layout)
         self._plain = PerPlan(lambda plan: PlainPieces(plan, compiler))
         self._folded = PerPlan(lambda plan: FoldedPieces(plan, compiler))
+
+    def without_swaps(self, program: Program) -> set[tuple[int, ...]]:
+        pairs = {(min(op.qubits), max(op.qubits)): op for op in reversed(program.ops) if len(op.qubits) == 2}
+        if pairs.keys() <= {(min(edge), max(edge)) for edge in self.layout.edges}:
+            return set()
+        needed = {pair for pair, first in pairs.items() if isinstance(first, Fixed)}
+        layout = nearly_embedded(program.num_qubits, sorted(pairs), needed, self.chip, self._exclude)
+        if layout is None:
+            warn(
+                f"This lattice does not fit the couplers of {self.chip.name}, so its circuits are routed "
+                "with swaps. See the two-qubit gates in vq.estimate before you run it."
+            )
+            return set()
+        self.take(layout)
+        return {pair for pair in pairs if pair not in layout.edges}
 
     def pieces(self, plan: Plan) -> Pieces:
         return self._folded(plan) if plan.corrected else self._plain(plan)

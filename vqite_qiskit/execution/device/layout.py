@@ -1,7 +1,7 @@
 """Where on a chip the system and its ancillas stand, once or in many copies."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice, pairwise
 from typing import Any, NamedTuple
@@ -94,6 +94,11 @@ def _prices(chip: Chip) -> list[float]:
     return (chip.readout + SINGLE_GATES * chip.single + chip.idle).tolist()
 
 
+def cost_of(tile: tuple[int, ...], edges: Sequence[Edge], chip: Chip) -> float:
+    own = _prices(chip)
+    return sum(own[q] for q in tile) + GATES_ON_AN_EDGE * sum(chip.edges[tile[a], tile[b]] for a, b in edges)
+
+
 def _embeddings(
     size: int, edges: list[Edge], root: int, chip: Chip, usable: dict[int, list[int]]
 ) -> list[Placed]:
@@ -164,17 +169,14 @@ def _by_matching(size: int, edges: list[Edge], chip: Chip, usable: dict[int, lis
         whole, graph_of(size, edges), subgraph=True, induced=False, id_order=False, call_limit=MATCHING_STEPS
     )
     tiles = [tuple(sorted(match.keys(), key=match.__getitem__)) for match in islice(matches, BEAM)]
-    own = _prices(chip)
-
-    def cost(tile: tuple[int, ...]) -> float:
-        return sum(own[q] for q in tile) + GATES_ON_AN_EDGE * sum(
-            chip.edges[tile[a], tile[b]] for a, b in edges
-        )
-
-    return Layout(tuple(edges), (), (min(tiles, key=cost),)) if tiles else None
+    return (
+        Layout(tuple(edges), (), (min(tiles, key=lambda tile: cost_of(tile, edges, chip)),))
+        if tiles
+        else None
+    )
 
 
-def _on_a_line(size: int, edges: list[Edge], chip: Chip, usable: dict[int, list[int]]) -> Layout | None:
+def on_a_line(size: int, edges: list[Edge], chip: Chip, usable: dict[int, list[int]]) -> Layout | None:
     """None unless the edges form one path, and the chip has room for it."""
     graph = graph_of(size, edges)
     ends = [node for node in range(size) if graph.degree(node) == 1]
@@ -196,7 +198,7 @@ def choose_layout(
     good, working = chip.usable(exclude, strict=True), chip.usable(exclude, strict=False)
     for edges in _shapes(program, chip) if size + ancillas <= len(working) else ():
         is_large = not ancilla and size > LONG_LINE * len(working)
-        if is_large and (layout := _on_a_line(size, edges, chip, working)):
+        if is_large and (layout := on_a_line(size, edges, chip, working)):
             return layout
         by_centrality = np.argsort(
             rx.distance_matrix(graph_of(size, edges)).sum(axis=1), kind="stable"

@@ -17,6 +17,7 @@ from qiskit_ibm_runtime import Sampler
 from ...errors import InputError, RunError, warn
 from ...measurement.moments import Moments
 from ...measurement.plan import Plan
+from ...problem.program import Program
 from ...problem.system import System
 from ...run_warnings import RunWarning, WarningKind
 from ..base import Key, Request
@@ -57,6 +58,12 @@ class HardwareBackend(DeviceBackend):
         self._jobs: Jobs | None = None
         self._said_untwirled = False
         self._weighed: WeakKeyDictionary[Pieces, uploads.Sizes] = WeakKeyDictionary()
+
+    def without_swaps(self, program: Program) -> set[tuple[int, ...]]:
+        missing = super().without_swaps(program)
+        ops = tuple(op for op in self._program.ops if op.qubits not in missing)
+        self._program, self._first_layout = replace(self._program, ops=ops), self.layout
+        return missing
 
     def open(self, folder: Path | None) -> None:
         assert folder is not None
