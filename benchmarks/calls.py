@@ -1,4 +1,4 @@
-"""`ground_state` with few jobs, from an earlier result, and for a bare Hamiltonian, on the emulator."""
+"""`ground_state` with few jobs and from an earlier result, on the emulator."""
 
 import warnings
 
@@ -7,11 +7,6 @@ from problems import in_parallel, mean_text, problem
 
 import vqite_qiskit as vq
 
-BARE = {
-    "Ising": vq.tfim,
-    "Mixed field": vq.mixed_field_ising,
-    "Heisenberg": vq.xxz,
-}
 warnings.simplefilter("ignore", vq.VqiteWarning)
 
 
@@ -25,12 +20,6 @@ def refined(more: float, seed: int) -> tuple[float, float]:
     return first.infidelity, second.infidelity
 
 
-def bare(name: str, size: int, seed: int) -> float:
-    """In percent of the ground energy."""
-    result = vq.ground_state(BARE[name](size), 1e7, backend="emulator", seed=seed)
-    return 100 * (1 - result.state_energy / result.exact_energy)
-
-
 def main() -> None:
     for jobs in (10, 15, 20, 25):
         runs = in_parallel(in_jobs, [(jobs, seed) for seed in range(200)])
@@ -39,10 +28,6 @@ def main() -> None:
         before, after = in_parallel(refined, [(more, seed) for seed in range(50)]).T
         change = mean_text(after - before, 1e-3)
         print(f"{more:g} more shots: infidelity ×1e3 {mean_text(before, 1e-3)} changes by {change}")
-    for name in BARE:
-        for size in (5, 6):
-            runs = in_parallel(bare, [(name, size, seed) for seed in range(20)])
-            print(f"{name}, {size}: {mean_text(runs)}% off, and {(runs > 1).sum()} runs above 1%", flush=True)
 
 
 if __name__ == "__main__":

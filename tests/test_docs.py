@@ -56,6 +56,7 @@ def test_every_config_key_and_public_name_is_in_the_reference():
         "cuts",
         "shots",
         "long",
+        "lattices",
         "evolution",
         "thermal",
         "reading",

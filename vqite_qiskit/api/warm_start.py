@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..problem.excitation import label_of
 from ..problem.hamiltonian import PauliSum, pauli_sum
 from ..problem.pauli import Pauli
-from ..problem.problem import LayeredProblem, Problem, system_of
+from ..problem.problem import LayeredProblem, Problem, at_size, system_of
 from ..problem.program import Fixed, Program
 from ..report.result import Result, shots_behind
 from ..strategies.choose import strategy_for
@@ -18,16 +18,6 @@ from ..strategies.choose import strategy_for
 def _structure(program: Program) -> list[object]:
     ops = [(op.gate.name, op.qubits) if isinstance(op, Fixed) else op for op in program.ops]
     return [program.num_qubits, len(program.parameters), *ops]
-
-
-def _at_size(problem: Problem, size: int) -> Problem:
-    """An ansatz of layers, from the depth on that has so many parameters. Any other stays as it is."""
-    system = system_of(problem)
-    if system.layering is None or system.deepest is None or size not in system.layering.sizes[1:]:
-        return problem
-    return LayeredProblem(
-        problem.hamiltonian, system.deepest, system.layering.from_size(size), np.zeros(size)
-    )
 
 
 def started_from(problem: Problem, earlier: Result) -> Problem:
@@ -46,6 +36,13 @@ def started_from(problem: Problem, earlier: Result) -> Problem:
             problem.hamiltonian, ansatz, dict(zip(program.parameters, earlier.final_parameters, strict=True))
         )
     started = None if earlier.generators else continued(problem, earlier.problem, earlier.final_parameters)
+    if (
+        started is None
+        and system.layering
+        and system.layering.is_open
+        and system.num_qubits == before.num_qubits
+    ):
+        return started_from(with_ansatz_of(problem.hamiltonian, earlier), earlier)  # as for a bare H
     if started is None:
         raise InputError(
             "The run to start from has another ansatz, so its parameters mean nothing here. "
@@ -55,11 +52,17 @@ def started_from(problem: Problem, earlier: Result) -> Problem:
 
 
 def continued(problem: Problem, earlier: Problem, theta: np.ndarray) -> Problem | None:
-    """From the parameters that an earlier problem ended with. None unless its ansatz is the same."""
-    reached, started = _at_size(earlier, len(theta)), copy.copy(_at_size(problem, len(theta)))
-    is_same = _structure(system_of(started).program) == _structure(system_of(reached).program)
-    started.initial_parameters = theta.copy()
-    return started if is_same and len(started.parameters) == len(theta) else None
+    """From the parameters that an earlier problem ended with. None unless its ansatz is the same.
+
+    An ansatz of layers may have more of them, which start at zero.
+    """
+    reached, started = at_size(earlier, len(theta)), copy.copy(at_size(problem, len(theta)))
+    system = system_of(started)
+    program = system.program.truncated(len(theta)) if system.layering else system.program
+    if _structure(program) != _structure(system_of(reached).program) or len(program.parameters) != len(theta):
+        return None
+    started.initial_parameters = np.pad(theta, (0, len(started.parameters) - len(theta)))
+    return started
 
 
 def _terms(hamiltonian: PauliSum) -> dict[Pauli, float]:
@@ -70,7 +73,7 @@ def with_ansatz_of(hamiltonian: object, earlier: Result) -> Problem:
     """For a bare Hamiltonian."""
     before = system_of(earlier.problem)
     if before.layering is not None and before.deepest is not None:
-        layering = before.layering
+        layering = replace(before.layering, is_open=False)
         if _terms(pauli_sum(hamiltonian, "The Hamiltonian")) != _terms(before.hamiltonian.start):
             words = ("from the run that this one starts from.",) * len(layering.sizes)
             layering = replace(layering, words=words, classes=())

@@ -19,7 +19,7 @@ from ..storage.files import fresh_folder, write_whole
 from ..storage.folder import RunFolder
 from ..waiting import working
 from .build import assembly_of, is_hardware, reading_assembly
-from .config import config_for, overridden, parse_settings
+from .config import config_for, overridden, parse_settings, read_config
 from .problems import problem_of
 from .schema import Common, Config, ReadingConfig, validated, validated_as
 
@@ -209,5 +209,6 @@ def init(example: str, out: Path | None) -> None:
         shutil.copytree(source, out)
     else:
         shutil.copyfile(source, out)
-    command = f"study {out / 'all.toml'}" if source.is_dir() else f"run {out}"
+    config = out / "all.toml" if source.is_dir() else out
+    command = f"{'study' if 'study' in read_config(config) else 'run'} {config}"
     print(tables.printable(f"Wrote {out}. Next: vqite {command}"))

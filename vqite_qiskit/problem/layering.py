@@ -20,6 +20,7 @@ class Layering:
         gains: About what each later depth would gain, in units of the scale of H.
         restarts: The parameters with which each depth begins, or none where it keeps the state before it.
         classes: For each parameter a number, which those share that may move as one. Or none.
+        is_open: Whether the user has left the depth open, so that an earlier run's ansatz may take its place.
     """
 
     layers: tuple[int, ...]
@@ -29,6 +30,7 @@ class Layering:
     gains: tuple[float, ...]
     restarts: tuple[tuple[float, ...], ...]
     classes: tuple[int, ...] = ()
+    is_open: bool = False
 
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> "Layering":

@@ -168,5 +168,14 @@ class LayeredProblem(Problem):
         self._system = replace(self._system, layering=layering, deepest=deepest)
 
 
+def at_size(problem: Problem, size: int) -> Problem:
+    """An ansatz of layers, from the depth on that has so many parameters. Any other stays as it is."""
+    system = system_of(problem)
+    if system.layering is None or system.deepest is None or size not in system.layering.sizes[1:]:
+        return problem
+    start = np.pad(problem.initial_parameters, (0, size - len(problem.parameters)))
+    return LayeredProblem(problem.hamiltonian, system.deepest, system.layering.from_size(size), start)
+
+
 def system_of(problem: Problem) -> System:
     return problem._system  # noqa: SLF001  (this file's own, and kept from users)

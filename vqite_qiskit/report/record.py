@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.settings import Settings
 from ..problem.excitation import label_of
-from ..problem.problem import Problem, system_of
+from ..problem.problem import Problem, at_size, system_of
 from ..storage.step import Step
 from ..strategies.base import Strategy
 
@@ -29,7 +29,8 @@ class Record:
     def __init__(
         self, problem: Problem, settings: Settings, strategy: Strategy, history: Sequence[Step]
     ) -> None:
-        self.problem, self.history = problem, list(history)
+        self.history = list(history)
+        self.problem = at_size(problem, len(history[-1].parameters)) if history else problem
         self.mode, self.seed = settings.mode.name, settings.seed
         last, names = history[-1] if history else None, list(settings.observables)
         grown = last.grown if last else ()

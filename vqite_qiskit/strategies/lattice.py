@@ -43,9 +43,8 @@ MOST_POLISHED = 8  # qubits, up to which steps are so cheap that it converges as
 class Costs:
     """What more layers add to the energy, in units of the stiffness ω of H."""
 
-    # In a short system, whose many steps average more, and at length. They were fitted on chains and planes.
-    of_noise: tuple[float, float] = (0.05, 0.15)  # times parameters × circuits / shots
-    circuits_by_size: tuple[float, float] = (1.5, 2.2)  # the power by which circuits follow parameters
+    of_noise: float = 0.15  # times parameters × circuits / shots, as fitted on chains and small planes
+    circuits_by_size: tuple[float, float] = (1.5, 2.2)  # their power, in a short system and at length
     of_gate: float = 0.7  # times the error of a two-qubit gate, as on rehearsed Ising and Heisenberg chains
 
 
@@ -121,7 +120,7 @@ class Lattice(Strategy):
 
         def cost(size: int) -> float:
             growth = (size / sizes[0]) ** costs.circuits_by_size[settings.long]
-            noise = costs.of_noise[settings.long] * size * circuits * growth / shots
+            noise = costs.of_noise * size * circuits * growth / shots
             gates = costs.of_gate * backend.gate_error * _two_qubit_gates(self._program_of(size))
             return stiffness(hamiltonian, hamiltonian.sizes) * (noise + gates)
 

@@ -229,6 +229,7 @@ def _choice(size: int, paulis: tuple[Pauli, ...], values: tuple[float, ...], lay
     layering = Layering(
         tuple(depths), built.sizes, family.unit, words, tuple(gains[: len(depths) - 1]), built.restarts
     )
+    layering = replace(layering, is_open=layers is None)
     if is_long and family.is_even:
         layering = replace(layering, classes=tuple(like_gates(family, depths[-1])))
     choice = Choice(built.program, layering, built.start)
