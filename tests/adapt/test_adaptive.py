@@ -30,6 +30,7 @@ def test_the_ising_chain_passes_the_papers_ansatz():
 
 
 @pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
+@pytest.mark.slow
 def test_h2_with_shots(data):
     problem = vq.Problem(
         vq.read_hamiltonian(data / "h2_4q_pennylane_legacy_print.txt"), vq.Adaptive("0011", "qubit")

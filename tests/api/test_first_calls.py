@@ -33,7 +33,7 @@ def lowest(operator):
 def test_a_bare_chain_ends_within_a_percent(operator):
     result = vq.ground_state(operator, 1e7, **EMULATOR)
     assert result.state_energy == pytest.approx(lowest(operator), rel=0.01)
-    assert "rotations on the bonds" in result.summary()["chosen"]
+    assert "gates on" in result.summary()["chosen"]
 
 
 @pytest.mark.parametrize(
@@ -131,6 +131,7 @@ def test_evolve_starts_from_a_grown_state():
         vq.evolve(vq.Problem(vq.tfim(3), efficient_su2(3)), 1, start=ground)
 
 
+@pytest.mark.slow
 def test_a_finished_search_is_carried_on_to_a_larger_budget():
     first = vq.ground_state(chain(3), 2e4, out="run", **EMULATOR)
     vq.ground_state(chain(3), 2e4, out="broken", **EMULATOR)

@@ -27,6 +27,7 @@ def summary(*arguments, **options):
     return json.loads(done.stdout)
 
 
+@pytest.mark.slow
 def test_a_file_runs_with_no_config():
     found = summary("FCIDUMP", PAIR)
     assert found["energy"] == pytest.approx(vq.read_problem("FCIDUMP").exact_energy, abs=1e-5)

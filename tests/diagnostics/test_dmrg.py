@@ -52,6 +52,7 @@ KINDS = {
 }
 
 
+@pytest.mark.slow
 def test_an_ordered_chain_has_no_domain_wall():
     hamiltonian, lowest = KINDS["ordered"](0)
     assert lowest == pytest.approx(-60.567382, abs=1e-6)

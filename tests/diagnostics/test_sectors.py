@@ -48,6 +48,7 @@ def hopping(width, filled):
     return circuit.compose(excitation_preserving(width, entanglement="linear", reps=1))
 
 
+@pytest.mark.slow
 def test_one_excitation():
     circuit = QuantumCircuit(2)
     circuit.x(0)

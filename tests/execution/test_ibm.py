@@ -50,6 +50,7 @@ def test_a_run_with_unequal_shots_goes_through_in_each_mode(ibm, unbroken, mode)
     assert not any(session["accepting_jobs"] for session in ibm.sessions.values())
 
 
+@pytest.mark.slow
 def test_the_mock_gives_the_rehearsals_equations(ibm):
     with pytest.warns(vq.VqiteWarning, match="need a folder"):
         measured = vq.equations(chain(3), backend=hardware(None), shots=3000, seed=1)

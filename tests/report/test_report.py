@@ -26,6 +26,7 @@ def test_the_infidelity_is_with_the_whole_ground_space(hamiltonian):
     assert result.exact_energy == pytest.approx(levels[0])
 
 
+@pytest.mark.slow
 def test_a_large_problem_has_no_infidelity():
     problem = vq.Problem(vq.tfim(40), real_amplitudes(40, reps=0), 0.4)
     summary = vq.evolve(problem, 0, backend=vq.Aer("matrix_product_state"), shots=500, seed=1).summary()

@@ -47,12 +47,14 @@ def test_runs_of_format_1_open_and_go_on(name):
         "format-1/finished",
         "format-2/budget",
         "format-2/growing",
-        "format-2/long",
         "format-3/molecule",
         "format-3/cut",
         "format-3/thermal",
         "format-3/converged",
-        *(f"format-4/{name}" for name in ("budget", "hubbard", "cut", "long", "converged", "thermal")),
+        *(
+            f"format-4/{name}"
+            for name in ("budget", "hubbard", "cut", "long", "converged", "thermal", "lattice")
+        ),
     ],
 )
 def test_a_stored_run_ends_as_it_would_have_unbroken(name):
@@ -60,6 +62,19 @@ def test_a_stored_run_ends_as_it_would_have_unbroken(name):
     vq.resume("run", callback=lambda step: True)  # so that rows of two formats stand side by side
     ends_unbroken(vq.resume("run"), SAMPLES / name)
     ends_unbroken(vq.load("run"), SAMPLES / name)
+
+
+def test_a_long_run_of_format_2_keeps_its_steps_and_ends_as_it_would_have_within_its_noise():
+    """The emulator of that release drew a random number for each amplitude that rounding had left."""
+    shutil.copytree(sample := SAMPLES / "format-2" / "long", "run")
+    wanted, stored = (
+        json.loads((sample.parent / "unbroken.json").read_text())["long"],
+        vq.load("run").energies,
+    )
+    result = vq.resume("run")
+    assert (result.status, result.total_shots) == ("finished", wanted["total_shots"])
+    assert result.energies[: len(stored)].tolist() == stored.tolist() == wanted["energies"][: len(stored)]
+    assert (np.abs(result.energies - wanted["energies"]) < 4 * np.sqrt(2) * result.energy_errors).all()
 
 
 @pytest.mark.parametrize(("name", "number"), [("job-out", 2), ("last-job-out", 3)])

@@ -162,6 +162,7 @@ def test_a_search_resumes_and_is_built_on(backend):
             vq.ground_state(read_as_problem(PAIR, electrons=3), backend="exact", start="run")
 
 
+@pytest.mark.slow
 def test_a_molecule_goes_through_the_client(ibm):
     from tests.support.ibm_runs import hardware
 

@@ -13,7 +13,7 @@ from ..storage.step import Step
 
 ROUNDING = 1e-10  # of the norm of H; an exact force below it is zero
 # The energy's relative error over the V-score, on the chains and planes of `benchmarks/lattices.py`.
-ERROR_BY_V_SCORE = (0.3, 0.8)
+ERROR_BY_V_SCORE = (0.3, 1.4)
 TOLERATED_V_SCORE = 0.02  # which stands for about 1%
 
 

@@ -21,7 +21,7 @@ from .fusing import Fused, append_gate, append_rotation, carry_back
 MOST_CONE = 18  # qubits, at which a step takes minutes
 MEASURED = 2  # beside the shifts ±1: a generator that is measured where its gate stands
 SALT = np.uint64(0x9E3779B97F4A7C15)  # any large odd number, whose multiples tell circuits apart
-NEGLIGIBLE = 1e-15  # an amplitude that only rounding has left
+NEGLIGIBLE = 1e-13  # an amplitude well above rounding, which must not decide which random numbers are drawn
 BYTES_AN_AMPLITUDE = 80  # with its key, and the copies that sorting them takes
 TOO_DEEP = "Use fewer layers, gates that do not form a staircase, or Aer's matrix product state method."
 

@@ -77,7 +77,9 @@ class DeviceBackend(Backend[Calibration]):
 
     def take(self, layout: Layout) -> None:
         self.layout, self.tiles = layout, len(layout.tiles)
-        errors = [self.chip.edges[tile[a], tile[b]] for tile in layout.tiles for a, b in layout.edges]
+        errors = [
+            self.chip.edges.get((tile[a], tile[b]), 1.0) for tile in layout.tiles for a, b in layout.edges
+        ]
         self.gate_error = float(np.mean(errors or [0.0]))
         self.compiler = compiler = Compiler(self.chip, layout)
         self._plain = PerPlan(lambda plan: PlainPieces(plan, compiler))
