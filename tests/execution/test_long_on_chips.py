@@ -113,3 +113,17 @@ def test_two_layers_are_rehearsed_with_or_without_static_zz_and_say_which():
     with pytest.warns(vq.VqiteWarning, match="leaves static ZZ out"):
         found = vq.equations(problem, backend=device, plan="grouped", shots=30, seed=1)
     assert abs(found.energy - vq.equations(problem, backend="exact").energy) < 1 + 4 * found.energy_error
+
+
+@pytest.mark.slow
+def test_a_ring_that_is_cut_open_goes_through_the_client_and_resumes_on_its_qubits(ibm):
+    problem = vq.lattice(vq.tfim(19, field=2, periodic=True), layers=3)  # the chip has no odd loop
+    options = {"max_jobs": 4, "seed": 1, "gate_mitigation": False, "out": "run"}
+    vq.ground_state(problem, 3e4, backend=hardware("ibm_boston"), callback=lambda step: True, **options)
+    result = vq.resume("run")
+    assert result.status == "finished" and "for 1 of its bonds" in result.summary()["chosen"]
+    for job in ibm.jobs.values():
+        circuits = [item.circuit for item in job.program.program.items]
+        pairs = {frozenset(e.qubits) for circuit in circuits for e in circuit.data if e.name == "cz"}
+        assert len(pairs) <= 18 and max(c.count_ops().get("cz", 0) for c in circuits) <= 4 * 18 + 19
+    assert result.state_energy < result.start_energy - 1

@@ -231,7 +231,9 @@ class Run:
                 estimator.plan(time, Purpose.VARIANCE), time, theta, Auxiliary.VARIANCE
             )
         row = estimator.row(time, theta, Purpose.FINAL, is_stuck)
-        step = self._row(time, theta, row, warnings + from_data.no_eigenstate(squared, row.reading))
+        if settings.expects_eigenstate:
+            warnings = warnings + from_data.no_eigenstate(squared, row.reading)
+        step = self._row(time, theta, row, warnings)
         if settings.distance:
             step.distance, squared = (
                 row.measured.distance(estimator.solve(row.measured).velocity),

@@ -67,6 +67,7 @@ class Settings:
     max_steps: int
     distance: bool = False
     check_variance: bool = False
+    expects_eigenstate: bool = True  # and so warns of a variance
     centres_variance: bool = False  # which takes fewer shots where H couples spins in pairs
     observables: dict[str, PauliSum] = field(default_factory=dict)
     chosen: str = ""  # what was chosen for the user, in words

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..models.mean_field import LONGEST_TERM, competing_angles, line_of
 from ..problem.hamiltonian import PauliSum
-from ..problem.mean_field import LONGEST_TERM, competing_angles, line_of
 from ..problem.pauli import Pauli
 from ..threads import one_blas_thread
 from ..waiting import working

@@ -68,7 +68,7 @@ def high_v_score(hamiltonian: PauliSum, last: Step, variance: float, error: floa
 
 def no_eigenstate(measured: Measured | None, reading: Measured) -> list[RunWarning]:
     """From a measurement of ⟨H²⟩, and the `reading` of the same state."""
-    if measured is None or measured.plan.long:  # a shallow circuit at length is never near an eigenstate
+    if measured is None:
         return []
     variance, error = measured.variance
     allowed = EIGENSTATE_VARIANCE * measured.point.hamiltonian.scale**2 + _variance_from_gates(

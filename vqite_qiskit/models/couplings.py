@@ -9,8 +9,8 @@ import rustworkx as rx
 
 from ..problem.graphs import colour_classes, in_rounds, incidence, places_in_line
 from ..problem.hamiltonian import PauliSum
-from ..problem.mean_field import is_real, mean_field
 from ..problem.pauli import Pauli
+from .mean_field import is_real, mean_field
 
 Bond = tuple[int, ...]
 AXES = "XYZ"

@@ -8,9 +8,9 @@ from itertools import accumulate
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from ..problem.mean_field import angles_of
 from .couplings import AXES, DIGITS, Bond, Couplings
 from .families import EXCHANGE, Family, Gate, Layered, polarize, rotation
+from .mean_field import angles_of
 
 FIRST_ANGLES = 0.05  # their spread in a staircase on a mean field, which breaks the symmetries of the circuit
 # With RY on each qubit, these four make every real two-qubit gate. A complex H needs the others too.

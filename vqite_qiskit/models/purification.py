@@ -17,11 +17,11 @@ from ..problem.adaptive import MOST_GENERATORS, Adaptive, count_allowed
 from ..problem.encodings import Purification
 from ..problem.excitation import is_real
 from ..problem.hamiltonian import FileInfo, PauliSum, as_operator, file_info, pauli_sum
-from ..problem.mean_field import is_real as has_real_matrix
 from ..problem.pauli import Pauli
 from ..problem.problem import Problem
 from ..problem.spans import Span
 from ..problem.system import System
+from .mean_field import is_real as has_real_matrix
 
 THRESHOLD = 1e-6  # of `Adaptive`; it leaves errors in the energy of about 1e-4
 LAYERS = 4  # with two, the energy of a chain of three lags half as much again

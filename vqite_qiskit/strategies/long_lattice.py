@@ -36,6 +36,7 @@ class LongTuning(Tuning):
     exploring: tuple[float, float] = (0.08, 0.25)
     settling: tuple[float, float] = (0.4, 0.5)
     settled_gates: int = 12  # each so many must settle as well as a whole small system
+    expects_eigenstate: bool = False  # a shallow circuit at length is never near one
     most_terms: int = 12  # for each qubit; the variance of a denser H would take too many circuits
 
     def steps(self, system: System, shots: float) -> float:

@@ -208,6 +208,7 @@ def on_budget(
         max_jobs=max_jobs,
         last_jobs=last_jobs,
         check_variance=check_variance,
+        expects_eigenstate=tuning.expects_eigenstate,
         centres_variance=all(len(pauli.qubits) <= 2 for pauli in system.hamiltonian.start.paulis),
         earlier_shots=before.shots - before.spent.shots if before.rows else before.shots,
     )

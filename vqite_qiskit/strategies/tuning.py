@@ -29,6 +29,7 @@ class Draft(NamedTuple):
 
 class Tuning(ABC):
     reserve: int = RESERVE
+    expects_eigenstate: bool = True
 
     @abstractmethod
     def steps(self, system: System, shots: float) -> float:

@@ -51,11 +51,11 @@ def _items(plan: Plan, number: int, setting: Setting, parities: list[tuple[Pauli
         yield Item(pauli, ops, changes, len(qubits) + changes.count(MEASURED), outcome, number)
 
 
-def _factors(plan: Plan, setting: Setting, pauli: Pauli) -> tuple[Pauli, ...]:
+def _factors(plan: Plan, setting: Setting, pauli: Pauli, observed: set[Pauli]) -> tuple[Pauli, ...]:
     """Two strings whose product stands for a wide one that is read on the final state, or else that one."""
     if setting.probes or setting.probe >= 0 or setting.turns or setting.stop < len(plan.program.ops):
         return (pauli,)
-    return plan.products.get(pauli) or plan.wires.halves(pauli)
+    return plan.products.get(pauli) or (plan.wires.halves(pauli) if pauli in observed else (pauli,))
 
 
 class _Drawn(NamedTuple):
@@ -100,11 +100,12 @@ class EmulatedCones:
         self._batches: list[Vectors] = []
         # Each parity has a variable. So has each factor of a product, under a number past all the parities.
         whole, wide, products = list[int](), [], dict[int, list[int]]()
+        observed = {pauli for each in plan.observables for pauli in each.paulis}.difference(plan.terms)
         batch: list[Item] = []
         amplitudes, spare = 0, count(len(table.signs))
         for number, own in groupby(range(len(table.signs)), table.parity_circuit.__getitem__):
             setting, read = table.settings[number], {table.parities[parity]: parity for parity in own}
-            split = {key: two for key in read if len(two := _factors(plan, setting, key[0])) == 2}
+            split = {key: two for key in read if len(two := _factors(plan, setting, key[0], observed)) == 2}
             simple = {key: parity for key, parity in read.items() if key not in split}
             for key, factors in split.items():
                 simple |= {(factor, 0): next(spare) for factor in factors if (factor, 0) not in simple}

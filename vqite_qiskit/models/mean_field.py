@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .graphs import places_in_line
-from .hamiltonian import PauliSum
+from ..problem.graphs import places_in_line
+from ..problem.hamiltonian import PauliSum
 
 TRIES = 32  # random starts, of which the lowest end is taken
 GROWN, FAINT = 8, 1e-6  # more tries, and the length of their spins until they are reached
