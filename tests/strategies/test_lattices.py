@@ -214,6 +214,10 @@ def test_a_plane_against_monte_carlo():
     result = vq.ground_state(vq.tfim(100, field=3, edges=GRID(10, 10)), backend="exact")
     assert 0 < 1 - result.energy / -317.07 < 0.0045
     assert result.exact_energy is None and "breaks the parity" in result.summary()["chosen"]
+    refined = vq.ground_state(
+        result.problem.hamiltonian, 1e6, backend="emulator", start=result, max_jobs=3, seed=1
+    )
+    assert refined.state_energy == pytest.approx(result.energy, rel=2e-3)
 
 
 @pytest.mark.slow

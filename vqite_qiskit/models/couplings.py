@@ -60,6 +60,7 @@ class Couplings:
         is_real: Whether H and its mean field are both real then.
         axes: The user's names for X, Y and Z.
         spins: The Bloch vectors of the mean field.
+        terms: The coefficients on each site and pair, by their letters.
         bonds: Those that get gates, in their order along the lattice.
     """
 
@@ -76,13 +77,9 @@ class Couplings:
         )
         frame = min(good, key=lambda axes: round(fields[axes].energy, DIGITS), default=None)
         self.is_real, self.axes = frame is not None, frame or AXES
-        self.hamiltonian, self.spins = (
-            _renamed(hamiltonian, self.axes),
-            (fields[frame] if frame else free).spins,
-        )
-        self.terms: dict[Bond, dict[str, float]] = defaultdict(
-            dict
-        )  # on each site and pair, by their letters
+        self.hamiltonian = _renamed(hamiltonian, self.axes)
+        self.spins = (fields[frame] if frame else free).spins
+        self.terms: dict[Bond, dict[str, float]] = defaultdict(dict)
         for pauli, value in zip(self.hamiltonian.paulis, hamiltonian.coefficients.tolist(), strict=True):
             self.terms[pauli.qubits][pauli.letters] = value
         bonds = self._gated()
@@ -109,14 +106,14 @@ class Couplings:
         of_site: list[dict[int, float]] = [{} for _ in range(self.size)]
         for (a, b), strength in self.strengths.items():
             of_site[a][b] = of_site[b][a] = strength
-        kept, degrees = [], Counter[int]()
+        kept, degrees = list[Bond](), Counter[int]()
         for a, b in sorted(self.strengths, key=lambda bond: (-self.strengths[bond], bond[1] - bond[0])):
             detours = (min(of_site[a][c], of_site[b][c]) for c in of_site[a].keys() & of_site[b].keys())
             is_bypassed = self.is_long and max(detours, default=0) > BYPASSED * of_site[a][b]
             if not is_bypassed and max(degrees[a], degrees[b]) < MOST_NEIGHBOURS:
                 kept.append((a, b))
                 degrees.update((a, b))
-        return list(kept)
+        return kept
 
     @cached_property
     def parities(self) -> list[str]:

@@ -94,11 +94,11 @@ class LaplacianSmoothing(Preconditioner):
         jacobian = measured.jacobian
         if not self.classes:
             return USUAL_METRIC * self._range(step) ** 2 * (jacobian.T @ roughness(measured.plan) @ jacobian)
-        classes = np.array(self.classes[: len(measured.force)])
+        classes = np.array(self.classes[: len(measured.force)])  # any later parameters are free
         order = np.argsort(classes, kind="stable")
         is_like = np.diff(classes[order]) == 0
         pairs = order[:-1][is_like], order[1:][is_like]
-        joined = sparse.csr_array((np.full(is_like.sum(), TIED), pairs), shape=(len(order), len(order)))
+        joined = sparse.csr_array((np.full(is_like.sum(), TIED), pairs), shape=(len(measured.force),) * 2)
         return sparse.csr_array(laplacian(joined + joined.T))
 
     def solve(self, measured: Measured, mean: MeanMetric) -> Solution:

@@ -212,7 +212,7 @@ def on_budget(
         centres_variance=all(len(pauli.qubits) <= 2 for pauli in system.hamiltonian.start.paulis),
         earlier_shots=before.shots - before.spent.shots if before.rows else before.shots,
     )
-    settings = strategy.with_depth(settings, backend, plan.num_circuits, total)
+    settings = strategy.with_depth(settings, backend, plan.num_circuits, fresh)
     hamiltonian = system.hamiltonian.start
     usual = stiffness(hamiltonian, hamiltonian.sizes)
     is_cut = max_jobs is not None and budget.steps - before.rows < steps
