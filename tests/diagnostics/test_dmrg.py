@@ -7,7 +7,7 @@ from qiskit.quantum_info import SparsePauliOp
 
 import vqite_qiskit as vq
 from vqite_qiskit.diagnostics import dmrg, lattice
-from vqite_qiskit.problem import mean_field
+from vqite_qiskit.models import mean_field
 
 pytestmark = pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
 
