@@ -201,8 +201,8 @@ def test_short_systems_with_shots(hamiltonian, shots):
 
 @pytest.mark.slow
 def test_four_layers_with_shots_end_below_the_best_of_two(no_dmrg):
-    levels = 4 * np.cos(np.pi * np.arange(1, 25) / 25)
-    result = vq.ground_state(vq.xxz(24, anisotropy=0), 1e6, backend="emulator", max_jobs=25, seed=1)
+    levels = 4 * np.cos(np.pi * np.arange(1, 31) / 31)
+    result = vq.ground_state(vq.xxz(30, anisotropy=0), 1e6, backend="emulator", max_jobs=25, seed=1)
     assert result.summary()["layers"] == 4
     assert 1 - result.state_energy / levels[levels < 0].sum() < 0.022  # two layers cannot pass 0.04
     assert abs(result.energy - result.state_energy) < 4 * result.energy_error

@@ -82,9 +82,9 @@ def test_dmrg_takes_complex_terms_and_any_order_of_the_sites():
 
 
 @pytest.mark.slow
-def test_a_long_bare_hamiltonian_gets_brickwork():
+def test_a_long_bare_hamiltonian_gets_layers_on_its_mean_field():
     result = vq.ground_state(vq.tfim(30), 3e5, backend="emulator", seed=1)
-    assert result.problem.ansatz.name == "brickwork"
+    assert "gates on the mean field" in result.summary()["chosen"]
     assert result.state_energy < 0.98 * (1 - 1 / np.sin(np.pi / (4 * 30 + 2)))  # of the exact energy
 
 
