@@ -264,7 +264,9 @@ class Jobs:
         if entry.is_limited_by_cap:
             return CapReached(f"{stopped} The cap left it no more, so resume with a higher max_qpu_seconds.")
         if entry.limit >= LONGEST_JOB:
-            return RunError(f"{stopped} IBM allows no longer job, so start a run with fewer shots in a step.")
+            return RunError(
+                f"{stopped} That is the most time that IBM gives a job. Use fewer shots in a step."
+            )
         return RunError(
             f"{stopped} That limit is this package's guard against a job that runs away, and not the cap. "
             f"Resuming sends it again with over {PATIENCE} times as long, within the cap."
