@@ -14,7 +14,7 @@ from tests.support.files import read_as_problem
 from tests.support.oracles import by_differences, measurement, scores
 from vqite_qiskit.api.assembly import for_evolution
 from vqite_qiskit.core.estimator import Estimator, Purpose
-from vqite_qiskit.problem.excitation import Excitation
+from vqite_qiskit.problem.fermions.excitation import Excitation
 from vqite_qiskit.problem.problem import system_of
 from vqite_qiskit.problem.program import Program
 

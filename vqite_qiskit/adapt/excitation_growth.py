@@ -7,7 +7,7 @@ import numpy as np
 from ..allocation.base import Auxiliary
 from ..core.estimator import Purpose
 from ..models.mean_field import is_real as has_real_matrix
-from ..problem.excitation import Excitation, is_real
+from ..problem.fermions.excitation import Excitation, is_real
 from ..problem.spans import Span
 from .growth import AT_ONCE, Growth
 from .scores import Scores, score

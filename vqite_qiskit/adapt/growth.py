@@ -9,8 +9,8 @@ from ..core.estimator import Estimator, Purpose
 from ..core.loop import GrowthState
 from ..measurement.measured import Measured
 from ..problem.adaptive import Adaptive
-from ..problem.excitation import Generator
-from ..problem.excitation_gates import cz_count
+from ..problem.fermions.excitation import Generator
+from ..problem.fermions.excitation_gates import cz_count
 from ..problem.program import Program, Rotation
 from ..solver.regularizers import Tikhonov
 from .scores import Scores, score

@@ -9,8 +9,8 @@ from ..core.first_state import FirstState
 from ..errors import InputError
 from ..models.mean_field import tilted_angles
 from ..problem.adaptive import MOST_GENERATORS, generators, qubit_pool_size
+from ..problem.fermions.particle_numbers import species_of
 from ..problem.hamiltonian import PauliSum, file_info
-from ..problem.particle_numbers import species_of
 from ..problem.problem import Problem, system_of
 from .growth import NEGLIGIBLE
 

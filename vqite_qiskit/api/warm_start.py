@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
-from ..problem.excitation import label_of
+from ..problem.fermions.excitation import label_of
 from ..problem.hamiltonian import PauliSum, pauli_sum
 from ..problem.pauli import Pauli
 from ..problem.problem import LayeredProblem, Problem, at_size, system_of

@@ -16,7 +16,7 @@ from ..measurement.measured import Measured
 from ..measurement.plan import Plan
 from ..measurement.quantities import Point
 from ..measurement.wires import Wires
-from ..problem.excitation import Generator
+from ..problem.fermions.excitation import Generator
 from ..problem.pauli import Pauli
 from ..problem.program import Program
 from ..problem.system import System

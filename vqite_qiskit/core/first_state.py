@@ -11,7 +11,7 @@ from qiskit.quantum_info import Clifford, PauliList
 from ..execution.statevector.blocks import Blocks
 from ..execution.statevector.exact import final_state
 from ..execution.statevector.kernels import apply_sum
-from ..problem.excitation import Generator, strings_of
+from ..problem.fermions.excitation import Generator, strings_of
 from ..problem.hamiltonian import PauliSum
 from ..problem.pauli import Pauli
 from ..problem.program import Program

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ..problem.excitation import Generator, strings_of
+from ..problem.fermions.excitation import Generator, strings_of
 from ..problem.hamiltonian import PauliSum
 from ..problem.levels import Levels, lowest_level, matrix_of, string_matrix
 from ..problem.pauli import Pauli

@@ -15,7 +15,7 @@ from scipy import sparse
 from ..errors import InputError
 from ..execution.statevector.blocks import Blocks
 from ..execution.statevector.exact import final_state
-from ..problem.excitation import Excitation, Generator
+from ..problem.fermions.excitation import Excitation, Generator
 from ..problem.pauli import Pauli, bits
 from ..problem.program import Program
 from ..problem.spans import Span

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..problem.excitation_gates import cz_count
+from ..problem.fermions.excitation_gates import cz_count
 from ..run_warnings import RunWarning, WarningKind
 from . import from_data, paths
 from .comparison import Comparison

@@ -14,10 +14,10 @@ from .. import checks
 from ..errors import InputError, warn
 from ..models.cuts import cut_problem
 from ..models.electrons import ElectronCount, electron_problem, filling_of
-from ..models.fermions import jordan_wigner, molecular_terms
 from ..models.spins import MOST_QUBITS
+from ..problem.fermions.jordan_wigner import jordan_wigner, molecular_terms
+from ..problem.fermions.particle_numbers import Filling, Species, blocked, species_of, spin_orders
 from ..problem.hamiltonian import FileInfo, PauliSum, file_info, pauli_sum
-from ..problem.particle_numbers import Filling, Species, blocked, species_of, spin_orders
 from ..problem.problem import Problem
 from .choices import Choices
 from .fermions.fcidump import is_fcidump, read_fcidump

@@ -19,9 +19,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import checks
-from ..problem.excitation import Excitation, Generator, stand_ins, strings_of
+from ..problem.fermions.excitation import Excitation, Generator, stand_ins, strings_of
+from ..problem.fermions.particle_numbers import conserves, keeps
 from ..problem.hamiltonian import PauliSum
-from ..problem.particle_numbers import conserves, keeps
 from ..problem.pauli import IDENTITY, Pauli
 from .basis import commuting_groups, few_groups
 from .builder import BYTES_PER_PAIR, BYTES_PER_PRODUCT, Builder

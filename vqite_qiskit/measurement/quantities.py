@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..problem.excitation import Excitation, Generator
+from ..problem.fermions.excitation import Excitation, Generator
 from ..problem.hamiltonian import PauliSum
 from ..problem.pauli import Pauli
 from ..problem.program import Program

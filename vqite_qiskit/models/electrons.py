@@ -8,12 +8,12 @@ from qiskit.quantum_info import SparsePauliOp
 from .. import checks
 from ..errors import InputError
 from ..problem.adaptive import Adaptive
-from ..problem.determinants import reference_state
 from ..problem.encodings import Electrons
+from ..problem.fermions.determinants import reference_state
+from ..problem.fermions.jordan_wigner import FermionTerm, jordan_wigner
+from ..problem.fermions.particle_numbers import Filling, Species, blocked
 from ..problem.hamiltonian import FileInfo, pauli_sum
-from ..problem.particle_numbers import Filling, Species, blocked
 from ..problem.problem import Problem
-from .fermions import FermionTerm, jordan_wigner
 from .spins import MOST_QUBITS, Edges, bonds_of
 
 MOST_PARAMETERS = 500  # which hold any state of 12 qubits in a sector

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from ..problem.determinants import Determinants
-from ..problem.excitation import Excitation, Generator
+from ..problem.fermions.determinants import Determinants
+from ..problem.fermions.excitation import Excitation, Generator
 from ..problem.hamiltonian import PauliSum
 
 UNCOUPLED = 1e-7  # of the coupling of H; a smaller matrix element is rounding

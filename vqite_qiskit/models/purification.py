@@ -15,7 +15,7 @@ from qiskit.quantum_info import SparsePauliOp
 from ..errors import InputError
 from ..problem.adaptive import MOST_GENERATORS, Adaptive, count_allowed
 from ..problem.encodings import Purification
-from ..problem.excitation import is_real
+from ..problem.fermions.excitation import is_real
 from ..problem.hamiltonian import FileInfo, PauliSum, as_operator, file_info, pauli_sum
 from ..problem.pauli import Pauli
 from ..problem.problem import Problem

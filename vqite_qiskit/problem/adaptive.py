@@ -11,11 +11,11 @@ from qiskit.circuit import QuantumCircuit
 
 from .. import checks
 from ..errors import InputError
-from .excitation import Excitation, Generator
-from .excitation_gates import cz_count
-from .excitation_pool import excitation_pool
+from .fermions.excitation import Excitation, Generator
+from .fermions.excitation_gates import cz_count
+from .fermions.excitation_pool import excitation_pool
+from .fermions.particle_numbers import Species, species_of
 from .hamiltonian import PauliSum, as_operator
-from .particle_numbers import Species, species_of
 from .pauli import Pauli, bits
 
 MOST_GENERATORS = 20_000

@@ -13,7 +13,7 @@ from .. import checks
 from ..errors import InputError, warn
 from .adaptive import Adaptive, generators, reference_circuit
 from .encodings import Electrons
-from .excitation import Generator
+from .fermions.excitation import Generator
 from .hamiltonian import Hamiltonian, file_info
 from .layering import Layering
 from .program import Program

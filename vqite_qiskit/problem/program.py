@@ -14,8 +14,8 @@ from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
 
 from ..errors import InputError
-from .excitation import Excitation, Generator, strings_of
-from .excitation_gates import append_excitation
+from .fermions.excitation import Excitation, Generator, strings_of
+from .fermions.excitation_gates import append_excitation
 from .pauli import Pauli
 
 EXCITATION_LABEL = "excitation "  # and then its own label, on the gate that holds one whole

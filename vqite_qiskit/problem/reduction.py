@@ -10,7 +10,7 @@ from qiskit.circuit import ControlFlowOp, Gate, Instruction, ParameterExpression
 from qiskit.exceptions import QiskitError
 
 from ..errors import InputError, warn
-from .excitation import Excitation, strings_of
+from .fermions.excitation import Excitation, strings_of
 from .hamiltonian import PauliSum, as_operator, pauli_sum
 from .pauli import Pauli
 from .program import EXCITATION_LABEL, Fixed, Op, Program, Rotation, append_rotation

@@ -8,12 +8,12 @@ import numpy as np
 
 from .adaptive import Adaptive
 from .encodings import Electrons, Encoding
-from .excitation import Excitation, Generator
+from .fermions.excitation import Excitation, Generator
+from .fermions.particle_numbers import Filling, conserves, keeps, species_of
+from .fermions.sector_space import SectorSpace, is_tractable
 from .hamiltonian import Hamiltonian
 from .layering import Layering
-from .particle_numbers import Filling, conserves, keeps, species_of
 from .program import Program
-from .sector_space import SectorSpace, is_tractable
 
 
 @dataclass(frozen=True)

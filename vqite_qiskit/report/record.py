@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.settings import Settings
-from ..problem.excitation import label_of
+from ..problem.fermions.excitation import label_of
 from ..problem.problem import Problem, at_size, system_of
 from ..storage.step import Step
 from ..strategies.base import Strategy

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..measurement.measured import Measured
 from ..measurement.plan import Plan
-from ..problem.determinants import Determinants
-from ..problem.excitation import Excitation
+from ..problem.fermions.determinants import Determinants
+from ..problem.fermions.excitation import Excitation
 from .averaged_metric import MeanMetric
 from .natural_gradient import NaturalGradient
 from .regularizers import Solution

@@ -13,7 +13,7 @@ from qiskit.quantum_info import SparsePauliOp
 from ..errors import InputError
 from ..problem.adaptive import Adaptive
 from ..problem.encodings import encoding_from_json, encoding_to_json
-from ..problem.excitation import label_of
+from ..problem.fermions.excitation import label_of
 from ..problem.hamiltonian import FileInfo
 from ..problem.layering import Layering
 from ..problem.problem import BoundState, LayeredProblem, Problem, system_of

@@ -15,9 +15,9 @@ from ..diagnostics.with_ground_state import WithGroundState
 from ..errors import InputError
 from ..models.perturbation import Expected, expected_excitations, lattice_layer
 from ..problem.adaptive import count_allowed
-from ..problem.determinants import Determinants
 from ..problem.encodings import CHEMICAL_ACCURACY, Electrons
-from ..problem.particle_numbers import blocked, interleaved
+from ..problem.fermions.determinants import Determinants
+from ..problem.fermions.particle_numbers import blocked, interleaved
 from ..problem.system import System
 from ..run_warnings import RunWarning, WarningKind
 from ..solver.averaged_metric import AveragedMetric

@@ -16,7 +16,7 @@ from ...measurement.moments import Moments
 from ...measurement.plan import Plan
 from ...measurement.quantities import Point
 from ...parts import NoState
-from ...problem.excitation import strings_of
+from ...problem.fermions.excitation import strings_of
 from ...problem.pauli import Pauli
 from ...problem.program import Rotation
 from ..base import Backend, PerPlan, Request

@@ -15,9 +15,9 @@ from ... import checks
 from ...measurement.moments import Moments
 from ...measurement.plan import Plan
 from ...parts import NoState
-from ...problem.excitation import Excitation, Generator
+from ...problem.fermions.excitation import Excitation, Generator
+from ...problem.fermions.sector_space import SectorSpace
 from ...problem.program import Program
-from ...problem.sector_space import SectorSpace
 from ..base import Backend, Request
 
 COPIES = 4  # of the tangents, that are in memory at a time

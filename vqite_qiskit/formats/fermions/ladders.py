@@ -5,7 +5,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from ...errors import InputError
-from ...models.fermions import FermionTerm, Ladder
+from ...problem.fermions.jordan_wigner import FermionTerm, Ladder
 from ..numerals import COMPLEX, REAL, Numerals
 from ..terms import check_count, qubit_number, shown
 

@@ -6,11 +6,11 @@ from itertools import combinations
 import numpy as np
 from scipy import sparse
 
-from ..waiting import working
-from .hamiltonian import PauliSum
-from .levels import Levels, lowest_level
+from ...waiting import working
+from ..hamiltonian import PauliSum
+from ..levels import Levels, lowest_level
+from ..pauli import bits, mask_of
 from .particle_numbers import Filling
-from .pauli import bits, mask_of
 
 MOST_QUBITS = 62  # a basis state is one integer
 MOST_STATES = 100_000  # which holds 20 qubits at any filling

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..hamiltonian import PauliSum
+from ..pauli import Pauli, bits, mask_of
 from .excitation import Excitation, Generator
-from .hamiltonian import PauliSum
-from .pauli import Pauli, bits, mask_of
 
 ROUNDING = 1e-6  # of the largest coefficient; files that are printed with fewer digits leak that much
 SPIN_ROUNDING = 1e-5  # the same for turning the spins, under which more terms must cancel

@@ -7,8 +7,8 @@ from itertools import product
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
-from ..problem.hamiltonian import real_coefficients
-from ..problem.pauli import IDENTITY, Pauli
+from ..hamiltonian import real_coefficients
+from ..pauli import IDENTITY, Pauli
 
 Ladder = tuple[int, bool]  # a mode, and whether a particle is created in it
 FermionTerm = tuple[tuple[Ladder, ...], complex]

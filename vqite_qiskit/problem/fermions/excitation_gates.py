@@ -8,8 +8,8 @@ from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 
+from ..pauli import Pauli
 from .excitation import Excitation, Generator
-from .pauli import Pauli
 
 _GRAY_CODE = (0, 1, 0, 2, 0, 1, 0)  # the bit to change, so that three bits go through all their values
 

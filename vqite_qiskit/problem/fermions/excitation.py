@@ -5,7 +5,7 @@ from functools import cache
 from itertools import product
 from typing import NamedTuple
 
-from .pauli import Pauli, bits, mask_of
+from ..pauli import Pauli, bits, mask_of
 
 _LABEL = re.compile(r"(\d{1,4}(?:,\d{1,4})?)(<?)->(\d{1,4}(?:,\d{1,4})?)", re.ASCII)
 Strings = tuple[tuple[float, Pauli], ...]

@@ -8,9 +8,9 @@ from itertools import combinations, product
 
 import numpy as np
 
-from .hamiltonian import PauliSum
+from ..hamiltonian import PauliSum
+from ..pauli import bits, mask_of
 from .particle_numbers import Filling
-from .pauli import bits, mask_of
 
 MOST_SEARCHED = 64  # qubits; a larger reference is only spread evenly
 MOST_FOR_TIES = 1000  # terms; only lattices, which have few, have many determinants of one energy

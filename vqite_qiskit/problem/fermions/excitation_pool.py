@@ -4,11 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import combinations, islice
 
+from ..hamiltonian import PauliSum
+from ..pauli import Pauli, bits, mask_of
 from .determinants import Determinants
 from .excitation import Excitation, Generator
-from .hamiltonian import PauliSum
 from .particle_numbers import Species, keeps
-from .pauli import Pauli, bits, mask_of
 
 WHOLE_UP_TO = 20  # qubits, which have 5,400 excitations with two spins
 

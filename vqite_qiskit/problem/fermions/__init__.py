@@ -1,0 +1,1 @@
+"""Fermions on qubits: the Jordan-Wigner mapping, determinants, sectors and excitations."""
