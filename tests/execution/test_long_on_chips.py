@@ -12,8 +12,8 @@ from scipy import stats
 import vqite_qiskit as vq
 from tests.support.ibm_runs import hardware
 from tests.support.oracles import scores
-from vqite_qiskit.execution.device import noise
 from vqite_qiskit.execution.device.chips import Chip
+from vqite_qiskit.execution.device.noisy import noise
 
 pytestmark = pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
 

@@ -14,7 +14,7 @@ from ..draw import draw
 from ..options import Device
 from .backend import DeviceBackend, Found, blocks_by_place
 from .chips import find_device
-from .noise import Noise, NoisyCircuit
+from .noisy.noise import Noise, NoisyCircuit
 from .pieces import Pieces
 from .schedule import Schedule
 
@@ -44,7 +44,7 @@ class RehearsalBackend(DeviceBackend):
             noisy, used = prepared[id(native)]
             physical = [self.layout.tiles[tile][place] for place in pieces[circuit].places]
             values = pieces.values(circuit, request.point.angles)[used]
-            if noisy.is_whole:
+            if noisy.has_probabilities_for(rows * schedule.shots):
                 distributions[circuit, tile] = noisy.probabilities(self._noise, physical, values)
             else:
                 bits = noisy.draw(self._noise, physical, values, rows * schedule.shots, rng)

@@ -1,8 +1,8 @@
-"""Small steps on Pauli transfer matrices, which both noisy simulators take."""
+"""Small steps on Pauli transfer matrices, which the noisy simulators take."""
 
 import numpy as np
 
-from ..statevector.kernels import kernel
+from ...statevector.kernels import kernel
 
 SWAPPED = np.array([(i >> 2) + 4 * (i & 3) for i in range(16)])  # the Paulis of a pair, the other way round
 

@@ -10,7 +10,7 @@ matrix method.
 """
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -20,19 +20,26 @@ from qiskit.circuit import ParameterExpression, QuantumCircuit
 from qiskit.circuit.library import CPhaseGate, get_standard_gate_name_mapping
 from qiskit.quantum_info import PTM
 
-from ... import checks
-from ...errors import InputError, warn
-from ...problem.program import ChainRule
-from ...threads import one_blas_thread
-from ..statevector.kernels import kernel
+from .... import checks
+from ....errors import InputError, warn
+from ....problem.program import ChainRule
+from ....threads import one_blas_thread
+from ...statevector.kernels import kernel
+from ..chips import MID_CIRCUIT, Chip
+from ..layout import graph_of
 from .channels import gate_after, put, relaxation, turn, waits_after
-from .chips import MID_CIRCUIT, Chip
-from .layout import graph_of
-from .sweep import Sweep
+from .events import Events, widths
+from .sweep import swept
+from .trajectories import by_trajectories, work_of
 
 MOST_WHOLE = 13  # qubits, whose density matrix takes 3 GB; a longer circuit is swept
 MOST_AT_ONCE = 7  # qubits in a sweep, at which a million shots of a hundred take an hour
 MOST_WITH_ZZ = 6  # the same with static ZZ, which makes a sweep up to two qubits wider and 16 times slower
+MOST_IN_A_VECTOR = 22  # qubits in a trajectory
+# The time that an entry of a density matrix takes in a gate, and that finding a gate's Kraus operators does.
+# The unit is that of an amplitude in a trajectory, which is about a nanosecond.
+BY_DENSITY, BY_KRAUS = 6, 100_000
+MOST_WORK = 2e13  # in those units, for the shots of one circuit; it is some hours
 READS = ("measure", MID_CIRCUIT)
 WAIT, ZZ = "wait during ", "zz during "  # and then the name of a measurement, as the name of a gate
 
@@ -178,13 +185,11 @@ class Cluster:
         final = {gates[i].qubits[0]: gates[i].bit for i in reads if i == last[gates[i].qubits[0]]}
         self.qubits, self.is_whole = qubits, len(qubits) <= MOST_WHOLE and len(final) == len(reads)
         if self.is_whole:
-            task = f"Rehearsing {len(qubits)} entangled qubits with noise"
-            checks.fits_in_memory(task, 48 << 2 * len(qubits), "Rehearse a smaller system.")
             self.bits = [final[qubit] for qubit in qubits if qubit in final]
             self._unread = np.array([qubit not in final for qubit in qubits])
-            gates = [gate for gate in gates if gate.bit < 0]
         else:
-            self.bits, self._reads = [gates[i].bit for i in reads], [gates[i] for i in reads]
+            self.bits = [gates[i].bit for i in reads]
+        self._reads = [gates[i] for i in reads]
         self._kinds = list(dict.fromkeys((gate.name, gate.qubits) for gate in gates))
         kind = {key: i for i, key in enumerate(self._kinds)}
         place = {qubit: i for i, qubit in enumerate(qubits)}
@@ -193,38 +198,79 @@ class Cluster:
             for name, at, angle, _ in gates
         ]
         self._ops = np.array(rows, dtype=np.int64).reshape(-1, 4)
-        self._sweep = None if self.is_whole else Sweep(self._ops, reads, len(qubits))
-        self.widest = self._sweep.widest if self._sweep else 0
+        self._is_gate = np.array([gate.bit < 0 for gate in gates])
+        self.widest = 0 if self.is_whole else int(widths(self._along_line).max())
 
-    def _noisy(self, noise: Noise, physical: Sequence[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The matrix of each kind of gate, the waits after each gate, and each qubit's rates of decay."""
+    @cached_property
+    def _events(self) -> Events:
+        return Events(self._ops, np.flatnonzero(~self._is_gate).tolist(), len(self.qubits))
+
+    @cached_property
+    def _along_line(self) -> np.ndarray:
+        return self._events.steps(self._events.along_line())
+
+    @cached_property
+    def _narrowest(self) -> np.ndarray:
+        return min(self._along_line, self._events.steps(self._events.narrowest_first()), key=work_of)
+
+    def takes_trajectories(self, shots: int) -> bool:
+        """Where no sweep can hold it, or they are quicker than its whole density matrix."""
+        if not self.is_whole or len(self.qubits) <= MOST_AT_ONCE:
+            return self.widest > MOST_AT_ONCE
+        events = len(self._narrowest)
+        return shots * work_of(self._narrowest) + BY_KRAUS * events < BY_DENSITY * events * 4 ** len(
+            self.qubits
+        )
+
+    def _check_trajectories(self, shots: int) -> None:
+        widest = widths(self._narrowest).max()
+        if widest > MOST_IN_A_VECTOR or shots * work_of(self._narrowest) > MOST_WORK:
+            raise InputError(
+                f"This circuit is too deep to rehearse with {shots:,} shots: it holds {widest} of its "
+                f"{len(self.qubits)} qubits at once. Rehearse fewer layers or shots, or a chain."
+            )
+
+    def _noisy(
+        self, noise: Noise, physical: Sequence[int], is_timed: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The matrix of each kind of gate, the waits after the ops that are timed, and the decay rates."""
         kinds = [(name, tuple(physical[qubit] for qubit in at)) for name, at in self._kinds]
         matrices = np.array([noise.gate(*kind) for kind in kinds]).reshape(-1, 16, 16)
         durations = np.array([noise.duration(*kind) for kind in kinds], dtype=float)
         rates = noise.idle_rates[[physical[qubit] for qubit in self.qubits]]
-        waits = waits_after(self._ops, durations, len(self.qubits))
+        waits = waits_after(self._ops[is_timed], durations, len(self.qubits))
         # A qubit that has been read relaxes until its measurement is over.
-        waits[:, 0] += (durations * [name in READS for name, _ in kinds])[self._ops[:, 0]]
+        waits[:, 0] += (durations * [name in READS for name, _ in kinds])[self._ops[is_timed, 0]]
         return matrices, waits, rates
 
     def probabilities(self, noise: Noise, physical: Sequence[int], angles: np.ndarray) -> np.ndarray:
         """Of one that `is_whole`."""
-        matrices, waits, rates = self._noisy(noise, physical)
+        task = f"Rehearsing {len(self.qubits)} entangled qubits with noise"
+        checks.fits_in_memory(task, 48 << 2 * len(self.qubits), "Rehearse a smaller system.")
+        matrices, waits, rates = self._noisy(noise, physical, self._is_gate)
         flips = np.where(self._unread, -1, noise.readout[[physical[qubit] for qubit in self.qubits]])
-        return _simulate(self._ops, matrices, angles, flips, waits, rates)
+        return _simulate(self._ops[self._is_gate], matrices, angles, flips, waits, rates)
 
     def draw(
         self, noise: Noise, physical: Sequence[int], angles: np.ndarray, shots: int, rng: np.random.Generator
     ) -> np.ndarray:
         """A row of its `bits` for each shot."""
-        if self._sweep is None:
+        if self.is_whole and not self.takes_trajectories(shots):
             chances = np.maximum(self.probabilities(noise, physical, angles), 0)
             outcomes = rng.choice(len(chances), shots, p=chances / chances.sum())
             return outcomes[:, None] >> np.arange(len(self.bits)) & 1
-        matrices, waits, rates = self._noisy(noise, physical)
+        is_timed = self._is_gate | (not self.is_whole)
+        gates, timed, rates = self._noisy(noise, physical, is_timed)
+        waits = np.zeros((len(self._ops), 2))
+        waits[is_timed] = timed
+        matrices = self._events.matrices(gates, angles, waits, rates)
         flips = noise.flips([(gate.name, physical[gate.qubits[0]]) for gate in self._reads])
         with one_blas_thread():
-            return self._sweep.draw(matrices, angles, waits, rates, flips, shots, rng)
+            if not self.takes_trajectories(shots):
+                return swept(self._along_line, matrices, flips, shots, rng)
+            self._check_trajectories(shots)
+            bits = by_trajectories(self._narrowest, matrices, flips, shots, rng)
+        return bits[:, [[gate.bit for gate in self._reads].index(bit) for bit in self.bits]]
 
 
 def _cluster(qubits: list[int], gates: list[_Gate]) -> Cluster:
@@ -235,11 +281,6 @@ def _cluster(qubits: list[int], gates: list[_Gate]) -> Cluster:
             "with it."
         )
         cluster = Cluster(qubits, without_zz)
-    if cluster.widest > MOST_AT_ONCE:
-        raise InputError(
-            f"This circuit is too deep to rehearse: going along its {len(qubits)} qubits takes "
-            f"{cluster.widest} at once, and the limit is {MOST_AT_ONCE}. Rehearse fewer layers, or a chain."
-        )
     return cluster
 
 
@@ -286,6 +327,10 @@ class NoisyCircuit:
         for cluster in self.clusters:
             bits[:, cluster.bits] = cluster.draw(noise, physical, angles, shots, rng)
         return bits
+
+    def has_probabilities_for(self, shots: int) -> bool:
+        """Whether that is the quicker way to so many shots."""
+        return self.is_whole and not any(cluster.takes_trajectories(shots) for cluster in self.clusters)
 
     def angles(self, values: np.ndarray) -> np.ndarray:
         angles = self._angles.copy()

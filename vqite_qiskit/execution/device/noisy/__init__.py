@@ -1,0 +1,1 @@
+"""Simulators of a chip's noise."""

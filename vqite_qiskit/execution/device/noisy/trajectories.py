@@ -1,0 +1,186 @@
+"""Noisy shots by quantum trajectories, for circuits whose density matrix is too large.
+
+Each event applies one of its Kraus operators to a statevector. Shots share that vector until an error or a
+measurement parts them, so those without an error cost next to nothing. Each shot is exact, and independent of
+the others.
+"""
+
+from functools import cache
+
+import numpy as np
+from qiskit.quantum_info import pauli_basis
+
+from ...statevector.kernels import in_threads, kernel
+from ...statevector.lanes import two_qubits_in_lanes
+from .events import ENTER, LEAVE, PAIR, READ, widths
+
+SHARES = 4  # of the shots, which threads take apart; more would share fewer vectors
+LEAST_WIDTH = 2  # qubits in the vector, so that an event on one can be applied as one on two
+
+
+@cache
+def _to_choi() -> np.ndarray:
+    paulis = pauli_basis(2).to_matrix(array=True)
+    return np.einsum("iab,jdc->ijacbd", paulis, paulis).reshape(256, 256) / 4
+
+
+def _kraus_operators(matrices: np.ndarray, is_pair: np.ndarray) -> np.ndarray:
+    """For each event, the likeliest first. One on a single qubit leaves a second alone."""
+    matrices = np.where(is_pair[:, None, None], matrices, np.kron(np.eye(4), matrices[:, :4, :4]))
+    weights, vectors = np.linalg.eigh((matrices.reshape(-1, 256) @ _to_choi()).reshape(-1, 16, 16))
+    operators = (vectors * np.sqrt(np.maximum(weights, 0))[:, None]).transpose(0, 2, 1)[:, ::-1]
+    return np.ascontiguousarray(operators).reshape(-1, 16, 4, 4)
+
+
+@kernel
+def _weights(state: np.ndarray, first: int, second: int, operators: np.ndarray) -> np.ndarray:
+    """The chance of each operator."""
+    offsets, density = (
+        (0, 1 << first, 1 << second, (1 << first) + (1 << second)),
+        np.zeros((4, 4), np.complex128),
+    )
+    for base in range(len(state)):
+        if not base & offsets[3]:
+            for a in range(4):
+                for b in range(a + 1):
+                    density[a, b] += state[base + offsets[a]] * state[base + offsets[b]].conjugate()
+    weights = np.zeros(len(operators))
+    for k, row, a in np.ndindex(len(operators), 4, 4):
+        for b in range(a + 1):
+            term = operators[k, row, a] * density[a, b] * operators[k, row, b].conjugate()
+            weights[k] += term.real if a == b else 2 * term.real
+    return weights / weights.sum()
+
+
+@kernel
+def _errors(
+    state: np.ndarray, first: int, second: int, operators: np.ndarray, bound: float, suspects: int
+) -> np.ndarray:
+    """How many shots take each operator but the first. Each became a suspect with the chance `bound`."""
+    weights, counts = _weights(state, first, second, operators), np.zeros(len(operators), np.int64)
+    for _ in range(suspects):
+        drawn = bound * np.random.random()
+        for k in range(1, len(operators)):
+            drawn -= weights[k]
+            if drawn < 0:
+                counts[k] += 1
+                break
+    return counts
+
+
+@kernel
+def _chances(state: np.ndarray, slot: int) -> tuple[float, float]:
+    """Of 0 and 1, not normalized."""
+    zero = one = 0.0
+    for pair in range(len(state) // 2):
+        i = 2 * pair - (pair & ((1 << slot) - 1))
+        a, b = state[np.uint64(i)], state[np.uint64(i + (1 << slot))]
+        zero, one = zero + a.real**2 + a.imag**2, one + b.real**2 + b.imag**2
+    return zero, one
+
+
+@kernel
+def _project(source: np.ndarray, target: np.ndarray, slot: int, bit: int, chance: float, stays: bool) -> None:
+    """The two may be one array."""
+    scale = 1 / np.sqrt(chance)
+    for pair in range(len(source) // 2):
+        i = 2 * pair - (pair & ((1 << slot) - 1)) + (bit << slot)
+        target[np.uint64(i if stays else pair)] = scale * source[np.uint64(i)]
+        if stays:
+            target[np.uint64(i ^ 1 << slot)] = 0
+
+
+@kernel
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
+@kernel
+def _shots(
+    steps: np.ndarray,
+    sizes: np.ndarray,
+    operators: np.ndarray,
+    bounds: np.ndarray,
+    seed: int,
+    bits: np.ndarray,
+) -> None:
+    """Each branch is its next step, its first row of `bits` and its shots. The latest is followed first."""
+    np.random.seed(seed)
+    room = 2 * sizes.max()
+    vectors, branches = [np.zeros(room, np.complex128)], [(0, 0, len(bits))]
+    vectors[0][0] = 1
+    while branches:
+        top = len(branches) - 1
+        step, row, shots = branches[top]
+        if step == len(steps) or not shots:
+            branches.pop()
+            continue
+        while len(vectors) < top + 2:
+            vectors.append(np.zeros(room, np.complex128))
+        (code, first, second, event, bit), state = steps[step], vectors[top][: sizes[step]]
+        branches[top] = (step + 1, row, shots)
+        if code == ENTER:
+            vectors[top][sizes[step] : 2 * sizes[step]] = 0
+        elif code == PAIR:
+            if sizes[step] < 1 << LEAST_WIDTH:
+                state = vectors[top][: 1 << LEAST_WIDTH]
+                state[sizes[step] :] = 0
+            if suspects := np.random.binomial(shots, bounds[event]):
+                counts = _errors(state, first, second, operators[event], bounds[event], suspects)
+                for k in np.flatnonzero(counts):
+                    if len(vectors) == len(branches):
+                        vectors.append(np.zeros(room, np.complex128))
+                    _copy(state, vectors[len(branches)])
+                    two_qubits_in_lanes(
+                        vectors[len(branches)][: len(state)], first, second, operators[event, k]
+                    )
+                    shots -= counts[k]
+                    branches.append((step + 1, row + shots, counts[k]))
+                branches[top] = (step + 1, row, shots)
+            if shots:
+                two_qubits_in_lanes(state, first, second, operators[event, 0])
+        else:
+            chances = _chances(state, first)
+            ones = np.random.binomial(shots, chances[1] / (chances[0] + chances[1]))
+            rare = 1 if 2 * ones < shots else 0
+            fewer = ones if rare else shots - ones
+            if fewer:
+                _project(state, vectors[top + 1], first, rare, chances[rare], code == READ)
+                branches[top] = (step + 1, row, shots - fewer)
+                branches.append((step + 1, row + shots - fewer, fewer))
+            _project(state, state, first, 1 - rare, chances[1 - rare], code == READ)
+            for i in range(shots if code != LEAVE else 0):
+                bits[row + i, bit] = (i >= shots - fewer) == rare
+
+
+def work_of(steps: np.ndarray) -> float:
+    """The amplitudes that a whole trajectory passes through."""
+    return float(np.sum(2.0 ** widths(steps)))
+
+
+def by_trajectories(
+    steps: np.ndarray, matrices: np.ndarray, flips: np.ndarray, shots: int, rng: np.random.Generator
+) -> np.ndarray:
+    """A row of bits for each shot. `flips` are the readout errors of the bits."""
+    is_pair = np.isin(np.arange(len(matrices)), steps[steps[:, 0] == PAIR, 3])
+    operators = _kraus_operators(matrices, is_pair)
+    least_kept = np.linalg.svd(operators[:, 0], compute_uv=False)[:, -1] ** 2
+    bounds = np.clip(1 - least_kept, 0, 1)
+
+    # The gates before a measurement become a step of their own.
+    is_read = ~np.isin(steps[:, 0], (ENTER, PAIR, LEAVE))
+    own = np.repeat(steps, 1 + is_read, axis=0)
+    gates = np.flatnonzero(is_read) + np.arange(is_read.sum())
+    own[gates, 0], own[gates, 2] = PAIR, own[gates, 1] == 0
+    sizes = 1 << np.r_[0, widths(own)]
+
+    bits = np.zeros((shots, len(flips)), dtype=np.bool_)
+    parts, seeds = np.array_split(bits, SHARES), rng.integers(2**32, size=SHARES)
+
+    def draw(shares: np.ndarray) -> None:
+        for share in shares:
+            _shots(own, sizes, operators, bounds, int(seeds[share]), parts[share])
+
+    in_threads(draw, np.arange(SHARES), int(sizes.max()) * shots)
+    return rng.permutation(bits) ^ (rng.random(bits.shape) < flips)
