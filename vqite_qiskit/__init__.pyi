@@ -29,6 +29,7 @@ from .formats.hamiltonians import read_hamiltonian as read_hamiltonian
 from .measurement.equations import Equations as Equations
 from .models.cuts import maxcut as maxcut
 from .models.electrons import hubbard as hubbard
+from .models.molecules import molecule as molecule
 from .models.spins import brickwork_ansatz as brickwork_ansatz
 from .models.spins import mixed_field_ising as mixed_field_ising
 from .models.spins import sequential_ansatz as sequential_ansatz

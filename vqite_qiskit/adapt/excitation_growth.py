@@ -78,7 +78,7 @@ class ExcitationGrowth(Growth):
         )
 
     def candidates(self) -> list[int]:
-        places = self.allowed(self._useful)
+        places = self.within_reach(self._useful)
         if not self.estimator.backend.sampled:
             return places
         places = self._symmetric(places)
@@ -146,6 +146,8 @@ class ExcitationGrowth(Growth):
             return
         tolerance = self.adaptive.threshold * measured.point.hamiltonian.coupling
         if (kick := way_down(measured, tolerance, self.adaptive.max_parameters - len(self.theta))) is None:
+            return
+        if kick.candidates and not self.allowed(places[candidate] for candidate in kick.candidates):
             return
         own = measured.plan.size - len(places)
         jacobian = measured.point.jacobian.toarray()

@@ -1,6 +1,7 @@
 """Appends to an `Adaptive` ansatz the generators that lower the McLachlan distance most."""
 
 from collections.abc import Iterable
+from itertools import islice
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from .scores import Scores, score
 
 AT_ONCE = 1024  # candidates in one plan, whose M has the square of that many entries
 SHORTLIST = 8  # candidates that are measured again; the best is nearly always among them
+ROUTED, MOST_PRICED = 32, 256  # on a chip, the best that fit are kept, of at most so many
+LEAST_PRICE = 1  # in CZ, what a parameter counts for beside its gates
 SIGNIFICANCE = 3.5  # standard errors; a screening confirms several candidates, and a run has many
 AS_GOOD = 0.95  # among gains this close to the best, the shallowest generator wins
 NEGLIGIBLE = 100  # a gain this many times below the threshold would only add depth
@@ -63,6 +66,7 @@ class Growth:
         self.scale = estimator.settings.scale_of(self.hamiltonian)
         self.threshold = adaptive.threshold * self.scale**2
         self.regularizer = estimator.settings.regularizer
+        self._prices: dict[tuple[int, int], int] = {}  # by the size of the ansatz and the place in the pool
         self.rest = 0  # without shots, the steps until the next screening
 
     def run(self, state: GrowthState) -> tuple[np.ndarray, GrowthState]:
@@ -90,17 +94,36 @@ class Growth:
         return None if measured is None else score(measured, self.regularizer)
 
     def candidates(self) -> list[int]:
-        return self.allowed(range(len(self.pool)))
+        return self.within_reach(range(len(self.pool)))
 
     @property
     def at_once(self) -> int:
         return AT_ONCE
 
+    def _cz_with(self, place: int) -> int:
+        if (key := (len(self.grown), place)) not in self._prices:
+            self._prices[key] = self.estimator.system.cz(self.grown, place)
+        return self._prices[key]
+
+    def _fits(self, place: int) -> bool:
+        return self.adaptive.max_cz is None or self._cz_with(place) <= self.adaptive.max_cz
+
     def allowed(self, places: Iterable[int]) -> list[int]:
-        if self.adaptive.max_cz is None:
-            return list(places)
-        left = self.adaptive.max_cz - sum(cz_count(self.pool[i]) for i in self.grown)
-        return [i for i in places if cz_count(self.pool[i]) <= left]
+        return list(filter(self._fits, places))
+
+    def within_reach(self, places: Iterable[int]) -> list[int]:
+        """Routing a whole pool is slow, so this only asks for the CZ that a generator takes in any case."""
+        if self.adaptive.max_cz is None or not self.estimator.system.is_routed:
+            return self.allowed(places)
+        left = self.adaptive.max_cz - self.estimator.system.cz(self.grown)
+        return [place for place in places if len(self.pool[place].qubits) - 1 <= left]
+
+    def worth(self, gains: dict[int, float]) -> dict[int, float]:
+        """What generators are ranked by. On a chip, that is their gain for each CZ."""
+        if not self.estimator.system.is_routed:
+            return gains
+        before = self.estimator.system.cz(self.grown)
+        return {place: gain / (self._cz_with(place) - before + LEAST_PRICE) for place, gain in gains.items()}
 
     def screen(self) -> dict[int, float]:
         """The gain of each generator, by its place in the pool."""
@@ -110,7 +133,10 @@ class Growth:
             batch = places[first : first + self.at_once]
             if (found := self.scored(batch, Auxiliary.SCREENING)) is not None:
                 gains.update(zip(batch, found.gains * found.new, strict=True))
-        return gains
+        if not self.estimator.system.is_routed:
+            return gains
+        ranked = sorted((place for place in gains if gains[place] > 0), key=lambda place: -gains[place])
+        return {place: gains[place] for place in islice(filter(self._fits, ranked[:MOST_PRICED]), ROUTED)}
 
     def confirmed(self, shortlist: list[int]) -> dict[int, float]:
         places = self.allowed(shortlist)
@@ -126,7 +152,9 @@ class Growth:
 
     def append_best(self, gains: dict[int, float]) -> int:
         generators = [self.pool[place] for place in gains]
-        chosen = list(gains)[_best(np.array(list(gains.values())), generators, self.estimator.program)]
+        chosen = list(gains)[
+            _best(np.array(list(self.worth(gains).values())), generators, self.estimator.program)
+        ]
         self.append(chosen)
         return chosen
 

@@ -13,13 +13,14 @@ from ..allocation.per_step import PerStep
 from ..core.endings import AtTime
 from ..core.estimator import Estimator, Purpose, check_size
 from ..core.settings import Settings
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..execution.base import Backend
 from ..execution.choose import BackendLike, Described, described, with_tiles
 from ..execution.options import IBM, Device
 from ..measurement.modes import MODES
 from ..measurement.plan import PLANS, Plan
 from ..problem.problem import Problem, system_of
+from ..problem.system import System
 from ..report.result import Result
 from ..solver.regularizers import Regularizer, Tikhonov
 from ..solver.steppers import Euler, FixedStepper, SciPy, Stepper
@@ -38,7 +39,7 @@ from ..strategies.schedule import (
     wanted_steps,
 )
 from .arguments import checked_mitigation, checked_observables, checked_seed, of_kind
-from .posing import fitted, on_chip
+from .posing import fitted, on_chip, within_cz
 from .warm_start import shots_for, started_from, with_ansatz_of
 
 EXACT_EPSILON = 1e-6  # without noise, ε only has to lift the zero modes of M
@@ -193,6 +194,18 @@ def _posed(problem: Any, start: Result | None, backend: Described) -> tuple[Prob
     return able_to_move(problem, on_device=isinstance(backend, Device))
 
 
+def _check_routing(system: System, backend: Described) -> None:
+    if system.adaptive is None or not system.is_routed:
+        return
+    if (cap := system.adaptive.max_cz) is not None and (first := system.cz(())) > cap:
+        raise InputError(f"The state to start from already routes to {first} CZ, and max_cz is {cap}.")
+    if isinstance(backend, Device):
+        warn(
+            "Only the state that is found keeps to the routed count of CZ. The search's own circuits are "
+            "deeper. Search on 'exact' or 'emulator', and then read the state on the chip."
+        )
+
+
 def for_ground_state(
     problem: Problem | SparsePauliOp,
     total_shots: float | None = None,
@@ -204,12 +217,16 @@ def for_ground_state(
     max_jobs: int | None = None,
     start: Result | None = None,
     gate_mitigation: bool | str | None = None,
+    max_cz: int | None = None,
+    for_device: Any = None,
     is_nearby: bool = False,
 ) -> Assembly:
     """With `is_nearby`, the problem's own first parameters are a result for a nearby H."""
     backend = with_tiles(described(backend), "all")
+    if max_cz is not None or for_device is not None:
+        problem = within_cz(problem, max_cz, for_device)
     posed, chosen = _posed(problem, start, backend)
-    system = system_of(posed)
+    _check_routing(system := system_of(posed), backend)
     hamiltonian = system.hamiltonian.start
     if system.hamiltonian.time_dependent or not hamiltonian.paulis:
         raise InputError(

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from weakref import WeakKeyDictionary
 
 from qiskit.circuit import QuantumCircuit
+from qiskit.providers import BackendV2
 from qiskit.quantum_info import SparsePauliOp
 
 from ..allocation.per_step import PerStep
@@ -11,7 +12,7 @@ from ..core.estimator import NO_SHOTS, Estimator, Purpose
 from ..core.loop import Callback
 from ..execution.base import Key, Request
 from ..execution.choose import BackendLike
-from ..execution.options import Aer
+from ..execution.options import Aer, Device
 from ..measurement.circuits import named_circuits
 from ..measurement.equations import Equations
 from ..measurement.measured import Measured
@@ -96,6 +97,8 @@ def ground_state(
     max_jobs: int | None = None,
     start: Result | PathLike | None = None,
     gate_mitigation: bool | None = None,
+    max_cz: int | None = None,
+    for_device: str | BackendV2 | Device | None = None,
 ) -> Result:
     """The lowest state of the ansatz that a budget can find, with its energy from fresh shots.
 
@@ -116,6 +119,9 @@ def ground_state(
         start: An earlier result or run folder, whose last state is refined.
         gate_mitigation: Whether to correct the final energy and observables for gate errors, by default on a
             device. The final state then gets a tenth of the budget.
+        max_cz: The most CZ gates of an ansatz that grows. A bare H then gets such an ansatz.
+        for_device: A fake device's name or a backend object. The cap then counts the state's CZ after routing
+            there, generators are chosen by their gain for each of those, and `circuit()` is routed.
     """
     assembly = for_ground_state(**passed_on(locals(), start=earlier_result(start)))
     return launch(assembly, out, callback, progress)

@@ -2,20 +2,24 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import compress
 from typing import Any
 
 import numpy as np
+from qiskit.providers import BackendV2
 from qiskit.quantum_info import SparsePauliOp
 
 from .. import checks
 from ..errors import InputError
 from ..execution.base import Backend
+from ..execution.options import Device
 from ..formats.choices import Selection
 from ..formats.problems import read_source, with_electrons
+from ..models.active_space import Active
 from ..models.electrons import ElectronCount
 from ..problem.adaptive import Adaptive
-from ..problem.hamiltonian import file_info, pauli_sum
+from ..problem.hamiltonian import as_operator, file_info, pauli_sum
 from ..problem.problem import LayeredProblem, Problem, system_of
 from ..strategies.lattice_choice import choice_for
 
@@ -74,6 +78,36 @@ def fitted(operator: Any) -> Problem:
     return lattice(operator) if is_lattice(operator) else Problem(operator, Adaptive())
 
 
+def couplers_for(device: Any, num_qubits: int) -> list[tuple[int, int]]:
+    from ..execution.device.chips import Chip, find_device
+    from ..execution.device.layout import compact_piece
+
+    named = device.device if isinstance(device, Device) else device
+    if not isinstance(named, BackendV2) and not str(named).startswith("fake_"):
+        raise InputError(
+            f"for_device must be a fake device's name or a backend object, not {named!r}. For a real device, "
+            "pass service.backend(name), which costs no QPU time, or its fake twin."
+        )
+    exclude = tuple(device.exclude) if isinstance(device, Device) else ()
+    return compact_piece(num_qubits, Chip(find_device(named)), exclude)
+
+
+def within_cz(problem: Any, max_cz: int | None, for_device: Any) -> Problem:
+    """With an ansatz that grows within this cap, routed for this device. A bare H gets such an ansatz."""
+    if not isinstance(problem, Problem):
+        stated = with_electrons(as_operator(problem, "problem"), None)
+        problem = stated if isinstance(stated, Problem) else Problem(stated, Adaptive())
+    if not isinstance(ansatz := problem.ansatz, Adaptive):
+        raise InputError(
+            "max_cz and for_device limit an ansatz that grows, and this one is fixed. vq.estimate shows its "
+            "gates."
+        )
+    ansatz = ansatz if max_cz is None else replace(ansatz, max_cz=max_cz)
+    if for_device is not None:
+        ansatz = replace(ansatz, coupling_map=couplers_for(for_device, problem.num_qubits))
+    return Problem(problem.hamiltonian, ansatz, problem.initial_parameters)
+
+
 def read_problem(
     path: str | os.PathLike[str],
     *,
@@ -86,6 +120,7 @@ def read_problem(
     decimal: str | None = None,
     symmetry: int | None = None,
     spinless: bool | None = None,
+    active: Active | None = None,
 ) -> Problem:
     """Read a molecule, a fermion operator, a graph or a sum of Pauli strings, with an ansatz that fits it.
 
@@ -99,6 +134,7 @@ def read_problem(
             definite momentum or Lz. By default it is told from the header and the entries.
         spinless: For an operator on fermions, True fixes only their total number, and False that of each
             spin. By default the modes have spins if H is the same when all spins turn.
+        active: Of an FCIDUMP file, the electrons and orbitals to keep, as in `molecule`.
     """
     found = read_source(**locals(), in_sector=True)
     stated = found if isinstance(found, Problem) else with_electrons(found, None)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..formats.text import read_text
+from ..formats.text import beginning_of, read_text
 from ..storage.files import PathLike
 from .schema import Config
 
@@ -76,7 +76,7 @@ def _is_config(path: PathLike) -> bool:
     """By its name, or else by its keys. A pipe can be read only once, and is taken for one."""
     if Path(path).suffix.lower() == ".toml" or not Path(path).is_file():
         return True
-    text = read_text(path)
+    text = beginning_of(path) or read_text(path)
     try:
         keys = tomllib.loads(text[:MOST_BYTES])
     except (ValueError, RecursionError):

@@ -10,7 +10,7 @@ from typing import Any
 from qiskit.quantum_info import SparsePauliOp
 
 from .. import checks
-from ..api.posing import fitted, is_lattice, lattice, read_problem
+from ..api.posing import fitted, is_lattice, lattice, read_problem, within_cz
 from ..errors import InputError, warn
 from ..formats.circuits import LIBRARY, MOST_PARAMETERS, declared_order, library_circuit, read_circuit
 from ..formats.hamiltonians import operator_from_terms
@@ -160,6 +160,14 @@ def problem_of(config: Config) -> Problem:
     if config.beta is not None:
         return _purification(config)
     stated, keys = _stated(config.hamiltonian, in_sector=True), config.ansatz
+    if keys.for_device is None:
+        return _with_ansatz(stated, keys)
+    others = AnsatzKeys(**keys.given("for_device"))
+    is_open = others.given() in ({}, {"kind": "auto"})
+    return within_cz(stated if is_open else _with_ansatz(stated, others), None, keys.for_device)
+
+
+def _with_ansatz(stated: SparsePauliOp | Problem, keys: AnsatzKeys) -> Problem:
     is_open = "kind" not in keys.model_fields_set and keys.file is None
     if keys.kind in ("auto", "lattice") or (isinstance(stated, Problem) and is_open):
         return _fitting(stated, keys)

@@ -37,6 +37,7 @@ class HamiltonianKeys(Section):
     hopping: float | None = None
     interaction: float | None = None
     electrons: int | list[int] | None = None
+    active: list[int | list[int]] | None = None
     spinless: bool | None = None
     symmetry: int | None = None
     format: str | None = None
@@ -56,6 +57,7 @@ class AnsatzKeys(Section):
     threshold: float | None = None
     max_parameters: int | None = None
     max_cz: int | None = None
+    for_device: str | None = None
     initial_parameters: float | list[float] | dict[str, float] = 0.1
     fixed: dict[str, float] | None = None
 

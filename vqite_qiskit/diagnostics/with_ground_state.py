@@ -15,6 +15,7 @@ IMPOSSIBLE = 5  # standard errors, by which a measured energy then lies below it
 # An imaginary-time run is on its path if it is this near to it, and far nearer than to the ground state.
 ON_PATH = 0.05
 NEARER = 4
+ROUTED_OVERHEAD = 3  # about the most by which swaps multiply the CZ of a generator
 NO_OVERLAP = 1e-12
 OF_A_START = (WarningKind.NEVER_LEFT, WarningKind.STATIONARY_START)
 
@@ -59,7 +60,8 @@ class WithGroundState(Comparison):
             return None
         if len(last.parameters) >= adaptive.max_parameters:
             return f"max_parameters = {adaptive.max_parameters}"
-        needed = sum(cz_count(system.pool[place]) for place in last.grown) + max(map(cz_count, system.pool))
+        dearest = max(map(cz_count, system.pool)) * (ROUTED_OVERHEAD if system.is_routed else 1)
+        needed = system.cz(last.grown) + dearest
         is_full = adaptive.max_cz is not None and needed > adaptive.max_cz
         return f"max_cz = {adaptive.max_cz}" if is_full else None
 

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Sequence
 from functools import partial
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -14,22 +13,25 @@ from .. import checks
 from ..errors import InputError, warn
 from ..models.cuts import cut_problem
 from ..models.electrons import ElectronCount, electron_problem, filling_of
+from ..models.molecules import molecule_problem
 from ..models.spins import MOST_QUBITS
-from ..problem.fermions.jordan_wigner import jordan_wigner, molecular_terms
-from ..problem.fermions.particle_numbers import Filling, Species, blocked, species_of, spin_orders
+from ..problem.fermions.jordan_wigner import jordan_wigner
+from ..problem.fermions.particle_numbers import Filling, Species, species_of, spin_orders
 from ..problem.hamiltonian import FileInfo, PauliSum, file_info, pauli_sum
 from ..problem.problem import Problem
+from ..waiting import working
 from .choices import Choices
-from .fermions.fcidump import is_fcidump, read_fcidump
+from .fermions.fcidump import is_fcidump
 from .fermions.ladders import is_fermionic, read_fermion_sum
+from .fermions.molecules import read_molecule
 from .hamiltonians import operator_from_text
 from .networks import FORMS, is_graph, read_graph
-from .text import read_text
+from .text import beginning_of, read_text
 
 # The options that each format takes.
 _OPTIONS = {
     "paulis": ("electrons", "spinless", "order", "num_qubits", "select", "ignore", "decimal"),
-    "fcidump": ("electrons", "symmetry"),
+    "fcidump": ("electrons", "active", "symmetry"),
     "fermions": ("electrons", "spinless", "num_qubits"),
     **dict.fromkeys(FORMS, ("decimal",)),
     "edges": ("decimal", "select", "ignore"),
@@ -47,25 +49,6 @@ def _described(source: str, kind: str, notes: list[str]) -> str:
     for note in notes:
         warn(f"{source}: {note}.")
     return "; ".join([f"{source}, read as {kind}", *notes])
-
-
-def _molecule(text: str, source: str, electrons: ElectronCount | None, symmetry: int | None) -> Problem:
-    found = read_fcidump(text, symmetry)
-    width, total, spin = 2 * len(found.one_body), found.electrons, found.spin
-    if electrons is None and total is None:
-        raise InputError("the header has no NELEC. Give the number of electrons, as with electrons=2.")
-    if (
-        total is not None
-        and spin is not None
-        and (electrons is None or (isinstance(electrons, Real) and electrons == total))
-    ):
-        if abs(spin) > total or (total + spin) % 2:
-            raise InputError(f"NELEC = {total} cannot have MS2 = {spin}, which is spin up minus spin down.")
-        electrons = (total + spin) // 2, (total - spin) // 2
-    filling = filling_of(total or 0 if electrons is None else electrons, blocked(width))
-    operator = jordan_wigner(molecular_terms(found.constant, found.one_body, found.two_body), width)
-    kind = f"FCIDUMP with {found.symmetry}" if found.symmetry else "FCIDUMP"
-    return electron_problem(operator, filling, _described(source, kind, found.notes), in_hartree=True)
 
 
 def _species(
@@ -141,7 +124,11 @@ def _fermions(text: str, source: str, num_qubits: int | None) -> SparsePauliOp:
 
 def read_source(path: str | os.PathLike[str], *, in_sector: bool, **options: Any) -> SparsePauliOp | Problem:
     """An operator where the file is no more than that. With `in_sector`, fermions need their electrons."""
-    text, source = read_text(path), Path(path).name
+    beginning = beginning_of(path)
+    is_streamed = (
+        beginning is not None and is_fcidump(beginning) and options.get("format") in (None, "fcidump")
+    )
+    text, source = beginning if beginning and is_streamed else read_text(path), Path(path).name
     given = {
         name: value for name, value in options.items() if value is not None and (name != "ignore" or value)
     }
@@ -159,7 +146,12 @@ def read_source(path: str | os.PathLike[str], *, in_sector: bool, **options: Any
                 operator if electrons is spinless is None else with_electrons(operator, electrons, spinless)
             )
         if kind == "fcidump":
-            return _molecule(text, source, electrons, given.get("symmetry"))
+            rest, notes = path if is_streamed else None, list[str]()
+            with working("Reading the integrals"):
+                integrals, space, form = read_molecule(
+                    text, rest, electrons, given.get("active"), given.get("symmetry"), notes
+                )
+                return molecule_problem(integrals, space, _described(source, form, notes))
         if kind == "fermions":
             operator = _fermions(text, source, num_qubits)
             return with_electrons(operator, electrons, spinless, must_know=True) if in_sector else operator

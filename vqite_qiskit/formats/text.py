@@ -2,11 +2,14 @@
 
 import codecs
 import os
+from collections.abc import Iterator
 from pathlib import Path
+from typing import TextIO
 
 from ..errors import InputError
 
 MOST_BYTES = 100_000_000
+BLOCK = 1_000_000  # characters that are read at a time from a file that is not held whole
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -54,3 +57,31 @@ def decode(content: bytes, path: str | os.PathLike[str]) -> str:
 
 def read_text(path: str | os.PathLike[str], most: int = MOST_BYTES) -> str:
     return decode(read_bytes(path, most), path)
+
+
+def _opened(path: str | os.PathLike[str]) -> TextIO:
+    with Path(path).open("rb") as file:
+        encoding = _encoding(file.read(BLOCK))
+    return Path(path).open(encoding=encoding, errors="replace")
+
+
+def beginning_of(path: str | os.PathLike[str]) -> str | None:
+    """Of a file that is longer than a block. None for any other, and for what `read_text` will refuse."""
+    is_file = isinstance(path, str | os.PathLike) and os.path.isfile(path) and os.access(path, os.R_OK)
+    if not is_file or os.path.getsize(path) <= BLOCK:
+        return None
+    with _opened(path) as file:
+        return file.read(BLOCK)
+
+
+def blocks_of_lines(path: str | os.PathLike[str], start: int) -> Iterator[list[str]]:
+    """From this character on."""
+    with _opened(path) as file:
+        file.read(start)
+        unfinished = ""
+        while text := file.read(BLOCK):
+            *lines, unfinished = (unfinished + text).split("\n")
+            if len(unfinished) > BLOCK:
+                raise InputError(f"it has a line of over {BLOCK:,} characters.")
+            yield lines
+        yield [unfinished]

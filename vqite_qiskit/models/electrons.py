@@ -1,6 +1,7 @@
 """Problems of electrons: H with its sector, a reference state, and an ansatz that stays in the sector."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
@@ -14,6 +15,7 @@ from ..problem.fermions.jordan_wigner import FermionTerm, jordan_wigner
 from ..problem.fermions.particle_numbers import Filling, Species, blocked
 from ..problem.hamiltonian import FileInfo, pauli_sum
 from ..problem.problem import Problem
+from .active_space import ActiveSpace
 from .spins import MOST_QUBITS, Edges, bonds_of
 
 MOST_PARAMETERS = 500  # which hold any state of 12 qubits in a sector
@@ -50,12 +52,16 @@ def electron_problem(
     *,
     in_hartree: bool,
     reference: str | None = None,
+    space: ActiveSpace | None = None,
 ) -> Problem:
     """The operator is given what it needs to stand for the problem on its own."""
     if reference is None:
         state = reference_state(pauli_sum(operator, "The Hamiltonian"), filling)
         reference = format(state, f"0{operator.num_qubits}b")
-    operator.file_info = FileInfo(description, "excitations", reference, Electrons(*filling, in_hartree))
+    electrons = Electrons(*filling, in_hartree)
+    if space is not None:
+        electrons = replace(electrons, orbitals=space.orbitals, core=space.core, active=space.active)
+    operator.file_info = FileInfo(description, "excitations", reference, electrons)
     return Problem(operator, Adaptive(reference, "excitations", max_parameters=MOST_PARAMETERS))
 
 

@@ -13,7 +13,7 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from ..errors import InputError
-from ..problem.adaptive import MOST_GENERATORS, Adaptive, count_allowed
+from ..problem.adaptive import MOST_GENERATORS, Adaptive
 from ..problem.encodings import Purification
 from ..problem.fermions.excitation import is_real
 from ..problem.hamiltonian import FileInfo, PauliSum, as_operator, file_info, pauli_sum
@@ -95,7 +95,8 @@ def first_layers(system: System) -> list[int]:
         choices = _imitations(term, size)
         pauli = choices[(layer - layer % 2) % len(choices)]
         layers.append(_mirrored(pauli, size) if layer % 2 else pauli)
-    return [places[pauli] for pauli in layers[: count_allowed(system.adaptive, layers)]]
+    wanted = [places[pauli] for pauli in layers]
+    return wanted[: system.count_allowed(wanted)]
 
 
 def purified(hamiltonian: Any, **limits: Any) -> Problem:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import accumulate, combinations, product
+from itertools import combinations, product
 from math import comb
 from typing import Any
 
@@ -12,7 +12,6 @@ from qiskit.circuit import QuantumCircuit
 from .. import checks
 from ..errors import InputError
 from .fermions.excitation import Excitation, Generator
-from .fermions.excitation_gates import cz_count
 from .fermions.excitation_pool import excitation_pool
 from .fermions.particle_numbers import Species, species_of
 from .hamiltonian import PauliSum, as_operator
@@ -34,7 +33,10 @@ class Adaptive:
         threshold: The largest L² to put up with, in units of Σc² over the terms of H. A term far above
             the rest, such as a core orbital's, counts as a usual one.
         max_parameters: Growth stops at this number of parameters.
-        max_cz: The appended rotations hold at most this number of CZ gates, before routing.
+        max_cz: The appended rotations hold at most this number of CZ gates, before routing. With a
+            `coupling_map`, it is the whole state that does, after routing.
+        coupling_map: Pairs of coupled qubits, which connect as many as H has. Generators are then chosen by
+            their gain for each routed CZ, and the result's circuit is routed. `for_device` sets it.
     """
 
     reference: str | QuantumCircuit | None = None
@@ -42,6 +44,7 @@ class Adaptive:
     threshold: float = 1e-4
     max_parameters: int = 200
     max_cz: int | None = None
+    coupling_map: Any = None
 
     def __post_init__(self) -> None:
         checks.settle(
@@ -50,12 +53,6 @@ class Adaptive:
             max_parameters=checks.count("max_parameters", self.max_parameters),
             max_cz=None if self.max_cz is None else checks.count("max_cz", self.max_cz, 0),
         )
-
-
-def count_allowed(adaptive: Adaptive, wanted: Sequence[Generator]) -> int:
-    """How many of these generators, from the first on, keep within its limits."""
-    totals = accumulate(map(cz_count, wanted[: adaptive.max_parameters]))
-    return sum(adaptive.max_cz is None or total <= adaptive.max_cz for total in totals)
 
 
 def reference_circuit(reference: Any, num_qubits: int) -> QuantumCircuit:

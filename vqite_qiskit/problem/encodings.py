@@ -8,11 +8,17 @@ CHEMICAL_ACCURACY = 1.6e-3  # Hartree, or 1 kcal/mol
 
 @dataclass(frozen=True)
 class Electrons:
-    """The `counts` of electrons on the qubits of each of the `species`, which are masks."""
+    """The `counts` of electrons on the qubits of each of the `species`, which are masks.
+
+    An active space has the number of all `orbitals`, and which of them are its `core` and its `active` ones.
+    """
 
     species: tuple[int, ...]
     counts: tuple[int, ...]
     in_hartree: bool
+    orbitals: int = 0
+    core: tuple[int, ...] = ()
+    active: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,13 @@ from ..errors import InputError, warn
 from .adaptive import Adaptive, generators, reference_circuit
 from .encodings import Electrons
 from .fermions.excitation import Generator
+from .fermions.integrals import one_body_operator
 from .hamiltonian import Hamiltonian, file_info
 from .layering import Layering
 from .program import Program
 from .reduction import reduce_circuit
+from .routing.couplers import checked_couplers
+from .routing.router import COUPLING_MAP, is_routed_for
 from .system import System
 
 
@@ -93,7 +96,11 @@ def _system(source: Any, ansatz: QuantumCircuit | Adaptive, fixed: Mapping[Any, 
     program = reduce_circuit(circuit)
     if circuit.num_qubits != width:
         raise InputError(f"The Hamiltonian has {width} qubits, and the ansatz {circuit.num_qubits}.")
-    return System(hamiltonian, program, adaptive, pool, brought.description, brought.encoding)
+    couplers = (circuit.metadata or {}).get(COUPLING_MAP) if adaptive is None else adaptive.coupling_map
+    if adaptive is None and not is_routed_for(program, couplers):  # it has been changed since
+        couplers = None
+    edges = () if couplers is None else checked_couplers(couplers, width)
+    return System(hamiltonian, program, adaptive, pool, brought.description, brought.encoding, couplers=edges)
 
 
 class Problem:
@@ -139,6 +146,17 @@ class Problem:
         """The lowest level of that sector, if it has at most 100,000 states."""
         space = self._system.space
         return None if space is None else space.lowest.energy + self._system.hamiltonian.start.constant
+
+    def one_body_operator(self, matrix: Any) -> SparsePauliOp:
+        """Σ matrix[p, q] a†_p a_q over both spins, such as a dipole moment, for a problem of electrons.
+
+        Args:
+            matrix: Hermitian, in the problem's own orbitals. With an active space it may be over the active
+                orbitals, or over all, and then the frozen ones add their constant.
+        """
+        if not isinstance(self._system.encoding, Electrons):
+            raise InputError("This problem has no electrons, and so no orbitals.")
+        return one_body_operator(matrix, self._system.encoding)
 
     def __repr__(self) -> str:
         pool, terms = self._system.pool, self._system.hamiltonian.start.paulis

@@ -3,17 +3,24 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from qiskit.circuit import QuantumCircuit
 
 from .adaptive import Adaptive
 from .encodings import Electrons, Encoding
 from .fermions.excitation import Excitation, Generator
+from .fermions.excitation_gates import cz_count
 from .fermions.particle_numbers import Filling, conserves, keeps, species_of
 from .fermions.sector_space import SectorSpace, is_tractable
 from .hamiltonian import Hamiltonian
 from .layering import Layering
 from .program import Program
+from .routing.couplers import Edge
+from .routing.router import Routing
+
+KEPT_ROUTINGS = 4  # of the latest sizes of a growing ansatz
 
 
 @dataclass(frozen=True)
@@ -26,6 +33,7 @@ class System:
         origin: Which file H came from, and how it was read.
         encoding: What H stands for.
         layering, deepest: The depths of an ansatz that deepens, and its circuit at the last of them.
+        couplers: Those that the ansatz is routed for as it grows, or that a fixed one has been routed for.
     """
 
     hamiltonian: Hamiltonian
@@ -36,6 +44,11 @@ class System:
     encoding: Encoding | None = None
     layering: Layering | None = None
     deepest: Program | None = None
+    couplers: tuple[Edge, ...] = ()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy, as one that goes to another process, routes anew."""
+        return {name: value for name, value in vars(self).items() if name != "_routings"}
 
     @property
     def num_qubits(self) -> int:
@@ -81,3 +94,42 @@ class System:
         if self.deepest is not None and len(places):
             return self.deepest.truncated(len(self.program.parameters) + len(places))
         return self.program.extended([self.pool[i] for i in places]) if len(places) else self.program
+
+    @property
+    def is_routed(self) -> bool:
+        return bool(self.couplers and self.pool)
+
+    @cached_property
+    def _routings(self) -> dict[tuple[int, ...], Routing]:
+        return {(): Routing.of(self.program, self.couplers)}
+
+    def _routing(self, places: Sequence[int] | np.ndarray) -> Routing:
+        known, wanted = self._routings, tuple(map(int, places))
+        done = max(len(own) for own in known if wanted[: len(own)] == own)
+        routing = known[wanted[:done]]
+        for place in wanted[done:]:
+            routing = routing.then(self.pool[place])
+        known[wanted] = routing
+        for old in list(known)[1:-KEPT_ROUTINGS]:
+            del known[old]
+        return routing
+
+    def cz(self, places: Sequence[int] | np.ndarray, and_then: int | None = None) -> int:
+        """What counts towards `max_cz` with these generators of the pool, and at most with one more."""
+        if self.is_routed:
+            routing = self._routing(places)
+            return routing.cz if and_then is None else routing.cz_with(self.pool[and_then])
+        return sum(cz_count(self.pool[place]) for place in [*places, and_then] if place is not None)
+
+    def count_allowed(self, places: Sequence[int]) -> int:
+        """How many of these generators, from the first on, keep within the limits of growth."""
+        assert self.adaptive is not None
+        most, cap = min(len(places), self.adaptive.max_parameters), self.adaptive.max_cz
+        return next((n for n in range(most) if cap is not None and self.cz(places[: n + 1]) > cap), most)
+
+    def state(self, places: Sequence[int] | np.ndarray, theta: np.ndarray) -> QuantumCircuit:
+        """The bound circuit of the ansatz as it has `grown`."""
+        program = self.grown(places)
+        if not self.is_routed:
+            return program.bound(theta)
+        return self._routing(places).circuit((program.gather @ program.chain_rule(theta)[0]).tolist())

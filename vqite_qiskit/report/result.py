@@ -76,8 +76,10 @@ class Result(Record):
         return {name: value for name, value in vars(self).items() if name != "_comparison"}
 
     def circuit(self) -> QuantumCircuit:
-        """The final state, with its parameters bound."""
-        return self._program.bound(self.final_parameters)
+        """The final state, with its parameters bound. One that was grown `for_device` is routed."""
+        return self._strategy.system.state(
+            self.history[-1].grown if self.history else (), self.final_parameters
+        )
 
     @property
     def infidelities(self) -> np.ndarray | None:
@@ -164,6 +166,7 @@ class Result(Record):
     def summary(self) -> dict[str, Any]:
         """The main figures as plain values, with None for what is unknown."""
         bounds, is_corrected = self.error_bounds, bool(self.corrected[-1:].any())
+        system = self._strategy.system
 
         def last(name: str) -> dict[str, float]:
             found = {"value": self.observables[name].values, "error": self.observables[name].errors}
@@ -220,6 +223,7 @@ class Result(Record):
             "systematic_observable_errors": by_name(parts["systematic"]),
             "final_parameters": self.final_parameters.tolist(),
             "generators": self.generators,
+            "routed_cz": system.cz(self.history[-1].grown) if self.history and system.is_routed else None,
             "chosen": self._strategy.chosen(self._settings, len(self._program.parameters)) or None,
             "hamiltonian": system_of(self.problem).origin,
             "seed": self.seed,

@@ -112,6 +112,7 @@ def summary_rows(summary: dict[str, Any]) -> Rows:
         **({"jobs": ("Jobs", "{:,}")} if summary["total_shots"] else {}),
         "qpu_shots": ("QPU shots", "{:,}"),
         "qpu_seconds": ("QPU seconds", "{:,.1f}"),
+        "routed_cz": ("CZ after routing", "{:,}"),
         "chosen": ("Chosen for you", "{}"),
         "hamiltonian": ("Hamiltonian", "{}"),
         "mapping": ("Mapping", "{}"),

@@ -49,6 +49,7 @@ def problem_to_files(problem: Problem) -> tuple[dict[str, Any], bytes]:
     if (ansatz := system.adaptive) is not None:
         limits = {name: getattr(ansatz, name) for name in ("threshold", "max_parameters", "max_cz")}
         record["adaptive"] = {"pool": [label_of(entry, system.num_qubits) for entry in system.pool], **limits}
+        record["adaptive"]["coupling_map"] = system.couplers or None
     if system.layering is not None:
         record["layering"] = asdict(system.layering)
     stream = io.BytesIO()

@@ -14,7 +14,6 @@ from ..diagnostics.shortfall import Shortfall
 from ..diagnostics.with_ground_state import WithGroundState
 from ..errors import InputError
 from ..models.perturbation import Expected, expected_excitations, lattice_layer
-from ..problem.adaptive import count_allowed
 from ..problem.encodings import CHEMICAL_ACCURACY, Electrons
 from ..problem.fermions.determinants import Determinants
 from ..problem.fermions.particle_numbers import blocked, interleaved
@@ -123,11 +122,12 @@ class Fermions(Strategy):
             room = min(system.dimension, isqrt(total_shots // tuned.shots_an_entry)) - len(wanted)
             layers = (tuned.lattice_layers * lattice_layer(hamiltonian, system.pool))[: max(room, 0)]
         taken = [*wanted, *(Expected(place, 0.0, 0.0) for place in layers)]
-        taken = taken[: count_allowed(adaptive, [system.pool[expected.place] for expected in taken])]
+        taken = taken[: system.count_allowed([expected.place for expected in taken])]
         # Single excitations turn the orbitals, which comes after the correlations within them.
         taken[: len(wanted)] = sorted(
             taken[: len(wanted)], key=lambda each: -len(system.pool[each.place].qubits)
         )
+        taken = taken[: system.count_allowed([each.place for each in taken])]  # routing depends on the order
         chosen = f"A start with {len(taken)} excitations, picked from the terms of H." if taken else ""
         places, angles = [each.place for each in taken], [float(each.angle) for each in taken]
         return replace(settings, first_grown=places, first_angles=angles, chosen=settings.chosen or chosen)

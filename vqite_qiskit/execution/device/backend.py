@@ -48,7 +48,14 @@ LONGER_CIRCUITS = 1.2  # a margin for the circuits that a sample missed
 
 def layout_for(system: System, chip: Chip, options: Device, *, ancilla: bool) -> Layout:
     most = chip.target.num_qubits if options.tiles == "all" else int(options.tiles or 1)
-    return choose_layout(system.program, chip, most, tuple(options.exclude), ancilla=ancilla)
+    return choose_layout(
+        system.program,
+        chip,
+        most,
+        tuple(options.exclude),
+        ancilla=ancilla,
+        routed_for=() if system.pool else system.couplers,
+    )
 
 
 class DeviceBackend(Backend[Calibration]):

@@ -74,9 +74,11 @@ def nearest_first(graph: rx.PyGraph, root: int) -> list[int]:
     return np.argsort(rx.distance_matrix(graph)[root], kind="stable").tolist()
 
 
-def _shapes(program: Program, chip: Chip) -> Iterator[list[Edge]]:
-    """Coupling graphs to try: the ansatz's own, a line, and any connected piece of the chip."""
+def _shapes(program: Program, routed_for: Sequence[Edge], chip: Chip) -> Iterator[list[Edge]]:
+    """Coupling graphs to try: one that it is routed for, its own, a line, and any piece of the chip."""
     size = program.num_qubits
+    if routed_for:
+        yield list(routed_for)
     pairs = Counter(tuple(sorted(pair)) for op in program.ops for pair in pairwise(op.qubits))
     own: list[Any] = sorted(pairs)
     parts = sorted(sorted(part) for part in rx.connected_components(graph_of(size, own)))
@@ -189,14 +191,40 @@ def on_a_line(size: int, edges: list[Edge], chip: Chip, usable: dict[int, list[i
     return Layout(tuple(edges), (), (tuple(line[place] for place in along),))
 
 
+def compact_piece(size: int, chip: Chip, exclude: tuple[int, ...]) -> list[Edge]:
+    """The couplers among so many good qubits that lie as near to one another as can be, numbered from 0."""
+    for is_strict in (True, False):
+        usable = chip.usable(exclude, strict=is_strict)
+        whole = graph_of(
+            chip.target.num_qubits, [(qubit, other) for qubit in usable for other in usable[qubit]]
+        )
+        distances, pieces = rx.distance_matrix(whole, null_value=np.inf), []
+        for centre in usable:
+            ball = np.argsort(distances[centre], kind="stable")[:size].tolist()
+            if len(ball) == size and np.isfinite(distances[centre, ball]).all():
+                edges = [
+                    (ball.index(a), ball.index(b)) for a in ball for b in usable[a] if a < b and b in ball
+                ]
+                pieces.append((distances[np.ix_(ball, ball)].sum(), cost_of(tuple(ball), edges, chip), edges))
+        if pieces:
+            return min(pieces)[2]
+    raise InputError(f"{chip.name} has no {size} connected, working qubits.")
+
+
 def choose_layout(
-    program: Program, chip: Chip, most_tiles: int, exclude: tuple[int, ...], *, ancilla: bool
+    program: Program,
+    chip: Chip,
+    most_tiles: int,
+    exclude: tuple[int, ...],
+    *,
+    ancilla: bool,
+    routed_for: Sequence[Edge] = (),
 ) -> Layout:
     size, ancillas = program.num_qubits, int(ancilla)
     if strangers := [qubit for qubit in exclude if qubit >= chip.target.num_qubits]:
         raise InputError(f"{chip.name} has no qubit {strangers[0]} to exclude.")
     good, working = chip.usable(exclude, strict=True), chip.usable(exclude, strict=False)
-    for edges in _shapes(program, chip) if size + ancillas <= len(working) else ():
+    for edges in _shapes(program, routed_for, chip) if size + ancillas <= len(working) else ():
         is_large = not ancilla and size > LONG_LINE * len(working)
         if is_large and (layout := on_a_line(size, edges, chip, working)):
             return layout

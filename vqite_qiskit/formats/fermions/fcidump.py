@@ -1,17 +1,19 @@
 """FCIDUMP: a Fortran namelist, and then a molecule's integrals in chemists' notation, one to a line."""
 
 import re
+from collections.abc import Iterable
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
+from ...problem.fermions.integrals import Integrals
 from ..extras import CHANGES_THE_OPERATOR
 from ..numerals import LARGEST, REAL
 from ..terms import shown
 from .permutations import SAME, Entry, Flags, Indices, Listed, TwoBody, fourfold
 
-MOST_ORBITALS = 20  # whose H has up to 240,000 terms
 _START = re.compile(
     r"(?:[ \t]*+(?:[#!][^\n]*+)?\n)*+[ \t]*+(?:[&$][ \t]*+FCI\b|(?=NORB[ \t]*+=))", re.IGNORECASE
 )
@@ -38,19 +40,17 @@ _OFF = re.compile(r"[+-]?0++\.?0*+|\.?F(?:ALSE)?\.?", re.IGNORECASE)
 _INTEGRAL_LINE = re.compile(r"\n[ \t]*+[+-]?\d*+\.\d[^\s,]*+(?:[ \t,]++\d++){4}[ \t]*+(?:\n|\Z)")
 
 
-class Integrals(NamedTuple):
-    """`electrons` and `spin`, which is up minus down, are None where the header lacks them.
+class Header(NamedTuple):
+    """`electrons` and `spin`, which is up minus down, are None where it lacks them."""
 
-    `symmetry` says how the integrals were filled in, unless that was eightfold.
-    """
-
-    constant: float
-    one_body: np.ndarray
-    two_body: np.ndarray
+    size: int
     electrons: int | None
     spin: int | None
-    symmetry: str
-    notes: list[str]
+    flags: Flags
+    is_by_symmetry: bool  # whether the orbitals of each irreducible representation stand together
+    lists_transposes: bool  # of the one-electron integrals
+    end: int  # its place in the text
+    first_line: int  # the number of the line in which it ends
 
 
 def is_fcidump(text: str) -> bool:
@@ -115,7 +115,11 @@ def _number(word: str, where: str) -> float:
     return value
 
 
-def _integral(line: str, where: str, size: int) -> tuple[float, Indices]:
+def without_comment(line: str) -> str:
+    return re.split("[#!]", line, maxsplit=1)[0].strip()
+
+
+def integral_in(line: str, where: str, size: int) -> tuple[float, Indices]:
     """Its value may have an imaginary part of zero, as in (0.5,0.0) or in a column of its own."""
     words = re.sub(r"^\(([^(),]*+,[^(),]*+)\)", r"\1 ", line).replace(",", " ").split()
     parts, indices = words[:-4], words[-4:]
@@ -134,14 +138,14 @@ def _integral(line: str, where: str, size: int) -> tuple[float, Indices]:
     return value, tuple(orbital - 1 for orbital in used)
 
 
-def _listed(lines: list[str], first_line: int, size: int) -> Listed:
-    """Two values for integrals that are equal whatever the orbitals are refused."""
+def listed_in(lines: Iterable[tuple[int, str]], size: int) -> Listed:
+    """Of numbered lines. Two values for integrals that are equal whatever the orbitals are refused."""
     listed: Listed = {}
     firsts: Listed = {}
-    for number, line in enumerate(lines, first_line):
-        if not (line := re.split("[#!]", line, maxsplit=1)[0].strip()):
+    for number, line in lines:
+        if not (line := without_comment(line)):
             continue
-        value, orbitals = _integral(line, where := f"line {number}", size)
+        value, orbitals = integral_in(line, where := f"line {number}", size)
         if len(orbitals) == 1:  # an orbital's energy, which follows from the rest
             continue
         listed[orbitals] = Entry(value, where)
@@ -171,39 +175,51 @@ def _check_whole(one_body: Listed, two_body: TwoBody, size: int) -> None:
         )
 
 
-def read_fcidump(text: str, symmetry: int | None = None) -> Integrals:
-    """`symmetry` is that of the two-electron integrals, 8 or 4, if the user has named it."""
-    if symmetry not in (None, 4, 8):
-        raise InputError(f"symmetry must be 8, 4 or None, not {symmetry!r}.")
+def read_header(text: str, notes: list[str]) -> Header:
     if (start := _START.match(text)) is None:
         raise InputError("it does not begin with &FCI, as an FCIDUMP file does.")
     if (end := next((mark for mark in _END.finditer(text, start.end()) if mark["end"]), None)) is None:
         raise InputError("the header has no end. Put &END or / before the integrals.")
-    notes: list[str] = []
     entries = _entries(text[start.end() : end.start()], notes)
     if (size := _whole(entries, "NORB")) is None or size < 1:
         raise InputError("the header needs NORB, the number of orbitals, of at least 1.")
-    if size > MOST_ORBITALS:
-        raise InputError(
-            f"NORB = {size} is past the limit of {MOST_ORBITALS} orbitals. Choose an active space."
-        )
-    listed = _listed(text[end.end() :].split("\n"), text.count("\n", 0, end.end()) + 1, size)
+    irreps = [irrep for irrep, _ in groupby(re.findall(r"(?:\d++\*)?(-?\w++)", entries.get("ORBSYM", "")))]
+    return Header(
+        size=size,
+        electrons=_whole(entries, "NELEC"),
+        spin=_whole(entries, "MS2"),
+        flags=_flags(entries, size),
+        is_by_symmetry=len(irreps) == len(set(irreps)) > 1,
+        lists_transposes=_is_on(entries, "ITGENERAL"),
+        end=end.end(),
+        first_line=text.count("\n", 0, end.end()) + 1,
+    )
+
+
+def one_body_of(listed: Listed, header: Header) -> np.ndarray:
+    one_body = np.zeros((header.size, header.size))
+    for key, (value, where) in listed.items():
+        if len(key) == 2:
+            if header.lists_transposes and abs(value) > SAME and key[::-1] not in listed:
+                raise InputError(f"{where} lacks its transpose, so by ITGENERAL H is not Hermitian.")
+            one_body[key] = one_body[key[::-1]] = value
+    return one_body
+
+
+def all_integrals(
+    lines: Iterable[str], header: Header, symmetry: int | None, notes: list[str]
+) -> tuple[Integrals, str]:
+    """And how they were filled in, unless that was eightfold. `symmetry` is 8 or 4 if the user named it."""
+    listed = listed_in(enumerate(lines, header.first_line), header.size)
     pairs: Listed = {key: entry for key, entry in listed.items() if len(key) == 2}
-    quartets = TwoBody({key: entry for key, entry in listed.items() if len(key) == 4}, size)
+    quartets = TwoBody({key: entry for key, entry in listed.items() if len(key) == 4}, header.size)
     if () not in listed:
-        _check_whole(pairs, quartets, size)
+        _check_whole(pairs, quartets, header.size)
         notes.append(
             "it has no line '… 0 0 0 0', so the energy lacks the nuclear repulsion and any frozen core. "
             "Unless it is a lattice model, check that it is not cut short"
         )
-    one_body = np.zeros((size, size))
-    for key, (value, where) in pairs.items():
-        if _is_on(entries, "ITGENERAL") and abs(value) > SAME and key[::-1] not in pairs:
-            raise InputError(f"{where} lacks its transpose, so by ITGENERAL H is not Hermitian.")
-        one_body[key] = one_body[key[::-1]] = value
+    one_body = one_body_of(pairs, header)
     hops = [key for key, entry in pairs.items() if abs(entry.value) > SAME]
-    two_body, taken = quartets.filled(symmetry, _flags(entries, size), hops, notes)
-    constant = listed[()].value if () in listed else 0.0
-    return Integrals(
-        constant, one_body, two_body, _whole(entries, "NELEC"), _whole(entries, "MS2"), taken, notes
-    )
+    two_body, taken = quartets.filled(symmetry, header.flags, hops, notes)
+    return Integrals(listed[()].value if () in listed else 0.0, one_body, two_body), taken

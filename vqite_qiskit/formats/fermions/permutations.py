@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
+from ...models.molecules import unphysical_pair
 
 SAME = 1e-7  # Hartree; integrals that symmetry makes equal may differ by that much
 INDEFINITE = 1e-5  # of the largest eigenvalue of the repulsion; a negative one below it is no rounding
@@ -115,15 +116,12 @@ class TwoBody:
         return None
 
     def _first_unphysical_pair(self, values: np.ndarray) -> str | None:
-        """Any repulsion has |(ij|ij)| ≤ (ij|ji) ≤ (ii|jj). Physicists' ⟨ij|kl⟩ break that order."""
-        for i, j in combinations(range(self._size), 2):
-            rising = np.abs([values[key] for key in ((i, j, i, j), (i, j, j, i), (i, i, j, j))])
-            if (np.diff(rising) < -SAME).any():
-                return (
-                    f"the integrals of the orbitals {i + 1} and {j + 1} fit no repulsion in chemists' "
-                    "notation (ij|kl). Physicists' notation is not read"
-                )
-        return None
+        if (pair := unphysical_pair(values)) is None:
+            return None
+        return (
+            f"the integrals of the orbitals {pair[0] + 1} and {pair[1] + 1} fit no repulsion in chemists' "
+            "notation (ij|kl). Physicists' notation is not read"
+        )
 
     def _first_needing_its_mirror(self) -> Indices | None:
         """An (ij|ij) without the exchange integral (ij|ji), which cannot be smaller."""

@@ -1,8 +1,7 @@
 """Sums of products of creation and annihilation operators, and their Jordan-Wigner form."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from itertools import product
+from collections.abc import Iterable
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
@@ -44,20 +43,3 @@ def jordan_wigner(terms: Iterable[FermionTerm], modes: int) -> SparsePauliOp:
     values = real_coefficients(labels, np.array(list(kept.values())), "the operator")
     is_kept = (np.abs(values) > least) | (np.arange(len(values)) == 0)
     return SparsePauliOp(np.array(labels)[is_kept].tolist(), values[is_kept])
-
-
-def molecular_terms(constant: float, one_body: np.ndarray, two_body: np.ndarray) -> Iterator[FermionTerm]:
-    """H = constant + Σ h_pq a†_pσ a_qσ + ½ Σ (pq|rs) a†_pσ a†_rτ a_sτ a_qσ.
-
-    Of n orbitals, p with spin up is mode p, and with spin down it is mode n + p.
-    """
-    size = len(one_body)
-    yield (), constant
-    for (p, q), first in product(np.argwhere(one_body).tolist(), (0, size)):
-        yield ((first + p, True), (first + q, False)), one_body[p, q].item()
-    for p, q, r, s in np.argwhere(two_body).tolist():
-        value = two_body[p, q, r, s].item()
-        # Exchanging the two electrons gives the same term, so one of the two stands for both.
-        yield ((p, True), (size + r, True), (size + s, False), (q, False)), value
-        for first in (0, size) if p < r and q != s else ():
-            yield ((first + p, True), (first + r, True), (first + s, False), (first + q, False)), value

@@ -1,0 +1,59 @@
+"""From an FCIDUMP file to its molecule, whole or in an active space."""
+
+import os
+from collections.abc import Iterator
+
+from ...errors import InputError
+from ...models.active_space import MOST_ORBITALS, Active, ActiveSpace, around_fermi_level, frozen
+from ...models.electrons import ElectronCount
+from ...models.molecules import TOO_MANY, chosen_space, spins_of, whole_space
+from ...problem.fermions.integrals import Integrals
+from ..text import blocks_of_lines
+from .fcidump import Header, all_integrals, read_header
+from .large_fcidump import active_integrals
+
+
+def _own_electrons(header: Header, electrons: ElectronCount | None) -> tuple[int, int] | None:
+    total, spin = header.electrons, header.spin
+    if total is None:
+        if electrons is None:
+            raise InputError("the header has no NELEC. Give the number of electrons, as with electrons=2.")
+        return None
+    spin = total % 2 if spin is None else spin
+    if abs(spin) <= total and not (total + spin) % 2:
+        return (total + spin) // 2, (total - spin) // 2
+    if electrons is None or str(electrons) == str(total):
+        raise InputError(f"NELEC = {total} cannot have MS2 = {spin}, which is spin up minus spin down.")
+    return None
+
+
+def read_molecule(
+    text: str,
+    rest: str | os.PathLike[str] | None,
+    electrons: ElectronCount | None,
+    active: Active | None,
+    symmetry: int | None,
+    notes: list[str],
+) -> tuple[Integrals, ActiveSpace, str]:
+    """With the file's kind in words. If the `text` is only its beginning, `rest` is the file."""
+    if symmetry not in (None, 4, 8):
+        raise InputError(f"symmetry must be 8, 4 or None, not {symmetry!r}.")
+    header = read_header(text, notes)
+    if active is None and header.size > MOST_ORBITALS:
+        raise InputError(f"NORB = {header.size} is {TOO_MANY}")
+    own = _own_electrons(header, electrons)
+
+    def blocks() -> Iterator[list[str]]:
+        return iter([text[header.end :].split("\n")]) if rest is None else blocks_of_lines(rest, header.end)
+
+    if active is None:
+        space = whole_space(spins_of(electrons, own, header.size), header.size)
+    else:
+        space = chosen_space(active, electrons, own, header.size)
+    if header.size > MOST_ORBITALS:
+        return *active_integrals(blocks, header, space, symmetry, notes), "FCIDUMP"
+    integrals, taken = all_integrals((line for lines in blocks() for line in lines), header, symmetry, notes)
+    if active is not None:
+        space = around_fermi_level(space, *integrals[1:], notes, is_by_symmetry=header.is_by_symmetry)
+        integrals = frozen(*integrals, space)
+    return integrals, space, f"FCIDUMP with {taken}" if taken else "FCIDUMP"
