@@ -12,6 +12,9 @@ from .api.reading import measure as measure
 from .api.reading import sample as sample
 from .api.stored import load as load
 from .api.stored import resume as resume
+from .api.subspaces import excited_states as excited_states
+from .api.subspaces import one_rdm as one_rdm
+from .api.subspaces import sqd as sqd
 from .api.thermal import thermal_state as thermal_state
 from .app.algorithms import VarQITE as VarQITE
 from .app.algorithms import VarQRTE as VarQRTE
@@ -37,10 +40,13 @@ from .models.spins import tfim as tfim
 from .models.spins import xxz as xxz
 from .problem.adaptive import Adaptive as Adaptive
 from .problem.problem import Problem as Problem
+from .report.readings import DensityMatrix as DensityMatrix
 from .report.readings import Reading as Reading
 from .report.readings import Readings as Readings
 from .report.readings import Samples as Samples
 from .report.result import Result as Result
+from .report.subspaces import ExcitedStates as ExcitedStates
+from .report.subspaces import SampledSubspace as SampledSubspace
 from .solver.regularizers import Tikhonov as Tikhonov
 from .solver.regularizers import Truncation as Truncation
 from .solver.steppers import RK4 as RK4

@@ -144,6 +144,7 @@ def for_evolution(
         observables=checked_observables(observables, problem.num_qubits),
         chosen=chosen,
         gate_mitigation=checked_mitigation(gate_mitigation, backend, "path"),
+        filling=system.filling,
     )
     strategy = strategy_for(system, motion)
     settings = replace(settings, long=strategy.goes_by_cones(settings.observables, backend))
@@ -239,6 +240,7 @@ def for_ground_state(
         chosen=chosen,
         max_jobs=max_jobs,
         gate_mitigation=checked_mitigation(gate_mitigation, backend, "last"),
+        filling=system.filling,
     )
     strategy = strategy_for(system)
     without_shots = replace(without_shots, long=strategy.goes_by_cones(without_shots.observables, backend))

@@ -29,6 +29,7 @@ from ..waiting import working
 from .assembly import Assembly, for_evolution, for_ground_state
 from .reading import StateLike, for_measuring, for_sampling
 from .stored import earlier_result
+from .subspaces import for_levels, for_one_rdm, for_sqd
 from .thermal import for_thermal_state
 
 STAND_IN = "fake_boston"
@@ -237,6 +238,12 @@ def _assembled(problem: Any, time: float | None, backend: BackendLike, options: 
     if isinstance(problem, Result | QuantumCircuit | str | os.PathLike):
         if time is not None:
             raise InputError("A state is only read, so it takes no time. Pass observables= and shots=.")
+        if options.pop("one_rdm", False):
+            return for_one_rdm(cast(Any, problem), backend=backend, **options)
+        if "max_strings" in options:
+            return for_sqd(cast(Any, problem), backend=backend, **options)
+        if "levels" in options or "operators" in options:
+            return for_levels(cast(Any, problem), backend=backend, **options)
         is_run = isinstance(problem, Result) or (
             not isinstance(problem, QuantumCircuit) and os.path.isdir(problem)
         )
@@ -277,7 +284,8 @@ def estimate(
         price_per_minute: What a minute of QPU time costs. The default is IBM's pay-as-you-go, in US dollars.
         progress: Whether to say at once what is being done. A long wait is named in any case.
         options: The other arguments of `evolve`, of `ground_state` with `total_shots` or `qpu_seconds`, of
-            `thermal_state` with `beta`, or of `measure`.
+            `thermal_state` with `beta`, or of `measure`. With `max_strings` they are those of `sqd`, with
+            `levels` of `excited_states`, and with `one_rdm=True` of `one_rdm`.
     """
     notes: tuple[str, ...] = ()
     if not isinstance(described(backend), Device):

@@ -1,8 +1,9 @@
 """Starting a run that has been put together, with its folder."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeAlias
 
 from ..allocation.budget import Budget
 from ..core.loop import Callback, Run, history_of
@@ -11,12 +12,15 @@ from ..execution.choose import backend_to_json
 from ..execution.options import IBM
 from ..measurement.tally import Counts
 from ..problem.problem import system_of
-from ..report.readings import ReadingRun, Readings, Samples
+from ..report.readings import DensityMatrix, ReadingRun, Readings, Samples
 from ..report.result import Result, closing_warnings
+from ..report.subspaces import ExcitedStates, SampledSubspace
 from ..storage.files import PathLike, fresh_folder, make_folder, sole_writer
 from ..storage.folder import RunFolder
 from ..strategies.choose import strategy_for
 from .assembly import Assembly
+
+Read: TypeAlias = Readings | Samples | SampledSubspace | ExcitedStates
 
 
 def folder_for_jobs(assembly: Assembly) -> Path | None:
@@ -66,13 +70,17 @@ def launch(assembly: Assembly, out: PathLike | None, callback: Callback | None, 
         return evolved(run, callback, progress)
 
 
-def reading_of(found: ReadingRun, counts: Counts | None) -> Readings | Samples:
+def reading_of(found: ReadingRun, counts: Counts | None) -> Read:
     settings = found.settings
     assert isinstance(settings.allocator, Budget)
-    return Samples(found, counts, settings.allocator.total) if settings.reads == "bits" else Readings(found)
+    if settings.reads_bits:
+        samples = Samples(found, counts, settings.allocator.total)
+        return SampledSubspace(found, samples) if settings.reads == "sqd" else samples
+    kinds: dict[str, Callable[[ReadingRun], Read]] = {"levels": ExcitedStates, "one_rdm": DensityMatrix}
+    return kinds.get(settings.reads, Readings)(found)
 
 
-def read(run: Run) -> Readings | Samples:
+def read(run: Run) -> Read:
     """Carry out a run that only reads a state."""
     status, reason = run.execute(None, progress=False)
     path = run.folder.path if run.folder else None
@@ -82,6 +90,6 @@ def read(run: Run) -> Readings | Samples:
     return found
 
 
-def launch_reading(assembly: Assembly, out: PathLike | None) -> Readings | Samples:
+def launch_reading(assembly: Assembly, out: PathLike | None) -> Read:
     with new_run(assembly, out) as run:
         return read(run)

@@ -1,7 +1,7 @@
 """Reading a known state. That is a run with no steps, so it is priced, capped and resumed as any other."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 from qiskit.circuit import QuantumCircuit
@@ -34,7 +34,7 @@ StateLike: TypeAlias = Result | QuantumCircuit | PathLike
 MEASURE_SHOTS, SAMPLE_SHOTS = 100_000, 4096
 
 
-def _source(state: Any) -> Result | QuantumCircuit:
+def state_of(state: Any) -> Result | QuantumCircuit:
     if isinstance(state, str | os.PathLike) and os.path.isfile(state):
         state = read_circuit(state)
     if isinstance(state, QuantumCircuit):
@@ -57,7 +57,7 @@ def _source(state: Any) -> Result | QuantumCircuit:
     return result
 
 
-def _assembled(
+def reading_assembly(
     state: BoundState,
     observables: dict[str, PauliSum],
     reads: str,
@@ -65,10 +65,12 @@ def _assembled(
     backend: BackendLike,
     seed: Any,
     gate_mitigation: Any,
+    **more: Any,
 ) -> Assembly:
+    """`more` are further `Settings`."""
     backend, total = with_tiles(described(backend), "all"), checks.count("shots", shots)
     strategy = strategy_for(system_of(state))
-    by_cones = strategy.goes_by_cones(observables, backend)
+    by_cones = more.pop("long") if "long" in more else strategy.goes_by_cones(observables, backend)
     settings = Settings(
         ending=AtTime(0.0),
         allocator=Budget(total, steps=0, reserve=total),
@@ -82,8 +84,9 @@ def _assembled(
         gate_mitigation=checked_mitigation(gate_mitigation, backend, "last"),
         reads=reads,
         long=by_cones,
+        **more,
     )
-    if by_cones and reads == "bits" and backend == "emulator":  # which then draws no bit strings
+    if by_cones and settings.reads_bits and backend == "emulator":  # which then draws no bit strings
         backend = "aer"
     assembly = Assembly(state, settings, backend, made := strategy.backend(backend, settings))
     if made.sampled:
@@ -107,7 +110,7 @@ def for_measuring(
     gate_mitigation: bool | None = None,
     seed: int | None = None,
 ) -> Assembly:
-    source = _source(state)
+    source = state_of(state)
     bound = BoundState(source.circuit() if isinstance(source, Result) else source)
     if observables is None and isinstance(source, Result):
         checked = operators_of(source)
@@ -118,7 +121,10 @@ def for_measuring(
         raise InputError(
             'There is nothing to measure. Give observables that are no mere constants, as {"H": operator}.'
         )
-    return _assembled(bound, checked, "observables", shots, backend, seed, gate_mitigation)
+    filling = system_of(source.problem).filling if isinstance(source, Result) else None
+    return reading_assembly(
+        bound, checked, "observables", shots, backend, seed, gate_mitigation, filling=filling
+    )
 
 
 def _without_measurements(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list[int]]:
@@ -129,20 +135,21 @@ def _without_measurements(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list
     return bare, [read[bit] for bit in sorted(read)] or list(range(circuit.num_qubits))
 
 
+def bit_observables(qubits: Iterable[int], width: int, backend: BackendLike) -> dict[str, PauliSum]:
+    """The Z of each classical bit's qubit."""
+    if isinstance(backend, str) and backend == "exact":
+        raise InputError("The backend 'exact' takes no shots. Sample on 'emulator' or 'aer'.")
+    bits = {str(bit): SparsePauliOp.from_sparse_list([("Z", [q], 1)], width) for bit, q in enumerate(qubits)}
+    return checked_observables(bits, width)
+
+
 def for_sampling(
     state: StateLike, shots: float = SAMPLE_SHOTS, *, backend: BackendLike = "aer", seed: int | None = None
 ) -> Assembly:
-    if isinstance(backend, str) and backend == "exact":
-        raise InputError("The backend 'exact' takes no shots. Sample on 'emulator' or 'aer'.")
-    source = _source(state)
+    source = state_of(state)
     circuit, qubits = _without_measurements(source.circuit() if isinstance(source, Result) else source)
-    width = circuit.num_qubits
-    bits = {
-        str(bit): SparsePauliOp.from_sparse_list([("Z", [qubit], 1)], width)
-        for bit, qubit in enumerate(qubits)
-    }
-    observables = checked_observables(bits, width)
-    return _assembled(BoundState(circuit), observables, "bits", shots, backend, seed, False)
+    observables = bit_observables(qubits, circuit.num_qubits, backend)
+    return reading_assembly(BoundState(circuit), observables, "bits", shots, backend, seed, False)
 
 
 def measure(

@@ -14,16 +14,16 @@ from ..errors import InputError, warn
 from ..execution.choose import BackendLike, backend_from_json, backend_to_json, with_tiles
 from ..execution.options import IBM
 from ..problem.problem import system_of
-from ..report.readings import ReadingRun, Readings, Samples
+from ..report.readings import ReadingRun
 from ..report.result import Result
 from ..storage.files import PathLike, sole_writer
 from ..storage.folder import RunFolder, library_versions
 from ..strategies.choose import strategy_for
 from ..waiting import working
 from .extension import asks_for_more, extended
-from .launching import evolved, read, reading_of
+from .launching import Read, evolved, read, reading_of
 
-Stored: TypeAlias = Result | Readings | Samples
+Stored: TypeAlias = Result | Read
 
 
 def earlier_result(start: Result | PathLike | None) -> Result | None:
@@ -51,7 +51,7 @@ def load(path: PathLike) -> Stored:
     if status == "finished" and not is_finished(steps, settings):
         status, reason = "unfinished", "Its last steps are missing."
     if settings.reads:
-        counts = folder.counts(0) if steps and settings.reads == "bits" else None
+        counts = folder.counts(0) if steps and settings.reads_bits else None
         return reading_of(ReadingRun(settings, steps, status, reason, folder.path), counts)
     history, is_known = history_of(steps, settings), header["problem"]["time_dependence"] != "function"
     return Result(problem, settings, history, status, reason, folder.path, knows_hamiltonian=is_known)

@@ -1,5 +1,6 @@
 """From a validated config and its problem to a run that is ready to start."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from ..allocation.per_step import PerStep
 from ..api.assembly import Assembly, for_evolution, for_ground_state
 from ..api.reading import for_measuring, for_sampling
 from ..api.stored import earlier_result
+from ..api.subspaces import for_levels, for_one_rdm, for_sqd
 from ..api.thermal import for_thermal_state
 from ..errors import InputError
 from ..execution.choose import Described
@@ -25,6 +27,12 @@ from .schema import Common, Config, ReadingConfig
 
 REGULARIZERS: dict[str, Any] = {"tikhonov": Tikhonov, "truncation": Truncation}
 STEPPERS: dict[str, Any] = {"euler": Euler, "rk4": RK4, "scipy": SciPy}
+READINGS: dict[str, Callable[..., Assembly]] = {
+    "sample": for_sampling,
+    "sqd": for_sqd,
+    "excited": for_levels,
+    "rdm": for_one_rdm,
+}
 MOST_ROTATIONS = 4000  # M then has eight million entries to measure in each step
 MOST_STEPS = 1_000_000  # each is a file
 _OF_EVOLVE = ("time", "mode", "plan", "distance", "tolerance", "max_steps")
@@ -65,19 +73,21 @@ def _observables(config: Common, num_qubits: int) -> dict[str, SparsePauliOp]:
     }
 
 
-def reading_assembly(path: Path, config: ReadingConfig, shots: str | None, *, of_bits: bool) -> Assembly:
-    """`path` is a run folder, or a file with a circuit."""
-    state = earlier_result(path) if path.is_dir() else read_circuit(path)
-    assert state is not None
-    shared: dict[str, Any] = {"backend": backend_of(config), "seed": config.seed}
-    shared |= {} if shots is None else {"shots": shots}
-    if of_bits:
-        if unused := config.model_fields_set.intersection(("gate_mitigation", "hamiltonian", "observables")):
-            raise InputError(f"'{min(unused)}' does not apply to sampling. It is for vqite measure.")
-        return for_sampling(state, **shared)
+def reading_assembly(path: Path, config: ReadingConfig, command: str, options: dict[str, Any]) -> Assembly:
+    """`path` is a run folder, or a file with a circuit. `options` are the command's own that were given."""
+    state: Any = earlier_result(path) if path.is_dir() else read_circuit(path)
+    shared: dict[str, Any] = {"backend": backend_of(config), "seed": config.seed} | options
+    keys = {"hamiltonian", "observables"} if command != "measure" else set()
+    keys |= {"gate_mitigation"} if command in ("sample", "sqd") else set()
+    if unused := config.model_fields_set & keys:
+        what = "sampling" if command == "sample" else f"vqite {command}"
+        raise InputError(f"'{min(unused)}' does not apply to {what}. It is for vqite measure.")
+    shared |= {} if "gate_mitigation" in keys else {"gate_mitigation": config.gate_mitigation}
+    if command != "measure":
+        return READINGS[command](state, **shared)
     observables = {} if config.hamiltonian is None else {"H": hamiltonian_of(config.hamiltonian)}
     observables |= _observables(config, (state.problem if isinstance(state, Result) else state).num_qubits)
-    return for_measuring(state, observables or None, gate_mitigation=config.gate_mitigation, **shared)
+    return for_measuring(state, observables or None, **shared)
 
 
 def _thermal_assembly(config: Config, beta: float, problem: Problem) -> Assembly:

@@ -31,6 +31,7 @@ Yes = Annotated[bool, typer.Option("--yes", help="Spend QPU time without asking.
 State = Annotated[
     Path, typer.Argument(help="A run folder, or a bound circuit as OpenQASM 2, OpenQASM 3 or QPY.")
 ]
+RunState = Annotated[Path, typer.Argument(help="A run folder.")]
 Shots = Annotated[str | None, typer.Option(metavar="N", help="The shots of all circuits together.")]
 BackendName = Annotated[str | None, typer.Option(help="Such as aer, fake_boston or ibm_boston.")]
 Seed = Annotated[int | None, typer.Option(help="Fixes the shots of a simulator.")]
@@ -104,7 +105,7 @@ def measure(
     --set takes gate_mitigation, and the keys of hamiltonian, observables, aer, device and ibm.
     """
     flags = {"backend": backend, "seed": seed, "hamiltonian.file": hamiltonian}
-    _do("read", state, shots, flags, changes or [], out, as_json, yes, only_price, of_bits=False)
+    _do("read", "measure", state, {"shots": shots}, flags, changes or [], out, as_json, yes, only_price)
 
 
 @app.command()
@@ -124,7 +125,75 @@ def sample(
     --set takes the keys of aer, device and ibm.
     """
     flags = {"backend": backend, "seed": seed}
-    _do("read", state, shots, flags, changes or [], out, as_json, yes, only_price, of_bits=True)
+    _do("read", "sample", state, {"shots": shots}, flags, changes or [], out, as_json, yes, only_price)
+
+
+@app.command()
+def sqd(
+    state: RunState,
+    max_strings: Annotated[int | None, typer.Option(help="Occupation strings of each spin.")] = None,
+    shots: Shots = None,
+    backend: BackendName = None,
+    seed: Seed = None,
+    changes: Changes = None,
+    out: Out = None,
+    only_price: OnlyPrice = False,
+    as_json: AsJson = False,
+    yes: Yes = False,
+) -> None:
+    """Diagonalize a molecule among the determinants of a run's samples.
+
+    Given the folder that this wrote, it diagonalizes the same samples again, with no new shots.
+
+    --set takes the keys of aer, device and ibm.
+    """
+    options, flags = {"shots": shots, "max_strings": max_strings}, {"backend": backend, "seed": seed}
+    _do("read", "sqd", state, options, flags, changes or [], out, as_json, yes, only_price)
+
+
+@app.command()
+def excited(
+    state: RunState,
+    levels: Annotated[int | None, typer.Option(help="How many above the ground level.")] = None,
+    operators: Annotated[str | None, typer.Option(help="sites, bonds, singles or doubles.")] = None,
+    shots: Shots = None,
+    backend: BackendName = None,
+    seed: Seed = None,
+    changes: Changes = None,
+    out: Out = None,
+    only_price: OnlyPrice = False,
+    as_json: AsJson = False,
+    yes: Yes = False,
+) -> None:
+    """Find the lowest excited levels, by a subspace expansion around a run's state.
+
+    --set takes gate_mitigation, and the keys of aer, device and ibm.
+    """
+    options, flags = (
+        {"shots": shots, "levels": levels, "operators": operators},
+        {"backend": backend, "seed": seed},
+    )
+    _do("read", "excited", state, options, flags, changes or [], out, as_json, yes, only_price)
+
+
+@app.command()
+def rdm(
+    state: RunState,
+    shots: Shots = None,
+    backend: BackendName = None,
+    seed: Seed = None,
+    changes: Changes = None,
+    out: Out = None,
+    only_price: OnlyPrice = False,
+    as_json: AsJson = False,
+    yes: Yes = False,
+) -> None:
+    """Measure the one-electron density matrix of a run's state.
+
+    --set takes gate_mitigation, and the keys of aer, device and ibm.
+    """
+    options, flags = {"shots": shots}, {"backend": backend, "seed": seed}
+    _do("read", "rdm", state, options, flags, changes or [], out, as_json, yes, only_price)
 
 
 @app.command()

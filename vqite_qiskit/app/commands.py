@@ -11,12 +11,13 @@ from typing import Any, TypeVar
 from .. import checks
 from ..api import launching, stored
 from ..api.assembly import Assembly
+from ..api.subspaces import sqd
 from ..errors import InputError
 from ..report import tables
-from ..report.readings import reading_rows
 from ..report.result import Result, as_png
 from ..storage.files import fresh_folder, write_whole
 from ..storage.folder import RunFolder
+from ..subspace.sampled import check_installed
 from ..waiting import working
 from .build import assembly_of, is_hardware, reading_assembly
 from .config import config_for, overridden, parse_settings, read_config
@@ -43,7 +44,7 @@ def _finish(result: stored.Stored, as_json: bool) -> int:
     assert result.folder is not None
     summary = result.summary()
     if not isinstance(result, Result):
-        _print(summary, [*reading_rows(summary), ("File", f"{READING}, in that folder")], as_json)
+        _print(summary, [*result.rows(), ("File", f"{READING}, in that folder")], as_json)
         result.to_csv(result.folder / READING)
         return 0
     files = "Files", f"{PLOT} and {TRAJECTORY}, in that folder"
@@ -106,21 +107,26 @@ def estimate(path: Path, settings: list[str], as_json: bool) -> None:
 
 
 def read(
+    command: str,
     path: Path,
-    shots: str | None,
+    options: dict[str, Any],
     flags: dict[str, Any],
     settings: list[str],
     out: Path | None,
     as_json: bool,
     yes: bool,
     only_price: bool,
-    *,
-    of_bits: bool,
 ) -> int:
-    """`flags` are the options that stand for a key, with None for those not given."""
+    """`options` are arguments of the reading, and `flags` stand for a key. Those not given are None."""
     changes = {key: value for key, value in flags.items() if value is not None} | parse_settings(settings)
     config = validated_as(ReadingConfig, overridden({}, changes))
-    assemble = partial(reading_assembly, path, shots=shots, of_bits=of_bits)
+    options = {key: value for key, value in options.items() if value is not None}
+    if command == "sqd" and not only_price:
+        check_installed()
+        if path.is_dir() and RunFolder(path).header()["settings"].get("reads") == "sqd":
+            given = options | {key: value for key, value in changes.items() if key in ("seed", "backend")}
+            return _finish(sqd(path, **given, out=out), as_json)
+    assemble = partial(reading_assembly, path, command=command, options=options)
     if only_price:
         _show_price(config, assemble, as_json)
         return 0
@@ -129,8 +135,8 @@ def read(
     with working("Preparing the circuits"):
         assembly = assemble(config)
     _confirm_price(config, assembly, yes)
-    out = out or fresh_folder(Path("runs", "sample" if of_bits else "measure"))
-    with working("Sampling the state" if of_bits else "Measuring the state"):
+    out = out or fresh_folder(Path("runs", command))
+    with working("Sampling the state" if assembly.settings.reads_bits else "Measuring the state"):
         found = launching.launch_reading(assembly, out)
     return _finish(found, as_json)
 
@@ -172,7 +178,7 @@ def show(folder: Path, as_json: bool, csv: Path | None, plot: Path | None) -> No
     if not isinstance(result, Result):
         if plot:
             raise InputError(f"{folder} holds a reading of one state, which has no path to plot.")
-        return _print(result.summary(), reading_rows(result.summary()), as_json)
+        return _print(result.summary(), result.rows(), as_json)
     if plot:
         write_whole(plot, as_png(result))
     summary = result.summary()

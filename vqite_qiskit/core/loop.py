@@ -258,6 +258,7 @@ class Run:
             shots=row.measured.shots,
             observed=row.reading.observed,
             raw=row.reading.raw,
+            resampled=row.reading.resampled,
             grown=self.growth.grown,
             lowest_bits=self.strategy.best_sample(row.measured),
             doubts=np.array([warning.text for warning in warnings], dtype=str),

@@ -12,6 +12,7 @@ from ..allocation.per_step import PerStep
 from ..errors import InputError
 from ..measurement.modes import MODES, Mode
 from ..measurement.plan import Plan
+from ..problem.fermions.particle_numbers import Filling
 from ..problem.hamiltonian import PauliSum, pauli_sum
 from ..problem.pauli import Pauli
 from ..problem.program import Program
@@ -77,7 +78,10 @@ class Settings:
     first_row: int = 0  # of these settings; the row before it ended the run that they carry on
     gate_mitigation: str = ""  # what is corrected for gate errors: nothing, the "last" state, or the "path"
     long: bool = False  # whether the ansatz is long and shallow, and so is treated by its light cones
-    reads: str = ""  # for a state that is only read: its "observables", or its "bits"
+    reads: str = ""  # for a state that is only read: its "observables", "bits", "one_rdm", "sqd" or "levels"
+    task: dict[str, Any] | None = None  # what the last two diagonalize
+    filling: Filling | None = None  # the sector that the state is known to keep, which shots are selected by
+    resamples: int = 0  # if any, each string of the observables is read for itself, and resampled so often
     # A run that began in format 1 keeps the rules of that release, so that it asks for the jobs that it may
     # have out: its scale is the norm of H, it never ends early, and its last row is no larger than others.
     first_rules: bool = False
@@ -85,6 +89,10 @@ class Settings:
     first_grown: Sequence[int] = ()
     first_angles: Sequence[float] = ()
     most_parameters: int = 0  # to which an ansatz of layers may deepen
+
+    @property
+    def reads_bits(self) -> bool:
+        return self.reads in ("bits", "sqd")
 
     def scale_of(self, hamiltonian: PauliSum) -> float:
         return hamiltonian.norm if self.first_rules else hamiltonian.scale
@@ -94,8 +102,20 @@ class Settings:
     ) -> Plan:
         """With this run's mode and observables. At length, the `exact` backend always has gates grouped."""
         wanted.setdefault("observables", tuple(self.observables.values()))
+        if self.resamples:
+            wanted["observables"] = tuple(
+                own for whole in wanted["observables"] for own in whole.one_by_one()
+            )
         wanted["grouped"] = wanted.get("grouped", False) or (self.long and exact)
-        return Plan(program, terms, self.mode, long=self.long, **wanted)
+        return Plan(
+            program,
+            terms,
+            self.mode,
+            long=self.long,
+            filling=self.filling,
+            resamples=self.resamples,
+            **wanted,
+        )
 
     def to_json(self) -> dict[str, Any]:
         record = {entry.name: getattr(self, entry.name) for entry in fields(self)} | {"mode": self.mode.name}
@@ -107,9 +127,14 @@ class Settings:
     def from_json(cls, record: dict[str, Any]) -> "Settings":
         try:
             values = record | {slot: _part_from_json(record[slot]) for slot in _SLOTS}
+            values["filling"] = Filling(*map(tuple, record["filling"])) if record.get("filling") else None
             values["mode"] = MODES[record["mode"]]
             values["observables"] = {
-                name: pauli_sum(SparsePauliOp.from_list([tuple(term) for term in terms]), name)
+                name: pauli_sum(
+                    SparsePauliOp.from_list([tuple(term) for term in terms]),
+                    name,
+                    keep_order=bool(record.get("resamples")),
+                )
                 for name, terms in record["observables"].items()
             }
             return cls(**values)

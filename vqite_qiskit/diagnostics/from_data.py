@@ -90,9 +90,11 @@ def weak_signal(reading: Measured, names: Sequence[str]) -> list[RunWarning]:
     if correction is None or not correction.is_weak.any():
         return []
     weak = ["the energy"] * bool(correction.is_weak[plan.energy])
-    weak += [
-        f"⟨{name}⟩" for name, is_weak in zip(names, correction.is_weak[plan.observed], strict=True) if is_weak
-    ]
+    are_weak = correction.is_weak[plan.observed]
+    if plan.resamples:
+        weak += [f"{are_weak.sum():,} of the {len(are_weak):,} Pauli strings"]
+    else:
+        weak += [f"⟨{name}⟩" for name, is_weak in zip(names, are_weak, strict=True) if is_weak]
     text = (
         f"The signal is too weak to correct for gate errors: noise leaves less than {WEAK:.0%} of "
         f"{', '.join(weak)}. The error bar is widened to match. Use a shallower circuit or a better device."

@@ -165,3 +165,9 @@ class Measured:
         return (
             np.zeros((0, 2)) if correction is None else self._reported(correction.raw, correction.raw_errors)
         )
+
+    @property
+    def resampled(self) -> np.ndarray:
+        """A row for each resample, with how each observable differs in it. Empty if there are none."""
+        found = self.moments.resampled
+        return np.zeros((0, 0)) if found is None else found[self.plan.observed].T.astype(np.float32)

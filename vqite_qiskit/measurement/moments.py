@@ -10,6 +10,7 @@ from scipy import sparse
 
 from .plan import Plan
 from .quantities import Point
+from .resampling import bootstrap_generator, from_parities, parity_deviations
 from .tally import Counts, Tallies, tally
 
 
@@ -46,6 +47,7 @@ class Moments:
         shares: The weight of each reading in its quantity.
         drifts: How all quantities would change under each of some other likely readout calibrations.
         curvatures: Re⟨∂ₐψ|H - E|∂_bψ⟩ between the parts of the tangents that change the state.
+        resampled: How all quantities differ in each resample, which is a column, if the plan asks for that.
     """
 
     plan: Plan
@@ -57,6 +59,7 @@ class Moments:
     drifts: list[np.ndarray] = field(default_factory=list)
     correction: Correction | None = None
     curvatures: np.ndarray | None = None
+    resampled: np.ndarray | None = None
 
     @classmethod
     def of_constants(cls, plan: Plan) -> "Moments":
@@ -67,7 +70,21 @@ class Moments:
     def from_counts(cls, plan: Plan, point: Point, counts: Counts) -> "Moments":
         calibrations = [None] if counts.levels is None else list(counts.levels)
         ways = [partial(tally, plan.table, counts, levels=levels) for levels in calibrations]
-        return cls.from_tallies(plan, point, ways, counts)
+        moments = cls.from_tallies(plan, point, ways, counts)
+        if plan.resamples:
+            deviations = parity_deviations(plan.table, counts, plan.resamples, bootstrap_generator())
+            moments.resampled = from_parities(plan, point) @ deviations
+            if moments.drifts:
+                moments.resampled += np.array(moments.drifts)[
+                    np.arange(plan.resamples) % len(moments.drifts)
+                ].T
+        return moments
+
+    @classmethod
+    def from_resamples(
+        cls, plan: Plan, values: np.ndarray, resampled: np.ndarray, shots: np.ndarray
+    ) -> "Moments":
+        return cls(plan, values, np.eye(0), Tallies.only_of(shots), resampled=resampled)
 
     @classmethod
     def from_tallies(
@@ -116,6 +133,8 @@ class Moments:
             return self.correction.errors
         if self.tallies is None:
             return np.zeros(size)
+        if self.resampled is not None:
+            return np.sqrt(np.mean(self.resampled**2, axis=1))
         table = self.plan.table
         of_readings = self.shot_covariances[table.own_pair] / self.tallies.shots[table.circuit]
         from_shots = np.bincount(table.quantity, of_readings, size)[:size]

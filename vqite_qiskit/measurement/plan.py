@@ -7,10 +7,11 @@ from math import prod
 import numpy as np
 
 from ..problem.pauli import Pauli
-from .builder import Builder, LongBuilder
-from .excitation_builder import ExcitationBuilder
+from .builders.excitations import ExcitationBuilder
+from .builders.plain import Builder, LongBuilder
+from .builders.pooled import PooledBuilder
+from .builders.shared import SharedBuilder
 from .quantities import Point, Quantities
-from .shared import SharedBuilder
 from .table import Table
 
 PLANS = ("paper", "grouped")
@@ -21,6 +22,8 @@ class Plan(Quantities):
 
     @cached_property
     def _built(self) -> Builder:
+        if self.resamples:
+            return PooledBuilder(self)
         if self.has_excitations and not self.corrected:
             return ExcitationBuilder(self)
         return SharedBuilder(self) if self.shared else LongBuilder(self) if self.long else Builder(self)
@@ -80,7 +83,7 @@ class Plan(Quantities):
         """About how much a shot of each circuit varies: as the root of the number of strings it reads.
 
         A plan that only reads a state, or has excitations, goes by the strings' coefficients, with each
-        quantity counting alike.
+        quantity counting alike, unless they are single strings.
         """
         table = self.table
         if (self.equations or (self.terms and not self.corrected)) and not self.has_excitations:
@@ -89,6 +92,8 @@ class Plan(Quantities):
         factors[self.first_coefficient : self.first_term_energy] = self._telling_coefficients()
         weights = table.weights(factors)
         by_reading = np.bincount(table.entry_reading, weights**2) ** 0.5
+        if self.resamples:
+            return np.bincount(table.circuit, by_reading**2) ** 0.5
         shares = (
             by_reading
             / np.maximum(np.bincount(table.quantity, by_reading), np.finfo(float).tiny)[table.quantity]

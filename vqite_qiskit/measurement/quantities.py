@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..problem.fermions.excitation import Excitation, Generator
+from ..problem.fermions.particle_numbers import Filling
 from ..problem.hamiltonian import PauliSum
 from ..problem.pauli import Pauli
 from ..problem.program import Program
@@ -49,6 +50,8 @@ class Quantities:
             is sparse.
         only_candidates: Whether the ansatz's own part of M and V may be left out.
         curvatures: Whether to ask for ⟨∂ₐψ|H - E|∂_bψ⟩ too, which a simulator may be able to give.
+        filling: The numbers of particles that the state is known to have.
+        resamples: If any, the observables are single strings, whose errors are given by so many resamples.
     """
 
     program: Program
@@ -66,6 +69,8 @@ class Quantities:
     long: bool = False
     only_candidates: bool = False
     curvatures: bool = False
+    filling: Filling | None = None
+    resamples: int = 0
     layers: list[range] = field(init=False, default_factory=list)
 
     def __post_init__(self) -> None:

@@ -61,6 +61,11 @@ class Tallies(NamedTuple):
     means: np.ndarray  # of each reading
     covariances: np.ndarray  # of one shot, for each pair of readings
 
+    @classmethod
+    def only_of(cls, shots: np.ndarray) -> "Tallies":
+        """Where the errors are found in another way."""
+        return cls(shots, *[np.zeros(0)] * 3)
+
 
 @njit(cache=True, nogil=True)
 def _accumulate(

@@ -1,5 +1,6 @@
 """The energy and the observables of a corrected reading, with their errors, from its counts alone."""
 
+from math import hypot
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,10 @@ from ..errors import RunError
 from ..measurement.moments import Correction, Moments
 from ..measurement.plan import Plan
 from ..measurement.quantities import Point
+from ..measurement.resampling import bootstrap_generator, bootstrap_weights, from_parities
 from ..measurement.table import Table
 from ..measurement.tally import Counts, Tallies
+from ..problem.fermions.particle_numbers import Filling
 from .design import CALIBRATION, FITTED, WITNESS
 from .extrapolation import WEAK, Fit, decay_rate, extrapolate, lost_size
 
@@ -18,23 +21,35 @@ LEAST_CONTRAST = 0.05  # of a parity, that readout must keep for it to be divide
 # A term's mean may be a difference of larger parts that decay at different rates, so it counts for at least
 # this.
 LEAST_TERM = 0.3
+FEWEST_SELECTED = 20  # shots in each replicate; with fewer, none are dropped
+IN_COMMON = 0.05  # of the corrections, by which resamples move all strings together
 _RAW = Fit(np.array([1.0, 0, 0]), 0.0, is_weak=False)
 
 
 class _Scale:
-    """The shots of one basis at one scale, as the value ±1 of each parity in each distinct outcome."""
+    """The shots of one basis at one scale, as the value ±1 of each parity in each distinct outcome.
 
-    def __init__(self, counts: Counts, histograms: np.ndarray, members: np.ndarray) -> None:
+    With a `filling`, only those with its numbers of particles are kept.
+    """
+
+    def __init__(
+        self, counts: Counts, histograms: np.ndarray, members: np.ndarray, filling: Filling | None = None
+    ) -> None:
         signs, times, means = [], [], []
         for first, stop in zip(counts.start[histograms], counts.start[histograms + 1], strict=True):
             bits = np.unpackbits(counts.outcomes[first:stop], axis=1, count=len(members), bitorder="little")
-            signs.append(1 - 2 * ((bits @ members) & 1).astype(np.int8))
-            times.append(counts.counts[first:stop])
-            means.append(times[-1] @ signs[-1] / times[-1].sum())
+            kept = slice(None) if filling is None else filling.holds(bits)
+            signs.append(1 - 2 * ((bits[kept] @ members) & 1).astype(np.int8))
+            times.append(counts.counts[first:stop][kept])
+            means.append(times[-1] @ signs[-1] / max(times[-1].sum(), 1))
         self._signs, self._times = np.concatenate(signs), np.concatenate(times)
-        self.shots = int(self._times.sum())
+        self.shots, self.fewest = int(self._times.sum()), min(int(own.sum()) for own in times)
         self.by_replicate = np.array(means)
         self.means = self.by_replicate.mean(axis=0)
+
+    def deviations(self, resamples: int, rng: np.random.Generator) -> np.ndarray:
+        """Of each parity's mean, with a column for each resample."""
+        return np.asarray(self._signs.T @ bootstrap_weights(self._times, resamples, rng) / self.shots)
 
     def variance(self, parities: np.ndarray, weights: np.ndarray) -> float:
         """Of the mean of a weighted sum of parities. Shots that all agree still leave some."""
@@ -43,30 +58,57 @@ class _Scale:
         return max(self._times @ centred**2, weights @ weights) / self.shots**2
 
 
-def _scales_of(table: Table, counts: Counts, basis: int) -> dict[int, _Scale]:
+def _members(table: Table, basis: int) -> np.ndarray:
     parities = range(table.parity_start[basis], table.parity_start[basis + 1])
     members = np.zeros((table.widths[basis], len(parities)), dtype=np.uint8)
     for column, parity in enumerate(parities):
         members[table.bits[table.bit_start[parity] : table.bit_start[parity + 1]], column] = 1
-    return {
-        scale: _Scale(counts, np.flatnonzero((counts.circuit == basis) & (counts.scales == scale)), members)
-        for scale in (CALIBRATION, WITNESS, *FITTED)
-    }
+    return members
+
+
+class _Basis:
+    """Its shots at each scale.
+
+    One that reads every qubit as it is shows the numbers of particles. If the state is known to keep them,
+    its shots are `selected` by them as well. That removes every single flip, of a gate or of the readout.
+    """
+
+    def __init__(self, plan: Plan, counts: Counts, basis: int) -> None:
+        members, read = _members(plan.table, basis), plan.table.settings[basis].basis
+
+        def at(scale: int, filling: Filling | None = None) -> _Scale:
+            return _Scale(
+                counts, np.flatnonzero((counts.circuit == basis) & (counts.scales == scale)), members, filling
+            )
+
+        self.scales = {scale: at(scale) for scale in (CALIBRATION, WITNESS, *FITTED)}
+        self.selected: list[_Scale] | None = None
+        if plan.filling is not None and not read.gates and len(read.qubits) == plan.program.num_qubits:
+            selected = [at(scale, plan.filling) for scale in FITTED]
+            self.selected = selected if min(scale.fewest for scale in selected) >= FEWEST_SELECTED else None
+        rng = np.random.default_rng(basis)  # so that the same counts get the same error bars
+        used = [self.scales[CALIBRATION], *(self.selected or (self.scales[scale] for scale in FITTED))]
+        self.deviations = [scale.deviations(plan.resamples, rng) for scale in used] if plan.resamples else []
 
 
 class _Part:
     """The terms of one observable that one basis reads, each divided by what readout keeps of it."""
 
-    def __init__(self, scales: dict[int, _Scale], parities: np.ndarray, coefficients: np.ndarray) -> None:
-        self._parities, self.coefficients = parities, coefficients
-        self._calibration, self._fitted = scales[CALIBRATION], [scales[scale] for scale in FITTED]
+    def __init__(
+        self, basis: _Basis, parities: np.ndarray, coefficients: np.ndarray, *, selects: bool
+    ) -> None:
+        self._basis, self._parities, self.coefficients, scales = basis, parities, coefficients, basis.scales
+        self.is_selected = selects and basis.selected is not None
+        self._calibration = scales[CALIBRATION]
+        self._fitted = (selects and basis.selected) or [scales[scale] for scale in FITTED]
         kept = self._calibration.means[parities]
         self.is_readable = bool(kept.min() >= LEAST_CONTRAST)
-        self._kept = np.maximum(kept, LEAST_CONTRAST)
+        contrast = np.maximum(kept, LEAST_CONTRAST)
+        self._kept = np.ones(len(kept)) if self.is_selected else contrast
         self.means = np.array([scale.means[parities] for scale in self._fitted]) / self._kept
         self.noise = np.array([1 / (scale.shots * self._kept**2) for scale in self._fitted])
-        self.witnessed = scales[WITNESS].means[parities] / self._kept
-        self.witnessed_error = 1 / (np.sqrt(scales[WITNESS].shots) * self._kept)
+        self.witnessed = scales[WITNESS].means[parities] / contrast
+        self.witnessed_error = 1 / (np.sqrt(scales[WITNESS].shots) * contrast)
         self.variances = np.array([s.variance(parities, coefficients / self._kept) for s in self._fitted])
 
     def variances_of(self, weights: np.ndarray) -> tuple[float, float]:
@@ -75,7 +117,7 @@ class _Part:
         The scatter holds the noise of the twirls too. A tile's own errors cancel within its replicate.
         """
         by_parity = self.coefficients / self._kept
-        by_calibration = -by_parity * (weights @ self.means)
+        by_calibration = -by_parity * (weights @ self.means) * (not self.is_selected)
         from_shots = weights**2 @ self.variances + self._calibration.variance(self._parities, by_calibration)
         replicates = self._calibration.by_replicate[:, self._parities] @ by_calibration
         for weight, scale in zip(weights, self._fitted, strict=True):
@@ -84,6 +126,15 @@ class _Part:
             return from_shots, from_shots
         return from_shots, replicates.var(ddof=1) / len(replicates)
 
+    def deviations(self, weights: np.ndarray) -> np.ndarray | float:
+        """Of the same sum, in each resample."""
+        if not self._basis.deviations:
+            return 0.0
+        by_parity = self.coefficients / self._kept
+        calibration, *fitted = (own[self._parities] for own in self._basis.deviations)
+        found = weights @ (by_parity @ np.array(fitted))
+        return found if self.is_selected else found - by_parity * (weights @ self.means) @ calibration
+
 
 class _Found(NamedTuple):
     value: float
@@ -91,6 +142,8 @@ class _Found(NamedTuple):
     raw: float
     raw_error: float
     is_weak: bool
+    systematic: float
+    deviations: np.ndarray | float
 
 
 def _corrected(parts: list[_Part]) -> _Found:
@@ -116,7 +169,25 @@ def _corrected(parts: list[_Part]) -> _Found:
     value = fit.weights @ values
     if fit.is_weak:
         value = np.clip(value, -sizes.sum(), sizes.sum())
-    return _Found(value, error_of(fit), values[0], error_of(_RAW), is_weak)
+    deviations = sum(part.deviations(fit.weights) for part in parts)
+    return _Found(value, error_of(fit), values[0], error_of(_RAW), is_weak, fit.systematic, deviations)
+
+
+def _with_selection(terms: list[tuple[_Basis, np.ndarray, np.ndarray]]) -> _Found:
+    """Selected shots decay far more slowly than the others, so they get a fit of their own."""
+    plain = _corrected([_Part(*own, selects=False) for own in terms])
+    if all(basis.selected is None for basis, _, _ in terms):
+        return plain
+    parts = [_Part(*own, selects=True) for own in terms]
+    kinds = ([part for part in parts if part.is_selected == is_selected] for is_selected in (True, False))
+    found = [_corrected(own) for own in kinds if own]
+    return plain._replace(
+        value=sum(own.value for own in found),
+        error=hypot(*(own.error for own in found)),
+        is_weak=any(own.is_weak for own in found),
+        systematic=hypot(*(own.systematic for own in found)),
+        deviations=sum(own.deviations for own in found),
+    )
 
 
 def corrected_moments(plan: Plan, point: Point, counts: Counts) -> Moments:
@@ -125,27 +196,38 @@ def corrected_moments(plan: Plan, point: Point, counts: Counts) -> Moments:
     shots = np.bincount(counts.circuit, np.add.reduceat(counts.counts, counts.start[:-1])).astype(np.int64)
     if not np.diff(counts.start).all():
         raise RunError("The backend returned no shots for a circuit.")
-    scales = [_scales_of(table, counts, basis) for basis in range(plan.num_circuits)]
-    entries = table.weights(plan.factors(point, 0.0, 0.0)) * table.signs[table.entry_parity]
-    places = (table.quantity[table.entry_reading], table.entry_parity)
-    coefficients = sparse.csr_array((entries, places), shape=(plan.correlations.start, len(table.signs)))
+    bases = [_Basis(plan, counts, basis) for basis in range(plan.num_circuits)]
+    coefficients = sparse.csr_array(from_parities(plan, point) * table.signs)
     coefficients.eliminate_zeros()
 
-    found = np.zeros((plan.correlations.start, len(_Found._fields)))
+    figures = np.zeros((plan.correlations.start, len(_Found._fields) - 1))
+    resampled, rng = np.zeros((len(figures), plan.resamples)), bootstrap_generator()
+    in_common = rng.standard_normal(plan.resamples)
     for quantity in np.flatnonzero(np.diff(coefficients.indptr)):
         own = slice(coefficients.indptr[quantity], coefficients.indptr[quantity + 1])
         parities, weights = coefficients.indices[own], coefficients.data[own]
-        unit, bases = np.abs(weights).max(), table.parity_circuit[parities]  # so that squares stay in range
-        members = {basis: bases == basis for basis in np.unique(bases)}
-        parts = [
-            _Part(scales[b], parities[own] - table.parity_start[b], weights[own] / unit)
-            for b, own in members.items()
-        ]
-        found[quantity] = _corrected(parts)
-        found[quantity, :-1] *= unit
-    values, errors, raw, raw_errors, is_weak = found.T
-    nothing = np.zeros(0)
-    tallies = Tallies(shots, nothing, nothing, nothing)
+        unit, circuits = (
+            np.abs(weights).max(),
+            table.parity_circuit[parities],
+        )  # so that squares stay in range
+        members = {basis: circuits == basis for basis in np.unique(circuits)}
+        found = _with_selection(
+            [
+                (bases[b], parities[own] - table.parity_start[b], weights[own] / unit)
+                for b, own in members.items()
+            ]
+        )
+        figures[quantity] = unit * np.array(found[:-1])
+        in_doubt = found.systematic * rng.standard_normal(plan.resamples)
+        in_doubt += IN_COMMON * (found.value - found.raw) * in_common
+        resampled[quantity] = unit * (found.deviations + in_doubt)
+    values, errors, raw, raw_errors, is_weak, _ = figures.T
     return Moments(
-        plan, values, np.eye(0), tallies, counts, correction=Correction(errors, raw, raw_errors, is_weak > 0)
+        plan,
+        values,
+        np.eye(0),
+        Tallies.only_of(shots),
+        counts,
+        correction=Correction(errors, raw, raw_errors, is_weak > 0),
+        resampled=resampled if plan.resamples else None,
     )

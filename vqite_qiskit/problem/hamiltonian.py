@@ -68,6 +68,12 @@ class PauliSum:
             found.setdefault(x, []).append((z, value * (1, 1j, -1, -1j)[(x & z).bit_count() % 4]))
         return found
 
+    def one_by_one(self) -> list["PauliSum"]:
+        """Each term alone."""
+        return [
+            PauliSum(self.num_qubits, (p,), self.coefficients[t : t + 1]) for t, p in enumerate(self.paulis)
+        ]
+
     def terms(self) -> list[tuple[str, float]]:
         pairs = [(IDENTITY, self.constant), *zip(self.paulis, self.coefficients.tolist(), strict=True)]
         return [(pauli.label(self.num_qubits), value) for pauli, value in pairs]

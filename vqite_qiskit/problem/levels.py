@@ -1,6 +1,7 @@
 """Operators as sparse matrices, and their lowest level."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +42,24 @@ def string_matrix(pauli: Pauli, num_qubits: int) -> sparse.csr_matrix:
     return matrix_from([(pauli.label(num_qubits), 1.0)])
 
 
+def _one_by_one(matrix: sparse.csr_matrix, lift: float) -> Iterator[tuple[float, np.ndarray]]:
+    """Lanczos finds one state of a level, so each that is found gets a `lift`, and it looks again.
+
+    It cannot find a level at zero, so the lowest is put at least as far below that.
+    """
+    size, shift = matrix.shape[0], matrix.diagonal().real.min() + lift
+    rng, found = np.random.default_rng(0), np.zeros((0, size), dtype=complex)
+
+    def lifted(vector: np.ndarray) -> np.ndarray:
+        return matrix @ vector - shift * vector + lift * found.T @ (found.conj() @ vector)
+
+    while True:
+        operator = LinearOperator(matrix.shape, lifted, dtype=complex)
+        levels, states = eigsh(operator, 1, which="SA", v0=rng.normal(size=size), tol=1e-12)
+        yield float(levels[0] + shift), states[:, 0]
+        found = np.vstack([found, states.T])
+
+
 def lowest_level(matrix: sparse.csr_matrix, norm: float) -> Levels:
     size, close = matrix.shape[0], DEGENERATE * norm
     diagonal = matrix.diagonal().real
@@ -50,18 +69,18 @@ def lowest_level(matrix: sparse.csr_matrix, norm: float) -> Levels:
     if size <= MOST_DENSE:
         levels, states = np.linalg.eigh(matrix.toarray())
         return Levels(float(levels[0]), states[:, levels <= levels[0] + close].T)
-    # Lanczos finds one state of a level, so lift each one found and look again. It cannot find a level at
-    # zero, so all are lowered to below that.
-    rng, found, lowest = np.random.default_rng(0), np.zeros((0, size), dtype=complex), np.inf
-    shift = diagonal.min() + norm
-
-    def lifted(vector: np.ndarray) -> np.ndarray:
-        return matrix @ vector - shift * vector + norm * found.T @ (found.conj() @ vector)
-
-    while len(found) <= MOST_DEGENERATE:
-        operator = LinearOperator(matrix.shape, lifted, dtype=complex)
-        levels, states = eigsh(operator, 1, which="SA", v0=rng.normal(size=size), tol=1e-12)
-        if (level := float(levels[0] + shift)) > lowest + close:
-            return Levels(lowest, found)
-        found, lowest = np.vstack([found, states.T]), min(lowest, level)
+    found, lowest = list[np.ndarray](), np.inf
+    for level, state in islice(_one_by_one(matrix, norm), MOST_DEGENERATE + 1):
+        if level > lowest + close:
+            return Levels(lowest, np.array(found))
+        found.append(state)
+        lowest = min(lowest, level)
     return Levels(lowest, None)
+
+
+def lowest_levels(matrix: sparse.csr_matrix, count: int) -> np.ndarray:
+    """Each once for each of its states."""
+    if matrix.shape[0] <= max(MOST_DENSE, 2 * count):
+        return np.linalg.eigvalsh(matrix.toarray())[:count]
+    width = 2 * abs(matrix).sum(axis=1).max()  # which no spectrum exceeds
+    return np.sort([level for level, _ in islice(_one_by_one(matrix, width), count)])

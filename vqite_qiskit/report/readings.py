@@ -1,8 +1,11 @@
 """What reading a state returns: expectation values, or bit strings."""
 
 from collections.abc import Sequence
+from itertools import combinations_with_replacement
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..core.settings import Settings
 from ..measurement.tally import Counts
@@ -33,7 +36,7 @@ class ReadingRun(NamedTuple):
     folder: Path | None
 
 
-class _Accounted:
+class Accounted:
     """What a reading cost, and what to know before trusting it."""
 
     def _account(self, found: ReadingRun) -> None:
@@ -58,11 +61,25 @@ class _Accounted:
             "warnings": self.warnings,
         }
 
+    def rows(self) -> tables.Rows:
+        """Of its table."""
+        formats = {
+            "status": ("Status", "{}"),
+            "total_shots": ("Shots", "{:,}"),
+            "qpu_shots": ("QPU shots", "{:,}"),
+            "qpu_seconds": ("QPU seconds", "{:,.1f}"),
+            "seed": ("Seed", "{}"),
+            "folder": ("Folder", "{}"),
+        }
+        return tables.known_rows(Accounted.summary(self), formats) + [
+            ("Warning", text) for text in self.warnings
+        ]
+
     def _repr_html_(self) -> str:
-        return tables.html_table(reading_rows(self.summary()))
+        return tables.html_table(self.rows())
 
 
-class Readings(_Accounted, dict[str, Reading]):
+class Readings(Accounted, dict[str, Reading]):
     """A `Reading` for each observable, by name. `corrected` tells whether gate errors were taken out."""
 
     def __init__(self, found: ReadingRun) -> None:
@@ -80,13 +97,51 @@ class Readings(_Accounted, dict[str, Reading]):
         observables = {name: reading._asdict() for name, reading in self.items()}
         return {"observables": observables, "corrected": self.corrected} | super().summary()
 
+    def rows(self) -> tables.Rows:
+        return [
+            (
+                f"⟨{name}⟩",
+                tables.with_raw(*found) if self.corrected else tables.with_error(found.value, found.error),
+            )
+            for name, found in self.items()
+        ] + super().rows()
+
     def to_csv(self, path: PathLike) -> None:
         """Write a row for each observable."""
         rows = ([name, *reading] for name, reading in self.items())
         tables.write_csv(Path(path), ["observable", *Reading._fields], rows)
 
 
-class Samples(_Accounted, dict[str, int]):
+def element_name(p: int, q: int, *, is_imaginary: bool) -> str:
+    return f"{'Im ' * is_imaginary}γ[{p},{q}]"
+
+
+class DensityMatrix(Readings):
+    """The result of `one_rdm`: γ[p,q] = Σ ⟨a†_qσ a_pσ⟩, as in PySCF.
+
+    Attributes:
+        value, error: Orbitals by orbitals. They are empty while it is unfinished.
+        occupations: Of the natural orbitals, the largest first.
+    """
+
+    def __init__(self, found: ReadingRun) -> None:
+        super().__init__(found)
+        size = sum(element_name(p, p, is_imaginary=False) in self for p in range(len(self)))
+        value, self.error = np.zeros((size, size), complex), np.zeros((size, size))
+        for p, q in combinations_with_replacement(range(size), 2):
+            real = self[element_name(p, q, is_imaginary=False)]
+            imaginary = self.get(element_name(p, q, is_imaginary=True), Reading(0.0, 0.0, 0.0, 0.0))
+            value[q, p], value[p, q] = real.value - 1j * imaginary.value, real.value + 1j * imaginary.value
+            self.error[p, q] = self.error[q, p] = np.hypot(real.error, imaginary.error)
+        self.value = value if value.imag.any() else value.real
+        self.occupations = np.linalg.eigvalsh(self.value)[::-1]
+
+    def summary(self) -> dict[str, Any]:
+        """As plain values."""
+        return {"occupations": self.occupations.tolist()} | super().summary()
+
+
+class Samples(Accounted, dict[str, int]):
     """How often each bit string comes, the most frequent first, with bit 0 at the right.
 
     The counts add up to the shots that were asked for, and on a device readout errors are undone in them.
@@ -112,26 +167,14 @@ class Samples(_Accounted, dict[str, int]):
         """As plain values."""
         return {"counts": dict(self), "raw_counts": self.raw} | super().summary()
 
+    def rows(self) -> tables.Rows:
+        counts = list(self.items())
+        rows = [(string, f"{times:,}") for string, times in counts[:MOST_SHOWN]]
+        if rest := counts[MOST_SHOWN:]:
+            rows.append((f"{len(rest):,} other strings", f"{sum(times for _, times in rest):,}"))
+        return rows + super().rows()
+
     def to_csv(self, path: PathLike) -> None:
         """Write a row for each string that was seen."""
         rows = ([string, self.get(string, 0), times] for string, times in self.raw.items())
         tables.write_csv(Path(path), ["bits", "count", "raw_count"], rows)
-
-
-def reading_rows(summary: dict[str, Any]) -> tables.Rows:
-    shown = ("value", "error", "raw", "raw_error") if summary.get("corrected") else ("value", "error")
-    observables = summary.get("observables", {}).items()
-    rows = [(f"⟨{name}⟩", tables.with_raw(*map(found.get, shown))) for name, found in observables]
-    counts = list(summary.get("counts", {}).items())
-    rows += [(string, f"{times:,}") for string, times in counts[:MOST_SHOWN]]
-    if rest := counts[MOST_SHOWN:]:
-        rows.append((f"{len(rest):,} other strings", f"{sum(times for _, times in rest):,}"))
-    formats = {
-        "status": ("Status", "{}"),
-        "total_shots": ("Shots", "{:,}"),
-        "qpu_shots": ("QPU shots", "{:,}"),
-        "qpu_seconds": ("QPU seconds", "{:,.1f}"),
-        "seed": ("Seed", "{}"),
-        "folder": ("Folder", "{}"),
-    }
-    return rows + tables.known_rows(summary, formats) + [("Warning", text) for text in summary["warnings"]]

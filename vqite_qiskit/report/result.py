@@ -27,10 +27,6 @@ OF_SOME_KINDS = ("electrons", "mapping", "unit", "cut", "sides", "cut_is_sampled
 NOTEBOOK_DPI, FILE_DPI = 80, 150
 
 
-def _known(value: float | None) -> float | None:
-    return None if value is None or not np.isfinite(value) else float(value)
-
-
 class Result(Record):
     """A run. Its arrays have an entry for each time, the start included; `docs/api.md` lists them.
 
@@ -192,13 +188,13 @@ class Result(Record):
             "mode": self.mode,
             "time": float(self.times[-1]) if self.history else None,
             "steps": self.steps,
-            "energy": _known(self.energy),
-            "energy_error": _known(self.energy_error),
+            "energy": tables.known(self.energy),
+            "energy_error": tables.known(self.energy_error),
             "statistical_error": float(self.statistical_errors[-1]) if has_allowance else None,
             "systematic_error": float(self.systematic_errors[-1]) if has_allowance else None,
             "corrected": is_corrected,
-            "raw_energy": _known(self.raw_energy),
-            "raw_energy_error": _known(self.raw_energy_error),
+            "raw_energy": tables.known(self.raw_energy),
+            "raw_energy_error": tables.known(self.raw_energy_error),
             "state_energy": self.state_energy,
             "exact_energy": self.exact_energy,
             "exact_method": self.exact_method,

@@ -5,7 +5,7 @@ import csv
 import io
 from collections.abc import Iterable, Sequence
 from html import escape
-from math import floor, isnan, log10
+from math import floor, isfinite, isnan, log10
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,10 @@ from ..problem.encodings import CHEMICAL_ACCURACY
 from ..storage.files import write_whole
 
 Rows = list[tuple[str, str]]
+
+
+def known(value: float | None) -> float | None:
+    return None if value is None or not isfinite(value) else float(value)
 
 
 def with_error(value: float, error: float) -> str:

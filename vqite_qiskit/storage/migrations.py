@@ -74,6 +74,8 @@ def _row_from_1(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 
 def migrated_settings(stored: dict[str, Any], version: int) -> dict[str, Any]:
+    if version >= 4:  # what has come since has defaults
+        return stored
     settings = _settings_from_1(stored) if version == 1 else dict(stored)
     for slot in ("ending", "regularizer", "stepper"):
         settings[slot] = {_FIELDS.get(key, key): v for key, v in settings[slot].items() if key != "clip"}
@@ -90,9 +92,9 @@ def migrated_row(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         arrays["state.stepper.tries.best_theta"] = np.pi * arrays["state.stepper.best"]
         arrays["state.stepper.tries.best_energy"] = arrays["state.stepper.energy"]
         arrays["state.stepper.tries.energies"] = np.zeros(arrays["state.stepper.age"])
-    # These came with formats 2, 3 and 4.
+    # These came with formats 2 to 5.
     moved: dict[str, np.ndarray] = {"raw": np.zeros((0, 2)), "lowest_bits": np.zeros(0, np.uint8)}
-    moved["variance"] = np.zeros(0)
+    moved |= {"variance": np.zeros(0), "resampled": np.zeros((0, 0))}
     for key, array in arrays.items():
         key = re.sub(r"regularizer\.(data|indices|indptr)$", r"regularizer.metric.\1", key)
         moved[key.replace("state.meter.", "state.estimator.")] = array

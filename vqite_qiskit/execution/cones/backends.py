@@ -6,6 +6,7 @@ from ...measurement.wires import Wires
 from ...parts import NoState
 from ...problem.system import System
 from ..base import Backend, PerPlan, Request
+from .chain import chain_moments, chain_places
 from .emulator import EmulatedCones
 from .exact import ExactCones
 from .vectors import MOST_CONE, check_cone
@@ -27,6 +28,8 @@ class LongExactBackend(_ByCones):
         return 0
 
     def measure(self, request: Request, state: NoState) -> tuple[Moments, NoState]:
+        if request.plan.resamples and (places := chain_places(request.plan.program)) is not None:
+            return chain_moments(request, places), state
         return self._cones(request.plan).moments(request.plan, request.point), state
 
 
@@ -40,4 +43,6 @@ class LongEmulatorBackend(_ByCones):
     def measure(self, request: Request, state: NoState) -> tuple[Moments, NoState]:
         if not len(request.shots):
             return Moments.of_constants(request.plan), state
+        if request.plan.resamples and (places := chain_places(request.plan.program)) is not None:
+            return chain_moments(request, places), state
         return self._cones(request.plan).moments(request), state

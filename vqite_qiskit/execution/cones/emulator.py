@@ -20,6 +20,7 @@ from scipy import sparse
 
 from ...measurement.moments import Moments
 from ...measurement.plan import Plan
+from ...measurement.resampling import from_parities
 from ...measurement.table import Setting, Table
 from ...measurement.tally import Tallies, with_least_variances
 from ...problem.pauli import Pauli
@@ -148,8 +149,9 @@ class EmulatedCones:
     def moments(self, request: Request) -> Moments:
         plan, rng = request.plan, request.random()
         means, covariances, deviations = [], [], []
+        draws = 1 + (plan.resamples or STAND_INS)
         for own, rest in self._parts(request.point.angles):
-            noise = rng.standard_normal((rest.shape[1], 2 * (STAND_INS + 1))).view(complex)
+            noise = rng.standard_normal((rest.shape[1], 2 * draws)).view(complex)
             means.append(own)
             deviations.append((rest @ noise).real)
             covariances.append((rest @ rest.conj().T).real)
@@ -172,9 +174,15 @@ class EmulatedCones:
                 np.r_[mean, between + a * b],
                 sparse.block_diag([covariance, sparse.diags_array(own)], "csr"),
             )
-            deviations.append(np.sqrt(own)[:, None] * rng.standard_normal((len(own), STAND_INS + 1)))
+            deviations.append(np.sqrt(own)[:, None] * rng.standard_normal((len(own), draws)))
         order = order[: len(table.signs)]
         mixed = sparse.csr_array(mixed[order])
+        if plan.resamples:
+            of_parities = (
+                mixed @ np.concatenate(deviations) / np.sqrt(request.shots[table.parity_circuit, None])
+            )
+            found = from_parities(plan, request.point) @ np.column_stack([mean[order], of_parities])
+            return Moments.from_resamples(plan, found[:, 0] + found[:, 1], found[:, 2:], request.shots)
         of_mean, of_shots = np.hsplit(np.concatenate(deviations), [1])
         drawn = _Drawn(
             shots=request.shots,

@@ -29,6 +29,11 @@ class Filling(NamedTuple):
     def dimension(self) -> int:
         return prod(comb(mask.bit_count(), count) for mask, count in zip(*self, strict=True))
 
+    def holds(self, shots: np.ndarray) -> np.ndarray:
+        """Which rows of bits, with qubit 0 first, have these numbers."""
+        found = [shots[:, list(bits(mask))].sum(axis=1) == count for mask, count in zip(*self, strict=True)]
+        return np.asarray(np.all(found, axis=0))
+
     def __str__(self) -> str:
         total = sum(self.counts)
         if len(self.counts) == 1:

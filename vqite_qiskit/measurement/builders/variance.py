@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..problem.pauli import IDENTITY, Pauli
-from .quantities import Quantities
-from .table import Setting, Term
+from ...problem.pauli import IDENTITY, Pauli
+from ..quantities import Quantities
+from ..table import Setting, Term
 
 
 class Covariances(NamedTuple):

@@ -13,14 +13,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import combinations, combinations_with_replacement
 
-from .. import checks
-from ..problem.pauli import IDENTITY, Pauli
-from ..problem.program import Rotation
-from .basis import few_groups, qubitwise_groups
-from .bonds import Bond, bond_groups
-from .cones import Image, cone_through, image_at_end
-from .quantities import Quantities
-from .table import Setting, Table, Term
+from ... import checks
+from ...problem.pauli import IDENTITY, Pauli
+from ...problem.program import Rotation
+from ..basis import few_groups, qubitwise_groups
+from ..bonds import Bond, bond_groups
+from ..cones import Image, cone_through, image_at_end
+from ..quantities import Quantities
+from ..table import Setting, Table, Term
 from .variance import covariances
 
 # A generator is carried to the end if that takes at most this many strings. A bond's generator under
@@ -59,7 +59,7 @@ class Builder:
         for quantity, observable in enumerate(plan.observables, plan.observed.start):
             terms = zip(observable.paulis, observable.coefficients.tolist(), strict=True)
             self.final += [Term(quantity, pauli, value) for pauli, value in terms]
-        for paulis, group in self._in_bases(self.final):
+        for paulis, group in self.in_bases(self.final):
             self.circuits.append((Setting(self.end, paulis), group))
         self.table = self.make_table()
 
@@ -85,7 +85,7 @@ class Builder:
     def bases_of(self, paulis: Sequence[Pauli]) -> tuple[tuple[Pauli, ...], ...]:
         return qubitwise_groups(tuple(paulis))
 
-    def _in_bases(self, terms: list[Term]) -> Iterator[tuple[tuple[Pauli, ...], list[Term]]]:
+    def in_bases(self, terms: list[Term]) -> Iterator[tuple[tuple[Pauli, ...], list[Term]]]:
         by_string = defaultdict(list)
         for term in terms:
             by_string[term.pauli].append(term)

@@ -16,14 +16,14 @@ from functools import cached_property
 
 from scipy import sparse
 
-from ..problem.graphs import colour_classes, incidence, row_of
-from ..problem.pauli import IDENTITY, Pauli
-from ..problem.program import Rotation
-from .bonds import Turn
-from .builder import LongBuilder
-from .cones import Image
-from .table import Setting, Table, Term
-from .wires import LightCone
+from ...problem.graphs import colour_classes, incidence, row_of
+from ...problem.pauli import IDENTITY, Pauli
+from ...problem.program import Rotation
+from ..bonds import Turn
+from ..cones import Image
+from ..table import Setting, Table, Term
+from ..wires import LightCone
+from .plain import LongBuilder
 
 
 class SharedBuilder(LongBuilder):

@@ -18,14 +18,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import checks
-from ..problem.fermions.excitation import Excitation, Generator, stand_ins, strings_of
-from ..problem.fermions.particle_numbers import conserves, keeps
-from ..problem.hamiltonian import PauliSum
-from ..problem.pauli import IDENTITY, Pauli
-from .basis import commuting_groups, few_groups
-from .builder import BYTES_PER_PAIR, BYTES_PER_PRODUCT, Builder
-from .table import Setting, Term
+from ... import checks
+from ...problem.fermions.excitation import Excitation, Generator, stand_ins, strings_of
+from ...problem.fermions.particle_numbers import conserves, keeps
+from ...problem.hamiltonian import PauliSum
+from ...problem.pauli import IDENTITY, Pauli
+from ..basis import commuting_groups, few_groups
+from ..table import Setting, Term
+from .plain import BYTES_PER_PAIR, BYTES_PER_PRODUCT, Builder
 
 MANY_STRINGS = 2000  # from which qubit-wise bases are too many to be worth finding
 

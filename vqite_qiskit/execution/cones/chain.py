@@ -1,0 +1,106 @@
+"""Thousands of strings in one state of a chain, from its matrix product state.
+
+The means are exact. The noise is normal, with the covariances of a few hundred true shots of each circuit.
+"""
+
+from functools import cache
+
+import numpy as np
+from qiskit import transpile
+from qiskit.circuit import QuantumCircuit
+
+from ...measurement.moments import Moments
+from ...measurement.plan import Plan
+from ...measurement.resampling import from_parities, parity_deviations
+from ...measurement.tally import Counts, Histogram
+from ...models.mean_field import LONGEST_TERM
+from ...problem.graphs import places_in_line
+from ...problem.pauli import Pauli
+from ...problem.program import Program, append_ops
+from ..base import Request
+
+NEGLIGIBLE = 1e-12  # the weight that a bond may lose
+DRAWN = 400  # shots of each circuit, which give a variance to 7%
+_PAULIS = {"I": np.eye(2), "X": np.eye(2)[::-1], "Y": np.array([[0, -1j], [1j, 0]]), "Z": np.diag([1, -1])}
+_TO_Z = {letter: np.linalg.eigh(-matrix)[1].conj().T for letter, matrix in _PAULIS.items()}
+
+
+def chain_places(program: Program) -> np.ndarray | None:
+    """Of each qubit along the line, if no gate then reaches far."""
+    places = places_in_line(program.num_qubits, [op.qubits for op in program.ops])
+    return places if all(np.ptp(places[list(op.qubits)]) <= LONGEST_TERM for op in program.ops) else None
+
+
+class ChainState:
+    """Its tensors go by left bond, qubit and right bond, and are orthonormal towards the right."""
+
+    def __init__(self, program: Program, angles: np.ndarray, places: np.ndarray) -> None:
+        from qiskit_aer import AerSimulator
+
+        own, self._places = QuantumCircuit(program.num_qubits), places
+        append_ops(own, program.ops, angles.tolist())
+        circuit = QuantumCircuit(own.num_qubits).compose(own, places.tolist())
+        circuit = transpile(circuit, basis_gates=["u", "cx"], optimization_level=0)
+        circuit.save_matrix_product_state(label="state")
+        simulator = AerSimulator(
+            method="matrix_product_state", matrix_product_state_truncation_threshold=NEGLIGIBLE
+        )
+        gammas, schmidt_values = simulator.run(circuit, shots=1).result().data()["state"]
+        self._bonds = [np.ones(1), *schmidt_values, np.ones(1)]
+        self._tensors = [
+            np.stack(own, axis=1) * bond for own, bond in zip(gammas, self._bonds[1:], strict=True)
+        ]
+
+    def means(self, paulis: list[Pauli]) -> np.ndarray:
+        @cache
+        def turned(site: int, letter: str) -> np.ndarray:
+            return np.asarray(_PAULIS[letter] @ self._tensors[site])
+
+        @cache
+        def environment(first: int, letters: str) -> np.ndarray:
+            if not letters:
+                return np.diag(self._bonds[first] ** 2)
+            ket = turned(site := first + len(letters) - 1, letters[-1])
+            half = (environment(first, letters[:-1]) @ ket.reshape(len(ket), -1)).reshape(-1, ket.shape[2])
+            return np.asarray(self._tensors[site].reshape(half.shape).conj().T @ half)
+
+        by_start: dict[int, list[tuple[int, str]]] = {}
+        for number, pauli in enumerate(paulis):
+            letters = dict(zip(self._places[list(pauli.qubits)].tolist(), pauli.letters, strict=True))
+            word = "".join(letters.get(site, "I") for site in range(min(letters), max(letters) + 1))
+            by_start.setdefault(min(letters), []).append((number, word))
+        found = np.zeros(len(paulis))
+        for first, words in by_start.items():
+            for number, word in words:
+                found[number] = environment(first, word).trace().real
+            environment.cache_clear()
+        return found
+
+    def shots(self, letters: dict[int, str], count: int, rng: np.random.Generator) -> np.ndarray:
+        """A row of bits for each, with each qubit read along its letter."""
+        left, bits = np.ones((count, 1)), np.zeros((count, len(self._places)), np.uint8)
+        for tensor, qubit in zip(self._tensors, np.argsort(self._places).tolist(), strict=True):
+            both = np.tensordot(left, _TO_Z[letters.get(qubit, "Z")] @ tensor, 1)
+            chances = (np.abs(both) ** 2).sum(axis=2)
+            bits[:, qubit] = drawn = (rng.random(count) * chances.sum(axis=1) < chances[:, 1]).astype(int)
+            left = both[np.arange(count), drawn] / np.sqrt(chances[np.arange(count), drawn, None])
+        return bits
+
+
+def chain_moments(request: Request, places: np.ndarray) -> Moments:
+    """Of a plan whose observables are single strings. Without shots they are exact."""
+    plan: Plan = request.plan
+    state, values = ChainState(plan.program, request.point.angles, places), np.zeros(plan.correlations.start)
+    weights = np.array([observable.coefficients[0] for observable in plan.observables])
+    values[plan.observed] = weights * state.means([observable.paulis[0] for observable in plan.observables])
+    if not len(request.shots):
+        return Moments(plan, values, np.eye(0))
+    rng, table, histograms = request.random(), plan.table, []
+    for circuit, setting in enumerate(table.settings):
+        bits = state.shots({pauli.qubits[0]: pauli.letters for pauli in setting.paulis}, DRAWN, rng)
+        histograms.append(Histogram(circuit, np.packbits(bits, 1, "little"), np.ones(DRAWN, int)))
+    deviations = parity_deviations(table, Counts.join(histograms), 1 + plan.resamples, rng)
+    deviations = from_parities(plan, request.point) @ (
+        deviations * np.sqrt(DRAWN / request.shots[table.parity_circuit, None])
+    )
+    return Moments.from_resamples(plan, values + deviations[:, 0], deviations[:, 1:], request.shots)

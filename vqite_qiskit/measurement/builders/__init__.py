@@ -1,0 +1,1 @@
+"""The choice of circuits, for each kind of plan."""

@@ -1,0 +1,65 @@
+"""Chooses the circuits that read thousands of strings in one state, each in every basis that can read it.
+
+A string and its product with a term of H then come from the same shots, so that their noise cancels in the
+difference. Qubits that no string joins share their letters, so a longer lattice needs no more bases.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...problem.graphs import colour_classes, incidence, places_in_line
+from ...problem.pauli import Pauli
+from ..basis import commuting_groups, few_groups, qubitwise_groups
+from ..table import Table, Term
+from .excitations import MANY_STRINGS
+from .plain import Builder
+
+
+def _colours(paulis: list[Pauli], num_qubits: int) -> np.ndarray:
+    """Of each qubit. Those of one string all differ."""
+    supports = list(dict.fromkeys(pauli.qubits for pauli in paulis))
+    members, colours = incidence(supports, num_qubits), np.zeros(num_qubits, int)
+    in_line = np.argsort(places_in_line(num_qubits, supports)).tolist()
+    for colour, qubits in enumerate(colour_classes(members.T @ members, in_line)):
+        colours[qubits] = colour
+    return colours
+
+
+class PooledBuilder(Builder):
+    def make_table(self) -> Table:
+        return Table(self.circuits, covariances=False)
+
+    def bases_of(self, paulis: Sequence[Pauli]) -> tuple[tuple[Pauli, ...], ...]:
+        """For fermions, whose long strings would need too many bases of single qubits."""
+        return (commuting_groups if len(paulis) > MANY_STRINGS else few_groups)(tuple(paulis))
+
+    def in_bases(self, terms: list[Term]) -> Iterator[tuple[tuple[Pauli, ...], list[Term]]]:
+        if self.plan.filling is not None or not terms:
+            yield from super().in_bases(terms)
+            return
+        colours = _colours([term.pauli for term in terms], self.program.num_qubits)
+        folded = [Pauli.on(term.pauli.letters, colours[list(term.pauli.qubits)].tolist()) for term in terms]
+        patterns = sorted(set(folded), key=lambda pattern: (-len(pattern.qubits), pattern.support, pattern))
+
+        def letters_of(pauli: Pauli) -> list[str]:
+            return [pauli.letter(colour) for colour in range(colours.max() + 1)]
+
+        wanted = np.array([letters_of(pattern) for pattern in patterns])
+        bases = []
+        for group in qubitwise_groups(tuple(patterns)):
+            basis = np.array([max(letters) for letters in zip(*map(letters_of, group), strict=True)])
+            for colour in np.flatnonzero(basis == "I"):  # it takes the letter that reads the most strings
+                fitting = wanted[((wanted == basis) | (wanted == "I") | (basis == "I")).all(axis=1), colour]
+                basis[colour] = "XYZ"[np.argmax([np.sum(fitting == letter) for letter in "XYZ"])]
+            bases.append(basis)
+        reads = np.array([((wanted == basis) | (wanted == "I")).all(axis=1) for basis in bases])
+        number = {pattern: place for place, pattern in enumerate(patterns)}
+        reads = reads[:, [number[pattern] for pattern in folded]]
+        times = reads.sum(axis=0).tolist()
+        for basis, own in zip(bases, reads, strict=True):
+            singles = tuple(Pauli.on(letter, [qubit]) for qubit, letter in enumerate(basis[colours].tolist()))
+            yield (
+                singles,
+                [terms[t]._replace(constant=terms[t].constant / times[t]) for t in np.flatnonzero(own)],
+            )

@@ -1,0 +1,135 @@
+"""The lowest levels of a measured subspace expansion, with their errors."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .expansion import Matrices
+
+ROUNDING = 1e-9  # an eigenvalue of S below it is zero
+# A direction is kept if its overlap is so many times its noise. Less lets noise pose as a low level.
+CLEAR = 2.5
+SPARE = 2  # levels beyond those asked for, whose states are refined with them
+UNRESOLVED = 4.0  # levels that are closer than so many times their noise may be one degenerate level
+
+
+class Spectrum(NamedTuple):
+    """`energies` begin with the ground level, and leave H's constant out. `dimension` is what was kept."""
+
+    energies: np.ndarray
+    errors: np.ndarray
+    gap_errors: np.ndarray
+    dimension: int
+    reach_errors: np.ndarray | None
+
+
+def _in(basis: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    return np.asarray(basis.conj().T @ matrix @ basis)
+
+
+def _solved(matrices: Matrices, basis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The levels above ⟨H⟩, and their states."""
+    overlaps, vectors = np.linalg.eigh(_in(basis, matrices.overlap))
+    basis = basis @ vectors / np.sqrt(np.maximum(overlaps, ROUNDING))
+    levels, states = np.linalg.eigh(_in(basis, matrices.hamiltonian))
+    return levels, basis @ states
+
+
+def _above_noise(found: Matrices, others: Sequence[Matrices], basis: np.ndarray, scale: float) -> np.ndarray:
+    """The eigenvectors of S within an orthonormal `basis`, without those that noise could swamp.
+
+    The noise is that of S, and that of A over the energy `scale`, between a direction and all that are kept.
+    """
+    overlaps, vectors = np.linalg.eigh(_in(basis, found.overlap))
+    basis, noise = basis @ vectors, np.zeros((len(overlaps),) * 2)
+    for other in others:
+        noise += abs(_in(basis, other.overlap - found.overlap)) ** 2 / len(others)
+        noise += abs(_in(basis, other.hamiltonian - found.hamiltonian) / scale) ** 2 / len(others)
+    is_kept = overlaps > ROUNDING
+    while is_kept.any():  # drop the worst, which also quiets the rest
+        own = np.flatnonzero(is_kept)
+        shares = (noise[np.ix_(own, own)] / overlaps[own]).sum(axis=1) / overlaps[own]
+        if shares.max() <= CLEAR**-2:
+            break
+        is_kept[own[shares.argmax()]] = False
+    return np.asarray(basis[:, is_kept])
+
+
+def _by_kind(states: np.ndarray, kinds: np.ndarray) -> np.ndarray:
+    """An orthonormal basis of these states' parts on each kind of operator."""
+    parts = np.hstack([states * (kinds == kind)[:, None] for kind in np.unique(kinds)])
+    vectors, sizes, _ = np.linalg.svd(parts, full_matrices=False)
+    return np.asarray(vectors[:, sizes > np.sqrt(ROUNDING) * sizes.max()])
+
+
+def _basis(found: Matrices, others: Sequence[Matrices], kinds: np.ndarray, wanted: int) -> np.ndarray:
+    """On a long lattice, the cut takes out directions that matter only in the shape of the lowest states.
+
+    Among those states' own parts the noise is far smaller, so a second cut gives them back.
+    """
+    scale = max(np.trace(found.hamiltonian).real / np.trace(found.overlap).real, 0.0) or 1.0
+    basis = _above_noise(found, others, np.eye(len(kinds)), scale)
+    if len(np.unique(kinds)) == 1 or not basis.size:
+        return basis
+    states = _solved(found, basis)[1][:, : wanted + SPARE]
+    refined = _above_noise(found, others, _by_kind(states, kinds), scale)
+    return refined if refined.shape[1] >= min(wanted, basis.shape[1]) else basis
+
+
+def _splittings(
+    levels: np.ndarray, states: np.ndarray, found: Matrices, others: Sequence[Matrices]
+) -> np.ndarray:
+    """How far noise would move each level if those that it cannot tell from it were one with it.
+
+    Noise pushes degenerate levels apart, and resamples of levels that are already apart do not show that.
+    """
+    of_hamiltonian = np.array([_in(states, own.hamiltonian - found.hamiltonian) for own in others])
+    of_overlap = np.array([_in(states, own.overlap - found.overlap) for own in others])
+    moved = np.zeros(len(levels))
+    for number, level in enumerate(levels):
+        shifts = of_hamiltonian - level * of_overlap
+        apart = (
+            abs(shifts[:, number]) ** 2
+            + abs(shifts[:, number, number, None] - shifts.diagonal(0, 1, 2)) ** 2 / 4
+        )
+        near = np.flatnonzero(abs(levels - level) <= UNRESOLVED * np.sqrt(apart.mean(axis=0)))
+        split = np.linalg.eigvalsh(shifts[:, near][:, :, near])[:, np.searchsorted(near, number)]
+        moved[number] = np.sqrt(np.mean(split**2))
+    return moved
+
+
+def spectrum(
+    found: Matrices,
+    resamples: Sequence[Matrices],
+    kinds: np.ndarray,
+    levels: int,
+    *,
+    has_state: bool,
+    shorter: Matrices | None = None,
+) -> Spectrum:
+    """With `has_state`, the ground level is the expansion's lowest, and else it is ⟨H⟩.
+
+    `kinds` labels each operator. `shorter` has a shorter reach, and stands for the noise where there is none.
+    """
+    wanted = levels + has_state
+    basis = _basis(found, resamples or ([] if shorter is None else [shorter]), kinds, wanted)
+
+    def energies_of(matrices: Matrices) -> np.ndarray:
+        above = _solved(matrices, basis)[0][:wanted]
+        return matrices.energy + (above if has_state else np.r_[0.0, above])
+
+    energies = energies_of(found)
+    moved = None if shorter is None else abs(energies_of(shorter) - energies)[1:]
+    if not resamples or not basis.size:
+        return Spectrum(energies, np.zeros(len(energies)), np.zeros(len(energies))[1:], basis.shape[1], moved)
+    changes = np.array([energies_of(own) for own in resamples]) - energies
+    errors, gap_errors = (
+        np.sqrt(np.mean(own**2, axis=0)) for own in (changes, changes[:, 1:] - changes[:, :1])
+    )
+    above, states = _solved(found, basis)
+    split = _splittings(above[: 2 * wanted + SPARE], states[:, : 2 * wanted + SPARE], found, resamples)[
+        has_state:wanted
+    ]
+    errors[1:] = np.maximum(errors[1:], split)
+    return Spectrum(energies, errors, np.maximum(gap_errors, split), basis.shape[1], moved)
