@@ -66,7 +66,6 @@ class Growth:
         self.scale = estimator.settings.scale_of(self.hamiltonian)
         self.threshold = adaptive.threshold * self.scale**2
         self.regularizer = estimator.settings.regularizer
-        self._prices: dict[tuple[int, int], int] = {}  # by the size of the ansatz and the place in the pool
         self.rest = 0  # without shots, the steps until the next screening
 
     def run(self, state: GrowthState) -> tuple[np.ndarray, GrowthState]:
@@ -101,15 +100,16 @@ class Growth:
         return AT_ONCE
 
     def _cz_with(self, place: int) -> int:
-        if (key := (len(self.grown), place)) not in self._prices:
-            self._prices[key] = self.estimator.system.cz(self.grown, place)
-        return self._prices[key]
+        return self.estimator.system.cz(self.grown, place)
 
     def _fits(self, place: int) -> bool:
         return self.adaptive.max_cz is None or self._cz_with(place) <= self.adaptive.max_cz
 
     def allowed(self, places: Iterable[int]) -> list[int]:
-        return list(filter(self._fits, places))
+        if self.adaptive.max_cz is None or self.estimator.system.is_routed:
+            return list(filter(self._fits, places))
+        left = self.adaptive.max_cz - self.estimator.system.cz(self.grown)
+        return [place for place in places if cz_count(self.pool[place]) <= left]
 
     def within_reach(self, places: Iterable[int]) -> list[int]:
         """Routing a whole pool is slow, so this only asks for the CZ that a generator takes in any case."""

@@ -11,6 +11,7 @@ ROUNDING = 1e-9  # an eigenvalue of S below it is zero
 # A direction is kept if its overlap is so many times its noise. Less lets noise pose as a low level.
 CLEAR = 2.5
 SPARE = 2  # levels beyond those asked for, whose states are refined with them
+IN_DOUBT = 0.7  # of what the dropped directions lower a level by
 UNRESOLVED = 4.0  # levels that are closer than so many times their noise may be one degenerate level
 
 
@@ -22,6 +23,11 @@ class Spectrum(NamedTuple):
     gap_errors: np.ndarray
     dimension: int
     reach_errors: np.ndarray | None
+
+
+class _Cut(NamedTuple):
+    kept: np.ndarray
+    dropped: np.ndarray
 
 
 def _in(basis: np.ndarray, matrix: np.ndarray) -> np.ndarray:
@@ -36,8 +42,8 @@ def _solved(matrices: Matrices, basis: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return levels, basis @ states
 
 
-def _above_noise(found: Matrices, others: Sequence[Matrices], basis: np.ndarray, scale: float) -> np.ndarray:
-    """The eigenvectors of S within an orthonormal `basis`, without those that noise could swamp.
+def _above_noise(found: Matrices, others: Sequence[Matrices], basis: np.ndarray, scale: float) -> _Cut:
+    """The eigenvectors of S within an orthonormal `basis`, parted into the clear and what noise could swamp.
 
     The noise is that of S, and that of A over the energy `scale`, between a direction and all that are kept.
     """
@@ -53,7 +59,7 @@ def _above_noise(found: Matrices, others: Sequence[Matrices], basis: np.ndarray,
         if shares.max() <= CLEAR**-2:
             break
         is_kept[own[shares.argmax()]] = False
-    return np.asarray(basis[:, is_kept])
+    return _Cut(basis[:, is_kept], basis[:, ~is_kept])
 
 
 def _by_kind(states: np.ndarray, kinds: np.ndarray) -> np.ndarray:
@@ -63,18 +69,32 @@ def _by_kind(states: np.ndarray, kinds: np.ndarray) -> np.ndarray:
     return np.asarray(vectors[:, sizes > np.sqrt(ROUNDING) * sizes.max()])
 
 
-def _basis(found: Matrices, others: Sequence[Matrices], kinds: np.ndarray, wanted: int) -> np.ndarray:
+def _cut(found: Matrices, others: Sequence[Matrices], kinds: np.ndarray, wanted: int) -> _Cut:
     """On a long lattice, the cut takes out directions that matter only in the shape of the lowest states.
 
     Among those states' own parts the noise is far smaller, so a second cut gives them back.
     """
     scale = max(np.trace(found.hamiltonian).real / np.trace(found.overlap).real, 0.0) or 1.0
-    basis = _above_noise(found, others, np.eye(len(kinds)), scale)
-    if len(np.unique(kinds)) == 1 or not basis.size:
-        return basis
-    states = _solved(found, basis)[1][:, : wanted + SPARE]
+    cut = _above_noise(found, others, np.eye(len(kinds)), scale)
+    if len(np.unique(kinds)) == 1 or not cut.kept.size:
+        return cut
+    states = _solved(found, cut.kept)[1][:, : wanted + SPARE]
     refined = _above_noise(found, others, _by_kind(states, kinds), scale)
-    return refined if refined.shape[1] >= min(wanted, basis.shape[1]) else basis
+    return refined if refined.kept.shape[1] >= min(wanted, cut.kept.shape[1]) else cut
+
+
+def _lowering(level: float, state: np.ndarray, dropped: np.ndarray, found: Matrices, others: Sequence[Matrices]) -> float:
+    """By the dropped directions, to second order.
+
+    Their coupling to a state is well measured, though their own energy is not. That is therefore raised by its
+    noise, which errs towards too little lowering.
+    """
+    own, *resampled = (dropped.conj().T @ (each.hamiltonian - level * each.overlap) for each in (found, *others))
+    noise = np.array(resampled) - own
+    energies, vectors = np.linalg.eigh(own @ dropped)
+    raised = np.maximum(energies, 0) + np.sqrt(np.mean(np.linalg.norm(noise @ dropped, 2, (1, 2)) ** 2))
+    couplings = abs(own @ state @ vectors.conj()) ** 2 - np.mean(abs(noise @ state @ vectors.conj()) ** 2, axis=0)
+    return float(np.sum(couplings / (raised + ROUNDING)))
 
 
 def _splittings(
@@ -113,7 +133,7 @@ def spectrum(
     `kinds` labels each operator. `shorter` has a shorter reach, and stands for the noise where there is none.
     """
     wanted = levels + has_state
-    basis = _basis(found, resamples or ([] if shorter is None else [shorter]), kinds, wanted)
+    basis, dropped = _cut(found, resamples or ([] if shorter is None else [shorter]), kinds, wanted)
 
     def energies_of(matrices: Matrices) -> np.ndarray:
         above = _solved(matrices, basis)[0][:wanted]
@@ -131,5 +151,11 @@ def spectrum(
     split = _splittings(above[: 2 * wanted + SPARE], states[:, : 2 * wanted + SPARE], found, resamples)[
         has_state:wanted
     ]
-    errors[1:] = np.maximum(errors[1:], split)
-    return Spectrum(energies, errors, np.maximum(gap_errors, split), basis.shape[1], moved)
+    lowered = np.zeros(len(energies))
+    for number in range(min(wanted, len(above)) if dropped.size else 0):
+        lowered[number + (not has_state)] = _lowering(above[number], states[:, number], dropped, found, resamples)
+    errors = np.hypot(np.maximum(errors, np.r_[0, split]), IN_DOUBT * lowered)
+    gap_errors = np.hypot(np.maximum(gap_errors, split), IN_DOUBT * (lowered[1:] - lowered[0]))
+    order = np.r_[0, 1 + np.argsort((energies - lowered)[1:])]
+    moved = None if moved is None else moved[order[1:] - 1]
+    return Spectrum((energies - lowered)[order], errors[order], gap_errors[order[1:] - 1], basis.shape[1], moved)

@@ -15,9 +15,10 @@ from ..problem.fermions.particle_numbers import Filling
 from ..problem.hamiltonian import PauliSum
 from ..problem.pauli import bits
 
-BATCHES = 3
-ITERATIONS = 5
-SAMPLES_A_STRING = 10
+# These were chosen on CO, H₂O and C₂H₂. Many small batches beat a few large ones, and more rounds gained nothing.
+BATCHES, SAMPLES_A_STRING, ITERATIONS = 16, 3, 3
+# The addon's own: the amplitude from which a string stays for the next round. At 1e-2 energies are a fifth nearer,
+# but the rounds become a classical selected CI, which gets about as far from random strings.
 CARRYOVER = 1e-4
 
 

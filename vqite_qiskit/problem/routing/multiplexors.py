@@ -106,6 +106,7 @@ class Multiplexor(NamedTuple):
         return circuit
 
 
+@lru_cache(maxsize=1 << 14)
 def multiplexor(parents: Parents, patterns: frozenset[int], sources: int) -> Multiplexor:
     """For the excitation that empties the `sources` and fills the rest, in a state with these `patterns`."""
 

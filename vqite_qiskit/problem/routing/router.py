@@ -90,7 +90,13 @@ class Routing:
         """At most, if it were appended."""
         if len(generator.qubits) == 1:
             return self.cz
-        return min(way.cz for way in self._ways_with(generator, TRIED_FOR_PRICE))
+        if generator not in self._prices:
+            self._prices[generator] = min(way.cz for way in self._ways_with(generator, TRIED_FOR_PRICE))
+        return self._prices[generator]
+
+    @cached_property
+    def _prices(self) -> dict[Generator, int]:
+        return {}
 
     def then(self, gate: Gate) -> "Routing":
         after = replace(self, gates=(*self.gates, gate))

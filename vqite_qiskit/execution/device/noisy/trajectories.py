@@ -126,7 +126,8 @@ def _shots(
             if sizes[step] < 1 << LEAST_WIDTH:
                 state = vectors[top][: 1 << LEAST_WIDTH]
                 state[sizes[step] :] = 0
-            if suspects := np.random.binomial(shots, bounds[event]):
+            suspects = np.random.binomial(shots, bounds[event])
+            if suspects:
                 counts = _errors(state, first, second, operators[event], bounds[event], suspects)
                 for k in np.flatnonzero(counts):
                     if len(vectors) == len(branches):
@@ -150,8 +151,9 @@ def _shots(
                 branches[top] = (step + 1, row, shots - fewer)
                 branches.append((step + 1, row + shots - fewer, fewer))
             _project(state, state, first, 1 - rare, chances[1 - rare], code == READ)
-            for i in range(shots if code != LEAVE else 0):
-                bits[row + i, bit] = (i >= shots - fewer) == rare
+            if code != LEAVE:
+                for i in range(shots):
+                    bits[row + i, bit] = (i >= shots - fewer) == (rare == 1)
 
 
 def work_of(steps: np.ndarray) -> float:
