@@ -174,20 +174,24 @@ def _corrected(parts: list[_Part]) -> _Found:
 
 
 def _with_selection(terms: list[tuple[_Basis, np.ndarray, np.ndarray]]) -> _Found:
-    """Selected shots decay far more slowly than the others, so they get a fit of their own."""
+    """Selected shots decay far more slowly than the others, so they get a fit of their own.
+
+    They are also fewer, and so are used only if that narrows the error bar.
+    """
     plain = _corrected([_Part(*own, selects=False) for own in terms])
     if all(basis.selected is None for basis, _, _ in terms):
         return plain
     parts = [_Part(*own, selects=True) for own in terms]
     kinds = ([part for part in parts if part.is_selected == is_selected] for is_selected in (True, False))
     found = [_corrected(own) for own in kinds if own]
-    return plain._replace(
+    selected = plain._replace(
         value=sum(own.value for own in found),
         error=hypot(*(own.error for own in found)),
         is_weak=any(own.is_weak for own in found),
         systematic=hypot(*(own.systematic for own in found)),
         deviations=sum(own.deviations for own in found),
     )
+    return selected if selected.error < plain.error else plain
 
 
 def corrected_moments(plan: Plan, point: Point, counts: Counts) -> Moments:

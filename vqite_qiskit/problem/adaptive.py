@@ -35,8 +35,9 @@ class Adaptive:
         max_parameters: Growth stops at this number of parameters.
         max_cz: The appended rotations hold at most this number of CZ gates, before routing. With a
             `coupling_map`, it is the whole state that does, after routing.
-        coupling_map: Pairs of coupled qubits, which connect as many as H has. Generators are then chosen by
-            their gain for each routed CZ, and the result's circuit is routed. `for_device` sets it.
+        coupling_map: The shape of a piece of a chip, as pairs that connect as many qubits as H has.
+            Generators are then chosen by their gain for each routed CZ, and the result's circuit fits that
+            shape, with its qubits in another order. `for_device` of `ground_state` sets it.
     """
 
     reference: str | QuantumCircuit | None = None

@@ -13,6 +13,7 @@ from ..strategies.base import Strategy
 from .record import Observed, Record
 
 EXACT: dict[str, Any] = {"color": "k", "linestyle": "--", "linewidth": 1}
+COLUMN_WIDTH = 0.7  # in a diagram of levels
 OF_THE_STATE = "Error bars are of the prepared state"
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#666666", "#882255")
 
@@ -146,3 +147,15 @@ def as_png(run: Record, known: Comparison, strategy: Strategy, dpi: int) -> byte
     stream = io.BytesIO()
     plot_run(run, known, strategy, None, Figure()).savefig(stream, format="png", dpi=dpi)
     return stream.getvalue()
+
+
+def plot_levels(columns: dict[str, tuple[np.ndarray, np.ndarray | float]], label: str, ax: Any) -> Any:
+    """A column of levels for each name, with their errors. Those of one column stand side by side."""
+    ax = Figure(figsize=(5, 3.4), layout="constrained").subplots() if ax is None else ax
+    for place, (levels, errors) in enumerate(columns.values()):
+        half = COLUMN_WIDTH / max(len(levels), 1) / 2
+        middles = place + half * (2 * np.arange(len(levels)) + 1 - len(levels))
+        ax.errorbar(middles, levels, errors, half, fmt="none", color=COLOURS[place])
+    ax.set_xticks(range(len(columns)), list(columns))
+    tidy(ax, "", label)
+    return ax.figure

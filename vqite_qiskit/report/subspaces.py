@@ -160,6 +160,16 @@ class SampledSubspace(Accounted):
         figures = {key: value for key, value in self.summary().items() if isinstance(value, int | float)}
         tables.write_csv(Path(path), list(figures), [list(figures.values())])
 
+    def plot(self, ax: Any = None) -> Any:
+        """Draw its energy beside the controls, on a Matplotlib `ax` if given, and return the figure."""
+        from .plots import plot_levels
+
+        energies = {"Reference": self.reference_energy, "Random strings": self.random_energy}
+        energies |= {"Samples": self.energy} | (
+            {} if self.exact_energy is None else {"Exact": self.exact_energy}
+        )
+        return plot_levels({name: (np.array([own]), 0.0) for name, own in energies.items()}, "Energy", ax)
+
     def __repr__(self) -> str:
         return (
             f"<SampledSubspace: energy {self.energy:.9g} in {self.dimension} determinants, and "
@@ -292,6 +302,14 @@ class ExcitedStates(Accounted):
             [n, *(own[n] if n < len(own) else None for own in columns)] for n in range(len(self.energies))
         )
         tables.write_csv(Path(path), ["level", "energy", "error", "gap", "gap_error", "exact_energy"], rows)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the gaps beside the exact ones, on a Matplotlib `ax` if given, and return the figure."""
+        from .plots import plot_levels
+
+        exact = {} if self.exact_gaps is None else {"Exact": (np.r_[0, self.exact_gaps], 0.0)}
+        found = {"Subspace expansion": (np.r_[0, self.gaps], np.r_[0, self.gap_errors])}
+        return plot_levels({**found, **exact}, "Energy above the ground level", ax)
 
     def __repr__(self) -> str:
         gaps = ", ".join(map(tables.with_error, self.gaps, self.gap_errors))

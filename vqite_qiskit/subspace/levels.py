@@ -83,17 +83,23 @@ def _cut(found: Matrices, others: Sequence[Matrices], kinds: np.ndarray, wanted:
     return refined if refined.kept.shape[1] >= min(wanted, cut.kept.shape[1]) else cut
 
 
-def _lowering(level: float, state: np.ndarray, dropped: np.ndarray, found: Matrices, others: Sequence[Matrices]) -> float:
+def _lowering(
+    level: float, state: np.ndarray, dropped: np.ndarray, found: Matrices, others: Sequence[Matrices]
+) -> float:
     """By the dropped directions, to second order.
 
-    Their coupling to a state is well measured, though their own energy is not. That is therefore raised by its
-    noise, which errs towards too little lowering.
+    Their coupling to a state is well measured, though their own energy is not. That is therefore raised by
+    its noise, which errs towards too little lowering.
     """
-    own, *resampled = (dropped.conj().T @ (each.hamiltonian - level * each.overlap) for each in (found, *others))
+    own, *resampled = (
+        dropped.conj().T @ (each.hamiltonian - level * each.overlap) for each in (found, *others)
+    )
     noise = np.array(resampled) - own
     energies, vectors = np.linalg.eigh(own @ dropped)
     raised = np.maximum(energies, 0) + np.sqrt(np.mean(np.linalg.norm(noise @ dropped, 2, (1, 2)) ** 2))
-    couplings = abs(own @ state @ vectors.conj()) ** 2 - np.mean(abs(noise @ state @ vectors.conj()) ** 2, axis=0)
+    couplings = abs(own @ state @ vectors.conj()) ** 2 - np.mean(
+        abs(noise @ state @ vectors.conj()) ** 2, axis=0
+    )
     return float(np.sum(couplings / (raised + ROUNDING)))
 
 
@@ -153,9 +159,13 @@ def spectrum(
     ]
     lowered = np.zeros(len(energies))
     for number in range(min(wanted, len(above)) if dropped.size else 0):
-        lowered[number + (not has_state)] = _lowering(above[number], states[:, number], dropped, found, resamples)
+        lowered[number + (not has_state)] = _lowering(
+            above[number], states[:, number], dropped, found, resamples
+        )
     errors = np.hypot(np.maximum(errors, np.r_[0, split]), IN_DOUBT * lowered)
     gap_errors = np.hypot(np.maximum(gap_errors, split), IN_DOUBT * (lowered[1:] - lowered[0]))
     order = np.r_[0, 1 + np.argsort((energies - lowered)[1:])]
     moved = None if moved is None else moved[order[1:] - 1]
-    return Spectrum((energies - lowered)[order], errors[order], gap_errors[order[1:] - 1], basis.shape[1], moved)
+    return Spectrum(
+        (energies - lowered)[order], errors[order], gap_errors[order[1:] - 1], basis.shape[1], moved
+    )

@@ -15,10 +15,11 @@ from ..problem.fermions.particle_numbers import Filling
 from ..problem.hamiltonian import PauliSum
 from ..problem.pauli import bits
 
-# These were chosen on CO, H₂O and C₂H₂. Many small batches beat a few large ones, and more rounds gained nothing.
+# These were chosen on CO, H₂O and C₂H₂. Many small batches beat a few large ones, and more rounds gained
+# nothing.
 BATCHES, SAMPLES_A_STRING, ITERATIONS = 16, 3, 3
-# The addon's own: the amplitude from which a string stays for the next round. At 1e-2 energies are a fifth nearer,
-# but the rounds become a classical selected CI, which gets about as far from random strings.
+# The addon's own: the amplitude from which a string stays for the next round. At 1e-2 energies are a fifth
+# nearer, but the rounds become a classical selected CI, which gets about as far from random strings.
 CARRYOVER = 1e-4
 
 

@@ -30,7 +30,7 @@ from ..layout import graph_of
 from .channels import gate_after, put, relaxation, turn, waits_after
 from .events import Events, widths
 from .sweep import swept
-from .trajectories import by_trajectories, work_of
+from .trajectories import Trajectories, work_of
 
 MOST_WHOLE = 13  # qubits, whose density matrix takes 3 GB; a longer circuit is swept
 MOST_AT_ONCE = 7  # qubits in a sweep, at which a million shots of a hundred take an hour
@@ -38,7 +38,7 @@ MOST_WITH_ZZ = 6  # the same with static ZZ, which makes a sweep up to two qubit
 MOST_IN_A_VECTOR = 22  # qubits in a trajectory
 # The time that an entry of a density matrix takes in a gate, and that finding a gate's Kraus operators does.
 # The unit is that of an amplitude in a trajectory, which is about a nanosecond.
-BY_DENSITY, BY_KRAUS = 6, 100_000
+BY_DENSITY, BY_KRAUS = 3, 20_000
 MOST_WORK = 2e13  # in those units, for the shots of one circuit; it is some hours
 READS = ("measure", MID_CIRCUIT)
 WAIT, ZZ = "wait during ", "zz during "  # and then the name of a measurement, as the name of a gate
@@ -210,21 +210,23 @@ class Cluster:
         return self._events.steps(self._events.along_line())
 
     @cached_property
-    def _narrowest(self) -> np.ndarray:
-        return min(self._along_line, self._events.steps(self._events.narrowest_first()), key=work_of)
+    def _trajectories(self) -> Trajectories:
+        return Trajectories(
+            min(self._along_line, self._events.steps(self._events.narrowest_first()), key=work_of)
+        )
 
     def takes_trajectories(self, shots: int) -> bool:
         """Where no sweep can hold it, or they are quicker than its whole density matrix."""
         if not self.is_whole or len(self.qubits) <= MOST_AT_ONCE:
             return self.widest > MOST_AT_ONCE
-        events = len(self._narrowest)
-        return shots * work_of(self._narrowest) + BY_KRAUS * events < BY_DENSITY * events * 4 ** len(
+        events = self._trajectories.length
+        return shots * self._trajectories.work + BY_KRAUS * events < BY_DENSITY * events * 4 ** len(
             self.qubits
         )
 
     def _check_trajectories(self, shots: int) -> None:
-        widest = widths(self._narrowest).max()
-        if widest > MOST_IN_A_VECTOR or shots * work_of(self._narrowest) > MOST_WORK:
+        widest = self._trajectories.widest
+        if widest > MOST_IN_A_VECTOR or shots * self._trajectories.work > MOST_WORK:
             raise InputError(
                 f"This circuit is too deep to rehearse with {shots:,} shots: it holds {widest} of its "
                 f"{len(self.qubits)} qubits at once. Rehearse fewer layers or shots, or a chain."
@@ -269,7 +271,7 @@ class Cluster:
             if not self.takes_trajectories(shots):
                 return swept(self._along_line, matrices, flips, shots, rng)
             self._check_trajectories(shots)
-            bits = by_trajectories(self._narrowest, matrices, flips, shots, rng)
+            bits = self._trajectories.draw(matrices, flips, shots, rng)
         return bits[:, [[gate.bit for gate in self._reads].index(bit) for bit in self.bits]]
 
 

@@ -9,27 +9,56 @@ from functools import cache
 
 import numpy as np
 from qiskit.quantum_info import pauli_basis
+from scipy import sparse
 
 from ...statevector.kernels import in_threads, kernel
 from ...statevector.lanes import two_qubits_in_lanes
 from .events import ENTER, LEAVE, PAIR, READ, widths
 
 SHARES = 4  # of the shots, which threads take apart; more would share fewer vectors
+WORTH_SHARING = 1e7  # amplitudes, which take some milliseconds
+ROUNDING = 1e-12  # the chance of an error that counts as none
 LEAST_WIDTH = 2  # qubits in the vector, so that an event on one can be applied as one on two
 
 
 @cache
-def _to_choi() -> np.ndarray:
+def _to_choi() -> sparse.csr_array:
     paulis = pauli_basis(2).to_matrix(array=True)
-    return np.einsum("iab,jdc->ijacbd", paulis, paulis).reshape(256, 256) / 4
+    return sparse.csr_array(np.einsum("iab,jdc->acbdij", paulis, paulis).reshape(256, 256) / 4)
+
+
+@kernel
+def _factored(chois: np.ndarray) -> np.ndarray:
+    """Rows K with Choi = Σ K K†, by Cholesky's steps. The first takes nearly all, as an eigenvector would."""
+    rows = np.zeros_like(chois)
+    for event, choi in enumerate(chois):
+        for k in range(16):
+            pivot = 0
+            for i in range(16):
+                pivot = i if choi[i, i].real > choi[pivot, pivot].real else pivot
+            if choi[pivot, pivot].real < ROUNDING:
+                break
+            row, weight = rows[event, k], 0.0
+            for i in range(16):
+                for j in range(0 if k else 16):
+                    row[i] += choi[i, j] * choi[j, pivot]
+                row[i] += choi[i, pivot] if k else 0
+                weight += (choi[pivot, i] * row[i]).real
+            scale = 1 / np.sqrt(choi[pivot, pivot].real if k else weight)
+            for i in range(16):
+                row[i] *= scale
+            for i in range(16):
+                for j in range(16):
+                    choi[i, j] -= row[i] * row[j].conjugate()
+    return rows
 
 
 def _kraus_operators(matrices: np.ndarray, is_pair: np.ndarray) -> np.ndarray:
     """For each event, the likeliest first. One on a single qubit leaves a second alone."""
-    matrices = np.where(is_pair[:, None, None], matrices, np.kron(np.eye(4), matrices[:, :4, :4]))
-    weights, vectors = np.linalg.eigh((matrices.reshape(-1, 256) @ _to_choi()).reshape(-1, 16, 16))
-    operators = (vectors * np.sqrt(np.maximum(weights, 0))[:, None]).transpose(0, 2, 1)[:, ::-1]
-    return np.ascontiguousarray(operators).reshape(-1, 16, 4, 4)
+    matrices = matrices.copy()
+    matrices[~is_pair] = np.kron(np.eye(4), matrices[~is_pair, :4, :4])
+    chois = np.ascontiguousarray((_to_choi() @ matrices.reshape(-1, 256).T).T)
+    return _factored(chois.reshape(-1, 16, 16)).reshape(-1, 16, 4, 4)
 
 
 @kernel
@@ -161,28 +190,33 @@ def work_of(steps: np.ndarray) -> float:
     return float(np.sum(2.0 ** widths(steps)))
 
 
-def by_trajectories(
-    steps: np.ndarray, matrices: np.ndarray, flips: np.ndarray, shots: int, rng: np.random.Generator
-) -> np.ndarray:
-    """A row of bits for each shot. `flips` are the readout errors of the bits."""
-    is_pair = np.isin(np.arange(len(matrices)), steps[steps[:, 0] == PAIR, 3])
-    operators = _kraus_operators(matrices, is_pair)
-    least_kept = np.linalg.svd(operators[:, 0], compute_uv=False)[:, -1] ** 2
-    bounds = np.clip(1 - least_kept, 0, 1)
+class Trajectories:
+    def __init__(self, steps: np.ndarray) -> None:
+        self.work, self.widest, self.length = work_of(steps), int(widths(steps).max()), len(steps)
+        self._pairs = steps[steps[:, 0] == PAIR, 3]
+        # The gates before a measurement become a step of their own.
+        is_read = ~np.isin(steps[:, 0], (ENTER, PAIR, LEAVE))
+        self._steps = own = np.repeat(steps, 1 + is_read, axis=0)
+        gates = np.flatnonzero(is_read) + np.arange(is_read.sum())
+        own[gates, 0], own[gates, 2] = PAIR, own[gates, 1] == 0
+        self._sizes = 1 << np.r_[0, widths(own)]
 
-    # The gates before a measurement become a step of their own.
-    is_read = ~np.isin(steps[:, 0], (ENTER, PAIR, LEAVE))
-    own = np.repeat(steps, 1 + is_read, axis=0)
-    gates = np.flatnonzero(is_read) + np.arange(is_read.sum())
-    own[gates, 0], own[gates, 2] = PAIR, own[gates, 1] == 0
-    sizes = 1 << np.r_[0, widths(own)]
+    def draw(
+        self, matrices: np.ndarray, flips: np.ndarray, shots: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """A row of bits for each shot. `flips` are the readout errors of the bits."""
+        operators = _kraus_operators(matrices, np.bincount(self._pairs, minlength=len(matrices)) > 0)
+        lost = np.eye(4) - operators[:, 0].conj().transpose(0, 2, 1) @ operators[:, 0]
+        bounds = np.minimum(
+            np.abs(lost).sum(axis=1).max(axis=1), 1
+        )  # on the chance of an error, in any state
+        bits = np.zeros((shots, len(flips)), dtype=np.bool_)
+        parts = np.array_split(bits, SHARES if shots * self.work > WORTH_SHARING else 1)
+        seeds = rng.integers(2**32, size=len(parts)).tolist()
 
-    bits = np.zeros((shots, len(flips)), dtype=np.bool_)
-    parts, seeds = np.array_split(bits, SHARES), rng.integers(2**32, size=SHARES)
+        def draw(shares: np.ndarray) -> None:
+            for share in shares:
+                _shots(self._steps, self._sizes, operators, bounds, seeds[share], parts[share])
 
-    def draw(shares: np.ndarray) -> None:
-        for share in shares:
-            _shots(own, sizes, operators, bounds, int(seeds[share]), parts[share])
-
-    in_threads(draw, np.arange(SHARES), int(sizes.max()) * shots)
-    return rng.permutation(bits) ^ (rng.random(bits.shape) < flips)
+        in_threads(draw, np.arange(len(parts)), int(self.work))
+        return rng.permutation(bits) ^ (rng.random(bits.shape) < flips)
