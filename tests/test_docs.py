@@ -52,6 +52,8 @@ def test_every_config_key_and_public_name_is_in_the_reference():
     [
         "problems",
         "molecules",
+        "sqd",
+        "excited",
         "hubbard",
         "cuts",
         "shots",
