@@ -5,7 +5,7 @@ string.
 """
 
 from importlib.util import find_spec
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,12 +15,7 @@ from ..problem.fermions.particle_numbers import Filling
 from ..problem.hamiltonian import PauliSum
 from ..problem.pauli import bits
 
-# These were chosen on CO, H₂O and C₂H₂. Many small batches beat a few large ones, and more rounds gained
-# nothing.
-BATCHES, SAMPLES_A_STRING, ITERATIONS = 16, 3, 3
-# The addon's own: the amplitude from which a string stays for the next round. At 1e-2 energies are a fifth
-# nearer, but the rounds become a classical selected CI, which gets about as far from random strings.
-CARRYOVER = 1e-4
+ITERATIONS = 3  # rounds of configuration recovery; more gained nothing on CO, H₂O and C₂H₂
 
 
 class Diagonalized(NamedTuple):
@@ -54,6 +49,36 @@ def real_integrals(hamiltonian: PauliSum, filling: Filling) -> Integrals:
     return integrals
 
 
+def _by_frequency(halves: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
+    """The strings in these rows of bits, the most frequent first."""
+    strings, which = np.unique(halves @ (1 << np.arange(halves.shape[1])[::-1]), return_inverse=True)
+    return np.asarray(strings[np.argsort(-np.bincount(which, probabilities), kind="stable")])
+
+
+def _policy() -> Any:
+    from qiskit_addon_sqd.fermion import StandardPolicy
+
+    class MostFrequent(StandardPolicy):
+        """The strings that mattered in the last round, and then those that come most often.
+
+        The addon's own policy tries random batches and keeps the best. That takes 16 batches to do as well,
+        and is then in part a classical search, which gets far from random strings too.
+        """
+
+        def prepare_subspaces(self, request: Any) -> list[tuple[np.ndarray, np.ndarray]]:
+            down, up = np.hsplit(request.bitstrings, 2)
+            weights = request.probabilities
+            if request.symmetrize_spin:
+                down = up = np.vstack([down, up])
+                weights = np.tile(weights, 2)
+            kept = request.carryover_strings_a, request.carryover_strings_b
+            return [
+                (np.r_[kept[0], _by_frequency(up, weights)], np.r_[kept[1], _by_frequency(down, weights)])
+            ]
+
+    return MostFrequent()
+
+
 def diagonalized(
     integrals: Integrals, filling: Filling, reference: int, shots: np.ndarray, max_strings: int, seed: int
 ) -> Diagonalized:
@@ -69,16 +94,15 @@ def diagonalized(
         integrals.one_body,
         integrals.two_body,
         shots[:, modes.ravel()[::-1]].astype(bool),
-        samples_per_batch=SAMPLES_A_STRING * max_strings,
+        samples_per_batch=len(shots),
         norb=len(integrals.one_body),
         nelec=filling.counts,
-        num_batches=BATCHES,
         max_iterations=ITERATIONS,
         symmetrize_spin=is_even,
         max_dim=max_strings,
         include_configurations=([up], [down]),
         initial_occupancies=None if has_valid else tuple(filled.astype(float)),
-        carryover_threshold=CARRYOVER,
+        policy=_policy(),
         seed=seed,
     )
     return Diagonalized(
