@@ -6,6 +6,7 @@ from .api.drivers import evolve as evolve
 from .api.drivers import ground_state as ground_state
 from .api.estimate import Estimate as Estimate
 from .api.estimate import estimate as estimate
+from .api.fitting import fit as fit
 from .api.posing import lattice as lattice
 from .api.posing import read_problem as read_problem
 from .api.reading import measure as measure

@@ -19,6 +19,12 @@ def real(name: str, value: Any) -> float:
     return float(value)
 
 
+def flag(name: str, value: Any) -> bool:
+    if value is not True and value is not False and type(value).__name__ != "bool":  # NumPy has its own
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def positive(name: str, value: Any) -> float:
     if real(name, value) <= 0:
         raise InputError(f"{name} must be above zero, not {value!r}.")

@@ -1,7 +1,8 @@
 """Checks a user's arguments and puts the parts of a run together."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from math import ceil
 from typing import Any, cast
 
@@ -11,7 +12,7 @@ from .. import checks
 from ..adapt.start import able_to_move
 from ..allocation.per_step import PerStep
 from ..core.endings import AtTime
-from ..core.estimator import Estimator, Purpose, check_size
+from ..core.estimator import SHARE_ON_THE_PATH, Estimator, Purpose, check_size
 from ..core.settings import Settings
 from ..errors import InputError, warn
 from ..execution.base import Backend
@@ -22,10 +23,12 @@ from ..measurement.plan import PLANS, Plan
 from ..problem.problem import Problem, system_of
 from ..problem.system import System
 from ..report.result import Result
-from ..solver.regularizers import Regularizer, Tikhonov
-from ..solver.steppers import Euler, FixedStepper, SciPy, Stepper
+from ..solver.regularizers import ClippedTikhonov, Regularizer, Tikhonov
+from ..solver.steppers import RK4, Euler, FixedStepper, SciPy, Stepper
+from ..solver.tracking import Tracking
 from ..strategies.base import LARGEST_STATEVECTOR, Strategy
 from ..strategies.choose import strategy_for
+from ..strategies.path_schedule import on_path_budget
 from ..strategies.schedule import (
     DEVICE_JOBS,
     LEAST_WARM_STEPS,
@@ -51,6 +54,7 @@ SPARE_EXACT_STEPS = 10_000  # which cost no shots
 ADAPTIVE_STEPS = 1e4  # what stands for time / max_dt where SciPy chooses the steps
 
 EXACT_WORTH = 100  # a start that was found without noise counts for this many times the budget
+TRIAL_SHOTS, SHRINKING = 10**6, 0.99  # by which the shots that fit a QPU time are found
 SLOW_TO_PLAN = 500  # rotations; a run that cannot start is refused before their circuits are counted
 
 
@@ -89,6 +93,39 @@ def step_allowance(time: float, stepper: Stepper, *, is_exact: bool) -> int:
     return ceil(min(STEP_ALLOWANCE * nominal, 1e15)) + (SPARE_EXACT_STEPS if is_exact else SPARE_STEPS)
 
 
+def _checked_seconds(qpu_seconds: Any, backend: Described) -> float:
+    seconds = checks.positive("qpu_seconds", qpu_seconds)
+    if not isinstance(backend, Device):
+        raise InputError("A budget in qpu_seconds needs a device as the backend. Elsewhere give total_shots.")
+    if isinstance(backend, IBM) and seconds > (backend.max_qpu_seconds or 0):
+        raise InputError(f"qpu_seconds = {seconds:g} is above max_qpu_seconds = {backend.max_qpu_seconds}.")
+    return seconds
+
+
+def _on_path_budget(assembly: Assembly, total_shots: Any, qpu_seconds: Any, max_jobs: Any) -> Assembly:
+    if (total_shots is None) == (qpu_seconds is None):
+        raise InputError("Give the budget either as total_shots or as qpu_seconds. max_jobs alone is none.")
+    system, backend = system_of(assembly.problem), cast(Any, assembly.backend)
+    limit = None if max_jobs is None else checks.count("max_jobs", max_jobs, 2)
+    laid_out = partial(on_path_budget, assembly.settings, system, backend, max_jobs=limit)
+    if qpu_seconds is None:
+        return replace(assembly, settings=laid_out(checks.count("total_shots", total_shots)))
+    seconds, estimator = _checked_seconds(qpu_seconds, assembly.described), assembly.estimator()
+    if system.pool and not assembly.settings.first_grown:
+        raise InputError("The time of a growing ansatz is unknown beforehand. Give total_shots, and a cap.")
+    plan = estimator.plan(0.0, Purpose.STEP)
+    last = estimator.plan(0.0, Purpose.CORRECTED) if estimator.corrects(0.0, Purpose.FINAL) else plan
+    total = int(seconds / backend.most_seconds(plan, TRIAL_SHOTS, 0) * TRIAL_SHOTS)
+    while True:  # fewer shots take no more steps, so this ends within a few rounds
+        steps = laid_out(total, is_trial=True).max_steps - 1
+        on_path = assembly.settings.gate_mitigation == "path"
+        corrected = total // (steps + 1) + int(on_path * SHARE_ON_THE_PATH * total)
+        needed = backend.most_seconds(plan, total - corrected, steps * (1 + on_path))
+        if (needed := needed + backend.most_seconds(last, corrected, 1)) <= seconds:
+            return replace(assembly, settings=laid_out(total))
+        total = int(total * min(seconds / needed, SHRINKING))
+
+
 def for_evolution(
     problem: Problem,
     time: float,
@@ -106,18 +143,32 @@ def for_evolution(
     seed: int | None = None,
     start: Result | None = None,
     gate_mitigation: bool | str | None = None,
+    total_shots: float | None = None,
+    qpu_seconds: float | None = None,
+    max_jobs: int | None = None,
+    adjusted: Callable[[Settings], Settings] | None = None,
 ) -> Assembly:
+    """A kind of path has its settings `adjusted` before a budget is laid out for them."""
+    if has_budget := (total_shots, qpu_seconds, max_jobs) != (None, None, None):
+        own = {"shots": shots, "stepper": stepper, "tolerance": tolerance, "max_steps": max_steps}
+        if given := [name for name, value in own.items() if value is not None]:
+            raise InputError(f"A budget sets the shots and the steps, so leave {given[0]} out.")
+        plan, stepper = "grouped", RK4() if backend == "exact" else None
     of_kind("problem", problem, Problem, "a vq.Problem")
     if start is not None:
         problem = started_from(problem, start)
-    backend = with_tiles(described(backend), 1)
+    backend = with_tiles(described(backend), "all" if has_budget else 1)
     if (time := checks.real("time", time)) < 0:
         raise InputError(f"time must not be negative, and is {time!r}.")
     motion, chosen = MODES[checks.choice("mode", mode, MODES)], ""
     if time and not motion.is_unitary:
         problem, chosen = able_to_move(problem, on_device=isinstance(backend, Device))
     system = system_of(problem)
-    stepper = Euler() if stepper is None else stepper
+    strategy = strategy_for(system, motion)
+    if stepper is None:
+        stepper = (strategy.exact_stepper() if backend == "exact" else None) or Euler()
+    if system.hamiltonian.start.skew and (tolerance is not None or (distance and backend != "exact")):
+        raise InputError("With hermitian=False there is no tolerance, and the distance only on 'exact'.")
     of_kind("stepper", stepper, Stepper, "vq.Euler, vq.RK4 or vq.SciPy")
     if isinstance(stepper, SciPy) and backend != "exact":
         raise InputError(
@@ -125,8 +176,20 @@ def for_evolution(
         )
     if tolerance is not None and (motion.is_unitary or system.hamiltonian.time_dependent):
         raise InputError("tolerance stops imaginary time under a constant H. Nothing else converges.")
+    # Euler's steps in imaginary time are the paper's method, which heals its own errors. Nothing else does.
+    is_papers = type(stepper) is Euler and not (
+        motion.is_unitary or has_budget or system.hamiltonian.start.skew
+    )
     if regularizer is None:
-        regularizer = Tikhonov(EXACT_EPSILON if backend == "exact" else NOISY_EPSILON)
+        regularizer = (
+            Tikhonov(EXACT_EPSILON)
+            if backend == "exact"
+            else Tikhonov(NOISY_EPSILON)
+            if is_papers
+            else Tracking()
+        )
+    elif type(regularizer) is Tikhonov and backend != "exact" and not is_papers:
+        regularizer = ClippedTikhonov(regularizer.epsilon)
     if not isinstance(shots, PerStep):
         shots = PerStep() if shots is None else PerStep(cast(int, shots))
     if max_steps is None:
@@ -141,14 +204,16 @@ def for_evolution(
         seed=checked_seed(seed),
         max_steps=checks.count("max_steps", max_steps),
         distance=bool(distance),
-        observables=checked_observables(observables, problem.num_qubits),
+        observables=checked_observables(observables, problem.num_qubits) | strategy.own_observables(),
         chosen=chosen,
         gate_mitigation=checked_mitigation(gate_mitigation, backend, "path"),
         filling=system.filling,
     )
-    strategy = strategy_for(system, motion)
     settings = replace(settings, long=strategy.goes_by_cones(settings.observables, backend))
+    settings = adjusted(settings) if adjusted else settings
     assembly = Assembly(problem, settings, backend, strategy.backend(backend, settings))
+    if has_budget and backend != "exact":
+        assembly = _on_path_budget(assembly, total_shots, qpu_seconds, max_jobs)
     if gate_mitigation:
         check_correctable(assembly)
     return assembly
@@ -164,8 +229,7 @@ def _shots_in(
 ) -> int:
     from ..execution.device.backend import DeviceBackend
 
-    if not isinstance(backend, DeviceBackend):
-        raise InputError("A budget in qpu_seconds needs a device as the backend. Elsewhere give total_shots.")
+    assert isinstance(backend, DeviceBackend)
     if strategy.system.pool:
         raise InputError("The time of a growing ansatz is unknown beforehand. Give total_shots, and a cap.")
 
@@ -236,7 +300,8 @@ def for_ground_state(
     max_jobs = None if max_jobs is None else checks.count("max_jobs", max_jobs, 2)
     without_shots = replace(
         exact_search(hamiltonian, checked_seed(seed)),
-        observables=checked_observables(observables, posed.num_qubits),
+        observables=checked_observables(observables, posed.num_qubits)
+        | strategy_for(system).own_observables(),
         chosen=chosen,
         max_jobs=max_jobs,
         gate_mitigation=checked_mitigation(gate_mitigation, backend, "last"),
@@ -261,11 +326,7 @@ def for_ground_state(
     if qpu_seconds is None:
         total = checks.count("total_shots", total_shots)
     else:
-        seconds = checks.positive("qpu_seconds", qpu_seconds)
-        if isinstance(backend, IBM) and seconds > (backend.max_qpu_seconds or 0):
-            raise InputError(
-                f"qpu_seconds = {seconds:g} is above max_qpu_seconds = {backend.max_qpu_seconds}."
-            )
+        seconds = _checked_seconds(qpu_seconds, backend)
         total = _shots_in(seconds, made, strategy, without_shots, plan, correction)
         deepest = strategy.with_depth(without_shots, made, plan.num_circuits, total).most_parameters
         if deepest:  # whose circuits take the longest

@@ -51,6 +51,9 @@ def evolve(
     progress: bool = False,
     start: Result | PathLike | None = None,
     gate_mitigation: bool | str | None = None,
+    total_shots: int | float | None = None,
+    qpu_seconds: float | None = None,
+    max_jobs: int | None = None,
 ) -> Result:
     """Follow a state through imaginary or real time, by integrating McLachlan's equations M θ̇ = V.
 
@@ -62,7 +65,8 @@ def evolve(
             `BaseSamplerV2`, a `BackendV2`, or `Aer`, `Device` or `IBM`. "exact" takes no shots.
         shots: The shots of an average circuit in each step, or a `PerStep`. By default 10,000.
         regularizer: What keeps noise from driving directions that hardly change the state. By default
-            `Tikhonov`, with ε = 1e-6 on "exact" and 1e-2 with shots.
+            `Tikhonov`, with ε = 1e-6 on "exact" and 1e-2 for Euler's steps in imaginary time. Any other path
+            with shots takes its ε from the measured noise.
         stepper: How θ̇ is integrated: `Euler`, the default, `RK4` or `SciPy`.
         plan: "paper" has a circuit for each quantity, and "grouped" reads commuting ones together.
         observables: Operators to measure at each time, by name.
@@ -78,6 +82,9 @@ def evolve(
         gate_mitigation: Whether to correct the energy and the observables for gate errors: True at every
             time, for a quarter of each step's shots, or "last" at the end alone. By default "last" on a
             device.
+        total_shots, qpu_seconds: A budget, as in `ground_state`. It sets the steps, the plan, ε and the
+            allocation, and the run lands on `time`. A device then takes as many tiles as fit.
+        max_jobs: With a budget, the most round trips to the backend. A step takes one, and so does the end.
     """
     assembly = for_evolution(**passed_on(locals(), start=earlier_result(start)))
     return launch(assembly, out, callback, progress)

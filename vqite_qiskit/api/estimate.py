@@ -24,6 +24,7 @@ from ..models.purification import purified
 from ..problem.problem import Problem, system_of
 from ..report import tables
 from ..report.result import Result
+from ..solver.adams import Adams
 from ..solver.steppers import SLIVER, FixedStepper
 from ..waiting import working
 from .assembly import Assembly, for_evolution, for_ground_state
@@ -164,6 +165,11 @@ class _DryRun:
     def to_time(self, ending: AtTime) -> tuple[int, int, float]:
         """As `on_budget`."""
         stepper, limit = self.settings.stepper, self.settings.max_steps
+        if isinstance(stepper, Adams):
+            for done in range(1, stepper.steps + 1):
+                self.measure(Purpose.STEP)
+                self.estimator.begin_step(done)
+            return stepper.steps, stepper.steps, 0.0
         assert isinstance(stepper, FixedStepper)
         fewest = min(ceil(ending.time / stepper.max_dt - SLIVER), limit)
         if not fewest:
@@ -235,6 +241,8 @@ def estimate_of(assembly: Assembly, price_per_minute: float = PRICE, notes: tupl
 
 def _assembled(problem: Any, time: float | None, backend: BackendLike, options: dict[str, Any]) -> Assembly:
     """Of the call that these arguments stand for."""
+    if isinstance(problem, list | tuple) and time is None:
+        return for_measuring(problem, backend=backend, **options)
     if isinstance(problem, Result | QuantumCircuit | str | os.PathLike):
         if time is not None:
             raise InputError("A state is only read, so it takes no time. Pass observables= and shots=.")
@@ -255,10 +263,8 @@ def _assembled(problem: Any, time: float | None, backend: BackendLike, options: 
             raise InputError("beta stands in place of time, for a thermal state. Give one of them.")
         limits = {name: options.pop(name) for name in ("max_parameters", "max_cz") if name in options}
         return for_thermal_state(purified(problem, **limits), backend=backend, **options)
-    if (time is None) == (options.get("total_shots") is None and options.get("qpu_seconds") is None):
-        raise InputError(
-            "Give either a time, as for evolve, or total_shots or qpu_seconds, as for ground_state."
-        )
+    if time is None and options.get("total_shots") is None and options.get("qpu_seconds") is None:
+        raise InputError("Give a time, as for evolve, or total_shots or qpu_seconds, as for ground_state.")
     options["start"] = earlier_result(options.get("start"))
     if time is None:
         return for_ground_state(problem, backend=backend, **options)

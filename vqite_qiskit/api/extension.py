@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from .. import checks
 from ..allocation.budget import Budget
+from ..allocation.path_budget import PathBudget
 from ..core.endings import AtTime
 from ..core.estimator import Spent
 from ..core.settings import Settings
@@ -12,6 +13,7 @@ from ..errors import InputError
 from ..execution.base import Backend
 from ..storage.step import Step
 from ..strategies.base import Strategy
+from ..strategies.path_schedule import on_path_budget
 from ..strategies.schedule import Earlier, on_budget, step_plan
 from .assembly import step_allowance
 
@@ -21,6 +23,15 @@ def asks_for_more(settings: Settings, total_shots: float | None, time: float | N
     if settings.reads and (total_shots is not None or time is not None):
         raise InputError("A reading of a state cannot be carried on. Take a new one with more shots.")
     budget, end = settings.allocator, settings.ending.end_time
+    if isinstance(budget, PathBudget) and end is not None:
+        wanted_time = end if time is None else checks.real("time", time)
+        total = budget.total if total_shots is None else checks.count("total_shots", total_shots)
+        if (wanted_time, total) != (end, budget.total) and not (wanted_time > end and total > budget.total):
+            raise InputError(
+                f"A path on a budget is carried on with both a later time than {end:g}, and more total_shots "
+                f"than {budget.total:,}. Both count from the run's start."
+            )
+        return wanted_time > end
     if total_shots is not None and not isinstance(budget, Budget):
         hint = "It has converged without shots." if end is None else "Give it a later time."
         raise InputError(f"total_shots is for a run on a budget, and this one has none. {hint}")
@@ -52,6 +63,14 @@ def extended(
     settings = replace(settings, first_row=len(rows), first_rules=False)
     if isinstance(settings.ending, AtTime):
         assert time is not None
+        if isinstance(settings.allocator, PathBudget):
+            longer = replace(settings, ending=AtTime(float(time)), first_grown=last.grown.tolist())
+            begins, total = (
+                (len(rows), last.time, Spent(last.total_shots, jobs=last.jobs)),
+                checks.count("total_shots", total_shots),
+            )
+            planned = on_path_budget(longer, strategy.system, backend, total, max_jobs, begins=begins)
+            return replace(planned, first_grown=settings.first_grown)
         more = step_allowance(time - last.time, settings.stepper, is_exact=not backend.sampled)
         ending = replace(settings.ending, time=float(time))
         return replace(settings, ending=ending, max_steps=len(rows) + more)

@@ -12,7 +12,7 @@ from ..execution.choose import backend_to_json
 from ..execution.options import IBM
 from ..measurement.tally import Counts
 from ..problem.problem import system_of
-from ..report.readings import DensityMatrix, ReadingRun, Readings, Samples
+from ..report.readings import DensityMatrix, ReadingRun, Readings, ReadingsOfStates, Samples
 from ..report.result import Result, closing_warnings
 from ..report.subspaces import ExcitedStates, SampledSubspace
 from ..storage.files import PathLike, fresh_folder, make_folder, sole_writer
@@ -20,7 +20,7 @@ from ..storage.folder import RunFolder
 from ..strategies.choose import strategy_for
 from .assembly import Assembly
 
-Read: TypeAlias = Readings | Samples | SampledSubspace | ExcitedStates
+Read: TypeAlias = Readings | ReadingsOfStates | Samples | SampledSubspace | ExcitedStates
 
 
 def folder_for_jobs(assembly: Assembly) -> Path | None:
@@ -76,6 +76,8 @@ def reading_of(found: ReadingRun, counts: Counts | None) -> Read:
     if settings.reads_bits:
         samples = Samples(found, counts, settings.allocator.total)
         return SampledSubspace(found, samples) if settings.reads == "sqd" else samples
+    if settings.states:
+        return ReadingsOfStates(found)
     kinds: dict[str, Callable[[ReadingRun], Read]] = {"levels": ExcitedStates, "one_rdm": DensityMatrix}
     return kinds.get(settings.reads, Readings)(found)
 

@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..execution.base import Backend
 from ..execution.options import Device
 from ..formats.choices import Selection
-from ..formats.problems import read_source, with_electrons
+from ..formats.problems import non_hermitian_problem, read_source, with_electrons
 from ..models.active_space import Active
 from ..models.electrons import ElectronCount
 from ..problem.adaptive import Adaptive
@@ -105,7 +105,7 @@ def within_cz(problem: Any, max_cz: int | None, for_device: Any) -> Problem:
     ansatz = ansatz if max_cz is None else replace(ansatz, max_cz=max_cz)
     if for_device is not None:
         ansatz = replace(ansatz, coupling_map=couplers_for(for_device, problem.num_qubits))
-    return Problem(problem.hamiltonian, ansatz, problem.initial_parameters)
+    return Problem(problem.hamiltonian, ansatz, problem.initial_parameters, hermitian=problem.hermitian)
 
 
 def read_problem(
@@ -121,6 +121,7 @@ def read_problem(
     symmetry: int | None = None,
     spinless: bool | None = None,
     active: Active | None = None,
+    hermitian: bool = True,
 ) -> Problem:
     """Read a molecule, a fermion operator, a graph or a sum of Pauli strings, with an ansatz that fits it.
 
@@ -135,7 +136,10 @@ def read_problem(
         spinless: For an operator on fermions, True fixes only their total number, and False that of each
             spin. By default the modes have spins if H is the same when all spins turn.
         active: Of an FCIDUMP file, the electrons and orbitals to keep, as in `molecule`.
+        hermitian: With False, a sum of Pauli strings or a fermion operator need not be Hermitian.
     """
     found = read_source(**locals(), in_sector=True)
+    if not hermitian:
+        return found if isinstance(found, Problem) else non_hermitian_problem(found)
     stated = found if isinstance(found, Problem) else with_electrons(found, None)
     return stated if isinstance(stated, Problem) else fitted(stated)

@@ -1,7 +1,8 @@
 """Reading a known state. That is a run with no steps, so it is priced, capped and resumed as any other."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 from qiskit.circuit import QuantumCircuit
@@ -18,7 +19,7 @@ from ..formats.circuits import read_circuit
 from ..measurement.modes import IMAGINARY_TIME
 from ..problem.hamiltonian import PauliSum
 from ..problem.problem import BoundState, system_of
-from ..report.readings import Readings, Samples
+from ..report.readings import Readings, ReadingsOfStates, Samples
 from ..report.result import Result, operators_of
 from ..solver.regularizers import Tikhonov
 from ..solver.steppers import Euler
@@ -101,8 +102,16 @@ def reading_assembly(
     return assembly
 
 
+def _in_a_row(states: Sequence[BoundState]) -> BoundState:
+    """One program with the gates of each."""
+    if len({state.num_qubits for state in states}) > 1:
+        raise InputError("The states that are read together must have equally many qubits.")
+    programs = [system_of(state).program for state in states]
+    return BoundState(replace(programs[0], ops=tuple(op for own in programs for op in own.ops)).circuit())
+
+
 def for_measuring(
-    state: StateLike,
+    state: StateLike | Sequence[StateLike],
     observables: Mapping[str, SparsePauliOp] | SparsePauliOp | None = None,
     shots: float = MEASURE_SHOTS,
     *,
@@ -110,8 +119,13 @@ def for_measuring(
     gate_mitigation: bool | None = None,
     seed: int | None = None,
 ) -> Assembly:
-    source = state_of(state)
-    bound = BoundState(source.circuit() if isinstance(source, Result) else source)
+    are_several = isinstance(state, list | tuple)
+    if not (sources := [state_of(own) for own in (state if isinstance(state, list | tuple) else [state])]):
+        raise InputError("The list of states is empty.")
+    states = [BoundState(own.circuit() if isinstance(own, Result) else own) for own in sources]
+    source, bound = sources[0], _in_a_row(states) if are_several else states[0]
+    if observables is None and len(sources) > 1:
+        raise InputError('Several states need their observables, as {"H": operator}.')
     if observables is None and isinstance(source, Result):
         checked = operators_of(source)
     else:
@@ -121,6 +135,11 @@ def for_measuring(
         raise InputError(
             'There is nothing to measure. Give observables that are no mere constants, as {"H": operator}.'
         )
+    if are_several:
+        backend, systems = with_tiles(described(backend), 1), [system_of(own) for own in states]
+        more: dict[str, Any] = {"states": [len(own.program.ops) for own in systems]}
+        more["long"] = all(strategy_for(own).goes_by_cones(checked, backend) for own in systems)
+        return reading_assembly(bound, checked, "observables", shots, backend, seed, gate_mitigation, **more)
     filling = system_of(source.problem).filling if isinstance(source, Result) else None
     return reading_assembly(
         bound, checked, "observables", shots, backend, seed, gate_mitigation, filling=filling
@@ -153,7 +172,7 @@ def for_sampling(
 
 
 def measure(
-    state: StateLike,
+    state: StateLike | Sequence[StateLike],
     observables: Mapping[str, SparsePauliOp] | SparsePauliOp | None = None,
     shots: int | float = MEASURE_SHOTS,
     *,
@@ -162,12 +181,13 @@ def measure(
     seed: int | None = None,
     out: PathLike | None = None,
     progress: bool = False,
-) -> Readings:
+) -> Any:
     """Expectation values in a known state, such as one that a simulator has found, with error bars.
 
     Args:
         state: A result or run folder, whose last state is read, or a circuit with no free parameters.
-            That may be in a file of OpenQASM 2, OpenQASM 3 or QPY.
+            That may be in a file of OpenQASM 2, OpenQASM 3 or QPY. A list of states is read in one job, on
+            one tile by default, and gives a list of `Readings`.
         observables: Operators by name. One alone is named "H". By default a run's own H and observables.
         shots: Of all circuits together, on all tiles, with calibration and correction.
         backend: Where circuits run, as in `evolve`. A device takes as many tiles as fit.
@@ -178,7 +198,7 @@ def measure(
     """
     with working("Measuring the state", at_once=progress):
         found = launch_reading(for_measuring(**passed_on(locals())), out)
-    assert isinstance(found, Readings)
+    assert isinstance(found, Readings | ReadingsOfStates)
     return found
 
 

@@ -47,6 +47,12 @@ def _result(state: Any) -> tuple[Result, System]:
     return found, system_of(found.problem)
 
 
+def _hermitian(result: Result) -> PauliSum:
+    if not result.problem.hermitian:
+        raise InputError("Diagonalizing in a subspace needs a Hermitian H, and this run has hermitian=False.")
+    return operators_of(result)["H"]
+
+
 def _electrons(system: System) -> Electrons:
     if isinstance(system.encoding, Electrons):
         return system.encoding
@@ -72,7 +78,7 @@ def for_sqd(
     seed: int | None = None,
 ) -> Assembly:
     result, system = _result(state)
-    electrons, hamiltonian = _electrons(system), operators_of(result)["H"]
+    electrons, hamiltonian = _electrons(system), _hermitian(result)
     filling = system.filling or Filling(electrons.species, electrons.counts)
     real_integrals(hamiltonian, filling)  # so that no shot is spent on what cannot be diagonalized
     size = MAX_STRINGS if max_strings is None else checks.count("max_strings", max_strings)
@@ -148,7 +154,7 @@ def for_levels(
     seed: int | None = None,
 ) -> Assembly:
     result, system = _result(state)
-    hamiltonian, filling = operators_of(result)["H"], system.filling
+    hamiltonian, filling = _hermitian(result), system.filling
     if result.betas is not None or not hamiltonian.paulis:
         raise InputError("Excited states are expanded around a ground state, and this run has none.")
     program = system.grown(result.history[-1].grown if result.history else ())

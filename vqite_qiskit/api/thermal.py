@@ -1,7 +1,6 @@
 """The public way to a thermal state."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from qiskit.quantum_info import SparsePauliOp
@@ -32,6 +31,7 @@ def for_thermal_state(
     observables: Mapping[str, Any] | None = None,
     seed: int | None = None,
     gate_mitigation: bool | str | None = None,
+    **budget: Any,
 ) -> Assembly:
     """The `problem` is a purification, and the `observables` are of the system alone."""
     system, is_exact = system_of(problem), described(backend) == "exact"
@@ -40,18 +40,20 @@ def for_thermal_state(
         raise InputError(f"beta must not be negative, and is {beta!r}. For a negative temperature, pass -H.")
     strategy = Thermal(system, IMAGINARY_TIME)
     checked_observables(observables, system.encoding.size)
-    assembly = for_evolution(
+    budget = {} if is_exact else {name: value for name, value in budget.items() if value is not None}
+    return for_evolution(
         problem,
         beta / 2,
         backend=backend,
         shots=shots,
-        stepper=strategy.stepper(beta, is_exact=is_exact),
+        stepper=None if budget else strategy.stepper(beta, is_exact=is_exact),
         plan="grouped",
         observables={name: with_partners(each, name) for name, each in (observables or {}).items()},
         seed=seed,
         gate_mitigation=gate_mitigation,
+        adjusted=None if is_exact else strategy.with_shots,
+        **budget,
     )
-    return assembly if is_exact else replace(assembly, settings=strategy.with_shots(assembly.settings))
 
 
 def thermal_state(
@@ -68,6 +70,9 @@ def thermal_state(
     callback: Callback | None = None,
     progress: bool = False,
     gate_mitigation: bool | str | None = None,
+    total_shots: int | float | None = None,
+    qpu_seconds: float | None = None,
+    max_jobs: int | None = None,
 ) -> Result:
     """The state exp(-βH)/Z, on qubits 0 to N-1 of a circuit of 2N, by imaginary time β/2 from Bell pairs.
 
@@ -85,9 +90,11 @@ def thermal_state(
         callback: Gets each `Step`, whose time is β/2. Returning True stops the run there.
         progress: Whether to show a progress bar.
         gate_mitigation: Whether to correct the energy and the observables for gate errors, as in `evolve`.
+        total_shots, qpu_seconds, max_jobs: A budget in place of `shots`, as in `evolve`.
     """
     problem = purified(hamiltonian, max_parameters=max_parameters, max_cz=max_cz)
     options: dict[str, Any] = {"observables": observables, "seed": seed, "gate_mitigation": gate_mitigation}
+    options |= {"total_shots": total_shots, "qpu_seconds": qpu_seconds, "max_jobs": max_jobs}
     return launch(
         for_thermal_state(problem, beta, backend=backend, shots=shots, **options), out, callback, progress
     )

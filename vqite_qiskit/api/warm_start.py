@@ -33,7 +33,10 @@ def started_from(problem: Problem, earlier: Result) -> Problem:
             pool = [label_of(generator, before.num_qubits) for generator in before.pool]
         ansatz = replace(system.adaptive, reference=program.circuit(whole_rotations=True), pool=pool)
         return Problem(
-            problem.hamiltonian, ansatz, dict(zip(program.parameters, earlier.final_parameters, strict=True))
+            problem.hamiltonian,
+            ansatz,
+            dict(zip(program.parameters, earlier.final_parameters, strict=True)),
+            hermitian=problem.hermitian,
         )
     started = None if earlier.generators else continued(problem, earlier.problem, earlier.final_parameters)
     if (
@@ -78,7 +81,8 @@ def with_ansatz_of(hamiltonian: object, earlier: Result) -> Problem:
             words = ("from the run that this one starts from.",) * len(layering.sizes)
             layering = replace(layering, words=words, classes=())
         return LayeredProblem(hamiltonian, before.deepest, layering, earlier.problem.initial_parameters)
-    return Problem(hamiltonian, before.adaptive or before.program.circuit(whole_rotations=True))
+    ansatz = before.adaptive or before.program.circuit(whole_rotations=True)
+    return Problem(hamiltonian, ansatz, hermitian=earlier.problem.hermitian)
 
 
 def shots_for(problem: Problem, earlier: Result) -> float:

@@ -90,19 +90,22 @@ def reading_assembly(path: Path, config: ReadingConfig, command: str, options: d
     return for_measuring(state, observables or None, **shared)
 
 
+def _shots(config: Config) -> PerStep | None:
+    return call_with(PerStep, "shots", "shots", config.shots.given()) if config.shots.given() else None
+
+
 def _thermal_assembly(config: Config, beta: float, problem: Problem) -> Assembly:
-    if unused := config.model_fields_set.intersection(
-        (*_OF_EVOLVE, "start", "budget", "regularizer", "stepper")
-    ):
+    if unused := config.model_fields_set.intersection((*_OF_EVOLVE, "start", "regularizer", "stepper")):
         raise InputError(
-            f"'{min(unused)}' does not apply to a thermal state, which goes by beta and [shots]."
+            f"'{min(unused)}' does not apply to a thermal state, which goes by beta, and [shots] or [budget]."
         )
     return for_thermal_state(
         problem,
         beta,
         backend=backend_of(config),
-        shots=call_with(PerStep, "shots", "shots", config.shots.given()),
+        shots=_shots(config),
         observables=_observables(config, problem.num_qubits // 2),
+        **config.budget.given(),
         seed=config.seed,
         gate_mitigation=config.gate_mitigation,
     )
@@ -110,9 +113,7 @@ def _thermal_assembly(config: Config, beta: float, problem: Problem) -> Assembly
 
 def is_search(config: Config) -> bool:
     """Whether it asks for the ground state."""
-    return config.beta is None and bool(
-        config.budget.given() or (config.time is None and config.backend == "exact")
-    )
+    return config.beta is config.time is None and bool(config.budget.given() or config.backend == "exact")
 
 
 def assembly_of(config: Config, problem: Problem, *, is_nearby: bool = False) -> Assembly:
@@ -150,9 +151,10 @@ def assembly_of(config: Config, problem: Problem, *, is_nearby: bool = False) ->
     _check_length(config, stepper.max_dt)
     return for_evolution(
         problem,
-        shots=call_with(PerStep, "shots", "shots", config.shots.given()),
+        shots=_shots(config),
         regularizer=regularizer,
-        stepper=stepper,
+        stepper=stepper if config.stepper.given() else None,
+        **config.budget.given(),
         **{name: value for name, value in config.given().items() if name in _OF_EVOLVE},
         **shared,
     )

@@ -14,7 +14,7 @@ from ..api.posing import fitted, is_lattice, lattice, read_problem, within_cz
 from ..errors import InputError, warn
 from ..formats.circuits import LIBRARY, MOST_PARAMETERS, declared_order, library_circuit, read_circuit
 from ..formats.hamiltonians import operator_from_terms
-from ..formats.problems import read_source, with_electrons
+from ..formats.problems import non_hermitian_problem, read_source, with_electrons
 from ..models import spins as models
 from ..models.cuts import maxcut
 from ..models.electrons import hubbard
@@ -55,6 +55,8 @@ def _stated(keys: HamiltonianKeys, *, in_sector: bool) -> SparsePauliOp | Proble
         given = keys.given("terms", "electrons", "spinless")
         operator = call_with(operator_from_terms, "hamiltonian", "terms", given, keys.terms)
         is_bare = keys.electrons is keys.spinless is None
+        if keys.hermitian is False and not is_bare:
+            return non_hermitian_problem(operator, keys.electrons, keys.spinless)
         return operator if is_bare else with_electrons(operator, keys.electrons, keys.spinless)
     model, needed = MODELS[checks.choice("hamiltonian.model", keys.model, MODELS)]
     if getattr(keys, needed) is None:
@@ -139,7 +141,9 @@ def _fitting(stated: SparsePauliOp | Problem, keys: AnsatzKeys) -> Problem:
         raise InputError(f"'ansatz.{min(given)}' does not apply to an ansatz that is chosen for you.")
     changed = call_with(Adaptive, "ansatz", "an ansatz that is chosen for you", given)
     return Problem(
-        problem.hamiltonian, replace(problem.ansatz, **{name: getattr(changed, name) for name in given})
+        problem.hamiltonian,
+        replace(problem.ansatz, **{name: getattr(changed, name) for name in given}),
+        hermitian=problem.hermitian,
     )
 
 
@@ -160,6 +164,8 @@ def problem_of(config: Config) -> Problem:
     if config.beta is not None:
         return _purification(config)
     stated, keys = _stated(config.hamiltonian, in_sector=True), config.ansatz
+    if config.hamiltonian.hermitian is False and not isinstance(stated, Problem):
+        stated = non_hermitian_problem(stated)
     if keys.for_device is None:
         return _with_ansatz(stated, keys)
     others = AnsatzKeys(**keys.given("for_device"))
@@ -173,4 +179,10 @@ def _with_ansatz(stated: SparsePauliOp | Problem, keys: AnsatzKeys) -> Problem:
         return _fitting(stated, keys)
     hamiltonian = stated.hamiltonian if isinstance(stated, Problem) else stated
     ansatz = _ansatz(keys, hamiltonian)
-    return Problem(hamiltonian, ansatz, _start(keys, ansatz), fixed=keys.fixed)
+    return Problem(
+        hamiltonian,
+        ansatz,
+        _start(keys, ansatz),
+        fixed=keys.fixed,
+        hermitian=not isinstance(stated, Problem) or stated.hermitian,
+    )

@@ -37,6 +37,7 @@ class HamiltonianKeys(Section):
     hopping: float | None = None
     interaction: float | None = None
     electrons: int | list[int] | None = None
+    hermitian: bool | None = None
     active: list[int | list[int]] | None = None
     spinless: bool | None = None
     symmetry: int | None = None

@@ -109,3 +109,19 @@ class Converged(Ending):
         """By the decades that the fall has come down."""
         decades_left = np.log10(max(self._recent_fall(progress.steps), self.fall) / self.fall)
         return float(max(1 - decades_left / DECADES, 0))
+
+
+@dataclass(frozen=True)
+class AtRest(Ending):
+    """Without shots: once the state turns more slowly than this `speed`."""
+
+    speed: float
+
+    def _speed(self, steps: Sequence[Step]) -> float:
+        return np.sqrt(abs(steps[-1].force @ steps[-1].velocity)) if steps else np.inf
+
+    def reached(self, progress: Progress) -> bool:
+        return bool(self._speed(progress.steps) < self.speed)
+
+    def progress(self, progress: Progress) -> float:
+        return float(max(1 - np.log10(max(self._speed(progress.steps) / self.speed, 1)) / DECADES, 0))

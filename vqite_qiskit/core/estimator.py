@@ -142,6 +142,7 @@ class Estimator:
             candidates=candidates,
             coefficients=coefficients,
             energy_by_bonds=is_result and self.backend.has_perfect_gates and not has_distance,
+            skew=hamiltonian.start.skew,
             only_candidates=purpose is Purpose.SLOPES,
             curvatures=purpose is Purpose.CURVATURES,
         )
@@ -183,7 +184,9 @@ class Estimator:
         return self.state.spent.jobs + self.backend.jobs_for(plan, shots) + after <= limit
 
     def has_jobs_for_step(self, time: float) -> bool:
-        if self.settings.max_jobs is None:
+        if (
+            self.settings.max_jobs is None or self.settings.ending.end_time is not None
+        ):  # a path was planned to fit
             return True
         plan = self.plan(time, Purpose.STEP)
         shots = self.shots(plan, Purpose.STEP)
@@ -230,7 +233,9 @@ class Estimator:
         if self.corrects(time, purpose) and not found[-1].plan.corrected:
             least = self.backend.least_shots(self.plan(time, Purpose.CORRECTED))
             self.warnings += from_data.uncorrected(least)
-        self.warnings += from_data.weak_signal(found[-1], list(self.settings.observables))
+        self.warnings += from_data.weak_signal(
+            found[-1], list(self.settings.observables) * (len(self.settings.states) or 1)
+        )
         return StepData(found[0], found[-1])
 
     def point(self, time: float, theta: np.ndarray) -> Point:
@@ -270,7 +275,11 @@ class Estimator:
         """A measurement beside the step's own, if the allocator can spare its shots."""
         shots = self.shots(plan, auxiliary)
         # After the variance comes the last row, and after any other a step too.
-        after = self.settings.last_jobs if auxiliary is Auxiliary.VARIANCE else 1 + self.closing_jobs
+        after = (
+            self.settings.last_jobs
+            if auxiliary is Auxiliary.VARIANCE
+            else self.settings.stepper.steps_from(self.step) + self.closing_jobs
+        )
         if shots is None or not self.has_jobs_for(plan, shots, after):
             return None
         return self._execute(plan, time, theta, shots)

@@ -19,8 +19,9 @@ from ..run_warnings import RunWarning
 from ..solver.steppers import Start
 from ..storage.folder import RunFolder
 from ..storage.step import Step
-from .endings import Converged, Progress
+from .endings import AtRest, Converged, Progress
 from .estimator import Estimator, EstimatorState, Purpose, StepData
+from .path_noise import PathNoise
 from .progress import progress_bar
 from .settings import Settings
 from .stall import StallCheck
@@ -70,6 +71,7 @@ class RunState:
     estimator: EstimatorState
     growth: GrowthState
     stepper: object
+    noise: PathNoise = PathNoise()  # noqa: RUF009  (it is frozen)
 
 
 def history_of(steps: list[Step], settings: Settings) -> list[Step]:
@@ -107,6 +109,7 @@ class Run:
         self.estimator.program = self.system.grown(state.growth.grown)
         self.growth = state.growth
         self.stepper_state = state.stepper
+        self.noise = state.noise
         self.stall = StallCheck(
             problem, settings.mode, is_refining=settings.earlier_shots > 0, on_device=backend.has_queue
         )
@@ -214,6 +217,8 @@ class Run:
             next_time=move.time,
             next_parameters=move.theta,
         )
+        if len(step.path_errors):
+            self.noise = self.noise.after(here, settings.mode, move.time - time, settings.stepper.noise_share)
         return self._record(step, row)
 
     def _last(self, time: float, theta: np.ndarray, *, is_stuck: bool = False) -> Step:
@@ -224,7 +229,9 @@ class Run:
         else:
             theta = settings.stepper.conclude(theta, self.stepper_state)
             warnings = warnings or settings.stepper.warnings(self.stepper_state)
-            if isinstance(settings.ending, Converged) and not settings.ending.reached(self._progress(time)):
+            if isinstance(settings.ending, Converged | AtRest) and not settings.ending.reached(
+                self._progress(time)
+            ):
                 warnings += from_data.few_jobs(settings.max_jobs)
         if settings.check_variance and (not is_stuck or self.system.layering):
             squared = estimator.auxiliary(
@@ -243,6 +250,12 @@ class Run:
             step.variance = np.array(squared.variance)
         return self._record(step, row)
 
+    @property
+    def _has_path_errors(self) -> bool:
+        """A run that began before they were kept cannot know them."""
+        is_path = self.settings.ending.end_time is not None and not self.settings.reads
+        return is_path and self.backend.sampled and all(len(step.path_errors) for step in self.steps[:1])
+
     def _row(self, time: float, theta: np.ndarray, row: StepData, warnings: list[RunWarning]) -> Step:
         spent, warnings = self.estimator.state.spent, warnings + self.estimator.warnings
         return Step(
@@ -259,6 +272,7 @@ class Run:
             observed=row.reading.observed,
             raw=row.reading.raw,
             resampled=row.reading.resampled,
+            path_errors=self.noise.errors(row.reading) if self._has_path_errors else np.zeros(0),
             grown=self.growth.grown,
             lowest_bits=self.strategy.best_sample(row.measured),
             doubts=np.array([warning.text for warning in warnings], dtype=str),
@@ -268,7 +282,7 @@ class Run:
     def _record(self, step: Step, row: StepData) -> Step:
         self.counts = row.reading.moments.counts
         if self.folder:
-            state = RunState(self.estimator.state, self.growth, self.stepper_state)
+            state = RunState(self.estimator.state, self.growth, self.stepper_state, self.noise)
             self.folder.append(step, self.counts, state)
         self.steps.append(step)
         return step

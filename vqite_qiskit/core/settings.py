@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
+from itertools import accumulate, pairwise
 from typing import Any
 
 from qiskit.quantum_info import SparsePauliOp
 
 from ..allocation.base import Allocator
 from ..allocation.budget import Budget
+from ..allocation.path_budget import PathBudget
 from ..allocation.per_step import PerStep
 from ..errors import InputError
 from ..measurement.modes import MODES, Mode
@@ -16,6 +18,7 @@ from ..problem.fermions.particle_numbers import Filling
 from ..problem.hamiltonian import PauliSum, pauli_sum
 from ..problem.pauli import Pauli
 from ..problem.program import Program
+from ..solver.adams import Adams
 from ..solver.averaged_metric import AveragedMetric
 from ..solver.cut_search import CutSearch
 from ..solver.descent import Descent
@@ -23,19 +26,20 @@ from ..solver.energy_denominators import EnergyDenominators
 from ..solver.laplacian_smoothing import LaplacianSmoothing
 from ..solver.natural_gradient import NaturalGradient
 from ..solver.quasi_newton import QuasiNewton
-from ..solver.regularizers import Damped, Regularizer, Tikhonov, Truncation
+from ..solver.regularizers import ClippedTikhonov, Damped, Regularizer, Tikhonov, Truncation
 from ..solver.steppers import RK4, Euler, Heun, RK4ToRest, SciPy, Stepper
-from .endings import AtTime, Converged, Ending, OnBudget
+from ..solver.tracking import Tracking
+from .endings import AtRest, AtTime, Converged, Ending, OnBudget
 
 # Run folders name their parts by these keys, and store every field.
 PARTS: dict[str, type] = {
     part.__name__: part
     for kind in (
-        (AtTime, OnBudget, Converged),
-        (PerStep, Budget),
-        (Tikhonov, Truncation, Damped, AveragedMetric),
+        (AtTime, OnBudget, Converged, AtRest),
+        (PerStep, Budget, PathBudget),
+        (Tikhonov, Truncation, Damped, ClippedTikhonov, Tracking, AveragedMetric),
         (NaturalGradient, EnergyDenominators, LaplacianSmoothing),
-        (Euler, Heun, RK4, RK4ToRest, SciPy, Descent, QuasiNewton, CutSearch),
+        (Euler, Heun, RK4, RK4ToRest, SciPy, Adams, Descent, QuasiNewton, CutSearch),
     )
     for part in kind
 }
@@ -81,6 +85,7 @@ class Settings:
     reads: str = ""  # for a state that is only read: its "observables", "bits", "one_rdm", "sqd" or "levels"
     task: dict[str, Any] | None = None  # what the last two diagonalize
     filling: Filling | None = None  # the sector that the state is known to keep, which shots are selected by
+    states: Sequence[int] = ()  # if several are read, the number of gates of each
     resamples: int = 0  # if any, each string of the observables is read for itself, and resampled so often
     # A run that began in format 1 keeps the rules of that release, so that it asks for the jobs that it may
     # have out: its scale is the norm of H, it never ends early, and its last row is no larger than others.
@@ -106,6 +111,9 @@ class Settings:
             wanted["observables"] = tuple(
                 own for whole in wanted["observables"] for own in whole.one_by_one()
             )
+        if self.states:
+            wanted["observables"] *= len(self.states)
+            wanted["states"] = tuple(pairwise(accumulate(self.states, initial=0)))
         wanted["grouped"] = wanted.get("grouped", False) or (self.long and exact)
         return Plan(
             program,

@@ -24,7 +24,9 @@ class StallCheck:
 
     def __init__(self, problem: Problem, mode: Mode, *, is_refining: bool, on_device: bool) -> None:
         self._system = system = system_of(problem)
-        self._should_move = not (system.hamiltonian.time_dependent or is_refining)
+        self._should_move = not (
+            system.hamiltonian.time_dependent or is_refining or system.hamiltonian.start.skew
+        )
         first = system.program, problem.initial_parameters, system.hamiltonian.start
         self._first = FirstState(*first)
         # On a device, a simulation says only whether the first state is an eigenstate.

@@ -97,7 +97,8 @@ def weak_signal(reading: Measured, names: Sequence[str]) -> list[RunWarning]:
         weak += [f"⟨{name}⟩" for name, is_weak in zip(names, are_weak, strict=True) if is_weak]
     text = (
         f"The signal is too weak to correct for gate errors: noise leaves less than {WEAK:.0%} of "
-        f"{', '.join(weak)}. The error bar is widened to match. Use a shallower circuit or a better device."
+        f"{', '.join(dict.fromkeys(weak))}. The error bar is widened to match. Use a shallower circuit or a "
+        "better device."
     )
     return [RunWarning(WarningKind.WEAK_SIGNAL, text)]
 

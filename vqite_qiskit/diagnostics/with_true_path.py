@@ -7,16 +7,19 @@ import numpy as np
 from ..run_warnings import RunWarning, WarningKind
 from . import paths
 from .comparison import Comparison
+from .tdvp import true_values
 
 OFF_PATH = 0.01  # the infidelity from which observables can be wrong in their first digit
 
 
 class WithTruePath(Comparison):
+    path: paths.Path = staticmethod(paths.in_real_time)
+
     @cached_property
     def _dynamics(self) -> tuple[np.ndarray, np.ndarray] | tuple[None, None]:
         if self.reference is None or not self.reference.knows_whole_space:
             return None, None
-        return self.reference.dynamics(self.observables, paths.in_real_time)
+        return self.reference.dynamics(self.observables, self.path)
 
     @cached_property
     def infidelities(self) -> np.ndarray | None:
@@ -27,6 +30,8 @@ class WithTruePath(Comparison):
         return None if self.infidelities is None else float(self.infidelities[-1])
 
     def exact_values(self) -> np.ndarray | None:
+        if self.lattice is not None:
+            return true_values(self.run, self.observables)
         return self._dynamics[1]
 
     def warnings(self) -> list[RunWarning]:

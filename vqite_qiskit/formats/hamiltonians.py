@@ -111,8 +111,11 @@ def _merge(pairs: list[tuple[str, complex]], notes: list[str]) -> dict[str, comp
     return sums
 
 
-def _operator(sums: dict[str, complex], width: int) -> SparsePauliOp:
-    values = real_coefficients(list(sums), np.array(list(sums.values())), "the operator")
+def _operator(sums: dict[str, complex], width: int, hermitian: bool) -> SparsePauliOp:
+    values = np.array(list(sums.values()))
+    for part in [values] if hermitian else [values.real, values.imag]:
+        real_coefficients(list(sums), part, "the operator")
+    values = values.real if hermitian else values
     letters = np.frombuffer("".join(sums).encode(), dtype="S1").reshape(-1, width)[:, ::-1]
     has_y = letters == b"Y"
     return SparsePauliOp(
@@ -120,7 +123,9 @@ def _operator(sums: dict[str, complex], width: int) -> SparsePauliOp:
     )
 
 
-def _from_reading(reading: Reading, source: str, order: str | None, num_qubits: int | None) -> SparsePauliOp:
+def _from_reading(
+    reading: Reading, source: str, order: str | None, num_qubits: int | None, hermitian: bool = True
+) -> SparsePauliOp:
     dense = any(isinstance(term.label, str) for term in reading.terms)
     if dense and reading.stated_order and order is None:
         raise InputError(
@@ -138,7 +143,7 @@ def _from_reading(reading: Reading, source: str, order: str | None, num_qubits: 
     notes = [f"skipped {', '.join(reading.skipped[:10])}"] if reading.skipped else []
     notes += reading.notes
     pairs = [(_label(term, width, order == "left"), term.value) for term in reading.terms]
-    operator = _operator(_merge(pairs, notes), width)
+    operator = _operator(_merge(pairs, notes), width, hermitian)
     for name, entries in (
         ("the pool", reading.pool),
         ("the reference state", reading.reference and [reading.reference]),
@@ -158,21 +163,26 @@ def _from_reading(reading: Reading, source: str, order: str | None, num_qubits: 
 
 
 def operator_from_terms(
-    terms: object, *, order: str | None = None, num_qubits: int | None = None
+    terms: object, *, order: str | None = None, num_qubits: int | None = None, hermitian: bool = True
 ) -> SparsePauliOp:
     """From a config's map or list of pairs."""
     reading = read_document(json.dumps(terms), choices := Choices())
     choices.finish()
     reading.kind = "terms"
-    return _from_reading(reading, "the config", order, num_qubits)
+    return _from_reading(reading, "the config", order, num_qubits, hermitian)
 
 
 def operator_from_text(
-    text: str, source: str, choices: Choices, order: str | None, num_qubits: int | None
+    text: str,
+    source: str,
+    choices: Choices,
+    order: str | None,
+    num_qubits: int | None,
+    hermitian: bool = True,
 ) -> SparsePauliOp:
     reading = _recognize(text, choices)
     choices.finish()
-    return _from_reading(reading, source, order, num_qubits)
+    return _from_reading(reading, source, order, num_qubits, hermitian)
 
 
 def read_hamiltonian(
@@ -183,6 +193,7 @@ def read_hamiltonian(
     select: Selection | None = None,
     ignore: Sequence[str] = (),
     decimal: str | None = None,
+    hermitian: bool = True,
 ) -> SparsePauliOp:
     """Read a sum of Pauli strings. What could change the operator is read, or else named in an `InputError`.
 
@@ -195,10 +206,13 @@ def read_hamiltonian(
             that it stands under.
         ignore: Columns or keys that do not belong to the operator.
         decimal: The decimal mark, "." or ",". The other then parts thousands.
+        hermitian: With False, the coefficients may be complex.
     """
     choices = Choices(select, ignore, decimal)
     text = read_text(path)
     try:
-        return operator_from_text(text, Path(path).name, choices, order, num_qubits)
+        return operator_from_text(
+            text, Path(path).name, choices, order, num_qubits, checks.flag("hermitian", hermitian)
+        )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -15,6 +15,9 @@ from ..models.cuts import cut_problem
 from ..models.electrons import ElectronCount, electron_problem, filling_of
 from ..models.molecules import molecule_problem
 from ..models.spins import MOST_QUBITS
+from ..problem.adaptive import Adaptive, generators
+from ..problem.fermions.determinants import Determinants
+from ..problem.fermions.excitation import label_of
 from ..problem.fermions.jordan_wigner import jordan_wigner
 from ..problem.fermions.particle_numbers import Filling, Species, species_of, spin_orders
 from ..problem.hamiltonian import FileInfo, PauliSum, file_info, pauli_sum
@@ -28,11 +31,14 @@ from .hamiltonians import operator_from_text
 from .networks import FORMS, is_graph, read_graph
 from .text import beginning_of, read_text
 
+# Of growth under an H that is not Hermitian, whose eigenvalue is off in first order by what the ansatz lacks.
+EIGENVECTOR_THRESHOLD = 1e-11
+MOST_FOR_BOTH_POOLS = 10  # qubits
 # The options that each format takes.
 _OPTIONS = {
-    "paulis": ("electrons", "spinless", "order", "num_qubits", "select", "ignore", "decimal"),
+    "paulis": ("electrons", "spinless", "order", "num_qubits", "select", "ignore", "decimal", "hermitian"),
     "fcidump": ("electrons", "active", "symmetry"),
-    "fermions": ("electrons", "spinless", "num_qubits"),
+    "fermions": ("electrons", "spinless", "num_qubits", "hermitian"),
     **dict.fromkeys(FORMS, ("decimal",)),
     "edges": ("decimal", "select", "ignore"),
 }
@@ -112,12 +118,32 @@ def with_electrons(
     )
 
 
-def _fermions(text: str, source: str, num_qubits: int | None) -> SparsePauliOp:
+def non_hermitian_problem(
+    operator: SparsePauliOp, electrons: ElectronCount | None = None, spinless: bool | None = None
+) -> Problem:
+    """With an ansatz that grows from a determinant, or else from the basis state of least energy."""
+    real, width = SparsePauliOp(operator.paulis, operator.coeffs.real), operator.num_qubits
+    real.file_info = info = file_info(operator)
+    if isinstance(stated := with_electrons(real, electrons, spinless), Problem):
+        operator.file_info = file_info(stated.hamiltonian)
+        return Problem(operator, Adaptive(threshold=EIGENVECTOR_THRESHOLD), hermitian=False)
+    terms, pool, reference = pauli_sum(real, "The Hamiltonian"), info.pool, info.reference
+    if pool is None:
+        names = ("local", "qubit")[: 1 + (width <= MOST_FOR_BOTH_POOLS and width > 1)]
+        pool = [label_of(own, width) for name in names for own in generators(name, terms)]
+    if reference is None and width <= MOST_FOR_BOTH_POOLS:
+        reference = format(min(range(1 << width), key=Determinants(terms).energy), f"0{width}b")
+    return Problem(operator, Adaptive(reference, pool, EIGENVECTOR_THRESHOLD), hermitian=False)
+
+
+def _fermions(text: str, source: str, num_qubits: int | None, hermitian: bool) -> SparsePauliOp:
     found = read_fermion_sum(text)
     modes = 1 + max(mode for ladders, _ in found.terms for mode, _ in ladders)
     if num_qubits is not None and not modes <= checks.count("num_qubits", num_qubits) <= MOST_QUBITS:
         raise InputError(f"num_qubits must be from its {modes} modes to {MOST_QUBITS}, not {num_qubits}.")
-    operator = jordan_wigner(found.terms, modes if num_qubits is None else int(num_qubits))
+    operator = jordan_wigner(
+        found.terms, modes if num_qubits is None else int(num_qubits), hermitian=hermitian
+    )
     operator.file_info = FileInfo(_described(source, f"{found.kind}, with mode p on qubit p", found.notes))
     return operator
 
@@ -132,6 +158,8 @@ def read_source(path: str | os.PathLike[str], *, in_sector: bool, **options: Any
     given = {
         name: value for name, value in options.items() if value is not None and (name != "ignore" or value)
     }
+    if hermitian := checks.flag("hermitian", given.get("hermitian", True)):
+        given.pop("hermitian", None)
     kind = checks.choice("format", given.pop("format"), _OPTIONS) if "format" in given else _recognized(text)
     if unused := [name for name in given if name not in _OPTIONS[kind or "edges"]]:
         raise InputError(
@@ -141,7 +169,13 @@ def read_source(path: str | os.PathLike[str], *, in_sector: bool, **options: Any
     choices = partial(Choices, given.get("select"), given.get("ignore", ()), given.get("decimal"))
     try:
         if kind == "paulis":
-            operator = operator_from_text(text, source, choices(), given.get("order"), num_qubits)
+            operator = operator_from_text(text, source, choices(), given.get("order"), num_qubits, hermitian)
+            if not hermitian:
+                return (
+                    non_hermitian_problem(operator, electrons, spinless)
+                    if electrons is not None
+                    else operator
+                )
             return (
                 operator if electrons is spinless is None else with_electrons(operator, electrons, spinless)
             )
@@ -153,7 +187,13 @@ def read_source(path: str | os.PathLike[str], *, in_sector: bool, **options: Any
                 )
                 return molecule_problem(integrals, space, _described(source, form, notes))
         if kind == "fermions":
-            operator = _fermions(text, source, num_qubits)
+            operator = _fermions(text, source, num_qubits, hermitian)
+            if not hermitian:
+                return (
+                    non_hermitian_problem(operator, electrons, spinless)
+                    if electrons is not None
+                    else operator
+                )
             return with_electrons(operator, electrons, spinless, must_know=True) if in_sector else operator
         form, graph = read_graph(text, kind, choices)
         return cut_problem(graph.vertices, graph.edges, _described(source, form, graph.notes))

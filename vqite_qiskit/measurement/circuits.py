@@ -90,13 +90,13 @@ def build(
         return _measuring_on_the_way(program, setting, angles, gates)
     cone = Cone(setting.paulis)
     turns = [turn.op for turn in setting.turns]
-    split = 0
+    split = setting.start
     if setting.has_ancilla:  # an excitation's strings commute, so the control stands before them all
         split = program.positions[program.first_strings[setting.probe]]
     late = [op for op in reversed([*program.ops[split : setting.stop], *turns]) if cone.cross(op)]
     if setting.has_ancilla:
         cone.add(program.generators[setting.probe])
-    early = [op for op in reversed(program.ops[:split]) if cone.cross(op)]
+    early = [op for op in reversed(program.ops[setting.start : split]) if cone.cross(op)]
 
     ancilla = [program.num_qubits] if setting.has_ancilla else []
     circuit = QuantumCircuit(program.num_qubits + len(ancilla))

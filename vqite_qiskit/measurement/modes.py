@@ -24,6 +24,10 @@ class Mode:
         """Whether the energy is conserved. If not, it falls towards the ground state's."""
         return not self.phase.imag
 
+    @property
+    def other(self) -> "Mode":
+        return IMAGINARY_TIME if self.is_unitary else REAL_TIME
+
     def measured_by(self, *, hadamard_test: Method, parameter_shift: Method) -> Method:
         """An anticommutator of Pₐ with H takes a Hadamard test, and a commutator two shifted energies."""
         return hadamard_test if self.is_unitary else parameter_shift

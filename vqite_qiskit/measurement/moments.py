@@ -48,6 +48,7 @@ class Moments:
         drifts: How all quantities would change under each of some other likely readout calibrations.
         curvatures: Re⟨∂ₐψ|H - E|∂_bψ⟩ between the parts of the tangents that change the state.
         resampled: How all quantities differ in each resample, which is a column, if the plan asks for that.
+        known_errors: Where a backend has worked them out itself.
     """
 
     plan: Plan
@@ -60,6 +61,7 @@ class Moments:
     correction: Correction | None = None
     curvatures: np.ndarray | None = None
     resampled: np.ndarray | None = None
+    known_errors: np.ndarray | None = None
 
     @classmethod
     def of_constants(cls, plan: Plan) -> "Moments":
@@ -109,7 +111,7 @@ class Moments:
             return np.bincount(table.quantity, shares * found.means, plan.num_quantities).astype(float)
 
         if plan.is_centred:
-            term_means = tallies.parities[[table.plain_parity[term] for term in plan.terms]]
+            term_means = tallies.parities[[table.plain_parity[term] for term in plan.all_terms]]
             weights = table.weights(plan.factors(point, term_means, quantities(tallies)[plan.means]))
             tallies = tallied(weights)
         values = quantities(tallies)
@@ -133,6 +135,8 @@ class Moments:
             return self.correction.errors
         if self.tallies is None:
             return np.zeros(size)
+        if self.known_errors is not None:
+            return self.known_errors
         if self.resampled is not None:
             return np.sqrt(np.mean(self.resampled**2, axis=1))
         table = self.plan.table
@@ -140,6 +144,15 @@ class Moments:
         from_shots = np.bincount(table.quantity, of_readings, size)[:size]
         from_calibration = sum(drift[:size] ** 2 / len(self.drifts) for drift in self.drifts)
         return np.sqrt(from_shots + from_calibration)
+
+    @property
+    def spreads(self) -> np.ndarray:
+        """The standard deviation in the state of each of `values`, with its bases taken as independent."""
+        assert self.tallies is not None
+        table, size = self.plan.table, len(self.values)
+        return np.sqrt(
+            np.maximum(np.bincount(table.quantity, self.shot_covariances[table.own_pair], size)[:size], 0)
+        )
 
     def propagate(self, slopes: sparse.csr_array) -> np.ndarray:
         """The standard errors √(sᵀCs) of functions, from rows s of their derivatives by all quantities."""

@@ -89,7 +89,9 @@ class Plan(Quantities):
         if (self.equations or (self.terms and not self.corrected)) and not self.has_excitations:
             return np.bincount(table.circuit[table.entry_reading], minlength=self.num_circuits) ** 0.5
         factors = np.ones(self.first_image + self.num_images)
-        factors[self.first_coefficient : self.first_term_energy] = self._telling_coefficients()
+        factors[self.first_coefficient : self.first_coefficient + len(self.terms)] = (
+            self._telling_coefficients()
+        )
         weights = table.weights(factors)
         by_reading = np.bincount(table.entry_reading, weights**2) ** 0.5
         if self.resamples:
@@ -116,7 +118,7 @@ class Plan(Quantities):
 
     def factors(self, point: Point, term_means: np.ndarray | float, means: np.ndarray | float) -> np.ndarray:
         """The numbers that weigh the readings at this point, in the order that `Quantities` gives."""
-        coefficients = point.hamiltonian.coefficients
+        coefficients = np.concatenate([point.hamiltonian.coefficients, self.skew_coefficients])
         cos = np.cos(point.angles).tolist()
         sin = np.sin(point.angles).tolist()
         images = [

@@ -50,6 +50,9 @@ class Quantities:
             is sparse.
         only_candidates: Whether the ansatz's own part of M and V may be left out.
         curvatures: Whether to ask for ⟨∂ₐψ|H - E|∂_bψ⟩ too, which a simulator may be able to give.
+        skew: Of an H = A + iB that is not Hermitian, B. The `terms` are those of A.
+        states: If the program is several states in a row, where the gates of each start and stop. The
+            observables then stand once for each.
         filling: The numbers of particles that the state is known to have.
         resamples: If any, the observables are single strings, whose errors are given by so many resamples.
     """
@@ -69,6 +72,8 @@ class Quantities:
     long: bool = False
     only_candidates: bool = False
     curvatures: bool = False
+    skew: PauliSum | None = None
+    states: tuple[tuple[int, int], ...] = ()
     filling: Filling | None = None
     resamples: int = 0
     layers: list[range] = field(init=False, default_factory=list)
@@ -78,11 +83,16 @@ class Quantities:
         self.shared = self.long and self.grouped
         self.has_centred_variance = self.variance and (self.shared or self.centres)
         # Whether some readings are taken from their means, which a first pass over the shots must find.
-        self.is_centred = (self.mode.is_unitary and self.equations) or self.has_centred_variance
+        has_probes = self.mode.is_unitary or self.skew is not None
+        self.is_centred = (has_probes and self.equations) or self.has_centred_variance
+        # B's force is that of the other mode: V(A + iB) is V_τ(A) + V_t(B) in τ, and V_t(A) - V_τ(B) in t.
+        has_skew, sign = self.skew is not None and self.equations, -1 if self.mode.is_unitary else 1
+        self.skew_coefficients = sign * self.skew.coefficients if self.skew and has_skew else np.zeros(0)
+        self.all_terms = self.terms + (self.skew.paulis if self.skew and has_skew else ())
         self.has_excitations = self.program.has_excitations or any(
             isinstance(candidate, Excitation) for candidate in self.candidates
         )
-        if self.long:
+        if self.long and not self.states:
             self.program, self.layers = in_shallow_layers(self.program)
         elif self.grouped and not self.has_excitations:
             self.program, self.layers = in_layers(self.program)
@@ -98,8 +108,8 @@ class Quantities:
 
         # The vector of factors: 1, the coefficients h, h × ⟨term⟩, the means, then the weights of images.
         self.first_coefficient = 1
-        self.first_term_energy = self.first_coefficient + len(self.terms)
-        self.first_mean = self.first_term_energy + len(self.terms)
+        self.first_term_energy = self.first_coefficient + len(self.all_terms)
+        self.first_mean = self.first_term_energy + len(self.all_terms)
         self.first_image = self.first_mean + self.size
 
     @cached_property

@@ -35,6 +35,7 @@ class Setting(NamedTuple):
     shift: int = 0
     turns: tuple[Turn, ...] = ()
     probes: tuple[int, ...] = ()
+    start: int = 0  # where a program holds several states in a row, the first gate of this one
 
     @property
     def has_ancilla(self) -> bool:

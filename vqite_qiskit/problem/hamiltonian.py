@@ -1,7 +1,7 @@
 """Hermitian sums of Pauli strings, constant or dependent on time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from .pauli import IDENTITY, Pauli
 from .scale import capped_sizes
 
 ROUNDING = 1e-8  # imaginary parts below this share of the largest coefficient are rounding
+OF_H = ("The Hamiltonian", "the operator")  # names under which an operator may be H itself
 EIGENSTATE_VARIANCE = (
     0.01  # of the scale squared; a state whose energy varies more is reported as no eigenstate
 )
@@ -23,12 +24,16 @@ EIGENSTATE_VARIANCE = (
 
 @dataclass(frozen=True)
 class PauliSum:
-    """constant + Σ coefficients[t] paulis[t], with distinct strings and none the identity."""
+    """constant + Σ coefficients[t] paulis[t], with distinct strings and none the identity.
+
+    Of an H = A + iB that is not Hermitian, that is A, and `skew` is B.
+    """
 
     num_qubits: int
     paulis: tuple[Pauli, ...]
     coefficients: np.ndarray
     constant: float = 0.0
+    skew: "PauliSum | None" = None
 
     @property
     def norm(self) -> float:
@@ -116,7 +121,8 @@ def real_coefficients(labels: list[str], values: np.ndarray, name: str) -> np.nd
         worst = int(np.argmax(np.abs(values.imag)))
         raise InputError(
             f"{name} is not Hermitian: {imaginary.sum()} of its coefficients have an imaginary part, "
-            f"such as {values[worst]:.6g} on {labels[worst]}. McLachlan's evolution needs a Hermitian one."
+            f"such as {values[worst]:.6g} on {labels[worst]}. "
+            + ("To evolve under it as it is, pass hermitian=False." if name in OF_H else "It must be.")
         )
     return values.real
 
@@ -143,10 +149,24 @@ def pauli_sum(operator: Any, name: str, *, keep_order: bool = False) -> PauliSum
     return PauliSum(operator.num_qubits, tuple(paulis), np.array([terms[p] for p in paulis]), constant)
 
 
+def in_two_parts(operator: Any) -> PauliSum:
+    """Of any operator: its Hermitian part A, with B as its `skew`."""
+    name = "With hermitian=False, the Hamiltonian"
+    if getattr(operator := as_operator(operator, name), "parameters", ()):
+        raise InputError(f"{name} cannot depend on time.")
+    values = operator.coeffs.astype(complex)
+    real, skew = (
+        pauli_sum(SparsePauliOp(operator.paulis, part), name) for part in (values.real, values.imag)
+    )
+    return replace(real, skew=skew)
+
+
 class Hamiltonian:
     """H(t), from an operator, an operator with one `Parameter` for the time, or a function of time."""
 
-    def __init__(self, source: SparsePauliOp | Callable[[float], SparsePauliOp]) -> None:
+    def __init__(
+        self, source: SparsePauliOp | Callable[[float], SparsePauliOp], *, hermitian: bool = True
+    ) -> None:
         self.is_function = callable(source) and not isinstance(source, SparsePauliOp | QiskitPauli)
         self.source: Any = source if self.is_function else as_operator(source, "The Hamiltonian")
         free = sorted(() if self.is_function else getattr(self.source, "parameters", ()), key=str)
@@ -154,7 +174,10 @@ class Hamiltonian:
             names = ", ".join(map(str, free))
             raise InputError(f"The Hamiltonian has the parameters {names}. Bind all but the time.")
         self.time_dependent = self.is_function or bool(free)
-        self.start = self._evaluate(0.0) if self.time_dependent else pauli_sum(source, "The Hamiltonian")
+        if not hermitian:
+            self.start = in_two_parts(source)
+        else:
+            self.start = self._evaluate(0.0) if self.time_dependent else pauli_sum(source, "The Hamiltonian")
         self.num_qubits = self.start.num_qubits
 
     def _evaluate(self, time: float) -> PauliSum:

@@ -76,8 +76,10 @@ def _row(name: str, values: Any, parameters: Sequence[Parameter]) -> np.ndarray:
     return np.array([checks.real(f"{name}[{i}]", value) for i, value in enumerate(values)], dtype=float)
 
 
-def _system(source: Any, ansatz: QuantumCircuit | Adaptive, fixed: Mapping[Any, Any] | None) -> System:
-    hamiltonian = Hamiltonian(source)
+def _system(
+    source: Any, ansatz: QuantumCircuit | Adaptive, fixed: Mapping[Any, Any] | None, hermitian: bool
+) -> System:
+    hamiltonian = Hamiltonian(source, hermitian=checks.flag("hermitian", hermitian))
     width = hamiltonian.num_qubits
     brought = file_info(source)
     adaptive = ansatz if isinstance(ansatz, Adaptive) else None
@@ -113,6 +115,8 @@ class Problem:
         initial_parameters: The θ of the first state: one number for all, a sequence in the order of
             `parameters`, or a mapping. θ = 0 is often a point that nothing moves.
         fixed: Parameters of the circuit (or their names) to hold at the given values.
+        hermitian: With False, H may be any constant operator A + iB. The state stays normalized, and the
+            result's `norms` follow the true solution's.
     """
 
     def __init__(
@@ -122,10 +126,12 @@ class Problem:
         initial_parameters: float | Sequence[float] | np.ndarray | Mapping[Any, Any] = 0.1,
         *,
         fixed: Mapping[Any, Any] | None = None,
+        hermitian: bool = True,
     ) -> None:
         self.hamiltonian = hamiltonian
         self.ansatz = ansatz
-        self._system = _system(hamiltonian, ansatz, fixed)
+        self._system = _system(hamiltonian, ansatz, fixed, hermitian)
+        self.hermitian = bool(hermitian)
         if not (self._system.program.parameters or self._system.pool or isinstance(self, BoundState)):
             raise InputError(
                 "The ansatz has no free parameters, so nothing can evolve. vq.measure reads such a state."

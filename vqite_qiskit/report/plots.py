@@ -75,7 +75,9 @@ class _Panels:
             _corrected(ax, self.x, observed, run.corrected, colour, f"{plain(name)}, corrected" * is_named)
         if exact:
             ax.plot(self.x, np.column_stack(list(exact.values())), **EXACT)[0].set_label("exact")
-        if run.betas is None and any(observed.errors.any() for observed in run.observables.values()):
+        if not run.systematic_errors.any() and any(
+            observed.errors.any() for observed in run.observables.values()
+        ):
             ax.set_title(OF_THE_STATE, fontsize="small")
         self._finish(ax, "Expectation value")
 

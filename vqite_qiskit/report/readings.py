@@ -82,13 +82,15 @@ class Accounted:
 class Readings(Accounted, dict[str, Reading]):
     """A `Reading` for each observable, by name. `corrected` tells whether gate errors were taken out."""
 
-    def __init__(self, found: ReadingRun) -> None:
+    def __init__(self, found: ReadingRun, state: int = 0) -> None:
         self._account(found)
         self.corrected = any(len(row.raw) for row in found.rows)
+        size = len(found.settings.observables)
+        own_rows = slice(state * size, (state + 1) * size)
         for row in found.rows:
-            raw = row.raw[1:] if self.corrected else row.observed
+            raw = (row.raw[1:] if self.corrected else row.observed)[own_rows]
             for name, own, left_in in zip(
-                found.settings.observables, row.observed.tolist(), raw.tolist(), strict=True
+                found.settings.observables, row.observed[own_rows].tolist(), raw.tolist(), strict=True
             ):
                 self[name] = Reading(*own, *left_in)
 
@@ -110,6 +112,31 @@ class Readings(Accounted, dict[str, Reading]):
         """Write a row for each observable."""
         rows = ([name, *reading] for name, reading in self.items())
         tables.write_csv(Path(path), ["observable", *Reading._fields], rows)
+
+
+class ReadingsOfStates(Accounted, list[Readings]):
+    """The `Readings` of each of several states, which were read together. Each has the shots of all."""
+
+    def __init__(self, found: ReadingRun) -> None:
+        self._account(found)
+        self.extend(Readings(found, state) for state in range(len(found.settings.states) * bool(found.rows)))
+
+    def summary(self) -> dict[str, Any]:
+        """As plain values."""
+        return {"states": [own.summary()["observables"] for own in self]} | super().summary()
+
+    def rows(self) -> tables.Rows:
+        named = [
+            (f"{name} of state {n}", text)
+            for n, own in enumerate(self)
+            for name, text in own.rows()[: len(own)]
+        ]
+        return named + super().rows()
+
+    def to_csv(self, path: PathLike) -> None:
+        """Write a row for each state and observable."""
+        rows = ([number, name, *reading] for number, own in enumerate(self) for name, reading in own.items())
+        tables.write_csv(Path(path), ["state", "observable", *Reading._fields], rows)
 
 
 def element_name(p: int, q: int, *, is_imaginary: bool) -> str:

@@ -11,6 +11,7 @@ from ..problem.fermions.excitation import label_of
 from ..problem.problem import Problem, at_size, system_of
 from ..storage.step import Step
 from ..strategies.base import Strategy
+from .between_steps import integral
 
 
 class Observed(NamedTuple):
@@ -63,6 +64,28 @@ class Record:
         self.raw_energy, self.raw_energy_error = map(float, raw[-1, 0] if last else (nan, nan))
         self.raw_observables = {name: Observed(*raw[:, i].T) for i, name in enumerate(names, 1)}
         self.distances = np.array([step.distance for step in history]) if settings.distance else None
+        self.norms: np.ndarray | None = None
+        self.norm_errors: np.ndarray | None = None
+        if settings.ending.end_time is not None:
+            self.norms, self.norm_errors = self._norms(strategy, found[..., 0], names)
+
+    def _norms(
+        self, strategy: Strategy, values: np.ndarray, names: list[str]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The errors of the readings are independent, and those of the path add up from step to step."""
+
+        def rates(table: np.ndarray) -> np.ndarray:
+            return strategy.decay_rates(table[:, 0], dict(zip(names, table[:, 1:].T, strict=True)))
+
+        times, is_noisy = self.times, self.total_shots > 0
+        logarithms = -integral(times, rates(values), is_noisy=is_noisy)
+        spans = np.gradient(times) if len(times) > 1 else 0 * times
+        of_readings = integral(times, spans * rates(self._statistical) ** 2, is_noisy=True)
+        of_path = integral(times, abs(rates(self._systematic)), is_noisy=True)
+        with np.errstate(
+            over="ignore", invalid="ignore"
+        ):  # a long imaginary time passes the range of doubles
+            return np.exp(logarithms), np.exp(logarithms) * np.sqrt(of_readings + of_path**2)
 
     @property
     def error_bounds(self) -> np.ndarray | None:

@@ -20,10 +20,21 @@ from ..storage.files import PathLike
 from ..storage.step import Step
 from ..strategies.choose import strategy_for
 from . import tables
+from .between_steps import parameters_at
 from .record import Record
 
 # Every summary has these keys, which are None unless its strategy fills them.
-OF_SOME_KINDS = ("electrons", "mapping", "unit", "cut", "sides", "cut_is_sampled", "beta", "layers")
+OF_SOME_KINDS = (
+    "electrons",
+    "mapping",
+    "unit",
+    "cut",
+    "sides",
+    "cut_is_sampled",
+    "beta",
+    "layers",
+    "hermitian",
+)
 NOTEBOOK_DPI, FILE_DPI = 80, 150
 
 
@@ -71,11 +82,22 @@ class Result(Record):
         """A copy, as one that goes to another process, works its exact answers out anew."""
         return {name: value for name, value in vars(self).items() if name != "_comparison"}
 
-    def circuit(self) -> QuantumCircuit:
-        """The final state, with its parameters bound. One that was grown `for_device` is routed."""
-        return self._strategy.system.state(
-            self.history[-1].grown if self.history else (), self.final_parameters
-        )
+    def circuit(self, time: float | None = None) -> QuantumCircuit:
+        """The final state, with its parameters bound. One that was grown `for_device` is routed.
+
+        Args:
+            time: For the state at that time of a path, which is interpolated between its steps.
+        """
+        theta, grown = self.final_parameters, self.history[-1].grown if self.history else np.zeros(0, int)
+        if time is not None:
+            if self._settings.ending.end_time is None or not self.history:
+                raise InputError("time is for a path, and this run is a search or has no steps yet.")
+            theta = parameters_at(time, self.history, self.parameters)
+            # What was appended later still stands at zero, and needs no gates.
+            first = len(theta) - len(grown)
+            grown = grown[: len(np.trim_zeros(theta[first:], "b"))]
+            theta = theta[: first + len(grown)]
+        return self._strategy.system.state(grown, theta)
 
     @property
     def infidelities(self) -> np.ndarray | None:
@@ -163,6 +185,7 @@ class Result(Record):
         """The main figures as plain values, with None for what is unknown."""
         bounds, is_corrected = self.error_bounds, bool(self.corrected[-1:].any())
         system = self._strategy.system
+        has_norm = self._settings.ending.end_time is not None and self.history and not self.problem.hermitian
 
         def last(name: str) -> dict[str, float]:
             found = {"value": self.observables[name].values, "error": self.observables[name].errors}
@@ -207,6 +230,10 @@ class Result(Record):
             "sector": self.sector,
             "lowest_energy": self.lowest_energy,
             "infidelity": self.infidelity,
+            "norm": tables.known(self.norms[-1]) if has_norm and self.norms is not None else None,
+            "norm_error": tables.known(self.norm_errors[-1])
+            if has_norm and self.norm_errors is not None
+            else None,
             "error_bound": float(bounds[-1]) if bounds is not None and len(bounds) else None,
             **dict.fromkeys(OF_SOME_KINDS) | self._strategy.summary(self._comparison),
             "total_shots": self.total_shots,
@@ -241,6 +268,8 @@ class Result(Record):
             "condition": [step.condition for step in self.history],
             "infidelity": self.infidelities,
             "distance": self.distances,
+            "norm": None if self.problem.hermitian else self.norms,
+            "norm_error": None if self.problem.hermitian else self.norm_errors,
             "error_bound": self.error_bounds,
         }
         named = [(name, values) for name, values in columns.items() if values is not None]

@@ -37,13 +37,13 @@ def known_rows(summary: dict[str, Any], formats: dict[str, tuple[str, str]]) -> 
 
 
 def with_allowance(value: float, statistical: float, systematic: float) -> str:
-    return (
-        f"{with_error(value, statistical)} (statistical) ± {systematic:.2g} (systematic, a fitted allowance)"
-    )
+    return f"{with_error(value, statistical)} (reading) ± {systematic:.2g} (path)"
 
 
 def _above_exact(summary: dict[str, Any]) -> tuple[str, str]:
     above = summary["above_exact"] or 0.0
+    if summary["hermitian"] is False:
+        return "The state is off by (no variational bound)", f"{above:.3g}"
     label = f"The {'measured energy' if summary['state_energy'] is None else 'state'} lies above it by"
     if summary["chemically_accurate"] is None:
         return label, f"{above:.3g}"
@@ -67,10 +67,13 @@ def _observable_rows(summary: dict[str, Any]) -> Rows:
             )
             text += f" (raw: {found['raw']:.6g})" if "raw" in found else ""
         rows.append((f"⟨{name}⟩", text + (f"; exact {exact[name]:.6g}" if exact else "")))
-    if rows and summary["total_shots"] and summary["beta"] is None:
-        rows.append(
-            ("Error bars", f"are of the prepared state, and leave out its distance from the true {truth}")
+    if rows and summary["total_shots"]:
+        own = (
+            "hold the noise of the path, and leave out the ansatz's"
+            if systematic
+            else "are of the prepared state, and leave out its"
         )
+        rows.append(("Error bars", f"{own} distance from the true {truth}"))
     return rows
 
 
@@ -111,6 +114,7 @@ def summary_rows(summary: dict[str, Any]) -> Rows:
         ),
         **({} if summary["follows_path"] or summary["mapping"] else {"v_score": ("V-score", "{:.2g}")}),
         "infidelity": ("Infidelity", "{:.3e}"),
+        "norm": ("Norm of the solution", with_error(summary["norm"] or 0.0, summary["norm_error"] or 0.0)),
         "error_bound": ("McLachlan error bound", "{:.3g}"),
         "total_shots": ("Shots", "{:,}"),
         **({"jobs": ("Jobs", "{:,}")} if summary["total_shots"] else {}),

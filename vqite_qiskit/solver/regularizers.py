@@ -26,6 +26,14 @@ class Solution:
     velocity: np.ndarray
     spectrum: np.ndarray
     slowed: np.ndarray | None = None  # in place of A in `lag`, where A slows some parameters on purpose
+    lag_variance: float = 0.0  # the squared speed that the state loses to an ε that noise has called for
+
+    @property
+    def directions(self) -> float:
+        """How many the state is free to move in."""
+        if not isinstance(self.inverse, np.ndarray):
+            return float(len(self.velocity))
+        return float(np.sum(self.inverse * self.measured.dense_metric))
 
     @cached_property
     def energy_weights(self) -> np.ndarray:
@@ -97,6 +105,22 @@ class Tikhonov(Regularizer[NoState]):
 
 
 @dataclass(frozen=True)
+class ClippedTikhonov(Tikhonov):
+    """With the negative eigenvalues that noise gives M taken as zero. Near -ε they would blow θ̇ up."""
+
+    def invert(self, eigenvalues: np.ndarray) -> np.ndarray:
+        return super().invert(np.maximum(eigenvalues, 0))
+
+    def solve(self, measured: Measured, state: NoState) -> tuple[Solution, NoState]:
+        return Regularizer.solve(self, measured, state)
+
+
+def damped(eigenvalues: np.ndarray, epsilon: float) -> np.ndarray:
+    kept = np.maximum(eigenvalues, 0)
+    return kept / (kept**2 + epsilon**2)
+
+
+@dataclass(frozen=True)
 class Damped(Regularizer[NoState]):
     """θ̇ = M (M² + ε²)⁻¹ V, which slows a direction by (ε/M)², where Tikhonov's slows it by ε/M.
 
@@ -106,8 +130,7 @@ class Damped(Regularizer[NoState]):
     epsilon: float
 
     def invert(self, eigenvalues: np.ndarray) -> np.ndarray:
-        kept = np.maximum(eigenvalues, 0)
-        return kept / (kept**2 + self.epsilon**2)
+        return damped(eigenvalues, self.epsilon)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ def stiffness(hamiltonian: PauliSum, sizes: np.ndarray | None = None) -> float:
     load = np.zeros(hamiltonian.num_qubits)
     for pauli, value in zip(hamiltonian.paulis, sizes, strict=True):
         load[list(pauli.qubits)] += value
-    return float(2 * load.max())
+    return float(2 * load.max()) + (0.0 if hamiltonian.skew is None else stiffness(hamiltonian.skew))
 
 
 def gate_speeds(measured: Measured) -> np.ndarray:

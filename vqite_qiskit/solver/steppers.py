@@ -14,6 +14,7 @@ from ..run_warnings import RunWarning
 from .regularizers import Solution
 
 SLIVER = 1e-9  # of a step; what rounding leaves before the end time joins the last step
+STAGE_ALLOWANCE = 3  # times the limit on δθ, which only a wild velocity passes within a step
 MULTISTEP = ("BDF", "LSODA")
 MULTISTEP_STEPS = 25  # in one row, since those methods gain their order only over several steps
 SLOW_TURN = 1e-3  # radians; steps are merged while they turn the state by less than that together,
@@ -42,6 +43,13 @@ class Move(NamedTuple):
 
 class Stepper(Part[State], ABC):
     stages: ClassVar[int] = 1  # measurements of M and V in a step
+    noise_share: ClassVar[float] = (
+        1.0  # of one measurement's variance, that is left in a step's mean velocity
+    )
+
+    def steps_from(self, number: int) -> int:
+        """How many it is bound to take, from this one on."""
+        return 1
 
     @abstractmethod
     def step(self, at: Start, state: State) -> tuple[Move, State]: ...
@@ -66,6 +74,14 @@ class FixedStepper(Stepper[NoState]):
 
     def _longest(self, at: Start) -> float:
         return self.max_dt
+
+    def _stage(self, at: Start, time: float, theta: np.ndarray, dt: float) -> np.ndarray:
+        """θ̇ within a step. Under noise it is held to the limit too, since δt was set by the first alone."""
+        velocity = at.velocity_at(time, theta)
+        if self.max_dtheta is None or at.here.measured.is_exact:
+            return velocity
+        limit = STAGE_ALLOWANCE * self.max_dtheta
+        return np.asarray(velocity * limit / max(np.abs(velocity).max(initial=0) * dt, limit))
 
     def _next_time(self, at: Start) -> float:
         dt = self._longest(at)
@@ -96,6 +112,7 @@ class Heun(FixedStepper):
     """The mean of θ̇ at both ends of an Euler step, which is good to second order."""
 
     stages: ClassVar[int] = 2
+    noise_share: ClassVar[float] = 1 / 2
 
     def step(self, at: Start, state: NoState) -> tuple[Move, NoState]:
         after = self._next_time(at)
@@ -113,14 +130,15 @@ class RK4(FixedStepper):
     """
 
     stages: ClassVar[int] = 4
+    noise_share: ClassVar[float] = 10 / 36
 
     def step(self, at: Start, state: NoState) -> tuple[Move, NoState]:
         after = self._next_time(at)
         dt = after - at.time
         first = at.here.velocity
-        second = at.velocity_at(at.time + dt / 2, at.theta + dt / 2 * first)
-        third = at.velocity_at(at.time + dt / 2, at.theta + dt / 2 * second)
-        fourth = at.velocity_at(after, at.theta + dt * third)
+        second = self._stage(at, at.time + dt / 2, at.theta + dt / 2 * first, dt)
+        third = self._stage(at, at.time + dt / 2, at.theta + dt / 2 * second, dt)
+        fourth = self._stage(at, after, at.theta + dt * third, dt)
         return Move(after, at.theta + dt / 6 * (first + 2 * second + 2 * third + fourth)), state
 
 

@@ -94,7 +94,7 @@ def migrated_row(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         arrays["state.stepper.tries.energies"] = np.zeros(arrays["state.stepper.age"])
     # These came with formats 2 to 5.
     moved: dict[str, np.ndarray] = {"raw": np.zeros((0, 2)), "lowest_bits": np.zeros(0, np.uint8)}
-    moved |= {"variance": np.zeros(0), "resampled": np.zeros((0, 0))}
+    moved |= {"variance": np.zeros(0), "resampled": np.zeros((0, 0)), "path_errors": np.zeros(0)}
     for key, array in arrays.items():
         key = re.sub(r"regularizer\.(data|indices|indptr)$", r"regularizer.metric.\1", key)
         moved[key.replace("state.meter.", "state.estimator.")] = array

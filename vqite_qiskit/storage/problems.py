@@ -43,6 +43,8 @@ def problem_to_files(problem: Problem) -> tuple[dict[str, Any], bytes]:
         "parameters": [parameter.name for parameter in problem.parameters],
         "initial_parameters": problem.initial_parameters.tolist(),
     }
+    if (skew := operator.start.skew) is not None:
+        record["skew"] = skew.terms()
     if operator.time_dependent and not operator.is_function:
         record |= {"time_dependence": "parameter", "labels": operator.source.paulis.to_labels()}
         circuits.append(_time_circuit(operator.source))
@@ -63,6 +65,8 @@ def problem_from_files(
     """Without the `function` that a run's H was, the problem holds H(0) and is for reading only."""
     circuit, *timed = qpy.load(io.BytesIO(content))
     hamiltonian: Any = SparsePauliOp.from_list([tuple(term) for term in record["hamiltonian"]])
+    if "skew" in record:
+        hamiltonian += 1j * SparsePauliOp.from_list([tuple(term) for term in record["skew"]])
     hamiltonian.file_info = FileInfo(record["origin"], encoding=encoding_from_json(record.get("subject")))
     if function is not None:
         if record["time_dependence"] != "function":
@@ -83,4 +87,4 @@ def problem_from_files(
     if "adaptive" not in record and not record["parameters"]:
         return BoundState(circuit)
     start = dict(zip(record["parameters"], record["initial_parameters"], strict=True))
-    return Problem(hamiltonian, ansatz, start)
+    return Problem(hamiltonian, ansatz, start, hermitian="skew" not in record)

@@ -61,6 +61,8 @@ class Step:
     # For a cut: the best bit string among this row's shots, with qubit 0 first.
     lowest_bits: np.ndarray = field(default_factory=lambda: np.zeros(0, np.uint8))
     variance: np.ndarray = field(default_factory=_nothing)  # of H and its error, where that was measured
+    # On a path with shots: the error that its noise has left in the energy and in each observable.
+    path_errors: np.ndarray = field(default_factory=_nothing)
     resampled: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))  # how `observed` differs in each
 
     @property

@@ -22,12 +22,14 @@ from ..diagnostics.with_ground_state import WithGroundState
 from ..diagnostics.with_true_path import WithTruePath
 from ..execution.base import Backend
 from ..execution.choose import Described, make_backend
+from ..execution.state_by_state import StateByState
 from ..measurement.bit_strings import NO_BITS
 from ..measurement.measured import Measured
 from ..measurement.modes import Mode
 from ..measurement.wires import is_long
 from ..problem.hamiltonian import PauliSum
 from ..problem.system import System
+from ..solver.steppers import RK4
 from ..storage.step import Step
 from ..threads import one_blas_thread
 from .adaptive import AdaptiveTuning
@@ -72,7 +74,16 @@ class Strategy:
         self, backend: Described, settings: Settings, stored: dict[str, Any] | None = None
     ) -> Backend:
         grouped = settings.plan == "grouped"
-        return make_backend(backend, self.system, stored, long=settings.long, grouped=grouped)
+        made = make_backend(backend, self.system, stored, long=settings.long, grouped=grouped)
+        return StateByState(made) if settings.states and not made.runs_circuits else made
+
+    def own_observables(self) -> dict[str, PauliSum]:
+        """Those that are measured beside the user's."""
+        return {}
+
+    def exact_stepper(self) -> RK4 | None:
+        """For a path without shots, where the usual one does not do."""
+        return None
 
     def check_start(self, earlier: System) -> None:
         """Refuse to go on from the state of an earlier run, if it cannot serve here."""
@@ -134,9 +145,15 @@ class Strategy:
         """Energies to draw beside the run's, by their labels."""
         return {}
 
+    def decay_rates(self, energies: np.ndarray, observed: dict[str, np.ndarray]) -> np.ndarray:
+        """-d ln‖x‖/dt of the unnormalized solution, from the measured values or from their errors."""
+        return 0 * energies if self.mode.is_unitary else energies
+
     def betas(self, times: np.ndarray) -> np.ndarray | None:
         return None
 
     def systematic_errors(self, history: Sequence[Step], observables: Sequence[PauliSum]) -> np.ndarray:
-        """Of the energy and each observable, at each step."""
+        """Of the energy and each observable, at each step. They are what noise has done to the path."""
+        if history and all(len(step.path_errors) for step in history):
+            return np.array([step.path_errors for step in history])
         return np.zeros((len(history), 1 + len(observables)))

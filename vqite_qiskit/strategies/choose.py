@@ -6,10 +6,11 @@ from .base import Strategy
 from .fermions import Fermions
 from .lattice import Lattice
 from .maxcut import MaxCut
+from .non_hermitian import NonHermitian
 from .thermal import Thermal
 
 # The first that applies is taken.
-STRATEGIES: list[type[Strategy]] = [Thermal, MaxCut, Fermions, Lattice, Strategy]
+STRATEGIES: list[type[Strategy]] = [NonHermitian, Thermal, MaxCut, Fermions, Lattice, Strategy]
 
 
 def strategy_for(system: System, mode: Mode = IMAGINARY_TIME) -> Strategy:

@@ -76,7 +76,11 @@ def exact_search(hamiltonian: PauliSum, seed: int) -> Settings:
 def _plan(system: System, settings: Settings, **wanted: bool) -> Plan:
     hamiltonian, program = system.hamiltonian.start, system.grown(settings.first_grown)
     return settings.plan_of(
-        program, hamiltonian.paulis, coefficients=tuple(hamiltonian.coefficients.tolist()), **wanted
+        program,
+        hamiltonian.paulis,
+        coefficients=tuple(hamiltonian.coefficients.tolist()),
+        skew=hamiltonian.skew,
+        **wanted,
     )
 
 

@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import ceil, sqrt
+from math import ceil
 from typing import Any
 
 import numpy as np
 
-from ..allocation.per_step import PerStep
 from ..core.settings import Settings
 from ..diagnostics.comparison import Comparison
 from ..diagnostics.gibbs import GibbsReference, WithGibbsState
@@ -17,9 +16,9 @@ from ..errors import InputError
 from ..models.purification import first_layers
 from ..problem.encodings import Purification
 from ..problem.hamiltonian import PauliSum
-from ..solver.regularizers import Damped
 from ..solver.scales import stiffness
 from ..solver.steppers import Heun, RK4ToRest, Stepper
+from ..solver.tracking import Tracking
 from ..storage.step import Step
 from .base import Strategy
 
@@ -32,9 +31,8 @@ class ThermalTuning:
     noisy_step: float = 0.1
     longest_turn: float = 0.1  # radians in a step
     round_steps: int = 20  # the steps are a multiple of it, so that they fall on round shares of β
-    damping: float = 1.0  # ε times the root of a circuit's shots, which is a few times the noise in M
-    # Under noise the ansatz grows late and M is damped, so the state lags its β, and no measurement of one
-    # run can show that. This allowance was fitted to the true errors of Ising and XXZ models of two to four
+    # Runs up to format 4 kept no errors of their path, and get this allowance in their place.
+    # It was fitted to the true errors of Ising and XXZ models of two to four
     # spins, from 1e3 to 1e6 shots a circuit. At one shot, it is a share of the sum or the norm of the terms.
     lag_of_sum: float = 0.11
     lag_of_norm: float = 0.25
@@ -61,10 +59,8 @@ class Thermal(Strategy):
         return (RK4ToRest if is_exact else Heun)(dt, tuned.longest_turn)
 
     def with_shots(self, settings: Settings) -> Settings:
-        assert isinstance(settings.allocator, PerStep)
-        damped = Damped(self.tuned.damping / sqrt(settings.allocator.average))
         first = first_layers(self.system)
-        return replace(settings, regularizer=damped, first_grown=first, first_angles=[0.0] * len(first))
+        return replace(settings, regularizer=Tracking(), first_grown=first, first_angles=[0.0] * len(first))
 
     def compare(self, run: Trajectory) -> Comparison:
         is_known = run.history and is_small(self.system.hamiltonian.start)
@@ -77,7 +73,7 @@ class Thermal(Strategy):
         return 2 * times
 
     def systematic_errors(self, history: Sequence[Step], observables: Sequence[PauliSum]) -> np.ndarray:
-        if len(history) < 2 or not len(history[0].shots):
+        if len(history) < 2 or not len(history[0].shots) or len(history[0].path_errors):
             return super().systematic_errors(history, observables)
         tuned, hamiltonian = self.tuned, self.system.hamiltonian.start
         betas = self.betas(np.array([step.time for step in history]))

@@ -47,14 +47,14 @@ class ChainState:
         )
         gammas, schmidt_values = simulator.run(circuit, shots=1).result().data()["state"]
         self._bonds = [np.ones(1), *schmidt_values, np.ones(1)]
-        self._tensors = [
+        self.tensors = [
             np.stack(own, axis=1) * bond for own, bond in zip(gammas, self._bonds[1:], strict=True)
         ]
 
     def means(self, paulis: list[Pauli]) -> np.ndarray:
         @cache
         def turned(site: int, letter: str) -> np.ndarray:
-            return np.asarray(_PAULIS[letter] @ self._tensors[site])
+            return np.asarray(_PAULIS[letter] @ self.tensors[site])
 
         @cache
         def environment(first: int, letters: str) -> np.ndarray:
@@ -62,7 +62,7 @@ class ChainState:
                 return np.diag(self._bonds[first] ** 2)
             ket = turned(site := first + len(letters) - 1, letters[-1])
             half = (environment(first, letters[:-1]) @ ket.reshape(len(ket), -1)).reshape(-1, ket.shape[2])
-            return np.asarray(self._tensors[site].reshape(half.shape).conj().T @ half)
+            return np.asarray(self.tensors[site].reshape(half.shape).conj().T @ half)
 
         by_start: dict[int, list[tuple[int, str]]] = {}
         for number, pauli in enumerate(paulis):
@@ -79,7 +79,7 @@ class ChainState:
     def shots(self, letters: dict[int, str], count: int, rng: np.random.Generator) -> np.ndarray:
         """A row of bits for each, with each qubit read along its letter."""
         left, bits = np.ones((count, 1)), np.zeros((count, len(self._places)), np.uint8)
-        for tensor, qubit in zip(self._tensors, np.argsort(self._places).tolist(), strict=True):
+        for tensor, qubit in zip(self.tensors, np.argsort(self._places).tolist(), strict=True):
             both = np.tensordot(left, _TO_Z[letters.get(qubit, "Z")] @ tensor, 1)
             chances = (np.abs(both) ** 2).sum(axis=2)
             bits[:, qubit] = drawn = (rng.random(count) * chances.sum(axis=1) < chances[:, 1]).astype(int)

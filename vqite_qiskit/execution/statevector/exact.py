@@ -147,6 +147,14 @@ class Tangents:
         values[plan.energy], values[plan.square] = _act(
             state, pushed, self._terms, point.hamiltonian.coefficients
         )
+        energy: complex = values[plan.energy]
+        if (skew := plan.skew) is not None:
+            of_skew = np.empty_like(state)
+            energy += 1j * _act(state, of_skew, _masks(skew.paulis), skew.coefficients)[0]
+            pushed += 1j * of_skew
+            values[plan.square] = (
+                np.vdot(pushed, pushed).real - energy.imag**2
+            )  # so that var H is ‖(H - E)ψ‖²
         if not size:
             return Moments(plan, values, np.zeros((0, 0)))
         for row, candidate in enumerate(plan.candidates, len(born)):
@@ -159,7 +167,7 @@ class Tangents:
 
         products = inner_products(real)
         values[plan.means] = means = products[:size, size]
-        values[plan.forces] = products[:size, size + 1] / 2 - plan.mode.force(means * values[plan.energy])
+        values[plan.forces] = products[:size, size + 1] / 2 - plan.mode.force(means * energy)
         return Moments(plan, values, products[:size, :size])
 
 

@@ -50,7 +50,7 @@ class ExcitationBuilder(Builder):
         if self.program.determinant is None or not all(keeps(each, (everything,)) for each in generators):
             return False
         hamiltonian = PauliSum(self.program.num_qubits, plan.terms, np.array(plan.coefficients))
-        return bool(plan.coefficients) and conserves(hamiltonian, everything)
+        return bool(plan.coefficients) and plan.skew is None and conserves(hamiltonian, everything)
 
     def _acting(self, generator: Generator) -> tuple[tuple[float, Pauli], ...]:
         return (stand_ins if self._conserves_number else strings_of)(generator)
@@ -73,20 +73,28 @@ class ExcitationBuilder(Builder):
         checks.fits_in_memory(
             f"Planning the circuits of {plan.size} excitations", reads, "Use fewer orbitals."
         )
-        add_force = self.mode.measured_by(
-            hadamard_test=self._force_by_ancillas, parameter_shift=self._force_by_shifted_strings
-        )
         for number, (generator, angles) in enumerate(() if plan.only_candidates else directions):
             stop = self.program.positions[angles[0]]
             self._read_in_place(stop, {number: generator})
             self._against_earlier(number, stop, {number: generator})
-            add_force(number)
+            self._add_force(number)
         candidates = dict(enumerate(plan.candidates, len(directions)))
         for group in _commuting(candidates):
             self._read_in_place(self.end, group)
             if not plan.only_candidates:
                 self._against_earlier(len(directions), self.end, group)
-        self._candidate_forces(candidates)
+        self._forces_on(candidates)
+
+    def _add_force(self, number: int) -> None:
+        self.mode.measured_by(
+            hadamard_test=self._force_by_ancillas, parameter_shift=self._force_by_shifted_strings
+        )(number)
+
+    def add_forces(self) -> None:
+        own = len(self.program.directions)
+        for number in range(own):
+            self._add_force(number)
+        self._forces_on(dict(enumerate(self.plan.candidates, own)))
 
     def _read_in_place(self, stop: int, generators: dict[int, Generator]) -> None:
         """The mean of each, which one circuit must hold whole, and its square unless that is 1."""
@@ -115,27 +123,25 @@ class ExcitationBuilder(Builder):
 
     def _force_by_ancillas(self, number: int) -> None:
         force = self.plan.forces.start + number
-        centres = dict(self.centre(number, range(len(self.plan.terms))))
-        for (angle, weight), paulis in itertools.product(
-            self._probes[number], self.bases_of(self.plan.terms)
-        ):
+        centres = dict(self.centre(number, range(len(self.terms))))
+        for (angle, weight), paulis in itertools.product(self._probes[number], self.bases_of(self.terms)):
             terms = [Term(force, p, weight / 2, self.coefficient[p], ancilla=True) for p in paulis]
             terms += [Term(force, IDENTITY, -weight / 2, centres[p], ancilla=True) for p in paulis]
             self.circuits.append((Setting(self.end, paulis, angle), terms))
 
     def _force_by_shifted_strings(self, number: int) -> None:
-        force, bases = self.plan.forces.start + number, self.bases_of(self.plan.terms)
+        force, bases = self.plan.forces.start + number, self.bases_of(self.terms)
         for (angle, weight), paulis, shift in itertools.product(self._probes[number], bases, (1, -1)):
             terms = [Term(force, p, -shift * weight / 4, self.coefficient[p]) for p in paulis]
             self.circuits.append((Setting(self.end, paulis, angle, shift), terms))
 
-    def _candidate_forces(self, candidates: dict[int, Generator]) -> None:
+    def _forces_on(self, candidates: dict[int, Generator]) -> None:
         """On the final state, with the largest terms of H first, so that those share their bases."""
         plan = self.plan
         by_term = defaultdict(list)
         for number, generator in candidates.items():
             force = plan.forces.start + number
-            for _, centre in self.centre(number, range(len(plan.terms))):
+            for _, centre in self.centre(number, range(len(self.terms))):
                 self.final += [
                     Term(force, pauli, -weight / 2, centre) for weight, pauli in strings_of(generator)
                 ]

@@ -8,6 +8,7 @@
 | Vₐ in real time | (⟨P̃ₐH⟩ - ⟨P̃ₐ⟩⟨H⟩)/2: an ancilla controls Pₐ, and is read with H |
 """
 
+import copy
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
@@ -40,6 +41,7 @@ class Builder:
         self.end = len(self.program.ops)
         self.generators = [*self.program.generators, *(c for c in plan.candidates if isinstance(c, Pauli))]
         self.coefficient = {term: plan.first_coefficient + t for t, term in enumerate(plan.terms)}
+        self.terms, self.weights, self.first_energy = plan.terms, plan.coefficients, plan.first_term_energy
         self.pairs: list[tuple[int, int]] = []
         self.products: dict[Pauli, tuple[Pauli, Pauli]] = {}  # strings that are read beside their two factors
         self.images: list[tuple[tuple[int, ...], tuple[int, ...]]] = []
@@ -50,6 +52,8 @@ class Builder:
             self._energy_by_bonds()
         if plan.equations:
             self.add_equations()
+            if len(plan.skew_coefficients):
+                self._of_skew().add_forces()
         if plan.has_centred_variance:
             circuits, final, self.products = covariances(plan, self.related_terms(), self.bases_of)
             self.circuits += circuits
@@ -59,9 +63,30 @@ class Builder:
         for quantity, observable in enumerate(plan.observables, plan.observed.start):
             terms = zip(observable.paulis, observable.coefficients.tolist(), strict=True)
             self.final += [Term(quantity, pauli, value) for pauli, value in terms]
-        for paulis, group in self.in_bases(self.final):
-            self.circuits.append((Setting(self.end, paulis), group))
+        states = plan.states or ((0, self.end),)
+        each = len(self.final) // len(states)
+        for number, (start, stop) in enumerate(states):
+            for paulis, group in self.in_bases(self.final[number * each : (number + 1) * each]):
+                self.circuits.append((Setting(stop, paulis, start=start), group))
         self.table = self.make_table()
+
+    def _of_skew(self) -> "Builder":
+        """A builder that adds the forces of B to the same circuits."""
+        plan, own = self.plan, len(self.plan.terms)
+        other, terms = copy.copy(self), plan.all_terms[own:]
+        for name in ("bonds", "_term_pasts"):
+            vars(other).pop(name, None)
+        other.mode, other.terms, other.weights = (
+            self.mode.other,
+            terms,
+            tuple(plan.skew_coefficients.tolist()),
+        )
+        other.coefficient = {term: plan.first_coefficient + t for t, term in enumerate(terms, own)}
+        other.first_energy = plan.first_term_energy + own
+        self.final += [
+            Term(plan.energy, term, 0.0) for term in terms
+        ]  # whose means the forces are centred on
+        return other
 
     def make_table(self) -> Table:
         return Table(self.circuits, covariances=len(self.plan.candidates) < MANY_CANDIDATES)
@@ -75,12 +100,17 @@ class Builder:
             self._metric_grouped()
         else:
             self._metric_paper()
+        self.add_forces()
+        self._candidates(range(own, plan.size))
+
+    def add_forces(self) -> None:
+        own = len(self.program.expressions)
         add_force = self.mode.measured_by(
             hadamard_test=self._force_by_ancilla, parameter_shift=self._force_by_shifts
         )
         for angle in range(own):
             add_force(angle)
-        self._candidates(range(own, plan.size))
+        self._candidate_forces(range(own, self.plan.size))
 
     def bases_of(self, paulis: Sequence[Pauli]) -> tuple[tuple[Pauli, ...], ...]:
         return qubitwise_groups(tuple(paulis))
@@ -109,7 +139,7 @@ class Builder:
 
     @cached_property
     def _term_pasts(self) -> list[int]:
-        return [self._past(term, self.end) for term in self.plan.terms]
+        return [self._past(term, self.end) for term in self.terms]
 
     def _correlate(self, probe: int, stop: int, angles: list[int], *, reuse_ancilla: bool) -> None:
         """A Hadamard test of one generator against later ones that commute with each other."""
@@ -147,14 +177,14 @@ class Builder:
             earlier += angles
 
     def _force_by_shifts(self, angle: int) -> None:
-        terms = self.plan.terms
+        terms = self.terms
         if self.plan.grouped:
             cone = cone_through(self.generators[angle], self.program.ops[self.program.positions[angle] + 1 :])
             terms = tuple(filter(cone.feels, terms))
             only_pairs = all(term.support.bit_count() <= 2 for term in terms)
             most = MOST_IMAGE_TERMS_OF_PAIRS if only_pairs else MOST_IMAGE_TERMS
             if (image := image_at_end(self.program, angle, most)) is not None:
-                return self.force_by_commutators(angle, image, self.plan.terms)
+                return self.force_by_commutators(angle, image, self.terms)
             felt = set(terms)
             groups = [[bond for bond in group if not felt.isdisjoint(bond.terms)] for group in self.bonds]
             pauli_bases = len(qubitwise_groups(terms))
@@ -169,7 +199,7 @@ class Builder:
 
     @cached_property
     def bonds(self) -> list[list[Bond]]:
-        return bond_groups(self.program, self.plan.terms, self.plan.coefficients)
+        return bond_groups(self.program, self.terms, self.weights)
 
     def _energy_by_bonds(self) -> None:
         self.final = []
@@ -213,11 +243,11 @@ class Builder:
         force = self.plan.forces.start + angle
         mean = self.plan.first_mean + angle
         related = []
-        for t in numbers if self.plan.is_centred else ():
-            term = self.plan.terms[t]
-            related.append((term, self.plan.first_term_energy + t))
+        for t in numbers if self.mode.is_unitary else ():
+            term = self.terms[t]
+            related.append((term, self.first_energy + t))
             self.final.append(Term(force, term, -0.5, self.coefficient[term], mean))
-            self.final.append(Term(force, IDENTITY, 0.5, self.plan.first_term_energy + t, mean))
+            self.final.append(Term(force, IDENTITY, 0.5, self.first_energy + t, mean))
         return related
 
     def _force_by_ancilla(self, angle: int) -> None:
@@ -235,15 +265,18 @@ class Builder:
         for paulis in qubitwise_groups(tuple(index)):
             for probe in range(angles.start):
                 self._correlate(probe, self.end, [index[pauli] for pauli in paulis], reuse_ancilla=True)
+
+    def _candidate_forces(self, angles: range) -> None:
+        index = dict(zip(self.generators[angles.start :], angles, strict=True))
         add_force = self.mode.measured_by(
             hadamard_test=self._candidate_by_products, parameter_shift=self._candidate_by_commutators
         )
         for pauli, angle in index.items():
-            self.final.append(Term(angle, pauli))
+            self.final += [Term(angle, pauli)] * (self.mode is self.plan.mode)
             add_force(angle, pauli)
 
     def _candidate_by_commutators(self, angle: int, pauli: Pauli) -> None:
-        self.force_by_commutators(angle, [Image(1.0, (), (), pauli)], self.plan.terms)
+        self.force_by_commutators(angle, [Image(1.0, (), (), pauli)], self.terms)
 
     def _candidate_by_products(self, angle: int, pauli: Pauli) -> None:
         force = self.plan.forces.start + angle

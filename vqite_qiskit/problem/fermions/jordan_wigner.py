@@ -14,8 +14,8 @@ FermionTerm = tuple[tuple[Ladder, ...], complex]
 NEGLIGIBLE = 1e-11  # of the largest coefficient; integrals that symmetry forbids come out below it
 
 
-def jordan_wigner(terms: Iterable[FermionTerm], modes: int) -> SparsePauliOp:
-    """Mode p is qubit p, and |1⟩ is occupied. The sum must be Hermitian.
+def jordan_wigner(terms: Iterable[FermionTerm], modes: int, *, hermitian: bool = True) -> SparsePauliOp:
+    """Mode p is qubit p, and |1⟩ is occupied.
 
     A ladder operator is Z on all lower modes, times (X ± XZ)/2 on its own, with + for creation.
     """
@@ -40,6 +40,7 @@ def jordan_wigner(terms: Iterable[FermionTerm], modes: int) -> SparsePauliOp:
         if abs(value) > least
     }
     labels = [pauli.label(modes) for pauli in kept]
-    values = real_coefficients(labels, np.array(list(kept.values())), "the operator")
+    values = np.array(list(kept.values()))
+    values = real_coefficients(labels, values, "the operator") if hermitian else values
     is_kept = (np.abs(values) > least) | (np.arange(len(values)) == 0)
     return SparsePauliOp(np.array(labels)[is_kept].tolist(), values[is_kept])

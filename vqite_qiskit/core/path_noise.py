@@ -1,0 +1,65 @@
+"""How far shot noise has carried a path from the one without it, from the run's own data.
+
+The measured errors of M and V give each step's error, as a squared angle by which it turns the state. Those
+add up, since real time keeps angles. Imaginary time lets them fade. H soon mixes an error among all the
+directions in which the ansatz moves, so an observable O feels its share: 2 ΔO × angle / √directions.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..measurement.measured import Measured
+from ..measurement.modes import Mode
+from ..measurement.sensitivity import circuit_weights
+from ..solver.regularizers import Solution
+
+FADING = 2.0  # an error's energy above the state's, in units of the energy that a site has gained
+LOCAL_SITES = 4  # that share an error, as far as one observable can tell
+
+
+@dataclass(frozen=True)
+class PathNoise:
+    """`variance` is the mean squared angle. `slopes` are those of the energy and each observable."""
+
+    variance: float = 0.0
+    directions: float = 1.0
+    slopes: np.ndarray | None = None
+
+    def after(self, solution: Solution, mode: Mode, dt: float, noise_share: float) -> "PathNoise":
+        """A step of length `dt`, which keeps a `noise_share` of one measurement's variance."""
+        measured, inverse, velocity = solution.measured, solution.inverse, solution.velocity
+        if measured.is_exact or not len(velocity):
+            return self
+        metric = (
+            measured.overlaps
+            if measured.is_sparse and not isinstance(inverse, np.ndarray)
+            else _positive(measured)
+        )
+        weights = circuit_weights(measured, inverse.T @ metric @ inverse, velocity)
+        added = dt**2 * (noise_share * np.sum(weights**2 / measured.shots) + solution.lag_variance)
+        variance = min(self.variance * np.exp(-2 * _fading(measured, mode) * dt) + added, 1.0)
+        speed = np.sqrt(abs(velocity @ (metric @ velocity)))  # which is ΔH, as far as the ansatz can follow
+        slopes = 2 * np.r_[speed, measured.moments.spreads[measured.plan.observed]]
+        return replace(
+            self, variance=float(variance), directions=max(solution.directions, 1.0), slopes=slopes
+        )
+
+    def errors(self, reading: Measured) -> np.ndarray:
+        """Of the energy and each observable. To second order, an error also draws a mean to its trace."""
+        operators = (reading.point.hamiltonian, *reading.plan.observables)
+        if self.slopes is None:
+            return np.zeros(len(operators))
+        means = reading.moments.values[np.r_[reading.plan.energy, reading.plan.observed]]
+        felt = self.variance * min(LOCAL_SITES / reading.plan.program.num_qubits, 1)
+        return np.asarray(np.hypot(self.slopes * np.sqrt(self.variance / self.directions), felt * means))
+
+
+def _positive(measured: Measured) -> np.ndarray:
+    spectrum, vectors = np.linalg.eigh(measured.dense_metric)
+    return np.asarray((vectors * np.maximum(spectrum, 0)) @ vectors.T)
+
+
+def _fading(measured: Measured, mode: Mode) -> float:
+    gained = -measured.moments.values[measured.plan.energy] / measured.plan.program.num_qubits
+    return 0.0 if mode.is_unitary else FADING * max(float(gained), 0.0)

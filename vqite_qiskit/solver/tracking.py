@@ -1,0 +1,87 @@
+"""The regularizer for a path in time under shot noise, which takes its ε from that noise.
+
+A direction of M with the eigenvalue λ is known to about (noise / λ). Where that is poor, the velocity of the
+measurement before is the best guess, and not zero. So slow directions gather their evidence over several
+steps, where a plain regularizer would hold them back for good.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..measurement.measured import Measured
+from ..measurement.sensitivity import circuit_weights
+from .regularizers import Regularizer, Solution, damped
+from .scales import gate_speeds, stiffness
+
+LARGE = 1e6  # a speed, in units of H's stiffness, at which the noise of M drowns that of V
+LAG = 1.0
+LEAST_EPSILON = 1e-6  # which lifts the zero modes where there is no noise
+
+
+def noise_in(measured: Measured, form: np.ndarray, velocity: np.ndarray) -> float:
+    """The mean of a quadratic form in the noise of V - M θ̇."""
+    return float(np.sum(circuit_weights(measured, form, velocity) ** 2 / measured.shots))
+
+
+@dataclass(frozen=True)
+class Course:
+    """The last velocity."""
+
+    velocity: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Tracking(Regularizer[Course]):
+    """θ̇ = g + M (M² + ε²)⁻¹ (V - M g), with the guess g, and M's negative eigenvalues taken as zero.
+
+    Args:
+        by_metric_noise: ε in units of the noise in a row of M.
+        by_force_noise: The same for the noise in an entry of V, over the stiffness of H.
+        memory: The share of the last velocity that the guess keeps.
+        floor: ε for the screening of a pool, which has no noise of its own to go by.
+    """
+
+    by_metric_noise: float = 0.4
+    by_force_noise: float = 2.0
+    memory: float = 0.65
+    floor: float = 1e-2
+
+    def initial_state(self) -> Course:
+        return Course()
+
+    def invert(self, eigenvalues: np.ndarray) -> np.ndarray:
+        return damped(eigenvalues, self.floor)
+
+    def _epsilon(self, measured: Measured, units: np.ndarray) -> float:
+        if measured.is_exact or not len(units):
+            return LEAST_EPSILON
+        each, unit = np.diag(units**-2.0) / len(units), stiffness(measured.point.hamiltonian)
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], len(units))
+        of_force = noise_in(measured, each, 0 * signs) / unit**2
+        of_metric = noise_in(measured, each, LARGE * unit * signs / units) / (LARGE * unit) ** 2
+        return max(
+            np.sqrt(self.by_metric_noise**2 * of_metric + self.by_force_noise**2 * of_force), LEAST_EPSILON
+        )
+
+    def solve(self, measured: Measured, state: Course) -> tuple[Solution, Course]:
+        units, metric = gate_speeds(measured), measured.dense_metric
+        spectrum, vectors = np.linalg.eigh(metric / np.outer(units, units))
+        vectors, epsilon = vectors / units[:, None], self._epsilon(measured, units)
+        inverse = (vectors * damped(spectrum, epsilon)) @ vectors.T
+        guess = np.zeros(len(units))
+        if state.velocity is not None:
+            guess[: len(state.velocity)] = self.memory * state.velocity
+        velocity = guess + inverse @ (measured.force - metric @ guess)
+        # A slow direction keeps each step's noise for several steps, and so takes more of it in all.
+        taken = np.maximum(spectrum, 0) * damped(spectrum, epsilon)
+        in_all = (vectors * damped(spectrum, epsilon) / (1 - self.memory * (1 - taken))) @ vectors.T
+        # What such a direction misses is unknown, and is taken as that of a usual speed.
+        missed = (1 - taken) * (1 - self.memory) / (1 - self.memory * (1 - taken))
+        lag = (
+            LAG
+            * np.sum(np.maximum(spectrum, 0) * missed**2)
+            * np.sum((units * velocity) ** 2)
+            / max(taken.sum(), 1)
+        )
+        return Solution(measured, in_all, velocity, spectrum, lag_variance=float(lag)), Course(velocity)

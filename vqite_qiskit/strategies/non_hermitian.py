@@ -1,0 +1,103 @@
+"""An H = A + iB that is not Hermitian (Endo et al., arXiv:1812.08778).
+
+Its force is no gradient, so a search cannot go by the energy. It follows imaginary time until it comes to
+rest.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..adapt.growth import Growth
+from ..core.endings import AtRest
+from ..core.estimator import Estimator
+from ..core.loop import GrowthState
+from ..core.settings import Settings
+from ..diagnostics.comparison import Comparison
+from ..diagnostics.non_hermitian import RightEigenvector, WithNonUnitaryPath, WithRightEigenvector
+from ..diagnostics.reference import Reference, is_small
+from ..diagnostics.trajectory import Trajectory
+from ..execution.choose import Described
+from ..problem.hamiltonian import PauliSum
+from ..problem.system import System
+from ..solver.regularizers import Tikhonov
+from ..solver.steppers import RK4
+from ..storage.step import Step
+from .adaptive import AdaptiveTuning
+from .base import Strategy
+from .tuning import Draft, Parts, Tuning
+
+SKEW = "Im H"  # the name under which B is measured
+STABLE_STEP = 2.5  # δτ times the width of the spectrum, below RK4's limit of 2.8
+LONGEST_TURN = 0.2  # radians in a step
+EPSILON = 1e-5
+AT_REST = 1e-8  # of the width of the spectrum; the eigenvalue is then off by about as much
+
+
+@dataclass(frozen=True)
+class NonHermitianTuning(AdaptiveTuning):
+    """Plain steps of a set length. Momentum would wind up a force that curls."""
+
+    usual_steps: int = 200
+    rate: float = 1.0
+
+    def checks_variance(self, system: System) -> bool:
+        return False
+
+    def parts(self, draft: Draft) -> Parts:
+        return super().parts(draft._replace(descent=replace(draft.descent, momentum=0.0, last_try=-1)))
+
+
+class NonHermitian(Strategy):
+    def applies(self) -> bool:
+        return self.system.hamiltonian.start.skew is not None
+
+    @property
+    def _skew(self) -> PauliSum:
+        skew = self.system.hamiltonian.start.skew
+        assert skew is not None
+        return skew
+
+    def own_observables(self) -> dict[str, PauliSum]:
+        return {SKEW: self._skew}
+
+    def goes_by_cones(self, observables: dict[str, PauliSum], backend: Described) -> bool:
+        return False
+
+    def exact_stepper(self) -> RK4 | None:
+        """The norm builds up each step's error, so Euler's steps would not do."""
+        return RK4()
+
+    def tuning(self, settings: Settings) -> Tuning:
+        return NonHermitianTuning()
+
+    def without_shots(self, settings: Settings) -> Settings:
+        width = 2 * sum(
+            np.abs(part.coefficients).sum() for part in (self.system.hamiltonian.start, self._skew)
+        )
+        stepper = RK4(STABLE_STEP / width, LONGEST_TURN)
+        return replace(
+            settings, ending=AtRest(AT_REST * width), regularizer=Tikhonov(EPSILON), stepper=stepper
+        )
+
+    def grow(
+        self, estimator: Estimator, steps: Sequence[Step], time: float, theta: np.ndarray, state: GrowthState
+    ) -> tuple[np.ndarray, GrowthState]:
+        """The shortcuts for excitations rest on a Hermitian H."""
+        if self.system.adaptive is None or estimator.step < state.next_screening:
+            return theta, state
+        return Growth(estimator, self.system.adaptive, time, theta, state.grown).run(state)
+
+    def compare(self, run: Trajectory) -> Comparison:
+        is_known = run.history and is_small(self.system.hamiltonian.start) and is_small(self._skew)
+        if run.end_time is None:
+            return WithRightEigenvector(run, RightEigenvector(run, in_sector=False) if is_known else None)
+        return WithNonUnitaryPath(run, Reference(run, in_sector=False) if is_known else None, self.mode)
+
+    def decay_rates(self, energies: np.ndarray, observed: dict[str, np.ndarray]) -> np.ndarray:
+        return -observed[SKEW] if self.mode.is_unitary else energies
+
+    def summary(self, known: Comparison) -> dict[str, Any]:
+        return {"hermitian": False}
