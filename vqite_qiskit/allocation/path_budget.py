@@ -9,7 +9,10 @@ from .base import Allocator, Auxiliary, Closing, Demand, Weights
 from .per_step import PerStep
 from .shares import share_out
 
-FLOOR, COST = 0.4, "state"  # of each step's allocation; from 0.1 to 0.4, and with "velocity", it does as well
+FLOOR, COST = (
+    0.1,
+    "state",
+)  # of each step's allocation; a low floor pays where many circuits read a plain zero
 # Of a step's shots, for a screening of the pool and for confirming its best.
 FOR_GROWTH = {Auxiliary.SCREENING: 0.3, Auxiliary.CONFIRMING: 0.2}
 

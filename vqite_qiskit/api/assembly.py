@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from math import ceil
+from math import ceil, inf
 from typing import Any, cast
 
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
@@ -24,6 +24,7 @@ from ..problem.problem import Problem, system_of
 from ..problem.system import System
 from ..report.result import Result
 from ..solver.regularizers import ClippedTikhonov, Regularizer, Tikhonov
+from ..solver.scales import frequency
 from ..solver.steppers import RK4, Euler, FixedStepper, SciPy, Stepper
 from ..solver.tracking import Tracking
 from ..strategies.base import LARGEST_STATEVECTOR, Strategy
@@ -180,14 +181,11 @@ def for_evolution(
     is_papers = type(stepper) is Euler and not (
         motion.is_unitary or has_budget or system.hamiltonian.start.skew
     )
-    if regularizer is None:
-        regularizer = (
-            Tikhonov(EXACT_EPSILON)
-            if backend == "exact"
-            else Tikhonov(NOISY_EPSILON)
-            if is_papers
-            else Tracking()
-        )
+    if regularizer is None and (backend == "exact" or is_papers):
+        regularizer = Tikhonov(EXACT_EPSILON if backend == "exact" else NOISY_EPSILON)
+    elif regularizer is None:
+        interval = stepper.max_dt / stepper.stages if isinstance(stepper, FixedStepper) else inf
+        regularizer = Tracking().every(interval * (frequency(system.hamiltonian.start) or 1.0))
     elif type(regularizer) is Tikhonov and backend != "exact" and not is_papers:
         regularizer = ClippedTikhonov(regularizer.epsilon)
     if not isinstance(shots, PerStep):

@@ -218,7 +218,13 @@ class Run:
             next_parameters=move.theta,
         )
         if len(step.path_errors):
-            self.noise = self.noise.after(here, settings.mode, move.time - time, settings.stepper.noise_share)
+            self.noise = self.noise.after(
+                here,
+                settings.mode,
+                move.time - time,
+                settings.stepper.noise_share,
+                grows=bool(self.system.pool),
+            )
         return self._record(step, row)
 
     def _last(self, time: float, theta: np.ndarray, *, is_stuck: bool = False) -> Step:

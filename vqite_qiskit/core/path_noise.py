@@ -5,7 +5,7 @@ add up, since real time keeps angles. Imaginary time lets them fade. H soon mixe
 directions in which the ansatz moves, so an observable O feels its share: 2 ΔO × angle / √directions.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,20 +13,29 @@ from ..measurement.measured import Measured
 from ..measurement.modes import Mode
 from ..measurement.sensitivity import circuit_weights
 from ..solver.regularizers import Solution
+from ..solver.scales import frequency
 
+LAG_TIME = 0.6  # in units of 1/frequency, for which a lag keeps its direction, unlike noise
 FADING = 2.0  # an error's energy above the state's, in units of the energy that a site has gained
 LOCAL_SITES = 4  # that share an error, as far as one observable can tell
 
 
 @dataclass(frozen=True)
 class PathNoise:
-    """`variance` is the mean squared angle. `slopes` are those of the energy and each observable."""
+    """`variance` is the mean squared angle. `slopes` are those of the energy and each observable.
+
+    Under noise a growing ansatz gains its generators late. Where var H is measured in imaginary time, it
+    shows how much faster the energy should have fallen, and `energy_lag` adds that up.
+    """
 
     variance: float = 0.0
     directions: float = 1.0
     slopes: np.ndarray | None = None
+    energy_lag: float = 0.0
 
-    def after(self, solution: Solution, mode: Mode, dt: float, noise_share: float) -> "PathNoise":
+    def after(
+        self, solution: Solution, mode: Mode, dt: float, noise_share: float, *, grows: bool
+    ) -> "PathNoise":
         """A step of length `dt`, which keeps a `noise_share` of one measurement's variance."""
         measured, inverse, velocity = solution.measured, solution.inverse, solution.velocity
         if measured.is_exact or not len(velocity):
@@ -37,13 +46,17 @@ class PathNoise:
             else _positive(measured)
         )
         weights = circuit_weights(measured, inverse.T @ metric @ inverse, velocity)
-        added = dt**2 * (noise_share * np.sum(weights**2 / measured.shots) + solution.lag_variance)
-        variance = min(self.variance * np.exp(-2 * _fading(measured, mode) * dt) + added, 1.0)
+        added = dt**2 * noise_share * np.sum(weights**2 / measured.shots)
+        added += (
+            dt * max(dt, LAG_TIME / (frequency(measured.point.hamiltonian) or 1.0)) * solution.lag_variance
+        )
+        kept = float(np.exp(-2 * _fading(measured, mode) * dt))
+        variance, lag = min(kept * self.variance + added, 1.0), np.sqrt(kept) * self.energy_lag
+        if grows and measured.plan.variance and not mode.is_unitary:
+            lag += 2 * dt * (measured.variance.value - float(measured.force @ velocity))
         speed = np.sqrt(abs(velocity @ (metric @ velocity)))  # which is ΔH, as far as the ansatz can follow
         slopes = 2 * np.r_[speed, measured.moments.spreads[measured.plan.observed]]
-        return replace(
-            self, variance=float(variance), directions=max(solution.directions, 1.0), slopes=slopes
-        )
+        return PathNoise(float(variance), max(solution.directions, 1.0), slopes, lag)
 
     def errors(self, reading: Measured) -> np.ndarray:
         """Of the energy and each observable. To second order, an error also draws a mean to its trace."""
@@ -52,7 +65,9 @@ class PathNoise:
             return np.zeros(len(operators))
         means = reading.moments.values[np.r_[reading.plan.energy, reading.plan.observed]]
         felt = self.variance * min(LOCAL_SITES / reading.plan.program.num_qubits, 1)
-        return np.asarray(np.hypot(self.slopes * np.sqrt(self.variance / self.directions), felt * means))
+        errors = np.hypot(self.slopes * np.sqrt(self.variance / self.directions), felt * means)
+        errors[0] = np.hypot(errors[0], self.energy_lag)
+        return np.asarray(errors)
 
 
 def _positive(measured: Measured) -> np.ndarray:

@@ -8,7 +8,7 @@ import logging
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,11 +51,11 @@ def _phase(pauli: Pauli) -> complex:
     return complex((-1j) ** pauli.letters.count("Y"))
 
 
-class Chain:
+class _Chain:
     """H as TeNPy's model, in units of its largest coefficient."""
 
     def __init__(self, hamiltonian: PauliSum) -> None:
-        from tenpy.models.lattice import Chain as Lattice
+        from tenpy.models.lattice import Chain
         from tenpy.models.model import MPOModel
         from tenpy.networks.mpo import MPOGraph
         from tenpy.networks.site import SpinHalfSite
@@ -63,28 +63,17 @@ class Chain:
 
         self._hamiltonian, size, paulis = hamiltonian, hamiltonian.num_qubits, hamiltonian.paulis
         self._places = line_of(hamiltonian)[0]
-        self._order, self.unit = np.argsort(self._places), float(np.abs(hamiltonian.coefficients).max())
+        self._order, self._unit = np.argsort(self._places), float(np.abs(hamiltonian.coefficients).max())
         phases = np.real_if_close([_phase(pauli) for pauli in paulis])
         site = SpinHalfSite(conserve=None)
         site.add_op("iY", (1j * site.Sigmay.to_ndarray()).real, hc=False)
-        terms = TermList(list(map(self._term, paulis)), hamiltonian.coefficients * phases / self.unit)
+        terms = TermList(list(map(self._term, paulis)), hamiltonian.coefficients * phases / self._unit)
         graph = MPOGraph.from_term_list(terms, [site] * size, "finite", unit_cell_width=size)
-        self.model: Any = MPOModel(Lattice(size, site, bc="open", bc_MPS="finite"), graph.build_MPO())
+        self._model: Any = MPOModel(Chain(size, site, bc="open", bc_MPS="finite"), graph.build_MPO())
 
     def _term(self, pauli: Pauli) -> list[tuple[str, int]]:
         factors = ((_NAMES[pauli.letter(qubit)], int(self._places[qubit])) for qubit in pauli.qubits)
         return sorted(factors, key=lambda factor: factor[1])
-
-    def mean_of(self, state: Any, pauli: Pauli) -> float:
-        return float((_phase(pauli) * state.expectation_value_term(self._term(pauli))).real)
-
-    def state_of(self, tensors: Sequence[np.ndarray]) -> Any:
-        """They go by left bond, qubit and right bond."""
-        from tenpy.networks.mps import MPS
-
-        sites, width = self.model.lat.mps_sites(), self.model.lat.mps_unit_cell_width
-        own = [tensor.transpose(1, 0, 2).astype(complex) for tensor in tensors]
-        return MPS.from_Bflat(sites, own, dtype=complex, unit_cell_width=width)
 
     def lowest_from(self, angles: np.ndarray) -> tuple[Ground, bool]:
         """And whether it has converged. A tilted product state has a share of every sector."""
@@ -93,7 +82,7 @@ class Chain:
 
         tilts, turns = angles[self._order].T
         start = np.real_if_close(np.column_stack([np.cos(tilts / 2), np.exp(1j * turns) * np.sin(tilts / 2)]))
-        sites, width = self.model.lat.mps_sites(), self.model.lat.mps_unit_cell_width
+        sites, width = self._model.lat.mps_sites(), self._model.lat.mps_unit_cell_width
         state = MPS.from_product_state(sites, list(start), dtype=start.dtype, unit_cell_width=width)
         options = {
             "chi_list": BOND_DIMENSIONS,
@@ -107,23 +96,26 @@ class Chain:
             "mixer_params": {"disable_after": 2},
             "combine": True,
         }
-        engine = TwoSiteDMRGEngine(state, self.model, options)
+        engine = TwoSiteDMRGEngine(state, self._model, options)
         energy, state = engine.run()
-        mean_of = partial(self.mean_of, state)
+
+        def mean_of(pauli: Pauli) -> float:
+            return float((_phase(pauli) * state.expectation_value_term(self._term(pauli))).real)
+
         means = np.array([mean_of(pauli) for pauli in self._hamiltonian.paulis])
         is_exact = engine.is_converged() and engine.sweep_stats["max_trunc_err"][-1] <= MOST_TRUNCATED
-        return Ground(float(np.real(energy)) * self.unit, means, mean_of), bool(is_exact)
+        return Ground(float(np.real(energy)) * self._unit, means, mean_of), bool(is_exact)
 
     def is_bettered_in_part(self, best: Ground, other: Ground) -> bool:
         """Whether the other state is lower along a stretch, so that the ground state is neither of them."""
-        gains = by_site(self._hamiltonian, best.means - other.means)[self._order] / self.unit
+        gains = by_site(self._hamiltonian, best.means - other.means)[self._order] / self._unit
         is_alike = np.abs(gains) < ALIKE
         ends = np.flatnonzero(is_alike[:-2] & is_alike[1:-1] & is_alike[2:])
         return any(stretch.sum() > BETTER for stretch in np.split(gains, ends))
 
 
 @contextmanager
-def quiet_tenpy() -> Iterator[None]:
+def _quiet_tenpy() -> Iterator[None]:
     """It logs each time that it has to orthonormalize its state again."""
     log = logging.getLogger("tenpy")
     level = log.level
@@ -139,8 +131,8 @@ def quiet_tenpy() -> Iterator[None]:
 @lru_cache(maxsize=4)  # the runs of a study share it
 def _ground(size: int, paulis: Sequence[Pauli], values: tuple[float, ...]) -> Ground | None:
     hamiltonian = PauliSum(size, tuple(paulis), np.array(values))
-    with working("Finding the exact energy by DMRG"), one_blas_thread(), quiet_tenpy():
-        chain, starts = Chain(hamiltonian), competing_angles(hamiltonian)
+    with working("Finding the exact energy by DMRG"), one_blas_thread(), _quiet_tenpy():
+        chain, starts = _Chain(hamiltonian), competing_angles(hamiltonian)
         if not any(pauli.x for pauli in paulis):  # whose mean field is its ground state
             starts = iter([next(starts)])
         found = [chain.lowest_from(angles) for angles in starts]

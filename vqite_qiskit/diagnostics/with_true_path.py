@@ -7,7 +7,7 @@ import numpy as np
 from ..run_warnings import RunWarning, WarningKind
 from . import paths
 from .comparison import Comparison
-from .tdvp import true_values
+from .tebd import true_values
 
 OFF_PATH = 0.01  # the infidelity from which observables can be wrong in their first digit
 

@@ -5,6 +5,7 @@ import numpy as np
 from ..measurement.measured import Measured
 from ..problem.hamiltonian import PauliSum
 
+IN_QUADRATURE = 3.5  # makes the two agree on the Ising chain
 IDLE = 1e-6  # a parameter whose squared speeds add up to less turns no gate here
 
 
@@ -15,6 +16,15 @@ def stiffness(hamiltonian: PauliSum, sizes: np.ndarray | None = None) -> float:
     for pauli, value in zip(hamiltonian.paulis, sizes, strict=True):
         load[list(pauli.qubits)] += value
     return float(2 * load.max()) + (0.0 if hamiltonian.skew is None else stiffness(hamiltonian.skew))
+
+
+def frequency(hamiltonian: PauliSum) -> float:
+    """About the fastest rate at which the state changes. Unlike ω, it lets many terms partly cancel."""
+    squares = np.zeros(hamiltonian.num_qubits)
+    for part in (hamiltonian, hamiltonian.skew) if hamiltonian.skew else (hamiltonian,):
+        for pauli, value in zip(part.paulis, part.coefficients, strict=True):
+            squares[list(pauli.qubits)] += value**2
+    return min(stiffness(hamiltonian), IN_QUADRATURE * float(np.sqrt(squares.max())))
 
 
 def gate_speeds(measured: Measured) -> np.ndarray:

@@ -5,17 +5,18 @@ measurement before is the best guess, and not zero. So slow directions gather th
 steps, where a plain regularizer would hold them back for good.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..measurement.measured import Measured
 from ..measurement.sensitivity import circuit_weights
 from .regularizers import Regularizer, Solution, damped
-from .scales import gate_speeds, stiffness
+from .scales import frequency, gate_speeds
 
-LARGE = 1e6  # a speed, in units of H's stiffness, at which the noise of M drowns that of V
-LAG = 1.0
+LARGE = 1e6  # a speed, in units of H's frequency, at which the noise of M drowns that of V
+# The guess fades over so long a time, in units of 1/frequency, which is about how long a velocity lasts.
+MEMORY_TIME, MOST_MEMORY = 0.8, 0.95
 LEAST_EPSILON = 1e-6  # which lifts the zero modes where there is no noise
 
 
@@ -37,7 +38,7 @@ class Tracking(Regularizer[Course]):
 
     Args:
         by_metric_noise: ε in units of the noise in a row of M.
-        by_force_noise: The same for the noise in an entry of V, over the stiffness of H.
+        by_force_noise: The same for the noise in an entry of V, over the frequency of H.
         memory: The share of the last velocity that the guess keeps.
         floor: ε for the screening of a pool, which has no noise of its own to go by.
     """
@@ -46,6 +47,10 @@ class Tracking(Regularizer[Course]):
     by_force_noise: float = 2.0
     memory: float = 0.65
     floor: float = 1e-2
+
+    def every(self, interval: float) -> "Tracking":
+        """For measurements that are so far apart, in units of 1/frequency."""
+        return replace(self, memory=min(float(np.exp(-interval / MEMORY_TIME)), MOST_MEMORY))
 
     def initial_state(self) -> Course:
         return Course()
@@ -56,7 +61,7 @@ class Tracking(Regularizer[Course]):
     def _epsilon(self, measured: Measured, units: np.ndarray) -> float:
         if measured.is_exact or not len(units):
             return LEAST_EPSILON
-        each, unit = np.diag(units**-2.0) / len(units), stiffness(measured.point.hamiltonian)
+        each, unit = np.diag(units**-2.0) / len(units), frequency(measured.point.hamiltonian) or 1.0
         signs = np.random.default_rng(0).choice([-1.0, 1.0], len(units))
         of_force = noise_in(measured, each, 0 * signs) / unit**2
         of_metric = noise_in(measured, each, LARGE * unit * signs / units) / (LARGE * unit) ** 2
@@ -78,10 +83,6 @@ class Tracking(Regularizer[Course]):
         in_all = (vectors * damped(spectrum, epsilon) / (1 - self.memory * (1 - taken))) @ vectors.T
         # What such a direction misses is unknown, and is taken as that of a usual speed.
         missed = (1 - taken) * (1 - self.memory) / (1 - self.memory * (1 - taken))
-        lag = (
-            LAG
-            * np.sum(np.maximum(spectrum, 0) * missed**2)
-            * np.sum((units * velocity) ** 2)
-            / max(taken.sum(), 1)
-        )
+        usual = np.sum((units * velocity) ** 2) / max(taken.sum(), 1)
+        lag = usual * np.sum(np.maximum(spectrum, 0) * missed**2)
         return Solution(measured, in_all, velocity, spectrum, lag_variance=float(lag)), Course(velocity)

@@ -6,6 +6,7 @@ others.
 
 from dataclasses import replace
 from math import ceil
+from typing import Any
 
 import numpy as np
 
@@ -16,20 +17,21 @@ from ..errors import InputError, warn
 from ..execution.base import Backend
 from ..problem.system import System
 from ..solver.adams import Adams
-from ..solver.scales import stiffness
+from ..solver.scales import frequency
+from ..solver.tracking import Tracking
 
-# δt times the stiffness of H, at so many shots of a circuit in the whole run. Longer steps err more, and
+# δt times the frequency of H, at so many shots of a circuit in the whole run. Longer steps err more, and
 # shorter ones have noisier M. So it falls only slowly with the shots.
 USUAL_STEP, USUAL_SHOTS, STEP_BY_SHOTS, STEP_RANGE = 0.3, 2e6, -0.1, (0.05, 0.5)
 LONGEST_STEP = 0.8  # the same, beyond which the stepper's own error soon rules
 LEAST_STEPS, MOST_STEPS = 8, 100_000
 FEWEST_SHOTS = 4  # of a circuit in a step
 ENOUGH_SHOTS = 100  # the same for each parameter; with fewer, a quench of the Ising chain ends over 10% off
-SAMPLED_TIMES = 9  # at which the stiffness of an H(t) is taken
+SAMPLED_TIMES = 9  # at which the frequency of an H(t) is taken
 
 
 def _steps(length: float, shots: float) -> int:
-    """For a path of this `length` in units of 1/stiffness, with so many shots a circuit in all."""
+    """For a path of this `length` in units of 1/frequency, with so many shots a circuit in all."""
     step = np.clip(USUAL_STEP * (shots / USUAL_SHOTS) ** STEP_BY_SHOTS, *STEP_RANGE)
     return max(ceil(length / step), LEAST_STEPS)
 
@@ -57,7 +59,7 @@ def on_path_budget(
     (first, time, spent), end = begins, settings.ending.end_time
     assert end is not None
     times = np.linspace(time, end, SAMPLED_TIMES if system.hamiltonian.time_dependent else 1)
-    length = (end - time) * max(stiffness(system.hamiltonian.at(own)) for own in times)
+    length = (end - time) * max(frequency(system.hamiltonian.at(own)) for own in times)
     estimator, fresh = Estimator(system, settings, backend), total - spent.shots
     least, circuits = estimator.least_for_step(time), max(estimator.plan(time, Purpose.STEP).num_circuits, 1)
     if (steps := _steps(length, max(fresh, 1) / circuits) if end > time else 0) > MOST_STEPS:
@@ -69,17 +71,17 @@ def on_path_budget(
         budget = PathBudget(total, first + steps, fresh // (steps + 1))
         is_unitary = settings.mode.is_unitary and system.hamiltonian.start.skew is None
         stepper = Adams(first + steps, corrects=is_unitary, first=first)
-        return replace(
-            settings, allocator=budget, stepper=stepper, max_steps=budget.steps + 1, max_jobs=max_jobs
-        )
+        solver = settings.regularizer
+        solver = solver.every(length / steps) if isinstance(solver, Tracking) and steps else solver
+        parts: dict[str, Any] = {"regularizer": solver, "allocator": budget, "stepper": stepper}
+        return replace(settings, **parts, max_steps=budget.steps + 1, max_jobs=max_jobs)
 
     def jobs_of(steps: int) -> int:
-        trial = estimator  # whose circuits are planned already
-        trial.settings, trial.state = planned(steps), replace(trial.state, spent=spent)
-        trial.begin_step(first)
-        each = _jobs(trial, time, Purpose.STEP) if steps else 0
-        trial.state = replace(trial.state, spent=replace(spent, shots=total - fresh // (steps + 1)))
-        return spent.jobs + steps * each + _jobs(trial, end, Purpose.FINAL)
+        estimator.settings, estimator.state = planned(steps), replace(estimator.state, spent=spent)
+        estimator.begin_step(first)
+        each = _jobs(estimator, time, Purpose.STEP) if steps else 0
+        estimator.state = replace(estimator.state, spent=replace(spent, shots=total - fresh // (steps + 1)))
+        return spent.jobs + steps * each + _jobs(estimator, end, Purpose.FINAL)
 
     if max_jobs is not None:
         steps = min(steps, max(max_jobs - spent.jobs - 1, 1))

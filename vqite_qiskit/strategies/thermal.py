@@ -18,9 +18,9 @@ from ..problem.encodings import Purification
 from ..problem.hamiltonian import PauliSum
 from ..solver.scales import stiffness
 from ..solver.steppers import Heun, RK4ToRest, Stepper
-from ..solver.tracking import Tracking
 from ..storage.step import Step
 from .base import Strategy
+from .tuning import MOST_SQUARED_TERMS
 
 MOST_STEPS = 100_000
 
@@ -60,7 +60,8 @@ class Thermal(Strategy):
 
     def with_shots(self, settings: Settings) -> Settings:
         first = first_layers(self.system)
-        return replace(settings, regularizer=Tracking(), first_grown=first, first_angles=[0.0] * len(first))
+        shows_lag = len(self.system.hamiltonian.start.paulis) <= MOST_SQUARED_TERMS
+        return replace(settings, distance=shows_lag, first_grown=first, first_angles=[0.0] * len(first))
 
     def compare(self, run: Trajectory) -> Comparison:
         is_known = run.history and is_small(self.system.hamiltonian.start)

@@ -3,14 +3,15 @@
 The means are exact. The noise is normal, with the covariances of a few hundred true shots of each circuit.
 """
 
+from collections.abc import Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 from qiskit import transpile
 from qiskit.circuit import QuantumCircuit
 
 from ...measurement.moments import Moments
-from ...measurement.plan import Plan
 from ...measurement.resampling import from_parities, parity_deviations
 from ...measurement.tally import Counts, Histogram
 from ...models.mean_field import LONGEST_TERM
@@ -34,27 +35,31 @@ def chain_places(program: Program) -> np.ndarray | None:
 class ChainState:
     """Its tensors go by left bond, qubit and right bond, and are orthonormal towards the right."""
 
-    def __init__(self, program: Program, angles: np.ndarray, places: np.ndarray) -> None:
+    def __init__(self, gates: QuantumCircuit, places: np.ndarray, before: "ChainState | None" = None) -> None:
+        """After these gates, on |0…0⟩ or on a state `before`."""
         from qiskit_aer import AerSimulator
 
-        own, self._places = QuantumCircuit(program.num_qubits), places
-        append_ops(own, program.ops, angles.tolist())
-        circuit = QuantumCircuit(own.num_qubits).compose(own, places.tolist())
-        circuit = transpile(circuit, basis_gates=["u", "cx"], optimization_level=0)
+        circuit, self._places = QuantumCircuit(gates.num_qubits), places
+        if before is not None:
+            circuit.set_matrix_product_state(before._saved)  # noqa: SLF001  (this class's own)
+        known = transpile(gates, basis_gates=["u", "cx", "rxx", "ryy", "rzz"], optimization_level=0)
+        circuit.compose(known, places.tolist(), inplace=True)
         circuit.save_matrix_product_state(label="state")
         simulator = AerSimulator(
             method="matrix_product_state", matrix_product_state_truncation_threshold=NEGLIGIBLE
         )
-        gammas, schmidt_values = simulator.run(circuit, shots=1).result().data()["state"]
+        self._saved: Any = simulator.run(circuit, shots=1).result().data()["state"]
+        gammas, schmidt_values = self._saved
+        self.bond_dimension = max(map(len, schmidt_values), default=1)
         self._bonds = [np.ones(1), *schmidt_values, np.ones(1)]
-        self.tensors = [
+        self._tensors = [
             np.stack(own, axis=1) * bond for own, bond in zip(gammas, self._bonds[1:], strict=True)
         ]
 
-    def means(self, paulis: list[Pauli]) -> np.ndarray:
+    def means(self, paulis: Sequence[Pauli]) -> np.ndarray:
         @cache
         def turned(site: int, letter: str) -> np.ndarray:
-            return np.asarray(_PAULIS[letter] @ self.tensors[site])
+            return np.asarray(_PAULIS[letter] @ self._tensors[site])
 
         @cache
         def environment(first: int, letters: str) -> np.ndarray:
@@ -62,7 +67,7 @@ class ChainState:
                 return np.diag(self._bonds[first] ** 2)
             ket = turned(site := first + len(letters) - 1, letters[-1])
             half = (environment(first, letters[:-1]) @ ket.reshape(len(ket), -1)).reshape(-1, ket.shape[2])
-            return np.asarray(self.tensors[site].reshape(half.shape).conj().T @ half)
+            return np.asarray(self._tensors[site].reshape(half.shape).conj().T @ half)
 
         by_start: dict[int, list[tuple[int, str]]] = {}
         for number, pauli in enumerate(paulis):
@@ -79,7 +84,7 @@ class ChainState:
     def shots(self, letters: dict[int, str], count: int, rng: np.random.Generator) -> np.ndarray:
         """A row of bits for each, with each qubit read along its letter."""
         left, bits = np.ones((count, 1)), np.zeros((count, len(self._places)), np.uint8)
-        for tensor, qubit in zip(self.tensors, np.argsort(self._places).tolist(), strict=True):
+        for tensor, qubit in zip(self._tensors, np.argsort(self._places).tolist(), strict=True):
             both = np.tensordot(left, _TO_Z[letters.get(qubit, "Z")] @ tensor, 1)
             chances = (np.abs(both) ** 2).sum(axis=2)
             bits[:, qubit] = drawn = (rng.random(count) * chances.sum(axis=1) < chances[:, 1]).astype(int)
@@ -89,8 +94,9 @@ class ChainState:
 
 def chain_moments(request: Request, places: np.ndarray) -> Moments:
     """Of a plan whose observables are single strings. Without shots they are exact."""
-    plan: Plan = request.plan
-    state, values = ChainState(plan.program, request.point.angles, places), np.zeros(plan.correlations.start)
+    plan, gates = request.plan, QuantumCircuit(request.plan.program.num_qubits)
+    append_ops(gates, plan.program.ops, request.point.angles.tolist())
+    state, values = ChainState(gates, places), np.zeros(plan.correlations.start)
     weights = np.array([observable.coefficients[0] for observable in plan.observables])
     values[plan.observed] = weights * state.means([observable.paulis[0] for observable in plan.observables])
     if not len(request.shots):

@@ -1,0 +1,58 @@
+"""The true dynamics of a long chain, by fourth-order Trotter steps on Aer's matrix product states (TEBD).
+
+It is for the report, and never steers a run. TeNPy's TDVP gives the same, and takes ten times as long.
+"""
+
+from collections.abc import Sequence
+from math import ceil
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+from scipy.interpolate import CubicSpline
+
+from ..execution.cones.chain import ChainState
+from ..models.mean_field import LONGEST_TERM, line_of
+from ..problem.hamiltonian import PauliSum
+from ..problem.program import append_rotation
+from ..solver.scales import stiffness
+from ..waiting import working
+from .dmrg import MOST_SITES
+from .trajectory import Trajectory
+
+STEP = 0.3  # δt times the stiffness of H, at which means between the steps are good to about 1e-3
+MOST_STEPS = 200
+MOST_BOND_DIMENSION = 48  # at which a step of a hundred sites takes some seconds
+_OUTER = 1 / (2 - 2 ** (1 / 3))  # Yoshida's share of a step, for the first and the last of three
+
+
+def _step(hamiltonian: PauliSum, dt: float) -> QuantumCircuit:
+    circuit = QuantumCircuit(hamiltonian.num_qubits)
+    terms = list(zip(hamiltonian.paulis, hamiltonian.coefficients.tolist(), strict=True))
+    for share in (_OUTER, 1 - 2 * _OUTER, _OUTER):
+        for pauli, value in (*terms, *reversed(terms)):
+            append_rotation(circuit, pauli, share * dt * value)
+    return circuit
+
+
+def true_values(run: Trajectory, observables: Sequence[PauliSum]) -> np.ndarray | None:
+    """Of each at each time. None where H is no chain, or the state grows too entangled."""
+    hamiltonian, end = run.system.hamiltonian.start, run.times[-1]
+    if run.system.hamiltonian.time_dependent or hamiltonian.num_qubits > MOST_SITES or not hamiltonian.paulis:
+        return None
+    places, reach = line_of(hamiltonian)
+    steps = max(ceil(end * stiffness(hamiltonian) / STEP), 3)
+    spans = [np.ptp(places[list(op.qubits)]) for op in run.program.ops]
+    if max([reach, *spans]) > LONGEST_TERM or steps > MOST_STEPS or not end:
+        return None
+    with working("Following the true path as a matrix product state"):
+        state, step = (
+            ChainState(run.program.bound(run.parameters[0]), places),
+            _step(hamiltonian, end / steps),
+        )
+        values = []
+        for number in range(steps + 1):
+            state = ChainState(step, places, state) if number else state
+            if state.bond_dimension > MOST_BOND_DIMENSION:
+                return None
+            values.append([own.constant + own.coefficients @ state.means(own.paulis) for own in observables])
+    return np.asarray(CubicSpline(np.linspace(0, end, steps + 1), values)(run.times))
