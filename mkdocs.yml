@@ -19,7 +19,7 @@ nav:
   - index.md
   - method.md
   - Problems: [problems.md, files.md, molecules.md, hubbard.md, cuts.md]
-  - Tasks: [shots.md, lattices.md, long.md, sqd.md, excited.md, evolution.md, thermal.md, reading.md, hardware.md, runs.md, studies.md]
+  - Tasks: [shots.md, lattices.md, long.md, sqd.md, excited.md, evolution.md, dynamics.md, non-hermitian.md, thermal.md, reading.md, hardware.md, runs.md, studies.md]
   - Checks: [warnings.md, paper.md, speed.md]
   - Reference: [api.md, docstrings.md, config.md, qiskit-algorithms.md]
   - Development: [architecture.md, CONTRIBUTING.md]

@@ -135,7 +135,7 @@ def trotter_circuit(time, steps):
 
 
 def trotter():
-    """Errors are the rms over the sites' ⟨X⟩ and the bonds' ⟨ZZ⟩. Trotter has the fewest steps that keep 1e-2."""
+    """Errors are the rms over all terms of H. Trotter has the fewest steps that keep its own below 1e-2."""
     terms = {str(number): SparsePauliOp(pauli) for number, pauli in enumerate(vq.tfim(6).paulis)}
     path = vq.evolve(quench(6), 4, mode="real", backend="exact", stepper=vq.RK4())
 

@@ -60,6 +60,8 @@ def test_every_config_key_and_public_name_is_in_the_reference():
         "long",
         "lattices",
         "evolution",
+        "dynamics",
+        "non-hermitian",
         "thermal",
         "reading",
         "hardware",

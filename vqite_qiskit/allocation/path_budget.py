@@ -9,10 +9,8 @@ from .base import Allocator, Auxiliary, Closing, Demand, Weights
 from .per_step import PerStep
 from .shares import share_out
 
-FLOOR, COST = (
-    0.1,
-    "state",
-)  # of each step's allocation; a low floor pays where many circuits read a plain zero
+# Of each step's allocation. The floor is low, since many circuits may read a plain zero.
+FLOOR, COST = 0.2, "velocity"
 # Of a step's shots, for a screening of the pool and for confirming its best.
 FOR_GROWTH = {Auxiliary.SCREENING: 0.3, Auxiliary.CONFIRMING: 0.2}
 

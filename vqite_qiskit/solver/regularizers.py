@@ -124,7 +124,7 @@ def damped(eigenvalues: np.ndarray, epsilon: float) -> np.ndarray:
 class Damped(Regularizer[NoState]):
     """θ̇ = M (M² + ε²)⁻¹ V, which slows a direction by (ε/M)², where Tikhonov's slows it by ε/M.
 
-    That matters where the time itself is the result, as β is.
+    Thermal runs up to format 4 have it.
     """
 
     epsilon: float

@@ -16,7 +16,7 @@ from .scales import frequency, gate_speeds
 
 LARGE = 1e6  # a speed, in units of H's frequency, at which the noise of M drowns that of V
 # The guess fades over so long a time, in units of 1/frequency, which is about how long a velocity lasts.
-MEMORY_TIME, MOST_MEMORY = 0.8, 0.95
+MEMORY_TIME, MOST_MEMORY = 1.2, 0.95
 LEAST_EPSILON = 1e-6  # which lifts the zero modes where there is no noise
 
 
@@ -43,8 +43,8 @@ class Tracking(Regularizer[Course]):
         floor: ε for the screening of a pool, which has no noise of its own to go by.
     """
 
-    by_metric_noise: float = 0.4
-    by_force_noise: float = 2.0
+    by_metric_noise: float = 0.33
+    by_force_noise: float = 1.5
     memory: float = 0.65
     floor: float = 1e-2
 
