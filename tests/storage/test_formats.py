@@ -55,6 +55,7 @@ def test_runs_of_format_1_open_and_go_on(name):
             f"format-4/{name}"
             for name in ("budget", "hubbard", "cut", "long", "converged", "thermal", "lattice")
         ),
+        *(f"format-5/{name}" for name in ("path", "lossy", "routed")),
     ],
 )
 def test_a_stored_run_ends_as_it_would_have_unbroken(name):
@@ -119,3 +120,23 @@ def test_a_study_of_format_1_opens_and_goes_on():
     assert len(vq.study("study", changes={"study.seeds": 2}, workers=1).runs) == 4
     assert len(list(Path("study/runs").iterdir())) == 4
     assert all(path.read_bytes() == content for path, content in before.items())
+
+
+@pytest.mark.parametrize("name", ["samples", "levels", "density", "states"])
+def test_readings_of_format_5_open_whole(name):
+    shutil.copytree(SAMPLES / "format-5" / name, "read")
+    wanted, found = (
+        json.loads((SAMPLES / "format-5" / "summaries.json").read_text())[name],
+        vq.load("read").summary(),
+    )
+    for key, value in wanted.items():
+        is_numeric = key in (
+            "energies",
+            "errors",
+            "gaps",
+            "gap_errors",
+            "exact_energies",
+            "exact_gaps",
+            "occupations",
+        )
+        assert found[key] == (pytest.approx(value, abs=1e-9) if is_numeric else value)

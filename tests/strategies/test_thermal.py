@@ -117,7 +117,7 @@ def test_a_close_level_is_not_taken_for_rest():
     assert result.energy == pytest.approx(-1 - 0.01 * np.tanh(0.6), abs=1e-5)
 
 
-def test_the_allowance_is_told_apart_from_the_error_of_the_reading():
+def test_the_error_of_the_path_is_told_apart_from_the_error_of_the_reading():
     result = vq.thermal_state(
         vq.tfim(1), 1, backend="emulator", observables={"x": SparsePauliOp("X")}, seed=1
     )
@@ -129,7 +129,6 @@ def test_the_allowance_is_told_apart_from_the_error_of_the_reading():
     rows = dict(summary_rows(summary))
     assert "Energy, as measured" not in rows
     assert all(
-        "(statistical)" in text and "(systematic" in text
-        for text in (rows["Energy"], rows["⟨x⟩"], repr(result))
+        "(reading)" in text and "(path)" in text for text in (rows["Energy"], rows["⟨x⟩"], repr(result))
     )
     np.testing.assert_allclose(result.exact_observables["x"], np.tanh(result.betas), atol=1e-12)

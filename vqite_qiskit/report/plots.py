@@ -157,7 +157,7 @@ def plot_levels(columns: dict[str, tuple[np.ndarray, np.ndarray | float]], label
     for place, (levels, errors) in enumerate(columns.values()):
         half = COLUMN_WIDTH / max(len(levels), 1) / 2
         middles = place + half * (2 * np.arange(len(levels)) + 1 - len(levels))
-        ax.errorbar(middles, levels, errors, half, fmt="none", color=COLOURS[place])
+        ax.errorbar(middles, levels, errors, 0.85 * half, fmt="none", color=COLOURS[place])
     ax.set_xticks(range(len(columns)), list(columns))
     tidy(ax, "", label)
     return ax.figure
