@@ -89,7 +89,7 @@ def test_a_config_gives_the_python_run_and_runs_twice(encoding, shots):
         ("hamiltonian.file=h.txt", "exactly one"),
         ("ansatz.file=c.toml", "as OpenQASM 3"),
         ("observables.z={ ZZ = 1.0 }", "2 qubits"),
-        ("budget.total_shots=1e6", "does not apply"),
+        ("budget.max_jobs=6", "budget"),
         ("backend=ibm_boston", "max_qpu_seconds"),
         ("ibm.token=abc", "no place in a config"),
     ],

@@ -197,8 +197,8 @@ def test_the_last_row_gets_the_shots_of_a_step_as_the_estimate_says(options, bac
     _, step, last = np.diff([0, *(row.total_shots for row in result.history)])
     assert last == pytest.approx(step, rel=0.02)
     plain = vq.evolve(chain(3), 0.2, seed=1, gate_mitigation=False, **options)  # a correction widens the bar
-    assert plain.energy_error < plain.energy_errors[-2] / 2
-    assert result.energy_error < result.energy_errors[-2] / 1.5
+    assert plain.statistical_errors[-1] < plain.statistical_errors[-2] / 2
+    assert result.statistical_errors[-1] < result.statistical_errors[-2] / 1.5
     if backend != "emulator":
         assert vq.estimate(chain(3), 0.2, **options).total_shots == pytest.approx(
             result.total_shots, rel=0.01

@@ -83,8 +83,8 @@ def test_a_long_reading_is_corrected():
 
 
 def test_a_circuit_that_is_too_deep_to_rehearse_says_so():
-    state = vq.brickwork_ansatz(14, 12).assign_parameters(np.linspace(0.1, 1, 12 * 27))
-    with pytest.raises(vq.InputError, match=r"takes \d+ at once"):
+    state = vq.brickwork_ansatz(30, 16).assign_parameters(np.linspace(0.1, 1, 16 * 59))
+    with pytest.raises(vq.InputError, match=r"holds \d+ of its 30 qubits at once"):
         vq.sample(state, 100, backend=vq.Device("fake_boston", tiles=1))
 
 

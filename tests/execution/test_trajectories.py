@@ -6,7 +6,6 @@ from qiskit import transpile
 from qiskit.circuit.random import random_circuit
 from scipy.stats import chi2
 
-import vqite_qiskit as vq
 from vqite_qiskit.execution.device.chips import Chip, find_device
 from vqite_qiskit.execution.device.noisy import noise
 
@@ -53,10 +52,3 @@ def test_they_agree_with_the_sweep_across_a_measurement_on_the_way(errors, monke
     monkeypatch.setattr(noise.Cluster, "takes_trajectories", lambda self, shots: True)
     drawn = histogram(noisy, errors)
     assert np.sum((drawn - swept) ** 2 / (drawn + swept)) < chi2.isf(1e-4, 15)
-
-
-def test_a_circuit_that_is_too_wide_is_refused(monkeypatch):
-    monkeypatch.setattr(noise, "MOST_IN_A_VECTOR", 9)
-    circuit = vq.brickwork_ansatz(14, 10)
-    with pytest.raises(vq.InputError, match="too deep to rehearse"):
-        vq.sample(circuit.assign_parameters([0.3] * circuit.num_parameters), 100, backend="fake_guadalupe")

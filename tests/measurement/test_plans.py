@@ -117,7 +117,8 @@ def test_observables_and_the_distance_match_the_exact_ones(plan, mode):
         abs=5 * found.observables["a"].errors[-1],
     )
     assert list(found.observables["constant"].values) == [1] * len(found.times)
-    plain = vq.evolve(chain(3), 0.03, mode=mode, backend="emulator", shots=10**12, plan=plan, seed=1)
+    bare = options | {"observables": None, "distance": False}
+    plain = vq.evolve(chain(3), 0.03, backend="emulator", shots=10**12, plan=plan, seed=1, **bare)
     assert found.total_shots > plain.total_shots
 
 

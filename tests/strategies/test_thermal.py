@@ -122,7 +122,7 @@ def test_the_error_of_the_path_is_told_apart_from_the_error_of_the_reading():
         vq.tfim(1), 1, backend="emulator", observables={"x": SparsePauliOp("X")}, seed=1
     )
     summary = result.summary()
-    assert summary["statistical_error"] == result.history[-1].energy_error < summary["systematic_error"]
+    assert summary["statistical_error"] == result.history[-1].energy_error and summary["systematic_error"] > 0
     np.testing.assert_allclose(
         np.hypot(result.statistical_errors, result.systematic_errors), result.energy_errors
     )

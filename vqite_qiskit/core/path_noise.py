@@ -15,7 +15,9 @@ from ..measurement.sensitivity import circuit_weights
 from ..solver.regularizers import Solution
 from ..solver.scales import frequency
 
-LAG_TIME = 0.6  # in units of 1/frequency, for which a lag keeps its direction, unlike noise
+# In units of 1/frequency. A lag keeps its direction, unlike noise, and slow directions are the fast-moving ones.
+# This stands for both, and was fitted so that bars cover on Ising quenches of four and five sites.
+LAG_TIME = 8.0
 FADING = 2.0  # an error's energy above the state's, in units of the energy that a site has gained
 LOCAL_SITES = 4  # that share an error, as far as one observable can tell
 
@@ -25,13 +27,15 @@ class PathNoise:
     """`variance` is the mean squared angle. `slopes` are those of the energy and each observable.
 
     Under noise a growing ansatz gains its generators late. Where var H is measured in imaginary time, it
-    shows how much faster the energy should have fallen, and `energy_lag` adds that up.
+    shows how much faster the energy should have fallen, and `energy_lag` adds that up. It counts as no less
+    than its own error.
     """
 
     variance: float = 0.0
     directions: float = 1.0
     slopes: np.ndarray | None = None
     energy_lag: float = 0.0
+    energy_lag_variance: float = 0.0
 
     def after(
         self, solution: Solution, mode: Mode, dt: float, noise_share: float, *, grows: bool
@@ -52,11 +56,13 @@ class PathNoise:
         )
         kept = float(np.exp(-2 * _fading(measured, mode) * dt))
         variance, lag = min(kept * self.variance + added, 1.0), np.sqrt(kept) * self.energy_lag
+        doubt = kept * self.energy_lag_variance
         if grows and measured.plan.variance and not mode.is_unitary:
             lag += 2 * dt * (measured.variance.value - float(measured.force @ velocity))
+            doubt += (2 * dt * measured.variance.error) ** 2
         speed = np.sqrt(abs(velocity @ (metric @ velocity)))  # which is ΔH, as far as the ansatz can follow
         slopes = 2 * np.r_[speed, measured.moments.spreads[measured.plan.observed]]
-        return PathNoise(float(variance), max(solution.directions, 1.0), slopes, lag)
+        return PathNoise(float(variance), max(solution.directions, 1.0), slopes, lag, doubt)
 
     def errors(self, reading: Measured) -> np.ndarray:
         """Of the energy and each observable. To second order, an error also draws a mean to its trace."""
@@ -66,7 +72,7 @@ class PathNoise:
         means = reading.moments.values[np.r_[reading.plan.energy, reading.plan.observed]]
         felt = self.variance * min(LOCAL_SITES / reading.plan.program.num_qubits, 1)
         errors = np.hypot(self.slopes * np.sqrt(self.variance / self.directions), felt * means)
-        errors[0] = np.hypot(errors[0], self.energy_lag)
+        errors[0] = np.hypot(errors[0], max(abs(self.energy_lag), np.sqrt(self.energy_lag_variance)))
         return np.asarray(errors)
 
 

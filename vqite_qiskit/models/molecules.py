@@ -25,7 +25,7 @@ from .active_space import (
 from .electrons import ElectronCount, electron_problem, filling_of
 
 ROUNDING = 1e-7  # Hartree
-TOO_MANY = f"past the limit of {MOST_ORBITALS}. Choose an active space, as with active=(10, 8)."
+TOO_MANY = f"past the limit of {MOST_ORBITALS} orbitals. Choose an active space, as with active=(10, 8)."
 
 
 def spins_of(electrons: ElectronCount | None, own: Spins | None, orbitals: int) -> Spins:
