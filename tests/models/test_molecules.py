@@ -209,3 +209,9 @@ def test_the_commands_take_an_active_space_and_a_device():
         "1 of 9" in vqite("sqd", "run", "--max-strings", "1", "--backend", "emulator", "--out", "few").stdout
     )
     assert "9 of 9" in vqite("sqd", "few", "--max-strings", "3").stdout
+
+
+def test_an_empty_file_is_named_before_its_options():
+    Path("empty.fcidump").touch()
+    with pytest.raises(vq.InputError, match="holds no terms"):
+        vq.read_problem("empty.fcidump", active=(2, 2))

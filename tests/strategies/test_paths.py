@@ -80,6 +80,13 @@ def test_a_poor_budget_is_named_before_it_is_spent():
             vq.evolve(QUENCH, 1, **NOISY, **options)
 
 
+def test_too_few_jobs_to_grow_in_are_named_before_any_is_spent():
+    with pytest.raises(vq.InputError, match="jobs for the ansatz to grow"):
+        vq.evolve(vq.Problem(vq.tfim(3), vq.Adaptive()), 1, **NOISY, total_shots=1e8, max_jobs=25)
+    with pytest.warns(vq.VqiteWarning, match="jobs for the ansatz to grow"):
+        vq.thermal_state(vq.tfim(2), 1, backend="emulator", total_shots=1e7, max_jobs=9, seed=1)
+
+
 def test_error_bars_hold_the_noise_of_the_path():
     runs = [vq.evolve(QUENCH, 1, **NOISY, total_shots=1e7, observables=EDGE, seed=seed) for seed in range(20)]
     for name in EDGE:

@@ -15,8 +15,8 @@ from ..measurement.sensitivity import circuit_weights
 from ..solver.regularizers import Solution
 from ..solver.scales import frequency
 
-# In units of 1/frequency. A lag keeps its direction, unlike noise, and slow directions are the fast-moving ones.
-# This stands for both, and was fitted so that bars cover on Ising quenches of four and five sites.
+# In units of 1/frequency. A lag keeps its direction, unlike noise, and slow directions are the fast-moving
+# ones. This stands for both, and was fitted so that bars cover on Ising quenches of four and five sites.
 LAG_TIME = 8.0
 FADING = 2.0  # an error's energy above the state's, in units of the energy that a site has gained
 LOCAL_SITES = 4  # that share an error, as far as one observable can tell

@@ -161,7 +161,7 @@ def read_source(path: str | os.PathLike[str], *, in_sector: bool, **options: Any
     if hermitian := checks.flag("hermitian", given.get("hermitian", True)):
         given.pop("hermitian", None)
     kind = checks.choice("format", given.pop("format"), _OPTIONS) if "format" in given else _recognized(text)
-    if unused := [name for name in given if name not in _OPTIONS[kind or "edges"]]:
+    if text.strip() and (unused := [name for name in given if name not in _OPTIONS[kind or "edges"]]):
         raise InputError(
             f"{path}: {unused[0]} does not apply to {'a graph' if kind is None else repr(kind)}."
         )

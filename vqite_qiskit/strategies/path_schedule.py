@@ -42,6 +42,16 @@ def _jobs(estimator: Estimator, time: float, purpose: Purpose) -> int:
     )
 
 
+def _few_jobs_to_grow(spare: int, is_empty: bool) -> None:
+    message = (
+        f"After the steps, max_jobs leaves {spare} jobs for the ansatz to grow, and each screening and each "
+        "new generator takes one. Leave max_jobs out, or give a fixed ansatz."
+    )
+    if is_empty:
+        raise InputError(message)
+    warn(message)
+
+
 def on_path_budget(
     settings: Settings,
     system: System,
@@ -96,6 +106,8 @@ def on_path_budget(
                 f"max_jobs = {max_jobs} cannot hold a step and the final measurement. Allow more."
             )
     if steps and not is_trial:
+        if system.pool and max_jobs is not None and (spare := max_jobs - jobs_of(steps)) < steps:
+            _few_jobs_to_grow(spare, is_empty=not len(estimator.program.parameters))
         if length / steps > LONGEST_STEP:
             warn(
                 f"max_jobs leaves {steps} steps, which are too long to follow this H. It takes at least "

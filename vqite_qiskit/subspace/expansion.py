@@ -23,7 +23,7 @@ from .symmetries import Symmetries
 
 MOST_NEAR = 17  # sites within reach of one, which is 8 bonds on a chain and 2 in a plane
 LEAST_REACH = 2
-MOST_PRODUCTS = 10_000_000  # of three strings, which take about half a minute
+MOST_PRODUCTS = 20_000_000  # of three strings, which take about a minute
 NEGLIGIBLE = 1e-9  # of the largest weight of a string
 Terms = tuple[int, ...] | None  # the numbers of some terms of H, or None for the identity in their place
 
