@@ -81,6 +81,7 @@ def test_gains_match_a_solve_for_each_candidate_and_circuits_measure_them(mode):
 
 
 @pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
+@pytest.mark.slow
 def test_noise_alone_adds_nothing():
     settled = vq.Problem(vq.tfim(3, coupling=1, field=0) + vq.xxz(3, coupling=0.2), vq.Adaptive("000"))
     assert not any(vq.evolve(settled, 0.2, backend="emulator", seed=seed).generators for seed in range(5))
@@ -94,7 +95,9 @@ def test_caps():
     assert sum(len(label.replace("I", "")) - 1 for label in grown(max_cz=4).generators) == 2
 
 
-@pytest.mark.parametrize("backend", ["exact", "emulator", "fake_guadalupe"])
+@pytest.mark.parametrize(
+    "backend", ["exact", "emulator", pytest.param("fake_guadalupe", marks=pytest.mark.slow)]
+)
 def test_growth_survives_a_resume(backend):
     problem, options = (
         vq.Problem(vq.tfim(3), vq.Adaptive()),

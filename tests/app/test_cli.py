@@ -211,7 +211,7 @@ def test_the_open_plan_config_fits_ten_minutes():
 
 @pytest.mark.slow
 def test_a_step_of_thirty_sites_runs_on_matrix_product_states():
-    summary = json.loads(call("run", CONFIGS / "chain30.toml", "--json", changes=["shots.average=3"]).stdout)
+    summary = json.loads(call("run", CONFIGS / "chain30.toml", "--json", changes=["shots.average=6"]).stdout)
     assert (summary["steps"], summary["infidelity"]) == (1, None)
     assert -40 < summary["energy"] < -24  # the start is at -29.4, and a step of so few shots is noisy
 

@@ -86,6 +86,7 @@ def test_mid_circuit_reads_are_short_side_by_side_and_not_twirled(ibm, twirling)
     assert deviations[np.abs(deviations) > 1e-3].std() < 1.3
 
 
+@pytest.mark.slow
 def test_a_rehearsal_has_the_relaxation_and_the_static_zz_of_a_mid_circuit_read():
     """Qubit 1 is read in |1⟩, while its neighbour waits on the equator."""
     device, circuit, shots = FakeBoston(), QuantumCircuit(2, 3), 400_000

@@ -74,6 +74,7 @@ def test_a_measurement_on_the_way_is_aers():
     assert stats.chisquare([counts.get(f"{i:04b}", 0) for i in range(16)], seen / 100).pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_a_long_reading_is_corrected():
     state = vq.brickwork_ansatz(30).assign_parameters(np.repeat([0.4, 1.29, 0.72, 0.62], [29, 30, 29, 30]))
     true = vq.measure(state, vq.tfim(30), backend="exact")["H"].value
@@ -88,6 +89,7 @@ def test_a_circuit_that_is_too_deep_to_rehearse_says_so():
         vq.sample(state, 100, backend=vq.Device("fake_boston", tiles=1))
 
 
+@pytest.mark.slow
 def test_a_hundred_sites_stand_on_a_line_and_a_step_goes_through_the_client(ibm):
     problem = vq.Problem(vq.tfim(100), vq.brickwork_ansatz(100, 1), 0.4)
     found = vq.equations(problem, backend=hardware("ibm_boston"), plan="grouped", shots=200, seed=1)

@@ -35,6 +35,7 @@ def test_public_molecules_reach_chemical_accuracy(data, name):
 
 
 @pytest.mark.parametrize("name", ENERGIES)
+@pytest.mark.slow
 def test_stretched_bonds_and_a_ground_state_of_another_symmetry(name):
     result = vq.ground_state(vq.read_problem(molecule(name)), backend="exact")
     assert -1e-10 < result.energy - ENERGIES[name][1] < 2e-4

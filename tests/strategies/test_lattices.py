@@ -120,6 +120,7 @@ def test_a_plane_starts_without_domain_walls(no_dmrg):
     assert result.start_energy < -2 * 12 * 11  # every bond is satisfied
 
 
+@pytest.mark.slow
 def test_layers_are_added_while_they_pay_and_a_run_resumes_across_them():
     options = {"total_shots": 2e6, "backend": "emulator", "seed": 1, "max_jobs": 25}
     whole = vq.ground_state(vq.xxz(8), **options)

@@ -53,6 +53,7 @@ def test_a_chain_whose_sites_all_differ_resumes_and_is_carried_on():
     np.testing.assert_allclose(scaled.final_parameters, whole.final_parameters, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_config_reports_dmrg_and_draws_the_chain():
     changes = ["--set", "hamiltonian.num_qubits=18", "--set", "observables.x.X7=1"]
     done = CliRunner().invoke(

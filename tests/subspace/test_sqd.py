@@ -30,6 +30,7 @@ def test_the_energy_is_that_of_h_among_the_sampled_strings():
     assert found.exact_energy <= found.energy + 1e-9 <= result.state_energy and found.in_sector == 1
 
 
+@pytest.mark.slow
 def test_stored_samples_open_without_the_addon_and_give_a_larger_subspace_for_nothing(monkeypatch):
     found = vq.sqd(stretched(), 2000, 2, backend="fake_guadalupe", seed=1, out="samples")
     assert found.dimension == 4 and 0.2 < found.in_sector < 0.9 and "Raise max_strings" in found.warnings[-1]
@@ -81,6 +82,7 @@ def test_a_job_that_the_cap_held_back_is_resumed(ibm):
     assert vq.resume("samples", max_qpu_seconds=60).dimension == 9 and len(ibm.post_times) == 1
 
 
+@pytest.mark.slow
 def test_selected_shots_narrow_the_error_bar():
     result = stretched()
     diagonal = (whole := result.problem.hamiltonian)[~whole.paulis.x.any(axis=1)]
