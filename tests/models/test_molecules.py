@@ -148,6 +148,8 @@ def test_the_density_matrix_and_the_dipole_are_pyscfs():
     dipole = problem.one_body_operator(field.mo_coeff.T @ along_z @ field.mo_coeff)
     found = vq.measure(result, {"z": dipole}, backend="exact")["z"].value
     assert found == pytest.approx(np.sum(along_z * cas.make_rdm1()), abs=5e-3)
+    all_electrons = problem.one_body_operator(np.eye(6))  # the core has next to no dipole, but it counts here
+    assert vq.measure(result, {"N": all_electrons}, backend="exact")["N"].value == pytest.approx(4)
 
 
 def test_a_current_shows_in_the_density_matrix():

@@ -8,6 +8,8 @@ from qiskit.quantum_info import SparsePauliOp
 
 import vqite_qiskit as vq
 from tests.support.fermions import molecule
+from vqite_qiskit.problem.fermions.particle_numbers import Filling
+from vqite_qiskit.problem.hamiltonian import pauli_sum
 from vqite_qiskit.subspace import sampled
 
 pytestmark = pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
@@ -45,6 +47,15 @@ def test_stored_samples_open_without_the_addon_and_give_a_larger_subspace_for_no
     assert vq.load("samples").summary() == found.summary()
     with pytest.raises(vq.InputError, match=r"vqite-qiskit\[chemistry\]"):
         vq.sqd(stretched(), out="never")
+
+
+def test_a_shot_that_lost_an_electron_is_recovered():
+    hamiltonian, filling = stretched().problem.hamiltonian, Filling((0x0F, 0xF0), (2, 2))
+    integrals = sampled.real_integrals(pauli_sum(hamiltonian, "H"), filling)
+    shots = np.array([[1, 1, 0, 0, 1, 1, 0, 0], [1, 0, 1, 0, 1, 0, 0, 0]] * 10)
+    found = sampled.diagonalized(integrals, filling, 0b00110011, shots, max_strings=6, seed=1)
+    kept = [16 * down + up for up in (0b0011, 0b0101) for down in (0b0011, 0b0101)]
+    assert found.energy == pytest.approx(np.linalg.eigvalsh(hamiltonian.to_matrix()[np.ix_(kept, kept)])[0])
 
 
 def test_a_state_that_does_no_better_than_chance_is_warned_of():
