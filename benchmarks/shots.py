@@ -155,7 +155,7 @@ def draw(found: dict[str, np.ndarray]) -> None:
     ax = figure.subplots()
     lines = {label: (runs[..., 2].mean(axis=1), runs[..., 0]) for label, runs in found.items()}
     for label in rivals.RIVALS:
-        reached = [rivals.reached(label, "ising6", total)[:, 1] for total in RIVALS_BUDGETS]
+        reached = [rivals.reached(rivals.Match(label, "ising6", total))[:, 1] for total in RIVALS_BUDGETS]
         lines[f"{label}, tuned"] = np.array(RIVALS_BUDGETS), np.array(reached)
         print(f"tfim6, {label}: infidelity ×1e3", *(mean_text(runs, 1e-3) for runs in reached), sep=" | ")
     for (label, (totals, runs)), colour, marker in zip(lines.items(), cycle(COLOURS), "osD^vx", strict=False):

@@ -14,8 +14,9 @@ class NoState:
 class Part(Generic[State]):
     """A part never changes. What it learns goes in a state, which it is handed and returns anew.
 
-    A state is a frozen dataclass of numbers, arrays, None and other such dataclasses. The loop carries it and
-    stores it with each row, without looking inside, so the last row is all that a resumed run needs.
+    A state is a frozen dataclass of numbers, arrays, None, other such dataclasses and tuples of them. The
+    loop carries it and stores it with each row, without looking inside, so the last row is all that a resumed
+    run needs.
     """
 
     def initial_state(self) -> State:

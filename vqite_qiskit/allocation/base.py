@@ -19,6 +19,7 @@ class Demand(NamedTuple):
     least: int  # the smallest total that the backend can work with
     step: int
     spent: int  # by the run so far
+    share: float = 1.0  # of a step's shots, where several points are measured in one
 
 
 class Closing(NamedTuple):

@@ -53,13 +53,19 @@ class Budget(Allocator):
     for_energy: float = 0.0
     trusts_start: bool = False
 
-    def _left(self, demand: Demand) -> int:
+    def left(self, demand: Demand) -> int:
+        """For the steps to come."""
         return self.total - self.reserve - demand.spent
 
     def _step_total(self, demand: Demand) -> int:
         steps_ahead = np.arange(max(self.steps - demand.step, 1))
         sizes = self.growth ** (steps_ahead / max(self.steps - self.first - 1, 1))  # in units of this step's
-        return int(self._left(demand) / sizes.sum())
+        return int(self.left(demand) / sizes.sum())
+
+    def step_totals(self) -> np.ndarray:
+        """Of a run that spends nothing beside its steps."""
+        sizes = np.geomspace(1, self.growth, self.steps - self.first)
+        return np.asarray((self.total - self.reserve) * sizes / sizes.sum())
 
     def for_step(self, demand: Demand, state: Weights) -> np.ndarray:
         plan = demand.plan
@@ -74,7 +80,7 @@ class Budget(Allocator):
         if self.for_energy:
             spreads = plan.spreads[plan.reports]
             wanted[plan.reports] = self.for_energy * spreads / spreads.sum()
-        total = max(self._step_total(demand), demand.least)
+        total = max(int(demand.share * self._step_total(demand)), demand.least)
         return share_out(wanted, total, np.full(plan.num_circuits, demand.least // plan.num_circuits))
 
     def learn(self, solution: Solution, state: Weights) -> Weights:
@@ -100,7 +106,7 @@ class Budget(Allocator):
             wanted = max(
                 int(self.for_growth * GROWTH_SHARES[auxiliary] * between), FEWEST_FOR_GROWTH * demand.least
             )
-            total = min(wanted, self._left(demand) // MOST_FOR_GROWTH)
+            total = min(wanted, self.left(demand) // MOST_FOR_GROWTH)
             worthwhile = demand.step <= self.last_growth and total >= demand.least + circuits
         if worthwhile and (weights := demand.plan.prior_weights) is not None:
             return share_out(weights, total, np.full(circuits, demand.least // circuits))

@@ -13,7 +13,10 @@ from .. import checks
 from ..allocation.base import Auxiliary
 from ..core.endings import AtTime, OnBudget
 from ..core.estimator import Purpose, Spent
+from ..core.race import Race
+from ..core.racing import Lap
 from ..errors import InputError
+from ..execution.base import Calls
 from ..execution.choose import BackendLike, described
 from ..execution.device.backend import DeviceBackend
 from ..execution.device.pieces import MOST_SAMPLED
@@ -109,12 +112,13 @@ class _Usage(NamedTuple):
         return _Usage(*(own + times * more for own, more in zip(cast(Any, self), other, strict=True)))
 
 
-def _usage(backend: DeviceBackend, plan: Plan, shots: np.ndarray | None) -> _Usage:
-    """Of one measurement."""
-    if shots is None or not len(shots):
+def _usage(backend: DeviceBackend, calls: Calls) -> _Usage:
+    """Of measurements that share a job."""
+    plan, shots = calls[0]
+    if not len(shots):
         return _Usage()
-    schedule = backend.schedule(plan, shots, np.random.default_rng(0))
-    pieces = backend.pieces(plan)
+    schedule = backend.schedule(calls, np.random.default_rng(0))
+    pieces = backend.joined(calls)
     rows = len(schedule.rows)
     if len(shots) <= MOST_SAMPLED or plan.corrected:
         parts = backend.jobs(pieces, schedule)
@@ -139,26 +143,43 @@ class _DryRun:
         self.estimator = assembly.estimator()
         self.used = _Usage()
         self.corrected_shots = 0
+        self._before_leg = 0  # the shots before the present leg of a race
 
     def measure(self, purpose: Purpose, times: int = 1) -> _Usage:
         estimator, usage = self.estimator, _Usage()
         if purpose in (Purpose.STEP, Purpose.FINAL):
             for call in estimator.calls(0.0, purpose):
-                usage = usage.plus(own := _usage(self.backend, *call))
+                usage = usage.plus(own := _usage(self.backend, [call]))
                 self.corrected_shots += times * own.shots * call.plan.corrected
         else:
             plan = estimator.plan(0.0, purpose)
             shots = estimator.shots(plan, Auxiliary.VARIANCE if purpose is Purpose.VARIANCE else purpose)
-            usage = _usage(self.backend, plan, shots)
-        self.used = self.used.plus(usage, times)
-        estimator.state = replace(estimator.state, spent=Spent(self.used.shots, jobs=self.used.jobs))
+            usage = _Usage() if shots is None else _usage(self.backend, [(plan, shots)])
+        self._spend(usage, times)
         return usage
+
+    def _spend(self, usage: _Usage, times: int = 1) -> None:
+        self.used = self.used.plus(usage, times)
+        spent = Spent(self.used.shots, jobs=self.used.jobs)
+        self.estimator.state = replace(self.estimator.state, spent=spent)
+
+    def _lap(self, race: Race) -> None:
+        """As if the race were run to its end."""
+        estimator, theta = self.estimator, np.zeros(len(self.estimator.program.parameters))
+        if estimator.step - 1 in race.decisions:
+            self._before_leg = self.used.shots
+        standings = race.foreseen(estimator.step, theta, self.used.shots - self._before_leg)
+        trials = Lap(estimator, race, standings, 0.0).trials(theta)
+        self._spend(_usage(self.backend, [(trial.plan, trial.shots) for trial in trials]))
 
     def on_budget(self, ending: OnBudget) -> tuple[int, int, float]:
         """The fewest and the most steps, and the seconds of each step beyond the fewest."""
         estimator = self.estimator
         while ending.affords(estimator.step, self.used.shots, estimator.least_for_step(0.0)):
-            self.measure(Purpose.STEP)
+            if (race := self.settings.race) and estimator.step < race.descent.steps:
+                self._lap(race)
+            else:
+                self.measure(Purpose.STEP)
             estimator.begin_step(estimator.step + 1)
         return estimator.step, estimator.step, 0.0
 
@@ -194,6 +215,10 @@ def _remarks(assembly: Assembly, plan: Plan, steps_vary: bool) -> list[str]:
         remarks.append("These figures are for the ansatz before it grows. Growth adds circuits and jobs.")
     if assembly.settings.most_parameters:
         remarks.append("Gates and circuits are for the first layers. The run adds more, with no more shots.")
+    if assembly.settings.race:
+        remarks.append(
+            "Other starts may race the first. These figures allow for the circuits that they load."
+        )
     if isinstance(described, IBM) and described.mode == "session":
         remarks.append("A session also bills the time between its jobs.")
     return remarks

@@ -1,5 +1,6 @@
 """Measurements of one run: plans built once, a fresh random stream for each, and every shot counted."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import lru_cache
@@ -17,6 +18,7 @@ from ..measurement.plan import Plan
 from ..measurement.quantities import Point
 from ..measurement.wires import Wires
 from ..problem.fermions.excitation import Generator
+from ..problem.hamiltonian import PauliSum
 from ..problem.pauli import Pauli
 from ..problem.program import Program
 from ..problem.system import System
@@ -39,6 +41,7 @@ class Purpose(Enum):
     FINAL = auto()  # the energy and the observables of the last row
     CORRECTED = auto()  # the same of any row, corrected for gate errors
     VARIANCE = auto()  # ⟨H²⟩
+    SCORE = auto()  # the energy alone, of a start in a race
     GROWTH = auto()  # M and V with candidates from the pool
     SLOPES = auto()  # the candidates' own forces and lengths alone
     CURVATURES = auto()  # as for growth, and H between all the tangents
@@ -54,11 +57,21 @@ class Call(NamedTuple):
     shots: np.ndarray
 
 
+class Trial(NamedTuple):
+    """A measurement that shares its job with others. It may be under another H than the run's."""
+
+    plan: Plan
+    theta: np.ndarray
+    shots: np.ndarray
+    hamiltonian: PauliSum | None = None
+
+
 class StepData(NamedTuple):
     """What a row has measured. Its energy and observables are from the `reading`, if that is another."""
 
     measured: Measured
     reading: Measured
+    others: Sequence[Measured] = ()  # of a race, at other points
 
 
 @dataclass(frozen=True)
@@ -106,6 +119,7 @@ class Estimator:
         self.step = 0
         self.warnings: list[RunWarning] = []  # that the backend has about this step's measurements
         self._calls = 0
+        self._under: dict[tuple[Pauli, ...], Plan] = {}
         self._plan = lru_cache(maxsize=KEPT_PLANS)(self._new_plan)
 
     def begin_step(self, index: int) -> None:
@@ -141,7 +155,8 @@ class Estimator:
             observables=tuple(settings.observables.values()) if is_row else (),
             candidates=candidates,
             coefficients=coefficients,
-            energy_by_bonds=is_result and self.backend.has_perfect_gates and not has_distance,
+            energy_by_bonds=purpose is Purpose.SCORE
+            or (is_result and self.backend.has_perfect_gates and not has_distance),
             skew=hamiltonian.start.skew,
             only_candidates=purpose is Purpose.SLOPES,
             curvatures=purpose is Purpose.CURVATURES,
@@ -151,6 +166,12 @@ class Estimator:
         if purpose is Purpose.STAGE and not (self.settings.observables or self.settings.distance):
             purpose = Purpose.STEP  # the same circuits, so they are built once
         return self._plan(self.program, self.system.hamiltonian.at(time).paulis, purpose, candidates)
+
+    def plan_under(self, hamiltonian: PauliSum) -> Plan:
+        """For M and V under another H, whose coefficients may change."""
+        if (terms := hamiltonian.paulis) not in self._under:
+            self._under[terms] = self.settings.plan_of(self.program, terms, grouped=True, observables=())
+        return self._under[terms]
 
     def least_for_step(self, time: float) -> int:
         return self.backend.least_shots(self.plan(time, Purpose.STEP))
@@ -182,6 +203,12 @@ class Estimator:
         if (limit := self.settings.max_jobs) is None:
             return True
         return self.state.spent.jobs + self.backend.jobs_for(plan, shots) + after <= limit
+
+    def has_jobs_for_all(self, trials: Sequence[Trial]) -> bool:
+        if (limit := self.settings.max_jobs) is None:
+            return True
+        jobs = self.backend.jobs_together([(trial.plan, trial.shots) for trial in trials])
+        return self.state.spent.jobs + jobs + self.closing_jobs <= limit
 
     def has_jobs_for_step(self, time: float) -> bool:
         if (
@@ -238,32 +265,40 @@ class Estimator:
         )
         return StepData(found[0], found[-1])
 
-    def point(self, time: float, theta: np.ndarray) -> Point:
+    def point(self, time: float, theta: np.ndarray, hamiltonian: PauliSum | None = None) -> Point:
         angles, jacobian = self.program.angles_and_jacobian(theta)
-        return Point(angles, jacobian, self.system.hamiltonian.at(time), self.program.chain_rule.is_direct)
+        hamiltonian = hamiltonian or self.system.hamiltonian.at(time)
+        return Point(angles, jacobian, hamiltonian, self.program.chain_rule.is_direct)
+
+    def together(self, time: float, trials: Sequence[Trial]) -> list[Measured]:
+        """All in one job, if a job can hold them."""
+        spent, requests = self.state.spent, []
+        for call, trial in enumerate(trials, self._calls):
+            point, key = (
+                self.point(time, trial.theta, trial.hamiltonian),
+                Key(self.settings.seed, self.step, call),
+            )
+            requests.append(Request(trial.plan, point, trial.shots, key, spent.qpu_seconds))
+        self._calls += len(trials)
+        moments, backend_state = self.backend.measure_together(requests, self.state.backend)
+        found = [Measured(own, request.point) for own, request in zip(moments, requests, strict=True)]
+        if not all(measured.is_finite for measured in found):
+            raise RunError(f"M, V or the energy is not finite at t = {time:g}. Scale the Hamiltonian down.")
+        counted = [own.counts for own in moments if own.counts is not None]
+        for counts in counted:
+            self.warnings += [warning for warning in counts.warnings if warning not in self.warnings]
+        shots = sum(measured.total_shots for measured in found)
+        spent = Spent(
+            shots=spent.shots + shots,
+            qpu_shots=spent.qpu_shots + sum(counts.qpu_shots for counts in counted),
+            qpu_seconds=spent.qpu_seconds + sum(counts.qpu_seconds for counts in counted),
+            jobs=spent.jobs + (counted[0].jobs if counted else int(shots > 0 or not self.backend.sampled)),
+        )
+        self.state = replace(self.state, spent=spent, backend=backend_state)
+        return found
 
     def _execute(self, plan: Plan, time: float, theta: np.ndarray, shots: np.ndarray) -> Measured:
-        point = self.point(time, theta)
-        spent = self.state.spent
-        key = Key(self.settings.seed, self.step, self._calls)
-        request = Request(plan, point, shots, key, spent.qpu_seconds)
-        self._calls += 1
-        moments, backend_state = self.backend.measure(request, self.state.backend)
-        measured = Measured(moments, point)
-        if not measured.is_finite:
-            raise RunError(f"M, V or the energy is not finite at t = {time:g}. Scale the Hamiltonian down.")
-        if (counts := moments.counts) is not None:
-            self.warnings += [warning for warning in counts.warnings if warning not in self.warnings]
-            spent = Spent(
-                shots=spent.shots + measured.total_shots,
-                qpu_shots=spent.qpu_shots + counts.qpu_shots,
-                qpu_seconds=spent.qpu_seconds + counts.qpu_seconds,
-                jobs=spent.jobs + counts.jobs,
-            )
-        elif measured.total_shots or not self.backend.sampled:
-            spent = replace(spent, shots=spent.shots + measured.total_shots, jobs=spent.jobs + 1)
-        self.state = replace(self.state, spent=spent, backend=backend_state)
-        return measured
+        return self.together(time, [Trial(plan, theta, shots)])[0]
 
     def measure(self, time: float, theta: np.ndarray, purpose: Purpose) -> Measured:
         plan = self.plan(time, purpose)

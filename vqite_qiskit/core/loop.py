@@ -23,6 +23,8 @@ from .endings import AtRest, Converged, Progress
 from .estimator import Estimator, EstimatorState, Purpose, StepData
 from .path_noise import PathNoise
 from .progress import progress_bar
+from .race import Standings
+from .racing import Lap
 from .settings import Settings
 from .stall import StallCheck
 
@@ -61,7 +63,7 @@ class Hooks(Protocol):
         self, estimator: Estimator, steps: Sequence[Step], time: float, theta: np.ndarray, state: GrowthState
     ) -> tuple[np.ndarray, GrowthState]: ...
 
-    def best_sample(self, measured: Measured) -> np.ndarray: ...
+    def best_sample(self, found: Sequence[Measured]) -> np.ndarray: ...
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,7 @@ class RunState:
     growth: GrowthState
     stepper: object
     noise: PathNoise = PathNoise()  # noqa: RUF009  (it is frozen)
+    race: Standings = Standings()  # noqa: RUF009
 
 
 def history_of(steps: list[Step], settings: Settings) -> list[Step]:
@@ -103,6 +106,8 @@ class Run:
         self.estimator = Estimator(self.system, settings, backend)
         growth = GrowthState(np.array(settings.first_grown, int))
         state = RunState(self.estimator.state, growth, settings.stepper.initial_state())
+        if settings.race:
+            state = replace(state, race=settings.race.initial_state())
         if folder and self.steps:
             state = folder.state(len(self.steps) - 1, state)
         self.estimator.state = state.estimator
@@ -110,6 +115,7 @@ class Run:
         self.growth = state.growth
         self.stepper_state = state.stepper
         self.noise = state.noise
+        self.standings = state.race
         self.stall = StallCheck(
             problem, settings.mode, is_refining=settings.earlier_shots > 0, on_device=backend.has_queue
         )
@@ -182,8 +188,8 @@ class Run:
         return is_reached or not self.estimator.has_jobs_for_step(time)
 
     def _is_stuck(self) -> bool:
-        """Without shots, nothing is lost by going on."""
-        may_end_early = self.backend.sampled and not self.settings.first_rules
+        """Without shots, nothing is lost by going on. In a race, another start may yet take over."""
+        may_end_early = self.backend.sampled and not (self.settings.first_rules or self.standings.running)
         return may_end_early and self.stall.has_stalled(self.steps, self.settings.allocator)
 
     def _progress(self, time: float) -> Progress:
@@ -193,11 +199,16 @@ class Run:
 
     def _step(self, time: float, theta: np.ndarray) -> Step:
         settings, estimator = self.settings, self.estimator
-        row = estimator.row(time, theta, Purpose.STEP)
+        race, lap = settings.race, None
+        if race and race.is_on(len(self.steps), self.standings):
+            lap = Lap(estimator, race, self.standings, time)
+        row = lap.row(theta) if lap else estimator.row(time, theta, Purpose.STEP)
         measured = row.measured
         here = estimator.solve(measured)
         at = Start(len(self.steps), time, theta, here, settings.ending.end_time, estimator.velocity_at)
         move, self.stepper_state = settings.stepper.step(at, self.stepper_state)
+        if lap:
+            move, self.stepper_state, self.standings = lap.after(at, row, move, self.stepper_state)
         if not np.isfinite(move.theta).all():
             raise RunError(
                 f"The step from t = {time:g} is not finite. Raise ε, or scale the Hamiltonian down."
@@ -280,7 +291,7 @@ class Run:
             resampled=row.reading.resampled,
             path_errors=self.noise.errors(row.reading) if self._has_path_errors else np.zeros(0),
             grown=self.growth.grown,
-            lowest_bits=self.strategy.best_sample(row.measured),
+            lowest_bits=self.strategy.best_sample([row.measured, *row.others]),
             doubts=np.array([warning.text for warning in warnings], dtype=str),
             doubt_kinds=np.array([warning.kind.value for warning in warnings], dtype=str),
         )
@@ -288,7 +299,9 @@ class Run:
     def _record(self, step: Step, row: StepData) -> Step:
         self.counts = row.reading.moments.counts
         if self.folder:
-            state = RunState(self.estimator.state, self.growth, self.stepper_state, self.noise)
+            state = RunState(
+                self.estimator.state, self.growth, self.stepper_state, self.noise, self.standings
+            )
             self.folder.append(step, self.counts, state)
         self.steps.append(step)
         return step

@@ -30,6 +30,7 @@ from ..solver.regularizers import ClippedTikhonov, Damped, Regularizer, Tikhonov
 from ..solver.steppers import RK4, Euler, Heun, RK4ToRest, SciPy, Stepper
 from ..solver.tracking import Tracking
 from .endings import AtRest, AtTime, Converged, Ending, OnBudget
+from .race import Race
 
 # Run folders name their parts by these keys, and store every field.
 PARTS: dict[str, type] = {
@@ -40,6 +41,7 @@ PARTS: dict[str, type] = {
         (Tikhonov, Truncation, Damped, ClippedTikhonov, Tracking, AveragedMetric),
         (NaturalGradient, EnergyDenominators, LaplacianSmoothing),
         (Euler, Heun, RK4, RK4ToRest, SciPy, Adams, Descent, QuasiNewton, CutSearch),
+        (Race,),
     )
     for part in kind
 }
@@ -94,6 +96,7 @@ class Settings:
     first_grown: Sequence[int] = ()
     first_angles: Sequence[float] = ()
     most_parameters: int = 0  # to which an ansatz of layers may deepen
+    race: Race | None = None
 
     @property
     def reads_bits(self) -> bool:
@@ -128,6 +131,7 @@ class Settings:
     def to_json(self) -> dict[str, Any]:
         record = {entry.name: getattr(self, entry.name) for entry in fields(self)} | {"mode": self.mode.name}
         record |= {slot: _part_to_json(record[slot]) for slot in _SLOTS}
+        record["race"] = self.race and _part_to_json(self.race)
         record["observables"] = {name: operator.terms() for name, operator in self.observables.items()}
         return record
 
@@ -136,6 +140,7 @@ class Settings:
         try:
             values = record | {slot: _part_from_json(record[slot]) for slot in _SLOTS}
             values["filling"] = Filling(*map(tuple, record["filling"])) if record.get("filling") else None
+            values["race"] = _part_from_json(record["race"]) if record.get("race") else None
             values["mode"] = MODES[record["mode"]]
             values["observables"] = {
                 name: pauli_sum(

@@ -1,7 +1,7 @@
 """The one interface between the loop and the places where circuits run."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
@@ -17,6 +17,7 @@ from ..parts import NoState, Part, State
 from ..problem.program import Program
 
 Prepared = TypeVar("Prepared")
+Calls = Sequence[tuple[Plan, np.ndarray]]  # plans that share a job, each with the shots of its circuits
 SCHEDULE_STREAM, CALIBRATION_STREAM, TWIRL_STREAM = 1, 2, 3  # of random numbers, beside that of the shots
 
 
@@ -53,6 +54,14 @@ class Backend(Part[State], ABC):
     @abstractmethod
     def measure(self, request: Request, state: State) -> tuple[Moments, State]: ...
 
+    def measure_together(self, requests: Sequence[Request], state: State) -> tuple[list[Moments], State]:
+        """As one job, which the counts of the first stand for. A simulator takes them in turn."""
+        found = []
+        for request in requests:
+            moments, state = self.measure(request, state)
+            found.append(moments)
+        return found, state
+
     def check_width(self, num_qubits: int) -> None:
         """Refuse a system that cannot fit, before any time goes into planning its circuits."""
 
@@ -62,6 +71,9 @@ class Backend(Part[State], ABC):
 
     def jobs_for(self, plan: Plan, shots: np.ndarray) -> int:
         """The round trips that a measurement takes."""
+        return self.jobs_together([(plan, shots)])
+
+    def jobs_together(self, calls: Calls) -> int:
         return 1
 
     def without_swaps(self, program: Program) -> set[tuple[int, ...]]:

@@ -12,6 +12,7 @@ from ..measurement.circuits import REGISTER
 
 Pub = tuple[QuantumCircuit, np.ndarray]  # a circuit and its rows of values
 BLOCKS_PER_CIRCUIT = 4  # on average: enough to follow the allocation, and few enough to load quickly
+FEW_BLOCKS = 2  # where circuits are slow to load, or several measurements share a job
 
 
 def block_size(

@@ -2,7 +2,7 @@
 
 import copy
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -18,12 +18,24 @@ from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from ..errors import RunError
 from ..measurement.circuits import Templates, build, columns, with_measurements_deferred
+from ..measurement.moments import Moments
 from ..measurement.plan import Plan
 from ..measurement.tally import Counts, Histogram
 from ..mitigation.experiment import Outcomes
+from ..parts import NoState
 from .aer import check_statevector_fits, write_portable_gates
 from .base import PerPlan, Request
-from .batching import Pub, as_pubs, block_size, count_outcomes, rows_of, sampler_input, share_blocks
+from .batching import (
+    BLOCKS_PER_CIRCUIT,
+    FEW_BLOCKS,
+    Pub,
+    as_pubs,
+    block_size,
+    count_outcomes,
+    rows_of,
+    sampler_input,
+    share_blocks,
+)
 from .circuit_backend import CircuitBackend
 from .device.gates import cz_form
 from .options import Aer
@@ -142,22 +154,33 @@ class SamplerBackend(CircuitBackend):
         placed = partial(transpile, backend=backend, optimization_level=1, seed_transpiler=0)
         return templates, [placed(each, initial_layout=layout[: each.num_qubits]) for each in circuits]
 
+    def _counts(self, requests: Sequence[Request]) -> list[Counts]:
+        shots = np.concatenate([request.shots for request in requests])
+        size = block_size(shots, blocks=FEW_BLOCKS if requests[1:] else BLOCKS_PER_CIRCUIT)
+        blocks = iter(share_blocks(shots, size, int(shots.sum()) // size))
+        pubs, owners = [], []
+        for number, request in enumerate(requests):
+            templates, circuits = self._circuits(request.plan)
+            members: dict[int, list[int]] = defaultdict(list)
+            for index, template in enumerate(templates.of_circuit):
+                members[template] += [index] * next(blocks)
+            for template, own in members.items():
+                values = np.array([templates.values(index, request.point.angles) for index in own])
+                pubs += as_pubs(circuits[template], values[:, columns(circuits[template])])
+                owners += [(number, index) for index in own]
+        pooled: list[dict[int, list[np.ndarray]]] = [defaultdict(list) for _ in requests]
+        for (number, index), row in zip(owners, self._rows(pubs, size, requests[0].random()), strict=True):
+            pooled[number][index].append(row)
+        return [
+            Counts.join([Histogram(i, *count_outcomes(np.concatenate(parts))) for i, parts in own.items()])
+            for own in pooled
+        ]
+
     def sample(self, request: Request) -> Counts:
-        templates, circuits = self._circuits(request.plan)
-        size = block_size(request.shots)
-        blocks = share_blocks(request.shots, size, int(request.shots.sum()) // size)
-        members: dict[int, list[int]] = defaultdict(list)
-        for index, template in enumerate(templates.of_circuit):
-            members[template] += [index] * blocks[index]
-        pubs = []
-        for template, owners in members.items():
-            values = np.array([templates.values(index, request.point.angles) for index in owners])
-            pubs += as_pubs(circuits[template], values[:, columns(circuits[template])])
-        rows = self._rows(pubs, size, request.random())
-        owned = zip((index for owners in members.values() for index in owners), rows, strict=True)
-        pooled = defaultdict(list)
-        for index, row in owned:
-            pooled[index].append(row)
-        return Counts.join(
-            [Histogram(i, *count_outcomes(np.concatenate(parts))) for i, parts in pooled.items()]
-        )
+        return self._counts([request])[0]
+
+    def measure_together(self, requests: Sequence[Request], state: NoState) -> tuple[list[Moments], NoState]:
+        if len(requests) == 1:
+            return super().measure_together(requests, state)
+        paired = zip(requests, self._counts(requests), strict=True)
+        return [Moments.from_counts(request.plan, request.point, counts) for request, counts in paired], state

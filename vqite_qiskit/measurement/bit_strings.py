@@ -1,13 +1,18 @@
 """Bit strings under a diagonal H: the lowest among a measurement's shots, and a state's likeliest."""
 
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
 import numpy as np
+from qiskit.quantum_info import SparsePauliOp
 
 from ..problem.graphs import incidence
-from ..problem.hamiltonian import PauliSum
+from ..problem.hamiltonian import PauliSum, pauli_sum
 from ..problem.program import Program, Rotation
 from .measured import Measured
 
 NO_BITS = np.zeros(0, dtype=np.uint8)
+SAME_LEVEL = 2.0**-40  # of the norm of H
 
 
 def energies_of(strings: np.ndarray, hamiltonian: PauliSum) -> np.ndarray:
@@ -16,26 +21,67 @@ def energies_of(strings: np.ndarray, hamiltonian: PauliSum) -> np.ndarray:
     return np.asarray(hamiltonian.constant + hamiltonian.coefficients @ (1 - 2 * (members @ strings.T % 2)))
 
 
-def lowest_sampled(measured: Measured) -> np.ndarray:
-    """Empty if no circuit has read all of H's qubits as they are."""
-    counts, plan, hamiltonian = measured.moments.counts, measured.plan, measured.point.hamiltonian
+def _sampled(measured: Measured, hamiltonian: PauliSum) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The strings of each circuit that has read all of H's qubits as they are, and how often each came."""
+    counts, plan = measured.moments.counts, measured.plan
     if counts is None or plan.corrected:
-        return NO_BITS
+        return
     needed = {qubit for pauli in hamiltonian.paulis for qubit in pauli.qubits}
-    reads_energy, found = plan.circuits_reading(plan.energy, plan.energy + 1), []
+    reads_energy = plan.circuits_reading(plan.energy, plan.energy + 1)
     for histogram in np.flatnonzero(reads_energy[counts.circuit]):
         setting = plan.table.settings[counts.circuit[histogram]]
         turned = {qubit for _, qubits in setting.basis.gates for qubit in qubits}
         turned |= {qubit for turn in setting.turns for qubit in turn.qubits}
         if needed <= set(setting.basis.qubits) - turned:
-            outcomes = counts.outcomes[counts.start[histogram] : counts.start[histogram + 1]]
-            strings = np.zeros((len(outcomes), hamiltonian.num_qubits), dtype=np.uint8)
-            strings[:, setting.basis.qubits] = np.unpackbits(outcomes, 1, len(setting.basis.qubits), "little")
-            found.append(strings)
-    if not found:
+            own = slice(*counts.start[histogram : histogram + 2])
+            strings = np.zeros((len(counts.counts[own]), hamiltonian.num_qubits), dtype=np.uint8)
+            bits = np.unpackbits(counts.outcomes[own], 1, len(setting.basis.qubits), "little")
+            strings[:, setting.basis.qubits] = bits
+            yield strings, counts.counts[own]
+
+
+def _levels(strings: np.ndarray, hamiltonian: PauliSum) -> np.ndarray:
+    """Their energies in whole steps, so that rounding does not part equal ones."""
+    return np.round(
+        energies_of(strings, replace(hamiltonian, constant=0.0)) / (SAME_LEVEL * hamiltonian.norm)
+    )
+
+
+def lowest_sampled(found: Sequence[Measured], known: np.ndarray | None = None) -> np.ndarray:
+    """Under the H of the first measurement. A `known` string stays unless one is lower. It may be empty."""
+    hamiltonian = found[0].point.hamiltonian
+    parts = [] if known is None else [known[None]]
+    parts += [strings for measured in found for strings, _ in _sampled(measured, hamiltonian)]
+    if not parts:
         return NO_BITS
-    strings = np.vstack(found)
-    return np.asarray(strings[np.argmin(energies_of(strings, hamiltonian))])
+    strings = np.vstack(parts)
+    return np.asarray(strings[np.argmin(_levels(strings, hamiltonian))])
+
+
+def level_of(string: np.ndarray, measured: Measured) -> float:
+    """Its energy under the H of a measurement, to the last bit the same for all strings of a level."""
+    hamiltonian = measured.point.hamiltonian
+    return float(hamiltonian.constant + SAME_LEVEL * hamiltonian.norm * _levels(string[None], hamiltonian)[0])
+
+
+def commonest_level(measured: Measured) -> float | None:
+    """The energy that more than half of the shots have, if there is one."""
+    if not (parts := list(_sampled(measured, measured.point.hamiltonian))):
+        return None
+    strings, times = map(np.concatenate, zip(*parts, strict=True))
+    _, first, level = np.unique(_levels(strings, measured.point.hamiltonian), True, True)
+    shots = np.bincount(level, times)
+    return level_of(strings[first[shots.argmax()]], measured) if 2 * shots.max() > shots.sum() else None
+
+
+def pulling_to(string: np.ndarray, hamiltonian: PauliSum) -> PauliSum:
+    """A field on each qubit of H that has this string as its one minimum, and is about as strong as H."""
+    qubits = sorted({qubit for pauli in hamiltonian.paulis for qubit in pauli.qubits})
+    field = hamiltonian.norm * np.sqrt(2 / len(qubits))
+    terms = [("Z", [qubit], field if string[qubit] else -field) for qubit in qubits]
+    return pauli_sum(
+        SparsePauliOp.from_sparse_list(terms, hamiltonian.num_qubits), "The guide", keep_order=True
+    )
 
 
 def turns_each_qubit(program: Program) -> bool:

@@ -16,7 +16,6 @@ import numpy as np
 from ..measurement.measured import Measured
 from ..run_warnings import RunWarning, WarningKind
 from .regularizers import Solution
-from .restarts import Tries, next_start
 from .scales import gate_speeds
 from .steppers import Move, Start, Stepper
 from .tail import TailAverages
@@ -74,7 +73,6 @@ class Momentum:
     unsettled: float = np.inf
     drift: float = 0.0
     hidden: float = 0.0
-    tries: Tries = field(default_factory=Tries)
 
 
 @dataclass(frozen=True)
@@ -97,7 +95,7 @@ class Descent(Stepper[Momentum]):
         begun: The share of the schedule that an earlier run stands for.
         trusted: The shots that its first θ counts for in the mean.
         job_limit: The limit on jobs, if that has cut its steps short.
-        last_try: The number of the step until which it may start anew, with angles drawn from `seed`.
+        seed: Of the run, for the starts of a race.
         size: A long lattice counts as this many small systems, each of which has to settle.
         longest_move: The limit on any move, however clear its force.
     """
@@ -118,7 +116,6 @@ class Descent(Stepper[Momentum]):
     begun: float = 0.0
     trusted: float = 0.0
     job_limit: int | None = None
-    last_try: int = -1
     seed: int = 0
     size: float = 1.0
     longest_move: float = LONGEST_MOVE
@@ -187,12 +184,6 @@ class Descent(Stepper[Momentum]):
         if is_first or state.move is None or len(state.move) != len(at.theta):  # or the ansatz has grown
             tails = TailAverages.at(at.theta, self._start_weights * is_first)
             state = Momentum(np.zeros_like(at.theta), tails=tails, unsettled=state.unsettled)
-        if at.number <= self.last_try:
-            start, tries = next_start(at, state.tries, self.last_try, self.stiffness, self.seed)
-            state = replace(state, tries=tries)
-            if start is not None:
-                at_rest = replace(state, move=np.zeros_like(start), last_move=None)
-                return Move(at.time + self.rate / self.stiffness, start), at_rest
         if self.adapts:
             state = self._learned(here, state)
         dt, friction, longest = self._step_sizes(at, state)

@@ -115,7 +115,7 @@ class Strategy:
         growth = ExcitationGrowth if self.system.has_excitations else Growth
         return growth(estimator, self.system.adaptive, time, theta, state.grown).run(state)
 
-    def best_sample(self, measured: Measured) -> np.ndarray:
+    def best_sample(self, found: Sequence[Measured]) -> np.ndarray:
         """The bit string to keep of a step's shots, where the answer is one."""
         return NO_BITS
 

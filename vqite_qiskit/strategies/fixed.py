@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..core.race import Race
 from ..problem.system import System
 from ..solver.averaged_metric import AveragedMetric
 from .tuning import USUAL_SIZE, Draft, Parts, Tuning
@@ -42,6 +43,19 @@ class FixedTuning(Tuning):
     temperature_by_steps: float = -0.5
     cooling_by_steps: float = -0.1
     least_growth_power: float = 0.6  # of `Budget.growth`, so that the first of few steps are not starved
+    # Up to the usual size, a race finds the better minima, and heat would only lose a good start.
+    early_heat: float = 0.2  # of the descent's own
+    challengers: int = 5
+    race_span: tuple[float, float] = (0.35, 0.75)  # of the steps
+    diagonal_span: tuple[float, float] = (0.12, 0.5)  # bit strings are reached in few steps
+    fewest_for_check: int = 60  # steps. In fewer, all race from the first step on, with no check,
+    early_end: float = 0.65  # and up to this share of them
+    fewest_for_race: int = 10
+    race_temperatures: tuple[float, float] = (0.2, 0.0015)  # the first and the last
+    race_cooling: float = 0.9
+    race_move: float = 0.35
+    race_for_metric: float = 0.12  # at least, since a challenger's M is soon out of date
+    race_for_strings: float = 0.1  # of a challenger's shots, under a diagonal H
 
     def steps(self, system: System, shots: float) -> float:
         by_size = (len(system.program.parameters) / USUAL_SIZE) ** self.steps_by_size
@@ -72,10 +86,43 @@ class FixedTuning(Tuning):
             least_friction=descent.least_friction / (size * ruggedness) * share**self.friction_by_steps,
             rate=descent.rate * share**self.rate_by_steps,
             tail=descent.tail * share**self.tail_by_steps,
-            temperature=descent.temperature * hotter,
+            temperature=descent.temperature
+            * hotter
+            * (self.early_heat ** (2 - max(size, 1)) if explores else 1),
             last_temperature=descent.last_temperature * ruggedness * share**self.temperature_by_steps,
             cooling=descent.cooling * longer,
             uphill=descent.uphill * size**self.uphill_by_size,
         )
         reach = AveragedMetric.reach * share**self.reach_by_steps
         return budget, AveragedMetric(gradient, reach=reach), descent
+
+    def race(self, draft: Draft) -> Race | None:
+        system, budget, _, descent, explores = draft
+        # A random θ could leave the domain of an angle that is not linear in it.
+        if not (explores and system.program.chain_rule.is_linear) or budget.steps < self.fewest_for_race:
+            return None
+        is_diagonal = not any(pauli.x for pauli in system.hamiltonian.start.paulis)
+        first, last = (
+            round(share * budget.steps) for share in (self.diagonal_span if is_diagonal else self.race_span)
+        )
+        if is_short := budget.steps < self.fewest_for_check:
+            if descent.job_limit is None:  # its shots are too few to share
+                return None
+            first, last = 1, round(self.early_end * budget.steps)
+        racing = replace(
+            descent,
+            first=first,
+            steps=last,
+            temperature=self.race_temperatures[0],
+            last_temperature=self.race_temperatures[1],
+            cooling=self.race_cooling,
+            max_move=max(self.race_move, descent.max_move * is_short),
+        )
+        shares = replace(
+            budget,
+            metric_first=max(budget.metric_first, self.race_for_metric),
+            metric_last=max(budget.metric_last, self.race_for_metric),
+            for_energy=self.race_for_strings * is_diagonal,
+        )
+        checks = self.checks_variance(system) and not (is_short or is_diagonal)
+        return Race(self.challengers, racing, shares, checks, is_diagonal)

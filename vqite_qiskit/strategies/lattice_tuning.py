@@ -5,6 +5,7 @@ A start that the run never leaves is an eigenstate of H and its lowest trial, so
 
 from dataclasses import dataclass, replace
 
+from ..core.race import Race
 from ..solver.averaged_metric import AveragedMetric
 from ..solver.descent import Descent
 from ..solver.laplacian_smoothing import LaplacianSmoothing
@@ -15,6 +16,9 @@ from .tuning import Draft, Parts
 
 @dataclass(frozen=True)
 class ShortLatticeTuning(FixedTuning):
+    def race(self, draft: Draft) -> Race | None:
+        return None
+
     def parts(self, draft: Draft) -> Parts:
         budget, metric, descent = super().parts(draft._replace(explores=False))
         return replace(budget, trusts_start=True), metric, descent

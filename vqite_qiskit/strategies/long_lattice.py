@@ -75,6 +75,5 @@ class LongTuning(Tuning):
             cooling=self.cooling,
             tail=tail,
             size=gates / self.settled_gates,
-            last_try=-1,
         )
         return budget, AveragedMetric(smoothing, reach=self.reach), descent

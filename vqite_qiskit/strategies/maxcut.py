@@ -1,5 +1,6 @@
 """The maximum cut of a graph, whose answer is a bit string."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -67,8 +68,8 @@ class MaxCut(Strategy):
         )
         return replace(settings, ending=ending, regularizer=Tikhonov(), stepper=stepper)
 
-    def best_sample(self, measured: Measured) -> np.ndarray:
-        return lowest_sampled(measured)
+    def best_sample(self, found: Sequence[Measured]) -> np.ndarray:
+        return lowest_sampled(found)
 
     def summary(self, known: Comparison) -> dict[str, Any]:
         """The best of all strings that were sampled, and of the last state's likeliest if that is known."""

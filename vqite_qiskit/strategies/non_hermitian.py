@@ -47,7 +47,7 @@ class NonHermitianTuning(AdaptiveTuning):
         return False
 
     def parts(self, draft: Draft) -> Parts:
-        return super().parts(draft._replace(descent=replace(draft.descent, momentum=0.0, last_try=-1)))
+        return super().parts(draft._replace(descent=replace(draft.descent, momentum=0.0)))
 
 
 class NonHermitian(Strategy):

@@ -11,6 +11,7 @@ from ..allocation.per_step import PerStep
 from ..allocation.shares import share_out
 from ..core.endings import Converged, OnBudget
 from ..core.estimator import Spent
+from ..core.race import Race
 from ..core.settings import Settings
 from ..errors import InputError
 from ..execution.base import Backend
@@ -41,7 +42,7 @@ FEWEST_JOBS_FOR_VARIANCE = 12  # with fewer, a step is worth more than that chec
 JOBS_A_GROWING_STEP = 2  # its own, and about one for screening
 # The share of the schedule that a result for another H stands for: past the hot steps, and before the mean.
 NEARBY = 0.6
-TRYING = 0.55  # the share of the steps in which a descent may start anew; it ends before the mean begins
+FEWEST_FOR_CHALLENGER = 1.5  # times the least total of a step
 TRUSTED_SHARE = 0.5  # of an earlier run's shots, which is about what its mean holds
 
 
@@ -136,6 +137,26 @@ def _within(budget: Budget, jobs: int, backend: Backend, plan: Plan, spent: int)
     return None
 
 
+def _affordable(race: Race | None, budget: Budget, backend: Backend, plan: Plan) -> Race | None:
+    """With as many challengers as a step has the shots for, and as its jobs have room for."""
+    if race is None:
+        return None
+    least, totals = backend.least_shots(plan), budget.step_totals()
+    first, last = totals[race.descent.first], totals[race.descent.steps - 1]
+    most = min(int((1 - race.own_share) * first / (FEWEST_FOR_CHALLENGER * least)), race.challengers)
+    with_scores = last + race.for_scores * totals[race.descent.first : race.descent.steps].sum() / 2
+
+    def jobs(total: float, points: int) -> int:
+        each = max(int(total / points), least)
+        shots = share_out(np.ones(plan.num_circuits), each, np.ones(plan.num_circuits, int))
+        return backend.jobs_together([(plan, shots)] * points)
+
+    if race.own_share * first < least or with_scores > backend.most_shots:
+        return None
+    fitting = (count for count in range(most, 1, -1) if jobs(with_scores, count + 1) <= jobs(last, 1))
+    return next((replace(race, challengers=count) for count in fitting), None)
+
+
 def _begun(earlier: Earlier | None, fresh: int, growth: float) -> float:
     """The share of one long run's steps that the earlier shots would have paid for."""
     if earlier is None:
@@ -222,10 +243,10 @@ def on_budget(
     is_cut = max_jobs is not None and budget.steps - before.rows < steps
     descent = Descent(usual, budget.steps, first=before.rows, begun=begun, seed=settings.seed)
     descent = replace(descent, trusted=TRUSTED_SHARE * before.shots, job_limit=max_jobs if is_cut else None)
-    is_diagonal = not any(pauli.x for pauli in hamiltonian.paulis)
-    # A random θ could leave the domain of an angle that is not linear in it.
-    if is_diagonal and earlier is None and not system.pool and system.program.chain_rule.is_linear:
-        descent = replace(descent, last_try=int(TRYING * budget.steps))
     gradient = NaturalGradient(usual, stiffer=stiffness(hamiltonian) / usual)
-    budget, regularizer, stepper = tuning.parts(Draft(system, budget, gradient, descent, explores))
-    return replace(settings, allocator=budget, regularizer=regularizer, stepper=stepper)
+    draft = Draft(system, budget, gradient, descent, explores)
+    budget, regularizer, stepper = tuning.parts(draft)
+    race = None
+    if isinstance(stepper, Descent) and settings.gate_mitigation != "path":
+        race = _affordable(tuning.race(draft._replace(budget=budget, descent=stepper)), budget, backend, plan)
+    return replace(settings, allocator=budget, regularizer=regularizer, stepper=stepper, race=race)

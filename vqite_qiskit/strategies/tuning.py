@@ -5,6 +5,7 @@ from math import inf
 from typing import NamedTuple
 
 from ..allocation.budget import Budget
+from ..core.race import Race
 from ..problem.system import System
 from ..solver.descent import Descent
 from ..solver.natural_gradient import NaturalGradient
@@ -44,6 +45,10 @@ class Tuning(ABC):
 
     def checks_variance(self, system: System) -> bool:
         return len(system.hamiltonian.start.paulis) <= MOST_SQUARED_TERMS
+
+    def race(self, draft: Draft) -> Race | None:
+        """Of other starts against the first, given the tuned parts."""
+        return None
 
     @abstractmethod
     def parts(self, draft: Draft) -> Parts: ...

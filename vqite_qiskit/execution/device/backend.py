@@ -2,8 +2,9 @@
 
 from abc import abstractmethod
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -18,14 +19,14 @@ from ...mitigation.correction import corrected_moments
 from ...mitigation.experiment import Experiment, Outcomes
 from ...problem.program import Fixed, Program
 from ...problem.system import System
-from ..base import CALIBRATION_STREAM, SCHEDULE_STREAM, TWIRL_STREAM, Backend, PerPlan, Request
+from ..base import CALIBRATION_STREAM, SCHEDULE_STREAM, TWIRL_STREAM, Backend, Calls, PerPlan, Request
 from ..options import Device
 from . import uploads
 from .chips import Chip
 from .compiler import Compiler
 from .embedding import nearly_embedded
 from .layout import Layout, choose_layout
-from .pieces import FoldedPieces, Needs, Pieces, PlainPieces
+from .pieces import FoldedPieces, JoinedPieces, Needs, Pieces, PlainPieces
 from .readout import Calibration, levels
 from .schedule import (
     CALIBRATIONS,
@@ -56,6 +57,20 @@ def layout_for(system: System, chip: Chip, options: Device, *, ancilla: bool) ->
         ancilla=ancilla,
         routed_for=() if system.pool else system.couplers,
     )
+
+
+def _counts_of(circuits: range, found: Found, pieces: Pieces, by_qubit: np.ndarray | None) -> Counts:
+    """Of one plan's circuits. `by_qubit` is what a bit counts as, where the readout is mitigated."""
+    measured = [(circuit, tile) for circuit, tile in found if circuit in circuits]
+    counts = Counts.join(
+        [Histogram(circuit - circuits.start, *found[circuit, tile]) for circuit, tile in measured]
+    )
+    if by_qubit is not None:
+        reads = [list(pieces[circuit].read) for circuit, _ in measured]
+        counts.levels = np.ones((len(by_qubit), len(measured), max(map(len, reads)), 2))
+        for histogram, ((_, tile), read) in enumerate(zip(measured, reads, strict=True)):
+            counts.levels[:, histogram, : len(read)] = by_qubit[:, tile, read]
+    return counts
 
 
 class DeviceBackend(Backend[Calibration]):
@@ -110,6 +125,11 @@ class DeviceBackend(Backend[Calibration]):
     def pieces(self, plan: Plan) -> Pieces:
         return self._folded(plan) if plan.corrected else self._plain(plan)
 
+    def joined(self, calls: Calls, angles: Sequence[np.ndarray] = ()) -> Pieces:
+        """Without `angles` they can be counted and timed, and not bound."""
+        parts = [self.pieces(plan) for plan, _ in calls]
+        return JoinedPieces(parts, [len(shots) for _, shots in calls], angles) if parts[1:] else parts[0]
+
     def stored(self) -> dict[str, Any]:
         return {"device": self.chip.name, "layout": asdict(self.layout)}
 
@@ -125,12 +145,13 @@ class DeviceBackend(Backend[Calibration]):
     def _largest_row(self) -> int:
         return min(MOST_EXECUTIONS, int(MOST_SECONDS / (2 * self.chip.delay)))
 
-    def schedule(self, plan: Plan, shots: np.ndarray, rng: np.random.Generator) -> Schedule:
+    def schedule(self, calls: Calls, rng: np.random.Generator) -> Schedule:
+        plan, shots = calls[0]
         if plan.corrected:
             return self._folded(plan).schedule(
                 design.make_design(shots, self.tiles, self._largest_row, self.layout.num_qubits)
             )
-        return make_schedule(plan, shots, self.tiles, self.mitigated, self._largest_row, rng)
+        return make_schedule(calls, self.tiles, self.mitigated, self._largest_row, rng)
 
     def load(self, pieces: Pieces, schedule: Schedule) -> Load:
         used = {circuit: pieces[circuit] for circuit in np.unique(schedule.rows).tolist()}
@@ -163,8 +184,8 @@ class DeviceBackend(Backend[Calibration]):
         )
         return load.timed(parts)
 
-    def jobs_for(self, plan: Plan, shots: np.ndarray) -> int:
-        schedule = self.schedule(plan, shots, np.random.default_rng(0))
+    def jobs_together(self, calls: Calls) -> int:
+        plan, schedule = calls[0][0], self.schedule(calls, np.random.default_rng(0))
         # Most measurements fit one job by far, and that much is known without transpiling them.
         gates = GATES_A_LETTER * (sum(len(op.qubits) for op in plan.program.ops) + plan.program.num_qubits)
         gates *= max(design.SCALES) if plan.corrected else 1
@@ -172,7 +193,7 @@ class DeviceBackend(Backend[Calibration]):
         copies = self.copies(schedule.shots, Needs.of(plan))
         if len(schedule.rows) <= rows_per_job(schedule.shots, longest, gates * copies, self.tiles):
             return 1
-        return len(self.jobs(self.pieces(plan), schedule))
+        return len(self.jobs(self.joined(calls), schedule))
 
     def copies(self, shots: int, needs: Needs) -> int:
         """How often a job loads each row."""
@@ -193,30 +214,33 @@ class DeviceBackend(Backend[Calibration]):
         return Calibration()
 
     def measure(self, request: Request, state: Calibration) -> tuple[Moments, Calibration]:
-        plan = request.plan
-        if not len(request.shots):
-            return Moments.of_constants(plan), state
-        if plan.corrected:
-            return self._corrected(request), state
-        pieces = self.pieces(plan)
-        schedule = self.schedule(plan, request.shots, request.random(SCHEDULE_STREAM))
-        found, seconds = self.execute(request, pieces, schedule)
-        measured = [(circuit, tile) for circuit, tile in found if circuit >= 0]
-        counts = Counts.join([Histogram(circuit, *found[circuit, tile]) for circuit, tile in measured])
-        total = sum(int(times.sum()) for _, times in found.values())
-        counts.calibration_shots = total - int(counts.counts.sum())
-        counts.qpu_shots, counts.qpu_seconds = total // self.tiles, seconds
-        counts.jobs = len(self.jobs(pieces, schedule))
+        (moments,), state = self.measure_together([request], state)
+        return moments, state
+
+    def measure_together(
+        self, requests: Sequence[Request], state: Calibration
+    ) -> tuple[list[Moments], Calibration]:
+        first, calls = requests[0], [(request.plan, request.shots) for request in requests]
+        if not len(first.shots):
+            return [Moments.of_constants(first.plan)], state
+        if first.plan.corrected:
+            return [self._corrected(first)], state
+        pieces = self.joined(calls, [request.point.angles for request in requests])
+        schedule = self.schedule(calls, first.random(SCHEDULE_STREAM))
+        found, seconds = self.execute(first, pieces, schedule)
+        by_qubit = None
         if self.mitigated:
-            pooled = state.pooled_with(self._calibration_counts(found))
+            state = Calibration(pooled := state.pooled_with(self._calibration_counts(found)))
             reported = self.chip.reported_readout[np.array(self.layout.tiles)]
-            by_qubit = levels(pooled, reported, request.random(CALIBRATION_STREAM))
-            counts.levels = np.ones((len(by_qubit), len(measured), plan.table.widths.max(), 2))
-            for histogram, (circuit, tile) in enumerate(measured):
-                read = list(pieces[circuit].read)
-                counts.levels[:, histogram, : len(read)] = by_qubit[:, tile, read]
-            state = Calibration(pooled)
-        return Moments.from_counts(plan, request.point, counts), state
+            by_qubit = levels(pooled, reported, first.random(CALIBRATION_STREAM))
+        spans = pairwise(accumulate((len(shots) for _, shots in calls), initial=0))
+        counted = [_counts_of(range(*span), found, pieces, by_qubit) for span in spans]
+        total = sum(int(times.sum()) for _, times in found.values())
+        counted[0].calibration_shots = total - sum(int(counts.counts.sum()) for counts in counted)
+        counted[0].qpu_shots, counted[0].qpu_seconds = total // self.tiles, seconds
+        counted[0].jobs = len(self.jobs(pieces, schedule))
+        paired = zip(requests, counted, strict=True)
+        return [Moments.from_counts(request.plan, request.point, counts) for request, counts in paired], state
 
     def _corrected(self, request: Request) -> Moments:
         """It calibrates the readout by itself."""

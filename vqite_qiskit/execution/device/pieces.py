@@ -1,12 +1,14 @@
 """The circuits of a plan on a chip, by the numbers that stand for them in a schedule."""
 
 import copy
+import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from qiskit.circuit import QuantumCircuit
 
 from ...measurement.circuits import Templates
 from ...measurement.plan import Plan
@@ -35,11 +37,15 @@ class Pieces(ABC):
     def __init__(self, make: Callable[[int], Piece], compiler: Compiler, needs: Needs) -> None:
         self.needs = needs
         self._made = made = cache(make)
-        self.native = cache(lambda template, tile: compiler.native(made(template), tile))
+        self._native = cache(lambda template, tile: compiler.native(made(template), tile))
         self.marks: tuple[int, ...] = ()  # what else tells one measurement's jobs from another's
 
     def __getitem__(self, circuit: int) -> Piece:
         return self._made(self.template(circuit))
+
+    def native(self, template: int, tile: int) -> QuantumCircuit:
+        """In the gates of one tile. It is the same object each time."""
+        return self._native(template, tile)
 
     @abstractmethod
     def template(self, circuit: int) -> int: ...
@@ -76,6 +82,38 @@ class PlainPieces(Pieces):
         size = len(self._templates.of_circuit)
         wanted = size if size <= MOST_SAMPLED else MOST_SAMPLED // 3
         return [self[circuit] for circuit in np.linspace(0, size - 1, wanted).round().astype(int).tolist()]
+
+
+class JoinedPieces(Pieces):
+    """Of measurements that share a job, each with its `sizes` in circuits, and at its own `angles`."""
+
+    def __init__(self, parts: Sequence[Pieces], sizes: Sequence[int], angles: Sequence[np.ndarray]) -> None:
+        self._parts, self._angles = parts, angles
+        self._owners = [(part, circuit) for part, size in enumerate(sizes) for circuit in range(size)]
+        self.needs = Needs(False, any(part.needs.measures_midway for part in parts))
+        self.marks = tuple(zlib.crc32(repr((own.round(9) + 0.0).tolist()).encode()) for own in angles)
+
+    def _owner(self, circuit: int) -> tuple[int, int]:
+        return (0, circuit) if circuit < 0 else self._owners[circuit]
+
+    def __getitem__(self, circuit: int) -> Piece:
+        part, own = self._owner(circuit)
+        return self._parts[part][own]
+
+    def native(self, template: int, tile: int) -> QuantumCircuit:
+        own, part = divmod(template, len(self._parts))
+        return self._parts[part].native(own, tile)
+
+    def template(self, circuit: int) -> int:
+        part, own = self._owner(circuit)
+        return self._parts[part].template(own) * len(self._parts) + part
+
+    def values(self, circuit: int, angles: np.ndarray) -> np.ndarray:
+        part, own = self._owner(circuit)
+        return self._parts[part].values(own, self._angles[part])
+
+    def sample(self) -> list[Piece]:
+        return self._parts[0].sample()
 
 
 class FoldedPieces(Pieces):

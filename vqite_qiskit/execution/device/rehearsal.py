@@ -27,7 +27,7 @@ class RehearsalBackend(DeviceBackend):
         self._noise = Noise(self.chip)
         if stored and stored.get("noise") != self.stored()["noise"]:
             warn(f"The errors of {self.chip.name} differ from those that this run began with.")
-        self._prepared: PerPlan[dict[int, tuple[NoisyCircuit, np.ndarray]]] = PerPlan(lambda plan: {})
+        self._prepared: PerPlan[dict[int, tuple[NoisyCircuit, np.ndarray, object]]] = PerPlan(lambda plan: {})
 
     def stored(self) -> dict[str, Any]:
         errors = np.concatenate([self.chip.readout, self.chip.single, sorted(self.chip.edges.values())])
@@ -38,10 +38,10 @@ class RehearsalBackend(DeviceBackend):
         found: Found = {}
         distributions: dict[tuple[int, int], np.ndarray] = {}
         for (circuit, tile), rows in blocks.items():
-            native = pieces.native(pieces.template(circuit), tile)  # kept by `pieces`, so its id is stable
+            native = pieces.native(pieces.template(circuit), tile)
             if id(native) not in prepared:
-                prepared[id(native)] = NoisyCircuit(native), columns(native)
-            noisy, used = prepared[id(native)]
+                prepared[id(native)] = NoisyCircuit(native), columns(native), native  # which keeps its id
+            noisy, used, _ = prepared[id(native)]
             physical = [self.layout.tiles[tile][place] for place in pieces[circuit].places]
             values = pieces.values(circuit, request.point.angles)[used]
             if noisy.has_probabilities_for(rows * schedule.shots):

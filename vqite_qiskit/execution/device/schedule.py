@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...measurement.plan import Plan
 from ...measurement.table import Setting
-from ..batching import BLOCKS_PER_CIRCUIT, block_size, share_blocks
+from ..base import Calls
+from ..batching import BLOCKS_PER_CIRCUIT, FEW_BLOCKS, block_size, share_blocks
 from . import readout
 
 # IBM's limits on one job, and its rule for the time that a job takes.
@@ -17,7 +17,6 @@ MOST_SECONDS = 3 * 3600 * 0.8
 MOST_UPLOADED_GATES = 3_000_000  # about what an upload holds, for where the circuits are not at hand
 JOB_SECONDS = 2.0
 ROWS_OF_A_READING = 20  # of a state with no H, so that its two rows of calibration take a tenth of the shots
-SHARED_BLOCKS = 2  # for each circuit that reads a whole lattice; they matter alike, and are slow to load
 CALIBRATIONS = (-2, -1)  # stand where a circuit's number would, for all 0 and all 1
 
 
@@ -64,24 +63,29 @@ def _side_by_side(settings: Sequence[Setting], blocks: np.ndarray) -> np.ndarray
 
 
 def make_schedule(
-    plan: Plan,
-    shots: np.ndarray,
+    calls: Calls,
     tiles: int,
     mitigated: bool,
     largest: int,
     rng: np.random.Generator,
 ) -> Schedule:
-    """Calibration comes out of the same total."""
+    """The circuits of all plans are numbered in a row. Calibration comes out of the same total."""
+    plan, shots = calls[0][0], np.concatenate([own for _, own in calls])
+    settings = [setting for own, _ in calls for setting in own.table.settings]
     spare_rows = 2 if plan.terms else ROWS_OF_A_READING
     size = block_size(
-        shots, tiles, largest, spare_rows * mitigated, SHARED_BLOCKS if plan.shared else BLOCKS_PER_CIRCUIT
+        shots,
+        tiles,
+        largest,
+        spare_rows * mitigated,
+        FEW_BLOCKS if plan.shared or calls[1:] else BLOCKS_PER_CIRCUIT,
     )
     rows = int(shots.sum()) // (size * tiles)
     spare = (rows - -(-len(shots) // tiles)) // 2
     each = min(max(round(readout.SHARE * rows), 1), spare) if mitigated else 0
     blocks = share_blocks(shots, size, (rows - 2 * each) * tiles)
     # The tiles are shuffled, so that over the steps no circuit keeps one tile's bias.
-    grid = _side_by_side(plan.table.settings, blocks).reshape(tiles, -1).T[:, rng.permutation(tiles)]
+    grid = _side_by_side(settings, blocks).reshape(tiles, -1).T[:, rng.permutation(tiles)]
     return Schedule(size, np.vstack([np.repeat(CALIBRATIONS, each * tiles).reshape(-1, tiles), grid]))
 
 

@@ -3,7 +3,7 @@
 import re
 import zlib
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from itertools import pairwise
@@ -16,11 +16,10 @@ from qiskit_ibm_runtime import Sampler
 
 from ...errors import InputError, RunError, warn
 from ...measurement.moments import Moments
-from ...measurement.plan import Plan
 from ...problem.program import Program
 from ...problem.system import System
 from ...run_warnings import RunWarning, WarningKind
-from ..base import Key, Request
+from ..base import Calls, Key, Request
 from ..batching import Pub, count_outcomes, rows_of, sampler_input
 from ..device import uploads
 from ..device.backend import DeviceBackend, Found, layout_for
@@ -94,9 +93,12 @@ class HardwareBackend(DeviceBackend):
             layout = replace(layout, tiles=layout.tiles[:-1])
         return layout
 
-    def measure(self, request: Request, state: Calibration) -> tuple[Moments, Calibration]:
+    def measure_together(
+        self, requests: Sequence[Request], state: Calibration
+    ) -> tuple[list[Moments], Calibration]:
         """A job that was sent before is read with the layout that it was sent with."""
         assert self._jobs is not None
+        request = requests[0]
         ledger, now = self._jobs.ledger, (request.key.step, request.key.call)
         moves = [move for move in ledger.moves if (move.step, move.call) <= now]
         if (layout := Layout.from_json(moves[-1].layout) if moves else self._first_layout) != self.layout:
@@ -109,14 +111,14 @@ class HardwareBackend(DeviceBackend):
             warn(f"IBM's calibration has {fault} as not working, so the run moves to other qubits.")
         if any((move.step, move.call) == now for move in ledger.moves):
             state = Calibration()
-        moments, state = super().measure(request, state)
-        if moments.counts is not None and (fault := self._fault_now()):
+        found, state = super().measure_together(requests, state)
+        if found[0].counts is not None and (fault := self._fault_now()):
             text = (
                 f"IBM's calibration had {fault} as not working when step {request.key.step} was fetched. If "
                 "that began before its job ran, that step's readings are wrong."
             )
-            moments.counts.warnings = (RunWarning(WarningKind.DEAD_HARDWARE, text),)
-        return moments, state
+            found[0].counts.warnings = (RunWarning(WarningKind.DEAD_HARDWARE, text),)
+        return found, state
 
     def copies(self, shots: int, needs: Needs) -> int:
         return 2 * randomizations(allowed_by(needs, self._runtime_options), shots) or 1
@@ -145,11 +147,11 @@ class HardwareBackend(DeviceBackend):
                 self._weighed[pieces] = uploads.Sizes.through(gates, weighed)
         return self._weighed[pieces]
 
-    def jobs_for(self, plan: Plan, shots: np.ndarray) -> int:
+    def jobs_together(self, calls: Calls) -> int:
         """Twirling multiplies the size of a circuit, so then no count of gates can tell that it fits."""
-        if self.copies(1, Needs.of(plan)) == 1:
-            return super().jobs_for(plan, shots)
-        return len(self.jobs(self.pieces(plan), self.schedule(plan, shots, np.random.default_rng(0))))
+        if self.copies(1, Needs.of(calls[0][0])) == 1:
+            return super().jobs_together(calls)
+        return len(self.jobs(self.joined(calls), self.schedule(calls, np.random.default_rng(0))))
 
     def _named_jobs(
         self, request: Request, pieces: Pieces, schedule: Schedule
