@@ -6,27 +6,13 @@ enough to tune each rival for each problem.
 
 import numba
 import numpy as np
-from qiskit.circuit.library import get_standard_gate_name_mapping
 
 import vqite_qiskit as vq
-from vqite_qiskit.execution.statevector.kernels import apply, mix, place_of
+from vqite_qiskit.execution.statevector.emulator import basis_change, packed
+from vqite_qiskit.execution.statevector.kernels import apply, mix
 from vqite_qiskit.measurement.plan import Plan
-from vqite_qiskit.measurement.table import Setting
 from vqite_qiskit.problem.problem import system_of
 from vqite_qiskit.problem.program import Rotation
-
-GATES = get_standard_gate_name_mapping()
-
-
-def _packed(gates: list[tuple[np.ndarray, tuple[int, ...]]]) -> tuple[np.ndarray, np.ndarray]:
-    places = np.array([place_of(qubits) for _, qubits in gates], dtype=np.int64).reshape(-1, 3)
-    matrices = [np.pad(matrix, (0, 4 - len(matrix))) for matrix, _ in gates]
-    return places, np.array(matrices, dtype=complex).reshape(-1, 4, 4)
-
-
-def _basis_change(setting: Setting) -> list[tuple[np.ndarray, tuple[int, ...]]]:
-    turns = [(np.reshape(turn.entries, (4, 4)), turn.qubits) for turn in setting.turns]
-    return turns + [(GATES[name].to_matrix(), qubits) for name, qubits in setting.basis.gates]
 
 
 @numba.njit(cache=True)
@@ -75,9 +61,9 @@ class Oracle:
         fixed = [
             (np.eye(4) if isinstance(op, Rotation) else op.gate.to_matrix(), op.qubits) for op in program.ops
         ]
-        self._circuit = (size, np.array(rotations), *_packed(fixed))
-        changes = [_basis_change(setting) for setting in table.settings]
-        self._bases = _packed([gate for change in changes for gate in change])
+        self._circuit = (size, np.array(rotations), *packed(fixed))
+        changes = [basis_change(setting) for setting in table.settings]
+        self._bases = packed([gate for change in changes for gate in change])
         self._starts = np.cumsum([0, *map(len, changes)])
 
         self._levels = np.zeros((len(changes), size))  # for each basis, the energy of each outcome

@@ -51,9 +51,9 @@ class PathNoise:
         )
         weights = circuit_weights(measured, inverse.T @ metric @ inverse, velocity)
         added = dt**2 * noise_share * np.sum(weights**2 / measured.shots)
-        added += (
-            dt * max(dt, LAG_TIME / (frequency(measured.point.hamiltonian) or 1.0)) * solution.lag_variance
-        )
+        if solution.lag_variance:
+            lag_time = LAG_TIME / (frequency(measured.point.hamiltonian) or 1.0)
+            added += dt * max(dt, lag_time) * solution.lag_variance
         kept = float(np.exp(-2 * _fading(measured, mode) * dt))
         variance, lag = min(kept * self.variance + added, 1.0), np.sqrt(kept) * self.energy_lag
         doubt = kept * self.energy_lag_variance
@@ -61,7 +61,7 @@ class PathNoise:
             lag += 2 * dt * (measured.variance.value - float(measured.force @ velocity))
             doubt += (2 * dt * measured.variance.error) ** 2
         speed = np.sqrt(abs(velocity @ (metric @ velocity)))  # which is ΔH, as far as the ansatz can follow
-        slopes = 2 * np.r_[speed, measured.moments.spreads[measured.plan.observed]]
+        slopes = 2 * np.append(speed, measured.moments.spreads[measured.plan.observed])
         return PathNoise(float(variance), max(solution.directions, 1.0), slopes, lag, doubt)
 
     def errors(self, reading: Measured) -> np.ndarray:
@@ -69,7 +69,7 @@ class PathNoise:
         operators = (reading.point.hamiltonian, *reading.plan.observables)
         if self.slopes is None:
             return np.zeros(len(operators))
-        means = reading.moments.values[np.r_[reading.plan.energy, reading.plan.observed]]
+        means = reading.moments.values[reading.plan.reported]
         felt = self.variance * min(LOCAL_SITES / reading.plan.program.num_qubits, 1)
         errors = np.hypot(self.slopes * np.sqrt(self.variance / self.directions), felt * means)
         errors[0] = np.hypot(errors[0], max(abs(self.energy_lag), np.sqrt(self.energy_lag_variance)))
@@ -77,7 +77,7 @@ class PathNoise:
 
 
 def _positive(measured: Measured) -> np.ndarray:
-    spectrum, vectors = np.linalg.eigh(measured.dense_metric)
+    spectrum, vectors = measured.eigensystem
     return np.asarray((vectors * np.maximum(spectrum, 0)) @ vectors.T)
 
 

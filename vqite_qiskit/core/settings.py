@@ -92,6 +92,7 @@ class Settings:
     # A run that began in format 1 keeps the rules of that release, so that it asks for the jobs that it may
     # have out: its scale is the norm of H, it never ends early, and its last row is no larger than others.
     first_rules: bool = False
+    numpy_draws: bool = False  # a run from before format 6 keeps the random numbers of its emulator
     # The places in the pool of the generators that a growing ansatz begins with, and their angles.
     first_grown: Sequence[int] = ()
     first_angles: Sequence[float] = ()

@@ -3,8 +3,10 @@
 from functools import lru_cache
 
 import numpy as np
+from numba import njit
 
 from ..measurement.tally import Counts
+from .binomials import MOST_SHOTS, multinomials
 
 
 def starts_of(widths: np.ndarray) -> np.ndarray:
@@ -26,15 +28,58 @@ def _layout(
 
 
 def draw(
-    probabilities: np.ndarray, widths: np.ndarray, shots: np.ndarray, rng: np.random.Generator
+    probabilities: np.ndarray,
+    widths: np.ndarray,
+    shots: np.ndarray,
+    rng: np.random.Generator,
+    *,
+    is_quick: bool = False,
 ) -> Counts:
-    """One histogram for each distribution over `widths` bits, numbered in order."""
+    """One histogram for each distribution over `widths` bits, numbered in order.
+
+    `is_quick` takes other random numbers than NumPy's own multinomials, which stored runs have drawn from.
+    """
     starts, groups, circuit_of, outcome_of = _layout(widths.astype(np.int64).tobytes())
-    # Rounding removes the last bits, which may depend on a simulator's threads, and would change the draws.
-    probabilities = np.maximum(probabilities, 0).round(13)
-    drawn = np.empty(len(probabilities), dtype=np.int64)
-    for alike, places in groups:
-        rows = probabilities[places]
-        drawn[places] = rng.multinomial(shots[alike], rows / rows.sum(axis=1, keepdims=True))
+    if is_quick and shots.max() <= MOST_SHOTS:
+        drawn = multinomials(rng, probabilities, starts, shots.astype(np.int64))
+    else:
+        # Rounding removes the last bits, which may depend on a simulator's threads, and would change the
+        # draws.
+        probabilities = np.maximum(probabilities, 0).round(13)
+        drawn = np.empty(len(probabilities), dtype=np.int64)
+        for alike, places in groups:
+            rows = probabilities[places]
+            drawn[places] = rng.multinomial(shots[alike], rows / rows.sum(axis=1, keepdims=True))
     seen = np.flatnonzero(drawn > 0)
     return Counts(circuit_of, np.searchsorted(seen, starts), outcome_of.take(seen, axis=0), drawn[seen])
+
+
+@njit(cache=True, nogil=True)
+def _by_gaps(probabilities: np.ndarray, gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Exponential `gaps` add up to sorted uniform numbers, which one pass sets against the running sum."""
+    scale, shots = 1 / gaps.sum(), len(gaps) - 1
+    seen, times, found = np.empty(shots, np.int64), np.zeros(shots, np.int64), -1
+    outcome, below, mark = 0, probabilities[0], 0.0
+    for shot in range(shots):
+        mark += scale * gaps[shot]
+        while below < mark and outcome + 1 < len(probabilities):
+            outcome += 1
+            below += probabilities[outcome]
+        if found < 0 or seen[found] != outcome:
+            found += 1
+            seen[found] = outcome
+        times[found] += 1
+    return seen[: found + 1], times[: found + 1]
+
+
+def draw_one(
+    probabilities: np.ndarray, shots: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The outcomes that came, as rows of bytes, and how often."""
+    if shots < len(probabilities):
+        seen, times = _by_gaps(probabilities, rng.standard_exponential(shots + 1))
+    else:
+        drawn = rng.multinomial(shots, probabilities / probabilities.sum())
+        times = drawn[seen := np.flatnonzero(drawn)]
+    width = len(probabilities).bit_length() - 1
+    return seen.astype("<u8").view(np.uint8).reshape(-1, 8)[:, : (width + 7) // 8], times

@@ -33,14 +33,14 @@ class Measured:
         self.jacobian = point.jacobian if plan.equations else point.jacobian[:0]
         if plan.candidates:
             self.jacobian = sparse.block_diag([self.jacobian, sparse.eye_array(len(plan.candidates))], "csr")
-        self._is_direct = point.is_direct and plan.equations  # as with most ansätze
+        self.is_direct = point.is_direct and plan.equations  # as with most ansätze
 
         self.means = moments.values[plan.means]
         self.is_sparse = not isinstance(moments.correlations, np.ndarray)
         connected = moments.correlations - (0 if self.is_sparse else self.means[:, None] * self.means)
         self.metric = self._quarter_in_parameters(connected)
         gate_forces = moments.values[plan.forces]
-        self.force: np.ndarray = gate_forces.copy() if self._is_direct else self._transposed @ gate_forces
+        self.force: np.ndarray = gate_forces.copy() if self.is_direct else self._transposed @ gate_forces
         self.energy = float(moments.values[plan.energy]) + point.hamiltonian.constant
         self.is_exact = moments.tallies is None
         self.energy_error = 0.0 if self.is_exact else float(moments.errors[plan.energy])
@@ -54,14 +54,19 @@ class Measured:
 
     def _quarter_in_parameters(self, by_gate: Matrix) -> Matrix:
         """Jᵀ by_gate J / 4, symmetric to the last bit."""
-        if self._is_direct and not self.is_sparse:
+        if self.is_direct and not self.is_sparse:
             return by_gate / 4
-        matrix = by_gate if self._is_direct else self._transposed @ (self._transposed @ by_gate).T
+        matrix = by_gate if self.is_direct else self._transposed @ (self._transposed @ by_gate).T
         return (matrix + matrix.T) / 8
 
     @property
     def dense_metric(self) -> np.ndarray:
         return self.metric.toarray() if self.is_sparse else self.metric
+
+    @cached_property
+    def eigensystem(self) -> tuple[np.ndarray, np.ndarray]:
+        """The eigenvalues and eigenvectors of M."""
+        return np.linalg.eigh(self.dense_metric)
 
     @property
     def is_finite(self) -> bool:
@@ -147,8 +152,7 @@ class Measured:
 
     def _reported(self, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
         """A row of value and error for the energy, and then for each observable."""
-        operators = (self.point.hamiltonian, *self.plan.observables)
-        places = np.r_[self.plan.energy, self.plan.observed]
+        operators, places = (self.point.hamiltonian, *self.plan.observables), self.plan.reported
         return np.column_stack(
             [values[places] + [operator.constant for operator in operators], errors[places]]
         )
@@ -156,6 +160,8 @@ class Measured:
     @property
     def observed(self) -> np.ndarray:
         """A row of value and error for each observable."""
+        if not self.plan.observables:
+            return np.zeros((0, 2))
         return self._reported(self.moments.values, self.moments.errors)[1:]
 
     @property

@@ -104,6 +104,7 @@ class Quantities:
         self.energy = 2 * self.size
         self.square = self.energy + 1
         self.observed = slice(self.square + 1, self.square + 1 + len(self.observables))
+        self.reported = np.r_[self.energy, self.observed]
         self.correlations = slice(self.observed.stop, None)
 
         # The vector of factors: 1, the coefficients h, h × ⟨term⟩, the means, then the weights of images.

@@ -16,48 +16,57 @@ PROBES = 24  # random directions, for a form that is no array
 
 @njit(cache=True, nogil=True)
 def _bilinear(
-    form: np.ndarray, directions: np.ndarray, amounts: np.ndarray, left: np.ndarray, right: np.ndarray
+    form: np.ndarray,
+    speeds: np.ndarray,
+    means: np.ndarray,
+    pairs: np.ndarray,
+    first_correlation: int,
+    left: np.ndarray,
+    right: np.ndarray,
 ) -> np.ndarray:
+    """The `form` is between the directions of single gates, and `speeds` are those of the gates' angles."""
+    size = len(means)
+    # Row a holds the means whose product with mean a enters M. Where no pair is measured, M is just zero.
+    partners = np.diag(means)
+    for a, b in pairs.T:
+        partners[a, b], partners[b, a] = means[b], means[a]
+    in_basis = np.empty((2 * size, 2 * size))  # of single gates, and then of the rows of partners
+    mixed = partners @ form
+    in_basis[:size, :size], in_basis[size:, :size] = form, mixed
+    in_basis[:size, size:], in_basis[size:, size:] = form @ partners.T, mixed @ partners.T
+
+    # A quantity moves V - Mθ̇ along two of those directions at most.
+    count = first_correlation + pairs.shape[1]
+    directions, amounts = np.zeros((count, 2), np.int64), np.zeros((count, 2))
+    for a, with_partners in enumerate(partners @ speeds):
+        # A force moves its own entry, and a mean enters M through its products with the other means.
+        directions[size + a, 0], amounts[size + a, 0] = a, 1
+        directions[a, 0], amounts[a, 0] = a, with_partners / 4
+        directions[a, 1], amounts[a, 1] = size + a, speeds[a] / 4
+    # The correlation of a and b moves entry a by the speed of b, and the other way round.
+    for pair in range(pairs.shape[1]):
+        for i in range(2):
+            directions[first_correlation + pair, i] = pairs[i, pair]
+            amounts[first_correlation + pair, i] = -speeds[pairs[1 - i, pair]] / 4
+
     effects = np.zeros(len(left))
-    for pair, (a, b) in enumerate(zip(left, right)):  # noqa: B905  (Numba's zip has no `strict`)
+    for pair in range(len(left)):
+        a, b = left[pair], right[pair]
         for i in range(2):
             for j in range(2):
-                effects[pair] += amounts[i, a] * amounts[j, b] * form[directions[i, a], directions[j, b]]
+                effects[pair] += amounts[a, i] * amounts[b, j] * in_basis[directions[a, i], directions[b, j]]
     return effects
 
 
 def _effects(measured: Measured, form: np.ndarray, velocity: np.ndarray) -> np.ndarray:
     """The form between the two quantities of each pair of readings."""
-    plan, means = measured.plan, measured.means
-    size, table = plan.size, plan.table
-    jacobian = measured.jacobian.toarray()
-    speeds = jacobian @ velocity  # of the gates' angles
-
-    # Row a holds the means whose product with mean a enters M. Where no pair is measured, M is just zero.
-    first, second = plan.pairs
-    partners = np.diag(means)
-    partners[first, second] = means[second]
-    partners[second, first] = means[first]
-
-    # A quantity moves V - Mθ̇ along two directions at most: those of single gates, or of a row of partners.
-    basis = np.vstack([jacobian, partners @ jacobian])
-    form_in_basis = basis @ form @ basis.T
-    gates = np.arange(size)
-    directions = np.zeros((2, plan.num_quantities), dtype=int)
-    amounts = np.zeros((2, plan.num_quantities))
-    # A force moves its own entry.
-    directions[0, plan.forces] = gates
-    amounts[0, plan.forces] = 1
-    # A mean enters M through its products with the other means.
-    directions[:, plan.means] = gates, size + gates
-    amounts[0, plan.means] = partners @ speeds / 4
-    amounts[1, plan.means] = speeds / 4
-    # The correlation of a and b moves entry a by the speed of b, and the other way round.
-    directions[:, plan.correlations] = plan.pairs
-    amounts[:, plan.correlations] = -speeds[plan.pairs[::-1]] / 4
-
+    plan, table = measured.plan, measured.plan.table
+    if not measured.is_direct:
+        jacobian = measured.jacobian.toarray()
+        form, velocity = jacobian @ form @ jacobian.T, jacobian @ velocity
     left, right = table.quantity[table.left], table.quantity[table.right]
-    return _bilinear(form_in_basis, directions, amounts, left, right)
+    form, velocity, means = (np.ascontiguousarray(own, float) for own in (form, velocity, measured.means))
+    return _bilinear(form, velocity, means, plan.pairs, plan.correlations.start, left, right)
 
 
 @njit(cache=True, nogil=True)

@@ -67,7 +67,7 @@ class Tallies(NamedTuple):
         return cls(shots, *[np.zeros(0)] * 3)
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
 def _accumulate(
     circuits: np.ndarray,
     start: np.ndarray,

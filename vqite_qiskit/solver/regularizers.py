@@ -70,7 +70,7 @@ class Regularizer(Part[State], ABC):
         """What stands for 1/λ, for each eigenvalue of M."""
 
     def solve(self, measured: Measured, state: State) -> tuple[Solution, State]:
-        spectrum, vectors = np.linalg.eigh(measured.dense_metric)
+        spectrum, vectors = measured.eigensystem
         inverse = (vectors * self.invert(spectrum)) @ vectors.T
         return Solution(measured, inverse, inverse @ measured.force, spectrum), state
 

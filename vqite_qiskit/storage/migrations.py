@@ -75,6 +75,7 @@ def _row_from_1(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 def migrated_settings(stored: dict[str, Any], version: int) -> dict[str, Any]:
     settings = _settings_from_1(stored) if version == 1 else dict(stored)
+    settings["numpy_draws"] = True
     # Up to format 5, a descent under a diagonal H could start anew. It now goes on from where it is.
     settings["stepper"] = {key: value for key, value in settings["stepper"].items() if key != "last_try"}
     if version >= 4:  # all else that has come since has defaults

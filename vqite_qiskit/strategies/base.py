@@ -74,7 +74,14 @@ class Strategy:
         self, backend: Described, settings: Settings, stored: dict[str, Any] | None = None
     ) -> Backend:
         grouped = settings.plan == "grouped"
-        made = make_backend(backend, self.system, stored, long=settings.long, grouped=grouped)
+        made = make_backend(
+            backend,
+            self.system,
+            stored,
+            long=settings.long,
+            grouped=grouped,
+            numpy_draws=settings.numpy_draws,
+        )
         return StateByState(made) if settings.states and not made.runs_circuits else made
 
     def own_observables(self) -> dict[str, PauliSum]:

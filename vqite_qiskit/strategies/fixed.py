@@ -43,10 +43,14 @@ class FixedTuning(Tuning):
     temperature_by_steps: float = -0.5
     cooling_by_steps: float = -0.1
     least_growth_power: float = 0.6  # of `Budget.growth`, so that the first of few steps are not starved
-    # Up to the usual size, a race finds the better minima, and heat would only lose a good start.
-    early_heat: float = 0.2  # of the descent's own
+    # Up to the usual size heat would lose a good start, and a race finds better minima. So these factors
+    # make it cooler early on, and open the mean sooner. They fade out by the largest size.
+    mild_heat: float = 0.55
+    mild_cooling: float = 0.85
+    mild_last_heat: float = 2.0
+    mild_tail: float = 1.35
     challengers: int = 5
-    race_span: tuple[float, float] = (0.35, 0.75)  # of the steps
+    race_span: tuple[float, float] = (0.32, 0.72)  # of the steps
     diagonal_span: tuple[float, float] = (0.12, 0.5)  # bit strings are reached in few steps
     fewest_for_check: int = 60  # steps. In fewer, all race from the first step on, with no check,
     early_end: float = 0.65  # and up to this share of them
@@ -78,6 +82,7 @@ class FixedTuning(Tuning):
             by_metric_noise=gradient.by_metric_noise * share**self.epsilon_by_steps,
             epsilon=gradient.epsilon * share**self.epsilon_by_steps,
         )
+        mild = (self.largest_size - max(size, 1)) * share if explores else 0.0
         hotter = ruggedness**self.temperature_by_ruggedness * share**self.temperature_by_steps
         longer = ruggedness**self.cooling_by_ruggedness * share**self.cooling_by_steps
         descent = replace(
@@ -85,12 +90,13 @@ class FixedTuning(Tuning):
             max_move=descent.max_move * ruggedness,
             least_friction=descent.least_friction / (size * ruggedness) * share**self.friction_by_steps,
             rate=descent.rate * share**self.rate_by_steps,
-            tail=descent.tail * share**self.tail_by_steps,
-            temperature=descent.temperature
-            * hotter
-            * (self.early_heat ** (2 - max(size, 1)) if explores else 1),
-            last_temperature=descent.last_temperature * ruggedness * share**self.temperature_by_steps,
-            cooling=descent.cooling * longer,
+            tail=descent.tail * share**self.tail_by_steps * self.mild_tail**mild,
+            temperature=descent.temperature * hotter * self.mild_heat**mild,
+            last_temperature=descent.last_temperature
+            * ruggedness
+            * share**self.temperature_by_steps
+            * self.mild_last_heat**mild,
+            cooling=descent.cooling * longer * self.mild_cooling**mild,
             uphill=descent.uphill * size**self.uphill_by_size,
         )
         reach = AveragedMetric.reach * share**self.reach_by_steps

@@ -19,8 +19,12 @@ class LongTuning(Tuning):
     usual_shots: float = 1.2e4  # of a circuit, in the whole run
     steps_by_shots: float = 0.25
     step_range: tuple[int, int] = (24, 150)
-    growth: float = 3.0  # the plateau is crossed early, on a force that is barely above its noise
+    growth: float = 3.0
     metric_shares: tuple[float, float] = (0.15, 0.08)  # in the first and the last step
+    # A plateau is crossed early, along soft directions. That takes shots, and an M that allows a small ε.
+    exploring_growth: float = 2.0
+    exploring_metric_shares: tuple[float, float] = (0.3, 0.06)
+    exploring_epsilon: float = 0.04
     coarse_share: float = 0.7  # of the steps, in which stretches of the lattice move as one
     most_coarse_steps: int = 40
     first_range: float = 0.4  # of the sites
@@ -54,12 +58,15 @@ class LongTuning(Tuning):
 
     def parts(self, draft: Draft) -> Parts:
         system, budget, _, descent, explores = draft
-        gates, (first, last) = len(system.program.expressions), self.metric_shares
-        growth = self.growth ** (1 - descent.begun)
+        gates = len(system.program.expressions)
+        first, last = self.exploring_metric_shares if explores else self.metric_shares
+        growth = (self.exploring_growth if explores else self.growth) ** (1 - descent.begun)
         budget = replace(budget, growth=growth, metric_first=first, metric_last=last)
         coarse_steps = min(self.coarse_share * (budget.steps - budget.first), self.most_coarse_steps)
         smoothing = LaplacianSmoothing(
-            coarse_steps * explores, self.first_range * system.num_qubits, epsilon=self.epsilon
+            coarse_steps * explores,
+            self.first_range * system.num_qubits,
+            epsilon=self.exploring_epsilon if explores else self.epsilon,
         )
         friction, tail = self.exploring if explores else self.settling
         descent = replace(

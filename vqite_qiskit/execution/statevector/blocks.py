@@ -1,6 +1,8 @@
 """A program with neighbouring gates merged into blocks of one or two qubits."""
 
+from collections.abc import Iterable, Sequence
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 from qiskit.quantum_info import Pauli as QiskitPauli
@@ -8,22 +10,30 @@ from qiskit.quantum_info import Pauli as QiskitPauli
 from ...problem.program import Op, Program, Rotation
 from .kernels import Gates, kernel, multiply, place_of
 
+Block = tuple[list[int], list[Op]]  # its qubits and its gates
 
-def _merge(program: Program) -> list[tuple[list[int], list[Op]]]:
+
+def _merge(ops: Sequence[Op], num_qubits: int) -> list[Block]:
     """A gate joins the last block on any of its qubits, if the block then spans two qubits at most."""
-    blocks: list[tuple[list[int], list[Op]]] = []
-    last = [-1] * program.num_qubits
-    for op in program.ops:
+    blocks: list[Block] = []
+    last = [-1] * num_qubits
+    for op in ops:
         index = max(last[qubit] for qubit in op.qubits)
         if index < 0 or len({*blocks[index][0], *op.qubits}) > 2:
             index = len(blocks)
             blocks.append(([], []))
-        qubits, ops = blocks[index]
+        qubits, own = blocks[index]
         qubits += [qubit for qubit in op.qubits if qubit not in qubits]
-        ops.append(op)
+        own.append(op)
         for qubit in op.qubits:
             last[qubit] = index
-    return blocks
+    paired = blocks[:1]
+    for qubits, own in blocks[1:]:  # a gate on two qubits is as fast as one on one
+        if len(qubits) == len(paired[-1][0]) == 1:
+            before = paired.pop()
+            qubits, own = before[0] + qubits, before[1] + own
+        paired.append((qubits, own))
+    return paired
 
 
 @cache
@@ -75,10 +85,14 @@ def _bind(
 
 
 class Blocks:
-    """With `merged` off, block i is gate i of the program."""
+    """No block reaches across one of the `stops`, which count gates. `depths` has the blocks before each."""
 
-    def __init__(self, program: Program, *, merged: bool = True) -> None:
-        blocks = _merge(program) if merged else [(list(op.qubits), [op]) for op in program.ops]
+    def __init__(self, program: Program, stops: Iterable[int] = ()) -> None:
+        blocks: list[Block] = []
+        self.depths = {0: 0}
+        for first, stop in pairwise(sorted({0, *stops, len(program.ops)})):
+            blocks += _merge(program.ops[first:stop], program.num_qubits)
+            self.depths[stop] = len(blocks)
         places = [
             (0, *ops[0].pauli) if isinstance(ops[0], Rotation) and len(qubits) > 2 else place_of(qubits)
             for qubits, ops in blocks

@@ -1,145 +1,145 @@
-"""Each circuit's true outcome distribution from the statevector, then sampled.
+"""Each circuit's true outcome distribution from the statevector, then sampled."""
 
-With T the state that has a probe's generator put in, a shift of ±π/2 gives (ψ ∓ iT)/√2, and an ancilla that
-controls the generator leaves (ψ ± T)/2 in its two outcomes. So two vectors serve all circuits of one probe.
-"""
+from collections.abc import Iterator
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 from qiskit.circuit.library import CXGate, HGate, SdgGate
 
 from ... import checks
 from ...measurement.plan import Plan
-from ...measurement.tally import Counts
+from ...measurement.table import Setting
+from ...measurement.tally import Counts, Histogram
 from ..base import PerPlan, Request, SampledBackend
-from ..draw import draw, starts_of
+from ..draw import draw, draw_one, starts_of
 from .blocks import Blocks
 from .exact import TOO_LARGE
-from .kernels import Gates, apply, in_threads, kernel, place_of
+from .kernels import Gates, in_threads, place_of, threads
+from .outcomes import distributions, make_views
 
+BYTES_AN_AMPLITUDE = 96  # of a thread: three vectors, and room to draw
+MOST_AT_ONCE = 1 << 21  # outcomes of all circuits. With more, each probe's are drawn before the next are made
 _BASIS_GATES = {gate.name: gate.to_matrix() for gate in (HGate(), SdgGate(), CXGate())}
+Gate = tuple[np.ndarray, tuple[int, ...]]  # a matrix and its qubits
 
 
-@kernel
-def _number_outcomes(qubits: np.ndarray, outcome: np.ndarray) -> None:
-    """Of each basis state."""
-    outcome[0] = 0
-    for qubit in range(len(qubits)):  # `qubits` holds the value of each qubit's bit, or zero
-        half, value = np.uint64(1 << qubit), qubits[qubit]
-        for i in range(half):
-            outcome[half + np.uint64(i)] = outcome[i] + value
+def basis_change(setting: Setting) -> list[Gate]:
+    """In as few gates as come easily. One on two qubits is as fast as one on one."""
+    gates = [(np.reshape(turn.entries, (4, 4)), turn.qubits) for turn in setting.turns]
+    for name, qubits in setting.basis.gates:
+        matrix, last = _BASIS_GATES[name], gates[-1][1] if gates else ()
+        if len(last) == 2 and qubits in (last[:1], last[1:]):
+            matrix, qubits = (
+                np.kron(np.eye(2), matrix) if qubits == last[:1] else np.kron(matrix, np.eye(2)),
+                last,
+            )
+        if qubits == last:
+            matrix = matrix @ gates.pop()[0]
+        elif len(qubits) == len(last) == 1:
+            matrix, qubits = np.kron(matrix, gates.pop()[0]), last + qubits
+        gates.append((matrix, qubits))
+    return gates
 
 
-@kernel
-def _read(state: np.ndarray, outcome: np.ndarray, probabilities: np.ndarray) -> None:
-    for i in range(len(state)):
-        probabilities[np.uint64(outcome[i])] += state[i].real * state[i].real + state[i].imag * state[i].imag
-
-
-@kernel
-def _distributions(
-    probes: np.ndarray,
-    gates: Gates,
-    generators: np.ndarray,
-    positions: np.ndarray,
-    circuits: np.ndarray,
-    bases: Gates,
-    bit_values: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    size = 1 << bit_values.shape[1]
-    state, work = np.empty(size, np.complex128), np.empty(size, np.complex128)
-    tangent = np.zeros(size, np.complex128)
-    outcome = np.empty(size, np.int64)
-    for probe in probes:
-        state[:] = 0
-        state[0] = 1
-        depth = 0
-        for row in np.flatnonzero(circuits[:, 0] == probe):
-            _, stop, shift, first_gate, last_gate, start, end = circuits[row]
-            for gate in range(depth, stop):
-                apply(state, gates.places[gate], gates.matrices[gate])
-                if probe >= 0 and gate == positions[probe]:
-                    tangent[:] = state
-                    apply(tangent, gates.places[gate], generators[probe])
-                elif probe >= 0 and gate > positions[probe]:
-                    apply(tangent, gates.places[gate], gates.matrices[gate])
-            depth = stop
-            _number_outcomes(bit_values[row], outcome)
-            for branch in range(2 if probe >= 0 and shift == 0 else 1):
-                if probe < 0:
-                    own, other = 1.0, 0j
-                elif shift:
-                    own, other = np.sqrt(0.5), -1j * shift * np.sqrt(0.5)
-                else:
-                    own, other = 0.5, 0.5 - branch + 0j
-                for i in range(size):
-                    work[i] = own * state[i] + other * tangent[i]
-                for gate in range(first_gate, last_gate):
-                    apply(work, bases.places[gate], bases.matrices[gate])
-                _read(work, outcome, out[start + branch * (end - start) // 2 : end])
-
-
-def _in_pairs(gates: list[tuple[np.ndarray, tuple[int, ...]]]) -> list[tuple[np.ndarray, tuple[int, ...]]]:
-    """Neighbouring one-qubit gates as one gate on two, which is faster than either."""
-    paired = gates[:1]
-    for matrix, qubits in gates[1:]:
-        if len(qubits) == len(paired[-1][1]) == 1 and qubits != paired[-1][1]:
-            before, its_qubits = paired.pop()
-            matrix, qubits = np.kron(matrix, before), its_qubits + qubits
-        paired.append((matrix, qubits))
-    return paired
+def packed(gates: list[Gate]) -> Gates:
+    places = np.array([place_of(qubits) for _, qubits in gates], dtype=np.int64).reshape(-1, 3)
+    matrices = np.zeros((len(gates), 4, 4), dtype=complex)
+    for matrix, (own, _) in zip(matrices, gates, strict=True):
+        matrix[: len(own), : len(own)] = own
+    return Gates(places, matrices)
 
 
 class Distributions:
-    """The outcome distributions of all circuits of a plan, laid end to end."""
+    """The outcome distributions of all circuits of a plan."""
 
     def __init__(self, plan: Plan) -> None:
         num_qubits, settings = plan.program.num_qubits, plan.table.settings
-        needed = (128 << num_qubits) + 48 * sum(1 << setting.width for setting in settings)
-        checks.fits_in_memory(f"Emulating {len(settings)} circuits of {num_qubits} qubits", needed, TOO_LARGE)
-        self._blocks = Blocks(plan.program, merged=False)
-        starts = starts_of(plan.table.widths)
-        self._size = int(starts[-1])
-        order = sorted(range(len(settings)), key=lambda circuit: settings[circuit].stop)
+        self._length, self._widths = 1 << num_qubits, plan.table.widths
+        self._blocks = blocks = Blocks(plan.program, (setting.stop for setting in settings))
+        self._starts = starts_of(self._widths)
+        self._order = np.lexsort(np.array([(setting.stop, setting.probe) for setting in settings]).T)
         self._bit_values = np.zeros((len(settings), num_qubits), dtype=np.int64)
-        turns: list[tuple[np.ndarray, tuple[int, ...]]] = []
+        turns: list[Gate] = []
+        spans: dict[Any, tuple[int, int]] = {}  # of each change of basis among the turns
+        views: dict[tuple[int, int, int], int] = {}
         rows = []
-        for row, circuit in enumerate(order):
-            setting, first = settings[circuit], len(turns)
-            turns += [(np.reshape(turn.entries, (4, 4)), turn.qubits) for turn in setting.turns]
-            for name, qubits in setting.basis.gates:
-                merges = len(turns) > first and turns[-1][1] == qubits
-                turns.append((_BASIS_GATES[name] @ turns.pop()[0] if merges else _BASIS_GATES[name], qubits))
-            turns[first:] = _in_pairs(turns[first:])
-            outcomes = starts[circuit : circuit + 2]
-            rows.append((setting.probe, setting.stop, setting.shift, first, len(turns), *outcomes))
+        for row, circuit in enumerate(self._order):
+            setting = settings[circuit]
+            if (basis := (setting.turns, tuple(setting.basis.gates))) not in spans:
+                first = len(turns)
+                turns += basis_change(setting)
+                spans[basis] = first, len(turns)
+            place = (blocks.depths[setting.stop], *spans[basis])
+            view = -1 if setting.probe < 0 else views.setdefault(place, len(views))
+            rows.append((setting.probe, view, *place, setting.shift, *self._starts[circuit : circuit + 2]))
             self._bit_values[row, list(setting.basis.qubits)] = 1 << np.arange(len(setting.basis.qubits))
-        self._circuits = np.array(rows, dtype=np.int64)
-        self._probes = np.unique(self._circuits[:, 0])
-        places = np.array([place_of(qubits) for _, qubits in turns], dtype=np.int64).reshape(-1, 3)
-        self._bases = Gates(places, np.zeros((len(turns), 4, 4), dtype=complex))
-        for matrix, (gate, qubits) in zip(self._bases.matrices, turns, strict=True):
-            matrix[: 1 << len(qubits), : 1 << len(qubits)] = gate
+        self._circuits, self._bases = np.array(rows, dtype=np.int64), packed(turns)
+        self._views = np.array(list(views), dtype=np.int64).reshape(-1, 3)
+        # Circuits without a probe have nothing to share, so each is a task of its own.
+        tasks = groupby(range(len(rows)), lambda row: (rows[row][0], row * (rows[row][0] < 0)))
+        self._tasks = [np.array(list(own)) for _, own in tasks]
+        self._most = max(int((1 << self._widths[self._order[own]]).sum()) for own in self._tasks)
+        needed = (
+            16 * len(views) + threads() * BYTES_AN_AMPLITUDE
+        ) * self._length + 8 * threads() * self._most
+        checks.fits_in_memory(f"Emulating {len(settings)} circuits of {num_qubits} qubits", needed, TOO_LARGE)
+
+    def _shared(self, angles: np.ndarray) -> tuple[Gates, np.ndarray, np.ndarray, Gates, np.ndarray]:
+        """What all threads read, as `distributions` takes it."""
+        gates, generators = self._blocks.bind(angles)
+        views = np.empty((len(self._views), self._length), dtype=complex)
+        by_depth = np.argsort(self._views[:, 0], kind="stable")
+        in_threads(
+            lambda own: make_views(own, self._views, gates, self._bases, views), by_depth, self._length
+        )
+        return gates, generators, self._blocks.of_angle, self._bases, views
 
     def __call__(self, angles: np.ndarray) -> np.ndarray:
-        out = np.zeros(self._size)
-        gates = *self._blocks.bind(angles), self._blocks.of_angle
-        fixed = *gates, self._circuits, self._bases, self._bit_values
-        in_threads(
-            lambda probes: _distributions(probes, *fixed, out), self._probes, 1 << self._bit_values.shape[1]
-        )
+        """All of them, laid end to end."""
+        out, shared = np.empty(self._starts[-1]), self._shared(angles)
+
+        def work(tasks: np.ndarray) -> None:
+            is_whole = len(tasks) == len(self._tasks)
+            rows = slice(None) if is_whole else np.concatenate([self._tasks[task] for task in tasks])
+            vectors = np.empty((3, self._length), dtype=complex)
+            distributions(self._circuits[rows], self._bit_values[rows], *shared, vectors, -1, out)
+
+        in_threads(work, np.arange(len(self._tasks)), self._length)
         return out
+
+    def counts(
+        self, angles: np.ndarray, shots: np.ndarray, rng: np.random.Generator, *, is_quick: bool
+    ) -> Counts:
+        if self._starts[-1] <= MOST_AT_ONCE:
+            return draw(self(angles), self._widths, shots, rng, is_quick=is_quick)
+        shared, streams = self._shared(angles), rng.spawn(len(self._tasks))
+
+        def drawn(tasks: np.ndarray) -> Iterator[Histogram]:
+            vectors, depth, out = np.empty((3, self._length), dtype=complex), -1, np.empty(self._most)
+            for task in tasks:
+                rows = self._tasks[task]
+                own, circuits = self._circuits[rows], self._order[rows]
+                starts = starts_of(self._widths[circuits])
+                own[:, -2], own[:, -1] = starts[:-1], starts[1:]
+                depth = distributions(own, self._bit_values[rows], *shared, vectors, depth, out)
+                for circuit, (start, end) in zip(circuits, own[:, -2:], strict=True):
+                    yield Histogram(circuit, *draw_one(out[start:end], shots[circuit], streams[task]))
+
+        shares = in_threads(lambda own: list(drawn(own)), np.arange(len(self._tasks)), self._length)
+        return Counts.join(sorted((own for share in shares for own in share), key=lambda own: own.circuit))
 
 
 class EmulatorBackend(SampledBackend):
     has_perfect_gates = True
 
-    def __init__(self) -> None:
-        self._distributions = PerPlan(Distributions)
+    def __init__(self, *, numpy_draws: bool = False) -> None:
+        self._distributions, self._is_quick = PerPlan(Distributions), not numpy_draws
 
     def check_width(self, num_qubits: int) -> None:
-        checks.fits_in_memory(f"Emulating {num_qubits} qubits", 128 << num_qubits, TOO_LARGE)
+        checks.fits_in_memory(f"Emulating {num_qubits} qubits", BYTES_AN_AMPLITUDE << num_qubits, TOO_LARGE)
 
     def sample(self, request: Request) -> Counts:
-        probabilities = self._distributions(request.plan)(request.point.angles)
-        return draw(probabilities, request.plan.table.widths, request.shots, request.random())
+        return self._distributions(request.plan).counts(
+            request.point.angles, request.shots, request.random(), is_quick=self._is_quick
+        )

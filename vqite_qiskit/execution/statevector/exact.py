@@ -21,18 +21,12 @@ from ...problem.pauli import Pauli
 from ...problem.program import Rotation
 from ..base import Backend, PerPlan, Request
 from .blocks import Blocks
-from .kernels import Gates, apply, apply_sum, in_threads, inlined, kernel, mix, multiply
+from .kernels import Gates, apply, apply_all, apply_sum, copy, in_threads, inlined, kernel, mix, multiply
 from .products import inner_products
 
 TOO_LARGE = "Use fewer qubits, or Aer's matrix product state method."
 MOST_KEPT = 1 << 27  # bytes of tangents that wait for the next step, since fresh memory is slow to fault in
 _SPARE: dict[tuple[int, int], np.ndarray] = {}
-
-
-@inlined
-def _copy(source: np.ndarray, target: np.ndarray) -> None:
-    for i in range(len(source)):
-        target[i] = source[i]
 
 
 @kernel
@@ -43,15 +37,15 @@ def _sweep(rows: np.ndarray, state: np.ndarray, gates: Gates, keepers: np.ndarra
     for block in range(len(gates.places)):
         apply(state, gates.places[block], gates.matrices[block])
         if keepers[block] >= 0:
-            _copy(state, rows[keepers[block]])
+            copy(state, rows[keepers[block]])
 
 
 @inlined
 def _moved(vector: np.ndarray, depth: int, middle: int, gates: Gates, inverses: np.ndarray) -> None:
-    for block in range(depth, middle):
-        apply(vector, gates.places[block], gates.matrices[block])
-    for block in range(depth - 1, middle - 1, -1):
-        apply(vector, gates.places[block], inverses[block])
+    if depth <= middle:
+        apply_all(vector, gates.places, gates.matrices, depth, middle)
+    else:
+        apply_all(vector, gates.places, inverses, depth - 1, middle - 1)
 
 
 @kernel
@@ -74,7 +68,8 @@ def _carry(
             continue
         own = np.flatnonzero(born == block)
         for row in own:
-            _copy(rows[own[-1]], rows[row])
+            if row != own[-1]:
+                copy(rows[own[-1]], rows[row])
             matrix, depth = generators[row], block + 1
             if depth > middle and gates.places[block, 0]:  # the first gate back goes with the generator
                 multiply(inverses[block], matrix, both)

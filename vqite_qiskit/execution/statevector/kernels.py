@@ -19,6 +19,7 @@ inlined = numba.njit(
     inline="always"
 )  # for small helpers of kernels, whose calls would cost more than their work
 SHORTEST_RUN = 8  # amplitudes that go through vector instructions together
+CACHED_QUBITS = 14  # whose amplitudes stay in the second cache
 THREADS_PAY_FROM = 1 << 11  # amplitudes
 
 
@@ -58,15 +59,19 @@ def place_of(qubits: Sequence[int]) -> tuple[int, int, int]:
 @cache
 def _helpers(process: int) -> ThreadPoolExecutor:
     """Threads do not survive a fork, so each process has its own."""
-    return ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    return ThreadPoolExecutor(threads())
+
+
+def threads() -> int:
+    return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
 
 
 def in_threads(work: Callable[[np.ndarray], Done], items: np.ndarray, amplitudes: int) -> list[Done]:
     """The work on each share of the items."""
-    threads = min(numba.config.NUMBA_NUM_THREADS, len(items))  # type: ignore[attr-defined]
-    if threads <= 1 or amplitudes < THREADS_PAY_FROM:
+    shares = min(threads(), len(items))
+    if shares <= 1 or amplitudes < THREADS_PAY_FROM:
         return [work(items)]
-    own, *others = (items[first::threads].copy() for first in range(threads))
+    own, *others = (items[first::shares].copy() for first in range(shares))
     helping = [_helpers(os.getpid()).submit(work, share) for share in others]
     try:
         return [work(own), *(help_.result() for help_ in helping)]
@@ -123,6 +128,35 @@ def apply(state: np.ndarray, place: np.ndarray, matrix: np.ndarray) -> None:
         _one_qubit(state, place[1], matrix)
     else:
         mix(state, state, place[1], place[2], matrix[0, 0], matrix[0, 1])
+
+
+@inlined
+def _is_low(place: np.ndarray) -> bool:
+    return max(place[1], place[2]) < (CACHED_QUBITS if place[0] else 1 << CACHED_QUBITS)
+
+
+@kernel
+def apply_all(state: np.ndarray, places: np.ndarray, matrices: np.ndarray, first: int, stop: int) -> None:
+    """The gates from `first` up or down to before `stop`. Those on low qubits go stretch by stretch."""
+    way = 1 if stop > first else -1
+    while first != stop:
+        last, stretch = first + way, len(state)
+        if _is_low(places[first]):
+            stretch = min(stretch, 1 << CACHED_QUBITS)
+            while last != stop and _is_low(places[last]):
+                last += way
+        for start in range(0, len(state), stretch):
+            part = state[start : start + stretch]
+            for gate in range(first, last, way):
+                apply(part, places[gate], matrices[gate])
+        first = last
+
+
+@inlined
+def copy(source: np.ndarray, target: np.ndarray) -> None:
+    """Faster than Numba's assignment to a slice."""
+    for i in range(len(source)):
+        target[i] = source[i]
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""A two-qubit gate in SIMD lanes. The compiler does not find this form itself, and it is four times faster.
+"""A two-qubit gate and a tile of inner products in SIMD lanes. The compiler does not find these forms itself.
 
 A complex product m·v is Re m × (Re v, Im v) + (-Im m, Im m) × (Im v, Re v), so a gate's row is eight real
 products of whole vectors. LLVM splits the vectors to fit whatever the processor has.
@@ -13,6 +13,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 TABLE_SIZE = 4 * 8 * 4  # a row has eight factors, for two complex amplitudes side by side
+LANES = 4  # real numbers in a vector
+TILE_ROWS, TILE_COLUMNS = 3, 4  # whose twelve sums and four factors fill the registers
 
 
 def _count_ones(typing: Any, bits: Any) -> Any:
@@ -50,6 +52,40 @@ def _butterfly(amplitudes: int) -> Any:
         return numba.void(state, i, s1, s2, table), emit
 
     return butterfly
+
+
+def _add_tile(typing: Any, part: Any, i: Any, j: Any, length: Any, sums: Any) -> Any:
+    """To `sums`, lane by lane, the products of the rows from i on with those from j on, over a `length`."""
+    vector = ir.VectorType(ir.DoubleType(), LANES)
+
+    def emit(context: Any, code: Any, signature: Any, arguments: Any) -> None:
+        rows, totals = (context.make_array(signature.args[n])(context, code, arguments[n]) for n in (0, 4))
+        whole, width = ir.IntType(64), code.extract_value(rows.shape, 1)
+
+        def at(array: Any, index: Any) -> Any:
+            return code.bitcast(code.gep(array.data, [index]), vector.as_pointer())
+
+        def factor(first: Any, offset: int, column: Any) -> Any:
+            return code.load(
+                at(rows, code.add(code.mul(code.add(first, whole(offset)), width), column)), align=8
+            )
+
+        places = [at(totals, whole(LANES * place)) for place in range(TILE_ROWS * TILE_COLUMNS)]
+        kept = [cgutils.alloca_once_value(code, code.load(place, align=8)) for place in places]
+        with cgutils.for_range_slice(code, whole(0), arguments[3], whole(LANES)) as (column, _):
+            lefts = [factor(arguments[1], offset, column) for offset in range(TILE_ROWS)]
+            for offset in range(TILE_COLUMNS):
+                right = factor(arguments[2], offset, column)
+                for left, total in zip(lefts, kept[offset::TILE_COLUMNS], strict=True):
+                    term = code.fmul(left, right, flags=["contract"])
+                    code.store(code.fadd(code.load(total), term, flags=["contract"]), total)
+        for place, total in zip(places, kept, strict=True):
+            code.store(code.load(total), place, align=8)
+
+    return numba.void(part, numba.int64, numba.int64, numba.int64, sums), emit
+
+
+add_tile: Any = intrinsic(_add_tile)
 
 
 def _stack_table(typing: Any) -> Any:
