@@ -168,7 +168,9 @@ class _DryRun:
         estimator, theta = self.estimator, np.zeros(len(self.estimator.program.parameters))
         if estimator.step - 1 in race.decisions:
             self._before_leg = self.used.shots
-        standings = race.foreseen(estimator.step, theta, self.used.shots - self._before_leg)
+        standings = race.foreseen(
+            estimator.step, theta, int((1 - race.own_share) * (self.used.shots - self._before_leg))
+        )
         trials = Lap(estimator, race, standings, 0.0).trials(theta)
         self._spend(_usage(self.backend, [(trial.plan, trial.shots) for trial in trials]))
 

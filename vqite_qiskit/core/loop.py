@@ -188,8 +188,9 @@ class Run:
         return is_reached or not self.estimator.has_jobs_for_step(time)
 
     def _is_stuck(self) -> bool:
-        """Without shots, nothing is lost by going on. In a race, another start may yet take over."""
-        may_end_early = self.backend.sampled and not (self.settings.first_rules or self.standings.running)
+        """Without shots, nothing is lost by going on. In a race, another start may take over."""
+        is_raced = self.standings.running or self.standings.is_won
+        may_end_early = self.backend.sampled and not (self.settings.first_rules or is_raced)
         return may_end_early and self.stall.has_stalled(self.steps, self.settings.allocator)
 
     def _progress(self, time: float) -> Progress:

@@ -4,8 +4,10 @@ The challengers descend in the same jobs as the run's own start, and take most o
 leg the best two are kept, and after a second the lowest takes over if it is clearly lower. Each is scored by
 a fresh reading at the mean of its last steps, in which their thermal noise cancels.
 
-A race pays where the error is not mere noise. So it is run only if the variance of H is well above the part
-that the force and its noise explain, which is to say that McLachlan's distance is large.
+A race pays where the error is not mere noise. So it gets those shots only if the variance of H is well above
+the part that the force and its noise explain, which is to say that McLachlan's distance is large. A state
+with no such variance may still be an excited one. A light race then looks for a deep gap, if it can do so
+cheaply.
 
 Under a diagonal H every shot is a possible answer. One challenger is then drawn to the lowest bit string
 that any shot has shown, and a state that is mostly one level is scored by that level.
@@ -30,7 +32,9 @@ FINALISTS = 2  # the challengers of the second leg
 FIRST_LEG = 0.6  # of the race's steps
 WINDOW = 0.2  # of those, over which a mean is taken for a score
 KICKS = (0.7, 3.0)  # radians, from the first challenger to the last, whose angles are as good as random
-UNEXPLAINED = 3.0  # var H over VᵀAV and its noise, from which a race is run
+UNEXPLAINED = 3.0  # var H over VᵀAV and its noise, from which a race is run in full
+LIGHT_CHALLENGERS = 3  # at most
+FEWEST_FOR_LIGHT = 5  # times the least total of a step, for each of those
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,9 @@ class Standings:
     challengers: tuple[Challenger, ...] = ()
     tail: TailAverages = field(default_factory=TailAverages)
     lowest: np.ndarray | None = None
-    shots: int = 0  # of this leg so far
+    shots: int = 0  # of the challengers in this leg so far
+    is_light: bool = False
+    is_won: bool = False  # by a challenger
 
     @property
     def running(self) -> list[int]:
@@ -76,7 +82,8 @@ class Race(Part[Standings]):
         checks_variance: Whether the variance decides if there is a race. If not, there always is.
         is_guided: Whether H is diagonal, so that the first challenger follows the lowest string.
         own_share: Of a step's shots, what the run's own start keeps.
-        for_scores: The shots of a leg's scores, as a share of those of its steps.
+        light_share: What the challengers of a light race take.
+        for_scores: The shots of a leg's scores, as a share of those of the challengers' steps.
         for_variance: The share of the whole budget that the variance takes.
     """
 
@@ -86,7 +93,8 @@ class Race(Part[Standings]):
     checks_variance: bool
     is_guided: bool
     own_share: float = 0.25
-    for_scores: float = 0.13
+    light_share: float = 0.12
+    for_scores: float = 0.17
     for_variance: float = 0.01
 
     def initial_state(self) -> Standings:
@@ -106,10 +114,25 @@ class Race(Part[Standings]):
     def is_on(self, step: int, standings: Standings) -> bool:
         return step <= self.decisions[0] or bool(standings.running)
 
-    def starts(self, around: np.ndarray, speeds: np.ndarray) -> tuple[Challenger, ...]:
+    def starts(self, around: np.ndarray, speeds: np.ndarray, count: int) -> tuple[Challenger, ...]:
+        """Of fewer than all, those that start farthest away."""
         rng = np.random.default_rng([self.descent.seed, self.descent.first])
         kicks = np.geomspace(*KICKS, self.challengers)
-        return tuple(Challenger(around + rng.normal(0, kick, len(around)) / speeds) for kick in kicks)
+        starts = [Challenger(around + rng.normal(0, kick, len(around)) / speeds) for kick in kicks]
+        return (*[Challenger()] * (self.challengers - count), *starts[self.challengers - count :])
+
+    def share(self, standings: Standings) -> float:
+        """Of a step's shots, what all challengers take."""
+        return (
+            0.0 if not standings.running else self.light_share if standings.is_light else 1 - self.own_share
+        )
+
+    def light_challengers(self, step_shots: int, least: int) -> int:
+        return min(
+            int(self.light_share * step_shots / (FEWEST_FOR_LIGHT * least)),
+            LIGHT_CHALLENGERS,
+            self.challengers,
+        )
 
     def foreseen(self, step: int, theta: np.ndarray, shots: int) -> Standings:
         """For an estimate: with as many as can be in the race at a step, after these shots of its leg."""

@@ -46,7 +46,7 @@ class Lap:
         if self.race.is_guided and not place and self.standings.lowest is not None:
             guide = pulling_to(self.standings.lowest, estimator.system.hamiltonian.start)
             plan = estimator.plan_under(guide)
-        demand = estimator.demand(plan)._replace(share=(1 - self.race.own_share) / len(self.running))
+        demand = estimator.demand(plan)._replace(share=self.race.share(self.standings) / len(self.running))
         assert challenger.theta is not None
         return Trial(plan, challenger.theta, self.race.budget.for_step(demand, challenger.allocator), guide)
 
@@ -63,7 +63,7 @@ class Lap:
         """The run's own step, those of the challengers, and any readings that a decision needs."""
         estimator, race, standings = self.estimator, self.race, self.standings
         plan = estimator.plan(self.time, Purpose.STEP)
-        demand = estimator.demand(plan)._replace(share=race.own_share if self.running else 1.0)
+        demand = estimator.demand(plan)._replace(share=1 - race.share(standings))
         trials = [
             Trial(plan, theta, estimator.settings.allocator.for_step(demand, estimator.state.allocator))
         ]
@@ -105,13 +105,16 @@ class Lap:
             return Score(level, 0.0, 0.0)
         return Score(reading.energy, reading.energy_error, fall)
 
-    def _started(self, at: Start, readings: Sequence[Measured]) -> tuple[Challenger, ...]:
-        race, tail = self.race, self.standings.tail
-        if race.checks_variance and not (
+    def _started(self, at: Start, readings: Sequence[Measured]) -> Standings:
+        race, tail, measured = self.race, self.standings.tail, at.here.measured
+        is_light = race.checks_variance and not (
             readings and is_worth_racing(readings[0].variance, sum(tail.drift_and_noise(0, at.here)))
-        ):
-            return self.standings.challengers
-        return race.starts(_mean(tail, at.theta), gate_speeds(at.here.measured))
+        )
+        count = race.challengers
+        if is_light:
+            count = race.light_challengers(measured.total_shots, self.estimator.least_for_step(self.time))
+        starts = race.starts(_mean(tail, at.theta), gate_speeds(measured), count)
+        return Standings(starts, is_light=is_light)
 
     def after(self, at: Start, row: StepData, move: Move, stepper: object) -> tuple[Move, object, Standings]:
         """The run's next move and its stepper's state, which are a challenger's if that has won."""
@@ -125,21 +128,22 @@ class Lap:
             lowest = lowest_sampled([row.measured, *row.others], standings.lowest)
             standings = replace(standings, lowest=lowest if len(lowest) else None)
         if self.is_start:
-            return move, stepper, Standings(self._started(at, readings), lowest=standings.lowest)
+            return move, stepper, replace(self._started(at, readings), lowest=standings.lowest)
         if not (self.is_halving or self.is_end):
             tail = (
                 _longer(standings.tail, at.here, move.theta)
                 if race.is_averaged(at.number)
                 else standings.tail
             )
-            shots = standings.shots + sum(measured.total_shots for measured in (row.measured, *steps))
-            return move, stepper, Standings(tuple(challengers), tail, standings.lowest, shots)
+            shots = standings.shots + sum(measured.total_shots for measured in steps)
+            return move, stepper, replace(standings, challengers=tuple(challengers), tail=tail, shots=shots)
         if not readings:
             return move, stepper, race.initial_state()
 
         tails = [standings.tail, *(challengers[place].tail for place in self.running)]
         own, *others = map(self._score, readings, tails, solutions)
-        if self.is_halving:
+        best = winner(own, others)
+        if self.is_halving and not (standings.is_light and best is None):
             kept = {self.running[number] for number in finalists(own, others)}
             if standings.lowest is not None and level_of(standings.lowest, readings[0]) < own.energy:
                 kept.add(0)  # the guided one may have only just learned of that string
@@ -148,9 +152,9 @@ class Lap:
                 for place, one in enumerate(challengers)
             )
             return move, stepper, Standings(tuple(left), lowest=standings.lowest)
-        if (number := winner(own, others)) is not None:
-            move, stepper = self._taken_over(challengers[self.running[number]], move)
-        return move, stepper, race.initial_state()
+        if best is not None:
+            move, stepper = self._taken_over(challengers[self.running[best]], move)
+        return move, stepper, replace(race.initial_state(), is_won=best is not None)
 
     def _taken_over(self, challenger: Challenger, move: Move) -> tuple[Move, Momentum]:
         estimator = self.estimator
