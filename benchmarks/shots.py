@@ -1,13 +1,17 @@
 """Error against total shots for `ground_state`, the paper's method and the rivals, as docs/img/shots.png.
 
 Each baseline is tuned for each problem and budget on its own seeds, and then run on the reported ones.
+That takes long, so its curves for the picture are kept in baselines.json. Pass --ours to run only
+`ground_state`.
 """
 
+import json
 import sys
 import warnings
 from dataclasses import replace
 from functools import cache, lru_cache
 from itertools import cycle
+from pathlib import Path
 from typing import Any
 from unittest import mock
 
@@ -25,13 +29,14 @@ from vqite_qiskit.run_warnings import WarningKind
 from vqite_qiskit.solver.natural_gradient import NaturalGradient
 
 OUR_SEEDS, REPORTED, TUNING = range(100), range(50), range(1000, 1024)
+KEPT = Path(__file__).with_name("baselines.json")
 RIVALS_BUDGETS = (1.7e6, 1e7, 1e8)
 BUDGETS = {  # ours, and the baselines'
     "tfim6": ([5e5, 1e6, 1.7e6, 3e6, 1e7, 3e7], [1e7, 3e7, 1e8, 3e8]),
-    "tfim8": ([3e6, 1e7], [1e8, 3e8]),
-    "xxz6": ([1e6, 3e6, 1e7], [3e7, 3e8]),
+    "tfim8": ([3e6], [1e8, 3e8]),
+    "xxz6": ([1e7], [3e7, 3e8]),
     "h2": ([1e6, 1e7], [1e6, 1e7]),
-    "h2_excitations": ([1e5, 1e6], [1e5, 1e6]),
+    "h2_excitations": ([1e5], [1e5, 1e6]),
 }
 CHOICES = {  # times are for the 6-site chain's energy scale
     "time": [0.7, 1, 1.4, 2, 3, 4, 5.5, 8, 12, 18, 27, 40],
@@ -124,16 +129,17 @@ def tuned(name: str, total: float, even: bool, best: tuple[float, ...]) -> tuple
             return best
 
 
-def curves(name: str) -> dict[str, np.ndarray]:
+def curves(name: str, with_baselines: bool) -> dict[str, np.ndarray]:
     """For each method, an array by budget, seed and figure."""
     found = {
         "ground_state": [
-            in_parallel(ours, [(name, total, seed) for seed in OUR_SEEDS]) for total in BUDGETS[name][0]
+            in_parallel(ours, [(name, total, seed) for seed in (OUR_SEEDS if name == "tfim6" else REPORTED)])
+            for total in BUDGETS[name][0]
         ]
     }
     for label, least in {"The paper's method, tuned": 0.4, "An even spread, tuned": 1.0}.items():
         options, found[label] = (5.5, 0.2, 0.4, 0.08, least), []
-        for total in BUDGETS[name][1] if least < 1 or name == "tfim6" else ():
+        for total in BUDGETS[name][1] if with_baselines and (least < 1 or name == "tfim6") else ():
             options = tuned(name, total, least == 1, options)
             print(f"{name}, {label}, {total:.0e}: {dict(zip(CHOICES, options, strict=True))}")
             found[label].append(in_parallel(baseline, [(name, total, seed, options) for seed in REPORTED]))
@@ -150,18 +156,26 @@ def curves(name: str) -> dict[str, np.ndarray]:
     return {label: np.array(runs) for label, runs in found.items() if runs}
 
 
+def _line(totals: Any, runs: np.ndarray) -> list[list[float]]:
+    """The shots, and the mean and the error of the infidelity."""
+    columns = totals, runs.mean(axis=1), runs.std(axis=1, ddof=1) / np.sqrt(runs.shape[1])
+    return [[float(f"{value:.3g}") for value in column] for column in columns]
+
+
 def draw(found: dict[str, np.ndarray]) -> None:
     figure = Figure((8.4, 4.2), layout="constrained")
     ax = figure.subplots()
-    lines = {label: (runs[..., 2].mean(axis=1), runs[..., 0]) for label, runs in found.items()}
+    own, *baselines = (
+        (label, _line(runs[..., 2].mean(axis=1), runs[..., 0])) for label, runs in found.items()
+    )
+    if baselines:
+        KEPT.write_text(json.dumps(dict(baselines)) + "\n")
+    lines = [(*line, "-") for line in (own, *json.loads(KEPT.read_text()).items())]
     for label in rivals.RIVALS:
         reached = [rivals.reached(rivals.Match(label, "ising6", total))[:, 1] for total in RIVALS_BUDGETS]
-        lines[f"{label}, tuned"] = np.array(RIVALS_BUDGETS), np.array(reached)
-        print(f"tfim6, {label}: infidelity ×1e3", *(mean_text(runs, 1e-3) for runs in reached), sep=" | ")
-    for (label, (totals, runs)), colour, marker in zip(lines.items(), cycle(COLOURS), "osD^vx", strict=False):
-        errors = runs.std(axis=1, ddof=1) / np.sqrt(runs.shape[1])
-        style = "-" if label in found else ":"
-        ax.errorbar(totals, runs.mean(axis=1), errors, color=colour, marker=marker, ls=style, label=label)
+        lines.append((f"{label}, tuned", _line(RIVALS_BUDGETS, np.array(reached)), ":"))
+    for (label, line, style), colour, marker in zip(lines, cycle(COLOURS), "osD^vx+*", strict=False):
+        ax.errorbar(*line, color=colour, marker=marker, ls=style, label=label)
     ax.axhline(best_of_ansatz("tfim6")[0], color="k", linestyle="--", linewidth=1, label="The ansatz's best")
     ax.set(xscale="log", yscale="log", title="The 6-site critical Ising chain")
     tidy(ax, "Total shots", "Mean infidelity")
@@ -176,8 +190,8 @@ def techniques(total: float = 3e6) -> None:
 
 
 if __name__ == "__main__":
-    for wanted in sys.argv[1:] or [*BUDGETS, "techniques"]:
+    for wanted in [word for word in sys.argv[1:] if word != "--ours"] or [*BUDGETS, "techniques"]:
         if wanted == "techniques":
             techniques()
-        elif (measured := curves(wanted)) and wanted == "tfim6":
+        elif (measured := curves(wanted, "--ours" not in sys.argv)) and wanted == "tfim6":
             draw(measured)

@@ -1,6 +1,7 @@
 """Speed as ratios to peers in the same run, and how time and memory scale.
 
 Timings on a shared machine swing, so each ratio is given for the median times and for the best ones.
+Pass algorithms, emulator or tensorcircuit to run only those parts.
 """
 
 import resource
@@ -13,6 +14,7 @@ from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
+from qiskit.circuit.library import efficient_su2
 from qiskit.transpiler import generate_preset_pass_manager
 from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import EstimatorV2
@@ -37,7 +39,7 @@ def seconds(work: Callable[[], Any], repeats: int) -> np.ndarray:
     return np.array(times)
 
 
-def our_step(problem: vq.Problem, backend: str, steps: int) -> np.ndarray:
+def our_step(problem: vq.Problem, backend: str, steps: int, plan: str = "paper") -> np.ndarray:
     """The time between two rows of a run, which holds every part of a step."""
     stamps: list[float] = []
 
@@ -45,7 +47,7 @@ def our_step(problem: vq.Problem, backend: str, steps: int) -> np.ndarray:
         stamps.append(time.perf_counter())
         return step.index == steps
 
-    vq.evolve(problem, 100, backend=backend, shots=10_000, seed=1, callback=stamp)
+    vq.evolve(problem, 100, backend=backend, shots=10_000, plan=plan, seed=1, callback=stamp)
     return np.diff(stamps)
 
 
@@ -96,7 +98,7 @@ def against_tensorcircuit(runs: int = 5) -> None:
     """Each run times the two in turn. Ours is a whole call of `equations`."""
     from tensorcircuit_peer import compiled_step
 
-    for sites, repeats in ((6, 200), (12, 20), (16, 3)):
+    for sites, repeats in ((6, 200), (12, 20), (16, 3), (20, 1)):
         problem = chain(sites)
         works = partial(vq.equations, problem, backend="exact"), compiled_step(problem)
         times = np.array([[np.median(seconds(work, repeats)) for work in works] for _ in range(runs)])
@@ -106,6 +108,20 @@ def against_tensorcircuit(runs: int = 5) -> None:
         print(
             f"| N = {sites} | {ours:.3g} ms | {peer:.3g} ms | {np.median(ratios):.1f}× | {spread} |",
             flush=True,
+        )
+
+
+def wide_emulator(runs: int = 5) -> None:
+    """A step of the grouped plan at N = 19, in exact ones."""
+    ladder = vq.Problem(vq.xxz(19), efficient_su2(19, reps=1), 0.1)
+    for name, problem in (("the paper's ansatz", chain(19)), ("efficient_su2", ladder)):
+        times = np.array(
+            [[our_step(problem, on, 1, "grouped")[0] for on in ("exact", "emulator")] for _ in range(runs)]
+        )
+        ratios, (exact, emulated) = np.sort(times[:, 1] / times[:, 0]), np.median(times, axis=0)
+        spread = f"{ratios[0]:.1f} to {ratios[-1]:.1f}"
+        print(
+            f"| {name} | {exact:.2g} s | {emulated:.2g} s | {np.median(ratios):.1f} | {spread} |", flush=True
         )
 
 
@@ -141,7 +157,10 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    if "tensorcircuit" not in sys.argv:
+    parts = sys.argv[1:] or ["algorithms", "emulator", "tensorcircuit"]
+    if "algorithms" in parts:
         main()
-    if find_spec("tensorcircuit"):
+    if "emulator" in parts:
+        wide_emulator()
+    if "tensorcircuit" in parts and find_spec("tensorcircuit"):
         against_tensorcircuit()

@@ -84,7 +84,14 @@ def _schwinger(size: int) -> SparsePauliOp:
 
 
 LADDER = [(0, 1), (1, 2), (2, 3), (3, 4), (4, 5), (0, 5), (1, 4)]
-PUBLISHED = ("ising6", "xx5", "xx5_long", "heisenberg6")  # which the manual lists, of those tuned on
+PUBLISHED = (
+    "ising6",
+    "xx5",
+    "xx5_long",
+    "heisenberg6",
+    "cut7",
+    "cut8",
+)  # which the manual lists, of those tuned on
 TUNED_ON = {
     "ising6": Entry(lambda: vq.tfim(6), lambda: vq.sequential_ansatz(6), 0.1, 1.7e6),
     "xx5": Entry(_xx_chain, _su2(5, 3, "full"), None, 1.2e6),

@@ -10,7 +10,7 @@ with no such variance may still be an excited one. A light race then looks for a
 cheaply.
 
 Under a diagonal H every shot is a possible answer. One challenger is then drawn to the lowest bit string
-that any shot has shown, and a state that is mostly one level is scored by that level.
+that any shot has shown, and a state that is mostly one level is scored mostly by that level.
 """
 
 from collections.abc import Sequence
@@ -84,7 +84,7 @@ class Race(Part[Standings]):
         own_share: Of a step's shots, what the run's own start keeps.
         light_share: What the challengers of a light race take.
         for_scores: The shots of a leg's scores, as a share of those of the challengers' steps.
-        for_variance: The share of the whole budget that the variance takes.
+        for_check: The share of the whole budget for the variance, or under a diagonal H for random strings.
     """
 
     challengers: int
@@ -95,7 +95,7 @@ class Race(Part[Standings]):
     own_share: float = 0.25
     light_share: float = 0.12
     for_scores: float = 0.17
-    for_variance: float = 0.01
+    for_check: float = 0.01
 
     def initial_state(self) -> Standings:
         return Standings((Challenger(),) * self.challengers)

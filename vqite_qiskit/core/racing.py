@@ -18,6 +18,8 @@ from .estimator import Estimator, Purpose, StepData, Trial
 from .race import Challenger, Race, Score, Standings, finalists, is_worth_racing, winner
 
 MOST_OF_REST = 0.2  # of the shots that are left for steps, what the readings for one decision may take
+BLIND_POINTS = 16  # random states, which together sample all strings about evenly
+OF_THE_REST = 0.2  # what the other levels of a state count for, beside its commonest
 ONE_WINDOW = np.ones(1, dtype=bool)
 
 
@@ -71,7 +73,16 @@ class Lap:
         means = [_mean(standings.tail, theta)]
         if self.is_start and race.checks_variance:
             plan = estimator.plan(self.time, Purpose.VARIANCE)
-            trials += self._readings(plan, means, race.for_variance * race.budget.total)
+            trials += self._readings(plan, means, race.for_check * race.budget.total)
+        elif self.is_start and race.is_guided:  # so that the guided challenger has strings to choose from
+            rng, shape = (
+                np.random.default_rng([race.descent.seed, estimator.step]),
+                (BLIND_POINTS, len(theta)),
+            )
+            points = theta + rng.uniform(-np.pi, np.pi, shape)
+            trials += self._readings(
+                estimator.plan(self.time, Purpose.SCORE), list(points), race.for_check * race.budget.total
+            )
         elif self.is_halving or self.is_end:
             others = (standings.challengers[place] for place in self.running)
             means += [_mean(other.tail, other.theta) for other in others]
@@ -102,7 +113,9 @@ class Lap:
         curvature = USUAL_CURVATURE * self.race.descent.stiffness
         fall = 0.0 if tail.weights is None else sum(tail.drift_and_noise(0, here)) / curvature
         if self.race.is_guided and (level := commonest_level(reading)) is not None:
-            return Score(level, 0.0, 0.0)
+            return Score(
+                level + OF_THE_REST * (reading.energy - level), OF_THE_REST * reading.energy_error, 0.0
+            )
         return Score(reading.energy, reading.energy_error, fall)
 
     def _started(self, at: Start, readings: Sequence[Measured]) -> Standings:

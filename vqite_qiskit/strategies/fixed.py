@@ -13,6 +13,10 @@ from ..solver.averaged_metric import AveragedMetric
 from .tuning import USUAL_SIZE, Draft, Parts, Tuning
 
 
+def _is_diagonal(system: System) -> bool:
+    return not any(pauli.x for pauli in system.hamiltonian.start.paulis)
+
+
 @dataclass(frozen=True)
 class FixedTuning(Tuning):
     """The parts' defaults suit `USUAL_SIZE` and `many_steps`. `x_by_y` is the power by which x follows y."""
@@ -49,10 +53,11 @@ class FixedTuning(Tuning):
     mild_cooling: float = 0.85
     mild_last_heat: float = 2.0
     mild_tail: float = 1.35
+    diagonal_heat: float = 0.15  # the race finds the string, and heat could flip a loose bit of it again
     challengers: int = 5
     race_span: tuple[float, float] = (0.32, 0.72)  # of the steps
     diagonal_span: tuple[float, float] = (0.12, 0.5)  # bit strings are reached in few steps
-    fewest_for_check: int = 60  # steps. In fewer, all race from the first step on, with no check,
+    fewest_for_check: int = 60  # steps. In fewer jobs, all race from the first step on, with no check,
     early_end: float = 0.65  # and up to this share of them
     fewest_for_race: int = 10
     race_temperatures: tuple[float, float] = (0.2, 0.0015)  # the first and the last
@@ -70,7 +75,8 @@ class FixedTuning(Tuning):
         system, budget, gradient, descent, explores = draft
         size = min(len(system.program.parameters) / USUAL_SIZE, self.largest_size)
         share = min((budget.steps - budget.first) / self.many_steps, 1.0)
-        ruggedness = max(size * share, 1.0) if explores else 1.0
+        is_guided = explores and _is_diagonal(system)
+        ruggedness = max(size * share, 1.0) if explores and not is_guided else 1.0
         for_metric = budget.metric_first * ruggedness * share**self.metric_shots_by_steps
         growth = budget.growth ** (self.least_growth_power + (1 - self.least_growth_power) * share)
         budget = replace(budget, growth=growth, metric_first=min(for_metric, self.most_for_metric))
@@ -82,8 +88,12 @@ class FixedTuning(Tuning):
             by_metric_noise=gradient.by_metric_noise * share**self.epsilon_by_steps,
             epsilon=gradient.epsilon * share**self.epsilon_by_steps,
         )
-        mild = (self.largest_size - max(size, 1)) * share if explores else 0.0
-        hotter = ruggedness**self.temperature_by_ruggedness * share**self.temperature_by_steps
+        mild = explores * share * (1.0 if is_guided else self.largest_size - max(size, 1))
+        hotter = (
+            self.diagonal_heat**is_guided
+            * ruggedness**self.temperature_by_ruggedness
+            * share**self.temperature_by_steps
+        )
         longer = ruggedness**self.cooling_by_ruggedness * share**self.cooling_by_steps
         descent = replace(
             descent,
@@ -107,13 +117,11 @@ class FixedTuning(Tuning):
         # A random θ could leave the domain of an angle that is not linear in it.
         if not (explores and system.program.chain_rule.is_linear) or budget.steps < self.fewest_for_race:
             return None
-        is_diagonal = not any(pauli.x for pauli in system.hamiltonian.start.paulis)
+        is_diagonal = _is_diagonal(system)
         first, last = (
             round(share * budget.steps) for share in (self.diagonal_span if is_diagonal else self.race_span)
         )
-        if is_short := budget.steps < self.fewest_for_check:
-            if descent.job_limit is None:  # its shots are too few to share
-                return None
+        if is_short := budget.steps < self.fewest_for_check and (is_diagonal or bool(descent.job_limit)):
             first, last = 1, round(self.early_end * budget.steps)
         racing = replace(
             descent,
