@@ -84,14 +84,8 @@ def _schwinger(size: int) -> SparsePauliOp:
 
 
 LADDER = [(0, 1), (1, 2), (2, 3), (3, 4), (4, 5), (0, 5), (1, 4)]
-PUBLISHED = (
-    "ising6",
-    "xx5",
-    "xx5_long",
-    "heisenberg6",
-    "cut7",
-    "cut8",
-)  # which the manual lists, of those tuned on
+# Of those that were tuned on, the manual lists these.
+PUBLISHED = ("ising6", "xx5", "xx5_long", "heisenberg6", "cut6", "cut7", "cut8")
 TUNED_ON = {
     "ising6": Entry(lambda: vq.tfim(6), lambda: vq.sequential_ansatz(6), 0.1, 1.7e6),
     "xx5": Entry(_xx_chain, _su2(5, 3, "full"), None, 1.2e6),
@@ -112,6 +106,7 @@ TUNED_ON = {
     "h2_random": Entry(lambda: molecule("h2"), _su2(4, 2), None, 3e6),
     "h3_cation": Entry(_cation, lambda: _filled(real_amplitudes(6, reps=2)), 0.1, 1e7),
     "cut8": Entry(lambda: _cut(8, 3), _su2(8, 1), 0.1, 5e5),
+    "cut6": Entry(lambda: _complete_cut(6, 5), _su2(6, 2), None, 3e5),
 }
 HELD_OUT = {
     "ising7": Entry(lambda: vq.tfim(7, field=1.3), lambda: vq.sequential_ansatz(7), 0.1, 2e6),
@@ -122,7 +117,7 @@ HELD_OUT = {
     "mixed7": Entry(lambda: vq.mixed_field_ising(7), _su2(7, 1, "pairwise"), 0.1, 2e6),
     "hubbard2": Entry(lambda: vq.hubbard(2).hamiltonian, _real(4, 3), None, 1e6),
     "schwinger4": Entry(lambda: _schwinger(4), _su2(4, 2), 0.1, 1e6),
-    "cut6": Entry(lambda: _complete_cut(6, 5), _su2(6, 2), None, 3e5),
+    "dense_cut7": Entry(lambda: _complete_cut(7, 8), _su2(7, 2), None, 4e5),
     "cut9": Entry(lambda: _cut(9, 6), _real(9, 1), 0.1, 5e5),
 }
 SUITE = TUNED_ON | HELD_OUT

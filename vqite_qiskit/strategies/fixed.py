@@ -53,6 +53,7 @@ class FixedTuning(Tuning):
     mild_cooling: float = 0.85
     mild_last_heat: float = 2.0
     mild_tail: float = 1.35
+    diagonal_shots: float = 14.0  # of a circuit in a mean step, at least, so that a step has room for a race
     diagonal_heat: float = 0.15  # the race finds the string, and heat could flip a loose bit of it again
     challengers: int = 5
     race_span: tuple[float, float] = (0.32, 0.72)  # of the steps
@@ -69,7 +70,8 @@ class FixedTuning(Tuning):
     def steps(self, system: System, shots: float) -> float:
         by_size = (len(system.program.parameters) / USUAL_SIZE) ** self.steps_by_size
         by_shots = (shots / self.usual_shots) ** self.steps_by_shots
-        return float(np.clip(self.usual_steps * by_shots * by_size, *self.step_range))
+        most = shots / self.diagonal_shots if _is_diagonal(system) else np.inf
+        return float(np.clip(min(self.usual_steps * by_shots * by_size, most), *self.step_range))
 
     def parts(self, draft: Draft) -> Parts:
         system, budget, gradient, descent, explores = draft
@@ -121,7 +123,7 @@ class FixedTuning(Tuning):
         first, last = (
             round(share * budget.steps) for share in (self.diagonal_span if is_diagonal else self.race_span)
         )
-        if is_short := budget.steps < self.fewest_for_check and (is_diagonal or bool(descent.job_limit)):
+        if is_short := budget.steps < self.fewest_for_check and bool(descent.job_limit):
             first, last = 1, round(self.early_end * budget.steps)
         racing = replace(
             descent,

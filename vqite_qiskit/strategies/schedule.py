@@ -151,9 +151,13 @@ def _affordable(race: Race | None, budget: Budget, backend: Backend, plan: Plan)
         shots = share_out(np.ones(plan.num_circuits), each, np.ones(plan.num_circuits, int))
         return backend.jobs_together([(plan, shots)] * points)
 
-    if race.own_share * first < least or with_scores > backend.most_shots:
+    if with_scores > backend.most_shots:
         return None
-    fitting = (count for count in range(most, 1, -1) if jobs(with_scores, count + 1) <= jobs(last, 1))
+    fitting = (
+        count
+        for count in range(most, 0 if race.is_guided else 1, -1)
+        if jobs(with_scores, count + 1) <= jobs(last, 1)
+    )
     return next((replace(race, challengers=count) for count in fitting), None)
 
 
