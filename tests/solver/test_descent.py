@@ -47,7 +47,6 @@ def test_a_cut_is_tried_from_several_starts_and_resumes():
     operator = SparsePauliOp(["ZZ", "ZI", "IZ"], [-2, 0.5, 0.5])
     problem = vq.Problem(operator, real_amplitudes(2, reps=0), 0.05)
     runs = [vq.ground_state(problem, 1e5, backend="emulator", seed=seed) for seed in range(12)]
-    # A random start finds it more than half of the time, and a run has about five of those.
     assert sum(run.state_energy < -2.99 for run in runs) >= 10
     vq.ground_state(
         problem, 1e5, backend="emulator", seed=0, out="run", callback=lambda step: step.index == 14

@@ -56,6 +56,8 @@ def test_runs_of_format_1_open_and_go_on(name):
             for name in ("budget", "hubbard", "cut", "long", "converged", "thermal", "lattice")
         ),
         *(f"format-5/{name}" for name in ("path", "lossy", "routed")),
+        "format-6/race",
+        "format-6/guided",
     ],
 )
 def test_a_stored_run_ends_as_it_would_have_unbroken(name):
@@ -63,6 +65,13 @@ def test_a_stored_run_ends_as_it_would_have_unbroken(name):
     vq.resume("run", callback=lambda step: True)  # so that rows of two formats stand side by side
     ends_unbroken(vq.resume("run"), SAMPLES / name)
     ends_unbroken(vq.load("run"), SAMPLES / name)
+
+
+def test_a_search_of_format_5_that_could_start_anew_goes_on_from_where_it_is():
+    shutil.copytree(SAMPLES / "format-5" / "restarts", "run")
+    stored, result = vq.load("run"), vq.resume("run")
+    assert result.energies[:2].tolist() == stored.energies.tolist()
+    assert (result.status, result.total_shots) == ("finished", 10**6)
 
 
 def test_a_long_run_of_format_2_keeps_its_steps_and_ends_as_it_would_have_within_its_noise():
