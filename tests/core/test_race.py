@@ -161,3 +161,11 @@ def test_a_job_without_room_for_challengers_has_none(monkeypatch):
     monkeypatch.setattr("vqite_qiskit.execution.device.backend.rows_per_job", lambda *_: 1)
     monkeypatch.setattr(uploads, "MOST_BYTES", 50_000)
     assert challengers() is None
+
+
+def test_a_circuit_that_could_lose_electrons_has_no_race():
+    def race(hamiltonian):
+        problem = vq.Problem(hamiltonian, real_amplitudes(4, reps=1), 0.1)
+        return for_ground_state(problem, 1e6, backend="emulator", seed=1).settings.race
+
+    assert race(vq.hubbard(2).hamiltonian) is None and race(vq.tfim(4)) is not None

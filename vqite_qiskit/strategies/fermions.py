@@ -24,6 +24,7 @@ from ..solver.energy_denominators import EnergyDenominators
 from ..solver.quasi_newton import QuasiNewton
 from .base import Strategy
 from .fermion_tuning import FermionTuning
+from .fixed import FixedTuning
 from .tuning import Tuning
 
 STRAY_WEIGHT = 1e-3  # on other numbers of electrons, which shifts a molecule's energy by about a millihartree
@@ -133,7 +134,12 @@ class Fermions(Strategy):
         return replace(settings, first_grown=places, first_angles=angles, chosen=settings.chosen or chosen)
 
     def tuning(self, settings: Settings) -> Tuning:
-        return self.tuned if self.system.pool and self.system.filling else super().tuning(settings)
+        if self.system.pool and self.system.filling:
+            return self.tuned
+        usual = super().tuning(settings)
+        # Another start of a circuit that does not keep the electrons could win with another number of them.
+        may_leave = isinstance(usual, FixedTuning) and self.system.filling is None
+        return FixedTuning(challengers=0) if may_leave else usual
 
     def without_shots(self, settings: Settings) -> Settings:
         settings, system = super().without_shots(settings), self.system
