@@ -26,7 +26,7 @@ from .progress import progress_bar
 from .race import Standings
 from .racing import Lap
 from .settings import Settings
-from .stall import StallCheck
+from .stall import RECENT, StallCheck
 
 Callback = Callable[[Step], object]
 
@@ -189,7 +189,9 @@ class Run:
 
     def _is_stuck(self) -> bool:
         """Without shots, nothing is lost by going on. In a race, another start may take over."""
-        is_raced = self.standings.running or self.standings.is_won
+        race = self.settings.race
+        has_just_won = self.standings.is_won and race and len(self.steps) < race.descent.steps + RECENT
+        is_raced = self.standings.running or has_just_won
         may_end_early = self.backend.sampled and not (self.settings.first_rules or is_raced)
         return may_end_early and self.stall.has_stalled(self.steps, self.settings.allocator)
 
