@@ -247,5 +247,4 @@ def test_flips_too_rare_to_be_seen_are_in_the_error_of_the_metric():
     runs = [
         vq.equations(problem, backend="emulator", plan="grouped", shots=100, seed=seed) for seed in range(10)
     ]
-    pairs = np.triu_indices(len(exact.force), 1)
-    assert all((np.abs(run.metric - exact.metric) < 6 * run.metric_error + 1e-9)[pairs].all() for run in runs)
+    assert max(np.abs(scores(run, exact)).max() for run in runs) < 6

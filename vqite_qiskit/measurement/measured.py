@@ -120,15 +120,19 @@ class Measured:
         products = np.outer(noise, noise) * (self.dense_metric != 0 if self.is_sparse else 1)
         return np.sqrt(first_order**2 + products + np.diag(noise**2) + self._unseen_variance())
 
-    def _unseen_variance(self) -> np.ndarray | float:
-        """Two generators may flip together too rarely to be seen. One such shot moves M by 1/shots."""
+    def _unseen_variance(self) -> np.ndarray:
+        """A generator, or two that are read together, may flip too rarely to be seen.
+
+        One such shot moves M by 1/shots.
+        """
         plan, table = self.plan, self.plan.table
-        if not plan.grouped:
-            return 0.0
-        shots = np.bincount(table.quantity, self.shots[table.circuit], plan.num_quantities)[plan.correlations]
-        one_way = sparse.csr_array((1 / shots**2, tuple(plan.pairs)), shape=(plan.size, plan.size))
+        shots = np.bincount(table.quantity, self.shots[table.circuit], plan.num_quantities)
+        moves = np.divide(1, shots, out=np.zeros(len(shots)), where=shots > 0) ** 2
+        one_way = sparse.csr_array(
+            (plan.grouped * moves[plan.correlations], tuple(plan.pairs)), shape=(plan.size, plan.size)
+        )
         squared = self._transposed.power(2)
-        return (squared @ (one_way + one_way.T) @ squared.T).toarray()
+        return (squared @ (one_way + one_way.T + sparse.diags_array(moves[plan.means])) @ squared.T).toarray()
 
     @property
     def variance(self) -> Value:
