@@ -55,9 +55,10 @@ class FixedTuning(Tuning):
     mild_tail: float = 1.35
     diagonal_shots: float = 14.0  # of a circuit in a mean step, at least, so that a step has room for a race
     diagonal_heat: float = 0.15  # the race finds the string, and heat could flip a loose bit of it again
+    diagonal_last_heat: float = 7.5  # its few shots would otherwise shorten the last steps to a standstill
     challengers: int = 5
     race_span: tuple[float, float] = (0.32, 0.72)  # of the steps
-    diagonal_span: tuple[float, float] = (0.12, 0.5)  # bit strings are reached in few steps
+    diagonal_span: tuple[float, float] = (0.05, 0.42)  # bit strings are reached in few steps
     fewest_for_check: int = 60  # steps. In fewer jobs, all race from the first step on, with no check,
     early_end: float = 0.65  # and up to this share of them
     fewest_for_race: int = 10
@@ -107,7 +108,8 @@ class FixedTuning(Tuning):
             last_temperature=descent.last_temperature
             * ruggedness
             * share**self.temperature_by_steps
-            * self.mild_last_heat**mild,
+            * self.mild_last_heat**mild
+            * self.diagonal_last_heat**is_guided,
             cooling=descent.cooling * longer * self.mild_cooling**mild,
             uphill=descent.uphill * size**self.uphill_by_size,
         )
