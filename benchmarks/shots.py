@@ -28,7 +28,7 @@ from vqite_qiskit.report.plots import COLOURS, tidy
 from vqite_qiskit.run_warnings import WarningKind
 from vqite_qiskit.solver.natural_gradient import NaturalGradient
 
-OUR_SEEDS, REPORTED, TUNING = range(100), range(50), range(1000, 1024)
+OUR_SEEDS, REPORTED, TUNING = range(5000, 5100), range(5000, 5050), range(1000, 1024)
 KEPT = Path(__file__).with_name("baselines.json")
 RIVALS_BUDGETS = (1.7e6, 1e7, 1e8)
 BUDGETS = {  # ours, and the baselines'
