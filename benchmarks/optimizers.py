@@ -1,4 +1,4 @@
-"""The rivals of `rivals.py`, each written from its paper.
+"""The rivals of `rivals.py`, in our own code.
 
 Each keeps 5% of its budget for the final energy, as `ground_state` does, spends ten times more in its last
 round than in its first, and returns the mean of its last 30% of iterates.
@@ -11,7 +11,7 @@ from oracle import Oracle
 from scipy.linalg import cho_factor, cho_solve
 
 RESERVE, GROWTH, TAIL = 0.05, 10.0, 0.3
-REMEMBERED = 100  # readings that the Gaussian process keeps, as in EMICoRe's paper
+REMEMBERED = 100  # readings that the Gaussian process keeps; each fit costs their cube
 THIRD = 2 * np.pi / 3
 FOR_METRIC, METRIC_PROBE = 0.3, 0.8  # QN-SPSA's share of shots for overlaps, and the length of their shift
 

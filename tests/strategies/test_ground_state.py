@@ -29,7 +29,7 @@ def test_the_benchmark_in_twenty_jobs():
 
 @pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
 def test_a_random_start_ends_below_the_best_rival():
-    """The problem of Nicoli et al. (2023). The best of the rivals in `benchmarks/` ends 0.059 above."""
+    """The problem of Nicoli et al. (2023). In Pauli bases, the rivals in `benchmarks/` end 0.07 above."""
     terms = [("XX", [q, q + 1], -1) for q in range(4)] + [("Z", [q], -1) for q in range(5)]
     operator = SparsePauliOp.from_sparse_list(terms, 5)
     ansatz = efficient_su2(5, reps=3, entanglement="full")
