@@ -123,7 +123,7 @@ class Measured:
     def _unseen_variance(self) -> np.ndarray:
         """A generator, or two that are read together, may flip too rarely to be seen.
 
-        One such shot moves M by 1/shots.
+        One such shot moves M by 1/shots, and on the diagonal by that times the generator's mean.
         """
         plan, table = self.plan, self.plan.table
         shots = np.bincount(table.quantity, self.shots[table.circuit], plan.num_quantities)
@@ -131,8 +131,9 @@ class Measured:
         one_way = sparse.csr_array(
             (plan.grouped * moves[plan.correlations], tuple(plan.pairs)), shape=(plan.size, plan.size)
         )
+        diagonal = sparse.diags_array(moves[plan.means] * self.means**2)
         squared = self._transposed.power(2)
-        return (squared @ (one_way + one_way.T + sparse.diags_array(moves[plan.means])) @ squared.T).toarray()
+        return (squared @ (one_way + one_way.T + diagonal) @ squared.T).toarray()
 
     @property
     def variance(self) -> Value:
