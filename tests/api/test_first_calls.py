@@ -99,6 +99,7 @@ def test_it_says_whether_jobs_or_shots_fell_short():
     assert "budget is too small" in first
 
 
+@pytest.mark.slow
 def test_a_good_start_is_not_thrown_away():
     before, after = [], []
     for seed in range(12):

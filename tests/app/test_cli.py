@@ -57,6 +57,7 @@ def test_the_first_config_on_aer():
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("shots", ["1e3", "1_000", '"1e3"'])
+@pytest.mark.slow
 def test_a_config_gives_the_python_run_and_runs_twice(encoding, shots):
     text = f"{SMALL}[shots]\naverage = {shots}\n".replace("\n", "\r\n")
     folders = [json.loads(run(text, encoding=encoding).stdout)["folder"] for _ in range(2)]
@@ -176,6 +177,7 @@ def test_a_step_limit_is_a_failure_that_resumes():
 @pytest.mark.parametrize(
     "hamiltonian", ['file = "h.txt"', "terms = { ZZ = -1, IX = 0.5 }", 'terms = [["Z0 Z1", -1], ["X0", 0.5]]']
 )
+@pytest.mark.slow
 def test_files_are_found_beside_the_config_and_not_needed_afterwards(ansatz, hamiltonian):
     home, circuit = Path("home"), real_amplitudes(2, reps=1)
     home.mkdir()

@@ -191,6 +191,7 @@ def test_a_hundred_runs_that_reach_the_ground_state_raise_at_most_five_warnings(
     [{}, {"stepper": vq.RK4(0.1, None)}, {"distance": True}, {"observables": {"y": SparsePauliOp("YIY")}}],
 )
 @pytest.mark.parametrize("backend", ["emulator", "fake_guadalupe"])
+@pytest.mark.slow
 def test_the_last_row_gets_the_shots_of_a_step_as_the_estimate_says(options, backend):
     options = {"stepper": vq.Euler(0.1, None), "shots": 1000, "backend": backend} | options
     result = vq.evolve(chain(3), 0.2, seed=1, **options)

@@ -75,6 +75,7 @@ def test_the_noise_is_that_of_aers_device_model_with_its_waits():
 
 
 @pytest.mark.parametrize("tiles", [1, 4])
+@pytest.mark.slow
 def test_mitigation_removes_the_bias_and_its_errors_are_honest(tiles):
     device, exact = perfect(readout=0.02), vq.equations(chain(2, 0.1), backend="exact")
     options = {"shots": vq.PerStep(20_000, 1.0), "stepper": vq.Euler(1e-9, None), "gate_mitigation": False}

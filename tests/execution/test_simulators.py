@@ -65,6 +65,7 @@ SEEDED = {
 
 
 @pytest.mark.parametrize("kind", SEEDED)
+@pytest.mark.slow
 def test_steps_and_circuits_have_independent_noise_and_one_seed_fixes_them(kind):
     problem, steps = chain(2, 0.7), 5 if kind == "Runtime's" else 25
     options = {

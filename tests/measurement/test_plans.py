@@ -77,6 +77,7 @@ def test_a_molecules_terms_are_read_in_entangled_bases(backend):
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("plan", PLANS)
 @pytest.mark.parametrize("problem", [chain(3, 0.6), random_problem(3, gates=4)], ids=["chain", "shared"])
+@pytest.mark.slow
 def test_stated_errors_are_the_spread_over_seeds(problem, mode, plan):
     runs = [
         vq.equations(problem, mode=mode, plan=plan, backend="emulator", shots=4000, seed=s)

@@ -112,6 +112,7 @@ def test_the_real_circuits_give_it_too(by_cones, case, mode):
     assert np.abs(deviations).max() < 5 and deviations[np.abs(deviations) > 1e-3].std() < 1.4
 
 
+@pytest.mark.slow
 def test_the_emulator_has_the_means_and_covariances_of_shots_on_matrix_product_states(by_cones, monkeypatch):
     problem, shots = at_random(vq.tfim(7), vq.brickwork_ansatz(7)), 600
     monkeypatch.setattr(emulator, "WIDEST_OF_METRIC", 99)

@@ -83,6 +83,7 @@ def test_on_a_device_the_bias_goes_and_the_error_bar_is_honest(device, tiles):
 @pytest.mark.parametrize(
     "errors", [{"damping": 0.02}, {"angle": 0.15}, {"single": 0.005}], ids=lambda errors: next(iter(errors))
 )
+@pytest.mark.slow
 def test_each_kind_of_error_on_aer_is_corrected(errors):
     found = vq.measure(THREE, shots=60_000, backend=on_aer(**errors), gate_mitigation=True, seed=1)["H"]
     assert found.raw - THREE.energy > 3 * found.raw_error
@@ -142,6 +143,7 @@ def test_scaling_an_observable_scales_its_reading():
     np.testing.assert_allclose(np.array(found["small"]) * 1e40, found["H"], rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_search_on_a_device_is_corrected_within_its_budget_and_its_estimate():
     options = {"qpu_seconds": 120, "backend": "fake_guadalupe", "observables": {"X": SparsePauliOp("IXI")}}
     price, result = vq.estimate(chain(3), **options), vq.ground_state(chain(3), seed=1, out="run", **options)
@@ -161,6 +163,7 @@ def test_a_search_on_a_device_is_corrected_within_its_budget_and_its_estimate():
 
 @pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
 @pytest.mark.parametrize("distance", [False, True])
+@pytest.mark.slow
 def test_a_path_is_corrected_at_every_time_out_of_the_same_shots(distance):
     problem, bond = chain(2, 0.6), SparsePauliOp("ZZ")
     options = {"mode": "real", "backend": "fake_manila", "shots": 20_000, "stepper": vq.Euler(0.05, None)}

@@ -13,6 +13,7 @@ from vqite_qiskit.run_warnings import WarningKind
 from vqite_qiskit.solver.descent import SETTLED, Descent, Momentum
 
 
+@pytest.mark.slow
 def test_a_very_short_move_does_not_set_the_step():
     """One qubit lands on its minimum at once. The next moves are noise, and show any curvature at all."""
     circuit = QuantumCircuit(1)
@@ -42,6 +43,7 @@ def test_the_force_at_the_end_names_what_fell_short(unsettled, drift, hidden, jo
 
 
 @pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
+@pytest.mark.slow
 def test_a_cut_is_tried_from_several_starts_and_resumes():
     """The start is a strict local minimum, at -1. Only both flips together reach the lowest level, -3."""
     operator = SparsePauliOp(["ZZ", "ZI", "IZ"], [-2, 0.5, 0.5])

@@ -55,6 +55,7 @@ def test_the_search_itself_finds_cuts_that_blind_shots_do_not():
 
 
 @pytest.mark.parametrize("backend", ["exact", "emulator", "aer", "aer-sampler", "fake_manila"])
+@pytest.mark.slow
 def test_every_backend_finds_it_and_resumes(backend):
     edges = graph(4, 1)
     options = {"backend": backend, "seed": 1} | (

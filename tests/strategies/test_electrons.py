@@ -146,6 +146,7 @@ def test_h4_on_a_tenth_of_the_shots(data):
 
 
 @pytest.mark.parametrize("backend", ["exact", "emulator", "aer"])
+@pytest.mark.slow
 def test_a_search_resumes_and_is_built_on(backend):
     problem = vq.hubbard(3) if backend == "exact" else read_as_problem(PAIR.replace("0.15", "0.35"))
     options = {"total_shots": None if backend == "exact" else 1e5, "backend": backend, "seed": 1}

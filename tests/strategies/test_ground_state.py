@@ -10,6 +10,7 @@ import vqite_qiskit as vq
 from tests.support.oracles import chain, same_run
 
 
+@pytest.mark.slow
 def test_the_benchmark_on_ten_million_shots():
     with warnings.catch_warnings():
         warnings.simplefilter("error", vq.VqiteWarning)

@@ -71,6 +71,7 @@ SHORT = {
 
 
 @pytest.mark.parametrize("name", SHORT)
+@pytest.mark.slow
 def test_a_short_system_reaches_the_ground_state_of_all_sectors(name):
     result, lowest = (
         vq.ground_state(SHORT[name], backend="exact"),
