@@ -10,6 +10,8 @@ from math import floor, lgamma, log, log1p, sqrt
 import numpy as np
 from numba import njit
 
+from ..compiling import compiled
+
 MOST_SHOTS = 10**9  # of a distribution. Above it, rounding would show in the logarithms of factorials
 LEAST_MEAN = 10  # for which the rejection holds
 DIGITS = (
@@ -60,7 +62,7 @@ def _by_rejection(rng: np.random.Generator, trials: int, chance: float) -> int:
             return count
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def multinomials(
     rng: np.random.Generator, probabilities: np.ndarray, starts: np.ndarray, shots: np.ndarray
 ) -> np.ndarray:

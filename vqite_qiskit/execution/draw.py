@@ -3,8 +3,8 @@
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 
+from ..compiling import compiled
 from ..measurement.tally import Counts
 from .binomials import MOST_SHOTS, multinomials
 
@@ -54,7 +54,7 @@ def draw(
     return Counts(circuit_of, np.searchsorted(seen, starts), outcome_of.take(seen, axis=0), drawn[seen])
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _by_gaps(probabilities: np.ndarray, gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Exponential `gaps` add up to sorted uniform numbers, which one pass sets against the running sum."""
     scale, shots = 1 / gaps.sum(), len(gaps) - 1

@@ -5,16 +5,16 @@ W in δ(V - Mθ̇), and a circuit's weight is the root of what one of its shots 
 """
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
+from ..compiling import compiled
 from .measured import Measured
 
 PROBES = 24  # random directions, for a form that is no array
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _bilinear(
     form: np.ndarray,
     speeds: np.ndarray,
@@ -69,7 +69,7 @@ def _effects(measured: Measured, form: np.ndarray, velocity: np.ndarray) -> np.n
     return _bilinear(form, velocity, means, plan.pairs, plan.correlations.start, left, right)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _paired(first: np.ndarray, second: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
     effects = np.zeros(len(left))
     for pair in range(len(left)):

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ..compiling import compiled
 from ..errors import RunError
 from ..run_warnings import RunWarning
 from .table import Table
@@ -67,7 +67,7 @@ class Tallies(NamedTuple):
         return cls(shots, *[np.zeros(0)] * 3)
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+@compiled(fastmath={"contract", "reassoc"})
 def _accumulate(
     circuits: np.ndarray,
     start: np.ndarray,

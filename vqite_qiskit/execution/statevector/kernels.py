@@ -10,11 +10,12 @@ import numba
 import numpy as np
 from numba.core import event
 
+from ...compiling import compiled
 from ...waiting import say
 from .lanes import count_ones, two_qubits_in_lanes
 
 Done = TypeVar("Done")
-kernel = numba.njit(cache=True, nogil=True, fastmath={"contract"})
+kernel = compiled(fastmath={"contract"})
 inlined = numba.njit(
     inline="always"
 )  # for small helpers of kernels, whose calls would cost more than their work

@@ -12,6 +12,8 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from ...compiling import compiled
+
 TABLE_SIZE = 4 * 8 * 4  # a row has eight factors, for two complex amplitudes side by side
 LANES = 4  # real numbers in a vector
 TILE_ROWS, TILE_COLUMNS = 3, 4  # whose twelve sums and four factors fill the registers
@@ -106,7 +108,7 @@ def _with_zeros(rest: int, low: int, high: int) -> int:
     return 2 * index - (index & (high - 1))
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def two_qubits_in_lanes(state: np.ndarray, first: int, second: int, matrix: np.ndarray) -> None:
     """In place, on a contiguous vector."""
     table = numba.carray(_on_stack(), TABLE_SIZE)

@@ -5,9 +5,9 @@ controls the generator leaves (ψ ± T)/2 in its two outcomes. So one vector T s
 All probes share the *views* of ψ: the state at some depth, turned to some basis.
 """
 
-import numba
 import numpy as np
 
+from ...compiling import compiled
 from .kernels import SHORTEST_RUN, Gates, apply, apply_all, copy, inlined, kernel
 
 LOW_QUBITS = 10  # whose outcomes are numbered in a table of their own
@@ -28,7 +28,7 @@ def _square(amplitude: complex) -> float:
     return amplitude.real * amplitude.real + amplitude.imag * amplitude.imag
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+@compiled(fastmath={"contract", "reassoc"})
 def _both_signs(state: np.ndarray, tangent: np.ndarray) -> tuple[float, float]:
     """‖ψ + T‖² and ‖ψ - T‖², of real arrays."""
     plus = minus = 0.0
