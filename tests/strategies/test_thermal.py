@@ -132,3 +132,9 @@ def test_the_error_of_the_path_is_told_apart_from_the_error_of_the_reading():
         "(reading)" in text and "(path)" in text for text in (rows["Energy"], rows["⟨x⟩"], repr(result))
     )
     np.testing.assert_allclose(result.exact_observables["x"], np.tanh(result.betas), atol=1e-12)
+
+
+def test_a_filling_that_is_not_kept_is_named():
+    with pytest.warns(vq.VqiteWarning, match="filling of 2 electrons is not kept"):
+        vq.thermal_state(vq.hubbard(2, electrons=(1, 1)), beta=0.02, backend="exact", out="run")
+    assert "not kept" in vq.load("run").warnings[0]

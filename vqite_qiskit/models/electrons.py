@@ -53,12 +53,13 @@ def electron_problem(
     in_hartree: bool,
     reference: str | None = None,
     space: ActiveSpace | None = None,
+    caveats: tuple[str, ...] = (),
 ) -> Problem:
     """The operator is given what it needs to stand for the problem on its own."""
     if reference is None:
         state = reference_state(pauli_sum(operator, "The Hamiltonian"), filling)
         reference = format(state, f"0{operator.num_qubits}b")
-    electrons = Electrons(*filling, in_hartree)
+    electrons = Electrons(*filling, in_hartree, caveats=caveats)
     if space is not None:
         electrons = replace(electrons, orbitals=space.orbitals, core=space.core, active=space.active)
     operator.file_info = FileInfo(description, "excitations", reference, electrons)

@@ -11,6 +11,7 @@ from ..errors import InputError, warn
 from ..problem.fermions.integrals import Integrals, are_alike, checked_array, operator_of
 from ..problem.fermions.particle_numbers import blocked
 from ..problem.problem import Problem
+from . import pyscf_sources
 from .active_space import (
     MOST_ORBITALS,
     SPLIT_SHELL,
@@ -51,7 +52,12 @@ def chosen_space(
 
 
 def molecule_problem(
-    integrals: Integrals, space: ActiveSpace, description: str, *, in_hartree: bool | None = True
+    integrals: Integrals,
+    space: ActiveSpace,
+    description: str,
+    *,
+    in_hartree: bool | None = True,
+    caveats: tuple[str, ...] = (),
 ) -> Problem:
     """The `integrals` are those of the active orbitals."""
     filling = filling_of(space.electrons, blocked(2 * len(space.active)))
@@ -59,8 +65,10 @@ def molecule_problem(
     if in_hartree is None:  # as for files of operators: if some term moves two electrons
         in_hartree = bool(operator.paulis.x.sum(axis=1).max() > 2)
     if len(space.active) == space.orbitals:
-        return electron_problem(operator, filling, description, in_hartree=in_hartree)
-    return electron_problem(operator, filling, f"{description}; {space}", in_hartree=in_hartree, space=space)
+        return electron_problem(operator, filling, description, in_hartree=in_hartree, caveats=caveats)
+    return electron_problem(
+        operator, filling, f"{description}; {space}", in_hartree=in_hartree, space=space, caveats=caveats
+    )
 
 
 def whole_space(electrons: Spins, orbitals: int) -> ActiveSpace:
@@ -171,7 +179,35 @@ def _from_pyscf(source: Any, active: Active | None, electrons: ElectronCount | N
     cas = source if is_cas else mcscf.CASCI(source, len(space.active), space.electrons, ncore=len(space.core))
     one_body, constant = cas.get_h1eff()
     integrals = _checked(one_body, cas.get_h2eff(), float(constant))
-    return molecule_problem(integrals, space, f"PySCF's {name}")
+    description = f"PySCF's {name}"
+    if hasattr(source, "with_solvent"):
+        integrals = pyscf_sources.with_solvent(integrals, source, cas, space)
+        description += ", with the solvent's reaction field frozen at its density"
+    own_active = own[0] - len(space.core), own[1] - len(space.core)
+    return _agreeing_with(source, integrals, space, own_active, description)
+
+
+def _agreeing_with(
+    source: Any, integrals: Integrals, space: ActiveSpace, own: Spins, description: str
+) -> Problem:
+    """Pose the problem with the source's total spin, and warn if it does not give the source's energy.
+
+    `own` are the source's active electrons. They differ from the space's if the user has asked for others.
+    """
+    solver, is_own = getattr(source, "fcisolver", None), space.electrons == own
+    own = pyscf_sources.electrons_of_fixed_spin(solver, own)
+    penalty = pyscf_sources.spin_penalty(integrals, own, solver)
+    caveats = []
+    if text := pyscf_sources.disagreement(source, integrals, own, penalty):
+        warn(text)
+        # Kohn-Sham orbitals are a usual basis for a CASCI, so its results need not repeat this warning.
+        caveats = [] if pyscf_sources.is_density_functional(source) else [text]
+    if is_own:
+        space = space._replace(electrons=own)
+    if is_own and penalty:
+        integrals = pyscf_sources.with_spin_penalty(integrals, own, penalty)
+        description += f", with levels of higher spin raised by {penalty:g} Ha for each unit of S²"
+    return molecule_problem(integrals, space, description, caveats=tuple(caveats))
 
 
 def molecule(source: Any, active: Active | None = None, electrons: ElectronCount | None = None) -> Problem:

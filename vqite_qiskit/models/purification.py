@@ -14,7 +14,7 @@ from qiskit.quantum_info import SparsePauliOp
 
 from ..errors import InputError
 from ..problem.adaptive import MOST_GENERATORS, Adaptive
-from ..problem.encodings import Purification
+from ..problem.encodings import Electrons, Purification
 from ..problem.fermions.excitation import is_real
 from ..problem.hamiltonian import FileInfo, PauliSum, as_operator, file_info, pauli_sum
 from ..problem.pauli import Pauli
@@ -99,6 +99,16 @@ def first_layers(system: System) -> list[int]:
     return wanted[: system.count_allowed(wanted)]
 
 
+def _caveats(info: FileInfo) -> tuple[str, ...]:
+    if not isinstance(electrons := info.encoding, Electrons):
+        return ()
+    text = (
+        f"The filling of {sum(electrons.counts)} electrons is not kept. The thermal state holds all numbers "
+        "of electrons, at zero chemical potential. To set their mean number, pass the operator H - μN."
+    )
+    return (*electrons.caveats, text)
+
+
 def purified(hamiltonian: Any, **limits: Any) -> Problem:
     """`limits` are those of `Adaptive`, with None for the usual one."""
     hamiltonian = hamiltonian.hamiltonian if isinstance(hamiltonian, Problem) else hamiltonian
@@ -106,7 +116,8 @@ def purified(hamiltonian: Any, **limits: Any) -> Problem:
     if not own.paulis:
         raise InputError("The Hamiltonian is a mere constant, so its state is the same at every temperature.")
     size, operator = own.num_qubits, with_partners(hamiltonian, "The Hamiltonian")
-    operator.file_info = FileInfo(file_info(hamiltonian).description, encoding=Purification(size))
+    info = file_info(hamiltonian)
+    operator.file_info = FileInfo(info.description, encoding=Purification(size, _caveats(info)))
     pairs = QuantumCircuit(2 * size)
     pairs.h(range(size))
     pairs.cx(range(size), range(size, 2 * size))

@@ -11,6 +11,7 @@ class Electrons:
     """The `counts` of electrons on the qubits of each of the `species`, which are masks.
 
     An active space has the number of all `orbitals`, and which of them are its `core` and its `active` ones.
+    `caveats` are warnings about how H was posed, which every result of the problem repeats.
     """
 
     species: tuple[int, ...]
@@ -19,6 +20,7 @@ class Electrons:
     orbitals: int = 0
     core: tuple[int, ...] = ()
     active: tuple[int, ...] = ()
+    caveats: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class Purification:
     """H acts on the first `size` qubits, each of which starts in a Bell pair with one of the others."""
 
     size: int
+    caveats: tuple[str, ...] = ()
 
 
 Encoding = Electrons | Cut | Purification

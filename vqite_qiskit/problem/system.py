@@ -54,6 +54,11 @@ class System:
     def num_qubits(self) -> int:
         return self.hamiltonian.num_qubits
 
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """The warnings about how H was posed, which hold for every result."""
+        return getattr(self.encoding, "caveats", ())
+
     @cached_property
     def has_excitations(self) -> bool:
         return self.program.has_excitations or any(isinstance(entry, Excitation) for entry in self.pool)

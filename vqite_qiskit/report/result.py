@@ -176,7 +176,7 @@ class Result(Record):
 
     @property
     def warnings(self) -> list[str]:
-        texts = [warning.text for warning in self._comparison.warnings()]
+        texts = [*self._strategy.system.caveats, *(warning.text for warning in self._comparison.warnings())]
         if self.status != "finished":
             texts.append(f"The run is not finished ({self.status}). {self._reason}".strip())
         return list(dict.fromkeys(texts))

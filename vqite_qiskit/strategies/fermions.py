@@ -56,7 +56,8 @@ class WithElectrons(WithGroundState):
     def chemically_accurate(self) -> bool | None:
         """Of the state, and of the energy that is reported for it with its error."""
         exact, above = self.exact_energy, self.above_exact
-        if exact is None or above is None or not self.in_hartree or self.run.system.filling is None:
+        system = self.run.system
+        if exact is None or above is None or not self.in_hartree or system.filling is None or system.caveats:
             return None
         last = self.run.history[-1]
         return max(above, abs(last.energy - exact), last.energy_error) < CHEMICAL_ACCURACY

@@ -43,10 +43,12 @@ def _terms(integrals: Integrals, species: Species) -> Iterator[FermionTerm]:
             yield ((own[p], True), (own[r], True), (own[s], False), (own[q], False)), value
 
 
-def operator_of(integrals: Integrals, species: Species | None = None) -> SparsePauliOp:
+def operator_of(
+    integrals: Integrals, species: Species | None = None, *, hermitian: bool = True
+) -> SparsePauliOp:
     """Of n orbitals, p with spin up is by default qubit p, and with spin down qubit n + p."""
     width = 2 * len(integrals.one_body)
-    return jordan_wigner(_terms(integrals, species or blocked(width)), width)
+    return jordan_wigner(_terms(integrals, species or blocked(width)), width, hermitian=hermitian)
 
 
 def checked_array(name: str, values: Any) -> np.ndarray:
