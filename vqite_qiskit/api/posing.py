@@ -136,7 +136,7 @@ def read_problem(
         spinless: For an operator on fermions, True fixes only their total number, and False that of each
             spin. By default the modes have spins if H is the same when all spins turn.
         active: Of an FCIDUMP file, the electrons and orbitals to keep, as in `molecule`.
-        hermitian: With False, a sum of Pauli strings or a fermion operator need not be Hermitian.
+        hermitian: With False, the operator need not be Hermitian. A transcorrelated molecule needs that.
     """
     found = read_source(**locals(), in_sector=True)
     if not hermitian:

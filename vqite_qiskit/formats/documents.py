@@ -11,6 +11,7 @@ from .literals import JsonMap, parse
 from .nested import columns_in, read_operator, strings
 from .records import coefficient, roles_of
 from .terms import Reading, Term, dense_label, plain_name, shown
+from .tuple_keys import with_plain_keys
 
 DEEPEST = 50  # levels of a document
 SAMPLE = 20  # entries, by which a list is told to hold terms
@@ -81,7 +82,7 @@ def _is_prose(pair: tuple[str, Any]) -> bool:
     return isinstance(pair[1], str) and bool(re.match("[a-z]{4}", pair[1], re.IGNORECASE))
 
 
-def _chosen(found: list[Found], wanted: str | None) -> Found:
+def chosen_operator(found: list[Found], wanted: str | None) -> Found:
     if wanted is None:
         main = [one for one in found if one.keys and plain_name(one.keys[0]) in _MAIN_NAMES]
         fitting = main if len(main) == 1 else found
@@ -125,7 +126,7 @@ def _take_conventions(holder: JsonMap, key: str, reading: Reading) -> set[str]:
     return set()
 
 
-def _take_entry(key: str, value: Any, is_beside: bool, reading: Reading, choices: Choices) -> None:
+def take_entry(key: str, value: Any, is_beside: bool, reading: Reading, choices: Choices) -> None:
     """An entry of a map that holds the operator, be it directly (`is_beside`) or further out."""
     plain, where = plain_name(key), f"the entry {shown(key)}"
     is_number = isinstance(value, str) and bool(re.match(r"[-+(]*+\.?\d", value))
@@ -149,9 +150,9 @@ def _take_entry(key: str, value: Any, is_beside: bool, reading: Reading, choices
 
 
 def read_document(text: str, choices: Choices) -> Reading:
-    data, kind = parse(text)
+    data, kind = parse(with_plain_keys(text))
     found = list(_operators(Found(data))) or [Found(data)]
-    chosen = _chosen(found, choices.take_operator())
+    chosen = chosen_operator(found, choices.take_operator())
     content = chosen.data
     if isinstance(content, JsonMap):
         content = JsonMap(pair for pair in content if pair[0] not in choices.ignored)
@@ -164,7 +165,7 @@ def read_document(text: str, choices: Choices) -> Reading:
             used = _take_conventions(holder, min(own), reading)
             for key, value in holder:
                 if key not in own | choices.ignored and plain_name(key) not in used:
-                    _take_entry(key, value, holder is around[-1][0], reading, choices)
+                    take_entry(key, value, holder is around[-1][0], reading, choices)
     if len(found) > 1:
         reading.kind += f" ({chosen.name}, of its {len(found)} operators)"
     return reading

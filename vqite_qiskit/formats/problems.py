@@ -11,6 +11,7 @@ from qiskit.quantum_info import SparsePauliOp
 
 from .. import checks
 from ..errors import InputError, warn
+from ..models.active_space import ActiveSpace
 from ..models.cuts import cut_problem
 from ..models.electrons import ElectronCount, electron_problem, filling_of
 from ..models.molecules import molecule_problem
@@ -18,6 +19,7 @@ from ..models.spins import MOST_QUBITS
 from ..problem.adaptive import Adaptive, generators
 from ..problem.fermions.determinants import Determinants
 from ..problem.fermions.excitation import label_of
+from ..problem.fermions.integrals import Integrals, operator_of
 from ..problem.fermions.jordan_wigner import jordan_wigner
 from ..problem.fermions.particle_numbers import Filling, Species, species_of, spin_orders
 from ..problem.hamiltonian import FileInfo, PauliSum, file_info, pauli_sum
@@ -27,9 +29,11 @@ from .choices import Choices
 from .fermions.fcidump import is_fcidump
 from .fermions.ladders import is_fermionic, read_fermion_sum
 from .fermions.molecules import read_molecule
+from .fermions.term_maps import read_term_map
 from .hamiltonians import operator_from_text
 from .networks import FORMS, is_graph, read_graph
 from .text import beginning_of, read_text
+from .tuple_keys import has_ladder_keys
 
 # Of growth under an H that is not Hermitian, whose eigenvalue is off in first order by what the ansatz lacks.
 EIGENVECTOR_THRESHOLD = 1e-11
@@ -37,8 +41,8 @@ MOST_FOR_BOTH_POOLS = 10  # qubits
 # The options that each format takes.
 _OPTIONS = {
     "paulis": ("electrons", "spinless", "order", "num_qubits", "select", "ignore", "decimal", "hermitian"),
-    "fcidump": ("electrons", "active", "symmetry"),
-    "fermions": ("electrons", "spinless", "num_qubits", "hermitian"),
+    "fcidump": ("electrons", "active", "symmetry", "hermitian"),
+    "fermions": ("electrons", "spinless", "num_qubits", "select", "ignore", "hermitian"),
     **dict.fromkeys(FORMS, ("decimal",)),
     "edges": ("decimal", "select", "ignore"),
 }
@@ -48,7 +52,9 @@ def _recognized(text: str) -> str | None:
     """None for a graph, whose form is told as it is read."""
     if is_fcidump(text):
         return "fcidump"
-    return "fermions" if is_fermionic(text) else None if is_graph(text) else "paulis"
+    if is_fermionic(text) or has_ladder_keys(text):
+        return "fermions"
+    return None if is_graph(text) else "paulis"
 
 
 def _described(source: str, kind: str, notes: list[str]) -> str:
@@ -136,9 +142,25 @@ def non_hermitian_problem(
     return Problem(operator, Adaptive(reference, pool, EIGENVECTOR_THRESHOLD), hermitian=False)
 
 
-def _fermions(text: str, source: str, num_qubits: int | None, hermitian: bool) -> SparsePauliOp:
-    found = read_fermion_sum(text)
+def _transformed_molecule(integrals: Integrals, space: ActiveSpace, description: str) -> Problem:
+    """Pose a molecule whose H need not be Hermitian. Its Hermitian part gives the reference determinant."""
+    constant, one_body, two_body = integrals
+    symmetric = Integrals(
+        constant, (one_body + one_body.T) / 2, (two_body + two_body.transpose(1, 0, 3, 2)) / 2
+    )
+    operator = operator_of(integrals, hermitian=False)
+    operator.file_info = file_info(molecule_problem(symmetric, space, description).hamiltonian)
+    return Problem(operator, Adaptive(threshold=EIGENVECTOR_THRESHOLD), hermitian=False)
+
+
+def _fermions(
+    text: str, source: str, choices: Choices, num_qubits: int | None, hermitian: bool
+) -> SparsePauliOp:
+    found = read_term_map(text, choices) if has_ladder_keys(text) else read_fermion_sum(text)
+    choices.finish()
     modes = 1 + max(mode for ladders, _ in found.terms for mode, _ in ladders)
+    if num_qubits is None:
+        modes = max(modes, found.modes or 0)
     if num_qubits is not None and not modes <= checks.count("num_qubits", num_qubits) <= MOST_QUBITS:
         raise InputError(f"num_qubits must be from its {modes} modes to {MOST_QUBITS}, not {num_qubits}.")
     operator = jordan_wigner(
@@ -183,11 +205,20 @@ def read_source(path: str | os.PathLike[str], *, in_sector: bool, **options: Any
             rest, notes = path if is_streamed else None, list[str]()
             with working("Reading the integrals"):
                 integrals, space, form = read_molecule(
-                    text, rest, electrons, given.get("active"), given.get("symmetry"), notes
+                    text,
+                    rest,
+                    electrons,
+                    given.get("active"),
+                    given.get("symmetry"),
+                    notes,
+                    hermitian=hermitian,
                 )
-                return molecule_problem(integrals, space, _described(source, form, notes))
+                description = _described(source, form, notes)
+                if hermitian:
+                    return molecule_problem(integrals, space, description)
+                return _transformed_molecule(integrals, space, description)
         if kind == "fermions":
-            operator = _fermions(text, source, num_qubits, hermitian)
+            operator = _fermions(text, source, choices(), num_qubits, hermitian)
             if not hermitian:
                 return (
                     non_hermitian_problem(operator, electrons, spinless)

@@ -17,7 +17,7 @@ from .permutations import SAME, Entry, Flags, Indices, Listed, TwoBody, fourfold
 _START = re.compile(
     r"(?:[ \t]*+(?:[#!][^\n]*+)?\n)*+[ \t]*+(?:[&$][ \t]*+FCI\b|(?=NORB[ \t]*+=))", re.IGNORECASE
 )
-_END = re.compile(r"![^\n]*+|(?P<end>[&$][ \t]*+END\b|/|[&$](?=\s))", re.IGNORECASE)
+_END = re.compile(r"![^\n]*+|(?P<end>[&$][ \t]*+END\b;?|/;?|[&$](?=\s))", re.IGNORECASE)
 _KEY = re.compile(r"(?<!\w)([A-Za-z]\w*+)(?:\([\d:, ]*+\))?\s*+=")
 # Fortran drops the letter before an exponent of three digits.
 _NUMBER = re.compile(rf"([+-]?{REAL})|([+-]?\d*+\.\d++)([+-]\d{{3}})", re.IGNORECASE | re.ASCII)
@@ -29,11 +29,11 @@ _REFUSED_FLAGS = {
     "IUHF": _UNRESTRICTED,
     "TUHF": _UNRESTRICTED,
     "TREL": "relativistic integrals over spinors, which are not supported",
-    "ST": "similarity-transformed integrals, whose H is not Hermitian",
+    "III": "three-electron integrals in another file, which are not supported",
 }
 # Keys that say nothing of H, or that are read: those of symmetry, and the settings of Molpro's own solver.
 _KNOWN = re.compile(
-    "NORB|NELEC|MS2|ORBSYM|ISYM|PNTGRP|SYMLZ?|NPROP|PROPBITLEN|KSYM|KMOD|KISYM|IT?GENERAL"
+    "NORB|NELEC|MS2|ORBSYM|ISYM|PNTGRP|SYMLZ?|NPROP|PROPBITLEN|KSYM|KMOD|KISYM|IT?GENERAL|ST"
     "|OCC|CLOSED|IPRTIM|INT|MEMORY|MAXIT|THR(?:RES)?|NROOT"
 )
 _OFF = re.compile(r"[+-]?0++\.?0*+|\.?F(?:ALSE)?\.?", re.IGNORECASE)
@@ -49,6 +49,7 @@ class Header(NamedTuple):
     flags: Flags
     is_by_symmetry: bool  # whether the orbitals of each irreducible representation stand together
     lists_transposes: bool  # of the one-electron integrals
+    is_transformed: bool  # by a similarity transformation, so that H is not Hermitian
     end: int  # its place in the text
     first_line: int  # the number of the line in which it ends
 
@@ -59,11 +60,11 @@ def is_fcidump(text: str) -> bool:
 
 def _entries(header: str, notes: list[str]) -> dict[str, str]:
     before, *parts = _KEY.split(re.sub("![^\n]*+", "", header))
-    if before.strip(", \t\n"):
+    if before.strip(",; \t\n"):
         raise InputError(f"the header has {shown(before.strip())}, which is no key with a value.")
     entries: dict[str, str] = {}
     for key, text in zip(parts[::2], parts[1::2], strict=True):
-        key, value = key.upper(), text.strip(", \t\n")
+        key, value = key.upper(), text.strip(",; \t\n")
         if entries.setdefault(key, value) != value and key != "ORBSYM":
             raise InputError(f"the header gives {key} twice, as {shown(entries[key])} and {shown(value)}.")
         is_off = _OFF.fullmatch(value)
@@ -89,7 +90,7 @@ def _whole(entries: dict[str, str], key: str) -> int | None:
 def _wholes(entries: dict[str, str], key: str) -> list[int]:
     """A namelist may write 3*0 for 0,0,0."""
     numbers: list[int] = []
-    for word in entries.get(key, "").replace(",", " ").split():
+    for word in entries.get(key, "").replace(",", " ").replace(";", " ").split():
         if not (found := re.fullmatch(r"(?:([0-9]{1,4})\*)?([+-]?[0-9]{1,9})", word)):
             raise InputError(f"the header's {key} has {shown(word)}, and must list whole numbers.")
         numbers += [int(found[2])] * int(found[1] or 1)
@@ -138,8 +139,14 @@ def integral_in(line: str, where: str, size: int) -> tuple[float, Indices]:
     return value, tuple(orbital - 1 for orbital in used)
 
 
-def listed_in(lines: Iterable[tuple[int, str]], size: int) -> Listed:
-    """Of numbered lines. Two values for integrals that are equal whatever the orbitals are refused."""
+def _exchanged(orbitals: Indices) -> set[Indices]:
+    """Return the indices of the integrals that equal this one even if H is not Hermitian."""
+    return {orbitals, orbitals[2:] + orbitals[:2]}
+
+
+def listed_in(lines: Iterable[tuple[int, str]], size: int, *, hermitian: bool = True) -> Listed:
+    """Read numbered lines, and refuse two values for integrals that are equal whatever the orbitals."""
+    equals = fourfold if hermitian else _exchanged
     listed: Listed = {}
     firsts: Listed = {}
     for number, line in lines:
@@ -149,7 +156,7 @@ def listed_in(lines: Iterable[tuple[int, str]], size: int) -> Listed:
         if len(orbitals) == 1:  # an orbital's energy, which follows from the rest
             continue
         listed[orbitals] = Entry(value, where)
-        earlier, there = firsts.setdefault(min(fourfold(orbitals)), listed[orbitals])
+        earlier, there = firsts.setdefault(min(equals(orbitals)), listed[orbitals])
         if abs(earlier - value) <= SAME:
             listed[orbitals] = Entry(earlier, where)
         elif () in firsts and not firsts[()].value:
@@ -159,8 +166,8 @@ def listed_in(lines: Iterable[tuple[int, str]], size: int) -> Listed:
         else:
             raise InputError(
                 f"{where}: {value!r} differs from {earlier!r} in {there}, which is the same integral in "
-                "chemists' notation. Physicists' notation, spin-unrestricted files and an H that is not "
-                "Hermitian are not read."
+                "chemists' notation. Physicists' notation and spin-unrestricted files are not read. An H "
+                "that is not Hermitian needs ST=1 in the header, and hermitian=False."
             )
     return listed
 
@@ -191,6 +198,7 @@ def read_header(text: str, notes: list[str]) -> Header:
         flags=_flags(entries, size),
         is_by_symmetry=len(irreps) == len(set(irreps)) > 1,
         lists_transposes=_is_on(entries, "ITGENERAL"),
+        is_transformed=_is_on(entries, "ST"),
         end=end.end(),
         first_line=text.count("\n", 0, end.end()) + 1,
     )
@@ -206,11 +214,23 @@ def one_body_of(listed: Listed, header: Header) -> np.ndarray:
     return one_body
 
 
+def _as_transformed(listed: Listed, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return both arrays of integrals, from a file that leaves out only zeros and (kl|ij) = (ij|kl)."""
+    arrays = {2: np.zeros((size,) * 2), 4: np.zeros((size,) * 4)}
+    for key, entry in listed.items():
+        for equal in _exchanged(key) if key else ():
+            arrays[len(key)][equal] = entry.value
+    return arrays[2], arrays[4]
+
+
 def all_integrals(
     lines: Iterable[str], header: Header, symmetry: int | None, notes: list[str]
 ) -> tuple[Integrals, str]:
-    """And how they were filled in, unless that was eightfold. `symmetry` is 8 or 4 if the user named it."""
-    listed = listed_in(enumerate(lines, header.first_line), header.size)
+    """Return the integrals, and in words how they were filled in, unless that was by eightfold symmetry.
+
+    `symmetry` is 8 or 4 if the user named it.
+    """
+    listed = listed_in(enumerate(lines, header.first_line), header.size, hermitian=not header.is_transformed)
     pairs: Listed = {key: entry for key, entry in listed.items() if len(key) == 2}
     quartets = TwoBody({key: entry for key, entry in listed.items() if len(key) == 4}, header.size)
     if () not in listed:
@@ -219,7 +239,10 @@ def all_integrals(
             "it has no line '… 0 0 0 0', so the energy lacks the nuclear repulsion and any frozen core. "
             "Unless it is a lattice model, check that it is not cut short"
         )
+    constant = listed[()].value if () in listed else 0.0
+    if header.is_transformed:
+        return Integrals(constant, *_as_transformed(listed, header.size)), "twofold symmetry, by ST"
     one_body = one_body_of(pairs, header)
     hops = [key for key, entry in pairs.items() if abs(entry.value) > SAME]
     two_body, taken = quartets.filled(symmetry, header.flags, hops, notes)
-    return Integrals(listed[()].value if () in listed else 0.0, one_body, two_body), taken
+    return Integrals(constant, one_body, two_body), taken

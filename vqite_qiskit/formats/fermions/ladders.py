@@ -29,13 +29,14 @@ class FermionSum(NamedTuple):
     kind: str
     terms: list[FermionTerm]
     notes: list[str]
+    modes: int | None = None  # if the file states their number
 
 
 def is_fermionic(text: str) -> bool:
     return bool(_TITLE.match(text) or ("^" in text and _CREATION.search(_COMMENT.sub("", text))))
 
 
-def _ladders(text: str, where: str) -> tuple[Ladder, ...]:
+def ladders_in(text: str, where: str) -> tuple[Ladder, ...]:
     if len(words := text.split()) > MOST_LADDERS:
         raise InputError(f"{where}: a term of {len(words)} operators is past the limit of {MOST_LADDERS}.")
     if wrong := [word for word in words if not re.fullmatch(r"[0-9]++\^?", word)]:
@@ -60,7 +61,7 @@ def read_fermion_sum(text: str) -> FermionSum:
             )
         value = numerals.read(term["value"] or "1", where)
         value += 0 if is_bracketed else 1j * numerals.read(term["imaginary"], where)
-        terms.append((_ladders(term["ladders"], where), -value if sign == "-" else value))
+        terms.append((ladders_in(term["ladders"], where), -value if sign == "-" else value))
         check_count(len(terms))
         line += text.count("\n", place, joint.end())
         place, sign = joint.end(), joint["sign"]

@@ -1,7 +1,7 @@
 """From an FCIDUMP file to its molecule, whole or in an active space."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from ...errors import InputError
 from ...models.active_space import MOST_ORBITALS, Active, ActiveSpace, around_fermi_level, frozen
@@ -9,11 +9,14 @@ from ...models.electrons import ElectronCount
 from ...models.molecules import TOO_MANY, chosen_space, spins_of, whole_space
 from ...problem.fermions.integrals import Integrals
 from ..text import blocks_of_lines
-from .fcidump import Header, all_integrals, read_header
+from .fcidump import Header, all_integrals, listed_in, read_header
 from .large_fcidump import active_integrals
 
 
-def _own_electrons(header: Header, electrons: ElectronCount | None) -> tuple[int, int] | None:
+def _own_electrons(
+    header: Header, electrons: ElectronCount | None, lines: Iterable[str]
+) -> tuple[int, int] | None:
+    """Return the header's electrons of each spin. The `lines` are read only to explain a wrong header."""
     total, spin = header.electrons, header.spin
     if total is None:
         if electrons is None:
@@ -23,8 +26,23 @@ def _own_electrons(header: Header, electrons: ElectronCount | None) -> tuple[int
     if abs(spin) <= total and not (total + spin) % 2:
         return (total + spin) // 2, (total - spin) // 2
     if electrons is None or str(electrons) == str(total):
+        # Some programs write MS2 = 0 in every unrestricted file. Reading its lines then names the true cause.
+        if header.size <= MOST_ORBITALS:
+            listed_in(enumerate(lines, header.first_line), header.size, hermitian=not header.is_transformed)
         raise InputError(f"NELEC = {total} cannot have MS2 = {spin}, which is spin up minus spin down.")
     return None
+
+
+def _check_transformed(header: Header, symmetry: int | None, *, hermitian: bool) -> None:
+    marked = "ST=1 marks similarity-transformed integrals"
+    if hermitian:
+        raise InputError(f"{marked}, whose H is not Hermitian. To read it as it is, pass hermitian=False.")
+    if symmetry is not None:
+        raise InputError(f"{marked}, which have only twofold symmetry. Leave symmetry out.")
+    if header.size > MOST_ORBITALS:
+        raise InputError(
+            f"{marked}, for which NORB is limited to {MOST_ORBITALS}, even with an active space."
+        )
 
 
 def read_molecule(
@@ -34,6 +52,8 @@ def read_molecule(
     active: Active | None,
     symmetry: int | None,
     notes: list[str],
+    *,
+    hermitian: bool = True,
 ) -> tuple[Integrals, ActiveSpace, str]:
     """With the file's kind in words. If the `text` is only its beginning, `rest` is the file."""
     if symmetry not in (None, 4, 8):
@@ -41,11 +61,13 @@ def read_molecule(
     header = read_header(text, notes)
     if active is None and header.size > MOST_ORBITALS:
         raise InputError(f"NORB = {header.size} is {TOO_MANY}")
-    own = _own_electrons(header, electrons)
+    if header.is_transformed:
+        _check_transformed(header, symmetry, hermitian=hermitian)
 
     def blocks() -> Iterator[list[str]]:
         return iter([text[header.end :].split("\n")]) if rest is None else blocks_of_lines(rest, header.end)
 
+    own = _own_electrons(header, electrons, (line for lines in blocks() for line in lines))
     if active is None:
         space = whole_space(spins_of(electrons, own, header.size), header.size)
     else:
