@@ -1,13 +1,15 @@
 """Sample-based diagonalization, and the selection of shots by their electrons."""
 
+import json
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
 from qiskit.quantum_info import SparsePauliOp
 
 import vqite_qiskit as vq
-from tests.support.fermions import molecule
+from tests.support.fermions import ENERGIES, molecule
 from vqite_qiskit.problem.fermions.particle_numbers import Filling
 from vqite_qiskit.problem.hamiltonian import pauli_sum
 from vqite_qiskit.subspace import sampled
@@ -107,3 +109,29 @@ def test_selected_shots_narrow_the_error_bar():
     true = vq.measure(result, {"n": diagonal}, backend="exact")["n"].value
     assert selected.raw == plain.raw
     assert abs(selected.value - true) < 4 * selected.error < 3.6 * plain.error
+
+
+@cache
+def square():
+    return vq.ground_state(vq.read_problem(molecule("h4_square")), backend="exact")
+
+
+def test_the_solver_leaves_the_symmetry_of_its_first_determinant_and_many_shots_take_little_memory():
+    found = vq.sqd(square(), 1e10, backend="emulator", seed=1)
+    assert found.dimension == 36
+    assert (found.energy, found.random_energy) == pytest.approx([ENERGIES["h4_square"][1]] * 2, abs=1e-7)
+
+
+def test_an_energy_that_an_earlier_solver_cached_is_worked_out_again():
+    found = vq.sqd(square(), 2000, backend="emulator", seed=1, out="samples")
+    ((key, figures),) = json.loads((path := Path("samples/diagonalized.json")).read_text()).items()
+    del figures["all_symmetries"]
+    path.write_text(json.dumps({key: figures | {"energy": -1.94155}}))
+    assert vq.load("samples").energy == pytest.approx(found.energy)
+
+
+def test_the_answer_survives_a_cache_that_cannot_be_written():
+    vq.sqd(stretched(), 2000, 2, backend="emulator", seed=1, out="samples")
+    Path("samples/diagonalized.json.partial").mkdir()
+    wanted = vq.sqd(stretched(), 2000, 3, backend="emulator", seed=1).energy
+    assert vq.sqd("samples", max_strings=3).energy == pytest.approx(wanted)

@@ -1,6 +1,5 @@
 """What the methods that diagonalize H in a subspace return."""
 
-import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -14,14 +13,26 @@ from ..problem.fermions.determinants import Determinants
 from ..storage.files import PathLike, read_json, write_json
 from ..subspace.expansion import Expansion, Matrices
 from ..subspace.levels import spectrum
-from ..subspace.sampled import check_installed, diagonalized, real_integrals
+from ..subspace.sampled import (
+    SAME_LEVEL,
+    check_installed,
+    diagonalized,
+    missing_packages,
+    real_integrals,
+    rows_of,
+)
 from ..subspace.symmetries import Symmetries
 from ..subspace.tasks import LevelsTask, SamplesTask, task_from_json
-from ..waiting import working
+from ..waiting import say, working
 from . import tables
 from .readings import Accounted, ReadingRun, Samples
 
 DIAGONALIZED = "diagonalized.json"  # in a folder of samples: the figures for each size of the subspace so far
+ALL_SYMMETRIES = "all_symmetries"  # marks an entry there whose solver has looked beyond one symmetry
+ONE_SYMMETRY = (
+    "The stored energy is the lowest of one symmetry, and may not be the lowest of the subspace. Install the "
+    "extra 'chemistry' to work it out again."
+)
 NO_BETTER = 1e-4  # of H's coupling; an energy that is lower than the control's by less is level with it
 TOLERATED = 0.05  # of a gap, beyond its error bars
 SURE = 3  # standard errors
@@ -67,25 +78,36 @@ class SampledSubspace(Accounted):
         return SampledSubspace(self._run, self.samples, max_strings or self.max_strings, seed)
 
     def _figures(self) -> dict[str, Any]:
-        path, key = (
-            self.folder and self.folder / DIAGONALIZED,
-            f"{self.max_strings} strings, seed {self.seed}",
-        )
+        """Return the figures from the folder's cache, or work them out and add them to it."""
+        path = self.folder and self.folder / DIAGONALIZED
+        key = f"{self.max_strings} strings, seed {self.seed}"
         known = read_json(path) if path and path.exists() else {}
-        if not isinstance(known, dict) or not isinstance(known.get(key, {}), dict):
+        if not isinstance(known, dict) or not isinstance(stored := known.get(key, {}), dict):
             raise InputError(f"{path} is damaged. It may be deleted.")
-        if key not in known:
-            with working("Diagonalizing in the sampled subspace, and in a random one"):
-                known[key] = self._computed()
-            if path and os.access(path.parent, os.W_OK):
-                write_json(path, known)
-        return dict(known[key])
+        if stored.get(ALL_SYMMETRIES):
+            return stored
+        if stored and missing_packages():
+            self.warnings.append(ONE_SYMMETRY)
+            return stored
+        with working("Diagonalizing in the sampled subspace, and in a random one"):
+            found = self._computed()
+        rounding = SAME_LEVEL * self._task.hamiltonian.norm
+        if all(
+            abs(stored.get(name, np.inf) - found[name]) < rounding for name in ("energy", "random_energy")
+        ):
+            found = stored
+        if path:
+            try:
+                write_json(path, known | {key: found | {ALL_SYMMETRIES: True}})
+            except OSError as error:
+                say(f"The result is not cached, since {path} cannot be written: {error}")
+        return found
 
     def _computed(self) -> dict[str, Any]:
         check_installed()
         hamiltonian, filling, reference = self._task[:3]
         strings = np.array([[bit == "1" for bit in reversed(string)] for string in self.samples.raw])
-        shots = np.repeat(strings, list(self.samples.raw.values()), axis=0)
+        shots = rows_of(strings, counts := np.array(list(self.samples.raw.values())))
         random = np.random.default_rng([self.seed, 1]).random(shots.shape) < 0.5
         integrals = real_integrals(hamiltonian, filling)
         own, control = (
@@ -97,7 +119,7 @@ class SampledSubspace(Accounted):
             "random_energy": control.energy,
             "random_dimension": control.dimension,
             "exact_energy": None if exact is None else float(exact[0]),
-            "in_sector": float(filling.holds(shots).mean()),
+            "in_sector": float(np.average(filling.holds(strings), weights=counts)),
         }
 
     def _judged(self) -> list[str]:
