@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import qiskit_algorithms as peer
-from qiskit.circuit import Parameter
+from qiskit.circuit import Parameter, QuantumCircuit
 from qiskit.circuit.library import efficient_su2
 from qiskit.primitives import StatevectorEstimator
 from qiskit.quantum_info import SparsePauliOp, Statevector
@@ -58,3 +58,15 @@ def test_adaptive_solvers_and_shots_are_options():
     smooth = vq.VarQITE(ansatz, [0.5] * 4, ode_solver="RK45").evolve(asked)
     sampled = vq.VarQITE(ansatz, [0.5] * 4, backend="emulator", shots=1e8, seed=1).evolve(asked)
     assert abs(Statevector(smooth.evolved_state).inner(Statevector(sampled.evolved_state))) > 0.999
+
+
+@pytest.mark.parametrize("name", ["VarQRTE", "VarQITE"])
+def test_time_can_run_backwards(name):
+    """A spin under (1 + t) Y or (1 + t) Z has a closed form."""
+    ansatz = QuantumCircuit(1)
+    ansatz.ry(Parameter("θ"), 0)
+    hamiltonian = SparsePauliOp(["Y" if name == "VarQRTE" else "Z"], np.array([1 + t]))
+    asked = peer.TimeEvolutionProblem(hamiltonian, -0.5, t_param=t)
+    result, area = getattr(vq, name)(ansatz, [1.0], ode_solver="RK45").evolve(asked), -0.5 + 0.5**2 / 2
+    wanted = 1 + 2 * area if name == "VarQRTE" else 2 * np.arctan(np.tan(0.5) * np.exp(2 * area))
+    assert (result.times[-1], result.parameter_values[-1][0]) == pytest.approx((-0.5, wanted), abs=2e-3)

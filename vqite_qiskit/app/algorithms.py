@@ -103,13 +103,16 @@ class _VarQTE:
         operators = {
             str(i): op for i, op in enumerate(named.values()) if op is not None and not isinstance(op, int)
         }
+        direction = -1 if checks.real("time", asked.time) < 0 else 1
+        if direction < 0:  # Going back under H(t) is going forward under -H(-t).
+            hamiltonian = -hamiltonian.assign_parameters({t: -t for t in hamiltonian.parameters})
         parts: dict[str, Any] = {
             "regularizer": _regularizer(self.lse_solver),
-            "stepper": self._stepper(asked.time),
+            "stepper": self._stepper(abs(asked.time)),
         }
         problem = Problem(hamiltonian, self.ansatz, self.initial_parameters)
         result = evolve(
-            problem, asked.time, mode=self._mode, observables=operators, **(parts | self._options)
+            problem, abs(asked.time), mode=self._mode, observables=operators, **(parts | self._options)
         )
         if result.status == "step_limit":
             raise RunError(result.warnings[-1])
@@ -128,7 +131,8 @@ class _VarQTE:
 
         history = [] if auxiliary is None else [observed(row) for row in range(len(result.times))]
         state = self.ansatz.assign_parameters(result.final_parameters)
-        return VarQTEResult(state, history[-1] if history else None, history, result.times, result.parameters)
+        times = direction * result.times
+        return VarQTEResult(state, history[-1] if history else None, history, times, result.parameters)
 
 
 class VarQITE(_VarQTE):
