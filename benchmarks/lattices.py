@@ -63,6 +63,7 @@ def lattice_row(name: str) -> str:
     first, error = runs[0], above.std(ddof=1) / len(runs) ** 0.5
     return (
         f"{name}: start {100 * (1 - exact.start_energy / ground):.3g}; "
+        f"trial {100 * (1 - exact.summary()['trial_energy'] / ground):.3f}; "
         f"exact {100 * (1 - exact.energy / ground):.3f} in {exact.summary()['layers']} layers, "
         f"V-score {exact.v_score:.2g}; with shots {above.mean():.3f} ± {error:.3f}, "
         f"worst {above.max():.3f}, in {first.summary()['layers']} layers, "

@@ -41,12 +41,12 @@ from .models.spins import tfim as tfim
 from .models.spins import xxz as xxz
 from .problem.adaptive import Adaptive as Adaptive
 from .problem.problem import Problem as Problem
+from .report.excited import ExcitedStates as ExcitedStates
 from .report.readings import DensityMatrix as DensityMatrix
 from .report.readings import Reading as Reading
 from .report.readings import Readings as Readings
 from .report.readings import Samples as Samples
 from .report.result import Result as Result
-from .report.subspaces import ExcitedStates as ExcitedStates
 from .report.subspaces import SampledSubspace as SampledSubspace
 from .solver.regularizers import Tikhonov as Tikhonov
 from .solver.regularizers import Truncation as Truncation

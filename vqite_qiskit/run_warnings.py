@@ -19,6 +19,8 @@ class WarningKind(StrEnum):
     DEAD_HARDWARE = "dead_hardware"
     WEAK_SIGNAL = "weak_signal"
     UNCORRECTED = "uncorrected"
+    NEVER_AT_REST = "never_at_rest"
+    MISSED = "missed"
 
 
 class RunWarning(NamedTuple):

@@ -109,6 +109,7 @@ def test_samplers_agree_within_their_errors(backend, mode, plan):
 def test_observables_and_the_distance_match_the_exact_ones(plan, mode):
     watched = {"a": SparsePauliOp(["XYZ", "III"], [2, 0.5]), "constant": SparsePauliOp("III")}
     options = {"mode": mode, "observables": watched, "distance": True, "regularizer": vq.Tikhonov(0.01)}
+    options["stepper"] = vq.Euler()
     exact = vq.evolve(chain(3), 0.03, backend="exact", **options)
     found = vq.evolve(chain(3), 0.03, backend="emulator", shots=10**12, plan=plan, seed=1, **options)
     np.testing.assert_allclose(found.distances, exact.distances, atol=1e-3)

@@ -155,3 +155,9 @@ def test_a_long_quench_has_its_true_curve_beside_it():
         backend="exact",
     )
     assert [first["X"].value, last["X"].value] == pytest.approx(results[1].observables["X"].values[[0, -1]])
+
+
+def test_a_path_that_is_carried_on_takes_at_most_as_many_jobs_again():
+    vq.evolve(QUENCH, 0.5, total_shots=1e7, max_jobs=12, seed=1, out="run", **NOISY)
+    longer = vq.resume("run", time=6, total_shots=1e8)
+    assert longer.times[-1] == 6 and 12 < longer.jobs <= 24

@@ -138,3 +138,16 @@ def test_a_filling_that_is_not_kept_is_named():
     with pytest.warns(vq.VqiteWarning, match="filling of 2 electrons is not kept"):
         vq.thermal_state(vq.hubbard(2, electrons=(1, 1)), beta=0.02, backend="exact", out="run")
     assert "not kept" in vq.load("run").warnings[0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "budget",
+    [{"qpu_seconds": 30}, {"total_shots": 1e6, "max_jobs": 12}, {"qpu_seconds": 90, "gate_mitigation": True}],
+)
+def test_a_budget_on_a_device_is_never_passed(budget):
+    result = vq.thermal_state(SparsePauliOp(["X", "Z"]), 0.4, backend="fake_boston", seed=1, **budget)
+    assert result.betas[-1] == pytest.approx(0.4)
+    assert result.qpu_seconds <= budget.get("qpu_seconds", np.inf) and result.jobs <= budget.get(
+        "max_jobs", 99
+    )

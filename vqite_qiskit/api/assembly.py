@@ -1,11 +1,12 @@
 """Checks a user's arguments and puts the parts of a run together."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from math import ceil, inf
+from math import inf
 from typing import Any, cast
 
+from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 from .. import checks
@@ -22,14 +23,16 @@ from ..measurement.modes import MODES
 from ..measurement.plan import PLANS, Plan
 from ..problem.problem import Problem, system_of
 from ..problem.system import System
-from ..report.result import Result
+from ..report.result import Result, inherited_from
 from ..solver.regularizers import ClippedTikhonov, Regularizer, Tikhonov
 from ..solver.scales import frequency
-from ..solver.steppers import RK4, Euler, FixedStepper, SciPy, Stepper
+from ..solver.steppers import Euler, FixedStepper, SciPy, Stepper
+from ..solver.time_scan import Scan
 from ..solver.tracking import Tracking
 from ..strategies.base import LARGEST_STATEVECTOR, Strategy
 from ..strategies.choose import strategy_for
 from ..strategies.path_schedule import on_path_budget
+from ..strategies.path_steps import default_stepper, scan_of, step_allowance, with_landings
 from ..strategies.schedule import (
     DEVICE_JOBS,
     LEAST_WARM_STEPS,
@@ -42,17 +45,12 @@ from ..strategies.schedule import (
     step_plan,
     wanted_steps,
 )
-from .arguments import checked_mitigation, checked_observables, checked_seed, of_kind
+from .arguments import checked_breakpoints, checked_mitigation, checked_observables, checked_seed, of_kind
 from .posing import fitted, on_chip, within_cz
 from .warm_start import shots_for, started_from, with_ansatz_of
 
 EXACT_EPSILON = 1e-6  # without noise, ε only has to lift the zero modes of M
 NOISY_EPSILON = 1e-2  # the paper's
-# The limit on δθ shortens steps, by a quarter in a healthy run. Ten times as many means that it has stalled.
-STEP_ALLOWANCE = 10
-SPARE_STEPS = 200  # for short runs
-SPARE_EXACT_STEPS = 10_000  # which cost no shots
-ADAPTIVE_STEPS = 1e4  # what stands for time / max_dt where SciPy chooses the steps
 
 EXACT_WORTH = 100  # a start that was found without noise counts for this many times the budget
 TRIAL_SHOTS, SHRINKING = 10**6, 0.99  # by which the shots that fit a QPU time are found
@@ -61,12 +59,17 @@ SLOW_TO_PLAN = 500  # rotations; a run that cannot start is refused before their
 
 @dataclass(frozen=True)
 class Assembly:
-    """A run that is ready to start or to be priced. `described` is its backend as the user gave it."""
+    """A run that is ready to start or to be priced.
+
+    `described` is its backend as the user gave it. A reading has the `sources` of its states, which are
+    results or bound circuits.
+    """
 
     problem: Problem
     settings: Settings
     described: Described
     backend: Backend
+    sources: Sequence[Result | QuantumCircuit] = ()
 
     def estimator(self) -> Estimator:
         return Estimator(system_of(self.problem), self.settings, self.backend)
@@ -89,11 +92,6 @@ def check_correctable(assembly: Assembly) -> None:
             )
 
 
-def step_allowance(time: float, stepper: Stepper, *, is_exact: bool) -> int:
-    nominal = time / stepper.max_dt if isinstance(stepper, FixedStepper) else ADAPTIVE_STEPS
-    return ceil(min(STEP_ALLOWANCE * nominal, 1e15)) + (SPARE_EXACT_STEPS if is_exact else SPARE_STEPS)
-
-
 def _checked_seconds(qpu_seconds: Any, backend: Described) -> float:
     seconds = checks.positive("qpu_seconds", qpu_seconds)
     if not isinstance(backend, Device):
@@ -103,25 +101,31 @@ def _checked_seconds(qpu_seconds: Any, backend: Described) -> float:
     return seconds
 
 
-def _on_path_budget(assembly: Assembly, total_shots: Any, qpu_seconds: Any, max_jobs: Any) -> Assembly:
+def _on_path_budget(
+    assembly: Assembly, scan: Scan | None, total_shots: Any, qpu_seconds: Any, max_jobs: Any
+) -> Assembly:
     if (total_shots is None) == (qpu_seconds is None):
         raise InputError("Give the budget either as total_shots or as qpu_seconds. max_jobs alone is none.")
     system, backend = system_of(assembly.problem), cast(Any, assembly.backend)
     limit = None if max_jobs is None else checks.count("max_jobs", max_jobs, 2)
-    laid_out = partial(on_path_budget, assembly.settings, system, backend, max_jobs=limit)
+    settings = replace(assembly.settings, may_grow=qpu_seconds is None)
+    laid_out = partial(on_path_budget, settings, system, backend, max_jobs=limit, scan=scan)
     if qpu_seconds is None:
         return replace(assembly, settings=laid_out(checks.count("total_shots", total_shots)))
     seconds, estimator = _checked_seconds(qpu_seconds, assembly.described), assembly.estimator()
     if system.pool and not assembly.settings.first_grown:
         raise InputError("The time of a growing ansatz is unknown beforehand. Give total_shots, and a cap.")
-    plan = estimator.plan(0.0, Purpose.STEP)
-    last = estimator.plan(0.0, Purpose.CORRECTED) if estimator.corrects(0.0, Purpose.FINAL) else plan
+    busiest = scan.busiest if scan else 0.0
+    plan, corrects = estimator.plan(busiest, Purpose.STEP), estimator.corrects(busiest, Purpose.FINAL)
+    last = estimator.plan(busiest, Purpose.CORRECTED) if corrects else plan
     total = int(seconds / backend.most_seconds(plan, TRIAL_SHOTS, 0) * TRIAL_SHOTS)
     while True:  # fewer shots take no more steps, so this ends within a few rounds
         steps = laid_out(total, is_trial=True).max_steps - 1
-        on_path = assembly.settings.gate_mitigation == "path"
+        on_path = settings.gate_mitigation == "path"
         corrected = total // (steps + 1) + int(on_path * SHARE_ON_THE_PATH * total)
-        needed = backend.most_seconds(plan, total - corrected, steps * (1 + on_path))
+        # The distance of the last state takes a job beside its corrected reading.
+        jobs = steps * (1 + on_path) + (settings.distance and corrects)
+        needed = backend.most_seconds(plan, total - corrected, jobs)
         if (needed := needed + backend.most_seconds(last, corrected, 1)) <= seconds:
             return replace(assembly, settings=laid_out(total))
         total = int(total * min(seconds / needed, SHRINKING))
@@ -147,6 +151,7 @@ def for_evolution(
     total_shots: float | None = None,
     qpu_seconds: float | None = None,
     max_jobs: int | None = None,
+    breakpoints: Sequence[float] | None = None,
     adjusted: Callable[[Settings], Settings] | None = None,
 ) -> Assembly:
     """A kind of path has its settings `adjusted` before a budget is laid out for them."""
@@ -154,7 +159,7 @@ def for_evolution(
         own = {"shots": shots, "stepper": stepper, "tolerance": tolerance, "max_steps": max_steps}
         if given := [name for name, value in own.items() if value is not None]:
             raise InputError(f"A budget sets the shots and the steps, so leave {given[0]} out.")
-        plan, stepper = "grouped", RK4() if backend == "exact" else None
+        plan = "grouped"
     of_kind("problem", problem, Problem, "a vq.Problem")
     if start is not None:
         problem = started_from(problem, start)
@@ -166,8 +171,10 @@ def for_evolution(
         problem, chosen = able_to_move(problem, on_device=isinstance(backend, Device))
     system = system_of(problem)
     strategy = strategy_for(system, motion)
+    jumps = checked_breakpoints(breakpoints, system.hamiltonian)
+    ending = AtTime(time, breakpoints=jumps, is_scanned=stepper is None, jumps=jumps)
     if stepper is None:
-        stepper = (strategy.exact_stepper() if backend == "exact" else None) or Euler()
+        stepper = default_stepper(system, motion, time, is_exact=backend == "exact", has_budget=has_budget)
     if system.hamiltonian.start.skew and (tolerance is not None or (distance and backend != "exact")):
         raise InputError("With hermitian=False there is no tolerance, and the distance only on 'exact'.")
     of_kind("stepper", stepper, Stepper, "vq.Euler, vq.RK4 or vq.SciPy")
@@ -190,10 +197,14 @@ def for_evolution(
         regularizer = ClippedTikhonov(regularizer.epsilon)
     if not isinstance(shots, PerStep):
         shots = PerStep() if shots is None else PerStep(cast(int, shots))
+    scan = scan_of(system.hamiltonian, ending)
+    ending = with_landings(ending, scan, None if has_budget and backend != "exact" else stepper)
     if max_steps is None:
-        max_steps = step_allowance(time, stepper, is_exact=backend == "exact")
+        max_steps = step_allowance(ending, 0.0, stepper, is_exact=backend == "exact")
     settings = Settings(
-        ending=AtTime(time, None if tolerance is None else checks.positive("tolerance", tolerance)),
+        ending=replace(
+            ending, tolerance=None if tolerance is None else checks.positive("tolerance", tolerance)
+        ),
         mode=motion,
         plan=checks.choice("plan", plan, PLANS),
         allocator=shots,
@@ -202,16 +213,17 @@ def for_evolution(
         seed=checked_seed(seed),
         max_steps=checks.count("max_steps", max_steps),
         distance=bool(distance),
-        observables=checked_observables(observables, problem.num_qubits) | strategy.own_observables(),
+        observables=strategy.with_own_observables(checked_observables(observables, problem.num_qubits)),
         chosen=chosen,
         gate_mitigation=checked_mitigation(gate_mitigation, backend, "path"),
         filling=system.filling,
+        inherited=inherited_from(start) if motion.is_unitary or system.hamiltonian.start.skew else (),
     )
     settings = replace(settings, long=strategy.goes_by_cones(settings.observables, backend))
     settings = adjusted(settings) if adjusted else settings
     assembly = Assembly(problem, settings, backend, strategy.backend(backend, settings))
     if has_budget and backend != "exact":
-        assembly = _on_path_budget(assembly, total_shots, qpu_seconds, max_jobs)
+        assembly = _on_path_budget(assembly, scan, total_shots, qpu_seconds, max_jobs)
     if gate_mitigation:
         check_correctable(assembly)
     return assembly
@@ -298,8 +310,9 @@ def for_ground_state(
     max_jobs = None if max_jobs is None else checks.count("max_jobs", max_jobs, 2)
     without_shots = replace(
         exact_search(hamiltonian, checked_seed(seed)),
-        observables=checked_observables(observables, posed.num_qubits)
-        | strategy_for(system).own_observables(),
+        observables=strategy_for(system).with_own_observables(
+            checked_observables(observables, posed.num_qubits)
+        ),
         chosen=chosen,
         max_jobs=max_jobs,
         gate_mitigation=checked_mitigation(gate_mitigation, backend, "last"),

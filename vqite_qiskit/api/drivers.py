@@ -1,6 +1,7 @@
 """The public ways into the loop."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 from weakref import WeakKeyDictionary
 
 from qiskit.circuit import QuantumCircuit
@@ -20,7 +21,7 @@ from ..measurement.plan import Plan
 from ..problem.problem import Problem
 from ..report.result import Result
 from ..solver.regularizers import Regularizer
-from ..solver.steppers import Stepper
+from ..solver.steppers import Euler, Stepper
 from ..storage.files import PathLike
 from .arguments import passed_on
 from .assembly import Assembly, for_evolution, for_ground_state
@@ -54,6 +55,7 @@ def evolve(
     total_shots: int | float | None = None,
     qpu_seconds: float | None = None,
     max_jobs: int | None = None,
+    breakpoints: Sequence[float] | None = None,
 ) -> Result:
     """Follow a state through imaginary or real time, by integrating McLachlan's equations M θ̇ = V.
 
@@ -67,7 +69,8 @@ def evolve(
         regularizer: What keeps noise from driving directions that hardly change the state. By default
             `Tikhonov`, with ε = 1e-6 on "exact" and 1e-2 for Euler's steps in imaginary time. Any other path
             with shots takes its ε from the measured noise.
-        stepper: How θ̇ is integrated: `Euler`, the default, `RK4` or `SciPy`.
+        stepper: How θ̇ is integrated: `Euler`, `RK4` or `SciPy`. On "exact", real time and an H that is not
+            Hermitian get steps of controlled error by default. Otherwise the default is the paper's `Euler`.
         plan: "paper" has a circuit for each quantity, and "grouped" reads commuting ones together.
         observables: Operators to measure at each time, by name.
         distance: Whether to measure the McLachlan distance L², the part of the true motion that the ansatz
@@ -85,6 +88,8 @@ def evolve(
         total_shots, qpu_seconds: A budget, as in `ground_state`. It sets the steps, the plan, ε and the
             allocation, and the run lands on `time`. A device then takes as many tiles as fit.
         max_jobs: With a budget, the most round trips to the backend. A step takes one, and so does the end.
+        breakpoints: Times at which H(t) jumps. The steps and the exact reference land on them. Unless you
+            name a `stepper`, a scan finds by itself every pulse that is wider than `time` / 4000.
     """
     assembly = for_evolution(**passed_on(locals(), start=earlier_result(start)))
     return launch(assembly, out, callback, progress)
@@ -180,7 +185,10 @@ def equations(
     is_plain = isinstance(problem, Problem) and type(mode) is type(plan) is str and shots is seed is None
     if is_plain and backend == "exact" and isinstance(time, float | int) and time == 0:
         return Equations(_exactly(problem, mode, plan))
-    made = for_evolution(problem, time, mode=mode, backend=backend, shots=shots, plan=plan, seed=seed)
+    options: dict[str, Any] = {"mode": mode, "backend": backend, "shots": shots, "plan": plan, "seed": seed}
+    made = for_evolution(
+        problem, time, stepper=Euler(), **options
+    )  # A named stepper spares the scan of H(t).
     return Equations(measure_start(made, time))
 
 

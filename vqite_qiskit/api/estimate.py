@@ -28,7 +28,8 @@ from ..problem.problem import Problem, system_of
 from ..report import tables
 from ..report.result import Result
 from ..solver.adams import Adams
-from ..solver.steppers import SLIVER, FixedStepper
+from ..solver.steppers import FixedStepper
+from ..strategies.path_steps import fewest_steps
 from ..waiting import working
 from .assembly import Assembly, for_evolution, for_ground_state
 from .reading import StateLike, for_measuring, for_sampling
@@ -141,6 +142,7 @@ class _DryRun:
         self.settings = assembly.settings
         self.backend = backend
         self.estimator = assembly.estimator()
+        self._time = self.settings.ending.busiest if isinstance(self.settings.ending, AtTime) else 0.0
         self.used = _Usage()
         self.corrected_shots = 0
         self._before_leg = 0  # the shots before the present leg of a race
@@ -148,11 +150,11 @@ class _DryRun:
     def measure(self, purpose: Purpose, times: int = 1) -> _Usage:
         estimator, usage = self.estimator, _Usage()
         if purpose in (Purpose.STEP, Purpose.FINAL):
-            for call in estimator.calls(0.0, purpose):
+            for call in estimator.calls(self._time, purpose):
                 usage = usage.plus(own := _usage(self.backend, [call]))
                 self.corrected_shots += times * own.shots * call.plan.corrected
         else:
-            plan = estimator.plan(0.0, purpose)
+            plan = estimator.plan(self._time, purpose)
             shots = estimator.shots(plan, Auxiliary.VARIANCE if purpose is Purpose.VARIANCE else purpose)
             usage = _Usage() if shots is None else _usage(self.backend, [(plan, shots)])
         self._spend(usage, times)
@@ -194,7 +196,7 @@ class _DryRun:
                 self.estimator.begin_step(done)
             return stepper.steps, stepper.steps, 0.0
         assert isinstance(stepper, FixedStepper)
-        fewest = min(ceil(ending.time / stepper.max_dt - SLIVER), limit)
+        fewest = min(fewest_steps(ending, stepper), limit)
         if not fewest:
             return 0, 0, 0.0
         step = self.measure(Purpose.STEP, fewest)
@@ -213,7 +215,7 @@ def _remarks(assembly: Assembly, plan: Plan, steps_vary: bool) -> list[str]:
         remarks.append("The tolerance may end the run sooner.")
     if plan.num_circuits > MOST_SAMPLED:
         remarks.append(f"Gate counts and durations are from a sample of {MOST_SAMPLED // 3} circuits.")
-    if system_of(assembly.problem).pool:
+    if system_of(assembly.problem).pool and assembly.settings.may_grow:
         remarks.append("These figures are for the ansatz before it grows. Growth adds circuits and jobs.")
     if assembly.settings.most_parameters:
         remarks.append("Gates and circuits are for the first layers. The run adds more, with no more shots.")

@@ -11,11 +11,12 @@ from ..core.estimator import Spent
 from ..core.settings import Settings
 from ..errors import InputError
 from ..execution.base import Backend
+from ..solver.controlled import Controlled
 from ..storage.step import Step
 from ..strategies.base import Strategy
 from ..strategies.path_schedule import on_path_budget
-from ..strategies.schedule import Earlier, on_budget, step_plan
-from .assembly import step_allowance
+from ..strategies.path_steps import scan_of, step_allowance, with_landings
+from ..strategies.schedule import DEVICE_JOBS, Earlier, on_budget, step_plan
 
 
 def asks_for_more(settings: Settings, total_shots: float | None, time: float | None) -> bool:
@@ -61,21 +62,33 @@ def extended(
     last = rows[-1]
     # A finished run has no job out, so it can take up today's rules.
     settings = replace(settings, first_row=len(rows), first_rules=False)
+    # A search on a device that had the default limit gets that default anew, which may also lift it.
+    is_search_on_device = backend.has_queue and settings.ending.end_time is None and not strategy.system.pool
+    had_default = is_search_on_device and (settings.max_jobs or 0) >= DEVICE_JOBS
+    if max_jobs is None and settings.max_jobs is not None and not had_default:
+        max_jobs = last.jobs + settings.max_jobs
     if isinstance(settings.ending, AtTime):
         assert time is not None
+        is_scanned = settings.ending.is_scanned or isinstance(settings.allocator, PathBudget)
+        ending = replace(settings.ending, time=float(time), is_scanned=is_scanned)
+        scan = scan_of(strategy.system.hamiltonian, ending, last.time)
         if isinstance(settings.allocator, PathBudget):
-            longer = replace(settings, ending=AtTime(float(time)), first_grown=last.grown.tolist())
-            begins, total = (
-                (len(rows), last.time, Spent(last.total_shots, jobs=last.jobs)),
-                checks.count("total_shots", total_shots),
+            ending = with_landings(ending, scan, None)
+            longer = replace(settings, ending=ending, first_grown=last.grown.tolist())
+            begins = len(rows), last.time, Spent(last.total_shots, jobs=last.jobs)
+            total = checks.count("total_shots", total_shots)
+            planned = on_path_budget(
+                longer, strategy.system, backend, total, max_jobs, scan=scan, begins=begins
             )
-            planned = on_path_budget(longer, strategy.system, backend, total, max_jobs, begins=begins)
             return replace(planned, first_grown=settings.first_grown)
-        more = step_allowance(time - last.time, settings.stepper, is_exact=not backend.sampled)
-        ending = replace(settings.ending, time=float(time))
-        return replace(settings, ending=ending, max_steps=len(rows) + more)
-    if max_jobs is None and settings.max_jobs is not None and not backend.has_queue:
-        max_jobs = last.jobs + settings.max_jobs
+        stepper = settings.stepper
+        if isinstance(stepper, Controlled):
+            stepper = Controlled.for_path(
+                time - last.time, strategy.system.hamiltonian.start, grows=stepper.grows
+            )
+        ending = with_landings(ending, scan, stepper)
+        more = step_allowance(ending, last.time, stepper, is_exact=not backend.sampled)
+        return replace(settings, ending=ending, stepper=stepper, max_steps=len(rows) + more)
     spent = Spent(shots=last.total_shots, jobs=last.jobs)
     earlier = Earlier(settings.earlier_shots + last.total_shots, len(rows), spent)
     plan = step_plan(strategy.system, replace(settings, first_grown=last.grown.tolist()))

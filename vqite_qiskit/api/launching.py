@@ -12,13 +12,15 @@ from ..execution.choose import backend_to_json
 from ..execution.options import IBM
 from ..measurement.tally import Counts
 from ..problem.problem import system_of
+from ..report.excited import ExcitedStates
 from ..report.readings import DensityMatrix, ReadingRun, Readings, ReadingsOfStates, Samples
-from ..report.result import Result, closing_warnings
-from ..report.subspaces import ExcitedStates, SampledSubspace
+from ..report.result import Result, closing_warnings, opening_warnings
+from ..report.subspaces import SampledSubspace
 from ..storage.files import PathLike, fresh_folder, make_folder, sole_writer
 from ..storage.folder import RunFolder
 from ..strategies.choose import strategy_for
 from .assembly import Assembly
+from .references import with_references
 
 Read: TypeAlias = Readings | ReadingsOfStates | Samples | SampledSubspace | ExcitedStates
 
@@ -55,6 +57,8 @@ def new_run(assembly: Assembly, out: PathLike | None) -> Iterator[Run]:
 
 def evolved(run: Run, callback: Callback | None, progress: bool) -> Result:
     """Carry out a run that takes steps."""
+    for text in opening_warnings(run.problem, run.settings):
+        warn(text)
     status, reason = run.execute(callback, progress)
     path = run.folder.path if run.folder else None
     result = Result(run.problem, run.settings, history_of(run.steps, run.settings), status, reason, path)
@@ -84,14 +88,17 @@ def reading_of(found: ReadingRun, counts: Counts | None) -> Read:
 
 def read(run: Run) -> Read:
     """Carry out a run that only reads a state."""
+    for text in run.settings.inherited:  # before any shot is paid for
+        warn(text)
     status, reason = run.execute(None, progress=False)
     path = run.folder.path if run.folder else None
     found = reading_of(ReadingRun(run.settings, run.steps, status, reason, path), run.counts)
     for text in found.warnings:
-        warn(text)
+        if text not in run.settings.inherited:
+            warn(text)
     return found
 
 
 def launch_reading(assembly: Assembly, out: PathLike | None) -> Read:
-    with new_run(assembly, out) as run:
+    with new_run(with_references(assembly), out) as run:
         return read(run)

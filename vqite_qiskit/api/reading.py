@@ -18,12 +18,13 @@ from ..execution.choose import BackendLike, described, with_tiles
 from ..formats.circuits import read_circuit
 from ..measurement.modes import IMAGINARY_TIME
 from ..problem.hamiltonian import PauliSum
-from ..problem.problem import BoundState, system_of
+from ..problem.problem import BoundState, Problem, system_of
 from ..report.readings import Readings, ReadingsOfStates, Samples
 from ..report.result import Result, operators_of
 from ..solver.regularizers import Tikhonov
 from ..solver.steppers import Euler
 from ..storage.files import PathLike
+from ..strategies.base import LARGEST_STATEVECTOR
 from ..strategies.choose import strategy_for
 from ..waiting import working
 from .arguments import checked_mitigation, checked_observables, checked_seed, passed_on
@@ -59,16 +60,17 @@ def state_of(state: Any) -> Result | QuantumCircuit:
 
 
 def reading_assembly(
-    state: BoundState,
+    state: Problem,
     observables: dict[str, PauliSum],
     reads: str,
     shots: Any,
     backend: BackendLike,
     seed: Any,
     gate_mitigation: Any,
+    sources: Sequence[Result | QuantumCircuit],
     **more: Any,
 ) -> Assembly:
-    """`more` are further `Settings`."""
+    """The `sources` are where the state or states came from, and `more` are further `Settings`."""
     backend, total = with_tiles(described(backend), "all"), checks.count("shots", shots)
     strategy = strategy_for(system_of(state))
     by_cones = more.pop("long") if "long" in more else strategy.goes_by_cones(observables, backend)
@@ -89,7 +91,7 @@ def reading_assembly(
     )
     if by_cones and settings.reads_bits and backend == "emulator":  # which then draws no bit strings
         backend = "aer"
-    assembly = Assembly(state, settings, backend, made := strategy.backend(backend, settings))
+    assembly = Assembly(state, settings, backend, made := strategy.backend(backend, settings), sources)
     if made.sampled:
         plan = assembly.estimator().plan(0.0, Purpose.FINAL)
         if not (least := made.least_shots(plan)) <= total <= made.most_shots:
@@ -108,6 +110,26 @@ def _in_a_row(states: Sequence[BoundState]) -> BoundState:
         raise InputError("The states that are read together must have equally many qubits.")
     programs = [system_of(state).program for state in states]
     return BoundState(replace(programs[0], ops=tuple(op for own in programs for op in own.ops)).circuit())
+
+
+def _for_light_cones(
+    result: Result, bound: BoundState, observables: dict[str, PauliSum], backend: BackendLike
+) -> Problem:
+    """Return the state with its rotations kept whole, if our simulators can hold it only so.
+
+    Binding writes a rotation as standard gates, which no longer show that it commutes with its neighbours.
+    That can make a light cone three times as wide.
+    """
+    chosen = described(backend)
+    if bound.num_qubits <= LARGEST_STATEVECTOR or chosen not in ("exact", "emulator") or not result.history:
+        return bound
+    program = system_of(result.problem).program
+    if len(program.parameters) != len(result.final_parameters):  # It has grown.
+        return bound
+    if strategy_for(system_of(bound)).goes_by_cones(observables, chosen):
+        return bound
+    angles = dict(zip(program.parameters, result.final_parameters, strict=True))
+    return Problem(bound.hamiltonian, program.circuit(whole_rotations=True), angles)
 
 
 def for_measuring(
@@ -139,10 +161,13 @@ def for_measuring(
         backend, systems = with_tiles(described(backend), 1), [system_of(own) for own in states]
         more: dict[str, Any] = {"states": [len(own.program.ops) for own in systems]}
         more["long"] = all(strategy_for(own).goes_by_cones(checked, backend) for own in systems)
-        return reading_assembly(bound, checked, "observables", shots, backend, seed, gate_mitigation, **more)
+        return reading_assembly(
+            bound, checked, "observables", shots, backend, seed, gate_mitigation, sources, **more
+        )
     filling = system_of(source.problem).filling if isinstance(source, Result) else None
+    state_to_read = _for_light_cones(source, bound, checked, backend) if isinstance(source, Result) else bound
     return reading_assembly(
-        bound, checked, "observables", shots, backend, seed, gate_mitigation, filling=filling
+        state_to_read, checked, "observables", shots, backend, seed, gate_mitigation, sources, filling=filling
     )
 
 
@@ -168,7 +193,7 @@ def for_sampling(
     source = state_of(state)
     circuit, qubits = _without_measurements(source.circuit() if isinstance(source, Result) else source)
     observables = bit_observables(qubits, circuit.num_qubits, backend)
-    return reading_assembly(BoundState(circuit), observables, "bits", shots, backend, seed, False)
+    return reading_assembly(BoundState(circuit), observables, "bits", shots, backend, seed, False, [source])
 
 
 def measure(

@@ -19,9 +19,10 @@ from ..problem.fermions.particle_numbers import Filling
 from ..problem.hamiltonian import PauliSum
 from ..problem.problem import BoundState, system_of
 from ..problem.system import System
+from ..report.excited import ExcitedStates
 from ..report.readings import DensityMatrix, element_name
-from ..report.result import Result, operators_of
-from ..report.subspaces import ExcitedStates, SampledSubspace
+from ..report.result import Result, hamiltonian_of
+from ..report.subspaces import SampledSubspace
 from ..storage.files import PathLike
 from ..subspace.expansion import Expansion, reach_for
 from ..subspace.operators import expansion_operators
@@ -50,7 +51,7 @@ def _result(state: Any) -> tuple[Result, System]:
 def _hermitian(result: Result) -> PauliSum:
     if not result.problem.hermitian:
         raise InputError("Diagonalizing in a subspace needs a Hermitian H, and this run has hermitian=False.")
-    return operators_of(result)["H"]
+    return hamiltonian_of(result)
 
 
 def _electrons(system: System) -> Electrons:
@@ -90,7 +91,15 @@ def for_sqd(
     )  # the shots are few, and the best qubits give the best strings
     bits = bit_observables(range(system.num_qubits), system.num_qubits, backend)
     return reading_assembly(
-        BoundState(result.circuit()), bits, "sqd", shots, backend, seed, False, task=task_to_json(task)
+        BoundState(result.circuit()),
+        bits,
+        "sqd",
+        shots,
+        backend,
+        seed,
+        False,
+        [result],
+        task=task_to_json(task),
     )
 
 
@@ -176,6 +185,7 @@ def for_levels(
         backend,
         seed,
         gate_mitigation,
+        [result],
         long=is_chain or (reach is not None and system.num_qubits > MOST_IN_A_VECTOR),
         filling=filling,
         resamples=RESAMPLES,
@@ -237,7 +247,7 @@ def for_one_rdm(
             )
     observables, bound = checked_observables(elements, system.num_qubits), BoundState(result.circuit())
     return reading_assembly(
-        bound, observables, "one_rdm", shots, backend, seed, gate_mitigation, filling=system.filling
+        bound, observables, "one_rdm", shots, backend, seed, gate_mitigation, [result], filling=system.filling
     )
 
 

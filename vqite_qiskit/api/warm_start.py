@@ -79,7 +79,7 @@ def with_ansatz_of(hamiltonian: object, earlier: Result) -> Problem:
         layering = replace(before.layering, is_open=False)
         if _terms(pauli_sum(hamiltonian, "The Hamiltonian")) != _terms(before.hamiltonian.start):
             words = ("from the run that this one starts from.",) * len(layering.sizes)
-            layering = replace(layering, words=words, classes=())
+            layering = replace(layering, words=words, classes=(), trial_energy=None)
         return LayeredProblem(hamiltonian, before.deepest, layering, earlier.problem.initial_parameters)
     ansatz = before.adaptive or before.program.circuit(whole_rotations=True)
     return Problem(hamiltonian, ansatz, hermitian=earlier.problem.hermitian)

@@ -22,6 +22,7 @@ from ..problem.problem import Problem, system_of
 from ..report.result import Result
 from ..solver.regularizers import Tikhonov, Truncation
 from ..solver.steppers import RK4, Euler, SciPy
+from ..strategies.path_steps import papers_euler
 from .problems import call_with, hamiltonian_of
 from .schema import Common, Config, ReadingConfig
 
@@ -85,6 +86,10 @@ def reading_assembly(path: Path, config: ReadingConfig, command: str, options: d
     shared |= {} if "gate_mitigation" in keys else {"gate_mitigation": config.gate_mitigation}
     if command != "measure":
         return READINGS[command](state, **shared)
+    if config.hamiltonian is not None and "H" in config.observables:
+        raise InputError(
+            "[hamiltonian] is read under the name 'H', which 'observables.H' has too. Rename that."
+        )
     observables = {} if config.hamiltonian is None else {"H": hamiltonian_of(config.hamiltonian)}
     observables |= _observables(config, (state.problem if isinstance(state, Result) else state).num_qubits)
     return for_measuring(state, observables or None, **shared)
@@ -148,7 +153,8 @@ def assembly_of(config: Config, problem: Problem, *, is_nearby: bool = False) ->
     if keys.get("max_dtheta") is False:
         keys["max_dtheta"] = None
     stepper = call_with(STEPPERS[kind], "stepper", kind, keys)
-    _check_length(config, stepper.max_dt)
+    usual = papers_euler(system_of(problem).hamiltonian, config.time)
+    _check_length(config, (stepper if config.stepper.given() else usual).max_dt)
     return for_evolution(
         problem,
         shots=_shots(config),

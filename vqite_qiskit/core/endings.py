@@ -1,8 +1,10 @@
 """What ends a run."""
 
 from abc import ABC, abstractmethod
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -13,6 +15,10 @@ from ..storage.step import Step
 WINDOW = 10  # steps over which the fall of the energy is averaged, so that its error can be told
 PATIENCE = 20  # enough for doubling moves to get away from a saddle
 DECADES = 8  # from the scale of H down to the fall that counts as converged
+
+# A state whose speed falls by less than this factor in so many steps would need over 30,000 to come to rest.
+SLOWING, CIRCLING_WINDOW = 0.9, 200
+BESIDE_A_JUMP = 1e-10  # of the end time; ten times the precision to which a scan places a jump
 
 
 class Progress(NamedTuple):
@@ -29,6 +35,18 @@ class Ending(ABC):
     def end_time(self) -> float | None:
         """The time that the last step lands on. A run without one follows no path in time."""
         return None
+
+    def next_landing(self, time: float) -> float | None:
+        """Return the next time after this one that a step must not pass."""
+        return None
+
+    def jumps_at(self, time: float) -> bool:
+        """Tell whether H jumps at this time, so that earlier velocities say nothing of the next."""
+        return False
+
+    def within_step(self, time: float, start: float) -> float:
+        """Return the time at which to take H for a step from `start`, on that step's side of any jump."""
+        return time
 
     @abstractmethod
     def reached(self, progress: Progress) -> bool: ...
@@ -53,10 +71,41 @@ def _has_converged(steps: Sequence[Step], tolerance: float) -> bool:
 
 @dataclass(frozen=True)
 class AtTime(Ending):
-    """At a `time`, or with a `tolerance`, as soon as the energy falls more slowly than that."""
+    """At a `time`, or with a `tolerance`, as soon as the energy falls more slowly than that.
+
+    Attributes:
+        breakpoints: The times at which the user has said that H jumps.
+        is_scanned: Whether a scan of H(t) places the steps, as it does unless the user names a stepper.
+        jumps: The breakpoints, and the jumps that the scan has found.
+        stops: Further times that steps land on, so that they resolve a smooth pulse.
+        busiest: A time at which H has the most terms, and a step so the most circuits.
+    """
 
     time: float
     tolerance: float | None = None
+    breakpoints: Sequence[float] = ()
+    is_scanned: bool = False
+    jumps: Sequence[float] = ()
+    stops: Sequence[float] = ()
+    busiest: float = 0.0
+
+    @cached_property
+    def landings(self) -> list[float]:
+        return sorted({*self.jumps, *self.stops})
+
+    def next_landing(self, time: float) -> float:
+        place = bisect_right(self.landings, time)
+        return min([*self.landings[place : place + 1], self.time])
+
+    def jumps_at(self, time: float) -> bool:
+        return time in self.jumps
+
+    def within_step(self, time: float, start: float) -> float:
+        end, margin = self.next_landing(start), BESIDE_A_JUMP * self.time
+        if start >= self.time:
+            return time
+        time = max(time, start + margin) if self.jumps_at(start) else time
+        return min(time, end - margin) if self.jumps_at(end) else time
 
     @property
     def end_time(self) -> float:
@@ -111,17 +160,35 @@ class Converged(Ending):
         return float(max(1 - decades_left / DECADES, 0))
 
 
+def _speed_of(step: Step) -> float:
+    """Return the angle by which the state turns in a unit of time."""
+    return float(np.sqrt(abs(step.force @ step.velocity)))
+
+
+def is_circling(steps: Sequence[Step]) -> bool:
+    """Tell whether the state has gone round and round in each of the last two windows, without slowing."""
+    if len(steps) < 3 * CIRCLING_WINDOW or len(steps) % CIRCLING_WINDOW:
+        return False
+    size, peaks = len(steps) // 3, []
+    for window in (steps[-2 * size : -size], steps[-size:]):
+        speeds = np.array([_speed_of(step) for step in window])
+        if speeds @ [step.next_time - step.time for step in window] < 2 * np.pi:
+            return False
+        peaks.append(speeds.max())
+    return bool(peaks[1] > SLOWING * peaks[0])
+
+
 @dataclass(frozen=True)
 class AtRest(Ending):
-    """Without shots: once the state turns more slowly than this `speed`."""
+    """Without shots: once the state turns more slowly than this `speed`, or has shown that it never will."""
 
     speed: float
 
     def _speed(self, steps: Sequence[Step]) -> float:
-        return np.sqrt(abs(steps[-1].force @ steps[-1].velocity)) if steps else np.inf
+        return _speed_of(steps[-1]) if steps else np.inf
 
     def reached(self, progress: Progress) -> bool:
-        return bool(self._speed(progress.steps) < self.speed)
+        return bool(self._speed(progress.steps) < self.speed) or is_circling(progress.steps)
 
     def progress(self, progress: Progress) -> float:
         return float(max(1 - np.log10(max(self._speed(progress.steps) / self.speed, 1)) / DECADES, 0))

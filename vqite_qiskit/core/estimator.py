@@ -144,6 +144,9 @@ class Estimator:
         is_row = purpose in (Purpose.STEP, Purpose.FINAL)
         has_distance = is_row and settings.distance
         is_result = purpose is Purpose.FINAL and self.step > 0 and self._reads_as_a_step
+        observables = tuple(settings.observables.values()) if is_row else ()
+        if purpose is Purpose.STAGE and hamiltonian.start.skew and not self.backend.sampled:
+            observables = (hamiltonian.start.skew,)  # The norm and the phase follow from its mean.
         return settings.plan_of(
             program,
             terms,
@@ -152,7 +155,7 @@ class Estimator:
             equations=purpose in (Purpose.STEP, Purpose.STAGE, *_OF_CANDIDATES) or has_distance,
             variance=purpose is Purpose.VARIANCE or has_distance,
             centres=purpose is Purpose.VARIANCE and settings.centres_variance and self.backend.sampled,
-            observables=tuple(settings.observables.values()) if is_row else (),
+            observables=observables,
             candidates=candidates,
             coefficients=coefficients,
             energy_by_bonds=purpose is Purpose.SCORE
@@ -309,15 +312,21 @@ class Estimator:
     def auxiliary(self, plan: Plan, time: float, theta: np.ndarray, auxiliary: Auxiliary) -> Measured | None:
         """A measurement beside the step's own, if the allocator can spare its shots."""
         shots = self.shots(plan, auxiliary)
-        # After the variance comes the last row, and after any other a step too.
-        after = (
-            self.settings.last_jobs
-            if auxiliary is Auxiliary.VARIANCE
-            else self.settings.stepper.steps_from(self.step) + self.closing_jobs
-        )
-        if shots is None or not self.has_jobs_for(plan, shots, after):
+        if shots is None or not self.has_jobs_for(plan, shots, self._jobs_after(time, auxiliary)):
             return None
         return self._execute(plan, time, theta, shots)
+
+    def jobs_of_row(self, time: float, purpose: Purpose) -> int:
+        return sum(self.backend.jobs_for(*call) for call in self.calls(time, purpose) if len(call.shots))
+
+    def _jobs_after(self, time: float, auxiliary: Auxiliary) -> int:
+        """Return the jobs that must be left after an auxiliary measurement, for the run to reach its end."""
+        settings = self.settings
+        if auxiliary is Auxiliary.VARIANCE:
+            return settings.last_jobs
+        is_limited_path = settings.max_jobs is not None and settings.ending.end_time is not None
+        each = self.jobs_of_row(time, Purpose.STEP) if is_limited_path else 1
+        return max(each, 1) * settings.stepper.steps_from(self.step) + self.closing_jobs
 
     def solve(self, measured: Measured) -> Solution:
         solution, regularizer_state = self.settings.regularizer.solve(measured, self.state.regularizer)
@@ -327,5 +336,8 @@ class Estimator:
         self.state = replace(self.state, regularizer=regularizer_state, allocator=weights)
         return solution
 
-    def velocity_at(self, time: float, theta: np.ndarray) -> np.ndarray:
-        return self.solve(self.measure(time, theta, Purpose.STAGE)).velocity
+    def solve_at(self, time: float, theta: np.ndarray) -> Solution:
+        return self.solve(self.measure(time, theta, Purpose.STAGE))
+
+    def forget_velocities(self) -> None:
+        self.state = replace(self.state, regularizer=self.settings.regularizer.initial_state())

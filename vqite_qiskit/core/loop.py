@@ -16,17 +16,20 @@ from ..measurement.measured import Measured
 from ..measurement.tally import Counts
 from ..problem.problem import Problem, system_of
 from ..run_warnings import RunWarning
+from ..solver.adams import Adams
+from ..solver.regularizers import Solution
 from ..solver.steppers import Start
 from ..storage.folder import RunFolder
 from ..storage.step import Step
-from .endings import AtRest, Converged, Progress
+from .endings import AtRest, Converged, Progress, is_circling
 from .estimator import Estimator, EstimatorState, Purpose, StepData
-from .path_noise import PathNoise
+from .path_noise import PathNoise, fading
 from .progress import progress_bar
 from .race import Standings
 from .racing import Lap
 from .settings import Settings
 from .stall import RECENT, StallCheck
+from .step_error import StepError
 
 Callback = Callable[[Step], object]
 
@@ -75,6 +78,7 @@ class RunState:
     stepper: object
     noise: PathNoise = PathNoise()  # noqa: RUF009  (it is frozen)
     race: Standings = Standings()  # noqa: RUF009
+    step_error: StepError = StepError()  # noqa: RUF009
 
 
 def history_of(steps: list[Step], settings: Settings) -> list[Step]:
@@ -115,6 +119,7 @@ class Run:
         self.growth = state.growth
         self.stepper_state = state.stepper
         self.noise = state.noise
+        self.step_error = state.step_error
         self.standings = state.race
         self.stall = StallCheck(
             problem, settings.mode, is_refining=settings.earlier_shots > 0, on_device=backend.has_queue
@@ -163,9 +168,7 @@ class Run:
                     if not self._is_over(time):
                         if len(self.steps) >= self.settings.max_steps:
                             return "step_limit", from_data.step_limit(self.steps, ending.end_time)
-                        theta, self.growth = self.strategy.grow(
-                            self.estimator, self.steps, time, theta, self.growth
-                        )
+                        theta = self._grown(time, theta)
                     # Growth spends shots and adds circuits, so the ending is asked again.
                     step = self._last(time, theta) if self._is_over(time) else self._step(time, theta)
                 show(step, 1.0 if step.is_last else ending.progress(self._progress(time)))
@@ -175,6 +178,12 @@ class Run:
                 if isinstance(answer, bool | np.bool_) and answer and not step.is_last:
                     return "stopped", ""
         return "finished", ""
+
+    def _grown(self, time: float, theta: np.ndarray) -> np.ndarray:
+        if self.settings.may_grow:
+            now = self.settings.ending.within_step(time, time)
+            theta, self.growth = self.strategy.grow(self.estimator, self.steps, now, theta, self.growth)
+        return theta
 
     def _place(self) -> tuple[float, np.ndarray]:
         """The time and the parameters of the next row."""
@@ -202,13 +211,21 @@ class Run:
 
     def _step(self, time: float, theta: np.ndarray) -> Step:
         settings, estimator = self.settings, self.estimator
-        race, lap = settings.race, None
+        ending, race, lap = settings.ending, settings.race, None
+        if ending.jumps_at(time):
+            self.stepper_state = settings.stepper.initial_state()
+            estimator.forget_velocities()
         if race and race.is_on(len(self.steps), self.standings):
             lap = Lap(estimator, race, self.standings, time)
-        row = lap.row(theta) if lap else estimator.row(time, theta, Purpose.STEP)
+        row = lap.row(theta) if lap else estimator.row(ending.within_step(time, time), theta, Purpose.STEP)
         measured = row.measured
         here = estimator.solve(measured)
-        at = Start(len(self.steps), time, theta, here, settings.ending.end_time, estimator.velocity_at)
+        self._check_last_step(time, here)
+
+        def solve_at(later: float, elsewhere: np.ndarray) -> Solution:
+            return estimator.solve_at(ending.within_step(later, time), elsewhere)
+
+        at = Start(len(self.steps), time, theta, here, ending.next_landing(time), solve_at)
         move, self.stepper_state = settings.stepper.step(at, self.stepper_state)
         if lap:
             move, self.stepper_state, self.standings = lap.after(at, row, move, self.stepper_state)
@@ -231,6 +248,10 @@ class Run:
             next_time=move.time,
             next_parameters=move.theta,
         )
+        if ending.end_time is not None:
+            step.connection = measured.connection
+        if move.arrival is not None:
+            step.next_velocity, step.log_gain, step.next_phase_rate = move.arrival
         if len(step.path_errors):
             self.noise = self.noise.after(
                 here,
@@ -240,6 +261,16 @@ class Run:
                 grows=bool(self.system.pool),
             )
         return self._record(step, row)
+
+    def _check_last_step(self, time: float, here: Solution) -> None:
+        """On a budget the steps are our choice, so their error goes into the error bars."""
+        settings, stepper = self.settings, self.settings.stepper
+        if not (isinstance(stepper, Adams) and self.backend.sampled):
+            return
+        rate, noise = fading(here.measured, settings.mode), self.noise.velocity_variance
+        if settings.ending.jumps_at(time):
+            self.step_error = self.step_error.closed(time, rate)
+        self.step_error = self.step_error.checked(time, here, noise, rate, corrects=stepper.corrects)
 
     def _last(self, time: float, theta: np.ndarray, *, is_stuck: bool = False) -> Step:
         settings, estimator = self.settings, self.estimator
@@ -253,11 +284,14 @@ class Run:
                 self._progress(time)
             ):
                 warnings += from_data.few_jobs(settings.max_jobs)
+            elif isinstance(settings.ending, AtRest) and is_circling(self.steps):
+                warnings += from_data.never_at_rest()
         if settings.check_variance and (not is_stuck or self.system.layering):
             squared = estimator.auxiliary(
                 estimator.plan(time, Purpose.VARIANCE), time, theta, Auxiliary.VARIANCE
             )
         row = estimator.row(time, theta, Purpose.FINAL, is_stuck)
+        self.step_error = self.step_error.closed(time, fading(row.reading, settings.mode))
         if settings.expects_eigenstate:
             warnings = warnings + from_data.no_eigenstate(squared, row.reading)
         step = self._row(time, theta, row, warnings)
@@ -292,7 +326,9 @@ class Run:
             observed=row.reading.observed,
             raw=row.reading.raw,
             resampled=row.reading.resampled,
-            path_errors=self.noise.errors(row.reading) if self._has_path_errors else np.zeros(0),
+            path_errors=self.noise.errors(row.reading, self.step_error.angle)
+            if self._has_path_errors
+            else np.zeros(0),
             grown=self.growth.grown,
             lowest_bits=self.strategy.best_sample([row.measured, *row.others]),
             doubts=np.array([warning.text for warning in warnings], dtype=str),
@@ -303,7 +339,12 @@ class Run:
         self.counts = row.reading.moments.counts
         if self.folder:
             state = RunState(
-                self.estimator.state, self.growth, self.stepper_state, self.noise, self.standings
+                self.estimator.state,
+                self.growth,
+                self.stepper_state,
+                self.noise,
+                self.standings,
+                self.step_error,
             )
             self.folder.append(step, self.counts, state)
         self.steps.append(step)

@@ -36,6 +36,7 @@ class PathNoise:
     slopes: np.ndarray | None = None
     energy_lag: float = 0.0
     energy_lag_variance: float = 0.0
+    velocity_variance: float = 0.0  # the mean squared speed that noise gave the latest velocity
 
     def after(
         self, solution: Solution, mode: Mode, dt: float, noise_share: float, *, grows: bool
@@ -50,11 +51,12 @@ class PathNoise:
             else _positive(measured)
         )
         weights = circuit_weights(measured, inverse.T @ metric @ inverse, velocity)
-        added = dt**2 * noise_share * np.sum(weights**2 / measured.shots)
+        of_velocity = float(np.sum(weights**2 / measured.shots))
+        added = dt**2 * noise_share * of_velocity
         if solution.lag_variance:
             lag_time = LAG_TIME / (frequency(measured.point.hamiltonian) or 1.0)
             added += dt * max(dt, lag_time) * solution.lag_variance
-        kept = float(np.exp(-2 * _fading(measured, mode) * dt))
+        kept = float(np.exp(-2 * fading(measured, mode) * dt))
         variance, lag = min(kept * self.variance + added, 1.0), np.sqrt(kept) * self.energy_lag
         doubt = kept * self.energy_lag_variance
         if grows and measured.plan.variance and not mode.is_unitary:
@@ -62,16 +64,20 @@ class PathNoise:
             doubt += (2 * dt * measured.variance.error) ** 2
         speed = np.sqrt(abs(velocity @ (metric @ velocity)))  # which is ΔH, as far as the ansatz can follow
         slopes = 2 * np.append(speed, measured.moments.spreads[measured.plan.observed])
-        return PathNoise(float(variance), max(solution.directions, 1.0), slopes, lag, doubt)
+        return PathNoise(float(variance), max(solution.directions, 1.0), slopes, lag, doubt, of_velocity)
 
-    def errors(self, reading: Measured) -> np.ndarray:
-        """Of the energy and each observable. To second order, an error also draws a mean to its trace."""
+    def errors(self, reading: Measured, step_angle: float) -> np.ndarray:
+        """Return the errors of the energy and each observable, with the angle by which the steps have erred.
+
+        To second order, an error of the state also draws each mean towards its operator's trace.
+        """
         operators = (reading.point.hamiltonian, *reading.plan.observables)
         if self.slopes is None:
             return np.zeros(len(operators))
         means = reading.moments.values[reading.plan.reported]
-        felt = self.variance * min(LOCAL_SITES / reading.plan.program.num_qubits, 1)
-        errors = np.hypot(self.slopes * np.sqrt(self.variance / self.directions), felt * means)
+        variance = min(self.variance + step_angle**2, 1.0)
+        felt = variance * min(LOCAL_SITES / reading.plan.program.num_qubits, 1)
+        errors = np.hypot(self.slopes * np.sqrt(variance / self.directions), felt * means)
         errors[0] = np.hypot(errors[0], max(abs(self.energy_lag), np.sqrt(self.energy_lag_variance)))
         return np.asarray(errors)
 
@@ -81,6 +87,7 @@ def _positive(measured: Measured) -> np.ndarray:
     return np.asarray((vectors * np.maximum(spectrum, 0)) @ vectors.T)
 
 
-def _fading(measured: Measured, mode: Mode) -> float:
+def fading(measured: Measured, mode: Mode) -> float:
+    """Return the rate at which an error of the state dies away."""
     gained = -measured.moments.values[measured.plan.energy] / measured.plan.program.num_qubits
     return 0.0 if mode.is_unitary else FADING * max(float(gained), 0.0)

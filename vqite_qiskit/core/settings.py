@@ -20,6 +20,7 @@ from ..problem.pauli import Pauli
 from ..problem.program import Program
 from ..solver.adams import Adams
 from ..solver.averaged_metric import AveragedMetric
+from ..solver.controlled import Controlled
 from ..solver.cut_search import CutSearch
 from ..solver.descent import Descent
 from ..solver.energy_denominators import EnergyDenominators
@@ -40,7 +41,7 @@ PARTS: dict[str, type] = {
         (PerStep, Budget, PathBudget),
         (Tikhonov, Truncation, Damped, ClippedTikhonov, Tracking, AveragedMetric),
         (NaturalGradient, EnergyDenominators, LaplacianSmoothing),
-        (Euler, Heun, RK4, RK4ToRest, SciPy, Adams, Descent, QuasiNewton, CutSearch),
+        (Euler, Heun, RK4, RK4ToRest, SciPy, Controlled, Adams, Descent, QuasiNewton, CutSearch),
         (Race,),
     )
     for part in kind
@@ -98,6 +99,10 @@ class Settings:
     first_angles: Sequence[float] = ()
     most_parameters: int = 0  # to which an ansatz of layers may deepen
     race: Race | None = None
+    may_grow: bool = True  # which a path on a budget of QPU time may not, since growth cannot be priced
+    inherited: Sequence[str] = ()  # the warnings of the run whose state this one reads or starts from
+    # For each observable of a reading, what its true value is taken from, and that value. Or None.
+    true_values: Sequence[tuple[str, float] | None] = ()
 
     @property
     def reads_bits(self) -> bool:

@@ -51,11 +51,20 @@ def _phase(pauli: Pauli) -> complex:
     return complex((-1j) ** pauli.letters.count("Y"))
 
 
-class _Chain:
+class Sweeps(NamedTuple):
+    """Where a run of DMRG has ended. `truncated` is the largest weight that a bond lost in its last sweep."""
+
+    energy: float
+    state: Any
+    has_converged: bool
+    truncated: float
+
+
+class Chain:
     """H as TeNPy's model, in units of its largest coefficient."""
 
     def __init__(self, hamiltonian: PauliSum) -> None:
-        from tenpy.models.lattice import Chain
+        from tenpy.models import lattice
         from tenpy.models.model import MPOModel
         from tenpy.networks.mpo import MPOGraph
         from tenpy.networks.site import SpinHalfSite
@@ -69,14 +78,17 @@ class _Chain:
         site.add_op("iY", (1j * site.Sigmay.to_ndarray()).real, hc=False)
         terms = TermList(list(map(self._term, paulis)), hamiltonian.coefficients * phases / self._unit)
         graph = MPOGraph.from_term_list(terms, [site] * size, "finite", unit_cell_width=size)
-        self._model: Any = MPOModel(Chain(size, site, bc="open", bc_MPS="finite"), graph.build_MPO())
+        self._model: Any = MPOModel(lattice.Chain(size, site, bc="open", bc_MPS="finite"), graph.build_MPO())
 
     def _term(self, pauli: Pauli) -> list[tuple[str, int]]:
         factors = ((_NAMES[pauli.letter(qubit)], int(self._places[qubit])) for qubit in pauli.qubits)
         return sorted(factors, key=lambda factor: factor[1])
 
-    def lowest_from(self, angles: np.ndarray) -> tuple[Ground, bool]:
-        """And whether it has converged. A tilted product state has a share of every sector."""
+    def run(self, angles: np.ndarray, changes: dict[str, Any], orthogonal_to: Sequence[Any] = ()) -> Sweeps:
+        """Run DMRG from the product state with these angles, with these `changes` to TeNPy's options.
+
+        The start is tilted, so that it overlaps every symmetry sector.
+        """
         from tenpy.algorithms.dmrg import TwoSiteDMRGEngine
         from tenpy.networks.mps import MPS
 
@@ -96,15 +108,33 @@ class _Chain:
             "mixer_params": {"disable_after": 2},
             "combine": True,
         }
-        engine = TwoSiteDMRGEngine(state, self._model, options)
+        others = {"orthogonal_to": list(orthogonal_to)} if orthogonal_to else {}
+        engine = TwoSiteDMRGEngine(state, self._model, options | changes, **others)
         energy, state = engine.run()
+        truncated = float(engine.sweep_stats["max_trunc_err"][-1])
+        return Sweeps(float(np.real(energy)) * self._unit, state, bool(engine.is_converged()), truncated)
+
+    def image(self, state: Any, pauli: Pauli) -> Any:
+        """Return the state after this Pauli string has acted on it, up to a phase."""
+        image = state.copy()
+        for name, site in self._term(pauli):
+            image.apply_local_op(site, name, unitary=True)
+        return image
+
+    def element(self, bra: Any, ket: Any) -> complex:
+        from tenpy.networks.mpo import MPOEnvironment
+
+        return complex(MPOEnvironment(bra, self._model.H_MPO, ket).full_contraction(0)) * self._unit
+
+    def lowest_from(self, angles: np.ndarray) -> tuple[Ground, bool]:
+        """Return the lowest state that DMRG finds from these angles, and whether it can be called exact."""
+        energy, state, has_converged, truncated = self.run(angles, {})
 
         def mean_of(pauli: Pauli) -> float:
             return float((_phase(pauli) * state.expectation_value_term(self._term(pauli))).real)
 
         means = np.array([mean_of(pauli) for pauli in self._hamiltonian.paulis])
-        is_exact = engine.is_converged() and engine.sweep_stats["max_trunc_err"][-1] <= MOST_TRUNCATED
-        return Ground(float(np.real(energy)) * self._unit, means, mean_of), bool(is_exact)
+        return Ground(energy, means, mean_of), has_converged and truncated <= MOST_TRUNCATED
 
     def is_bettered_in_part(self, best: Ground, other: Ground) -> bool:
         """Whether the other state is lower along a stretch, so that the ground state is neither of them."""
@@ -115,13 +145,13 @@ class _Chain:
 
 
 @contextmanager
-def _quiet_tenpy() -> Iterator[None]:
-    """It logs each time that it has to orthonormalize its state again."""
+def quietly() -> Iterator[None]:
+    """Keep TeNPy to one thread, and from logging each time that it orthonormalizes its state again."""
     log = logging.getLogger("tenpy")
     level = log.level
     log.setLevel(logging.ERROR)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), one_blas_thread():
             warnings.filterwarnings("ignore", category=FutureWarning, module="tenpy")
             yield
     finally:
@@ -131,8 +161,8 @@ def _quiet_tenpy() -> Iterator[None]:
 @lru_cache(maxsize=4)  # the runs of a study share it
 def _ground(size: int, paulis: Sequence[Pauli], values: tuple[float, ...]) -> Ground | None:
     hamiltonian = PauliSum(size, tuple(paulis), np.array(values))
-    with working("Finding the exact energy by DMRG"), one_blas_thread(), _quiet_tenpy():
-        chain, starts = _Chain(hamiltonian), competing_angles(hamiltonian)
+    with working("Finding the exact energy by DMRG"), quietly():
+        chain, starts = Chain(hamiltonian), competing_angles(hamiltonian)
         if not any(pauli.x for pauli in paulis):  # whose mean field is its ground state
             starts = iter([next(starts)])
         found = [chain.lowest_from(angles) for angles in starts]
@@ -142,12 +172,13 @@ def _ground(size: int, paulis: Sequence[Pauli], values: tuple[float, ...]) -> Gr
     )
 
 
+def is_chain(hamiltonian: PauliSum) -> bool:
+    is_moderate = bool(hamiltonian.paulis) and hamiltonian.num_qubits <= MOST_SITES
+    return is_moderate and line_of(hamiltonian)[1] <= LONGEST_TERM
+
+
 def ground_by_dmrg(hamiltonian: PauliSum) -> Ground | None:
     """None where H is no chain of moderate length, or DMRG does not converge, or its starts disagree."""
-    if (
-        not hamiltonian.paulis
-        or hamiltonian.num_qubits > MOST_SITES
-        or line_of(hamiltonian)[1] > LONGEST_TERM
-    ):
+    if not is_chain(hamiltonian):
         return None
     return _ground(hamiltonian.num_qubits, hamiltonian.paulis, tuple(hamiltonian.coefficients.tolist()))

@@ -117,13 +117,26 @@ def few_jobs(limit: int | None) -> list[RunWarning]:
     return [RunWarning(WarningKind.FEW_JOBS, text)]
 
 
+def never_at_rest() -> list[RunWarning]:
+    text = (
+        "The state keeps circling and never comes to rest, so its energy is no eigenvalue. That happens "
+        "where several eigenvalues share the least real part, as a complex pair does. No further step can "
+        "help. Multiply H by a phase such as exp(0.1i) to part them, and use a complex ansatz."
+    )
+    return [RunWarning(WarningKind.NEVER_AT_REST, text)]
+
+
 def step_limit(steps: Sequence[Step], end: float | None) -> str:
     last = steps[-1]
     stopped = f"The run stopped at its limit of {len(steps)} steps"
     if end is None:
         return f"{stopped}. Resume with a higher max_steps."
+    stopped += f", at t = {last.next_time:.4g} of {end:g}, with δt = {last.next_time - last.time:.2g}."
+    if not last.total_shots:
+        return (
+            f"{stopped} Resume with a higher max_steps. If a nearly singular M keeps the steps tiny, raise ε."
+        )
     return (
-        f"{stopped}, at t = {last.next_time:.4g} of {end:g}, with "
-        f"δt = {last.next_time - last.time:.2g}. Noise in a nearly singular M gives large velocities, and so "
-        "tiny steps. Spend more shots or raise ε, or resume with a higher max_steps."
+        f"{stopped} Noise in a nearly singular M gives large velocities, and so tiny steps. Spend more shots "
+        "or raise ε, or resume with a higher max_steps."
     )

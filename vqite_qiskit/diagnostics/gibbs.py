@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import logsumexp
 
 from ..models.purification import system_part
 from ..problem.hamiltonian import PauliSum
@@ -37,6 +38,13 @@ class GibbsReference(Reference):
         return populations @ np.array(diagonals).T + [each.constant for each in observables]
 
     @property
+    def norms(self) -> np.ndarray:
+        """The norm of exp(-βH/2) on the Bell pairs at each β, which is the root of Z over the dimension."""
+        exponents = -np.outer(self._betas, self._levels + self.final_hamiltonian.constant)
+        with np.errstate(over="ignore"):
+            return np.asarray(np.exp((logsumexp(exponents, axis=1) - np.log(len(self._levels))) / 2))
+
+    @property
     def lowest_energy(self) -> float:
         return float(self._levels[0]) + self.final_hamiltonian.constant
 
@@ -56,10 +64,34 @@ class WithGibbsState(Comparison):
             self.exact_energies = reference.thermal_values([reference.final_hamiltonian])[:, 0]
             self.exact_energy, self.lowest_energy = float(self.exact_energies[-1]), reference.lowest_energy
 
-    def exact_values(self) -> np.ndarray | None:
-        return self.reference.thermal_values(self.observables) if self.reference else None
+    dynamics = None  # The thermal state is a cheaper reference than the path of the purification.
+    truth = "the true thermal state"
 
-    def warnings(self) -> list[RunWarning]:
+    @property
+    def places(self) -> list[str]:
+        return [f"β = {2 * time:.3g}" for time in self.run.times]
+
+    def true_values(self, observables: Sequence[PauliSum]) -> np.ndarray | None:
+        """An observable that acts on the partners has no thermal value, and gets NaN."""
+        if self.reference is None:
+            return None
+        size, values = (
+            self.run.system.num_qubits // 2,
+            np.full((len(self.run.times), len(observables)), np.nan),
+        )
+        own = [n for n, each in enumerate(observables) if not any(p.support >> size for p in each.paulis)]
+        if own:
+            values[:, own] = self.reference.thermal_values([observables[n] for n in own])
+        return values
+
+    def true_energies(self, *, is_warned: bool) -> np.ndarray | None:
+        return self.exact_energies
+
+    @property
+    def true_norms(self) -> np.ndarray | None:
+        return self.reference.norms if self.reference else None
+
+    def of_the_state(self) -> list[RunWarning]:
         if len(self.run.history) < 2 or (self.infidelity is not None and self.infidelity <= OFF_THERMAL):
             return self.raised
         if self.infidelity is None:

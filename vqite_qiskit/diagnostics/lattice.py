@@ -10,8 +10,12 @@ from ..execution.cones.exact import Read, vectors_of
 from ..execution.cones.vectors import MOST_CONE, NEGLIGIBLE
 from ..measurement.wires import Wires
 from ..problem.hamiltonian import PauliSum
+from ..problem.pauli import Pauli
 from ..problem.spans import Span
+from ..run_warnings import RunWarning
 from .dmrg import Ground, by_site, ground_by_dmrg
+from .noiseless import means_in
+from .order import other_order
 from .trajectory import Trajectory
 
 MOST_AMPLITUDES = 1 << 24  # in all light cones, which take some seconds
@@ -58,16 +62,34 @@ class LatticeReference:
     def local_ground_energies(self) -> np.ndarray | None:
         return None if self._ground is None else by_site(self._hamiltonian, self._ground.means)
 
+    @cached_property
+    def _products_of_terms(self) -> Span:
+        return Span(term.x << self._hamiltonian.num_qubits | term.z for term in self._hamiltonian.paulis)
+
+    def _keeps_parities(self, pauli: Pauli) -> bool:
+        return pauli.x << self._hamiltonian.num_qubits | pauli.z in self._products_of_terms
+
+    def changes_a_parity(self, operator: PauliSum) -> bool:
+        return not all(map(self._keeps_parities, operator.paulis))
+
     def ground_values(self, observables: Sequence[PauliSum]) -> np.ndarray | None:
         """DMRG may break a parity of H that the ground state keeps, so a string that changes one is zero."""
         if (ground := self._ground) is None:
             return None
-        width = self._hamiltonian.num_qubits
-        even = Span(term.x << width | term.z for term in self._hamiltonian.paulis)
         means = (
-            [ground.mean_of(p) if p.x << width | p.z in even else 0.0 for p in each.paulis]
+            [ground.mean_of(p) if self._keeps_parities(p) else 0.0 for p in each.paulis]
             for each in observables
         )
         return np.array(
             [each.constant + each.coefficients @ own for each, own in zip(observables, means, strict=True)]
         )
+
+    def other_order(self) -> list[RunWarning]:
+        """Warn if the state's order is not the ground state's."""
+        if (ground := self._ground) is None or (of_state := means_in(self._program, self._theta)) is None:
+            return []
+
+        def of_ground(paulis: Sequence[Pauli]) -> np.ndarray:
+            return np.array([ground.mean_of(pauli) for pauli in paulis])
+
+        return other_order(self._hamiltonian, of_state, of_ground, self._keeps_parities)

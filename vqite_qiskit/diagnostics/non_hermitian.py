@@ -1,19 +1,17 @@
 """A run under an H that is not Hermitian, beside its true path or its right eigenvector."""
 
-from collections.abc import Iterator
-from functools import cached_property, partial
-from itertools import pairwise
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import expm_multiply
 
-from ..measurement.modes import Mode
-from ..problem.hamiltonian import Hamiltonian, PauliSum
+from ..problem.hamiltonian import PauliSum
 from ..problem.levels import DEGENERATE, matrix_of
 from ..run_warnings import RunWarning, WarningKind
-from .comparison import Comparison
+from . import from_data
+from .comparison import WITH_ADVICE, Comparison
+from .paths import whole_matrix
 from .reference import Reference, infidelity_of
 from .shortfall import TOLERATED
 from .symmetries import ZERO
@@ -21,41 +19,21 @@ from .trajectory import Trajectory
 from .with_true_path import WithTruePath
 
 MOST_DENSE = 1024  # states, whose eigenvectors take a few seconds
-LONGEST_SPAN = 50.0  # of a time times the norm of H, over which a vector stays within the range of doubles
+DISTINCT = 1e-6  # of H's largest entry; rounding splits a double eigenvalue by less
 OFF_EIGENVECTOR = 0.01  # an infidelity
 NO_BOUND = "H is not Hermitian, so that is no variational bound."
 
 
-def whole_matrix(hamiltonian: PauliSum) -> sparse.csr_matrix:
-    """Without the constant."""
-    assert hamiltonian.skew is not None
-    return sparse.csr_matrix(matrix_of(hamiltonian) + 1j * matrix_of(hamiltonian.skew))
-
-
-def _path(mode: Mode, hamiltonian: Hamiltonian, state: np.ndarray, times: np.ndarray) -> Iterator[np.ndarray]:
-    matrix = -1j * mode.phase * whole_matrix(hamiltonian.start)
-    for before, now in pairwise([0.0, *times]):
-        parts = int(np.ceil((now - before) * abs(matrix).sum(axis=1).max() / LONGEST_SPAN))
-        for _ in range(parts):
-            state = expm_multiply((now - before) / parts * matrix, state)
-            state = state / np.linalg.norm(state)
-        yield state
-
-
 class WithNonUnitaryPath(WithTruePath):
     variance = None
-
-    def __init__(self, run: Trajectory, reference: Reference | None, mode: Mode) -> None:
-        super().__init__(run, reference)
-        self.path = partial(_path, mode)
 
 
 class RightEigenvector(Reference):
     """Of the eigenvalue of least real part, among the basis states that H connects with the final state."""
 
     @cached_property
-    def lowest(self) -> tuple[complex, np.ndarray] | None:
-        """With columns that span the eigenvectors of that real part. None where there are too many states."""
+    def _of_least_real_part(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """Those eigenvalues, and columns that span their vectors. None where there are too many states."""
         hamiltonian = self.final_hamiltonian
         matrix = whole_matrix(hamiltonian)
         _, blocks = connected_components(abs(matrix) > ZERO * abs(matrix).max(), directed=False)
@@ -66,7 +44,30 @@ class RightEigenvector(Reference):
         is_lowest = values.real <= values.real.min() + DEGENERATE * abs(values).max()
         columns = np.zeros((matrix.shape[0], is_lowest.sum()), complex)
         columns[kept] = np.linalg.qr(vectors[:, is_lowest])[0]
-        return complex(values[np.argmin(values.real)]) + hamiltonian.constant, columns
+        assert hamiltonian.skew is not None
+        return values[is_lowest] + complex(hamiltonian.constant, hamiltonian.skew.constant), columns
+
+    @property
+    def lowest(self) -> tuple[complex, np.ndarray] | None:
+        found = self._of_least_real_part
+        return None if found is None else (complex(min(found[0], key=np.real)), found[1])
+
+    @property
+    def tied_eigenvalues(self) -> list[complex]:
+        """The different eigenvalues that share the least real part, by falling imaginary part."""
+        if (found := self._of_least_real_part) is None:
+            return []
+        values = found[0][np.argsort(-found[0].imag)]
+        return values[np.r_[True, -np.diff(values.imag) > DISTINCT * self._size]].tolist()
+
+    @cached_property
+    def _size(self) -> float:
+        return float(abs(whole_matrix(self.final_hamiltonian)).max())
+
+    def is_eigenvector(self, row: int) -> bool:
+        state = self.state(row)
+        pushed = whole_matrix(self.final_hamiltonian) @ state
+        return bool(np.linalg.norm(pushed - np.vdot(state, pushed) * state) < TOLERATED * self._size)
 
     def ground_infidelity(self, row: int) -> float:
         return np.nan if self.lowest is None else infidelity_of(self.state(row).conj() @ self.lowest[1])
@@ -81,15 +82,30 @@ class WithRightEigenvector(Comparison):
         self._lowest = None if reference is None else reference.lowest
         self.exact_energy = None if self._lowest is None else self._lowest[0].real
 
-    def exact_values(self) -> np.ndarray | None:
+    def true_values(self, observables: Sequence[PauliSum]) -> np.ndarray | None:
         if self._lowest is None or self._lowest[1].shape[1] > 1:
             return None
         state = self._lowest[1][:, 0]
-        values = [np.vdot(state, matrix_of(each) @ state).real + each.constant for each in self.observables]
+        values = [np.vdot(state, matrix_of(each) @ state).real + each.constant for each in observables]
         return np.tile(values, (len(self.run.times), 1))
 
-    def warnings(self) -> list[RunWarning]:
-        if not self.run.is_finished:
+    @property
+    def truth(self) -> str:
+        return "the eigenvector of least real part"
+
+    def _tied(self) -> list[RunWarning]:
+        """Warn if different eigenvalues share the least real part, so that no state is at rest there."""
+        if self.reference is None or len(tied := self.reference.tied_eigenvalues) < 2:
+            return []
+        listed = " and ".join(f"{value.real:.6g} {value.imag:+.6g}i" for value in tied[:2])
+        (warning,) = from_data.never_at_rest()
+        return [warning._replace(text=f"{warning.text} The eigenvalues here are {listed}.")]
+
+    def of_the_state(self) -> list[RunWarning]:
+        is_eigenvector = self.reference is not None and self.reference.is_eigenvector(-1)
+        if not is_eigenvector and (tied := self._tied()):
+            return [warning for warning in self.raised if warning.kind not in WITH_ADVICE] + tied
+        if not self.run.is_finished or any(w.kind is WarningKind.NEVER_AT_REST for w in self.raised):
             return self.raised
         if self.infidelity is None or self.above_exact is None:
             text = f"The eigenvalue is unchecked, since the problem is too large to solve exactly. {NO_BOUND}"

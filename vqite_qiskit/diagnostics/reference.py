@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -38,11 +38,20 @@ def infidelity_of(overlaps: np.ndarray | complex) -> float:
     return max(1 - float(np.linalg.norm(overlaps) ** 2), 0.0)
 
 
+class Dynamics(NamedTuple):
+    """The true evolution at each time, and the infidelity of the run's state with it."""
+
+    infidelities: np.ndarray
+    energies: np.ndarray
+    values: np.ndarray  # a column for each observable
+    norms: np.ndarray
+
+
 class Reference:
     """By diagonalization. A `row` is a place in the run's history."""
 
     def __init__(self, run: Trajectory, *, in_sector: bool = True) -> None:
-        self._in_sector = in_sector
+        self._run, self._in_sector = run, in_sector
         self._system, self.program = run.system, run.program
         self._times, self._parameters = run.times, run.parameters
         self.moments = cache(self._moments)
@@ -127,20 +136,21 @@ class Reference:
         energy = float(np.vdot(state, pushed := self.matrix(hamiltonian) @ state).real)
         return energy + hamiltonian.constant, float(np.linalg.norm(pushed - energy * state) ** 2)
 
-    @cached_property
-    def imaginary_path_infidelity(self) -> float:
-        """Of the final state, with the true evolution of the first one."""
-        if not self.knows_whole_space:
-            return np.nan
-        (true,) = paths.in_imaginary_time(self._system.hamiltonian, self.state(0), self._times[-1:])
-        return infidelity_of(np.vdot(true, self.state(-1)))
-
-    def dynamics(self, observables: Sequence[PauliSum], path: paths.Path) -> tuple[np.ndarray, np.ndarray]:
-        """At each time, the infidelity with the true evolution, and that evolution's observables."""
-        matrices = [matrix_of(observable) for observable in observables]
-        infidelities, values = [], []
-        for row, true in enumerate(path(self._system.hamiltonian, self.state(0), self._times)):
+    def dynamics(self, observables: Sequence[PauliSum], *, only_end: bool = False) -> Dynamics:
+        """Follow the true evolution of the first state to each time of the run, or only to its last."""
+        run, hamiltonian = self._run, self._system.hamiltonian
+        rows = range(len(self._times))[-1 if only_end else 0 :]
+        path = paths.true_path(hamiltonian, run.mode, self.state(0), self._times[rows], run.breakpoints)
+        matrices = [matrix_of(operator) for operator in (hamiltonian.start, *observables)]
+        constants = [operator.constant for operator in (hamiltonian.start, *observables)]
+        infidelities, values, log_norms = [], [], []
+        for row, (true, log_norm) in zip(rows, path, strict=True):
+            if hamiltonian.time_dependent:
+                now = hamiltonian.at(run.read_times[row])
+                matrices[0], constants[0] = matrix_of(now), now.constant
             infidelities.append(infidelity_of(np.vdot(true, self.state(row))))
-            values.append([np.vdot(true, matrix @ true).real for matrix in matrices])
-        constants = np.array([observable.constant for observable in observables])
-        return np.array(infidelities), np.array(values).reshape(len(values), len(matrices)) + constants
+            values.append(np.add([np.vdot(true, matrix @ true).real for matrix in matrices], constants))
+            log_norms.append(log_norm)
+        table = np.array(values)
+        with np.errstate(over="ignore"):  # A long imaginary time passes the range of doubles.
+            return Dynamics(np.array(infidelities), table[:, 0], table[:, 1:], np.exp(log_norms))

@@ -24,7 +24,8 @@ class Clues(NamedTuple):
     limit: str | None  # of a growing ansatz, if it has been reached
     grows: bool
     is_sampled: bool
-    is_unsettled: bool  # whether the run's own data say that it had not converged
+    may_be_noise: bool  # whether the shortfall is small enough for shot noise to be its cause
+    is_explained: bool  # whether the run's own data have named a cause already
     follows_path: bool
 
 
@@ -95,17 +96,23 @@ class Shortfall(NamedTuple):
                 "far off."
             )
             return WarningKind.EXCITED, f"{text} {elsewhere}"
-        if run.is_sampled and (run.is_unsettled or run.grows):
+        if run.is_explained:
+            text = "If a run on 'exact' ends as high, the ansatz is the cause." * run.may_be_noise
+        elif run.may_be_noise and run.grows:
             text = "Likely the shots or jobs were too few. Spend more, or start from a run on 'exact'."
-            text += " If that ends as high, the ansatz is too shallow." * (not run.grows)
+        elif run.grows and run.is_sampled:
+            text = (
+                "Growth has stalled where the pool's forces all but vanish, which a larger budget seldom "
+                "mends. Start from a run on 'exact', or take another pool or reference."
+            )
         elif run.grows:
             text = "Likely growth stalled. Lower the threshold, or take another pool or reference."
         else:
             text = (
-                "Likely the ansatz is too shallow, and else it is in a local minimum. Add layers, or start "
-                "elsewhere."
+                "Likely the ansatz falls short by being too shallow, and else it is in a local minimum. Add "
+                "layers, or start elsewhere."
             )
-            text += " If 'exact' ends lower, spend more shots." * run.is_sampled
+            text += " If 'exact' ends lower, spend more shots." * run.may_be_noise
         text += " Too short a time, or too long steps, can be the cause too." * run.follows_path
         if self.varies:
             return (
@@ -116,4 +123,4 @@ class Shortfall(NamedTuple):
 
     def warning(self, run: Clues) -> RunWarning:
         kind, cause = self._cause(run)
-        return RunWarning(kind, f"{self.figure} {cause}")
+        return RunWarning(kind, f"{self.figure} {cause}".strip())

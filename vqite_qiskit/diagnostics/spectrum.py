@@ -1,4 +1,4 @@
-"""The lowest levels of H by diagonalization, to set beside those that were measured."""
+"""The lowest levels of H by diagonalization or DMRG, to set beside those that were measured."""
 
 import numpy as np
 
@@ -7,12 +7,16 @@ from ..problem.fermions.sector_space import SectorSpace, is_tractable
 from ..problem.hamiltonian import PauliSum
 from ..problem.levels import lowest_levels, matrix_of
 from ..waiting import working
+from .dmrg_levels import levels_by_dmrg
 from .reference import is_small
 
 
 def exact_levels(hamiltonian: PauliSum, filling: Filling | None, count: int) -> np.ndarray | None:
     """In the sector of a `filling`, or else in all. None where the problem is too large."""
-    if not (is_small(hamiltonian) if filling is None else is_tractable(filling, hamiltonian)):
+    if filling is None and not is_small(hamiltonian):
+        levels = levels_by_dmrg(hamiltonian, count)
+        return None if levels is None else levels + hamiltonian.constant
+    if filling is not None and not is_tractable(filling, hamiltonian):
         return None
     with working("Finding the exact levels"):
         matrix = matrix_of(hamiltonian) if filling is None else SectorSpace(filling, hamiltonian).matrix

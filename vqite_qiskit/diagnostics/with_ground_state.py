@@ -1,13 +1,16 @@
 """A run in imaginary time, or a search, beside the true ground state."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from ..problem.fermions.excitation_gates import cz_count
+from ..problem.hamiltonian import PauliSum
 from ..run_warnings import RunWarning, WarningKind
-from . import from_data, paths
+from . import from_data
 from .comparison import Comparison
+from .reference import Dynamics
 from .shortfall import OF_CONVERGENCE, UNSETTLED, Clues, Shortfall
 
 ROUNDING = 1e-6  # of the norm of H, by which an exact energy may come out above the state's
@@ -17,6 +20,10 @@ ON_PATH = 0.05
 NEARER = 4
 ROUTED_OVERHEAD = 3  # about the most by which swaps multiply the CZ of a generator
 NO_OVERLAP = 1e-12
+# In error bars of the last energy. Of eight searches that ended farther above the ground state, a hundred
+# times the shots brought only one to within 1% of it.
+NOISE_REACH = 100
+EXPLAINING = (*UNSETTLED, WarningKind.NEVER_LEFT)  # These name a cause from the run's own data.
 OF_A_START = (WarningKind.NEVER_LEFT, WarningKind.STATIONARY_START)
 
 
@@ -45,14 +52,39 @@ class WithGroundState(Comparison):
     def sector(self) -> str | None:
         return self.reference.sector.name if self.reference and self.reference.sector else None
 
-    def exact_values(self) -> np.ndarray | None:
+    def true_values(self, observables: Sequence[PauliSum]) -> np.ndarray | None:
         if self.run.end_time is None:
             known = None if self.exact_energy is None else self.reference or self.lattice
-            ground = known.ground_values(self.observables) if known else None
+            ground = known.ground_values(observables) if known else None
             return None if ground is None else np.tile(ground, (len(self.run.times), 1))
+        return self.values_on_path(observables)
+
+    @cached_property
+    def _true_end(self) -> Dynamics | None:
+        """The true path at its last time, which is far cheaper than all of it."""
         if self.reference is None or not self.reference.knows_whole_space:
             return None
-        return self.reference.dynamics(self.observables, paths.in_imaginary_time)[1]
+        return self.reference.dynamics((), only_end=True) if self.run.only_cools else self.dynamics
+
+    def true_energies(self, *, is_warned: bool) -> np.ndarray | None:
+        """A search and the paper's steps are only ways to their end, so only their last energy is judged."""
+        if self.run.end_time is not None and not self.run.only_cools:
+            return super().true_energies(is_warned=is_warned)
+        if is_warned:
+            return None
+        if self.run.end_time is None:
+            last = self.exact_energy
+        else:
+            last = None if self._true_end is None else self._true_end.energies[-1]
+        return None if last is None else np.r_[np.full(len(self.run.times) - 1, np.nan), last]
+
+    def advice(self) -> str:
+        if self.lattice is None or not any(map(self.lattice.changes_a_parity, self.observables)):
+            return super().advice()
+        return (
+            f"{super().advice()} A string that changes a parity of H is zero in the symmetric true state. "
+            "If the ground level is degenerate, a state that breaks that parity is a ground state too."
+        )
 
     def _limit_reached(self) -> str | None:
         system, last = self.run.system, self.run.history[-1]
@@ -76,8 +108,9 @@ class WithGroundState(Comparison):
             )
         if not shortfall.varies and reference.ground_infidelity(0) > 1 - NO_OVERLAP:
             return False  # the true path is trapped too
+        assert self._true_end is not None
         return bool(
-            reference.imaginary_path_infidelity < np.fmin(ON_PATH, reference.ground_infidelity(-1) / NEARER)
+            self._true_end.infidelities[-1] < np.fmin(ON_PATH, reference.ground_infidelity(-1) / NEARER)
         )
 
     def judged(self, shortfall: Shortfall) -> list[RunWarning]:
@@ -88,7 +121,8 @@ class WithGroundState(Comparison):
             self._limit_reached(),
             grows=self.run.system.adaptive is not None,
             is_sampled=self.run.is_sampled,
-            is_unsettled=any(warning.kind in UNSETTLED for warning in self.raised),
+            may_be_noise=shortfall.above < NOISE_REACH * self.run.history[-1].energy_error,
+            is_explained=any(warning.kind in EXPLAINING for warning in self.raised),
             follows_path=self.run.end_time is not None,
         )
         return [shortfall.warning(clues)]
@@ -100,7 +134,7 @@ class WithGroundState(Comparison):
             return []
         return from_data.high_v_score(system.hamiltonian.start, self.run.history[-1], *self.variance)
 
-    def warnings(self) -> list[RunWarning]:
+    def of_the_state(self) -> list[RunWarning]:
         has_no_goal = not (self.run.is_finished and self.run.system.hamiltonian.at(self.run.times[-1]).paulis)
         if has_no_goal:
             return self.raised
@@ -117,9 +151,27 @@ class WithGroundState(Comparison):
         )
         if self.run.system.layering and self.above_exact <= ROUNDING * shortfall.hamiltonian.norm:
             return [w for w in self.raised if w.kind not in OF_A_START]  # it began in the ground state
-        # Noisy data do not tell a mild miss from a total one, and the exact answer does.
-        vague = (*OF_CONVERGENCE, WarningKind.NEVER_LEFT)
-        told = [
-            RunWarning(kind, text + f" {shortfall.figure}" * (kind in vague)) for kind, text in self.raised
-        ]
-        return told + self.judged(shortfall)
+        found = _as_one(self.raised, self.judged(shortfall), shortfall)
+        # At length no fidelity is known, so some correlations are compared in its place.
+        if self.lattice is not None and not self._is_on_its_way(shortfall):
+            found += self.lattice.other_order()
+        return found
+
+
+def _as_one(raised: list[RunWarning], judged: list[RunWarning], shortfall: Shortfall) -> list[RunWarning]:
+    """Join all that is said about the state's distance from the ground state, and give its figures once.
+
+    Noisy data do not tell a mild miss from a total one, and the exact answer does.
+    """
+    vague = [warning for warning in raised if warning.kind in (*OF_CONVERGENCE, WarningKind.NEVER_LEFT)]
+    others = [warning for warning in raised if warning not in vague]
+    if not vague:
+        return others + judged
+    verdict = next((warning for warning in judged if warning.text.startswith(shortfall.figure)), None)
+    explaining = [warning.text for warning in vague if warning.kind in EXPLAINING]
+    if verdict is None:
+        texts = [*(explaining or [vague[0].text]), shortfall.figure]
+    else:  # Its exact variance stands for the measured one, where it has one.
+        texts = [*(explaining if shortfall.variance is not None else (w.text for w in vague)), verdict.text]
+    joined = RunWarning((verdict or vague[0]).kind, " ".join(dict.fromkeys(texts)))
+    return [*others, joined, *(warning for warning in judged if warning is not verdict)]

@@ -1,48 +1,76 @@
 """A run in real time beside the true dynamics, or else beside McLachlan's bound on its error."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
+from ..problem.hamiltonian import PauliSum
 from ..run_warnings import RunWarning, WarningKind
-from . import paths
 from .comparison import Comparison
+from .misses import SURE
 from .tebd import true_values
 
 OFF_PATH = 0.01  # the infidelity from which observables can be wrong in their first digit
 
 
 class WithTruePath(Comparison):
-    path: paths.Path = staticmethod(paths.in_real_time)
-
-    @cached_property
-    def _dynamics(self) -> tuple[np.ndarray, np.ndarray] | tuple[None, None]:
-        if self.reference is None or not self.reference.knows_whole_space:
-            return None, None
-        return self.reference.dynamics(self.observables, self.path)
-
     @cached_property
     def infidelities(self) -> np.ndarray | None:
-        return self._dynamics[0]
+        return None if self.dynamics is None else self.dynamics.infidelities
 
     @cached_property
     def infidelity(self) -> float | None:
         return None if self.infidelities is None else float(self.infidelities[-1])
 
-    def exact_values(self) -> np.ndarray | None:
+    def true_values(self, observables: Sequence[PauliSum]) -> np.ndarray | None:
         if self.lattice is not None:
-            return true_values(self.run, self.observables)
-        return self._dynamics[1]
+            return true_values(self.run, observables)
+        return self.values_on_path(observables)
 
-    def warnings(self) -> list[RunWarning]:
+    def true_energies(self, *, is_warned: bool) -> np.ndarray | None:
+        """Without the true path, a constant Hermitian H must still conserve the energy of the start."""
+        hamiltonian = self.run.system.hamiltonian
+        if self.dynamics is not None or hamiltonian.time_dependent or hamiltonian.start.skew is not None:
+            return super().true_energies(is_warned=is_warned)
+        start = self.start_energy
+        return np.full(len(self.run.times), self.run.reported.values[0, 0] if start is None else start)
+
+    def tolerated_energy(self, true: np.ndarray) -> np.ndarray:
+        is_measured = self.dynamics is None and self.start_energy is None
+        return super().tolerated_energy(true) + is_measured * SURE * float(self.run.reported.errors[0, 0])
+
+    @property
+    def excusing_errors(self) -> np.ndarray:
+        """Where no infidelity is known, only these misses can tell that noise has led the state astray."""
+        return self.run.reported.reading_errors if self.dynamics is None else self.run.reported.errors
+
+    def advice(self) -> str:
+        return (
+            super().advice()
+            if self.dynamics is not None
+            else f"So the state has left that path. {self._remedy}"
+        )
+
+    @property
+    def _remedy(self) -> str:
+        text = "Use a deeper or an Adaptive ansatz, or shorter steps."
+        return text + " If backend='exact' does better, spend more shots and lower ε." * self.run.is_sampled
+
+    def of_the_state(self) -> list[RunWarning]:
         run, infidelities, bounds = self.run, self.infidelities, self.run.error_bounds
         if len(run.history) < 2:
             return self.raised
         if infidelities is None and bounds is None:
+            if self.exact_observables:  # Their true curves are the check.
+                return self.raised
             cause = (
                 "the problem is too large to solve exactly" if run.knows_hamiltonian else "H(t) is not stored"
             )
             text = f"The path is unchecked, since {cause}. Run with distance=True to bound its error."
+            text += " On a chain, observables get their true curves." * bool(
+                self.lattice and not self.observables
+            )
             return [*self.raised, RunWarning(WarningKind.UNCHECKED, text)]
         if infidelities is not None and (off := infidelities > OFF_PATH).any():
             text = (
@@ -56,6 +84,5 @@ class WithTruePath(Comparison):
             )
         else:
             return self.raised
-        text += " Trust it only until then. Use a deeper or an Adaptive ansatz, or shorter steps."
-        text += " If backend='exact' does better, spend more shots and lower ε." * run.is_sampled
+        text += f" Trust it only until then. {self._remedy}"
         return [*self.raised, RunWarning(WarningKind.LEFT_PATH, text)]

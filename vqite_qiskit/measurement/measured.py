@@ -149,6 +149,18 @@ class Measured:
         slopes = self._slopes(np.zeros(2, int), quantities, np.array([1, -2 * mean]), size=1)
         return Value(variance, float(self.moments.propagate(slopes)[0]))
 
+    @property
+    def connection(self) -> np.ndarray:
+        """The Berry connection i⟨ψ|∂ₐψ⟩ of each parameter."""
+        return np.asarray((self.means if self.is_direct else self._transposed @ self.means) / 2)
+
+    def log_amplitude_rate(self, velocity: np.ndarray) -> complex:
+        """Return dg/dt, where exp(g)|ψ(θ)⟩ is the true solution, with its norm and its global phase."""
+        energy = complex(self.energy)
+        if (place := self.plan.skew_place) is not None:
+            energy += 1j * self.observed[place, 0]
+        return complex(-1j * self.plan.mode.phase * energy + 1j * self.connection @ velocity)
+
     def distance(self, velocity: np.ndarray) -> float:
         """L² = 2 (θ̇ᵀMθ̇ - 2 Vᵀθ̇ + var H). Parameters past the end of `velocity` stand still."""
         moving = slice(len(velocity))

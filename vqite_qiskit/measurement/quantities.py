@@ -114,6 +114,12 @@ class Quantities:
         self.first_image = self.first_mean + self.size
 
     @cached_property
+    def skew_place(self) -> int | None:
+        """The number of the observable that is B itself, if one is."""
+        places = (n for n, own in enumerate(self.observables) if self.skew and own.equals(self.skew))
+        return next(places, None)
+
+    @cached_property
     def wires(self) -> Wires:
         return Wires(self.program)
 

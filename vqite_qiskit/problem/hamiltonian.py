@@ -1,6 +1,6 @@
 """Hermitian sums of Pauli strings, constant or dependent on time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -73,6 +73,10 @@ class PauliSum:
             found.setdefault(x, []).append((z, value * (1, 1j, -1, -1j)[(x & z).bit_count() % 4]))
         return found
 
+    def equals(self, other: "PauliSum") -> bool:
+        """Tell whether both have the very same terms, in any order."""
+        return dict(self.terms()) == dict(other.terms())
+
     def one_by_one(self) -> list["PauliSum"]:
         """Each term alone."""
         return [
@@ -82,6 +86,13 @@ class PauliSum:
     def terms(self) -> list[tuple[str, float]]:
         pairs = [(IDENTITY, self.constant), *zip(self.paulis, self.coefficients.tolist(), strict=True)]
         return [(pauli.label(self.num_qubits), value) for pauli, value in pairs]
+
+
+def free_name(wanted: str, operator: PauliSum, taken: Mapping[str, PauliSum]) -> str:
+    """Return a name for one of our own operators that does not displace an observable of the user's."""
+    while wanted in taken and not taken[wanted].equals(operator):
+        wanted += " (of the problem)"
+    return wanted
 
 
 class FileInfo(NamedTuple):

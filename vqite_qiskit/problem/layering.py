@@ -21,6 +21,7 @@ class Layering:
         restarts: The parameters with which each depth begins, or none where it keeps the state before it.
         classes: For each parameter a number, which those share that may move as one. Or none.
         is_open: Whether the user has left the depth open, so that an earlier run's ansatz may take its place.
+        trial_energy: Where the classical trial that chose this ansatz ended, without H's constant.
     """
 
     layers: tuple[int, ...]
@@ -31,6 +32,7 @@ class Layering:
     restarts: tuple[tuple[float, ...], ...]
     classes: tuple[int, ...] = ()
     is_open: bool = False
+    trial_energy: float | None = None
 
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> "Layering":

@@ -45,18 +45,19 @@ def string_matrix(pauli: Pauli, num_qubits: int) -> sparse.csr_matrix:
 def _one_by_one(matrix: sparse.csr_matrix, lift: float) -> Iterator[tuple[float, np.ndarray]]:
     """Lanczos finds one state of a level, so each that is found gets a `lift`, and it looks again.
 
-    It cannot find a level at zero, so the lowest is put at least as far below that.
+    It cannot find a level at zero, so the lowest is put at least as far below that. Its tolerance has an
+    absolute floor, so it works in units of the lift.
     """
     size, shift = matrix.shape[0], matrix.diagonal().real.min() + lift
     rng, found = np.random.default_rng(0), np.zeros((0, size), dtype=complex)
 
     def lifted(vector: np.ndarray) -> np.ndarray:
-        return matrix @ vector - shift * vector + lift * found.T @ (found.conj() @ vector)
+        return (matrix @ vector - shift * vector) / lift + found.T @ (found.conj() @ vector)
 
     while True:
         operator = LinearOperator(matrix.shape, lifted, dtype=complex)
         levels, states = eigsh(operator, 1, which="SA", v0=rng.normal(size=size), tol=1e-12)
-        yield float(levels[0] + shift), states[:, 0]
+        yield float(lift * levels[0] + shift), states[:, 0]
         found = np.vstack([found, states.T])
 
 

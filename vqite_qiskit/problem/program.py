@@ -14,7 +14,7 @@ from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
 
 from ..errors import InputError
-from .fermions.excitation import Excitation, Generator, strings_of
+from .fermions.excitation import Excitation, Generator, is_real, strings_of
 from .fermions.excitation_gates import append_excitation
 from .pauli import Pauli
 
@@ -293,6 +293,18 @@ class Program:
         for idle in sorted(set(self.parameters) - set(circuit.parameters), key=str):
             circuit.global_phase += 0 * idle
         return circuit
+
+    @cached_property
+    def is_real(self) -> bool:
+        """Whether every gate is a real matrix, whatever its angle."""
+        return all(
+            is_real(op.pauli) if isinstance(op, Rotation) else not np.imag(op.gate.to_matrix()).any()
+            for op in self.ops
+        )
+
+    def phase_at(self, theta: np.ndarray) -> float:
+        """Return the global phase that the circuit itself has at these parameters."""
+        return _value(self.phase, dict(zip(self.parameters, theta.tolist(), strict=True)))
 
     def bound(self, theta: np.ndarray) -> QuantumCircuit:
         return self.circuit().assign_parameters(dict(zip(self.parameters, theta.tolist(), strict=True)))

@@ -3,42 +3,46 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from .. import checks
 from ..errors import InputError, warn
 from ..storage.step import Step
+from .amplitude import Phases
 
 ROUNDING = 1e-9  # of the end time
 ROUGH = 0.05  # radians, by which two ways to interpolate may differ
 
 
-def parameters_at(time: float, history: Sequence[Step], parameters: np.ndarray) -> np.ndarray:
-    """By the cubic that has the parameters and the velocity of the steps on both sides."""
-    times = np.array([step.time for step in history])
+def _with_phase(vector: np.ndarray, size: int, phase: float) -> np.ndarray:
+    return np.append(np.pad(vector, (0, size - len(vector))), phase)
+
+
+def state_at(
+    time: float, history: Sequence[Step], parameters: np.ndarray, phases: Phases, jumps: Sequence[float]
+) -> tuple[np.ndarray, float]:
+    """Return the parameters and the global phase at any time, by a cubic between the nearest steps."""
+    times, size = np.array([step.time for step in history]), parameters.shape[1]
     if not -ROUNDING * times[-1] <= (time := checks.real("time", time)) <= (1 + ROUNDING) * times[-1]:
         raise InputError(f"time = {time:g} is outside the run, which goes from 0 to {times[-1]:g}.")
     if abs(times[nearest := np.argmin(abs(times - time))] - time) <= ROUNDING * times[-1]:
-        return np.array(parameters[nearest])
-    before = int(np.searchsorted(times, time)) - 1
-    length, move = times[before + 1] - times[before], parameters[before + 1] - parameters[before]
-    share = (time - times[before]) / length
-    # How far each end's velocity would carry past the straight line. The last row has none.
-    known = [step.velocity for step in history[before : before + 2] if not step.is_last]
-    beyond = [length * np.pad(velocity, (0, len(move) - len(velocity))) - move for velocity in known] or [
-        0 * move
-    ]
-    first, second = beyond[0], beyond[-1] if len(beyond) == 2 else -beyond[0]
-    if not history[-1].total_shots and np.abs(first + second).max(initial=0) / 4 > ROUGH:
+        return np.array(parameters[nearest]), float(phases.values[nearest])
+    row = int(np.searchsorted(times, time)) - 1
+    before, after = history[row : row + 2]
+    first, last = (_with_phase(parameters[own], size, phases.values[own]) for own in (row, row + 1))
+    length, move = after.time - before.time, last - first
+    share = (time - before.time) / length
+    found = first + share * move
+    if history[-1].total_shots:  # Noisy velocities would only bend the line at random.
+        return found[:-1], float(found[-1])
+    # How far each end's velocity would carry past the straight line.
+    leaving = length * _with_phase(before.velocity, size, phases.rates[row]) - move
+    if len(before.next_velocity):
+        arriving = length * _with_phase(before.next_velocity, size, before.next_phase_rate) - move
+    elif after.is_last or after.time in jumps:  # The velocity there is unknown, or belongs to another H.
+        arriving = -leaving
+    else:
+        arriving = length * _with_phase(after.velocity, size, phases.rates[row + 1]) - move
+    if np.abs(leaving + arriving)[:-1].max(initial=0) / 4 > ROUGH:
         warn(f"The steps are too long to tell the state at t = {time:g} well. Run with a smaller max_dt.")
-    bend = (
-        0.0 if history[-1].total_shots else (1 - share) * first - share * second
-    )  # noisy velocities bend nothing
-    return np.asarray(parameters[before] + share * move + share * (1 - share) * bend)
-
-
-def integral(times: np.ndarray, values: np.ndarray, *, is_noisy: bool) -> np.ndarray:
-    """Up to each of the times. Noisy values are joined by lines, since a spline would swing."""
-    if is_noisy or len(times) < 3 or not (np.diff(times) > 0).all():
-        return np.cumsum([0, *(np.diff(times) * (values[1:] + values[:-1]) / 2)])[: len(times)]
-    return np.asarray(CubicSpline(times, values).antiderivative()(times))
+    bend = share * (1 - share) * ((1 - share) * leaving - share * arriving)
+    return (found + bend)[:-1], float(found[-1] + np.nan_to_num(bend[-1]))

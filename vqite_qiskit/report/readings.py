@@ -1,5 +1,6 @@
 """What reading a state returns: expectation values, or bit strings."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import combinations_with_replacement
 from pathlib import Path
@@ -8,12 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.settings import Settings
+from ..diagnostics.misses import claim_of, misses
 from ..measurement.tally import Counts
 from ..mitigation.bit_strings import bit_strings
 from ..storage.files import PathLike
 from ..storage.step import Step
 from . import tables
 
+WITHOUT_NOISE = "the state without noise"
 MOST_SHOWN = 10  # bit strings in a table
 
 
@@ -47,7 +50,13 @@ class Accounted:
         )
         self.qpu_seconds = row.qpu_seconds if row else 0.0
         unfinished = f"The run is not finished ({found.status}). {found.reason}".strip()
-        self.warnings = [warning.text for warning in row.warnings] if row else [unfinished]
+        self._own_warnings = [warning.text for warning in row.warnings] if row else [unfinished]
+        self._inherited = list(found.settings.inherited)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Its own, and then those of the run that found the state."""
+        return self._own_warnings + self._inherited
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -93,6 +102,27 @@ class Readings(Accounted, dict[str, Reading]):
                 found.settings.observables, row.observed[own_rows].tolist(), raw.tolist(), strict=True
             ):
                 self[name] = Reading(*own, *left_in)
+        self._own_warnings += self._missed(found.settings, found.settings.true_values[own_rows])
+
+    def _missed(self, settings: Settings, true_values: Sequence[tuple[str, float] | None]) -> list[str]:
+        """Return a warning for the readings that miss each kind of true value."""
+        claims = defaultdict(list)
+        for (name, (value, error, *_)), known in zip(self.items(), true_values, strict=False):
+            if known is not None:
+                claims[known[0]].append(
+                    claim_of(f"⟨{name}⟩", settings.observables[name], value, error, known[1])
+                )
+        of_noise = (
+            "The correction of gate errors falls short." if self.corrected else "Gate errors are left in."
+        )
+        advice = {WITHOUT_NOISE: of_noise}
+        return [
+            warning.text
+            for truth, own in claims.items()
+            for warning in misses(
+                own, f"{truth} has", advice.get(truth, "Error bars leave out the error of the state.")
+            )
+        ]
 
     def summary(self) -> dict[str, Any]:
         """As plain values."""
@@ -120,6 +150,9 @@ class ReadingsOfStates(Accounted, list[Readings]):
     def __init__(self, found: ReadingRun) -> None:
         self._account(found)
         self.extend(Readings(found, state) for state in range(len(found.settings.states) * bool(found.rows)))
+        shared = list(self.warnings)
+        for number, own in enumerate(self):
+            self._own_warnings += [f"State {number}: {text}" for text in own.warnings if text not in shared]
 
     def summary(self) -> dict[str, Any]:
         """As plain values."""

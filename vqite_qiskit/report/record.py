@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.endings import AtTime
 from ..core.settings import Settings
+from ..diagnostics.trajectory import Reported
 from ..problem.fermions.excitation import label_of
 from ..problem.problem import Problem, at_size, system_of
 from ..storage.step import Step
 from ..strategies.base import Strategy
-from .between_steps import integral
+from .amplitude import Amplitude
 
 
 class Observed(NamedTuple):
@@ -64,28 +66,17 @@ class Record:
         self.raw_energy, self.raw_energy_error = map(float, raw[-1, 0] if last else (nan, nan))
         self.raw_observables = {name: Observed(*raw[:, i].T) for i, name in enumerate(names, 1)}
         self.distances = np.array([step.distance for step in history]) if settings.distance else None
-        self.norms: np.ndarray | None = None
-        self.norm_errors: np.ndarray | None = None
-        if settings.ending.end_time is not None:
-            self.norms, self.norm_errors = self._norms(strategy, found[..., 0], names)
-
-    def _norms(
-        self, strategy: Strategy, values: np.ndarray, names: list[str]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The errors of the readings are independent, and those of the path add up from step to step."""
-
-        def rates(table: np.ndarray) -> np.ndarray:
-            return strategy.decay_rates(table[:, 0], dict(zip(names, table[:, 1:].T, strict=True)))
-
-        times, is_noisy = self.times, self.total_shots > 0
-        logarithms = -integral(times, rates(values), is_noisy=is_noisy)
-        spans = np.gradient(times) if len(times) > 1 else 0 * times
-        of_readings = integral(times, spans * rates(self._statistical) ** 2, is_noisy=True)
-        of_path = integral(times, abs(rates(self._systematic)), is_noisy=True)
-        with np.errstate(
-            over="ignore", invalid="ignore"
-        ):  # a long imaginary time passes the range of doubles
-            return np.exp(logarithms), np.exp(logarithms) * np.sqrt(of_readings + of_path**2)
+        self._reported = Reported(found[..., 0], found[..., 1], self._statistical, None, None)
+        self._amplitude: Amplitude | None = None
+        if isinstance(settings.ending, AtTime):
+            energies, *errors = (
+                strategy.complex_energies(table, list(settings.observables.values()))
+                for table in (found[..., 0], self._statistical, self._systematic)
+            )
+            self._amplitude = Amplitude(history, settings.mode, energies, settings.ending.jumps)
+            norms, norm_errors = self._amplitude.norms(*errors)
+            self._reported = self._reported._replace(norms=norms, norm_errors=norm_errors)
+        self.norm_errors = self._reported.norm_errors
 
     @property
     def error_bounds(self) -> np.ndarray | None:

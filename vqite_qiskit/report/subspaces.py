@@ -1,6 +1,5 @@
-"""What the methods that diagonalize H in a subspace return."""
+"""What `sqd` returns."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +10,6 @@ from ..errors import InputError
 from ..problem.encodings import CHEMICAL_ACCURACY
 from ..problem.fermions.determinants import Determinants
 from ..storage.files import PathLike, read_json, write_json
-from ..subspace.expansion import Expansion, Matrices
-from ..subspace.levels import spectrum
 from ..subspace.sampled import (
     SAME_LEVEL,
     check_installed,
@@ -21,8 +18,7 @@ from ..subspace.sampled import (
     real_integrals,
     rows_of,
 )
-from ..subspace.symmetries import Symmetries
-from ..subspace.tasks import LevelsTask, SamplesTask, task_from_json
+from ..subspace.tasks import SamplesTask, task_from_json
 from ..waiting import say, working
 from . import tables
 from .readings import Accounted, ReadingRun, Samples
@@ -34,10 +30,6 @@ ONE_SYMMETRY = (
     "extra 'chemistry' to work it out again."
 )
 NO_BETTER = 1e-4  # of H's coupling; an energy that is lower than the control's by less is level with it
-TOLERATED = 0.05  # of a gap, beyond its error bars
-SURE = 3  # standard errors
-SHORTER_BY = 2  # bonds, by which the reach is cut to see whether it matters
-MISSED = "A level that no operator of the set reaches from this state is missed."
 
 
 class SampledSubspace(Accounted):
@@ -71,7 +63,7 @@ class SampledSubspace(Accounted):
         self.dimension, self.random_dimension = found.get("dimension", 0), found.get("random_dimension", 0)
         self.exact_energy: float | None = found.get("exact_energy")
         self.occupations = np.array(found.get("occupations", []))
-        self.warnings += self._judged() if run.rows else []
+        self._own_warnings += self._judged() if run.rows else []
 
     def again(self, max_strings: int | None = None, seed: int | None = None) -> "SampledSubspace":
         """From the same samples, with no new shots."""
@@ -87,7 +79,7 @@ class SampledSubspace(Accounted):
         if stored.get(ALL_SYMMETRIES):
             return stored
         if stored and missing_packages():
-            self.warnings.append(ONE_SYMMETRY)
+            self._own_warnings.append(ONE_SYMMETRY)
             return stored
         with working("Diagonalizing in the sampled subspace, and in a random one"):
             found = self._computed()
@@ -197,142 +189,3 @@ class SampledSubspace(Accounted):
             f"<SampledSubspace: energy {self.energy:.9g} in {self.dimension} determinants, and "
             f"{self.random_energy:.9g} from random strings>"
         )
-
-
-class ExcitedStates(Accounted):
-    """The result of `excited_states`. Its arrays are empty while it is unfinished.
-
-    Attributes:
-        energies, errors: From the ground level up. A degenerate level stands once for each of its states.
-        gaps, gap_errors: Of the excited levels, above the first of the `energies`.
-        exact_energies, exact_gaps: The same by diagonalization, or None where the problem is too large.
-        reach_errors: On a long lattice, how far each gap moves if correlations are cut two bonds sooner.
-        dimension: The directions that stood clear of the noise.
-        corrected: Whether gate errors were taken out.
-    """
-
-    def __init__(self, run: ReadingRun) -> None:
-        self._account(run)
-        task = task_from_json(run.settings.task)
-        assert isinstance(task, LevelsTask)
-        self._task, self.corrected = task, any(len(row.raw) for row in run.rows)
-        self.energies = self.errors = self.gaps = self.gap_errors = np.zeros(0)
-        self.exact_energies: np.ndarray | None = None
-        self.reach_errors: np.ndarray | None = None
-        self.dimension = 0
-        if run.rows:
-            with working("Diagonalizing in the subspace"):
-                self._solve(run)
-            self.exact_energies = exact_levels(task.hamiltonian, task.filling, max(len(self.energies), 1))
-            self.warnings += self._judged()
-
-    def _solve(self, run: ReadingRun) -> None:
-        task, row, (strings,) = self._task, run.rows[-1], run.settings.observables.values()
-        means = row.observed[:, 0] + np.vstack([np.zeros(len(row.observed)), *row.resampled])
-
-        def matrices(reach: int | None, rows: np.ndarray) -> Iterator[Matrices]:
-            expansion = Expansion(
-                task.hamiltonian, task.operators, Symmetries(known=set(strings.paulis)), reach
-            )
-            return expansion.matrices(strings.paulis, rows / strings.coefficients)
-
-        found, *resamples = matrices(task.reach, means)
-        has_state = task.reach is None
-        kinds = np.array(
-            ["" if has_state else own.paulis[0].letters for own in task.operators] + [""] * has_state
-        )
-        shorter = None if task.reach is None else next(matrices(max(task.reach - SHORTER_BY, 1), means[:1]))
-        levels = spectrum(found, resamples, kinds, task.levels, has_state=has_state, shorter=shorter)
-        self.energies, self.errors = levels.energies + task.hamiltonian.constant, levels.errors
-        self.gaps, self.gap_errors = levels.energies[1:] - levels.energies[:1], levels.gap_errors
-        self.dimension, self.reach_errors = levels.dimension, levels.reach_errors
-
-    @property
-    def exact_gaps(self) -> np.ndarray | None:
-        return None if self.exact_energies is None else self.exact_energies[1:] - self.exact_energies[0]
-
-    def _judged(self) -> list[str]:
-        task, found, gaps = self._task, [], self.gaps
-        if len(gaps) < task.levels:
-            found.append(
-                f"Only {len(gaps)} of the {task.levels} excited levels were found, since no more states of "
-                "the expansion stand clear of the noise. Spend more shots, or take more operators."
-            )
-        allowed = TOLERATED * abs(gaps) + 1e-9 * task.hamiltonian.scale
-        if (gaps < -SURE * self.gap_errors - allowed).any():
-            found.append(
-                "A gap is negative, so the state is far from the ground state. No level is to be trusted."
-            )
-        if (exact := self.exact_gaps) is not None:
-            size = min(len(exact), len(gaps))
-            limits = CHEMICAL_ACCURACY if task.in_hartree else allowed[:size]
-            for level in np.flatnonzero(
-                abs(gaps[:size] - exact[:size]) > limits + SURE * self.gap_errors[:size]
-            )[:1]:
-                found.append(
-                    f"Gap {level + 1} is {gaps[level]:.6g}, and the exact one is {exact[level]:.6g}. The "
-                    "state is too far from the ground state, or no operator of the set reaches that level "
-                    f"well. Take a better state, or "
-                    f"operators='{'bonds' if task.filling is None else 'doubles'}'."
-                )
-        if self.reach_errors is not None and (self.reach_errors > allowed + SURE * self.gap_errors).any():
-            found.append(
-                f"The gaps move by up to {self.reach_errors.max():.2g} if correlations are cut sooner than "
-                f"at {task.reach} bonds, and may be off by more than that. The model may be gapless or "
-                "ordered."
-            )
-        if len(gaps) and (self.gap_errors > abs(gaps) / SURE).all():
-            found.append("No gap is clear of its error bar. Spend more shots.")
-        return found
-
-    def summary(self) -> dict[str, Any]:
-        """As plain values."""
-        names = ("energies", "errors", "gaps", "gap_errors", "exact_energies", "exact_gaps", "reach_errors")
-        arrays = {name: None if (own := getattr(self, name)) is None else own.tolist() for name in names}
-        sizes = {
-            "operators": len(self._task.operators),
-            "dimension": self.dimension,
-            "reach": self._task.reach,
-        }
-        return arrays | sizes | {"corrected": self.corrected, "note": MISSED} | super().summary()
-
-    def rows(self) -> tables.Rows:
-        def beside(exact: np.ndarray | None, level: int) -> str:
-            return f"; exact {exact[level]:.9g}" if exact is not None and level < len(exact) else ""
-
-        rows = [
-            ("Ground level", tables.with_error(energy, error) + beside(self.exact_energies, 0))
-            for energy, error in zip(self.energies[:1], self.errors, strict=False)
-        ]
-        for level, (gap, error) in enumerate(zip(self.gaps, self.gap_errors, strict=True)):
-            reach = (
-                ""
-                if self.reach_errors is None
-                else f"; a shorter reach moves it by {self.reach_errors[level]:.2g}"
-            )
-            rows.append(
-                (f"Gap {level + 1}", tables.with_error(gap, error) + reach + beside(self.exact_gaps, level))
-            )
-        note = f"Error bars are of the shots, and not of the state or of the expansion. {MISSED}"
-        return [*rows, ("Note", note), *super().rows()]
-
-    def to_csv(self, path: PathLike) -> None:
-        """Write a row for each level."""
-        exact = np.zeros(0) if self.exact_energies is None else self.exact_energies
-        columns = self.energies, self.errors, [0.0, *self.gaps], [0.0, *self.gap_errors], exact
-        rows = (
-            [n, *(own[n] if n < len(own) else None for own in columns)] for n in range(len(self.energies))
-        )
-        tables.write_csv(Path(path), ["level", "energy", "error", "gap", "gap_error", "exact_energy"], rows)
-
-    def plot(self, ax: Any = None) -> Any:
-        """Draw the gaps beside the exact ones, on a Matplotlib `ax` if given, and return the figure."""
-        from .plots import plot_levels
-
-        exact = {} if self.exact_gaps is None else {"Exact": (np.r_[0, self.exact_gaps], 0.0)}
-        found = {"Subspace expansion": (np.r_[0, self.gaps], np.r_[0, self.gap_errors])}
-        return plot_levels({**found, **exact}, "Energy above the ground level", ax)
-
-    def __repr__(self) -> str:
-        gaps = ", ".join(map(tables.with_error, self.gaps, self.gap_errors))
-        return f"<ExcitedStates: {self.status}, gaps {gaps or 'none'}>"

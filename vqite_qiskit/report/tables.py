@@ -13,6 +13,7 @@ from ..problem.encodings import CHEMICAL_ACCURACY
 from ..storage.files import write_whole
 
 Rows = list[tuple[str, str]]
+PLAIN = (1e-6, 1e12)  # Values outside this range, as in joules, are written with a power of ten.
 
 
 def known(value: float | None) -> float | None:
@@ -22,7 +23,10 @@ def known(value: float | None) -> float | None:
 def with_error(value: float, error: float) -> str:
     if not error > 0:
         return f"{value:.9g}"
-    digits = min(max(1 - floor(log10(error)), 0), 12)
+    if isfinite(value) and not PLAIN[0] <= (size := max(abs(value), error)) < PLAIN[1] and isfinite(error):
+        power = floor(log10(size))
+        return f"({with_error(value / 10.0**power, error / 10.0**power)})e{power}"
+    digits = min(max(1 - floor(log10(error)), 0), 15)
     return f"{value:.{digits}f} ± {error:.{digits}f}"
 
 
@@ -104,6 +108,7 @@ def summary_rows(summary: dict[str, Any]) -> Rows:
         **({"raw_energy": ("Raw energy, with gate errors", raw)} if summary["corrected"] else {}),
         "state_energy": ("Energy of the state, without noise", "{:.9g}"),
         **({} if summary["follows_path"] else {"start_energy": ("Energy of its start", "{:.9g}")}),
+        **({} if summary["follows_path"] else {"trial_energy": ("Energy of the classical trial", "{:.9g}")}),
         "sector": ("Sector", "{}"),
         "exact_energy": (exact + qualifier, "{:.9g}"),
         "above_exact": _above_exact(summary),

@@ -1,5 +1,6 @@
 """The stepper for a path on a budget: a set number of steps, each of which measures M and V once."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,11 +19,20 @@ class Past:
     theta: np.ndarray | None = None
 
 
-def _integral(times: np.ndarray, velocities: np.ndarray, start: float, end: float) -> np.ndarray:
-    """Of the polynomial through these velocities."""
+def quadrature_weights(times: np.ndarray, start: float, end: float) -> np.ndarray:
+    """Return the weights that integrate the polynomial through values at these times, from start to end."""
     powers = np.arange(len(times))
-    weights = np.linalg.solve(((times - start) / (end - start)) ** powers[:, None], 1 / (powers + 1))
-    return np.asarray((end - start) * weights @ velocities)
+    shares = np.linalg.solve(((times - start) / (end - start)) ** powers[:, None], 1 / (powers + 1))
+    return np.asarray((end - start) * shares)
+
+
+def _integral(times: np.ndarray, velocities: np.ndarray, start: float, end: float) -> np.ndarray:
+    return np.asarray(quadrature_weights(times, start, end) @ velocities)
+
+
+def ramp(steps: int) -> np.ndarray:
+    """Return the relative lengths of so many steps from a standing start."""
+    return np.minimum((np.arange(steps) + 1) / (RAMP + 1), 1)
 
 
 @dataclass(frozen=True)
@@ -35,11 +45,13 @@ class Adams(Stepper[Past]):
             Adams and Moulton. That is good to third order for no more shots, but less stable where the state
             decays.
         first: The number of its first step.
+        times: Where each step ends, under an H that depends on time. Without them the steps are even.
     """
 
     steps: int
     corrects: bool = True
     first: int = 0
+    times: Sequence[float] = ()
 
     def initial_state(self) -> Past:
         return Past()
@@ -47,13 +59,18 @@ class Adams(Stepper[Past]):
     def steps_from(self, number: int) -> int:
         return max(self.steps - number, 1)
 
-    def step(self, at: Start, state: Past) -> tuple[Move, Past]:
+    def _next_time(self, at: Start) -> float:
         assert at.end is not None
-        lengths = np.minimum((np.arange(at.number, self.steps) - self.first + 1) / (RAMP + 1), 1)
-        after = at.end if len(lengths) <= 1 else at.time + (at.end - at.time) * lengths[0] / lengths.sum()
+        if self.times:
+            return self.times[at.number - self.first]
+        lengths = ramp(self.steps - self.first)[at.number - self.first :]
+        return at.end if len(lengths) <= 1 else at.time + (at.end - at.time) * lengths[0] / lengths.sum()
+
+    def step(self, at: Start, state: Past) -> tuple[Move, Past]:
+        after = self._next_time(at)
         times, velocities, theta = np.array([at.time]), at.here.velocity[None], at.theta
-        if at.number > self.first:
-            assert state.times is not None and state.velocities is not None and state.theta is not None
+        if at.number > self.first and state.times is not None:
+            assert state.velocities is not None and state.theta is not None
             more = len(theta) - len(state.theta)  # the ansatz may have grown
             times = np.append(state.times, times)
             velocities = np.vstack([np.pad(state.velocities, ((0, 0), (0, more))), velocities])

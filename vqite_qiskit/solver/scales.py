@@ -1,6 +1,7 @@
 """The units in which a descent measures energies and moves."""
 
 import numpy as np
+from scipy import sparse
 
 from ..measurement.measured import Measured
 from ..problem.hamiltonian import PauliSum
@@ -25,6 +26,12 @@ def frequency(hamiltonian: PauliSum) -> float:
         for pauli, value in zip(part.paulis, part.coefficients, strict=True):
             squares[list(pauli.qubits)] += value**2
     return min(stiffness(hamiltonian), IN_QUADRATURE * float(np.sqrt(squares.max())))
+
+
+def frequencies_of(coefficients: np.ndarray, members: sparse.csr_array) -> np.ndarray:
+    """Return the `frequency` for each row of coefficients. `members` marks the qubits of each term."""
+    by_sum, by_squares = (abs(coefficients) ** power @ members for power in (1, 2))
+    return np.asarray(np.minimum(2 * by_sum.max(axis=1), IN_QUADRATURE * np.sqrt(by_squares.max(axis=1))))
 
 
 def gate_speeds(measured: Measured) -> np.ndarray:

@@ -30,8 +30,19 @@ class Start(NamedTuple):
     time: float
     theta: np.ndarray
     here: Solution
-    end: float | None  # the time to land on, if the run has one
-    velocity_at: Callable[[float, np.ndarray], np.ndarray]  # measures θ̇ at another time and place
+    end: float | None  # the next time to land on, if the run has an end time
+    solve_at: Callable[[float, np.ndarray], Solution]  # measures and solves at another time and place
+
+    def velocity_at(self, time: float, theta: np.ndarray) -> np.ndarray:
+        return self.solve_at(time, theta).velocity
+
+
+class Arrival(NamedTuple):
+    """What a stepper knows of the end of its step, if it integrates the norm and the phase itself."""
+
+    velocity: np.ndarray
+    log_gain: complex  # the logarithm of the factor by which the step multiplies the true solution
+    phase_rate: float
 
 
 class Move(NamedTuple):
@@ -39,6 +50,7 @@ class Move(NamedTuple):
 
     time: float
     theta: np.ndarray
+    arrival: Arrival | None = None
 
 
 class Stepper(Part[State], ABC):

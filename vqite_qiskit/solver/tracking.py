@@ -27,9 +27,10 @@ def noise_in(measured: Measured, form: np.ndarray, velocity: np.ndarray) -> floa
 
 @dataclass(frozen=True)
 class Course:
-    """The last velocity."""
+    """The last velocity, and the frequency of H when it was measured."""
 
     velocity: np.ndarray | None = None
+    frequency: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -74,9 +75,11 @@ class Tracking(Regularizer[Course]):
         spectrum, vectors = np.linalg.eigh(metric / np.outer(units, units))
         vectors, epsilon = vectors / units[:, None], self._epsilon(measured, units)
         inverse = (vectors * damped(spectrum, epsilon)) @ vectors.T
-        guess = np.zeros(len(units))
+        guess, now = np.zeros(len(units)), frequency(measured.point.hamiltonian)
         if state.velocity is not None:
-            guess[: len(state.velocity)] = self.memory * state.velocity
+            # The velocity is linear in H, so the guess dies away with a pulse.
+            weakening = now / state.frequency if now < state.frequency else 1.0
+            guess[: len(state.velocity)] = self.memory * weakening * state.velocity
         velocity = guess + inverse @ (measured.force - metric @ guess)
         # A slow direction keeps each step's noise for several steps, and so takes more of it in all.
         taken = np.maximum(spectrum, 0) * damped(spectrum, epsilon)
@@ -85,4 +88,4 @@ class Tracking(Regularizer[Course]):
         missed = (1 - taken) * (1 - self.memory) / (1 - self.memory * (1 - taken))
         usual = np.sum((units * velocity) ** 2) / max(taken.sum(), 1)
         lag = usual * np.sum(np.maximum(spectrum, 0) * missed**2)
-        return Solution(measured, in_all, velocity, spectrum, lag_variance=float(lag)), Course(velocity)
+        return Solution(measured, in_all, velocity, spectrum, lag_variance=float(lag)), Course(velocity, now)

@@ -24,7 +24,7 @@ from .problems import problem_from_files, problem_to_files
 from .states import State
 from .step import Step
 
-FORMAT = 6
+FORMAT = 7
 _LIBRARIES = ("qiskit", "qiskit-aer", "qiskit-ibm-runtime", "numpy", "scipy", "numba")
 _HEADER_KEYS = {"format", "versions", "settings", "backend", "problem"}
 _TALLY = ("circuit", "start", "outcomes", "counts")

@@ -75,6 +75,8 @@ def _row_from_1(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 def migrated_settings(stored: dict[str, Any], version: int) -> dict[str, Any]:
     settings = _settings_from_1(stored) if version == 1 else dict(stored)
+    if version == 6:  # All that has come since has defaults.
+        return settings
     settings["numpy_draws"] = True
     # Up to format 5, a descent under a diagonal H could start anew. It now goes on from where it is.
     settings["stepper"] = {key: value for key, value in settings["stepper"].items() if key != "last_try"}
@@ -95,9 +97,11 @@ def migrated_row(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         arrays["state.stepper.tries.best_theta"] = np.pi * arrays["state.stepper.best"]
         arrays["state.stepper.tries.best_energy"] = arrays["state.stepper.energy"]
         arrays["state.stepper.tries.energies"] = np.zeros(arrays["state.stepper.age"])
-    # These came with formats 2 to 5.
+    # These came with formats 2 to 7.
     moved: dict[str, np.ndarray] = {"raw": np.zeros((0, 2)), "lowest_bits": np.zeros(0, np.uint8)}
     moved |= {"variance": np.zeros(0), "resampled": np.zeros((0, 0)), "path_errors": np.zeros(0)}
+    moved |= {"connection": np.zeros(0), "next_velocity": np.zeros(0)}
+    moved |= {"log_gain": np.array(np.nan), "next_phase_rate": np.array(np.nan)}
     for key, array in arrays.items():
         key = re.sub(r"regularizer\.(data|indices|indptr)$", r"regularizer.metric.\1", key)
         moved[key.replace("state.meter.", "state.estimator.")] = array

@@ -71,7 +71,7 @@ def problem_from_files(
     if function is not None:
         if record["time_dependence"] != "function":
             raise InputError("This run's Hamiltonian is stored in its folder, so leave `hamiltonian` out.")
-        if not hamiltonian.equiv(function(0.0), atol=1e-10):
+        if not hamiltonian.equiv(function(0.0), atol=1e-10 * np.abs(hamiltonian.coeffs).max()):
             raise InputError("The function given is not this run's Hamiltonian: they differ at t = 0.")
         hamiltonian = function
     elif timed:

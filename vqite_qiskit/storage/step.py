@@ -64,6 +64,11 @@ class Step:
     # On a path with shots: the error that its noise has left in the energy and in each observable.
     path_errors: np.ndarray = field(default_factory=_nothing)
     resampled: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))  # how `observed` differs in each
+    connection: np.ndarray = field(default_factory=_nothing)  # on a path, i⟨ψ|∂ₐψ⟩ of each parameter
+    # If the stepper integrates the norm and the phase: the fields of its `Arrival` at the end of this step.
+    next_velocity: np.ndarray = field(default_factory=_nothing)
+    log_gain: complex = nan
+    next_phase_rate: float = nan
 
     @property
     def is_last(self) -> bool:

@@ -29,7 +29,6 @@ from ..measurement.modes import Mode
 from ..measurement.wires import is_long
 from ..problem.hamiltonian import PauliSum
 from ..problem.system import System
-from ..solver.steppers import RK4
 from ..storage.step import Step
 from ..threads import one_blas_thread
 from .adaptive import AdaptiveTuning
@@ -84,13 +83,9 @@ class Strategy:
         )
         return StateByState(made) if settings.states and not made.runs_circuits else made
 
-    def own_observables(self) -> dict[str, PauliSum]:
-        """Those that are measured beside the user's."""
-        return {}
-
-    def exact_stepper(self) -> RK4 | None:
-        """For a path without shots, where the usual one does not do."""
-        return None
+    def with_own_observables(self, observables: dict[str, PauliSum]) -> dict[str, PauliSum]:
+        """Return the user's observables, and those that this kind of problem measures beside them."""
+        return observables
 
     def check_start(self, earlier: System) -> None:
         """Refuse to go on from the state of an earlier run, if it cannot serve here."""
@@ -152,9 +147,9 @@ class Strategy:
         """Energies to draw beside the run's, by their labels."""
         return {}
 
-    def decay_rates(self, energies: np.ndarray, observed: dict[str, np.ndarray]) -> np.ndarray:
-        """-d ln‖x‖/dt of the unnormalized solution, from the measured values or from their errors."""
-        return 0 * energies if self.mode.is_unitary else energies
+    def complex_energies(self, table: np.ndarray, observables: Sequence[PauliSum]) -> np.ndarray:
+        """Return ⟨H⟩ at each time, from a column for the energy and then one for each observable."""
+        return table[:, 0].astype(complex)
 
     def betas(self, times: np.ndarray) -> np.ndarray | None:
         return None

@@ -62,6 +62,9 @@ class WithElectrons(WithGroundState):
         last = self.run.history[-1]
         return max(above, abs(last.energy - exact), last.energy_error) < CHEMICAL_ACCURACY
 
+    def tolerated_energy(self, true: np.ndarray) -> np.ndarray:
+        return np.full(len(true), CHEMICAL_ACCURACY) if self.in_hartree else super().tolerated_energy(true)
+
     def _stray_weight(self) -> float:
         """Of the final state, on other numbers of electrons than H's file or model named."""
         named = self.run.system.encoding

@@ -162,4 +162,8 @@ class Lattice(Strategy):
 
     def summary(self, known: Comparison) -> dict[str, Any]:
         layering = self._layering
-        return {"layers": layering.layers[layering.sizes.index(len(known.run.program.parameters))]}
+        trial, constant = layering.trial_energy, self.system.hamiltonian.start.constant
+        return {
+            "layers": layering.layers[layering.sizes.index(len(known.run.program.parameters))],
+            "trial_energy": None if trial is None else trial + constant,
+        }

@@ -194,8 +194,8 @@ def _freed(choice: Choice, family: Commuting, hamiltonian: PauliSum, energy: flo
     built = Freed(family.couplings, family.parity).build([layers])
     if not _is_affordable(Commuting(family.couplings, ""), layers, hamiltonian, with_shots=True):
         return choice
-    gain = energy - _optimized(hamiltonian, built.program, np.array(built.restarts[1]), is_long=True).energy
-    if gain <= TRIALS.for_symmetry_if_long * abs(energy):
+    freed = _optimized(hamiltonian, built.program, np.array(built.restarts[1]), is_long=True).energy
+    if (gain := energy - freed) <= TRIALS.for_symmetry_if_long * abs(energy):
         return choice
     layering = replace(
         choice.layering,
@@ -204,6 +204,7 @@ def _freed(choice: Choice, family: Commuting, hamiltonian: PauliSum, energy: flo
         words=(words, _words(Commuting(family.couplings, ""))),
         gains=(gain / hamiltonian.scale,),
         restarts=built.restarts,
+        trial_energy=freed,
     )
     return Choice(built.program, layering, built.start)
 
@@ -229,7 +230,7 @@ def _choice(size: int, paulis: tuple[Pauli, ...], values: tuple[float, ...], lay
     layering = Layering(
         tuple(depths), built.sizes, family.unit, words, tuple(gains[: len(depths) - 1]), built.restarts
     )
-    layering = replace(layering, is_open=layers is None)
+    layering = replace(layering, is_open=layers is None, trial_energy=min(energies))
     if is_long and family.is_even:
         layering = replace(layering, classes=tuple(like_gates(family, depths[-1])))
     choice = Choice(built.program, layering, built.start)

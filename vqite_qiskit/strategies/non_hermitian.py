@@ -20,7 +20,7 @@ from ..diagnostics.non_hermitian import RightEigenvector, WithNonUnitaryPath, Wi
 from ..diagnostics.reference import Reference, is_small
 from ..diagnostics.trajectory import Trajectory
 from ..execution.choose import Described
-from ..problem.hamiltonian import PauliSum
+from ..problem.hamiltonian import PauliSum, free_name
 from ..problem.system import System
 from ..solver.regularizers import Tikhonov
 from ..solver.steppers import RK4
@@ -60,15 +60,11 @@ class NonHermitian(Strategy):
         assert skew is not None
         return skew
 
-    def own_observables(self) -> dict[str, PauliSum]:
-        return {SKEW: self._skew}
+    def with_own_observables(self, observables: dict[str, PauliSum]) -> dict[str, PauliSum]:
+        return observables | {free_name(SKEW, self._skew, observables): self._skew}
 
     def goes_by_cones(self, observables: dict[str, PauliSum], backend: Described) -> bool:
         return False
-
-    def exact_stepper(self) -> RK4 | None:
-        """The norm builds up each step's error, so Euler's steps would not do."""
-        return RK4()
 
     def tuning(self, settings: Settings) -> Tuning:
         return NonHermitianTuning()
@@ -94,10 +90,11 @@ class NonHermitian(Strategy):
         is_known = run.history and is_small(self.system.hamiltonian.start) and is_small(self._skew)
         if run.end_time is None:
             return WithRightEigenvector(run, RightEigenvector(run, in_sector=False) if is_known else None)
-        return WithNonUnitaryPath(run, Reference(run, in_sector=False) if is_known else None, self.mode)
+        return WithNonUnitaryPath(run, Reference(run, in_sector=False) if is_known else None)
 
-    def decay_rates(self, energies: np.ndarray, observed: dict[str, np.ndarray]) -> np.ndarray:
-        return -observed[SKEW] if self.mode.is_unitary else energies
+    def complex_energies(self, table: np.ndarray, observables: Sequence[PauliSum]) -> np.ndarray:
+        column = next(n for n, own in enumerate(observables, 1) if own.equals(self._skew))
+        return np.asarray(table[:, 0] + 1j * table[:, column])
 
     def summary(self, known: Comparison) -> dict[str, Any]:
         return {"hermitian": False}

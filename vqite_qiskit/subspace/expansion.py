@@ -6,6 +6,7 @@ together with its two operators, within some **reach**.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 from itertools import combinations
 from typing import NamedTuple
@@ -43,8 +44,13 @@ def reach_for(hamiltonian: PauliSum) -> int | None:
     return max(fitting) if max(fitting) >= LEAST_REACH else None
 
 
+def unit_of(hamiltonian: PauliSum) -> float:
+    """Return the unit of energy of the matrices. In it, A and S are of a size, whatever the user's units."""
+    return float(hamiltonian.sizes.max())
+
+
 class Matrices(NamedTuple):
-    """`energy` is ⟨H⟩ without H's constant."""
+    """Energies are in the `unit_of` H, and `energy` is ⟨H⟩ without H's constant."""
 
     energy: float
     hamiltonian: np.ndarray
@@ -61,7 +67,8 @@ class Expansion:
     def __init__(
         self, hamiltonian: PauliSum, operators: Sequence[PauliSum], symmetries: Symmetries, reach: int | None
     ) -> None:
-        self._hamiltonian, self._operators, self._symmetries = hamiltonian, operators, symmetries
+        self._hamiltonian = replace(hamiltonian, coefficients=hamiltonian.coefficients / unit_of(hamiltonian))
+        self._operators, self._symmetries = operators, symmetries
         self.has_state, self._size = reach is None, len(operators)
         self._strings = [list(zip(own.paulis, own.coefficients.tolist(), strict=True)) for own in operators]
         self._strings.append([(IDENTITY, 1.0)])

@@ -3,15 +3,13 @@
 from collections.abc import Container, Sequence
 from typing import NamedTuple
 
-import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Pauli as QiskitPauli
 from qiskit.quantum_info import StabilizerState
 
-from ..problem.fermions.excitation import is_real
 from ..problem.pauli import Pauli, mask_of
-from ..problem.program import Fixed, Program, Rotation
+from ..problem.program import Fixed, Program
 from ..problem.spans import Span
 
 
@@ -48,13 +46,9 @@ def _start(program: Program) -> StabilizerState | None:
 
 def symmetries_of(program: Program) -> Symmetries:
     width, generators = program.num_qubits, program.generators
-    has_real_gates = all(
-        is_real(op.pauli) if isinstance(op, Rotation) else not np.imag(op.gate.to_matrix()).any()
-        for op in program.ops
-    )
     if program.determinant is not None:  # every product of Z that no generator flips
         clashes = (mask_of(n for n, pauli in enumerate(generators) if pauli.x >> q & 1) for q in range(width))
-        return Symmetries([Pauli(0, z) for z in Span(clashes).kernel], has_real_gates)
+        return Symmetries([Pauli(0, z) for z in Span(clashes).kernel], program.is_real)
     start = _start(program)
     parities = [
         parity
@@ -63,4 +57,4 @@ def symmetries_of(program: Program) -> Symmetries:
         and all(map(parity.commutes, generators))
         and start.expectation_value(QiskitPauli(parity.label(width)))
     ]
-    return Symmetries(parities, has_real_gates)
+    return Symmetries(parities, program.is_real)

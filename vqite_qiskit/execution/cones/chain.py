@@ -35,8 +35,15 @@ def chain_places(program: Program) -> np.ndarray | None:
 class ChainState:
     """Its tensors go by left bond, qubit and right bond, and are orthonormal towards the right."""
 
-    def __init__(self, gates: QuantumCircuit, places: np.ndarray, before: "ChainState | None" = None) -> None:
-        """After these gates, on |0…0⟩ or on a state `before`."""
+    def __init__(
+        self,
+        gates: QuantumCircuit,
+        places: np.ndarray,
+        before: "ChainState | None" = None,
+        *,
+        most_bond_dimension: int | None = None,
+    ) -> None:
+        """Apply these gates to |0…0⟩, or to a state `before`. A bond past the limit is truncated."""
         from qiskit_aer import AerSimulator
 
         circuit, self._places = QuantumCircuit(gates.num_qubits), places
@@ -48,6 +55,8 @@ class ChainState:
         simulator = AerSimulator(
             method="matrix_product_state", matrix_product_state_truncation_threshold=NEGLIGIBLE
         )
+        if most_bond_dimension is not None:
+            simulator.set_options(matrix_product_state_max_bond_dimension=most_bond_dimension)
         self._saved: Any = simulator.run(circuit, shots=1).result().data()["state"]
         gammas, schmidt_values = self._saved
         self.bond_dimension = max(map(len, schmidt_values), default=1)

@@ -1,0 +1,52 @@
+"""Gives a reading what is known of its state beforehand, so that its folder holds that too."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+
+from ..diagnostics.noiseless import means_in
+from ..problem.hamiltonian import PauliSum
+from ..problem.problem import BoundState, system_of
+from ..report.readings import WITHOUT_NOISE
+from ..report.result import Result, inherited_from, is_judged_by, true_values_of
+from .assembly import Assembly
+
+TrueValue = tuple[str, float] | None
+
+
+def _without_noise(source: Result | QuantumCircuit, operators: Sequence[PauliSum]) -> list[TrueValue]:
+    state = BoundState(source.circuit() if isinstance(source, Result) else source)
+    if (means := means_in(system_of(state).program, np.zeros(0))) is None:
+        return [None] * len(operators)
+    return [(WITHOUT_NOISE, own.constant + float(own.coefficients @ means(own.paulis))) for own in operators]
+
+
+def _true_values(
+    source: Result | QuantumCircuit, operators: list[PauliSum], *, is_noisy: bool
+) -> list[TrueValue]:
+    """Return each operator's value in the state that the run was after, or else in its own without noise.
+
+    An operator that the run has reported is covered by the run's own warnings, which the reading repeats.
+    """
+    found: list[TrueValue] = _without_noise(source, operators) if is_noisy else [None] * len(operators)
+    if isinstance(source, Result):
+        new = [number for number, operator in enumerate(operators) if not is_judged_by(source, operator)]
+        if known := true_values_of(source, [operators[number] for number in new]):
+            for number, value in zip(new, known[1].tolist(), strict=True):
+                found[number] = (known[0], value) if np.isfinite(value) else found[number]
+    return found
+
+
+def with_references(assembly: Assembly) -> Assembly:
+    """Add the warnings of the runs that found the states, and the true values of the observables."""
+    settings, backend = assembly.settings, assembly.backend
+    results = [source for source in assembly.sources if isinstance(source, Result)]
+    inherited = list(dict.fromkeys(text for result in results for text in inherited_from(result)))
+    true_values: list[TrueValue] = []
+    if settings.reads in ("observables", "one_rdm"):
+        is_noisy = backend.runs_circuits and not backend.has_perfect_gates
+        for source in assembly.sources:
+            true_values += _true_values(source, list(settings.observables.values()), is_noisy=is_noisy)
+    return replace(assembly, settings=replace(settings, inherited=inherited, true_values=true_values))

@@ -1,0 +1,32 @@
+"""Expectation values in a circuit's state without noise, where a simulation of it is cheap."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..execution.cones.chain import ChainState, chain_places
+from ..execution.statevector.blocks import Blocks
+from ..execution.statevector.exact import final_state
+from ..execution.statevector.kernels import apply_sum
+from ..problem.pauli import Pauli
+from ..problem.program import Program
+
+MOST_IN_A_VECTOR = 20  # qubits, at which a string takes some milliseconds
+MOST_BOND_DIMENSION = 128  # which holds any state whose light cones can be simulated
+
+
+def means_in(program: Program, theta: np.ndarray) -> Callable[[Sequence[Pauli]], np.ndarray] | None:
+    """Return a function that gives the means of Pauli strings, or None if the state is too large."""
+    if program.num_qubits <= MOST_IN_A_VECTOR:
+        state = final_state(Blocks(program), program.num_qubits, program.chain_rule(theta)[0])
+        pushed = np.empty_like(state)
+
+        def mean(pauli: Pauli) -> float:
+            apply_sum(state, pushed, np.array([pauli], dtype=np.int64), np.ones(1))
+            return float(np.vdot(state, pushed).real)
+
+        return lambda paulis: np.array([mean(pauli) for pauli in paulis])
+    if (places := chain_places(program)) is None:
+        return None
+    chain = ChainState(program.bound(theta), places, most_bond_dimension=MOST_BOND_DIMENSION)
+    return chain.means if chain.bond_dimension < MOST_BOND_DIMENSION else None

@@ -1,0 +1,209 @@
+"""What `excited_states` returns."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..diagnostics.dmrg_levels import PRECISION, pauli_symmetries
+from ..diagnostics.misses import SURE, TOLERATED, Claim, claim_of, misses
+from ..diagnostics.reference import is_small
+from ..diagnostics.spectrum import exact_levels
+from ..problem.encodings import CHEMICAL_ACCURACY
+from ..storage.files import PathLike
+from ..subspace.expansion import Expansion, Matrices, unit_of
+from ..subspace.levels import spectrum
+from ..subspace.symmetries import Symmetries
+from ..subspace.tasks import LevelsTask, task_from_json
+from ..waiting import working
+from . import tables
+from .readings import Accounted, ReadingRun
+
+ORDERED = 0.1  # the mean of one spin from which a state counts as having broken a symmetry
+REACH_MATTERS = 0.05  # of a gap, by which a shorter reach may move it
+SHORTER_BY = 2  # bonds, by which the reach is cut to see whether it matters
+MISSED = "A level that no operator of the set reaches from this state is missed."
+
+
+class ExcitedStates(Accounted):
+    """The result of `excited_states`. Its arrays are empty while it is unfinished.
+
+    Attributes:
+        energies, errors: From the ground level up. A degenerate level stands once for each of its states.
+        gaps, gap_errors: Of the excited levels, above the first of the `energies`.
+        exact_energies, exact_gaps: The same by diagonalization or DMRG, or None where neither can do it.
+        reach_errors: On a long lattice, how far each gap moves if correlations are cut two bonds sooner.
+        dimension: The directions that stood clear of the noise.
+        corrected: Whether gate errors were taken out.
+    """
+
+    def __init__(self, run: ReadingRun) -> None:
+        self._account(run)
+        task = task_from_json(run.settings.task)
+        assert isinstance(task, LevelsTask)
+        self._task, self.corrected = task, any(len(row.raw) for row in run.rows)
+        self.energies = self.errors = self.gaps = self.gap_errors = np.zeros(0)
+        self.exact_energies: np.ndarray | None = None
+        self.reach_errors: np.ndarray | None = None
+        self.dimension = 0
+        if run.rows:
+            with working("Diagonalizing in the subspace"):
+                self._solve(run)
+            self.exact_energies = exact_levels(task.hamiltonian, task.filling, max(len(self.energies), 1))
+            self._own_warnings += self._judged()
+
+    def _solve(self, run: ReadingRun) -> None:
+        task, row, (strings,) = self._task, run.rows[-1], run.settings.observables.values()
+        means = row.observed[:, 0] + np.vstack([np.zeros(len(row.observed)), *row.resampled])
+        self._site_means = {
+            pauli: observed / weight
+            for pauli, observed, weight in zip(
+                strings.paulis, row.observed, strings.coefficients, strict=True
+            )
+            if len(pauli.qubits) == 1
+        }
+
+        def matrices(reach: int | None, rows: np.ndarray) -> Iterator[Matrices]:
+            expansion = Expansion(
+                task.hamiltonian, task.operators, Symmetries(known=set(strings.paulis)), reach
+            )
+            return expansion.matrices(strings.paulis, rows / strings.coefficients)
+
+        found, *resamples = matrices(task.reach, means)
+        has_state = task.reach is None
+        kinds = np.array(
+            ["" if has_state else own.paulis[0].letters for own in task.operators] + [""] * has_state
+        )
+        shorter = None if task.reach is None else next(matrices(max(task.reach - SHORTER_BY, 1), means[:1]))
+        levels = spectrum(found, resamples, kinds, task.levels, has_state=has_state, shorter=shorter)
+        unit, self.dimension = unit_of(task.hamiltonian), levels.dimension
+        self.energies, self.errors = unit * levels.energies + task.hamiltonian.constant, unit * levels.errors
+        self.gaps, self.gap_errors = (
+            unit * (levels.energies[1:] - levels.energies[:1]),
+            unit * levels.gap_errors,
+        )
+        self.reach_errors = None if levels.reach_errors is None else unit * levels.reach_errors
+
+    @property
+    def exact_gaps(self) -> np.ndarray | None:
+        return None if self.exact_energies is None else self.exact_energies[1:] - self.exact_energies[0]
+
+    def _missed(self, exact: np.ndarray) -> list[str]:
+        task, hamiltonian = self._task, self._task.hamiltonian
+        is_by_dmrg = task.filling is None and not is_small(hamiltonian)
+        precision = (
+            PRECISION * abs(hamiltonian.coefficients).max() if is_by_dmrg else 1e-9 * hamiltonian.scale
+        )
+        claims = [
+            Claim(
+                f"gap {n}",
+                gap,
+                error,
+                true,
+                CHEMICAL_ACCURACY if task.in_hartree else TOLERATED * true + precision,
+            )
+            for n, (gap, error, true) in enumerate(zip(self.gaps, self.gap_errors, exact, strict=False), 1)
+        ]
+        if len(self.energies) and self.exact_energies is not None and not self._inherited:
+            ground = self.energies[0], self.errors[0], self.exact_energies[0]
+            claims.append(claim_of("the ground level", hamiltonian, *ground))
+        advice = (
+            "The state is too far from the ground state, or no operator of the set reaches that level well. "
+            f"Take a better state, or operators='{'bonds' if task.filling is None else 'doubles'}'."
+        )
+        return [warning.text for warning in misses(claims, "the exact one is", advice)]
+
+    def _broken_symmetry(self) -> list[str]:
+        """Warn if the measured state has a mean that a symmetry of H forbids in every single level."""
+        symmetries = pauli_symmetries(self._task.hamiltonian) if self._task.filling is None else []
+        odd = [
+            (abs(mean) - SURE * error, pauli, mean)
+            for pauli, (mean, error) in self._site_means.items()
+            if not all(map(pauli.commutes, symmetries))
+        ]
+        if not odd or (largest := max(odd))[0] < ORDERED:
+            return []
+        return [
+            f"The state breaks a symmetry of H, since ⟨{largest[1]}⟩ is {largest[2]:.2g}. Either the "
+            "ground level is nearly degenerate, and the first gap is near zero and missed, or the state is "
+            "in the wrong phase. No exact level is known here, so do not trust the gaps."
+        ]
+
+    def _judged(self) -> list[str]:
+        task, found, gaps = self._task, [], self.gaps
+        if len(gaps) < task.levels:
+            found.append(
+                f"Only {len(gaps)} of the {task.levels} excited levels were found, since no more states of "
+                "the expansion stand clear of the noise. Spend more shots, or take more operators."
+            )
+        allowed = REACH_MATTERS * abs(gaps) + 1e-9 * task.hamiltonian.scale
+        if (gaps < -SURE * self.gap_errors - allowed).any():
+            found.append(
+                "A gap is negative, so the state is far from the ground state. No level is to be trusted."
+            )
+        if self.exact_gaps is not None:
+            found += self._missed(self.exact_gaps)
+        else:
+            found += self._broken_symmetry()
+            if self.reach_errors is not None and (self.reach_errors > allowed + SURE * self.gap_errors).any():
+                found.append(
+                    f"The gaps move by up to {self.reach_errors.max():.2g} if correlations are cut sooner "
+                    f"than at {task.reach} bonds, and may be off by more than that. The model may be gapless "
+                    "or ordered."
+                )
+        if len(gaps) and (self.gap_errors > abs(gaps) / SURE).all():
+            found.append("No gap is clear of its error bar. Spend more shots.")
+        return found
+
+    def summary(self) -> dict[str, Any]:
+        """As plain values."""
+        names = ("energies", "errors", "gaps", "gap_errors", "exact_energies", "exact_gaps", "reach_errors")
+        arrays = {name: None if (own := getattr(self, name)) is None else own.tolist() for name in names}
+        sizes = {
+            "operators": len(self._task.operators),
+            "dimension": self.dimension,
+            "reach": self._task.reach,
+        }
+        return arrays | sizes | {"corrected": self.corrected, "note": MISSED} | super().summary()
+
+    def rows(self) -> tables.Rows:
+        def beside(exact: np.ndarray | None, level: int) -> str:
+            return f"; exact {exact[level]:.9g}" if exact is not None and level < len(exact) else ""
+
+        rows = [
+            ("Ground level", tables.with_error(energy, error) + beside(self.exact_energies, 0))
+            for energy, error in zip(self.energies[:1], self.errors, strict=False)
+        ]
+        for level, (gap, error) in enumerate(zip(self.gaps, self.gap_errors, strict=True)):
+            reach = (
+                ""
+                if self.reach_errors is None
+                else f"; a shorter reach moves it by {self.reach_errors[level]:.2g}"
+            )
+            rows.append(
+                (f"Gap {level + 1}", tables.with_error(gap, error) + reach + beside(self.exact_gaps, level))
+            )
+        note = f"Error bars are of the shots, and not of the state or of the expansion. {MISSED}"
+        return [*rows, ("Note", note), *super().rows()]
+
+    def to_csv(self, path: PathLike) -> None:
+        """Write a row for each level."""
+        exact = np.zeros(0) if self.exact_energies is None else self.exact_energies
+        columns = self.energies, self.errors, [0.0, *self.gaps], [0.0, *self.gap_errors], exact
+        rows = (
+            [n, *(own[n] if n < len(own) else None for own in columns)] for n in range(len(self.energies))
+        )
+        tables.write_csv(Path(path), ["level", "energy", "error", "gap", "gap_error", "exact_energy"], rows)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the gaps beside the exact ones, on a Matplotlib `ax` if given, and return the figure."""
+        from .plots import plot_levels
+
+        exact = {} if self.exact_gaps is None else {"Exact": (np.r_[0, self.exact_gaps], 0.0)}
+        found = {"Subspace expansion": (np.r_[0, self.gaps], np.r_[0, self.gap_errors])}
+        return plot_levels({**found, **exact}, "Energy above the ground level", ax)
+
+    def __repr__(self) -> str:
+        gaps = ", ".join(map(tables.with_error, self.gaps, self.gap_errors))
+        return f"<ExcitedStates: {self.status}, gaps {gaps or 'none'}>"

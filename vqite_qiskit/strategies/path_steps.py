@@ -1,0 +1,75 @@
+"""Chooses the stepper of a path where the user names none, and the times that its steps must land on."""
+
+from dataclasses import replace
+from itertools import pairwise
+from math import ceil
+
+from ..core.endings import AtTime
+from ..measurement.modes import Mode
+from ..problem.hamiltonian import Hamiltonian, PauliSum
+from ..problem.system import System
+from ..solver.controlled import Controlled
+from ..solver.scales import stiffness
+from ..solver.steppers import SLIVER, Euler, FixedStepper, Stepper
+from ..solver.time_scan import Scan
+
+# The paper's δt of 0.02 is meant for an H of order one, such as its Ising chain, whose stiffness is 6.
+# Outside this range of stiffness, H is taken to be in other units, and δt is scaled to them.
+PAPERS_STIFFNESS, USUAL_STIFFNESS = 6.0, (1e-3, 1e3)
+# The limit on δθ shortens steps, by a quarter in a healthy run. Ten times as many means that it has stalled.
+STEP_ALLOWANCE = 10
+SPARE_STEPS = 200  # for short runs
+SPARE_EXACT_STEPS = 10_000  # which cost no shots
+ADAPTIVE_STEPS = 1e4  # what stands for time / max_dt where the error chooses the steps
+
+
+def papers_euler(hamiltonian: Hamiltonian, time: float) -> Euler:
+    """Return the paper's Euler steps, in the units of this H."""
+    samples: list[PauliSum] = [hamiltonian.at(share * time) for share in (0, 0.5, 1)]
+    size = max(stiffness(own, own.sizes) for own in samples)
+    if not size and time:  # H is zero wherever it was sampled, so only the time tells its units.
+        size = PAPERS_STIFFNESS / time
+    is_usual = not size or USUAL_STIFFNESS[0] <= size <= USUAL_STIFFNESS[1]
+    return Euler() if is_usual else Euler(Euler.max_dt * PAPERS_STIFFNESS / size)
+
+
+def default_stepper(system: System, mode: Mode, time: float, *, is_exact: bool, has_budget: bool) -> Stepper:
+    """Return the paper's Euler steps, or without shots, controlled steps wherever errors would add up.
+
+    Only imaginary time under a Hermitian H heals the error of its steps. A budget on "exact" stands for the
+    same run without noise, and so gets controlled steps too.
+    """
+    hamiltonian = system.hamiltonian
+    if is_exact and (mode.is_unitary or hamiltonian.start.skew is not None or has_budget):
+        return Controlled.for_path(time, hamiltonian.start, grows=bool(system.pool))
+    return papers_euler(hamiltonian, time)
+
+
+def scan_of(hamiltonian: Hamiltonian, ending: AtTime, start: float = 0.0) -> Scan | None:
+    """Scan H from `start` to the end, if it depends on time and the steps are ours to place."""
+    if not (hamiltonian.time_dependent and ending.is_scanned and ending.time > start):
+        return None
+    return Scan(hamiltonian, start, ending.time, ending.breakpoints)
+
+
+def with_landings(ending: AtTime, scan: Scan | None, stepper: Stepper | None) -> AtTime:
+    """Add the jumps that the scan has found, and the stops that keep this stepper from skipping a pulse.
+
+    A budget places all its steps itself, and so passes no stepper.
+    """
+    if scan is None:
+        return ending
+    stops = scan.stops(stepper.max_dt) if isinstance(stepper, FixedStepper | Controlled) else []
+    return replace(ending, jumps=sorted({*ending.jumps, *scan.jumps}), stops=stops, busiest=scan.busiest)
+
+
+def fewest_steps(ending: AtTime, stepper: FixedStepper) -> int:
+    bounds = [0.0, *(time for time in ending.landings if 0 < time < ending.time), ending.time]
+    return sum(ceil((after - before) / stepper.max_dt - SLIVER) for before, after in pairwise(bounds))
+
+
+def step_allowance(ending: AtTime, start: float, stepper: Stepper, *, is_exact: bool) -> int:
+    """Return the default limit on the steps from `start` to the end."""
+    nominal = (ending.time - start) / stepper.max_dt if isinstance(stepper, FixedStepper) else ADAPTIVE_STEPS
+    nominal += len(ending.landings)
+    return ceil(min(STEP_ALLOWANCE * nominal, 1e15)) + (SPARE_EXACT_STEPS if is_exact else SPARE_STEPS)
