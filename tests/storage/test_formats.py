@@ -149,3 +149,24 @@ def test_readings_of_format_5_open_whole(name):
             "occupations",
         )
         assert found[key] == (pytest.approx(value, abs=1e-9) if is_numeric else value)
+
+
+@pytest.mark.parametrize("name", ["kicked", "controlled"])
+def test_a_path_of_format_7_ends_with_its_error_bars_and_its_phase(name):
+    shutil.copytree(sample := SAMPLES / "format-7" / name, "run")
+    ends_unbroken(result := vq.resume("run"), sample)
+    wanted = json.loads((sample.parent / "unbroken.json").read_text())[name]
+    np.testing.assert_allclose(result.energy_errors, wanted["energy_errors"], atol=1e-9)
+    assert result.circuit().global_phase == pytest.approx(wanted["phase"])
+
+
+def test_a_reading_of_format_7_keeps_its_states_warnings_and_its_true_values():
+    wanted = json.loads((SAMPLES / "format-7" / "summaries.json").read_text())["warned"]
+    found = vq.load(SAMPLES / "format-7" / "warned").summary()
+    assert found["observables"] == wanted["observables"] and len(found["warnings"]) == len(wanted["warnings"])
+    assert "the true ground state has" in found["warnings"][0]
+
+
+def test_a_path_that_was_stored_without_its_phase_says_so():
+    with pytest.warns(vq.VqiteWarning, match="without its global phase"):
+        assert vq.load(SAMPLES / "format-5" / "path").circuit().global_phase == 0
