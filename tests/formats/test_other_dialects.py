@@ -90,6 +90,7 @@ def test_a_transcorrelated_file_can_have_a_frozen_core():
             {"name": "toy", "terms": {str(k): {"real": v.real, "imag": v.imag} for k, v in TERMS.items()}}
         ),
         repr(TERMS),
+        f"# A toy model\n```python\n{TERMS}\n```",
     ],
 )
 def test_a_map_of_openfermions_terms(text):

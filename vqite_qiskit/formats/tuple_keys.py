@@ -10,8 +10,7 @@ LADDER_MARK = "ladders:"  # begins a rewritten key of a fermion operator
 
 def has_ladder_keys(text: str) -> bool:
     """Tell whether the text is a map with keys such as ((0, 1), (1, 0))."""
-    is_map = re.match(r"[\s\[]*+\{", text) is not None
-    return is_map and any(key[3] in ("0", "1") for key in _KEY.finditer(text))
+    return "{" in text and any(key[3] in ("0", "1") for key in _KEY.finditer(text))
 
 
 def with_plain_keys(text: str) -> str:

@@ -1,5 +1,6 @@
 """Fermion operators as OpenFermion's map of terms, such as {"((0, 1), (1, 0))": 0.5}."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,6 +12,8 @@ from ..records import coefficient
 from ..terms import Reading, check_count, shown
 from ..tuple_keys import LADDER_MARK, with_plain_keys
 from .ladders import FermionSum, ladders_in
+
+_COMMENT_OR_FENCE = re.compile(r"^[ \t]*+(?:#|//|```)[^\n]*+", re.MULTILINE)
 
 
 def _term_maps(at: Found) -> Iterator[Found]:
@@ -26,6 +29,7 @@ def _term_maps(at: Found) -> Iterator[Found]:
 
 def read_term_map(text: str, choices: Choices) -> FermionSum:
     """Read the operator, and judge the entries around it as in any other JSON document."""
+    text = _COMMENT_OR_FENCE.sub("", text)
     if not (found := list(_term_maps(Found(parse(with_plain_keys(text))[0])))):
         raise InputError("it holds no map of terms.")
     chosen = chosen_operator(found, choices.take_operator())
