@@ -42,8 +42,10 @@ def other_order(
         if not (strings := list(filter(keeps_parities, products))):
             continue
         ours, true = of_state(strings), of_ground(strings)
-        worst = int(np.argmax(abs(ours - true)))
-        if abs(ours - true)[worst] > OTHER_ORDER and abs(abs(ours).sum() - abs(true).sum()) > OTHER_ORDER / 2:
+        # Of those that differ, the one that is off by the largest factor tells most about the order.
+        is_off, larger = abs(ours - true) > OTHER_ORDER, np.maximum(abs(ours), abs(true))
+        worst = int(np.argmax(is_off * abs(ours - true) / (larger + OTHER_ORDER)))
+        if is_off[worst] and abs(abs(ours).sum() - abs(true).sum()) > OTHER_ORDER / 2:
             is_more = abs(ours[worst]) > abs(true[worst])
             verdict = (
                 "has an order that the true one lacks" if is_more else "lacks order that the true one has"
