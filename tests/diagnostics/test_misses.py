@@ -306,6 +306,23 @@ def test_dmrg_finds_every_state_of_degenerate_levels(hamiltonian):
     np.testing.assert_allclose(levels_by_dmrg(pauli_sum(hamiltonian, "H"), 5), wanted, atol=1e-3)
 
 
+@pytest.mark.slow
+def test_dmrg_finds_the_partner_of_an_ordered_state_where_disorder_pins_every_domain_wall():
+    couplings = np.random.default_rng(0).uniform(0.5, 2, 17)
+    terms = [("ZZ", [i, i + 1], -own) for i, own in enumerate(couplings)] + [
+        ("X", [i], -0.2) for i in range(18)
+    ]
+    levels = levels_by_dmrg(pauli_sum(SparsePauliOp.from_sparse_list(terms, 18), "H"), 3)
+    modes = 2 * np.linalg.svd(0.2 * np.eye(18) + np.diag(couplings, 1), compute_uv=False)[::-1]
+    np.testing.assert_allclose(levels[1:] - levels[0], modes[:2], atol=1e-3)
+
+
+def test_a_run_that_never_left_its_start_says_that_once():
+    result = vq.evolve(vq.Problem(SparsePauliOp("Z"), one_rotation("ry"), 0.0), 0.1, backend="exact")
+    (text,) = result.warnings
+    assert "never left its first state" in text
+
+
 def test_a_long_quench_is_checked_against_its_true_curve_and_its_energy():
     problem = vq.Problem(vq.tfim(30), vq.brickwork_ansatz(30), 0.0)
     options = {"mode": "real", "observables": {"X": string("X", [15], 30)}}

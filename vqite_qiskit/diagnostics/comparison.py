@@ -131,6 +131,8 @@ class Comparison(ABC):
     def raised(self) -> list[RunWarning]:
         """By the run's own data. On a simulator, a state that has reached the ground refutes some."""
         raised = [warning for step in self.run.history for warning in step.warnings]
+        if any(warning.kind is WarningKind.NEVER_LEFT for warning in raised):  # which says the same, and more
+            raised = [warning for warning in raised if warning.kind is not WarningKind.STATIONARY_START]
         refutable: tuple[WarningKind, ...] = OF_CONVERGENCE
         # A first determinant may be the ground state, and so may a lattice's start.
         if isinstance(self.reference, SectorReference) or self.run.system.layering:
