@@ -253,6 +253,7 @@ def shallow(sites, field):
     return vq.ground_state(vq.lattice(vq.tfim(sites, field=field), layers=1), backend="exact")
 
 
+@pytest.mark.slow
 def test_an_order_that_the_true_state_lacks_is_named_though_no_observable_asks():
     assert "has an order that the true one lacks" in shallow(18, 1).warnings[-1]
     assert not shallow(24, 0.5).warnings  # Its true state is ordered too.

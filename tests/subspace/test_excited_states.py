@@ -82,7 +82,8 @@ def test_a_long_chain_has_the_gap_of_free_fermions():
     exact = 2 * np.linalg.svd(1.5 * np.eye(20) + np.eye(20, k=1), compute_uv=False)[-1]
     noiseless = vq.excited_states(ising(20, 4), 1, backend="exact")
     found = vq.excited_states(ising(20, 4), 1, 1e7, backend="emulator", seed=1)
-    assert noiseless.gaps[0] == pytest.approx(exact, rel=0.01) and noiseless.exact_gaps is None
+    assert noiseless.gaps[0] == pytest.approx(exact, rel=0.01)
+    assert noiseless.exact_gaps[0] == pytest.approx(exact, rel=1e-5)
     assert abs(found.gaps[0] - noiseless.gaps[0]) < 4 * found.gap_errors[0] < 0.1
 
 

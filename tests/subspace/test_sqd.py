@@ -37,7 +37,11 @@ def test_the_energy_is_that_of_h_among_the_sampled_strings():
 @pytest.mark.slow
 def test_stored_samples_open_without_the_addon_and_give_a_larger_subspace_for_nothing(monkeypatch):
     found = vq.sqd(stretched(), 2000, 2, backend="fake_guadalupe", seed=1, out="samples")
-    assert found.dimension == 4 and 0.2 < found.in_sector < 0.9 and "Raise max_strings" in found.warnings[-1]
+    assert (
+        found.dimension == 4
+        and 0.2 < found.in_sector < 0.9
+        and any("Raise max_strings" in text for text in found.warnings)
+    )
     assert (
         vq.estimate(stretched(), shots=2000, max_strings=2, backend="fake_guadalupe").total_shots
         == found.total_shots
