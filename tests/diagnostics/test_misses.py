@@ -318,6 +318,14 @@ def test_dmrg_finds_the_partner_of_an_ordered_state_where_disorder_pins_every_do
     np.testing.assert_allclose(levels[1:] - levels[0], modes[:2], atol=1e-3)
 
 
+def test_another_state_of_a_degenerate_level_is_no_miss():
+    """Every product state of parallel spins is a ground state of the ferromagnet."""
+    far = {axis: string(2 * axis, [5, 15], 18) for axis in "XYZ"}
+    result = vq.ground_state(vq.xxz(18, coupling=-1), backend="exact", observables=far)
+    assert result.energy == pytest.approx(-17) and not result.warnings
+    assert sum(values[-1] for values in result.exact_observables.values()) == pytest.approx(1)
+
+
 def test_a_run_that_never_left_its_start_says_that_once():
     result = vq.evolve(vq.Problem(SparsePauliOp("Z"), one_rotation("ry"), 0.0), 0.1, backend="exact")
     (text,) = result.warnings

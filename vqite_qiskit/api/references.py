@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from ..diagnostics.noiseless import means_in
+from ..diagnostics.noiseless import means_in, values_by
 from ..problem.hamiltonian import PauliSum
 from ..problem.problem import BoundState, system_of
 from ..report.readings import WITHOUT_NOISE
@@ -20,7 +20,7 @@ def _without_noise(source: Result | QuantumCircuit, operators: Sequence[PauliSum
     state = BoundState(source.circuit() if isinstance(source, Result) else source)
     if (means := means_in(system_of(state).program, np.zeros(0))) is None:
         return [None] * len(operators)
-    return [(WITHOUT_NOISE, own.constant + float(own.coefficients @ means(own.paulis))) for own in operators]
+    return [(WITHOUT_NOISE, value) for value in values_by(means, operators).tolist()]
 
 
 def _true_values(

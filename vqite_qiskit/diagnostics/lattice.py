@@ -14,7 +14,7 @@ from ..problem.pauli import Pauli
 from ..problem.spans import Span
 from ..run_warnings import RunWarning
 from .dmrg import Ground, by_site, ground_by_dmrg
-from .noiseless import means_in
+from .noiseless import Means, means_in, values_by
 from .order import other_order
 from .trajectory import Trajectory
 
@@ -69,24 +69,27 @@ class LatticeReference:
     def _keeps_parities(self, pauli: Pauli) -> bool:
         return pauli.x << self._hamiltonian.num_qubits | pauli.z in self._products_of_terms
 
-    def changes_a_parity(self, operator: PauliSum) -> bool:
-        return not all(map(self._keeps_parities, operator.paulis))
+    @cached_property
+    def _means(self) -> Means | None:
+        return means_in(self._program, self._theta)
+
+    def state_values(self, observables: Sequence[PauliSum]) -> np.ndarray | None:
+        """Return each observable's value in the final state without noise, or None if that is too large."""
+        return None if self._means is None else values_by(self._means, observables)
 
     def ground_values(self, observables: Sequence[PauliSum]) -> np.ndarray | None:
         """DMRG may break a parity of H that the ground state keeps, so a string that changes one is zero."""
         if (ground := self._ground) is None:
             return None
-        means = (
-            [ground.mean_of(p) if self._keeps_parities(p) else 0.0 for p in each.paulis]
-            for each in observables
-        )
-        return np.array(
-            [each.constant + each.coefficients @ own for each, own in zip(observables, means, strict=True)]
-        )
+
+        def symmetric(paulis: Sequence[Pauli]) -> np.ndarray:
+            return np.array([ground.mean_of(p) if self._keeps_parities(p) else 0.0 for p in paulis])
+
+        return values_by(symmetric, observables)
 
     def other_order(self) -> list[RunWarning]:
         """Warn if the state's order is not the ground state's."""
-        if (ground := self._ground) is None or (of_state := means_in(self._program, self._theta)) is None:
+        if (ground := self._ground) is None or (of_state := self._means) is None:
             return []
 
         def of_ground(paulis: Sequence[Pauli]) -> np.ndarray:

@@ -61,8 +61,8 @@ class _Miss(NamedTuple):
         """Return the value with its error, and the true value, with enough digits to tell them apart."""
         largest = max(abs(self.value), abs(self.true))
         digits = int(np.clip(np.log10(largest / abs(self.value - self.true)) + 3, 3, 12))
-        true = self.true if abs(self.true) > 1e-6 * largest else 0.0
-        return f"{self.value:.{digits}g}" + f" ± {self.error:.2g}" * (self.error > 0), f"{true:.{digits}g}"
+        value, true = (own if abs(own) > 1e-6 * largest else 0.0 for own in (self.value, self.true))
+        return f"{value:.{digits}g}" + f" ± {self.error:.2g}" * (self.error > 0), f"{true:.{digits}g}"
 
 
 def _worst(claim: Claim, sure: float) -> _Miss | None:

@@ -8,14 +8,20 @@ from ..execution.cones.chain import ChainState, chain_places
 from ..execution.statevector.blocks import Blocks
 from ..execution.statevector.exact import final_state
 from ..execution.statevector.kernels import apply_sum
+from ..problem.hamiltonian import PauliSum
 from ..problem.pauli import Pauli
 from ..problem.program import Program
 
 MOST_IN_A_VECTOR = 20  # qubits, at which a string takes some milliseconds
 MOST_BOND_DIMENSION = 128  # which holds any state whose light cones can be simulated
+Means = Callable[[Sequence[Pauli]], np.ndarray]  # gives the means of Pauli strings in one state
 
 
-def means_in(program: Program, theta: np.ndarray) -> Callable[[Sequence[Pauli]], np.ndarray] | None:
+def values_by(means: Means, operators: Sequence[PauliSum]) -> np.ndarray:
+    return np.array([own.constant + own.coefficients @ means(own.paulis) for own in operators])
+
+
+def means_in(program: Program, theta: np.ndarray) -> Means | None:
     """Return a function that gives the means of Pauli strings, or None if the state is too large."""
     if program.num_qubits <= MOST_IN_A_VECTOR:
         state = final_state(Blocks(program), program.num_qubits, program.chain_rule(theta)[0])

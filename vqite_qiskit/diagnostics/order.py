@@ -4,7 +4,7 @@ A shallow circuit can reach a good energy in the wrong phase. Magnetic order sho
 spins that are far apart, and dimer order in those of neighbouring bonds.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from itertools import product
 
 import numpy as np
@@ -14,11 +14,11 @@ from ..problem.hamiltonian import PauliSum
 from ..problem.pauli import Pauli
 from ..run_warnings import RunWarning
 from .misses import Claim, misses
+from .noiseless import Means
 
 # Correlations that differ by more belong to another phase, or to a correlation length that is far off. The
 # user has not asked for them, so this is looser than the tolerance for an observable.
 OTHER_ORDER = 0.1
-Means = Callable[[Sequence[Pauli]], np.ndarray]
 
 
 def _pairs(hamiltonian: PauliSum) -> list[list[int]]:

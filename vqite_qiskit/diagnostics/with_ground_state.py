@@ -52,10 +52,22 @@ class WithGroundState(Comparison):
     def sector(self) -> str | None:
         return self.reference.sector.name if self.reference and self.reference.sector else None
 
+    def _own_ground_values(self, observables: Sequence[PauliSum]) -> np.ndarray | None:
+        """Return the values in a long chain's own state if that is a ground state, and else None.
+
+        DMRG finds just one state of a degenerate level, and another one is no less true.
+        """
+        if self.lattice is None or self.state_energy is None or self.above_exact is None:
+            return None
+        is_ground_state = self.above_exact <= ROUNDING * self.run.system.hamiltonian.start.norm
+        return self.lattice.state_values(observables) if is_ground_state else None
+
     def true_values(self, observables: Sequence[PauliSum]) -> np.ndarray | None:
         if self.run.end_time is None:
             known = None if self.exact_energy is None else self.reference or self.lattice
-            ground = known.ground_values(observables) if known else None
+            ground = self._own_ground_values(observables)
+            if ground is None and known:
+                ground = known.ground_values(observables)
             return None if ground is None else np.tile(ground, (len(self.run.times), 1))
         return self.values_on_path(observables)
 
@@ -79,11 +91,11 @@ class WithGroundState(Comparison):
         return None if last is None else np.r_[np.full(len(self.run.times) - 1, np.nan), last]
 
     def advice(self) -> str:
-        if self.lattice is None or not any(map(self.lattice.changes_a_parity, self.observables)):
+        if self.lattice is None:
             return super().advice()
         return (
-            f"{super().advice()} A string that changes a parity of H is zero in the symmetric true state. "
-            "If the ground level is degenerate, a state that breaks that parity is a ground state too."
+            f"{super().advice()} If the ground level is degenerate, these true values are those of one of its "
+            "states, with zero for any string that changes a parity of H. Another state can be as right."
         )
 
     def _limit_reached(self) -> str | None:
