@@ -23,7 +23,7 @@ from ..measurement.modes import MODES
 from ..measurement.plan import PLANS, Plan
 from ..problem.problem import Problem, system_of
 from ..problem.system import System
-from ..report.result import Result, inherited_from
+from ..report.result import Result
 from ..solver.regularizers import ClippedTikhonov, Regularizer, Tikhonov
 from ..solver.scales import frequency
 from ..solver.steppers import Euler, FixedStepper, SciPy, Stepper
@@ -46,6 +46,7 @@ from ..strategies.schedule import (
     wanted_steps,
 )
 from .arguments import checked_breakpoints, checked_mitigation, checked_observables, checked_seed, of_kind
+from .earlier import inherited_from
 from .posing import fitted, on_chip, within_cz
 from .warm_start import shots_for, started_from, with_ansatz_of
 

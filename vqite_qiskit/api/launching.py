@@ -14,7 +14,7 @@ from ..measurement.tally import Counts
 from ..problem.problem import system_of
 from ..report.excited import ExcitedStates
 from ..report.readings import DensityMatrix, ReadingRun, Readings, ReadingsOfStates, Samples
-from ..report.result import Result, closing_warnings, opening_warnings
+from ..report.result import Result
 from ..report.subspaces import SampledSubspace
 from ..storage.files import PathLike, fresh_folder, make_folder, sole_writer
 from ..storage.folder import RunFolder
@@ -57,13 +57,16 @@ def new_run(assembly: Assembly, out: PathLike | None) -> Iterator[Run]:
 
 def evolved(run: Run, callback: Callback | None, progress: bool) -> Result:
     """Carry out a run that takes steps."""
-    for text in opening_warnings(run.problem, run.settings):
+    opening = run.settings.opening_warnings(run.system)
+    for text in opening:
         warn(text)
     status, reason = run.execute(callback, progress)
     path = run.folder.path if run.folder else None
     result = Result(run.problem, run.settings, history_of(run.steps, run.settings), status, reason, path)
-    for text in closing_warnings(result):
-        warn(text)
+    raised = [str(text) for step in result.history if not step.is_last for text in step.doubts]
+    for text in result.warnings:
+        if not text.startswith((*opening, *raised, "The run is not finished")):
+            warn(text)
     return result
 
 

@@ -20,7 +20,7 @@ from ..measurement.modes import IMAGINARY_TIME
 from ..problem.hamiltonian import PauliSum
 from ..problem.problem import BoundState, Problem, system_of
 from ..report.readings import Readings, ReadingsOfStates, Samples
-from ..report.result import Result, operators_of
+from ..report.result import Result
 from ..solver.regularizers import Tikhonov
 from ..solver.steppers import Euler
 from ..storage.files import PathLike
@@ -29,6 +29,7 @@ from ..strategies.choose import strategy_for
 from ..waiting import working
 from .arguments import checked_mitigation, checked_observables, checked_seed, passed_on
 from .assembly import Assembly, check_correctable
+from .earlier import operators_of
 from .launching import launch_reading
 from .stored import earlier_result
 

@@ -10,8 +10,9 @@ from ..diagnostics.noiseless import means_in, values_by
 from ..problem.hamiltonian import PauliSum
 from ..problem.problem import BoundState, system_of
 from ..report.readings import WITHOUT_NOISE
-from ..report.result import Result, inherited_from, is_judged_by, true_values_of
+from ..report.result import Result, comparison_of
 from .assembly import Assembly
+from .earlier import inherited_from, operators_of
 
 TrueValue = tuple[str, float] | None
 
@@ -31,11 +32,17 @@ def _true_values(
     An operator that the run has reported is covered by the run's own warnings, which the reading repeats.
     """
     found: list[TrueValue] = _without_noise(source, operators) if is_noisy else [None] * len(operators)
-    if isinstance(source, Result):
-        new = [number for number, operator in enumerate(operators) if not is_judged_by(source, operator)]
-        if known := true_values_of(source, [operators[number] for number in new]):
-            for number, value in zip(new, known[1].tolist(), strict=True):
-                found[number] = (known[0], value) if np.isfinite(value) else found[number]
+    if not isinstance(source, Result):
+        return found
+    known = comparison_of(source)
+    run = known.run
+    if not (run.history and run.knows_hamiltonian and (run.is_finished or run.end_time is not None)):
+        return found
+    reported = list(operators_of(source).values())
+    new = [number for number, operator in enumerate(operators) if not any(map(operator.equals, reported))]
+    if new and (values := known.true_values([operators[number] for number in new])) is not None:
+        for number, value in zip(new, values[-1].tolist(), strict=True):
+            found[number] = (known.truth, value) if np.isfinite(value) else found[number]
     return found
 
 

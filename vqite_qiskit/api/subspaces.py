@@ -21,7 +21,7 @@ from ..problem.problem import BoundState, system_of
 from ..problem.system import System
 from ..report.excited import ExcitedStates
 from ..report.readings import DensityMatrix, element_name
-from ..report.result import Result, hamiltonian_of
+from ..report.result import Result
 from ..report.subspaces import SampledSubspace
 from ..storage.files import PathLike
 from ..subspace.expansion import Expansion, reach_for
@@ -32,6 +32,7 @@ from ..subspace.tasks import LevelsTask, SamplesTask, task_to_json
 from ..waiting import working
 from .arguments import checked_observables, checked_seed, passed_on
 from .assembly import Assembly
+from .earlier import hamiltonian_of
 from .launching import launch_reading
 from .reading import MEASURE_SHOTS, bit_observables, reading_assembly, state_of
 from .stored import load

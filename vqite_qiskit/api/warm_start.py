@@ -11,8 +11,9 @@ from ..problem.hamiltonian import PauliSum, pauli_sum
 from ..problem.pauli import Pauli
 from ..problem.problem import LayeredProblem, Problem, at_size, system_of
 from ..problem.program import Fixed, Program
-from ..report.result import Result, shots_behind
+from ..report.result import Result
 from ..strategies.choose import strategy_for
+from .earlier import shots_behind
 
 
 def _structure(program: Program) -> list[object]:

@@ -18,6 +18,7 @@ from ..problem.fermions.particle_numbers import Filling
 from ..problem.hamiltonian import PauliSum, pauli_sum
 from ..problem.pauli import Pauli
 from ..problem.program import Program
+from ..problem.system import System
 from ..solver.adams import Adams
 from ..solver.averaged_metric import AveragedMetric
 from ..solver.controlled import Controlled
@@ -107,6 +108,10 @@ class Settings:
     @property
     def reads_bits(self) -> bool:
         return self.reads in ("bits", "sqd")
+
+    def opening_warnings(self, system: System) -> list[str]:
+        """Return what is known against a run before it begins, from its problem and its first state."""
+        return [*system.caveats, *self.inherited]
 
     def scale_of(self, hamiltonian: PauliSum) -> float:
         return hamiltonian.norm if self.first_rules else hamiltonian.scale

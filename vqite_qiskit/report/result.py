@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
-from qiskit.quantum_info import SparsePauliOp
 
 from ..core.endings import AtTime
 from ..core.settings import Settings
@@ -15,15 +14,13 @@ from ..diagnostics.comparison import Comparison
 from ..diagnostics.from_data import v_score
 from ..diagnostics.trajectory import Trajectory
 from ..errors import InputError, warn
-from ..problem.hamiltonian import PauliSum, free_name, pauli_sum
 from ..problem.problem import Problem, system_of
 from ..solver.steppers import Euler
 from ..storage.files import PathLike
 from ..storage.step import Step
 from ..strategies.choose import strategy_for
 from . import tables
-from .amplitude import Phases, phase_of_real_state
-from .between_steps import state_at
+from .path_states import PathStates
 from .record import Record
 
 # Every summary has these keys, which are None unless its strategy fills them.
@@ -40,7 +37,6 @@ OF_SOME_KINDS = (
     "hermitian",
 )
 NOTEBOOK_DPI, FILE_DPI = 80, 150
-INHERITED = "From the run that found the state: "
 
 
 class Result(Record):
@@ -98,17 +94,10 @@ class Result(Record):
         return {name: value for name, value in vars(self).items() if name != "_comparison"}
 
     @cached_property
-    def _phases(self) -> Phases:
-        """The global phase along a path. It is zero where it was not stored."""
+    def _states(self) -> PathStates:
         assert self._amplitude is not None
-        system, times = self._strategy.system, self.times
-        if (level := phase_of_real_state(system.hamiltonian, self._settings.mode, self._program)) is not None:
-            return Phases(level * times, np.nan * times)
-        is_smooth = type(self._settings.stepper) is not Euler and not system.pool
-        found = self._amplitude.phases(self.parameters, is_smooth=is_smooth)
-        if found is None and (self._settings.mode.is_unitary or not self.problem.hermitian):
-            warn("This run was stored without its global phase, so its circuits are right only up to that.")
-        return found or Phases(0 * times, np.nan * times)
+        parts = self._strategy.system, self._settings, self._amplitude
+        return PathStates(*parts, self.history, self.parameters)
 
     def circuit(self, time: float | None = None) -> QuantumCircuit:
         """Return the final state, with its parameters bound. One that was grown `for_device` is routed.
@@ -119,26 +108,20 @@ class Result(Record):
         Args:
             time: For the state at that time of a path, which is interpolated between its steps.
         """
-        theta, grown = self.final_parameters, self.history[-1].grown if self.history else np.zeros(0, int)
-        ending = self._settings.ending
-        if not isinstance(ending, AtTime) or not self.history or (time is None and self._only_cools):
-            if time is not None:
-                raise InputError("time is for a path, and this run is a search or has no steps yet.")
-            return self._strategy.system.state(grown, theta)
-        at = self.times[-1] if time is None else time
-        theta, phase = state_at(at, self.history, self.parameters, self._phases, ending.jumps)
-        phase += self._program.phase_at(self.parameters[0]) - self._program.phase_at(theta)
-        if time is not None:  # What was appended later still stands at zero, and needs no gates.
-            first = len(theta) - len(grown)
-            grown = grown[: len(np.trim_zeros(theta[first:], "b"))]
-            theta = theta[: first + len(grown)]
-        circuit = self._strategy.system.state(grown, theta)
-        circuit.global_phase += phase
-        return circuit
+        is_path = self._amplitude is not None and bool(self.history)
+        if time is not None and not is_path:
+            raise InputError("time is for a path, and this run is a search or has no steps yet.")
+        if time is not None:
+            return self._states.at(time)
+        if is_path and not self._only_cools:
+            return self._states.last()
+        return self._strategy.system.state(
+            self.history[-1].grown if self.history else (), self.final_parameters
+        )
 
     @property
     def norms(self) -> np.ndarray | None:
-        """On a path, the norm of the solution that is not normalized, from 1.
+        """The norm of the unnormalized solution at each time of a path. It starts from 1.
 
         The paper's steps in imaginary time are not meant to follow it. So for them, a norm that misses is
         warned of only here, as it is read.
@@ -227,7 +210,7 @@ class Result(Record):
     @property
     def warnings(self) -> list[str]:
         texts = [warning.text for warning in self._comparison.warnings]
-        texts += opening_warnings(self.problem, self._settings)
+        texts += self._settings.opening_warnings(self._strategy.system)
         if self.status != "finished":
             texts.append(f"The run is not finished ({self.status}). {self._reason}".strip())
         return list(dict.fromkeys(texts))
@@ -363,63 +346,12 @@ class Result(Record):
         return f"<Result: {self.status}, {self.steps} steps, {energy}, {self.total_shots} shots>"
 
 
-def opening_warnings(problem: Problem, settings: Settings) -> list[str]:
-    """Return what is known against a run before it begins, from its problem and from the state it takes."""
-    return [*system_of(problem).caveats, *settings.inherited]
+def settings_of(result: Result) -> Settings:
+    return result._settings  # noqa: SLF001  (this file's own, and kept from users)
 
 
-def inherited_from(result: Result | None) -> list[str]:
-    """Return a run's warnings, as a result that is derived from its state repeats them."""
-    if result is None:
-        return []
-    return [text if text.startswith(INHERITED) else INHERITED + text for text in result.warnings]
-
-
-def is_judged_by(result: Result, operator: PauliSum) -> bool:
-    """Tell whether the run has reported this operator itself, as its H or as an observable."""
-    knows = result._knows_hamiltonian  # noqa: SLF001  (this file's own)
-    return knows and any(map(operator.equals, operators_of(result).values()))
-
-
-def true_values_of(result: Result, observables: Sequence[PauliSum]) -> tuple[str, np.ndarray] | None:
-    """Return what the run's last state should be, in words, and these observables' true values in that."""
-    known = result._comparison  # noqa: SLF001  (this file's own)
-    is_judged = result.history and (result.status == "finished" or known.run.end_time is not None)
-    values = known.true_values(observables) if is_judged and observables else None
-    return None if values is None else (known.truth, values[-1])
-
-
-def closing_warnings(result: Result) -> list[str]:
-    """What to warn of as a run ends: all but what its earlier rows have raised, and that it is unfinished."""
-    raised = tuple(str(text) for step in result.history if not step.is_last for text in step.doubts)
-    raised += tuple(opening_warnings(result.problem, result._settings))  # noqa: SLF001  (this file's own)
-    return [text for text in result.warnings if not text.startswith((*raised, "The run is not finished"))]
-
-
-def shots_behind(result: Result) -> float:
-    """How many shots a search for the ground state would need to place its last state as well."""
-    settings = result._settings  # noqa: SLF001  (this file's own)
-    is_search = settings.ending.end_time is None
-    if settings.mode.is_unitary or result.status != "finished" or not result.steps:
-        return 0.0
-    if not result.total_shots:
-        return np.inf if is_search else 0.0
-    # A path in time averages nothing, and rests on its last few steps.
-    return settings.earlier_shots + result.total_shots / (1 if is_search else result.steps)
-
-
-def hamiltonian_of(result: Result) -> PauliSum:
-    """Return the run's H at its last time."""
-    if not result._knows_hamiltonian:  # noqa: SLF001  (this file's own)
-        raise InputError("This run's Hamiltonian was a function, which is not stored. Give the observables.")
-    hamiltonian = system_of(result.problem).hamiltonian.at(result.times[-1] if result.history else 0.0)
-    return pauli_sum(SparsePauliOp.from_list(hamiltonian.terms()), "H")
-
-
-def operators_of(result: Result) -> dict[str, PauliSum]:
-    """Return the run's H and its observables. An observable that the user has named "H" keeps that name."""
-    hamiltonian, observables = hamiltonian_of(result), result._settings.observables  # noqa: SLF001
-    return {free_name("H", hamiltonian, observables): hamiltonian} | observables
+def comparison_of(result: Result) -> Comparison:
+    return result._comparison  # noqa: SLF001  (this file's own, and kept from users)
 
 
 def as_png(result: Result) -> bytes:

@@ -1,0 +1,100 @@
+"""The state of a path at any time, as a circuit with the global phase of the true solution."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+
+from .. import checks
+from ..core.endings import AtTime
+from ..core.settings import Settings
+from ..errors import InputError, warn
+from ..problem.system import System
+from ..solver.steppers import Euler
+from ..storage.step import Step
+from .amplitude import Amplitude, Phases, phase_of_real_state
+
+ROUNDING = 1e-9  # of the end time
+ROUGH = 0.05  # radians, by which two ways to interpolate may differ
+
+
+def _with_phase(vector: np.ndarray, size: int, phase: float) -> np.ndarray:
+    return np.append(np.pad(vector, (0, size - len(vector))), phase)
+
+
+def _interpolated(
+    time: float, history: Sequence[Step], parameters: np.ndarray, phases: Phases, jumps: Sequence[float]
+) -> tuple[np.ndarray, float]:
+    """Return the parameters and the global phase at any time, by a cubic between the nearest steps."""
+    times, size = np.array([step.time for step in history]), parameters.shape[1]
+    if not -ROUNDING * times[-1] <= (time := checks.real("time", time)) <= (1 + ROUNDING) * times[-1]:
+        raise InputError(f"time = {time:g} is outside the run, which goes from 0 to {times[-1]:g}.")
+    if abs(times[nearest := np.argmin(abs(times - time))] - time) <= ROUNDING * times[-1]:
+        return np.array(parameters[nearest]), float(phases.values[nearest])
+    row = int(np.searchsorted(times, time)) - 1
+    before, after = history[row : row + 2]
+    first, last = (_with_phase(parameters[own], size, phases.values[own]) for own in (row, row + 1))
+    length, move = after.time - before.time, last - first
+    share = (time - before.time) / length
+    found = first + share * move
+    if history[-1].total_shots:  # Noisy velocities would only bend the line at random.
+        return found[:-1], float(found[-1])
+    # How far each end's velocity would carry past the straight line.
+    leaving = length * _with_phase(before.velocity, size, phases.rates[row]) - move
+    if len(before.next_velocity):
+        arriving = length * _with_phase(before.next_velocity, size, before.next_phase_rate) - move
+    elif after.is_last or after.time in jumps:  # The velocity there is unknown, or belongs to another H.
+        arriving = -leaving
+    else:
+        arriving = length * _with_phase(after.velocity, size, phases.rates[row + 1]) - move
+    if np.abs(leaving + arriving)[:-1].max(initial=0) / 4 > ROUGH:
+        warn(f"The steps are too long to tell the state at t = {time:g} well. Run with a smaller max_dt.")
+    bend = share * (1 - share) * ((1 - share) * leaving - share * arriving)
+    return (found + bend)[:-1], float(found[-1] + np.nan_to_num(bend[-1]))
+
+
+class PathStates:
+    """Builds the circuits of a path, from its steps and the `parameters` at each of them."""
+
+    def __init__(
+        self,
+        system: System,
+        settings: Settings,
+        amplitude: Amplitude,
+        history: Sequence[Step],
+        parameters: np.ndarray,
+    ) -> None:
+        assert isinstance(settings.ending, AtTime)
+        self._system, self._history, self._parameters = system, history, parameters
+        self._jumps, self._grown = settings.ending.jumps, history[-1].grown
+        self._program = system.grown(self._grown)
+        self._phases = self._global_phases(settings, amplitude)
+
+    def _global_phases(self, settings: Settings, amplitude: Amplitude) -> Phases:
+        """Return the global phase along the path, or zero for a run that was stored without it."""
+        hamiltonian, times = self._system.hamiltonian, np.array([step.time for step in self._history])
+        if (rate := phase_of_real_state(hamiltonian, settings.mode, self._program)) is not None:
+            return Phases(rate * times, np.nan * times)
+        is_smooth = type(settings.stepper) is not Euler and not self._system.pool
+        found = amplitude.phases(self._parameters, is_smooth=is_smooth)
+        if found is None and (settings.mode.is_unitary or hamiltonian.start.skew is not None):
+            warn("This run was stored without its global phase, so its circuits are right only up to that.")
+        return found or Phases(0 * times, np.nan * times)
+
+    def _circuit(self, theta: np.ndarray, phase: float, generators: int) -> QuantumCircuit:
+        """Bind the ansatz with its first so many appended `generators`, and give it this global phase."""
+        size = len(theta) - len(self._grown) + generators
+        circuit = self._system.state(self._grown[:generators], theta[:size])
+        circuit.global_phase += (
+            phase + self._program.phase_at(self._parameters[0]) - self._program.phase_at(theta)
+        )
+        return circuit
+
+    def last(self) -> QuantumCircuit:
+        return self._circuit(self._parameters[-1], float(self._phases.values[-1]), len(self._grown))
+
+    def at(self, time: float) -> QuantumCircuit:
+        """Return the state at this time, without the generators that still stand at zero then."""
+        theta, phase = _interpolated(time, self._history, self._parameters, self._phases, self._jumps)
+        appended = theta[len(theta) - len(self._grown) :]
+        return self._circuit(theta, phase, len(np.trim_zeros(appended, "b")))
