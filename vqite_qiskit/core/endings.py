@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..solver.time_scan import BESIDE_A_JUMP
 from ..storage.step import Step
 
 WINDOW = 10  # steps over which the fall of the energy is averaged, so that its error can be told
@@ -18,7 +19,6 @@ DECADES = 8  # from the scale of H down to the fall that counts as converged
 
 # A state whose speed falls by less than this factor in so many steps would need over 30,000 to come to rest.
 SLOWING, CIRCLING_WINDOW = 0.9, 200
-BESIDE_A_JUMP = 1e-10  # of the end time; ten times the precision to which a scan places a jump
 
 
 class Progress(NamedTuple):
@@ -90,6 +90,10 @@ class AtTime(Ending):
     busiest: float = 0.0
 
     @cached_property
+    def _jump_set(self) -> frozenset[float]:
+        return frozenset(self.jumps)
+
+    @cached_property
     def landings(self) -> list[float]:
         return sorted({*self.jumps, *self.stops})
 
@@ -98,7 +102,7 @@ class AtTime(Ending):
         return min([*self.landings[place : place + 1], self.time])
 
     def jumps_at(self, time: float) -> bool:
-        return time in self.jumps
+        return time in self._jump_set
 
     def within_step(self, time: float, start: float) -> float:
         end, margin = self.next_landing(start), BESIDE_A_JUMP * self.time

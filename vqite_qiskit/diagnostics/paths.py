@@ -13,7 +13,7 @@ from scipy.sparse.linalg import expm_multiply
 from ..measurement.modes import Mode
 from ..problem.hamiltonian import Hamiltonian, PauliSum
 from ..problem.levels import matrix_of
-from ..solver.time_scan import INTERVALS, Scan
+from ..solver.time_scan import BESIDE_A_JUMP, INTERVALS, Scan
 
 MOST_DIAGONALIZED = 8  # qubits; up to there, that is faster than a series for each step
 REAL_TOLERANCE, IMAGINARY_TOLERANCE = 1e-10, 1e-7  # imaginary time damps its own errors
@@ -21,7 +21,6 @@ KRYLOV_VECTORS = 100  # which resolve the low levels that long imaginary times l
 LONGEST_SPAN = 50.0  # of a time times the norm of H, over which a vector stays within the range of doubles
 # The reference scans H(t) for itself, on a finer grid that shares only its ends with the run's.
 REFERENCE_INTERVALS = 3 * INTERVALS + 1
-BESIDE_A_JUMP = 1e-10  # of the end time
 
 
 class Solved(NamedTuple):

@@ -24,6 +24,7 @@ MOST_SAMPLES = 200_000  # They resolve about 2,000 periods of a drive, or 2,000 
 STRAIGHT = 1e-3  # of a coefficient's range; a sample this near to a straight line needs no finer ones
 NEGLIGIBLE = 1e-6  # radians; a term whose whole range turns the state by less is taken as constant
 NARROWEST = 1e-12  # of the whole time; a change within an interval this narrow is a jump
+BESIDE_A_JUMP = 100 * NARROWEST  # of the whole time; H is taken this far from a jump, to be on one side
 RESOLVING_STEP = 0.3  # radians of a drive's phase in a step, which is about 20 steps a period
 
 
@@ -166,7 +167,7 @@ class Scan:
         duration, found = self._end - self._start, []
         ranges = _ranges(self._values, duration)
         for first, last in pairwise(sorted({self._start, *self.jumps, self._end})):
-            margin = min(100 * self._narrowest, (last - first) / 4)
+            margin = min(BESIDE_A_JUMP * self._end, (last - first) / 4)
             inside = (self._times > first + margin) & (self._times < last - margin)
             times, values = self._times[inside], self._values[inside]
             if len(times) < 3:

@@ -59,10 +59,10 @@ class Tracking(Regularizer[Course]):
     def invert(self, eigenvalues: np.ndarray) -> np.ndarray:
         return damped(eigenvalues, self.floor)
 
-    def _epsilon(self, measured: Measured, units: np.ndarray) -> float:
+    def _epsilon(self, measured: Measured, units: np.ndarray, rate: float) -> float:
         if measured.is_exact or not len(units):
             return LEAST_EPSILON
-        each, unit = np.diag(units**-2.0) / len(units), frequency(measured.point.hamiltonian) or 1.0
+        each, unit = np.diag(units**-2.0) / len(units), rate or 1.0
         signs = np.random.default_rng(0).choice([-1.0, 1.0], len(units))
         of_force = noise_in(measured, each, 0 * signs) / unit**2
         of_metric = noise_in(measured, each, LARGE * unit * signs / units) / (LARGE * unit) ** 2
@@ -72,10 +72,11 @@ class Tracking(Regularizer[Course]):
 
     def solve(self, measured: Measured, state: Course) -> tuple[Solution, Course]:
         units, metric = gate_speeds(measured), measured.dense_metric
+        now = frequency(measured.point.hamiltonian)
         spectrum, vectors = np.linalg.eigh(metric / np.outer(units, units))
-        vectors, epsilon = vectors / units[:, None], self._epsilon(measured, units)
+        vectors, epsilon = vectors / units[:, None], self._epsilon(measured, units, now)
         inverse = (vectors * damped(spectrum, epsilon)) @ vectors.T
-        guess, now = np.zeros(len(units)), frequency(measured.point.hamiltonian)
+        guess = np.zeros(len(units))
         if state.velocity is not None:
             # The velocity is linear in H, so the guess dies away with a pulse.
             weakening = now / state.frequency if now < state.frequency else 1.0
