@@ -71,7 +71,7 @@ def reading_assembly(
     sources: Sequence[Result | QuantumCircuit],
     **more: Any,
 ) -> Assembly:
-    """The `sources` are where the state or states came from, and `more` are further `Settings`."""
+    """Put a reading together. Its states came from the `sources`, and `more` are further `Settings`."""
     backend, total = with_tiles(described(backend), "all"), checks.count("shots", shots)
     strategy = strategy_for(system_of(state))
     by_cones = more.pop("long") if "long" in more else strategy.goes_by_cones(observables, backend)
@@ -118,8 +118,8 @@ def _for_light_cones(
 ) -> Problem:
     """Return the state with its rotations kept whole, if our simulators can hold it only so.
 
-    Binding writes a rotation as standard gates, which no longer show that it commutes with its neighbours.
-    That can make a light cone three times as wide.
+    A bound circuit holds each rotation as standard gates, which hide that it commutes with its neighbours.
+    Its light cones can therefore be three times as wide.
     """
     chosen = described(backend)
     if bound.num_qubits <= LARGEST_STATEVECTOR or chosen not in ("exact", "emulator") or not result.history:

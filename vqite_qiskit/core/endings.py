@@ -71,7 +71,7 @@ def _has_converged(steps: Sequence[Step], tolerance: float) -> bool:
 
 @dataclass(frozen=True)
 class AtTime(Ending):
-    """At a `time`, or with a `tolerance`, as soon as the energy falls more slowly than that.
+    """Ends a run at a `time`, or sooner if the energy falls more slowly than a `tolerance`.
 
     Attributes:
         breakpoints: The times at which the user has said that H jumps.
@@ -184,7 +184,7 @@ def is_circling(steps: Sequence[Step]) -> bool:
 
 @dataclass(frozen=True)
 class AtRest(Ending):
-    """Without shots: once the state turns more slowly than this `speed`, or has shown that it never will."""
+    """Ends a run without shots once the state turns more slowly than this `speed`, or circles for ever."""
 
     speed: float
 

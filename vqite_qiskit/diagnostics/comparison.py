@@ -83,7 +83,7 @@ class Comparison(ABC):
 
     @property
     def truth(self) -> str:
-        """What the true values belong to, in words."""
+        """Return the words by which a warning names the state that has the true values."""
         return "the true ground state" if self.run.end_time is None else "the true path"
 
     @property
@@ -200,7 +200,7 @@ class Comparison(ABC):
 
     @property
     def places(self) -> list[str]:
-        """Where each row of a path stands, in words."""
+        """Return a label such as "t = 0.5" for each time of a path. A search has no labels."""
         times = () if self.run.end_time is None else self.run.times
         return [f"{self.run.mode.symbol} = {time:.3g}" for time in times]
 
@@ -218,7 +218,7 @@ class Comparison(ABC):
 
     @cached_property
     def warnings(self) -> list[RunWarning]:
-        """Those about the state, with each reported quantity that misses its true value.
+        """Return the warnings about the state, and name each reported quantity that misses its true value.
 
         If a warning has told why the state is off, the misses join it, since they have the same cause.
         """

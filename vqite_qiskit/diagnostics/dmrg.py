@@ -52,7 +52,7 @@ def _phase(pauli: Pauli) -> complex:
 
 
 class Sweeps(NamedTuple):
-    """Where a run of DMRG has ended. `truncated` is the largest weight that a bond lost in its last sweep."""
+    """Holds the outcome of a DMRG run. `truncated` is the largest weight that a bond lost at the end."""
 
     energy: float
     state: Any

@@ -72,7 +72,7 @@ class WithGibbsState(Comparison):
         return [f"β = {2 * time:.3g}" for time in self.run.times]
 
     def true_values(self, observables: Sequence[PauliSum]) -> np.ndarray | None:
-        """An observable that acts on the partners has no thermal value, and gets NaN."""
+        """Return the thermal values at each β, with NaN for an observable that acts on the partner qubits."""
         if self.reference is None:
             return None
         size, values = (

@@ -48,7 +48,7 @@ def claim_of(name: str, operator: PauliSum, values: ArrayLike, errors: ArrayLike
 
 
 class _Miss(NamedTuple):
-    """Where a claim is farthest off. `excess` is the miss over what would have been allowed."""
+    """Holds the value of a claim that a warning quotes. `excess` is its miss over the allowed miss."""
 
     excess: float
     name: str

@@ -33,7 +33,10 @@ class RightEigenvector(Reference):
 
     @cached_property
     def _of_least_real_part(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """Those eigenvalues, and columns that span their vectors. None where there are too many states."""
+        """Return the eigenvalues of least real part, and columns that span their eigenvectors.
+
+        Return None if there are too many basis states to diagonalize.
+        """
         hamiltonian = self.final_hamiltonian
         matrix = whole_matrix(hamiltonian)
         _, blocks = connected_components(abs(matrix) > ZERO * abs(matrix).max(), directed=False)

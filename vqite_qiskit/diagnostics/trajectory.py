@@ -13,7 +13,7 @@ from ..storage.step import Step
 
 
 class Reported(NamedTuple):
-    """What a result shows at each time. The columns are the energy and then each observable."""
+    """Holds a result's values at each time. The columns are the energy and then each observable."""
 
     values: np.ndarray
     errors: np.ndarray

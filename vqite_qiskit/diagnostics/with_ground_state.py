@@ -79,7 +79,7 @@ class WithGroundState(Comparison):
         return self.reference.dynamics((), only_end=True) if self.run.only_cools else self.dynamics
 
     def true_energies(self, *, is_warned: bool) -> np.ndarray | None:
-        """A search and the paper's steps are only ways to their end, so only their last energy is judged."""
+        """Return the true energies. For a search or the paper's steps, only the last one is judged."""
         if self.run.end_time is not None and not self.run.only_cools:
             return super().true_energies(is_warned=is_warned)
         if is_warned:

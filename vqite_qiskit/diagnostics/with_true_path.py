@@ -29,7 +29,7 @@ class WithTruePath(Comparison):
         return self.values_on_path(observables)
 
     def true_energies(self, *, is_warned: bool) -> np.ndarray | None:
-        """Without the true path, a constant Hermitian H must still conserve the energy of the start."""
+        """Return the true path's energies, or else the start's, which a constant Hermitian H conserves."""
         hamiltonian = self.run.system.hamiltonian
         if self.dynamics is not None or hamiltonian.time_dependent or hamiltonian.start.skew is not None:
             return super().true_energies(is_warned=is_warned)
@@ -42,7 +42,10 @@ class WithTruePath(Comparison):
 
     @property
     def excusing_errors(self) -> np.ndarray:
-        """Where no infidelity is known, only these misses can tell that noise has led the state astray."""
+        """Return the errors that excuse a miss, which leave out the path's noise if no infidelity is known.
+
+        A miss is then the only sign that noise has led the state astray.
+        """
         return self.run.reported.reading_errors if self.dynamics is None else self.run.reported.errors
 
     def advice(self) -> str:

@@ -115,7 +115,7 @@ class Quantities:
 
     @cached_property
     def skew_place(self) -> int | None:
-        """The number of the observable that is B itself, if one is."""
+        """Return the index of the observable that equals B in H = A + iB, or None if none does."""
         places = (n for n, own in enumerate(self.observables) if self.skew and own.equals(self.skew))
         return next(places, None)
 

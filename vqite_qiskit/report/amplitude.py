@@ -98,7 +98,7 @@ class Phases(NamedTuple):
 
 
 class Amplitude:
-    """The factor exp(g) of a path.
+    """Works out the norm and the global phase of a path's true solution from its steps.
 
     Args:
         energies: The complex ⟨H⟩ at each time.

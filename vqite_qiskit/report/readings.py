@@ -55,7 +55,7 @@ class Accounted:
 
     @property
     def warnings(self) -> list[str]:
-        """Its own, and then those of the run that found the state."""
+        """The reading's own warnings come first, and then those of the run that found the state."""
         return self._own_warnings + self._inherited
 
     def summary(self) -> dict[str, Any]:

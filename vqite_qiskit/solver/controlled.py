@@ -34,7 +34,7 @@ DIFFERENCE = 1e-7  # radians, for the Jacobian; about the root of the rounding e
 
 @dataclass(frozen=True)
 class Pace:
-    """What the steps so far have shown.
+    """Holds what the steps so far have shown about the next step's length and method.
 
     Attributes:
         dt: The length to try next.
@@ -98,7 +98,7 @@ class _Equations:
 
 @dataclass(frozen=True)
 class Controlled(Stepper[Pace]):
-    """Steps whose error is within `TOLERANCE`.
+    """Takes steps whose error is within `TOLERANCE`.
 
     Args:
         max_dt: The longest step, which keeps the path dense enough to plot.

@@ -38,7 +38,7 @@ class Start(NamedTuple):
 
 
 class Arrival(NamedTuple):
-    """What a stepper knows of the end of its step, if it integrates the norm and the phase itself."""
+    """Holds the values at the end of a step, from a stepper that integrates the norm and the phase too."""
 
     velocity: np.ndarray
     log_gain: complex  # the logarithm of the factor by which the step multiplies the true solution

@@ -91,7 +91,7 @@ def _graded(times: np.ndarray, rates: np.ndarray) -> np.ndarray:
 
 
 class Scan:
-    """H(t) from `start` to `end`, with the user's `breakpoints` among the jumps.
+    """Samples H(t) from `start` to `end`, and counts the user's `breakpoints` among its jumps.
 
     Attributes:
         jumps: The times at which H jumps, in order.
