@@ -279,6 +279,10 @@ def test_a_ferromagnet_in_the_paramagnetic_phase():
 @pytest.mark.slow
 def test_the_critical_chain_of_a_hundred():
     state = vq.ground_state(vq.tfim(100), 1e6, backend="emulator", seed=1)
+    observing = vq.ground_state(
+        vq.tfim(100), 1e6, backend="emulator", seed=1, observables={"far": string("ZZ", [25, 75], 100)}
+    )
+    assert re.search(r"⟨far⟩ is 0\.\d+ ± \S+, but the true ground state has 0\.147", observing.warnings[0])
     assert re.search(r"⟨Z25 Z75⟩ is 0\.\d+, but the true ground state has 0\.147", state.warnings[0])
 
 
@@ -296,6 +300,8 @@ def test_without_a_reference_a_broken_symmetry_warns_of_the_gaps():
     state = vq.ground_state(vq.lattice(vq.tfim(20, edges=edges), layers=1), backend="exact")
     found = vq.excited_states(state, backend="exact")
     assert found.exact_gaps is None and "breaks a symmetry of H" in " ".join(found.warnings)
+    dimers = vq.ground_state(vq.lattice(vq.xxz(20, edges=edges), layers=1), backend="exact")
+    assert "V-score" in vq.excited_states(dimers, 1, backend="exact").warnings[-1]
 
 
 @pytest.mark.slow

@@ -1,5 +1,6 @@
 """Where a PySCF object holds an energy, ours agrees with it, or a warning gives both."""
 
+import warnings
 from functools import cache
 
 import pytest
@@ -45,6 +46,17 @@ def test_a_state_above_the_lowest_of_its_spin_is_named_by_every_result():
     stored = vq.load("run")
     assert stored.exact_energy == pytest.approx(singlets[0])
     assert f"{singlets[0]:.6f}" in stored.warnings[0] and stored.summary()["chemically_accurate"] is None
+
+
+def test_the_singlet_of_a_small_space_of_oxygen_agrees_or_both_energies_are_given():
+    cas = mcscf.CASCI(oxygen(), 4, 6).fix_spin_(ss=0).run()
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        ours = vq.molecule(cas).exact_energy
+    text = " ".join(str(warning.message) for warning in caught)
+    assert ours == pytest.approx(cas.e_tot, abs=1e-5) or (
+        f"{cas.e_tot:.6f}" in text and f"{ours:.6f}" in text
+    )
+    assert ours != pytest.approx(mcscf.CASCI(oxygen(), 4, (4, 2)).run().e_tot, abs=1e-3)  # the triplet
 
 
 def test_a_density_functional_is_named():

@@ -134,6 +134,13 @@ def test_an_energy_that_an_earlier_solver_cached_is_worked_out_again():
     assert vq.load("samples").energy == pytest.approx(found.energy)
 
 
+def test_an_observable_named_h_is_not_what_is_diagonalized():
+    other = {"H": vq.hubbard(2, interaction=0).hamiltonian}
+    state = vq.ground_state(vq.hubbard(2), backend="exact", observables=other)
+    found = vq.sqd(state, 2000, backend="emulator", seed=1)
+    assert (found.energy, found.exact_energy) == pytest.approx([2 - np.sqrt(8)] * 2)
+
+
 def test_the_answer_survives_a_cache_that_cannot_be_written():
     vq.sqd(stretched(), 2000, 2, backend="emulator", seed=1, out="samples")
     Path("samples/diagonalized.json.partial").mkdir()
