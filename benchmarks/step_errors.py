@@ -5,6 +5,7 @@ so the ansatz's own error does not count either.
 """
 
 import warnings
+from unittest.mock import patch
 
 import numpy as np
 from qiskit.circuit import Parameter
@@ -12,6 +13,7 @@ from qiskit.circuit.library import efficient_su2, real_amplitudes
 from qiskit.quantum_info import SparsePauliOp, Statevector
 
 import vqite_qiskit as vq
+from vqite_qiskit.core.step_error import StepError
 
 SHOTS = 1e13
 SEEDS = 4
@@ -59,8 +61,7 @@ def scores(problem, mode, time, seed):
     return found
 
 
-def main():
-    warnings.simplefilter("ignore", vq.VqiteWarning)
+def table():
     by_name = {}
     for seed in range(SEEDS):
         for name, problem, mode, time in problems(np.random.default_rng(seed)):
@@ -71,4 +72,8 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    warnings.simplefilter("ignore", vq.VqiteWarning)
+    table()
+    print("The control, whose bars hold only the noise:")
+    with patch.object(StepError, "checked", lambda self, *_, **__: self):
+        table()

@@ -263,7 +263,7 @@ class Run:
         return self._record(step, row)
 
     def _check_last_step(self, time: float, here: Solution) -> None:
-        """Add the error of the step that led to `time` to the error bars, if a budget has chosen the steps."""
+        """Add the error of the step that led to `time` to the error bars, if a budget chose the steps."""
         settings, stepper = self.settings, self.settings.stepper
         if not (isinstance(stepper, Adams) and self.backend.sampled):
             return

@@ -94,8 +94,8 @@ class WithGroundState(Comparison):
         if self.lattice is None:
             return super().advice()
         return (
-            f"{super().advice()} If the ground level is degenerate, these true values are those of one of its "
-            "states, with zero for any string that changes a parity of H. Another state can be as right."
+            f"{super().advice()} If the ground level is degenerate, these true values are those of one of "
+            "its states, with zero for any string that changes a parity of H. Another state can be as right."
         )
 
     def _limit_reached(self) -> str | None:
