@@ -1,1 +1,1 @@
-"""Hamiltonian and circuit files."""
+"""Readers for the files that hold Hamiltonians, molecules, graphs and circuits."""

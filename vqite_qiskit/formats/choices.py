@@ -1,4 +1,4 @@
-"""What a user may say about a file that leaves something open."""
+"""The options with which a user settles what a file leaves ambiguous: `select`, `ignore` and `decimal`."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,7 +11,11 @@ Selection = str | float | Mapping[str, Any]
 
 
 class Choices:
-    """The checked options of one reading. Readers take those that they use, so that none is lost."""
+    """The validated options for reading one file.
+
+    A reader takes the `select` option when it applies the option. `finish` refuses a selection that no reader
+    took, so that a selection is never silently ignored.
+    """
 
     def __init__(
         self, select: Selection | None = None, ignore: str | Sequence[str] = (), decimal: str | None = None
@@ -26,20 +30,24 @@ class Choices:
         self._select = select
 
     def take_rows(self) -> dict[str, Any]:
-        """For some columns, the value of the rows to keep."""
+        """Consume `select` if it maps column names to the values of the rows to keep, and return that map.
+
+        The map is empty if the user selected no rows.
+        """
         if not isinstance(select := self._select, Mapping):
             return {}
         self._select = None
         return dict(select)
 
     def take_operator(self) -> str | None:
-        """The name of the one to read, among several."""
+        """Consume `select` if it names one of several operators, and return that name, or else None."""
         if (select := self._select) is None or isinstance(select, Mapping):
             return None
         self._select = None
         return str(select)
 
     def finish(self) -> None:
+        """Raise an `InputError` if no reader used `select`, or if the file's decimal mark is ambiguous."""
         if self._select:
             raise InputError(
                 f"select={self._select!r} picks nothing here. It takes the name of an operator in JSON, "

@@ -1,4 +1,4 @@
-"""An ansatz from a QPY or OpenQASM file, or from Qiskit's library."""
+"""Functions that load an ansatz from a QPY or OpenQASM file, or build one from Qiskit's circuit library."""
 
 import io
 import os
@@ -16,10 +16,11 @@ from .text import decode, read_bytes
 
 LIBRARY = ("efficient_su2", "real_amplitudes", "excitation_preserving", "n_local", "pauli_two_design")
 
-MOST_QASM_BYTES = 5_000_000  # its parser takes about a minute for that
-MOST_PARAMETERS = 50_000  # M alone then takes 20 GB
+MOST_QASM_BYTES = 5_000_000  # The OpenQASM parser takes about a minute for a file of this size.
+MOST_PARAMETERS = 50_000  # With this many parameters, the matrix M alone takes 20 GB.
 MOST_GATES = 100_000
-_ESCAPED_ELEMENT = re.compile(r"_(\w+)_(0|[1-9]\d{0,5})_")  # how Qiskit writes θ[10] in OpenQASM: _θ_10_
+# Qiskit writes the vector element θ[10] as _θ_10_ in OpenQASM.
+_ESCAPED_ELEMENT = re.compile(r"_(\w+)_(0|[1-9]\d{0,5})_")
 
 
 def _without_comments(text: str) -> str:
@@ -27,7 +28,10 @@ def _without_comments(text: str) -> str:
 
 
 def _check_sizes(code: str, path: str | os.PathLike[str]) -> None:
-    """Before the parser builds what a short text can ask for."""
+    """Raise an `InputError` if the OpenQASM text, a register or an unrolled gate is too large.
+
+    This check runs before the parser, because a short text can make the parser build a huge circuit.
+    """
     if len(code) > MOST_QASM_BYTES:
         raise InputError(f"{path} is past the limit of {MOST_QASM_BYTES // 10**6} MB of OpenQASM. Use QPY.")
     for size in re.findall(r"\b(?:qubit|bit|[qc]reg\s++\w++)\s*+\[([^\]]*+)\]|\$(\d++)", code):
@@ -44,7 +48,11 @@ def _check_sizes(code: str, path: str | os.PathLike[str]) -> None:
 
 
 def _with_vectors(circuit: QuantumCircuit, declared: list[str]) -> QuantumCircuit:
-    """With its `ParameterVector`s back, which sort by number, and the file's order in its metadata."""
+    """Return the circuit with its `ParameterVector`s restored, so that their elements sort by index.
+
+    `declared` lists the parameter names in the order of the file. That order is stored in the circuit's
+    metadata.
+    """
     known = {parameter.name: parameter for parameter in circuit.parameters}
     elements = [found for name in known if (found := _ESCAPED_ELEMENT.fullmatch(name))]
     sizes: dict[str, int] = {}
@@ -62,20 +70,21 @@ def _with_vectors(circuit: QuantumCircuit, declared: list[str]) -> QuantumCircui
 
 
 def declared_order(circuit: QuantumCircuit) -> list[str]:
-    """The names of the parameters, in the order of the file that the circuit was read from."""
+    """Return the parameter names in the order that the circuit's file declares, or else in Qiskit's order."""
     return (circuit.metadata or {}).get("declared") or [parameter.name for parameter in circuit.parameters]
 
 
 def read_circuit(path: str | os.PathLike[str]) -> QuantumCircuit:
+    """Read one circuit from a QPY, OpenQASM 2 or OpenQASM 3 file, whose content determines the format."""
     content = read_bytes(path)
     is_qpy = content.startswith(b"QISKIT")
     text = "" if is_qpy else decode(content, path)
     _check_sizes(code := _without_comments(text), path)
-    # Version 2 may lack its first line, but not the library of its gates.
+    # An OpenQASM 2 file may lack its version line, but it still includes the gate library qelib1.inc.
     is_second = bool(re.match(r'\s*+(?:OPENQASM\s++2|include\s*+"qelib1\.inc")', code))
     kind = "QPY" if is_qpy else "OpenQASM 2" if is_second else "OpenQASM 3"
     try:
-        if is_second:  # Qiskit writes gates such as rzz and sx there without defining them
+        if is_second:  # Qiskit writes gates such as rzz and sx to OpenQASM 2 without defining them.
             gates, functions = qasm2.LEGACY_CUSTOM_INSTRUCTIONS, qasm2.LEGACY_CUSTOM_CLASSICAL
             circuits = [
                 qasm2.loads(text, include_path=(), custom_instructions=gates, custom_classical=functions)
@@ -84,7 +93,7 @@ def read_circuit(path: str | os.PathLike[str]) -> QuantumCircuit:
             circuits = qpy.load(io.BytesIO(content)) if is_qpy else [qasm3.loads(text)]
     except (KeyboardInterrupt, SystemExit):
         raise
-    except BaseException as error:  # the parsers raise many kinds, and a panic in Rust is no Exception
+    except BaseException as error:  # The parsers raise many types, and a Rust panic is not an Exception.
         reason = str(error) or str(error.__cause__ or "") or type(error).__name__
         raise InputError(f"Cannot read {path} as {kind}: {reason}") from error
     if len(circuits) != 1:
@@ -96,13 +105,13 @@ def read_circuit(path: str | os.PathLike[str]) -> QuantumCircuit:
 
 
 def _gates_in(name: str, num_qubits: int, options: dict[str, Any]) -> int:
-    """About as many as Qiskit would build."""
+    """Estimate how many gates Qiskit would put in this library circuit, without building the circuit."""
 
     def count(value: Any) -> int:
         return len(value) if isinstance(value, list) else 1
 
     def listed(value: Any) -> int:
-        """The gates of an explicit pattern, or of the largest of those for each layer."""
+        """Count the gates of an explicit entanglement pattern, or of the largest if each layer has one."""
         is_by_layer = value and all(isinstance(layer, list) and list in map(type, layer) for layer in value)
         return max(map(len, value)) if is_by_layer else len(value)
 
@@ -129,7 +138,8 @@ def library_circuit(name: str, num_qubits: int, options: dict[str, Any]) -> Quan
             "Lower reps, or entangle fewer pairs."
         )
     if name == "pauli_two_design":
-        options = {"seed": 0} | options  # its gates are random, and every run of a study must get the same
+        # This circuit's gates are random, and every run of a study must get the same circuit.
+        options = {"seed": 0} | options
     try:
         return build(num_qubits, **options)
     except (KeyboardInterrupt, SystemExit):

@@ -1,4 +1,4 @@
-"""Finds the operator in a JSON document, and what the entries around it say."""
+"""A reader that finds the operator in a JSON document and interprets the entries around the operator."""
 
 import re
 from collections.abc import Iterator
@@ -13,8 +13,8 @@ from .records import coefficient, roles_of
 from .terms import Reading, Term, dense_label, plain_name, shown
 from .tuple_keys import with_plain_keys
 
-DEEPEST = 50  # levels of a document
-SAMPLE = 20  # entries, by which a list is told to hold terms
+DEEPEST = 50  # The search for operators goes at most this many levels into a document.
+SAMPLE = 20  # This many leading entries decide whether a list holds Pauli terms.
 SHOWN_OPERATORS = 12
 _MAIN_NAMES = ("hamiltonian", "qubithamiltonian", "h")
 _OPERATOR_NAMES = (*_MAIN_NAMES, "paulis", "terms", "operator", "qubitop", "qubitoperator")
@@ -23,7 +23,10 @@ _LABEL = r"[IXYZ]++|\[?+(?:[IXYZ]_?\d++ *+)++\]?+"
 
 
 class Found(NamedTuple):
-    """An operator, with the keys that lead to it and the maps or lists that hold those."""
+    """An operator's data and its location in a document.
+
+    `keys` is the path from the root to the operator. `holders` has the map or list that contains each key.
+    """
 
     data: Any
     keys: tuple[str, ...] = ()
@@ -35,9 +38,11 @@ class Found(NamedTuple):
 
 
 def _is_term(entry: Any, is_named: bool) -> bool:
-    """At a glance, so that a damaged operator still counts as one and is refused with its cause.
+    """Tell whether an entry looks like a Pauli term.
 
-    Under a key that `is_named` as an operator, less will do. Elsewhere {"x": 1} is a setting.
+    The test is loose, so that a damaged operator still counts as an operator and is refused with the real
+    cause. `is_named` says that the entry is at the top level or under a key such as "hamiltonian". The test
+    is then looser still, and accepts lowercase labels. Elsewhere {"x": 1} is a setting and not a term.
     """
     label = re.compile(_LABEL, re.IGNORECASE if is_named else 0)
     if isinstance(entry, JsonMap) and len(entry) > 1:
@@ -54,6 +59,7 @@ def _is_term(entry: Any, is_named: bool) -> bool:
 
 
 def _operators(at: Found) -> Iterator[Found]:
+    """Yield every list or map at or below this location that looks like an operator."""
     data = at.data
     if not isinstance(data, list) or len(at.keys) > DEEPEST:
         return
@@ -79,10 +85,15 @@ def _operators(at: Found) -> Iterator[Found]:
 
 
 def _is_prose(pair: tuple[str, Any]) -> bool:
+    """Tell whether the value of a (key, value) pair is text that begins with at least four letters."""
     return isinstance(pair[1], str) and bool(re.match("[a-z]{4}", pair[1], re.IGNORECASE))
 
 
 def chosen_operator(found: list[Found], wanted: str | None) -> Found:
+    """Return the operator that `wanted` names, or raise an `InputError` that lists the candidates.
+
+    If `wanted` is None, return the only operator, or the only one under a top-level key like "hamiltonian".
+    """
     if wanted is None:
         main = [one for one in found if one.keys and plain_name(one.keys[0]) in _MAIN_NAMES]
         fitting = main if len(main) == 1 else found
@@ -108,7 +119,11 @@ def _bits(entry: Any, name: str) -> str:
 
 
 def _take_conventions(holder: JsonMap, key: str, reading: Reading) -> set[str]:
-    """Of the programs whose files have qubit 0 leftmost. Returns the plain names of the entries used."""
+    """Recognize an Ames incar file or a symmer file, whose labels have qubit 0 leftmost.
+
+    Store the qubit order in `reading`, with the file's reference state and pool if it has them. Return the
+    plain names of the entries that this convention accounts for, or an empty set for any other file.
+    """
     if plain_name(key) == "h" and type(holder.find("h")) is list and isinstance(holder.find("h")[0], str):
         reading.kind, reading.leftmost_first = "an Ames incar file", True
         if pool := holder.find("pool"):
@@ -127,7 +142,12 @@ def _take_conventions(holder: JsonMap, key: str, reading: Reading) -> set[str]:
 
 
 def take_entry(key: str, value: Any, is_beside: bool, reading: Reading, choices: Choices) -> None:
-    """An entry of a map that holds the operator, be it directly (`is_beside`) or further out."""
+    """Interpret an entry that stands next to the operator, and record the outcome in `reading`.
+
+    The entry may give the number of qubits, a constant term or a qubit order. Any other entry is skipped,
+    unless it could change the operator, which raises an `InputError`. `is_beside` is True if the entry's map
+    holds the operator directly, and False if that map is further out.
+    """
     plain, where = plain_name(key), f"the entry {shown(key)}"
     is_number = isinstance(value, str) and bool(re.match(r"[-+(]*+\.?\d", value))
     is_pair = isinstance(value, list) and 0 < len(value) <= 2 and bool(re.search(r"\d", shown(value)))
@@ -150,6 +170,7 @@ def take_entry(key: str, value: Any, is_beside: bool, reading: Reading, choices:
 
 
 def read_document(text: str, choices: Choices) -> Reading:
+    """Read the chosen operator, and the entries around it, from JSON or from a Python printout."""
     data, kind = parse(with_plain_keys(text))
     found = list(_operators(Found(data))) or [Found(data)]
     chosen = chosen_operator(found, choices.take_operator())

@@ -1,4 +1,4 @@
-"""A graph's edges from a table whose first row names the columns."""
+"""A reader for a graph's edges in a table whose first row names the columns."""
 
 import re
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from .extras import CHANGES_THE_OPERATOR, is_remark, selected
 from .lines import skip_title
 from .terms import Line, Reading, plain_name, shown
 
-SAMPLE = 20  # lines, by which a file is told to hold a graph
+SAMPLE = 20  # This many leading rows decide whether a file holds a graph.
 NUMERIC = re.compile(r"[-+]?\.?\d[-+\d.,eE]*+|[-+]?(?:nan|inf)", re.IGNORECASE)
 _END = r"(?:node|vertex|site|qubit|spin|id|name|index)*"
 _PAIRS = "source target|src dst|src dest|src tgt|from to|u v|i j|start end|tail head|first second|row col"
@@ -20,13 +20,14 @@ _OTHER_WEIGHT = re.compile(r"(?:edge)?(?:value|cost|capacity|strength|coupling|c
 
 
 class Row(NamedTuple):
-    """Of an edge list, `cells` are two vertices and perhaps a weight."""
+    """One row of a graph file. In an edge list, `cells` holds two vertices and optionally a weight."""
 
     where: str
     cells: list[str]
 
 
 def _weights(names: list[str]) -> list[str]:
+    """Return the column names that could hold the weight. Names like "weight" outrank names like "cost"."""
     for pattern in (_WEIGHT, _OTHER_WEIGHT):
         if found := [name for name in names if pattern.fullmatch(plain_name(name))]:
             return found
@@ -34,12 +35,12 @@ def _weights(names: list[str]) -> list[str]:
 
 
 def _ends(names: list[str]) -> list[str]:
-    """The two columns of vertices, or none."""
+    """Return the names of the two columns that hold an edge's vertices, or an empty list if none fit."""
     for pair in _ENDS:
         found = [[n for n in names if re.fullmatch(_END + word + _END, plain_name(n))] for word in pair]
         if all(found):
             return [own[0] for own in found]
-    for first in names:  # as node1 and node2, or city_a and city_b
+    for first in names:  # Look for paired names, such as node1 and node2, or city_a and city_b.
         if stem := re.fullmatch(r"([^\W\d]\w*[ _.]?)([01a])", first, re.I):
             wanted = (stem[1] + chr(ord(stem[2]) + 1)).lower()
             if second := [name for name in names if name.lower() == wanted]:
@@ -50,7 +51,11 @@ def _ends(names: list[str]) -> list[str]:
 
 
 def _names_edges(table: Table) -> bool:
-    """A title may have such words too, and a first edge such vertices."""
+    """Tell whether the table's first row is the header of an edge list.
+
+    The names alone do not settle this: a title may contain words such as "from" and "to", and the first edge
+    may join vertices with names such as n1 and n2.
+    """
     if any(map(NUMERIC.fullmatch, table.header)) or not (ends := _ends(table.names)):
         return False
     words = [re.findall(r"[\w.]++", row.text) for row in table.rows[:SAMPLE]]
@@ -58,7 +63,8 @@ def _names_edges(table: Table) -> bool:
         has_terms = any(re.fullmatch(r"(?:[IXYZ]\d*+)++", word) for word in words[0])
         if has_terms or len(cells_of(table.rows[0], " ", strict=False)) != len(table.header):
             return False
-    # Two names alone, such as n1 and n2, are a header only above numbers or where they are the usual words.
+    # A row of only two names, such as n1 and n2, could be an edge. It is a header only if the rows below are
+    # numeric, or if the names are usual column names that do not recur as vertices.
     is_usual = [plain_name(name) for name in ends] in _ENDS or all(
         re.match("node|vertex", n, re.I) for n in ends
     )
@@ -68,7 +74,11 @@ def _names_edges(table: Table) -> bool:
 
 
 def edge_table(lines: list[Line]) -> Table | None:
-    """None if no row near the top names two vertices, or if one names Pauli strings first."""
+    """Return the table of edges in these lines, or None if they hold no such table.
+
+    The result is None if no row near the top names two vertex columns, or if a header of Pauli labels and
+    coefficients comes first.
+    """
 
     def is_data(text: str) -> bool:
         cells = re.findall(r'[^\s,;|"]++', text[:200])
@@ -79,13 +89,19 @@ def edge_table(lines: list[Line]) -> Table | None:
 
 
 def _is_index(name: str, cells: list[str]) -> bool:
-    """As pandas writes it. Rows may have been filtered or sorted since."""
+    """Tell whether a column is a row index, such as pandas writes.
+
+    The numbers need only be distinct, because the rows may have been filtered or sorted.
+    """
     is_named = re.fullmatch(r"|unnamed|(?:edge|row)?(?:index|idx|id|no|nr|number)|edge|row", plain_name(name))
     return bool(is_named) and len(set(cells)) == len(cells) and all(map(str.isdecimal, filter(None, cells)))
 
 
 def _judge(name: str, cells: list[str], has_weight: bool, skipped: list[str]) -> None:
-    """A further column is skipped, unless it could be the weight or change it."""
+    """Add an extra column to `skipped`, or raise an `InputError` if it could be the weight or change it.
+
+    An empty column or a row index is dropped without a note.
+    """
     if not any(cells) or _is_index(name, cells):
         return
     if CHANGES_THE_OPERATOR.search(name) and not is_remark(name):
@@ -101,7 +117,7 @@ def _judge(name: str, cells: list[str], has_weight: bool, skipped: list[str]) ->
 
 
 def rows_of_table(table: Table, choices: Choices) -> tuple[list[Row], list[str]]:
-    """Its edges, and notes on what was skipped."""
+    """Return the table's selected edges as rows, and notes that list the skipped titles and columns."""
     records, reading, wanted = list(table.records()), Reading("a table", []), choices.take_rows()
     for title in table.titles:
         if title.text.strip(' \t,;|"'):

@@ -1,4 +1,4 @@
-"""Sums and products of numbers and Pauli operators, with brackets."""
+"""A parser for sums and products of numbers and Pauli operators, with brackets."""
 
 import re
 from typing import NamedTuple
@@ -9,13 +9,13 @@ from .numerals import Numerals
 from .terms import Label, check_count, dense_label, shown
 from .tokens import Token, tokens_of
 
-DEEPEST = 20  # brackets
+DEEPEST = 20  # Brackets may be nested this many levels deep.
 MOST_FACTORS = 3 * MOST_QUBITS
 _AFTER_A_PRODUCT = ("sign", "end", "close", "stop")
 
 
 class Product(NamedTuple):
-    """A term as it is written, which may lack its label or its coefficient."""
+    """A term as it is written. `label` or `value` is None if the term lacks a label or a coefficient."""
 
     label: Label | None
     value: complex | None
@@ -23,7 +23,7 @@ class Product(NamedTuple):
 
 
 def _times(first: Product, second: Product, stated: bool) -> Product:
-    """`stated` says that a sign of multiplication stands between them."""
+    """Return the product of two factors. `stated` says that a multiplication sign stands between them."""
     where = second.where
     if first.value is None or second.value is None:
         value = second.value if first.value is None else first.value
@@ -41,7 +41,11 @@ def _times(first: Product, second: Product, stated: bool) -> Product:
 
 
 class _Parser:
-    """sum = product, then more after a sign or a line end; product = numbers, operators and (sums)."""
+    """A recursive-descent parser for a Pauli sum.
+
+    A sum is a series of products, separated by signs or line ends. A product consists of numbers, Pauli
+    operators and sums in brackets.
+    """
 
     def __init__(self, tokens: list[Token]) -> None:
         self._tokens = [*tokens, Token("stop", None, tokens[-1].where if tokens else "line 1")]
@@ -108,11 +112,15 @@ class _Parser:
 
 
 def products_of(tokens: list[Token]) -> list[Product]:
+    """Parse the tokens as a sum, and return its terms with the brackets multiplied out."""
     return _Parser(tokens).sum(0)
 
 
 def read_label(text: str, where: str) -> Label:
-    """One operator without a coefficient: XZ, X0 Z1, [X0 Z1] or X(0) @ Z(1). Nothing is the identity."""
+    """Read one Pauli string without a coefficient, such as XZ, X0 Z1, [X0 Z1] or X(0) @ Z(1).
+
+    Empty text stands for the identity.
+    """
     if re.fullmatch("[IXYZ]++", text):
         return dense_label(text, where)
     first, *others = products_of(tokens_of(text, where, Numerals())) or [Product((), None, where)]

@@ -1,4 +1,7 @@
-"""Columns and entries beside the labels and coefficients. None that could change the operator is dropped."""
+"""Checks of the columns and entries that a file has in addition to its labels and coefficients.
+
+A column or entry that could change the operator is never dropped silently.
+"""
 
 import re
 from collections import defaultdict
@@ -17,23 +20,25 @@ STATES_AN_ORDER = re.compile(
     re.IGNORECASE,
 )
 WIDTH_NAMES = ("numqubits", "nqubits", "numberofqubits", "qubitcount", "nwires")
-# These describe a term, whatever they hold.
+# Columns with these names only describe a term, so they are harmless whatever they hold.
 _REMARKS = re.compile(
     r"comments?|notes?|remarks?|desc(?:ription)?|info|meaning|locality|abs(?:olute)?(?:value|coeff?\w*)?"
     r"|magnitude|err(?:or)?|std(?:err|dev)?|uncertainty|color|colour|author|date|updated|created"
 )
-# These number or name the terms, if no two terms have the same.
+# Columns with these names number or name the terms, provided that no two terms have the same value.
 _COUNTERS = re.compile(
     r"|unnamed|(?:term|row)?(?:index|idx|id|no|nr|num|number|name)|term|row|position|rank|[ijkn]"
 )
-# These sort the terms of one operator, if no label stands under two of their values.
+# Columns with these names group the terms of one operator, provided that no label occurs in two groups.
 _SORTS = re.compile(r"(?:term)?(?:type|kind|group|category|class)(?:id)?|clique|source|origin")
-# These say which system the operator is of, if every term has the same.
+# Columns with these names describe the physical system, provided that every term has the same value.
 _SETTINGS = re.compile(
     r"r|d|(?:bond)?(?:length|distance|dist)\w*|bond|geometry|molecule|basis(?:set)?|mapping|method|units?|charge"
     r"|spin|seed|n(?:um)?(?:electrons|particles|terms|sites)|schema|version"
 )
-SURE_COUNTER = 5  # rows; a column that counts that many different terms is an index, whatever its name
+# A column that counts up through at least this many distinct terms is an index, unless its name suggests that
+# it changes the operator.
+SURE_COUNTER = 5
 SHOWN_VALUES = 8
 
 
@@ -52,7 +57,10 @@ def _as_number(cell: str) -> float | None:
 
 
 def selected(columns: dict[str, list[str]], wanted: dict[str, Any], rows: int) -> list[int]:
-    """The rows that have each wanted value. 0.7 and 0.70 are the same."""
+    """Return the indices of the rows that have the `wanted` value in each named column.
+
+    Numbers are compared by value, so 0.7 matches 0.70. `rows` is the number of rows.
+    """
     kept = list(range(rows))
     for name, value in wanted.items():
         if name not in columns:
@@ -68,7 +76,7 @@ def selected(columns: dict[str, list[str]], wanted: dict[str, Any], rows: int) -
 
 
 def _parts(cells: list[str], terms: list[Term]) -> list[dict[Label, complex]]:
-    """The operator of each value of a column."""
+    """Group the terms by their value in a column, and return a map of labels to coefficients per group."""
     parts: dict[str, dict[Label, complex]] = defaultdict(lambda: defaultdict(complex))
     for cell, term in zip(cells, terms, strict=True):
         parts[cell][term.label] += term.value
@@ -76,7 +84,10 @@ def _parts(cells: list[str], terms: list[Term]) -> list[dict[Label, complex]]:
 
 
 def _one_copy(columns: dict[str, list[str]], reading: Reading) -> dict[str, list[str]]:
-    """Where a column parts the terms into equal operators, keep the first. Returns the columns left."""
+    """Keep only the first copy in `reading` if a column splits the terms into identical operators.
+
+    Return the other columns, cut to the rows that were kept. If there are no copies, return all the columns.
+    """
     for name, cells in columns.items():
         first, *others = _parts(cells, reading.terms)
         if others and len(first) > 1 and all(other == first for other in others):
@@ -91,6 +102,7 @@ def _one_copy(columns: dict[str, list[str]], reading: Reading) -> dict[str, list
 
 
 def _is_harmless(name: str, cells: list[str], terms: list[Term], is_table: bool) -> bool:
+    """Tell whether a column's name and values show that skipping the column cannot change the operator."""
     plain, values = plain_name(name), set(cells)
     if values == {""} or is_remark(name):
         return True
@@ -107,7 +119,7 @@ def _is_harmless(name: str, cells: list[str], terms: list[Term], is_table: bool)
 
 
 def judge_columns(columns: dict[str, list[str]], reading: Reading, is_table: bool) -> None:
-    """Note each column that cannot matter to the `reading`'s terms, and refuse any other."""
+    """Record each harmless extra column in `reading`, and raise an `InputError` for any other column."""
     what = "column" if is_table else "key"
     for name, cells in _one_copy(columns, reading).items():
         is_constant = len(set(cells)) == 1

@@ -1,4 +1,7 @@
-"""Sums written over lines of text: what a line end means, and which lines are no terms."""
+"""A reader for Pauli sums written over lines of text.
+
+It decides whether a line break ends a term, and which lines are titles and not terms.
+"""
 
 import re
 from itertools import pairwise
@@ -11,8 +14,8 @@ from .terms import Line, Reading, Term, shown
 from .tokens import Token, tokens_of
 
 Tokens = list[Token]
-ZERO = 1e-12  # an imaginary part in a column of its own
-SAMPLE = 20  # lines, by which a printout is recognized
+ZERO = 1e-12  # A smaller number counts as zero, such as an imaginary part in a column of its own.
+SAMPLE = 20  # This many leading lines decide which program printed the sum.
 _HEADING = re.compile(r"\s*+(?:QubitOperator\s*+:|(?:H|Hamiltonian)\s*+[=:])", re.IGNORECASE)
 _CUDA_Q = re.compile(rf"\s*+\[{COMPLEX}\]\s*+[IXYZ]++\s*+", re.IGNORECASE)
 _PRINTOUTS = {
@@ -27,11 +30,14 @@ _SEVERAL_TERMS = re.compile("l[^ls]*+s[^l]*+l|n[^ln]*+l[^sn]*+s++[^s]")
 
 
 def _shape(tokens: Tokens) -> str:
+    """Return the first letter of each token's kind, so that regular expressions can match a line's form."""
     return "".join(token.kind[0] for token in tokens)
 
 
 def _is_title(line: str) -> bool:
-    if len(line) > 1000 or re.search(r"[\t;,]\s*+[+-]?\d++[.,]\d++\s*+$", line):  # or a damaged row
+    """Tell whether a line is prose, with no Pauli label in it."""
+    # A line that ends in a cell with a decimal number is a damaged row, and must not be skipped as a title.
+    if len(line) > 1000 or re.search(r"[\t;,]\s*+[+-]?\d++[.,]\d++\s*+$", line):
         return False
     words = re.findall(r"[^\W\d_]++", line)
     paulis = [word for word in words if not word.strip("IXYZixyz")]
@@ -42,6 +48,7 @@ def _is_title(line: str) -> bool:
 
 
 def skip_title(line: Line, reading: Reading) -> None:
+    """Record a title line as skipped, or raise an `InputError` if its text could change the operator."""
     if re.search(r"\d", line.text) and CHANGES_THE_OPERATOR.search(line.text):
         raise InputError(
             f"{line.where}: {shown(line.text)} could change the operator. Work it into the terms, "
@@ -53,7 +60,10 @@ def skip_title(line: Line, reading: Reading) -> None:
 
 
 def _paired(rows: list[Tokens]) -> list[Tokens] | None:
-    """Where labels and coefficients stand on alternating lines, each pair with its coefficient first."""
+    """Join labels and coefficients that stand on alternating lines into rows with the coefficient first.
+
+    Return None if the lines do not alternate in that way.
+    """
     for labels, numbers in ((rows[::2], rows[1::2]), (rows[1::2], rows[::2])):
         if (
             len(labels) == len(numbers)
@@ -65,13 +75,17 @@ def _paired(rows: list[Tokens]) -> list[Tokens] | None:
 
 
 def _label_first(tokens: Tokens) -> re.Match[str] | None:
+    """Match the shape of a line that has a label and then a coefficient, or return None for another line.
+
+    The groups of the match are the label, the coefficient and an optional second number.
+    """
     if len(tokens) > MOST_FACTORS or (shape := _shape(tokens)).count("o") != shape.count("c"):
         return None
     return _LABEL_FIRST.fullmatch(shape)
 
 
 def _turned(rows: list[Tokens]) -> list[Tokens]:
-    """With each line of a label and then its coefficient turned round."""
+    """Return the rows with the coefficient moved to the front wherever it follows the label."""
     matches = [_label_first(tokens) for tokens in rows]
     is_table = len(rows) > 1 and all(matches)
     if is_table and all(tokens[0].text == "- " for tokens in rows):
@@ -94,7 +108,10 @@ def _turned(rows: list[Tokens]) -> list[Tokens]:
 
 
 def _refuse_pairs_in_a_row(tokens: Tokens) -> None:
-    """ZZ -0.5 XI -0.3 would parse as a sum, with each coefficient on the wrong label."""
+    """Raise an `InputError` for a line of labels that are each followed by a signed number.
+
+    A line such as "ZZ -0.5 XI -0.3" would parse as a sum, with each coefficient on the wrong label.
+    """
     signs = [token.text for token in tokens if token.kind == "sign"]
     if re.fullmatch("(?:l++sn){2,}", _shape(tokens)) and not any(sign.endswith(" ") for sign in signs):
         raise InputError(
@@ -103,7 +120,10 @@ def _refuse_pairs_in_a_row(tokens: Tokens) -> None:
 
 
 def _goes_on(before: Tokens, after: Tokens, runs_on: bool) -> bool:
-    """Whether a line end stands inside a term. In a sum that `runs_on`, lines hold several terms."""
+    """Tell whether a term continues across the break between the lines `before` and `after`.
+
+    `runs_on` says that some line of the sum holds several terms. An ambiguous break raises an `InputError`.
+    """
     end, start = _shape(before[-5:]), _shape(after[:5])
     if end.endswith("t") or start.startswith("t"):
         return True
@@ -123,7 +143,7 @@ def _goes_on(before: Tokens, after: Tokens, runs_on: bool) -> bool:
 
 
 def _as_one_sum(rows: list[Tokens]) -> Tokens:
-    """With a token wherever a line end also ends a term."""
+    """Join the rows into one list of tokens, with an "end" token wherever a line break ends a term."""
     runs_on = any(_SEVERAL_TERMS.search(_shape(tokens)) for tokens in rows)
     if (pairs := _paired(rows)) is not None:
         rows = pairs
@@ -139,7 +159,11 @@ def _as_one_sum(rows: list[Tokens]) -> Tokens:
 
 
 def _check_constant(bare: list[Product], products: list[Product], rows: list[Tokens]) -> None:
-    """A number without a label is the constant, unless it could be a count, a total or a damaged term."""
+    """Raise an `InputError` unless a number without a label can safely be read as the constant term.
+
+    Such a number could also be a count, a total or a damaged term. `bare` holds the `products` that have no
+    label.
+    """
     where, value = bare[-1].where, bare[-1].value or 0
     others = [term for term in products if term.label is not None]
     labels = [term.label or "" for term in others]
@@ -155,6 +179,7 @@ def _check_constant(bare: list[Product], products: list[Product], rows: list[Tok
 
 
 def _recognize(lines: list[Line], reading: Reading) -> None:
+    """Record in `reading` which program printed the lines, with that program's qubit order and caveats."""
     sample = "\n".join(line.text[:200] for line in lines[:SAMPLE])
     reading.kind = next((kind for kind, mark in _PRINTOUTS.items() if re.search(mark, sample)), reading.kind)
     if re.search(r"\.\d{3}\*[IXYZ]\(q", sample):
@@ -167,7 +192,7 @@ def _recognize(lines: list[Line], reading: Reading) -> None:
 
 
 def read_sum(lines: list[Line], numerals: Numerals) -> Reading:
-    """`lines` are without comments, and none is blank."""
+    """Read a sum of Pauli terms from lines of text. The caller must have removed comments and blank lines."""
     reading = Reading("plain text", [])
     kept: list[Line] = []
     rows: list[Tokens] = []

@@ -1,6 +1,7 @@
-"""JSON, and Python's printouts of lists, dicts and `SparsePauliOp`, which are first rewritten as JSON.
+"""A parser for JSON and for Python's printouts of lists, dicts and `SparsePauliOp`.
 
-Numbers stay text, so that all formats read them in one way.
+A printout is first rewritten as JSON. Numbers are kept as strings, so that `Numerals` converts the numbers of
+every format in the same way.
 """
 
 import json
@@ -24,15 +25,20 @@ _PYTHON = re.compile(
 
 
 class JsonMap(list[tuple[str, Any]]):
-    """A JSON object as its pairs, since a dict would drop a repeated key."""
+    """A JSON object, stored as a list of (key, value) pairs because a dict would drop a repeated key."""
 
     def find(self, *names: str) -> Any:
+        """Return the value whose key has one of these plain names, or None if no key has.
+
+        Keys are compared through `plain_name`. Several matching keys raise an `InputError`.
+        """
         found = [value for key, value in self if plain_name(key) in names]
         if len(found) > 1:
             raise InputError(f"an object has {len(found)} entries that could be its '{names[0]}'.")
         return found[0] if found else None
 
     def as_dict(self, where: str) -> dict[str, Any]:
+        """Return the pairs as a dict, and raise an `InputError` if a key is repeated."""
         entries: dict[str, Any] = {}
         for key, value in self:
             if key in entries:
@@ -45,6 +51,7 @@ class JsonMap(list[tuple[str, Any]]):
 
 
 def _as_json(match: re.Match[str]) -> str:
+    """Return the JSON text that replaces one token of a Python printout."""
     if match["wrapped"]:
         return json.dumps(match["inner"].strip("'\""))
     if match["text"] or match["number"]:
@@ -59,7 +66,7 @@ def _loads(text: str) -> Any:
 
 
 def parse(text: str) -> tuple[Any, str]:
-    """The value, and the name of its format."""
+    """Parse JSON or a Python printout, and return the value and the name of its format."""
     try:
         try:
             return _loads(text), "JSON"

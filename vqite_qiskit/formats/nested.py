@@ -1,4 +1,4 @@
-"""One operator, from the lists and maps of JSON or of Python's printouts."""
+"""A reader for one operator in the nested lists and maps of JSON or of a Python printout."""
 
 import re
 from typing import Any
@@ -17,7 +17,7 @@ def _is_label(entry: Any) -> bool:
 
 
 def _term(entry: Any, where: str, choices: Choices) -> Term:
-    """From a label and a coefficient in either order, or from a row of `to_sparse_list()`."""
+    """Read a term from a label and a coefficient in either order, or from a row of `to_sparse_list()`."""
     if isinstance(entry, JsonMap) and len(entry) == 1:
         entry = entry[0]
     if type(entry) in (list, tuple):
@@ -32,6 +32,7 @@ def _term(entry: Any, where: str, choices: Choices) -> Term:
 
 
 def strings(entries: Any, name: str) -> list[Line]:
+    """Return a JSON list of strings as numbered lines. `name` is the list's name in messages."""
     if type(entries) is not list or not all(isinstance(entry, str) for entry in entries):
         raise InputError(f"'{name}' must be a list of strings.")
     check_count(len(entries))
@@ -39,7 +40,11 @@ def strings(entries: Any, name: str) -> list[Line]:
 
 
 def columns_in(data: Any) -> dict[str, list[Any]]:
-    """Of a map that holds a list of labels and a list of coefficients, these and all lists as long."""
+    """Return the columns of a map that holds a list of labels and a list of coefficients.
+
+    The columns are the lists that hold a part of the terms, and every other list that is as long as the list
+    of labels. The result is empty for any other data.
+    """
     if not isinstance(data, JsonMap):
         return {}
     lists = {key: value for key, value in data if type(value) is list}
@@ -59,6 +64,10 @@ def _records(columns: dict[str, list[Any]]) -> list[Record]:
 
 
 def read_operator(data: Any, name: str, kind: str, choices: Choices) -> Reading:
+    """Read the terms of parallel lists, a list of strings, a list of objects, or pairs of label and value.
+
+    `name` is the operator's name in messages, and `kind` is the name of the file's format.
+    """
     if not isinstance(data, list):
         raise InputError("it holds no list or map of terms.")
     check_count(len(data))

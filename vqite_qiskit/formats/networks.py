@@ -1,4 +1,4 @@
-"""Graphs: an edge list, the Gset form, DIMACS, and an adjacency matrix."""
+"""Readers for graph files: an edge list, the Gset format, DIMACS, and an adjacency matrix."""
 
 import re
 from collections import Counter
@@ -18,8 +18,8 @@ from .edge_tables import NUMERIC, SAMPLE, Row, edge_table, rows_of_table
 from .numerals import Numerals
 from .terms import Line, check_count, shown
 
-HEAD = 200_000  # characters, in which the lines lie by which a file is told to hold a graph
-LONGEST_LINE = 50_000  # characters of each that are looked at
+HEAD = 200_000  # This many leading characters decide whether a file holds a graph.
+LONGEST_LINE = 50_000  # That decision looks at no more than this many characters of each line.
 _LABEL = re.compile(r"(?<![a-z])[ixyz]++(?![a-z])", re.IGNORECASE)
 _COMMENT = re.compile(
     r"""^(?:[^#%/"`]|/(?!/)|"[^"]*+"|(?<=[^\W\d])[#%](?=[\w,;\t])|(?<!^)`)*+(?=[#%]|//|```)"""
@@ -37,7 +37,7 @@ class Graph(NamedTuple):
 
 
 def _lines(text: str) -> list[Line]:
-    """Without comments, those of DIMACS too."""
+    """Return the numbered lines without blank lines and comments, including the "c" lines of DIMACS."""
     is_dimacs = re.search(r"^[ \t]*+p[ \t]++[a-z]++[ \t]++\d++[ \t]++\d", text[:HEAD], re.MULTILINE)
     lines = []
     for number, line in enumerate(text.replace("−", "-").replace("\u00a0", " ").split("\n"), 1):
@@ -49,7 +49,10 @@ def _lines(text: str) -> list[Line]:
 
 
 def _with_plain_weights(line: Line) -> str:
-    """NetworkX prints an edge's attributes as a dict, and NumPy its numbers with their type."""
+    """Return the line's text with each weight written as a plain number.
+
+    NetworkX prints an edge's attributes as a dict, and NumPy prints a number with its type.
+    """
 
     def weight(attributes: re.Match[str]) -> str:
         if found := re.search(r"""['"]weight['"]: *+([^,{}]++)""", attributes.group()):
@@ -62,7 +65,7 @@ def _with_plain_weights(line: Line) -> str:
 
 
 def _parts(line: str) -> list[str]:
-    """Its rows. Where it begins with a bracket, as a printed list does, it may hold several."""
+    """Split a line into rows. A line that begins with a bracket, as a printed list does, may hold several."""
     if not line.startswith(("[", "(", "]")):
         return [line]
     parts = re.split(r"[\])]\s*+,?\s*+(?=[\[(])", re.sub(r"'([^'\"]*+)'", r'"\1"', line))
@@ -70,7 +73,11 @@ def _parts(line: str) -> list[str]:
 
 
 def _separator(part: str) -> str:
-    """A comma between digits may be a decimal one, and a space may stand within a name."""
+    """Return the character that separates the cells of a row.
+
+    Commas and spaces are tried last, because a comma between digits may be a decimal mark, and a space may be
+    part of a name.
+    """
     bare = re.sub(r'"[^"]*+"', "a", part)
     is_numeric = not re.search(r"[^-+.,\deE\s]", bare)
     if mark := next((mark for mark in (";|" if is_numeric else ";|\t") if mark in bare.strip()), None):
@@ -81,7 +88,7 @@ def _separator(part: str) -> str:
 
 
 def _rows(lines: list[Line]) -> list[Row]:
-    """Of a file without a header."""
+    """Split the lines of a file that has no column names into rows of cells."""
     stated = SEPARATOR_LINE.fullmatch(lines[0].text) if lines else None
     rows = []
     for line in lines[bool(stated) :]:
@@ -92,7 +99,8 @@ def _rows(lines: list[Line]) -> list[Row]:
         check_count(len(rows))
     if any(cells[-1] for _, cells in rows):
         return rows
-    return [Row(where, cells[:-1]) for where, cells in rows]  # each ends with a separator
+    # Every row ends with a separator, which leaves an empty last cell.
+    return [Row(where, cells[:-1]) for where, cells in rows]
 
 
 def _is_dimacs(rows: list[Row]) -> bool:
@@ -103,13 +111,13 @@ def _is_dimacs(rows: list[Row]) -> bool:
 
 
 def _is_labelled_matrix(rows: list[Row]) -> bool:
-    """As pandas writes one: the first row and the first column name the vertices."""
+    """Tell whether the first row and the first column name the vertices, as in a matrix from pandas."""
     names = ["", *(cells[0] for _, cells in rows[1:])]
     return len(rows) > 2 and rows[0].cells[: len(names)] == names
 
 
 def _has_named_edges(rows: list[Row]) -> bool:
-    """Whether most rows are two names that are no Pauli labels, and then at most a number."""
+    """Tell whether most rows hold two vertex names, not Pauli labels, followed by at most one number."""
     named = (
         cells for _, cells in rows if len(cells) in (2, 3) and not any(map(NUMERIC.fullmatch, cells[:2]))
     )
@@ -122,6 +130,7 @@ def _has_named_edges(rows: list[Row]) -> bool:
 
 
 def is_graph(text: str) -> bool:
+    """Tell whether the beginning of the text looks like a graph in one of the supported formats."""
     lines = [line._replace(text=line.text[:LONGEST_LINE]) for line in _lines(text[:HEAD])]
     if re.match(r"[\s\[]*+\{", text):  # JSON
         return False
@@ -137,6 +146,7 @@ def is_graph(text: str) -> bool:
 
 
 def _whole(cell: str, where: str, first: int = 0, last: int | None = None) -> int:
+    """Return the cell as a whole number, which must lie from `first` to `last` (None sets no upper limit)."""
     # NumPy writes a table of vertices and weights as floats.
     if not re.fullmatch(r"[0-9]{1,15}(?:\.[0-9]{0,20})?(?:e\+0[0-9])?", cell) or float(cell) % 1:
         raise InputError(f"{where}: {shown(cell)} is not a whole number.")
@@ -146,7 +156,7 @@ def _whole(cell: str, where: str, first: int = 0, last: int | None = None) -> in
 
 
 def _weight(cell: str, where: str, numerals: Numerals) -> float:
-    if cell.startswith("("):  # as spreadsheets may write it
+    if cell.startswith("("):  # Spreadsheets may write a negative number in brackets.
         raise InputError(f"{where}: is {shown(cell)} negative? Put its sign in front.")
     if (value := numerals.read(cell, where)).imag:
         raise InputError(f"{where}: the weight {shown(cell)} is not real.")
@@ -154,7 +164,11 @@ def _weight(cell: str, where: str, numerals: Numerals) -> float:
 
 
 def _edges(rows: list[Row], vertex: Callable[[str, str], Vertex], numerals: Numerals) -> Graph:
-    """Without its vertices. A file may list each edge both ways."""
+    """Return a graph with the edges in these rows, and with an empty vertex list for the caller to fill.
+
+    `vertex` converts a cell and its location to a vertex. If the file lists every edge in both directions,
+    each edge counts once.
+    """
     edges = []
     for where, cells in rows:
         if len(cells) not in (2, 3):
@@ -181,7 +195,11 @@ def _name(cell: str, where: str) -> str:
 
 
 def _without_totals(rows: list[Row], notes: list[str]) -> list[Row]:
-    """A spreadsheet may end in a row that sums up the others. No edge shares a name with it."""
+    """Return the rows without a spreadsheet's summary rows, and add a note for each row that is dropped.
+
+    A summary row starts with a word such as "total". It also lacks a second name, has a different number of
+    cells from the first row, or shares no name with any other row.
+    """
     uses, kept = Counter(cell for _, cells in rows for cell in set(cells[:2])), []
     for where, cells in rows:
         names = [cell for cell in cells[:2] if not _BLANK.fullmatch(cell)]
@@ -196,7 +214,7 @@ def _without_totals(rows: list[Row], notes: list[str]) -> list[Row]:
 
 
 def _odd_ones_out(edges: list[Edge], has_weights: bool) -> list[str]:
-    """Notes on a first or last edge that touches no other, and so could be a header or a total."""
+    """Return a note if the first or last edge touches no other edge and could be a header or a total."""
     uses = Counter(end for edge in edges for end in edge[:2])
     if len(edges) < 3:
         return []
@@ -213,6 +231,11 @@ def _odd_ones_out(edges: list[Edge], has_weights: bool) -> list[str]:
 
 
 def _edge_list(rows: list[Row], numerals: Numerals) -> Graph:
+    """Read an edge list whose vertices are numbers or names.
+
+    If the numbers start at 0 and fit the limit on qubits, unused numbers below the highest become isolated
+    vertices.
+    """
     notes: list[str] = []
     if not (rows := _without_totals(rows, notes)):
         raise InputError("it holds no edges.")
@@ -228,7 +251,7 @@ def _edge_list(rows: list[Row], numerals: Numerals) -> Graph:
 
 
 def _counted(header: Row, rows: list[Row], numerals: Numerals) -> Graph:
-    """The header has the numbers of vertices and edges, and the rows count vertices from 1."""
+    """Read a graph whose header gives the numbers of vertices and edges, with vertices numbered from 1."""
     if len(header.cells) != 2:
         raise InputError(f"{header.where} must hold the numbers of vertices and of edges.")
     size, count = (_whole(cell, header.where) for cell in header.cells)
@@ -282,7 +305,7 @@ FORMS = {
 
 
 def _possible_forms(rows: list[Row]) -> list[str]:
-    """By its shape alone, the likeliest first."""
+    """Return the keys in `FORMS` of the formats that fit the shape of the rows, with the likeliest first."""
     if _is_dimacs(rows) or _is_labelled_matrix(rows):
         return ["dimacs" if _is_dimacs(rows) else "matrix"]
     if _has_named_edges(rows[:SAMPLE]):
@@ -297,7 +320,7 @@ def _possible_forms(rows: list[Row]) -> list[str]:
 
 
 def _is_cut_short(rows: list[Row], graph: Graph) -> bool:
-    """Whether an edge list's first line looks like a Gset header whose count is off."""
+    """Tell whether the first line of an edge list looks like a Gset header with a wrong number of edges."""
     (size, count, *_), *others = graph.edges
     if len(rows[0].cells) != 2 or not isinstance(size, int) or len(others) < 2:
         return False
@@ -305,7 +328,11 @@ def _is_cut_short(rows: list[Row], graph: Graph) -> bool:
 
 
 def read_graph(text: str, form: str | None, new_choices: Callable[[], Choices]) -> tuple[str, Graph]:
-    """The name of the form in which it was read, and the graph. Each form that is tried gets new choices."""
+    """Read a graph, and return the name of the format in which it was read, and the graph.
+
+    `form` is a key of `FORMS`, or None to try every format that fits. `new_choices` makes fresh options for
+    each attempt, because a `Choices` object records what a reader has used and seen.
+    """
     lines, choices = _lines(text), new_choices()
     if form in (None, "edges") and (table := edge_table(lines)) is not None:
         rows, notes = rows_of_table(table, choices)

@@ -1,4 +1,7 @@
-"""Numbers as files write them. Whether a comma or a point marks the decimals is judged over a whole file."""
+"""A reader for numbers as files write them.
+
+Whether the decimal mark is a comma or a point is decided from all the numbers of a file.
+"""
 
 import re
 
@@ -9,13 +12,13 @@ from .terms import shown
 REAL = r"(?:\d++(?:\.\d*+)?+|\.\d++)(?:[ed][+-]?\d++)?+"
 REAL_WITH_COMMAS = r"\d++(?:,\d++)*+(?:[ed][+-]?\d++)?+"
 MARKS = {".": "point", ",": "comma"}
-LONGEST = 2000  # characters
-LARGEST = 1e150  # so that a product of two is still finite
+LONGEST = 2000  # A number may have at most this many characters.
+LARGEST = 1e150  # Numbers must be smaller than this, so that the product of two is still finite.
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(?:[.,]\d{3})++")
 
 
 def complex_of(real: str) -> str:
-    """The pattern of a+bj, from that of a real number."""
+    """Return the regular expression for a complex number a+bj, given the one for a real number."""
     return rf"(?:[+-][ \t]*+)?{real}[ \t]*+[+-][ \t]*+{real}[ij]\b"
 
 
@@ -23,15 +26,18 @@ COMPLEX = complex_of(REAL)
 
 
 class Numerals:
-    """Reads the numbers of one file. `decimal` is its decimal mark, if the user has named it."""
+    """A reader for the numbers of one file. `decimal` is the decimal mark, if the user has named one."""
 
     def __init__(self, decimal: str | None = None) -> None:
         self._decimal = decimal
-        # By mark, the first number in which it must be decimal, and the first in which it may part thousands.
+        # For each mark, `_certain` holds the first number in which the mark must be a decimal mark.
+        # `_doubtful` holds the location and text of the first number in which the mark could separate
+        # thousands.
         self._certain: dict[str, str] = {}
         self._doubtful: dict[str, tuple[str, str]] = {}
 
     def _with_point(self, digits: str, where: str) -> str:
+        """Return the digits with a decimal point, and record what they show about the file's decimal mark."""
         marks = set(digits) & set(MARKS)
         if self._decimal and marks - {self._decimal}:
             whole, point, fraction = digits.partition(self._decimal)
@@ -45,7 +51,7 @@ class Numerals:
         return digits.replace(",", ".")
 
     def read(self, text: str, where: str) -> complex:
-        """A real or complex number."""
+        """Return the real or complex number in the text, or raise an `InputError` that names `where`."""
         bare = text[: LONGEST + 1].strip().lower().removeprefix("(").removesuffix(")").strip()
         bare = re.sub(r"\d*+(?:[.,]\d++)++|\d++", lambda found: self._with_point(found[0], where), bare)
         if len(text) > LONGEST or not re.fullmatch(rf"{COMPLEX}|[+-]?[ \t]*+{REAL}[ij]?", bare, re.ASCII):
@@ -56,7 +62,11 @@ class Numerals:
         return value
 
     def check(self) -> None:
-        """1,250 needs decimal commas elsewhere and no points. 1.250 is doubtful only beside commas."""
+        """Raise an `InputError` if a mark in the numbers read so far could be a thousands separator.
+
+        1,250 is read as 1.25 only if another number clearly has a decimal comma and none has a point. 1.250
+        is read as 1.25 unless another number clearly has a decimal comma.
+        """
         if self._decimal:
             return
         has_points = "." in self._certain or "." in self._doubtful
@@ -71,8 +81,11 @@ class Numerals:
 
 
 def refuse_bookkeeping(line: str, where: str) -> None:
-    """Spreadsheets may write a negative number as (0.5) or 0.5-, which must not be read as positive."""
-    bracketed = r"\((?!\d++\.\d++,)[\d.,]++\)"  # but (0.5,0) is a complex number
+    """Raise an `InputError` for a number that is written as (0.5) or 0.5-.
+
+    Spreadsheets may write a negative number in these ways, and it must not be read as positive.
+    """
+    bracketed = r"\((?!\d++\.\d++,)[\d.,]++\)"  # The lookahead excludes (0.5,0), a complex number.
     cell = rf"(?:^|[\t;,])[ \"]*+{bracketed}[ \"]*+(?:$|[\t;,])"
     if found := re.search(rf"{cell}|^\w++ ++{bracketed}\s*+$|\d-\s*+$", line):
         raise InputError(f"{where}: is {shown(found.group().strip())} negative? Put its sign in front.")

@@ -1,4 +1,4 @@
-"""Terms whose parts have names: the rows of a table, and JSON objects."""
+"""A reader for Pauli terms whose parts have names: the rows of a table, and JSON objects."""
 
 import re
 from collections.abc import Sequence
@@ -21,14 +21,17 @@ _SIGNS = {"": 1, "+": 1, "1": 1, "+1": 1, "-": -1, "-1": -1}
 
 
 class Record(NamedTuple):
-    """`cells` are text, or values of JSON, by name."""
+    """One table row or JSON object.
+
+    `cells` maps each column name or key to its text or JSON value. `where` locates the record for messages.
+    """
 
     where: str
     cells: dict[str, Any]
 
 
 class Roles(NamedTuple):
-    """The names that could stand for each part of a term."""
+    """For each part of a Pauli term, the column names or keys that could hold that part."""
 
     label: list[str]
     coefficient: list[str]
@@ -38,6 +41,7 @@ class Roles(NamedTuple):
 
 
 def roles_of(names: Sequence[str]) -> Roles:
+    """Sort column names or keys by the part of a term that each could hold, and leave out other names."""
     left = list(names)
 
     def take(pattern: re.Pattern[str] | str) -> list[str]:
@@ -45,7 +49,8 @@ def roles_of(names: Sequence[str]) -> Roles:
         left[:] = [name for name in left if name not in found]
         return found
 
-    take(r"abs\w*|pauli(?:weight|length)")  # which are derived from the term
+    # Columns such as the absolute value or the Pauli weight are derived from the term, so they get no role.
+    take(r"abs\w*|pauli(?:weight|length)")
     sign = take(r"(?:coef\w*)?(?:sign|sgn)s?")
     imaginary = take(_IMAGINARY_NAMES)
     coefficient = take(VALUE_NAMES)
@@ -55,7 +60,7 @@ def roles_of(names: Sequence[str]) -> Roles:
 
 
 def coefficient(entry: Any, where: str, numerals: Numerals) -> complex:
-    """A number, or its real and imaginary parts."""
+    """Read a coefficient that is written as one number, or as a list or map of real and imaginary parts."""
     if isinstance(entry, JsonMap) and {plain_name(key) for key, _ in entry} <= {"real", "imag", "re", "im"}:
         entry = entry and [entry.find("real", "re") or "0", entry.find("imag", "im") or "0"]
     if type(entry) is list and len(entry) == 2 and all(isinstance(part, str) for part in entry):
@@ -66,7 +71,10 @@ def coefficient(entry: Any, where: str, numerals: Numerals) -> complex:
 
 
 def on_qubits(letters: Any, qubits: Any, where: str) -> Factors:
-    """The first letter acts on the first qubit listed, as in Qiskit's sparse lists."""
+    """Pair each Pauli letter with its qubit, and return the (letter, qubit) factors.
+
+    The first letter acts on the first qubit listed, as in Qiskit's sparse lists.
+    """
     numbers = re.findall(r"[^\s,;()\[\]]++", qubits) if isinstance(qubits, str) else qubits
     if type(letters) is list and all(isinstance(letter, str) for letter in letters):
         letters = "".join(letters)
@@ -82,7 +90,7 @@ def on_qubits(letters: Any, qubits: Any, where: str) -> Factors:
 
 
 def _factor(entry: Any, where: str) -> Factors:
-    """{"qubit": 1, "op": "X"}, [1, "X"] or ["X", 1]."""
+    """Read one single-qubit factor, written as {"qubit": 1, "op": "X"}, [1, "X"] or ["X", 1]."""
     if isinstance(entry, JsonMap):
         letter, qubit = entry.find("op", "pauli", "operator", "gate"), entry.find("qubit", "index", "wire")
         if len(entry) != 2 or letter is None or qubit is None:
@@ -96,7 +104,7 @@ def _factor(entry: Any, where: str) -> Factors:
 
 
 def label_of(entry: Any, where: str) -> Label:
-    """Text, or a list of factors."""
+    """Read a Pauli label that is written as text or as a list of single-qubit factors."""
     if isinstance(entry, str):
         return read_label(entry, where)
     if not isinstance(entry, list):
@@ -105,6 +113,7 @@ def label_of(entry: Any, where: str) -> Label:
 
 
 def _term(record: Record, roles: Roles, numerals: Numerals) -> Term:
+    """Return the record's Pauli term, with any imaginary part and sign worked into the coefficient."""
     where, cells = record
     found: dict[str, Any] = {}
     for role, names in zip(Roles._fields, roles, strict=True):
@@ -137,7 +146,7 @@ def _term(record: Record, roles: Roles, numerals: Numerals) -> Term:
 
 
 def read_records(records: list[Record], reading: Reading, choices: Choices, *, is_table: bool) -> None:
-    """Fill the `reading` with their terms."""
+    """Store the terms of the selected records in `reading`, and check the columns that no term uses."""
     names = list(dict.fromkeys(name for record in records for name in record.cells))
     wanted = choices.take_rows()
     roles = roles_of([name for name in names if name not in choices.ignored and name not in wanted])

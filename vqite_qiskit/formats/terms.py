@@ -1,4 +1,4 @@
-"""Terms as files write them, and their labels."""
+"""The types and checks for Pauli terms and their labels, as files write them."""
 
 import re
 from dataclasses import dataclass, field
@@ -13,14 +13,18 @@ Label = str | Factors
 
 
 class Line(NamedTuple):
-    """`where` is a line's or an entry's number, for messages."""
+    """A line of a file, or a string in a JSON list. `where` locates it for messages, as in "line 3"."""
 
     where: str
     text: str
 
 
 class Term(NamedTuple):
-    """`label` is dense, or letters with their qubits. `where` is a line or an entry, for messages."""
+    """A Pauli string with its coefficient.
+
+    `label` is a dense string such as "XIZ", or a tuple of (letter, qubit) factors. `where` names the line or
+    entry of the term, for messages.
+    """
 
     label: Label
     value: complex
@@ -29,12 +33,18 @@ class Term(NamedTuple):
 
 @dataclass
 class Reading:
-    """What a file holds.
+    """The contents of a Hamiltonian file, before they are turned into an operator.
 
     Attributes:
-        skipped, notes: What the user is warned of.
+        kind: The name of the file's format, for messages.
+        leftmost_first: Whether the format puts qubit 0 leftmost in a dense label.
+        skipped: The parts of the file that were not used. The user is warned of them.
+        notes: Other warnings for the user.
         width: The number of qubits, if the file states it.
-        stated_order: What in the file speaks of an order of qubits, which the user must then name.
+        stated_order: The place where the file mentions a qubit order, if it does. The user must then name the
+            order of any dense labels.
+        pool: The Pauli labels of the file's operator pool, if it has one.
+        reference: The bits of the file's reference state, if it has one.
     """
 
     kind: str
@@ -54,10 +64,12 @@ class Reading:
 
 
 def plain_name(name: str) -> str:
+    """Return the name in lowercase with only its letters, so that "Num_Qubits" matches "numqubits"."""
     return re.sub("[^a-z]", "", name.lower())
 
 
 def shown(value: Any) -> str:
+    """Return the value's repr, cut to at most 60 characters for an error message."""
     text = repr(value[:60] if type(value) in (str, list) else value)
     return text if len(text) < 60 else text[:57] + "..."
 
@@ -74,6 +86,7 @@ def qubit_number(digits: str, where: str) -> int:
 
 
 def dense_label(text: str, where: str) -> str:
+    """Check that the text is a Pauli label with one letter for each qubit, and return it in uppercase."""
     if len(text) > MOST_QUBITS:
         raise InputError(
             f"{where}: a label of {len(text)} letters is past the limit of {MOST_QUBITS} qubits."

@@ -1,4 +1,4 @@
-"""Users' files as bytes or text, within a size limit and in any common encoding."""
+"""Functions that read a user's file as bytes or as text, within a size limit and in any common encoding."""
 
 import codecs
 import os
@@ -9,7 +9,7 @@ from typing import TextIO
 from ..errors import InputError
 
 MOST_BYTES = 100_000_000
-BLOCK = 1_000_000  # characters that are read at a time from a file that is not held whole
+BLOCK = 1_000_000  # A file that is not held in memory whole is read this many characters at a time.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -34,20 +34,21 @@ def _encoding(content: bytes) -> str:
         if content.startswith(mark):
             return name
     head = content[:4096]
-    if head.count(0) > len(head) // 4:  # UTF-16 without its mark
+    if head.count(0) > len(head) // 4:  # So many zero bytes indicate UTF-16 without a byte-order mark.
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     return "utf-8-sig"
 
 
 def decode(content: bytes, path: str | os.PathLike[str]) -> str:
-    """With "\\n" as the line end."""
+    """Decode a file's bytes in the detected encoding, and convert every line end to "\\n"."""
     encoding = _encoding(content)
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
         if encoding != "utf-8-sig":
             raise InputError(f"{path} looks like {encoding} text, but byte {error.start} is not.") from None
-        text = content.decode("cp1252", errors="replace")  # a replaced character outside a comment is refused
+        # An unknown byte is harmless in a comment, and is refused later in a number or a Pauli label.
+        text = content.decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError(
             f"{path} is not a text file: line {text.count(chr(10), 0, text.index(chr(0))) + 1} has a NUL."
@@ -66,7 +67,11 @@ def _opened(path: str | os.PathLike[str]) -> TextIO:
 
 
 def beginning_of(path: str | os.PathLike[str]) -> str | None:
-    """Of a file that is longer than a block. None for any other, and for what `read_text` will refuse."""
+    """Return the first `BLOCK` characters of a file that is larger than `BLOCK` bytes.
+
+    Return None for a smaller file, and for a path that is not a readable file. The caller then uses
+    `read_text`, which reads the whole file or raises the error.
+    """
     is_file = isinstance(path, str | os.PathLike) and os.path.isfile(path) and os.access(path, os.R_OK)
     if not is_file or os.path.getsize(path) <= BLOCK:
         return None
@@ -75,7 +80,7 @@ def beginning_of(path: str | os.PathLike[str]) -> str | None:
 
 
 def blocks_of_lines(path: str | os.PathLike[str], start: int) -> Iterator[list[str]]:
-    """From this character on."""
+    """Yield the file's lines in lists of about `BLOCK` characters, beginning at the character `start`."""
     with _opened(path) as file:
         file.read(start)
         unfinished = ""

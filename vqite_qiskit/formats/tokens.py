@@ -1,4 +1,4 @@
-"""One line of a written sum, as numbers, operators, signs and brackets."""
+"""A tokenizer that splits one line of a written Pauli sum into numbers, operators, signs and brackets."""
 
 import re
 from typing import Any, NamedTuple
@@ -11,13 +11,16 @@ _CONSTANT = ("const", "constant", "offset")
 
 
 class Token(NamedTuple):
-    kind: str  # number, sign, times, label, open, close, or end for the end of a line
+    # The kind is "number", "sign", "times", "label", "open", "close", or "end" for the end of a line.
+    kind: str
     value: Any
     where: str
-    text: str = ""  # of a sign, with the character after it
+    # This is the source text. A sign's text includes the next character, to tell "- 1" from "-1".
+    text: str = ""
 
 
 def _pattern(real: str) -> re.Pattern[str]:
+    """Compile the regular expression for all tokens, given the pattern of a real number."""
     return re.compile(
         rf"""(?P<skip>[\s,;:|="']++)
         |(?P<pair>\([ ]*+(?P<re>[+-]?{REAL})[ ]*+,[ ]*+(?P<im>[+-]?{REAL})[ ]*+\))
@@ -41,13 +44,18 @@ _WITH_COMMAS = _pattern(REAL_WITH_COMMAS)
 
 
 def _has_commas_in_numbers(line: str) -> bool:
-    """So it has where they stand in quotes, or every comma is between digits and so parts no cells."""
+    """Tell whether the line's commas belong to its numbers, and so do not separate cells.
+
+    That holds if the line has no point, and either a quoted number has a comma or every comma stands between
+    two digits.
+    """
     if "," not in line or "." in line:
         return False
     return bool(re.search(r'"[+-]?\d++,\d', line)) or not re.search(r"(?<!\d),|,(?!\d)", line)
 
 
 def _factors(match: re.Match[str], digits: str, where: str) -> Token:
+    """Return the label token for an operator with a qubit index, such as X0, X(q(0)) or PauliX(wires=[0])."""
     letter = (match["gate"] or match["called"] or match["indexed"])[0].upper()
     qubits = [qubit_number(part, where) for part in re.findall(r"\d+", digits)]
     if letter != "I" and len(qubits) != 1:
@@ -56,6 +64,7 @@ def _factors(match: re.Match[str], digits: str, where: str) -> Token:
 
 
 def _word(text: str, where: str) -> Token:
+    """Return the label token for a word, which is a dense Pauli label or a name for the identity."""
     if text.lower() in ("nan", "inf", "infinity"):
         raise InputError(f"{where}: the coefficient is {text}, not a finite number.")
     if text in ("I", "i") or text.lower() in _CONSTANT:
@@ -64,6 +73,7 @@ def _word(text: str, where: str) -> Token:
 
 
 def tokens_of(line: str, where: str, numerals: Numerals) -> list[Token]:
+    """Split a line into tokens, and raise an `InputError` for text that is unreadable or ambiguous."""
     found = []
     for match in (_WITH_COMMAS if _has_commas_in_numbers(line) else _WITH_POINTS).finditer(line):
         kind, text, start = str(match.lastgroup), match.group(), match.start()

@@ -1,11 +1,11 @@
-"""The keys of OpenFermion's `operator.terms`, as Python prints them or as JSON holds them in strings."""
+"""The tuple keys of OpenFermion's `operator.terms`, as Python prints them or as JSON strings hold them."""
 
 import re
 
 # A factor is a mode with 1 to create or 0 to annihilate, or a qubit with its Pauli letter.
 _FACTOR = re.compile(r"""\(\s*+(\d++)\s*+,\s*+['"\\]*+([01XYZ])['"\\]*+\s*+\)""")
 _KEY = re.compile(rf"""['"]?\((?P<factors>(?:\s*+{_FACTOR.pattern}\s*+,?)*+)\s*+\)['"]?(?=\s*+:)""")
-LADDER_MARK = "ladders:"  # begins a rewritten key of a fermion operator
+LADDER_MARK = "ladders:"  # This prefix marks a rewritten key as a term of a fermion operator.
 
 
 def has_ladder_keys(text: str) -> bool:

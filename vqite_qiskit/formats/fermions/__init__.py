@@ -1,1 +1,1 @@
-"""Files of integrals and of fermion operators."""
+"""Readers for files of molecular integrals and of fermion operators."""

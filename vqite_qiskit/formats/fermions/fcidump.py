@@ -1,4 +1,8 @@
-"""FCIDUMP: a Fortran namelist, and then a molecule's integrals in chemists' notation, one to a line."""
+"""A reader for FCIDUMP files.
+
+Such a file has a Fortran namelist as its header, and then a molecule's integrals in chemists' notation, one
+on each line.
+"""
 
 import re
 from collections.abc import Iterable
@@ -31,7 +35,8 @@ _REFUSED_FLAGS = {
     "TREL": "relativistic integrals over spinors, which are not supported",
     "III": "three-electron integrals in another file, which are not supported",
 }
-# Keys that say nothing of H, or that are read: those of symmetry, and the settings of Molpro's own solver.
+# These header keys are either read here or do not affect the Hamiltonian. They include the symmetry labels
+# and the settings of Molpro's own solver.
 _KNOWN = re.compile(
     "NORB|NELEC|MS2|ORBSYM|ISYM|PNTGRP|SYMLZ?|NPROP|PROPBITLEN|KSYM|KMOD|KISYM|IT?GENERAL|ST"
     "|OCC|CLOSED|IPRTIM|INT|MEMORY|MAXIT|THR(?:RES)?|NROOT"
@@ -41,17 +46,29 @@ _INTEGRAL_LINE = re.compile(r"\n[ \t]*+[+-]?\d*+\.\d[^\s,]*+(?:[ \t,]++\d++){4}[
 
 
 class Header(NamedTuple):
-    """`electrons` and `spin`, which is up minus down, are None where it lacks them."""
+    """The contents of an FCIDUMP file's header.
+
+    Attributes:
+        size: The number of spatial orbitals, NORB.
+        electrons: The number of electrons, NELEC, or None if the header lacks it.
+        spin: The number of spin-up minus spin-down electrons, MS2, or None if the header lacks it.
+        flags: What the header says about the permutational symmetry of the integrals.
+        is_by_symmetry: Whether the orbitals are grouped by irreducible representation.
+        lists_transposes: Whether the file lists both h(i, j) and h(j, i) of the one-electron integrals.
+        is_transformed: Whether the integrals are similarity-transformed, so that H is not Hermitian.
+        end: The index in the text of the first character after the header.
+        first_line: The number of the line in which the header ends.
+    """
 
     size: int
     electrons: int | None
     spin: int | None
     flags: Flags
-    is_by_symmetry: bool  # whether the orbitals of each irreducible representation stand together
-    lists_transposes: bool  # of the one-electron integrals
-    is_transformed: bool  # by a similarity transformation, so that H is not Hermitian
-    end: int  # its place in the text
-    first_line: int  # the number of the line in which it ends
+    is_by_symmetry: bool
+    lists_transposes: bool
+    is_transformed: bool
+    end: int
+    first_line: int
 
 
 def is_fcidump(text: str) -> bool:
@@ -59,6 +76,11 @@ def is_fcidump(text: str) -> bool:
 
 
 def _entries(header: str, notes: list[str]) -> dict[str, str]:
+    """Return the header's values by uppercase key, and refuse keys that mark unsupported integrals.
+
+    An unknown key that is switched on is refused if it could change the Hamiltonian or its sector, and is
+    otherwise added to `notes`.
+    """
     before, *parts = _KEY.split(re.sub("![^\n]*+", "", header))
     if before.strip(",; \t\n"):
         raise InputError(f"the header has {shown(before.strip())}, which is no key with a value.")
@@ -88,7 +110,7 @@ def _whole(entries: dict[str, str], key: str) -> int | None:
 
 
 def _wholes(entries: dict[str, str], key: str) -> list[int]:
-    """A namelist may write 3*0 for 0,0,0."""
+    """Return the whole numbers that a header key lists. A namelist may write 3*0 for 0,0,0."""
     numbers: list[int] = []
     for word in entries.get(key, "").replace(",", " ").replace(";", " ").split():
         if not (found := re.fullmatch(r"(?:([0-9]{1,4})\*)?([+-]?[0-9]{1,9})", word)):
@@ -121,7 +143,12 @@ def without_comment(line: str) -> str:
 
 
 def integral_in(line: str, where: str, size: int) -> tuple[float, Indices]:
-    """Its value may have an imaginary part of zero, as in (0.5,0.0) or in a column of its own."""
+    """Return the value on one line and its orbital indices, counted from 0.
+
+    There are four indices for a two-electron integral, two for a one-electron integral, one for an orbital
+    energy and none for the constant. The value may have an imaginary part of zero, written as in (0.5,0.0) or
+    in a column of its own.
+    """
     words = re.sub(r"^\(([^(),]*+,[^(),]*+)\)", r"\1 ", line).replace(",", " ").split()
     parts, indices = words[:-4], words[-4:]
     if len(parts) not in (1, 2) or not all(re.fullmatch("[0-9]{1,9}", index) for index in indices):
@@ -145,7 +172,10 @@ def _exchanged(orbitals: Indices) -> set[Indices]:
 
 
 def listed_in(lines: Iterable[tuple[int, str]], size: int, *, hermitian: bool = True) -> Listed:
-    """Read numbered lines, and refuse two values for integrals that are equal whatever the orbitals."""
+    """Return the integrals on these numbered lines, keyed by their orbital indices.
+
+    Raise an `InputError` if two lines give different values to integrals that are equal for any orbitals.
+    """
     equals = fourfold if hermitian else _exchanged
     listed: Listed = {}
     firsts: Listed = {}
@@ -153,7 +183,7 @@ def listed_in(lines: Iterable[tuple[int, str]], size: int, *, hermitian: bool = 
         if not (line := without_comment(line)):
             continue
         value, orbitals = integral_in(line, where := f"line {number}", size)
-        if len(orbitals) == 1:  # an orbital's energy, which follows from the rest
+        if len(orbitals) == 1:  # The line holds an orbital energy, which follows from the integrals.
             continue
         listed[orbitals] = Entry(value, where)
         earlier, there = firsts.setdefault(min(equals(orbitals)), listed[orbitals])
@@ -173,7 +203,11 @@ def listed_in(lines: Iterable[tuple[int, str]], size: int, *, hermitian: bool = 
 
 
 def _check_whole(one_body: Listed, two_body: TwoBody, size: int) -> None:
-    """For a file without a constant, which would stand last. A lattice's site may have no energy."""
+    """Raise an `InputError` if a file that lacks the constant seems to be truncated.
+
+    The constant would be the last line. A missing one-electron integral of the last orbital counts as
+    evidence only in a molecule, because a lattice site may have no on-site energy.
+    """
     lacks_its_end = (0, 0) in one_body and (size - 1, size - 1) not in one_body
     if not one_body or (lacks_its_end and two_body.looks_molecular):
         raise InputError(
@@ -183,6 +217,7 @@ def _check_whole(one_body: Listed, two_body: TwoBody, size: int) -> None:
 
 
 def read_header(text: str, notes: list[str]) -> Header:
+    """Parse the header at the start of the text, and add any warnings to `notes`."""
     if (start := _START.match(text)) is None:
         raise InputError("it does not begin with &FCI, as an FCIDUMP file does.")
     if (end := next((mark for mark in _END.finditer(text, start.end()) if mark["end"]), None)) is None:
@@ -205,6 +240,7 @@ def read_header(text: str, notes: list[str]) -> Header:
 
 
 def one_body_of(listed: Listed, header: Header) -> np.ndarray:
+    """Return the symmetric matrix of the one-electron integrals."""
     one_body = np.zeros((header.size, header.size))
     for key, (value, where) in listed.items():
         if len(key) == 2:
@@ -215,7 +251,10 @@ def one_body_of(listed: Listed, header: Header) -> np.ndarray:
 
 
 def _as_transformed(listed: Listed, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return both arrays of integrals, from a file that leaves out only zeros and (kl|ij) = (ij|kl)."""
+    """Return the one-electron and two-electron arrays of a similarity-transformed Hamiltonian.
+
+    Such a file leaves out only zeros and the integrals that follow from (kl|ij) = (ij|kl).
+    """
     arrays = {2: np.zeros((size,) * 2), 4: np.zeros((size,) * 4)}
     for key, entry in listed.items():
         for equal in _exchanged(key) if key else ():
@@ -226,9 +265,10 @@ def _as_transformed(listed: Listed, size: int) -> tuple[np.ndarray, np.ndarray]:
 def all_integrals(
     lines: Iterable[str], header: Header, symmetry: int | None, notes: list[str]
 ) -> tuple[Integrals, str]:
-    """Return the integrals, and in words how they were filled in, unless that was by eightfold symmetry.
+    """Return the integrals, and a phrase that names the symmetry by which unlisted ones were filled in.
 
-    `symmetry` is 8 or 4 if the user named it.
+    The phrase is empty for the usual eightfold symmetry. `symmetry` is 8 or 4 if the user named it, and
+    otherwise None.
     """
     listed = listed_in(enumerate(lines, header.first_line), header.size, hermitian=not header.is_transformed)
     pairs: Listed = {key: entry for key, entry in listed.items() if len(key) == 2}

@@ -1,4 +1,7 @@
-"""Fermion operators, as OpenFermion prints them, `0.5 [0^ 1] +`, and as XACC saves them, `(0.5,0) 0^ 1 +`."""
+"""A reader for fermion operators that are written as sums of products of ladder operators.
+
+OpenFermion prints a term as `0.5 [0^ 1] +`, and XACC saves it as `(0.5,0) 0^ 1 +`.
+"""
 
 import re
 from collections import Counter
@@ -9,7 +12,8 @@ from ...problem.fermions.jordan_wigner import FermionTerm, Ladder
 from ..numerals import COMPLEX, REAL, Numerals
 from ..terms import check_count, qubit_number, shown
 
-MOST_LADDERS = 8  # in a term, which has 2 to that power strings
+# A term may have at most this many ladder operators, since n of them expand to 2^n Pauli strings.
+MOST_LADDERS = 8
 _COMMENT = re.compile(r"(?:#|//)[^\n]*+")
 _TITLE = re.compile(r"\s*+FermionOperator:?")
 _CREATION = re.compile(r"[\[)][\d \t]{0,80}\d\^(?![^\s\]+])")
@@ -26,10 +30,12 @@ _JOINT = re.compile(r"[ \t]*+(?:\s*+(?P<sign>\+|-(?=\s))|(?=\n)|\Z)\s*+")
 
 
 class FermionSum(NamedTuple):
+    """A fermion operator from a file. `kind` names the format, and `notes` are warnings for the user."""
+
     kind: str
     terms: list[FermionTerm]
     notes: list[str]
-    modes: int | None = None  # if the file states their number
+    modes: int | None = None  # This is the number of modes, or None if the file does not state it.
 
 
 def is_fermionic(text: str) -> bool:
@@ -37,6 +43,7 @@ def is_fermionic(text: str) -> bool:
 
 
 def ladders_in(text: str, where: str) -> tuple[Ladder, ...]:
+    """Read a product such as "0^ 1" as pairs of a mode and whether its operator is a creation operator."""
     if len(words := text.split()) > MOST_LADDERS:
         raise InputError(f"{where}: a term of {len(words)} operators is past the limit of {MOST_LADDERS}.")
     if wrong := [word for word in words if not re.fullmatch(r"[0-9]++\^?", word)]:

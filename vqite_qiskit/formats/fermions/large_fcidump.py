@@ -1,4 +1,7 @@
-"""The active space of an FCIDUMP file with too many orbitals to hold. Only the lines needed are kept."""
+"""A reader for the active space of an FCIDUMP file that has too many orbitals to hold in memory.
+
+The file is read in blocks, and only the lines that the active space needs are kept.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -12,7 +15,8 @@ from ..numerals import LARGEST
 from .fcidump import Header, integral_in, listed_in, one_body_of, without_comment
 from .permutations import SAME, Listed, TwoBody
 
-MOST_IN_ALL = 500  # orbitals, whose Coulomb and exchange integrals take about 100 MB
+# A file may have at most this many orbitals. Their Coulomb and exchange integrals take about 100 MB.
+MOST_IN_ALL = 500
 _ONLY_REAL = (
     f"Above {MOST_ORBITALS} orbitals, only real ones with eightfold symmetry are read. Write the file for "
     "the active space alone."
@@ -20,12 +24,15 @@ _ONLY_REAL = (
 
 
 def _orbitals_in(lines: list[str], first: int, size: int) -> np.ndarray:
-    """A row of four for each line, counted from 0, with -1 for none. Plain lines are read all at once."""
+    """Return a row of four orbital indices for each line, counted from 0, with -1 for an unused index.
+
+    `first` is the number of the first line. A block of plain numeric lines is parsed in one call, for speed.
+    """
     if lines and all(line.strip() for line in lines):
         try:
             table = np.loadtxt([line.replace("D", "E") for line in lines], comments=None, ndmin=2)
         except ValueError:
-            table = np.zeros((0, 0))  # so each line is read alone, which names the one at fault
+            table = np.zeros((0, 0))  # The loop below then reads each line, and names any faulty one.
         orbitals = table[:, 1:] - 1
         if table.shape[1] == 5 and np.isin(orbitals, range(-1, size)).all() and (abs(table) < LARGEST).all():
             return orbitals.astype(int)
@@ -37,7 +44,11 @@ def _orbitals_in(lines: list[str], first: int, size: int) -> np.ndarray:
 
 
 def _are_needed(orbitals: np.ndarray, space: ActiveSpace) -> np.ndarray:
-    """All but the two-electron integrals, and of those what the orbital energies and this space need."""
+    """Return a mask of the lines to keep, given the four orbital indices of each line.
+
+    A two-electron integral is kept if the orbital energies or this active space need it. Every other line is
+    kept too.
+    """
     is_active, is_core = np.isin(orbitals, space.active), np.isin(orbitals, space.core)
     a, b, c, d = np.sort(orbitals, axis=1).T
     is_one_core_twice = (is_core.sum(axis=1) == 2) & ((a == b) | (b == c) | (c == d))
@@ -48,6 +59,7 @@ def _are_needed(orbitals: np.ndarray, space: ActiveSpace) -> np.ndarray:
 def _needed_lines(
     blocks: Iterable[list[str]], header: Header, space: ActiveSpace
 ) -> Iterator[tuple[int, str]]:
+    """Yield the number and the text of each line that `_are_needed` keeps."""
     first = header.first_line
     for lines in blocks:
         for place in np.flatnonzero(_are_needed(_orbitals_in(lines, first, header.size), space)).tolist():
@@ -56,7 +68,10 @@ def _needed_lines(
 
 
 class _Eightfold:
-    """A table of the two-electron integrals that were kept. Any other counts as zero."""
+    """A sparse table of the two-electron integrals that were kept, with eightfold symmetry.
+
+    The table is indexed like the full array, and gives zero for any integral that was not kept.
+    """
 
     def __init__(self, listed: Listed, size: int) -> None:
         quartets = {key: entry for key, entry in listed.items() if len(key) == 4}
@@ -70,6 +85,8 @@ class _Eightfold:
         self._keys, self._values = np.append(distinct, size**4), np.append(values[firsts], 0.0)
 
     def _keys_of(self, p: np.ndarray, q: np.ndarray, r: np.ndarray, s: np.ndarray) -> np.ndarray:
+        """Return an integer key for each (pq|rs), which is the same for all eight equal permutations."""
+
         def unordered(first: np.ndarray, second: np.ndarray, base: int) -> np.ndarray:
             return np.asarray(np.maximum(first, second) * base + np.minimum(first, second))
 
@@ -83,7 +100,10 @@ class _Eightfold:
 def _check_symmetry(
     listed: Listed, header: Header, space: ActiveSpace, symmetry: int | None, notes: list[str]
 ) -> None:
-    """As for a small file, among the active orbitals."""
+    """Raise an `InputError` unless the integrals of the active orbitals have eightfold symmetry.
+
+    The symmetry is determined in the same way as for a small file.
+    """
     place = {orbital: i for i, orbital in enumerate(space.active)}
     inner = {tuple(place[p] for p in key): entry for key, entry in listed.items() if set(key) <= set(place)}
     hops = [key for key, entry in inner.items() if len(key) == 2 and abs(entry.value) > SAME]
@@ -99,7 +119,11 @@ def active_integrals(
     symmetry: int | None,
     notes: list[str],
 ) -> tuple[Integrals, ActiveSpace]:
-    """`blocks` gives the lines after the header. It is called again if the orbitals are out of order."""
+    """Return the active orbitals' integrals with the core frozen, and the active space that was used.
+
+    `blocks` returns the lines after the header, in blocks. It is called a second time if the orbitals are not
+    in order of energy, because other orbitals than those of `space` are then active.
+    """
     if header.size > MOST_IN_ALL:
         raise InputError(
             f"NORB = {header.size} is past the limit of {MOST_IN_ALL}, even with an active space."

@@ -1,4 +1,4 @@
-"""From an FCIDUMP file to its molecule, whole or in an active space."""
+"""A reader that turns an FCIDUMP file into a molecule's integrals, for all orbitals or an active space."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -16,7 +16,11 @@ from .large_fcidump import active_integrals
 def _own_electrons(
     header: Header, electrons: ElectronCount | None, lines: Iterable[str]
 ) -> tuple[int, int] | None:
-    """Return the header's electrons of each spin. The `lines` are read only to explain a wrong header."""
+    """Return the numbers of spin-up and spin-down electrons that the header states.
+
+    Return None if the header's numbers are missing or inconsistent and the user's `electrons` replace them.
+    The `lines` are read only to explain an inconsistent header.
+    """
     total, spin = header.electrons, header.spin
     if total is None:
         if electrons is None:
@@ -34,6 +38,7 @@ def _own_electrons(
 
 
 def _check_transformed(header: Header, symmetry: int | None, *, hermitian: bool) -> None:
+    """Raise an `InputError` if the options or the size rule out reading similarity-transformed integrals."""
     marked = "ST=1 marks similarity-transformed integrals"
     if hermitian:
         raise InputError(f"{marked}, whose H is not Hermitian. To read it as it is, pass hermitian=False.")
@@ -55,7 +60,11 @@ def read_molecule(
     *,
     hermitian: bool = True,
 ) -> tuple[Integrals, ActiveSpace, str]:
-    """With the file's kind in words. If the `text` is only its beginning, `rest` is the file."""
+    """Return the integrals of the active orbitals, the active space, and a description of the file's format.
+
+    If `text` is only the beginning of the file, `rest` is the file's path. If `text` is the whole file,
+    `rest` is None. Warnings are added to `notes`.
+    """
     if symmetry not in (None, 4, 8):
         raise InputError(f"symmetry must be 8, 4 or None, not {symmetry!r}.")
     header = read_header(text, notes)

@@ -1,8 +1,9 @@
-"""Which two-electron integrals an FCIDUMP file leaves out because they equal one that it lists.
+"""Rules that fill in the two-electron integrals that an FCIDUMP file omits because they equal a listed one.
 
 Real integrals always have the fourfold symmetry (ij|kl) = (kl|ij) = (ji|lk) = (lk|ji). Real orbitals add
-(ij|kl) = (ji|kl), which makes it eightfold. Orbitals of definite momentum or Lz do not: there the integral
-with one pair turned round, its *mirror*, is mostly zero, since it would not conserve that quantum number.
+(ij|kl) = (ji|kl), which makes the symmetry eightfold. This module calls (ji|kl) the *mirror* of (ij|kl). For
+orbitals of definite momentum or Lz the two differ: the mirror is mostly zero, since it would not conserve
+that quantum number.
 """
 
 from collections.abc import Iterable, Sequence
@@ -14,8 +15,10 @@ import numpy as np
 from ...errors import InputError
 from ...models.molecules import unphysical_pair
 
-SAME = 1e-7  # Hartree; integrals that symmetry makes equal may differ by that much
-INDEFINITE = 1e-5  # of the largest eigenvalue of the repulsion; a negative one below it is no rounding
+SAME = 1e-7  # Integrals that symmetry makes equal may differ by this many Hartree.
+# A negative eigenvalue of the repulsion matrix is too large to be a rounding error if its size exceeds this
+# fraction of the largest eigenvalue.
+INDEFINITE = 1e-5
 Indices = tuple[int, ...]
 _ASK = "Pass symmetry=8 for real orbitals, or symmetry=4 for orbitals of definite momentum or Lz."
 
@@ -25,19 +28,25 @@ class Entry(NamedTuple):
     where: str
 
 
-Listed = dict[Indices, Entry]  # by the indices as they are written, counted from 0
+Listed = dict[Indices, Entry]  # The keys are the orbital indices in the file's order, counted from 0.
 
 
 class Flags(NamedTuple):
-    """What a header says of the orbitals."""
+    """The statements in an FCIDUMP header that bear on the permutational symmetry of the integrals.
 
-    lz: Sequence[int] = ()  # of each orbital
+    Attributes:
+        lz: The angular momentum Lz of each orbital, from SYMLZ.
+        has_momenta: Whether NPROP shows that the orbitals are complex ones of definite momentum.
+        is_general: Whether IGENERAL says that every integral is listed.
+    """
+
+    lz: Sequence[int] = ()
     has_momenta: bool = False
-    is_general: bool = False  # whether every integral is listed
+    is_general: bool = False
 
 
 def fourfold(indices: Indices) -> set[Indices]:
-    """Those of all the integrals that equal this one, whatever the orbitals."""
+    """Return the indices of all integrals that equal this one by fourfold symmetry, its own included."""
     return {indices, indices[::-1], indices[2:] + indices[:2], (indices[2:] + indices[:2])[::-1]}
 
 
@@ -50,7 +59,7 @@ def _name(indices: Indices) -> str:
 
 
 def _transfer(indices: Indices, size: int) -> list[int]:
-    """How the integral changes the number of electrons in each orbital."""
+    """Return the change that the integral's term makes to the number of electrons in each orbital."""
     change = [0] * size
     for place, orbital in enumerate(indices):
         change[orbital] += -1 if place % 2 else 1
@@ -58,15 +67,19 @@ def _transfer(indices: Indices, size: int) -> list[int]:
 
 
 class _Transfers:
-    """All sums of whole multiples of some transfers. A conservation law that those obey forbids any other."""
+    """The set of all integer combinations of some transfers, which are changes of the orbital occupations.
+
+    Any transfer outside this set breaks a conservation law that the given transfers obey.
+    """
 
     def __init__(self, transfers: Iterable[Sequence[int]]) -> None:
-        self._rows: dict[int, list[int]] = {}  # by the place of the first entry
+        # The rows form an echelon basis, and are keyed by the column of their first nonzero entry.
+        self._rows: dict[int, list[int]] = {}
         for transfer in transfers:
             row = list(transfer)
             for place in range(len(row)):
                 pivot = self._rows.get(place, [0] * len(row))
-                while row[place]:  # Euclid's algorithm
+                while row[place]:  # Euclid's algorithm clears this entry with integer steps only.
                     times = pivot[place] // row[place]
                     pivot, row = row, [a - times * b for a, b in zip(pivot, row, strict=True)]
                 self._rows[place] = pivot
@@ -79,7 +92,7 @@ class _Transfers:
 
 
 class TwoBody:
-    """The two-electron integrals of a file, none of which contradicts fourfold symmetry."""
+    """The two-electron integrals that a file lists, which must already agree with fourfold symmetry."""
 
     def __init__(self, listed: Listed, size: int) -> None:
         self._listed, self._size = listed, size
@@ -87,7 +100,8 @@ class TwoBody:
         for indices, entry in listed.items():
             for equal in fourfold(indices):
                 self._values[equal], self._is_known[equal] = entry.value, True
-        # Only where both pairs have two orbitals is the mirror another integral.
+        # The mirror of (ij|kl) is a separate integral only if i ≠ j and k ≠ l. `_mirrored` holds the nonzero
+        # integrals of that kind, and `_lone` holds the ones among them whose mirror the file does not give.
         self._mirrored = [
             key for key, entry in listed.items() if key[0] != key[1] and key[2] != key[3] and entry.value
         ]
@@ -95,12 +109,12 @@ class TwoBody:
 
     @property
     def looks_molecular(self) -> bool:
-        """Whether it has exchange integrals, and orbitals that are neither sites nor plane waves."""
+        """Tell whether there are exchange integrals, and the orbitals are neither sites nor plane waves."""
         return bool(self._mirrored) and not self._has_conjugates
 
     @property
     def _has_conjugates(self) -> bool:
-        """Whether two orbitals have the same density, as one and its complex conjugate do."""
+        """Tell whether two orbitals have the same density, as an orbital and its complex conjugate do."""
         coulomb = np.einsum("iijj->ij", self._values)
         return any(
             coulomb[i, j] and np.ptp([coulomb[i, i], coulomb[i, j], coulomb[j, j]]) <= SAME
@@ -108,6 +122,7 @@ class TwoBody:
         )
 
     def _first_unlike_its_mirror(self) -> str | None:
+        """Describe the first integral that differs from its listed mirror, or return None if none does."""
         for key in self._mirrored:
             own, mirror = self._listed[key], _mirror(key)
             if self._is_known[mirror] and abs(own.value - self._values[mirror]) > SAME:
@@ -116,6 +131,7 @@ class TwoBody:
         return None
 
     def _first_unphysical_pair(self, values: np.ndarray) -> str | None:
+        """Describe the first two orbitals whose integrals fit no repulsion, or return None if all fit."""
         if (pair := unphysical_pair(values)) is None:
             return None
         return (
@@ -124,14 +140,18 @@ class TwoBody:
         )
 
     def _first_needing_its_mirror(self) -> Indices | None:
-        """An (ij|ij) without the exchange integral (ij|ji), which cannot be smaller."""
+        """Return the indices of the first (ij|ij) that lacks its mirror, or None if none does.
+
+        That mirror is the exchange integral (ij|ji). It cannot be smaller than (ij|ij), and so is not zero.
+        """
         return next((key for key in self._lone if key[:2] == key[2:]), None)
 
     def _may_be_conserving(self, hops: Iterable[Indices]) -> bool:
-        """Whether a conservation law could be why mirrors are missing.
+        """Tell whether the missing mirrors could be zero because of a conservation law.
 
-        A small molecule's lines may obey one by chance. Its real orbitals then show in densities that all
-        differ, and in a repulsion that is positive.
+        The integrals of a small molecule may obey such a law by chance. Its orbitals are then recognized as
+        real because their densities all differ, and because the repulsion matrix is positive semidefinite
+        when it is filled by eightfold symmetry.
         """
         if self._first_needing_its_mirror():
             return False
@@ -144,10 +164,11 @@ class TwoBody:
         return self._has_conjugates or lowest < -INDEFINITE * highest
 
     def _told_from_entries(self, hops: Iterable[Indices]) -> int:
+        """Infer the symmetry, 8 or 4, from the listed integrals. Raise an `InputError` if it is unclear."""
         is_unlike = self._first_unlike_its_mirror() is not None
         if not (is_unlike or self._lone):
             return 8
-        # A writer that lists even the equal integrals has left out only zeros.
+        # A program that lists even the integrals that fourfold symmetry makes equal has left out only zeros.
         if is_unlike or all(equal in self._listed for key in self._mirrored for equal in fourfold(key)):
             if unphysical := self._first_unphysical_pair(self._values):
                 raise InputError(f"{unphysical}. If the notation is right: {_ASK}")
@@ -161,12 +182,16 @@ class TwoBody:
         return 8
 
     def _eightfold(self) -> np.ndarray:
+        """Return the array filled by eightfold symmetry. Raise an `InputError` if the file breaks it."""
         if unlike := self._first_unlike_its_mirror():
             raise InputError(f"{unlike}, which is the same integral with symmetry=8.")
         return np.where(self._is_known, self._values, self._values.transpose(1, 0, 2, 3))
 
     def _with_lz(self, lz: Sequence[int]) -> np.ndarray | None:
-        """None if an integral changes Lz. A mirror that keeps it is equal, since radial parts are real."""
+        """Return the array filled for orbitals with these Lz, or None if an integral changes the total Lz.
+
+        A mirror that conserves Lz equals the listed integral, because the radial parts are real.
+        """
         moved = np.subtract.outer(lz, lz)
         keeps = np.add.outer(moved, moved) == 0
         if np.abs(self._values[~keeps]).max(initial=0) > SAME:
@@ -174,7 +199,10 @@ class TwoBody:
         return np.where(self._is_known | ~keeps, self._values, self._values.transpose(1, 0, 2, 3))
 
     def _as_listed(self) -> np.ndarray | None:
-        """None unless that is Hermitian. Exchanging the two electrons gives the same term of H."""
+        """Return the array of the integrals as they are listed, or None if they give a non-Hermitian H.
+
+        (ij|kl) and (kl|ij) are averaged, because exchanging the two electrons gives the same term of H.
+        """
         listed = np.zeros_like(self._values)
         for indices, entry in self._listed.items():
             listed[indices] = entry.value
@@ -184,9 +212,11 @@ class TwoBody:
     def filled(
         self, symmetry: int | None, flags: Flags, hops: Iterable[Indices], notes: list[str]
     ) -> tuple[np.ndarray, str]:
-        """All of them, and in words the symmetry that was taken unless it is the usual eightfold one.
+        """Return the full array of two-electron integrals, and a phrase that names the symmetry used.
 
-        `symmetry` is the user's, which outranks the header. `hops` index the one-electron integrals.
+        The phrase is empty for the usual eightfold symmetry. `symmetry` is the user's choice of 8 or 4, which
+        overrides the header's `flags`, or None. `hops` holds the indices of the nonzero one-electron
+        integrals. Warnings are added to `notes`.
         """
         if symmetry is not None:
             return (self._eightfold(), "") if symmetry == 8 else (self._values, "fourfold symmetry")

@@ -1,4 +1,4 @@
-"""Fermion operators as OpenFermion's map of terms, such as {"((0, 1), (1, 0))": 0.5}."""
+"""A reader for fermion operators stored as OpenFermion's map of terms, such as {"((0, 1), (1, 0))": 0.5}."""
 
 import re
 from collections.abc import Iterator
@@ -17,6 +17,7 @@ _COMMENT_OR_FENCE = re.compile(r"^[ \t]*+(?:#|//|```)[^\n]*+", re.MULTILINE)
 
 
 def _term_maps(at: Found) -> Iterator[Found]:
+    """Yield every map at or below this location that has a product of ladder operators as a key."""
     data: Any = at.data
     if not isinstance(data, list) or len(at.keys) > DEEPEST:
         return
@@ -28,7 +29,7 @@ def _term_maps(at: Found) -> Iterator[Found]:
 
 
 def read_term_map(text: str, choices: Choices) -> FermionSum:
-    """Read the operator, and judge the entries around it as in any other JSON document."""
+    """Read the fermion operator, and check the entries around it as in any other JSON document."""
     text = _COMMENT_OR_FENCE.sub("", text)
     if not (found := list(_term_maps(Found(parse(with_plain_keys(text))[0])))):
         raise InputError("it holds no map of terms.")
