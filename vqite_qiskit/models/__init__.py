@@ -1,1 +1,1 @@
-"""Hamiltonians and starts for spins, electrons, graphs and temperatures."""
+"""Hamiltonians, ansätze and initial states for spins, electrons, graphs and thermal states."""

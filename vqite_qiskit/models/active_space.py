@@ -10,21 +10,31 @@ from .. import checks
 from ..errors import InputError
 from ..problem.fermions.integrals import Integrals
 
-MOST_ORBITALS = 20  # whose H has up to 240,000 terms
-DEGENERATE = 1e-6  # Hartree; orbitals whose energies are closer form one shell
+MOST_ORBITALS = 20  # The Hamiltonian of this many orbitals has up to 240,000 terms.
+DEGENERATE = 1e-6  # Orbitals whose energies differ by less than this many Hartree form one degenerate shell.
 SPLIT_SHELL = "the active space holds only part of a degenerate shell, and so breaks a symmetry"
-Spins = tuple[int, int]  # the electrons with spin up and down
-Active = tuple[int | Sequence[int], int]  # as users give it: electrons and orbitals
+Spins = tuple[int, int]  # These are the numbers of spin-up and spin-down electrons.
+Active = tuple[int | Sequence[int], int]  # Users give an active space as (electrons, orbitals).
 
 
 class TwoBodyTable(Protocol):
-    """Gives (pq|rs) for four arrays of orbitals, as an array of all of them does."""
+    """A table that returns the integrals (pq|rs) when it is indexed with four arrays of orbitals.
+
+    The full four-index array is one such table.
+    """
 
     def __getitem__(self, orbitals: Any, /) -> np.ndarray: ...
 
 
 class ActiveSpace(NamedTuple):
-    """`core` and `active` number some of all the `orbitals` from 0. `electrons` are the active ones."""
+    """A division of a molecule's orbitals into frozen, active and empty ones.
+
+    Attributes:
+        orbitals: The number of spatial orbitals in the whole molecule.
+        core: The indices of the frozen, doubly occupied orbitals, counted from 0.
+        active: The indices of the active orbitals, counted from 0.
+        electrons: The numbers of spin-up and spin-down electrons in the active orbitals.
+    """
 
     orbitals: int
     core: tuple[int, ...]
@@ -43,7 +53,11 @@ def _is_pair(value: Any) -> bool:
 
 
 def in_given_order(active: Any, electrons: Spins, orbitals: int) -> ActiveSpace:
-    """As PySCF's CASCI takes it. `electrons` are those of the whole molecule."""
+    """Return the active space that takes the orbitals in their given order, as PySCF's CASCI does.
+
+    `active` is the user's pair of active electrons and active orbitals. `electrons` and `orbitals` count
+    those of the whole molecule.
+    """
     if not _is_pair(active):
         raise InputError(f"active must be electrons and orbitals, as in (10, 8), not {active!r}.")
     size, total = checks.count("The active orbitals", active[1]), sum(electrons)
@@ -69,7 +83,10 @@ def in_given_order(active: Any, electrons: Spins, orbitals: int) -> ActiveSpace:
 
 
 class _Determinants:
-    """Their energies, from the number of electrons in each orbital. Unpaired ones have one spin."""
+    """The energies of Slater determinants, in which all unpaired electrons have the same spin.
+
+    A determinant is given as `filled`, the number of electrons in each orbital.
+    """
 
     def __init__(self, one_body: np.ndarray, two_body: TwoBodyTable) -> None:
         p, q = np.indices(one_body.shape)
@@ -84,11 +101,11 @@ class _Determinants:
         return float(self._own @ filled + (filled @ self._coulomb @ filled - parallel) / 2)
 
     def orbital_energies(self, filled: np.ndarray) -> np.ndarray:
-        """The diagonal of the Fock matrix, as a mean over both spins."""
+        """Return the diagonal of the Fock matrix, averaged over both spins."""
         return self._own + (self._coulomb - self._exchange / 2) @ filled
 
     def lowest(self, filled: np.ndarray) -> np.ndarray:
-        """By exchanging the electrons of two orbitals, for as long as that lowers the energy."""
+        """Swap the occupations of two orbitals while that lowers the energy, and return the occupations."""
         while True:
             best, energy = filled, self.energy(filled) - DEGENERATE
             for p, q in combinations(range(len(filled)), 2):
@@ -103,7 +120,10 @@ class _Determinants:
 
 
 def splits_a_shell(space: ActiveSpace, energies: np.ndarray) -> bool:
-    """`energies` are those of the core, of the active orbitals and of the rest, in this order."""
+    """Tell whether a boundary of the active space falls between two degenerate orbitals.
+
+    `energies` lists the orbital energies of the core, then of the active orbitals, and then of the rest.
+    """
     ends = len(space.core), len(space.core) + len(space.active)
     return any(
         0 < end < len(energies) and abs(energies[end] - energies[end - 1]) < DEGENERATE for end in ends
@@ -118,7 +138,12 @@ def around_fermi_level(
     *,
     is_by_symmetry: bool = False,
 ) -> ActiveSpace:
-    """The same `space`, unless the orbitals stand by symmetry, or the occupied ones are not the first."""
+    """Return an active space of the same size as `space`, whose orbitals lie around the Fermi level.
+
+    The result equals `space` unless the orbitals are grouped by symmetry or the occupied orbitals do not come
+    first. In those cases the orbitals are chosen by occupation and energy. A changed choice of orbitals and a
+    split degenerate shell are reported in `notes`.
+    """
     determinants, places = _Determinants(one_body, two_body), np.arange(space.orbitals)
     filled = np.sum([places < len(space.core) + count for count in space.electrons], axis=0)
     energies, order = determinants.orbital_energies(filled), places
@@ -140,7 +165,7 @@ def around_fermi_level(
 
 
 def frozen(constant: float, one_body: np.ndarray, two_body: TwoBodyTable, space: ActiveSpace) -> Integrals:
-    """Those of the active orbitals, in the mean field of the core."""
+    """Return the active orbitals' integrals, with the energy and mean field of the frozen core added."""
     core, active = np.array(space.core, int), np.array(space.active, int)
 
     def field(p: np.ndarray, q: np.ndarray) -> np.ndarray:

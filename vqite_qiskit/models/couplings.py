@@ -1,4 +1,4 @@
-"""What a Hamiltonian of spins shows of itself: its bonds, its symmetries and its mean field."""
+"""An analysis of a spin Hamiltonian that finds its bonds, its symmetries and its mean field."""
 
 from collections import Counter, defaultdict
 from dataclasses import replace
@@ -14,13 +14,18 @@ from .mean_field import is_real, mean_field
 
 Bond = tuple[int, ...]
 AXES = "XYZ"
-FAINT = 0.01  # of the strongest bond at its ends; a weaker one gets no gate, and no say in the mean field
-# At length, nor does a bond get one if two others, each this many times as strong, join its ends.
+# A bond is faint if, at both its ends, it is weaker than this fraction of the strongest bond there. A faint
+# bond gets no gate, and is left out of the mean field.
+FAINT = 0.01
+# In a long system, a bond also gets no gate if its ends are joined by a path of two bonds that are each more
+# than this many times as strong.
 BYPASSED = 1.3
-MOST_NEIGHBOURS = 6  # that a site has gates with, as on a triangular lattice
-ROUNDING = 1e-9  # of the norm of H
-DIGITS = 6  # to which the strengths of bonds and the energies of mean fields are told apart
-WORTH_BEING_REAL = 0.01  # of the mean field's energy, since a real state needs under half the parameters
+MOST_NEIGHBOURS = 6  # A site shares gates with at most this many neighbours, as on a triangular lattice.
+ROUNDING = 1e-9  # A coefficient below this fraction of the norm of H counts as zero.
+DIGITS = 6  # Bond strengths and mean-field energies are compared to this many decimals.
+# A real mean field is preferred if its energy is within this fraction of the unrestricted mean field's
+# energy, because a real state needs under half the parameters.
+WORTH_BEING_REAL = 0.01
 TOTAL_SPIN = "the total spin"
 
 
@@ -38,12 +43,14 @@ def _only(hamiltonian: PauliSum, kept: list[bool]) -> PauliSum:
 
 
 def _renamed(hamiltonian: PauliSum, axes: str) -> PauliSum:
+    """Return the Hamiltonian with the three Pauli letters in `axes` renamed to X, Y and Z."""
     names = str.maketrans(axes, AXES)
     paulis = tuple(Pauli.on(pauli.letters.translate(names), pauli.qubits) for pauli in hamiltonian.paulis)
     return replace(hamiltonian, paulis=paulis)
 
 
 def _conserves_total(hamiltonian: PauliSum, axis: str) -> bool:
+    """Tell whether the Hamiltonian commutes with the sum of all spins along the axis."""
     commutator: dict[Pauli, float] = defaultdict(float)
     for pauli, value in zip(hamiltonian.paulis, hamiltonian.coefficients, strict=True):
         for qubit in pauli.qubits:
@@ -53,15 +60,18 @@ def _conserves_total(hamiltonian: PauliSum, axis: str) -> bool:
 
 
 class Couplings:
-    """Of an H whose terms lie on one or two sites.
+    """The bonds, symmetries and mean field of a Hamiltonian whose terms each act on one or two sites.
 
     Attributes:
-        hamiltonian: With its axes renamed in turn, if that makes it real or lowers a real mean field.
-        is_real: Whether H and its mean field are both real then.
-        axes: The user's names for X, Y and Z.
+        hamiltonian: The Hamiltonian, with its axes renamed cyclically if that makes it real or gives it a
+            lower real mean field.
+        is_real: Whether the renamed Hamiltonian and its mean field are both real.
+        axes: The user's names for the axes that are called X, Y and Z here.
         spins: The Bloch vectors of the mean field.
-        terms: The coefficients on each site and pair, by their letters.
-        bonds: Those that get gates, in their order along the lattice.
+        terms: For each site and each pair of sites, the coefficients keyed by their Pauli letters.
+        strengths: The strength of each bond that is not faint, in units of the strongest bond.
+        places: The position of each site when the lattice is arranged in a line.
+        bonds: The bonds that get gates, in their order along that line.
     """
 
     def __init__(self, hamiltonian: PauliSum, *, is_long: bool) -> None:
@@ -88,7 +98,10 @@ class Couplings:
 
     @staticmethod
     def _strengths(hamiltonian: PauliSum) -> dict[Bond, float]:
-        """Of the bonds that are not faint, in units of the strongest."""
+        """Return the strength of each bond that is not faint, in units of the strongest bond.
+
+        A bond's strength is the sum of the absolute values of its coefficients.
+        """
         sums: dict[Bond, float] = defaultdict(float)
         peaks = np.zeros(hamiltonian.num_qubits)
         for pauli, value in zip(hamiltonian.paulis, hamiltonian.coefficients, strict=True):
@@ -102,7 +115,10 @@ class Couplings:
         }
 
     def _gated(self) -> list[Bond]:
-        """The strongest first, so that a dense H keeps those that matter most."""
+        """Return the bonds that get gates.
+
+        The strongest bonds are taken first, so that a dense Hamiltonian keeps the bonds that matter most.
+        """
         of_site: list[dict[int, float]] = [{} for _ in range(self.size)]
         for (a, b), strength in self.strengths.items():
             of_site[a][b] = of_site[b][a] = strength
@@ -117,48 +133,52 @@ class Couplings:
 
     @cached_property
     def parities(self) -> list[str]:
-        """The axes along which the product of all spins is conserved."""
+        """Return the axes along which the Hamiltonian conserves the product of all spins."""
         strings = {axis: Pauli.on(axis * self.size, range(self.size)) for axis in AXES}
         return [axis for axis in AXES if all(map(strings[axis].commutes, self.hamiltonian.paulis))]
 
     @cached_property
     def totals(self) -> list[str]:
-        """The axes along which their sum is."""
+        """Return the axes along which the Hamiltonian conserves the sum of all spins."""
         return [axis for axis in self.parities if _conserves_total(self.hamiltonian, axis)]
 
     @cached_property
     def is_chain(self) -> bool:
-        """Or a ring, or several."""
+        """Tell whether no site has more than two bonds, so that the bonds form chains or rings."""
         return max(Counter(site for bond in self.bonds for site in bond).values(), default=0) <= 2
 
     @cached_property
     def ising_axis(self) -> str:
-        """X or Z, if all bonds couple that component alone."""
+        """Return "X" or "Z" if all bonds couple only that component of the spins, and otherwise ""."""
         coupled = {letter for bond in self.bonds for letters in self.terms[bond] for letter in letters}
         return coupled.pop() if coupled in ({"X"}, {"Z"}) else ""
 
     def symmetries(self, parities: str = AXES, totals: str = AXES) -> list[str]:
-        """Those of H along these axes, by the user's names."""
+        """Return the names of the Hamiltonian's symmetries, written with the user's names for the axes.
+
+        Only the parities along the axes in `parities`, and the sums along the axes in `totals`, are listed.
+        """
         name = dict(zip(AXES, self.axes, strict=True))
         sums = sorted(total_name(name[axis]) for axis in self.totals if axis in totals)
         products = sorted(parity_name(name[axis]) for axis in self.parities if axis in parities)
         return ([TOTAL_SPIN] if len(sums) == len(AXES) else sums) + products
 
     def polarized(self, axis: str) -> np.ndarray:
-        """±1 for each site, in the lowest product of eigenstates along an axis."""
+        """Return each site's eigenvalue, +1 or -1, in the lowest product of eigenstates along the axis."""
         along = _only(self.hamiltonian, [set(pauli.letters) == {axis} for pauli in self.hamiltonian.paulis])
         if not along.paulis:
             return np.ones(self.size)
         return np.where(mean_field(along).spins[:, AXES.index(axis)] < 0, -1.0, 1.0)
 
     def in_rounds(self, bonds: list[Bond]) -> list[list[Bond]]:
-        """In few sets, within which no two share a site."""
+        """Split the bonds into few sets, such that no two bonds in a set share a site."""
         if not bonds:
             return []
         found = [[bonds[i] for i in members] for members in in_rounds(bonds, self.places)]
         graph = rx.PyGraph()
         graph.extend_from_edge_list([(a, b) for a, b in bonds])
-        if rx.is_bipartite(graph):  # which needs no more rounds than a site has bonds
+        # A bipartite graph needs no more rounds than the largest number of bonds at one site.
+        if rx.is_bipartite(graph):
             colours = rx.graph_bipartite_edge_color(graph)
             rounds = [
                 [bond for i, bond in enumerate(bonds) if colours[i] == c] for c in set(colours.values())
@@ -168,7 +188,10 @@ class Couplings:
 
     @cached_property
     def sides(self) -> list[list[int]]:
-        """Sets of sites with no bond within one, the largest first. Most lattices have two."""
+        """Return the sublattices, which are sets of sites with no bond inside a set, with the largest first.
+
+        Most lattices have two sublattices.
+        """
         graph = rx.PyGraph()
         graph.add_nodes_from(range(self.size))
         graph.add_edges_from_no_data([(a, b) for a, b in self.bonds])
@@ -181,10 +204,10 @@ class Couplings:
 
     @cached_property
     def dimers(self) -> list[Bond]:
-        """A matching of the greatest strength.
+        """Return the bonds of a matching that has the greatest total strength.
 
-        Among equals it takes sites with few neighbours, whose bonds are the most entangled, and then short
-        bonds, such as a ladder's rungs.
+        Among equally strong matchings, prefer sites with few neighbours, whose bonds are the most entangled.
+        After that, prefer short bonds, such as the rungs of a ladder.
         """
         graph, degrees = rx.PyGraph(), Counter(site for bond in self.bonds for site in bond)
         graph.add_nodes_from(range(self.size))

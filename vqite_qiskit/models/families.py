@@ -1,8 +1,8 @@
-"""Families of ansätze for a lattice: a start, and layers of gates that can be added to it one by one.
+"""Families of ansätze for a lattice. Each has an initial state, and layers that can be added one by one.
 
 A *layer* is a set of two-qubit gates that share no qubit or all commute, with the one-qubit gates that
-follow. In a short system, a staircase of gates over all bonds stands for one. At zero, its parameters leave
-the state as it is.
+follow. In a short system, a staircase of gates over all bonds counts as one layer. A layer whose parameters
+are all zero leaves the state unchanged.
 """
 
 from abc import ABC, abstractmethod
@@ -22,11 +22,14 @@ EXCHANGE = ("XX", "YY", "ZZ")
 
 
 class Gate(NamedTuple):
-    """Rotations about commuting `strings`, each by its weight times one parameter."""
+    """Rotations about commuting Pauli strings that share one parameter.
+
+    `strings` holds (letters, weight) pairs. The angle of each rotation is its weight times the parameter.
+    """
 
     strings: tuple[tuple[str, float], ...]
     qubits: Bond
-    start: float = 0.0  # of the parameter
+    start: float = 0.0  # This is the initial value of the parameter.
 
 
 def rotation(letters: str, qubits: Bond, start: float = 0.0) -> Gate:
@@ -34,7 +37,15 @@ def rotation(letters: str, qubits: Bond, start: float = 0.0) -> Gate:
 
 
 class Layered(NamedTuple):
-    """A circuit with its parameters in the order of their layers, and their number at each depth."""
+    """A circuit whose parameters are ordered by layer, so that it can be used at several depths.
+
+    Attributes:
+        program: The circuit at its greatest depth.
+        start: The initial parameters of the first depth.
+        sizes: The number of parameters at each depth.
+        restarts: For each depth, the parameters from which a run continues on reaching that depth. An empty
+            tuple means that the run keeps its state.
+    """
 
     program: Program
     start: np.ndarray
@@ -43,9 +54,17 @@ class Layered(NamedTuple):
 
 
 class Family(ABC):
-    adds_in_front = False  # whether a new layer comes before the others
+    """A kind of ansatz for the given couplings, which can be built with any number of layers.
+
+    Attributes:
+        adds_in_front: Whether a new layer acts before the existing layers, and not after them.
+        unit: The word for one layer in messages.
+        is_even: Whether gates with the same surroundings have the same angle in the ansatz's lowest state.
+    """
+
+    adds_in_front = False
     unit = "layer"
-    is_even = True  # whether its lowest state gives gates with the same surroundings the same angle
+    is_even = True
 
     def __init__(self, couplings: Couplings) -> None:
         self.couplings = couplings
@@ -53,12 +72,12 @@ class Family(ABC):
     @property
     @abstractmethod
     def words(self) -> str:
-        """Its gates and its start."""
+        """Return a phrase that names the gates and the initial state, as in "of exchange gates on dimers"."""
 
     @property
     @abstractmethod
     def kept(self) -> list[str]:
-        """The symmetries of H that its states have."""
+        """Return the names of the Hamiltonian's symmetries that the ansatz preserves."""
 
     @property
     def broken(self) -> list[str]:
@@ -66,38 +85,44 @@ class Family(ABC):
 
     @abstractmethod
     def depths(self) -> Iterator[int]:
-        """The numbers of layers at which it is worth stopping. The first has a gate on every bond."""
+        """Yield the numbers of layers that are worth trying. The first puts a gate on every bond."""
 
     @abstractmethod
     def prepare(self, circuit: QuantumCircuit) -> None:
-        """The gates without parameters, from |0…0⟩."""
+        """Append to the circuit the fixed gates that prepare the initial state from |0…0⟩."""
 
     @abstractmethod
     def pattern(self) -> list[Hashable]:
-        """For each site, what tells its start from another's."""
+        """Return a label for each site, which is equal for sites that start in like states."""
 
     def opening(self) -> list[Gate]:
-        """Gates that belong to the start."""
+        """Return the parameterized gates that belong to the initial state, and so precede all layers."""
         return []
 
     @abstractmethod
     def layer(self, number: int) -> list[Gate]: ...
 
     def start(self, depth: int) -> list[float]:
-        """The parameters that so many layers begin with."""
+        """Return the initial parameters of the ansatz with `depth` layers."""
         return [gate.start for gates in (self.opening(), *map(self.layer, range(depth))) for gate in gates]
 
     def restart(self, depth: int) -> list[float]:
-        """Those to go on from when a search comes to this depth. With none, it keeps its state."""
+        """Return the parameters from which a run continues when it deepens the ansatz to `depth` layers.
+
+        An empty list means that the run keeps its current state.
+        """
         return []
 
     def build(self, depths: Sequence[int]) -> Layered:
+        """Build the circuit for these rising numbers of layers, in the axes of the user's Hamiltonian."""
         size, axes = self.couplings.size, self.couplings.axes
         layers = [self.opening(), *map(self.layer, range(depths[-1]))]
         ends = list(accumulate(map(len, layers)))
         angles, names = ParameterVector("θ", ends[-1]), str.maketrans(AXES, axes)
         self.prepare(circuit := QuantumCircuit(size))
-        for _ in range(AXES.index(axes[0])):  # each turns X to Y, Y to Z and Z to X
+        # Each pass permutes the axes cyclically, to bring the initial state from the renamed axes to the
+        # user's.
+        for _ in range(AXES.index(axes[0])):
             circuit.sdg(range(size))
             circuit.h(range(size))
         ops, expressions = list(reduce_circuit(circuit).ops), list[ParameterExpression]()
@@ -117,6 +142,7 @@ class Family(ABC):
 
 
 def polarize(circuit: QuantumCircuit, site: int, axis: str, sign: float) -> None:
+    """Append the gates that take a site from |0⟩ to the eigenstate of the Pauli `axis` with this sign."""
     if sign < 0:
         circuit.x(site)
     if axis != "Z":

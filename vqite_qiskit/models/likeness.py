@@ -1,7 +1,7 @@
-"""Which gates of an ansatz have the same surroundings, and so about the same best angle.
+"""A search for the gates of an ansatz that have the same surroundings, and so about the same best angle.
 
-Sites are told apart by colour refinement: first by their own terms, spins and gates, and then by the colours
-of their neighbours, round by round. With disorder, no two are alike.
+Sites are classified by colour refinement: first by their own terms, spins and gates, and then by the colours
+of their neighbours, round by round. In a disordered system, no two sites are alike.
 """
 
 from collections import defaultdict
@@ -12,10 +12,13 @@ import numpy as np
 from .couplings import DIGITS
 from .families import Family, Gate
 
-SITES_A_COLOUR = 5  # refinement ends before it leaves fewer; with 10, a plane's edges end too high
+# Refinement stops before the average number of sites per colour falls to this value. With 10, the energy at
+# the edges of a two-dimensional lattice ends too high.
+SITES_A_COLOUR = 5
 
 
 def _numbered(labels: Iterable[Hashable]) -> list[int]:
+    """Number the distinct labels in order of first appearance, and return the number of each label."""
     numbers: dict[Hashable, int] = {}
     return [numbers.setdefault(label, len(numbers)) for label in labels]
 
@@ -23,17 +26,18 @@ def _numbered(labels: Iterable[Hashable]) -> list[int]:
 def _seen_from(
     site: int, sites: tuple[int, ...], strings: Iterable[tuple[str, float]]
 ) -> tuple[tuple[str, float], ...]:
-    """With the site's own letter first."""
+    """Return the weighted Pauli strings in sorted order, each written with the letter on `site` first."""
     return tuple(sorted((letters[:: 1 if site == sites[0] else -1], value) for letters, value in strings))
 
 
 def like_gates(family: Family, depth: int) -> list[int]:
-    """A number for each parameter, which like ones share."""
+    """Return a class number for each parameter. Gates with the same surroundings get the same number."""
     couplings = family.couplings
     layers = [family.opening(), *map(family.layer, range(depth))]
     gates: list[tuple[int, Gate]] = [(number, gate) for number, layer in enumerate(layers) for gate in layer]
     unit = np.abs(couplings.hamiltonian.coefficients).max()
-    # For each site, what lies on it and on each of its bonds, by the site at the other end.
+    # For each site, collect the terms and gates on each of its bonds, keyed by the site at the other end. The
+    # single-site terms and gates are keyed by the site itself.
     around: list[dict[int, list[tuple[int, Hashable]]]] = [defaultdict(list) for _ in range(couplings.size)]
     for sites in (*couplings.bonds, *((site,) for site in range(couplings.size))):
         terms = [(letters, round(value / unit, DIGITS)) for letters, value in couplings.terms[sites].items()]

@@ -1,4 +1,4 @@
-"""The lowest product state of a Hamiltonian, as a place to start from."""
+"""A search for the mean field, the product state of lowest energy, which serves as an initial state."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,21 +10,30 @@ import numpy as np
 from ..problem.graphs import places_in_line
 from ..problem.hamiltonian import PauliSum
 
-TRIES = 32  # random starts, of which the lowest end is taken
-GROWN, FAINT = 8, 1e-6  # more tries, and the length of their spins until they are reached
+TRIES = 32  # The search relaxes this many random product states, and keeps the one that ends lowest.
+# GROWN more states are grown from a single spin. Their other spins have the length FAINT until the growth
+# reaches them.
+GROWN, FAINT = 8, 1e-6
 SWEEPS = 30
-TILT = 0.1  # radians at most; it gives the state a share of every sector, and a force on it
-ROUNDING = 1e-9  # of the norm of H; a spin in a weaker field stays as it is
-DIGITS = 6  # of an energy over the norm of H, to which tries are told apart
-LONGEST_TERM = (
-    3  # from its first site to its last, in an H that counts as a chain; that allows rings and ladders
-)
-CHOICES = 8  # vectors for each qubit, of which a chain's best state is joined
-WALL = 1e-6  # of a site's share of the norm; a smaller gain is no domain wall
+# Each spin is tilted by at most this many radians, so that the state overlaps every symmetry sector and has a
+# nonzero energy gradient.
+TILT = 0.1
+ROUNDING = 1e-9  # A spin whose local field is below this fraction of the norm of H is left unchanged.
+DIGITS = 6  # The energies of the tried states, in units of the norm of H, are compared to this many decimals.
+# A Hamiltonian counts as a chain if no term spans more than this distance along a line of its sites. This
+# value admits rings and ladders.
+LONGEST_TERM = 3
+CHOICES = 8  # On a chain, dynamic programming chooses among this many Bloch vectors for each qubit.
+# An energy gain below this fraction of one site's share of the norm of H is too small to be a domain wall.
+WALL = 1e-6
 COUPLING_SCALES = (1.0, 0.85, 0.7, 0.55, 1.2)
-SETTLING = 3  # rounds of sweeps, after which such a pattern is at rest under H itself
-SAME_PATTERN = 1e-5  # of the norm of H; two whose energies are this close are one, up to a symmetry
-Term = tuple[float, list[tuple[int, int]]]  # a coefficient, and the qubit and axis of each factor
+# After this many relaxations under the unscaled H, a state that was found with scaled couplings is at rest.
+SETTLING = 3
+# Two states whose energies differ by less than this fraction of the norm of H count as the same pattern of
+# domains, up to a symmetry.
+SAME_PATTERN = 1e-5
+# A term is a coefficient, and the qubit and axis of each Pauli factor.
+Term = tuple[float, list[tuple[int, int]]]
 
 
 def is_real(hamiltonian: PauliSum) -> bool:
@@ -32,7 +41,10 @@ def is_real(hamiltonian: PauliSum) -> bool:
 
 
 class _Spins:
-    """The energy of product states. Their Bloch vectors go by qubit, axis and state."""
+    """The energies of product states under a Hamiltonian, and moves that lower those energies.
+
+    The methods take Bloch vectors in an array whose indices are the qubit, the axis and the state.
+    """
 
     def __init__(self, hamiltonian: PauliSum) -> None:
         self._norm = hamiltonian.norm
@@ -44,11 +56,11 @@ class _Spins:
                 self._touching[qubit].append(term)
 
     def energies(self, spins: np.ndarray) -> np.ndarray:
-        """In units of the norm of H."""
+        """Return the energy of each product state, in units of the norm of H."""
         return np.asarray(sum(value * prod(spins[f] for f in own) for value, own in self._terms)) / self._norm
 
     def spreading(self) -> list[int]:
-        """The qubits in an order in which each is coupled to an earlier one, where it can be."""
+        """Return the qubits in breadth-first order, so that each is coupled to an earlier one if possible."""
         order: dict[int, None] = {}
         for seed in range(len(self._touching)):
             front = [] if seed in order else [seed]
@@ -59,7 +71,10 @@ class _Spins:
         return list(order)
 
     def relax(self, spins: np.ndarray, order: list[int] | None = None) -> None:
-        """Each spin in turn is set against the field that the others make."""
+        """Point each spin in turn against the local field of the other spins, changing `spins` in place.
+
+        The qubits are visited in the given `order`, or by default in `SWEEPS` sweeps over all qubits.
+        """
         for qubit in [*range(len(spins))] * SWEEPS if order is None else order:
             field = np.zeros(spins.shape[1:])
             for value, own in self._touching[qubit]:
@@ -68,12 +83,14 @@ class _Spins:
             np.divide(-field, size, out=spins[qubit], where=size > ROUNDING * self._norm)
 
     def best_along_line(self, choices: np.ndarray, places: np.ndarray, reach: int) -> np.ndarray:
-        """The lowest state that takes one of its `choices` for each qubit, by dynamic programming.
+        """Return the lowest product state that takes one of the Bloch vectors in `choices` for each qubit.
 
-        Unlike turning single spins, that moves whole domains. No term spans more than `reach` places.
+        The search uses dynamic programming, which can move whole domains, unlike turning single spins.
+        `places` gives each qubit's position along a line, and no term spans more than `reach` positions.
         """
         count = choices.shape[2]
-        costs = np.zeros((len(places), *[count] * (reach + 1)))  # of the terms that end at each place
+        # Each entry sums the energies of the terms that end at one position along the line.
+        costs = np.zeros((len(places), *[count] * (reach + 1)))
         for value, own in self._terms:
             last = max(places[qubit] for qubit, _ in own)
             shapes = ([count] + [1] * (last - places[qubit]) for qubit, _ in own)
@@ -90,7 +107,11 @@ class _Spins:
 
 
 def _unlike(first: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """For each qubit, its `first` vector and then those of the others that lie farthest from all before."""
+    """Return `CHOICES` Bloch vectors for each qubit that are as different from each other as possible.
+
+    The list begins with the qubit's vector in `first`. Each further vector is the one in `others` that lies
+    farthest from all the vectors chosen before.
+    """
     chosen = first
     while chosen.shape[2] < CHOICES:
         farthest = np.einsum("qac,qat->qct", chosen, others).max(axis=1).argmin(axis=1)
@@ -99,18 +120,22 @@ def _unlike(first: np.ndarray, others: np.ndarray) -> np.ndarray:
 
 
 def line_of(hamiltonian: PauliSum) -> tuple[np.ndarray, int]:
-    """A place in a line for each qubit, and how far a term then reaches from its first place to its last."""
+    """Arrange the qubits in a line, and return each qubit's position and the longest span of any term.
+
+    A term's span is the distance from its first position to its last.
+    """
     places = places_in_line(hamiltonian.num_qubits, [pauli.qubits for pauli in hamiltonian.paulis])
     return places, int(max((np.ptp(places[list(pauli.qubits)]) for pauli in hamiltonian.paulis), default=0))
 
 
 def _mean_field(hamiltonian: PauliSum, rng: np.random.Generator, *, may_be_real: bool = True) -> np.ndarray:
-    """A Bloch vector for each qubit."""
+    """Return the Bloch vector of each qubit in the lowest product state that the search finds."""
     tries, spins = rng.normal(size=(hamiltonian.num_qubits, 3, TRIES)), _Spins(hamiltonian)
     if may_be_real and is_real(hamiltonian):
-        tries[:, 1] = 0  # a real state needs half the generators
+        tries[:, 1] = 0  # A real state is preferred, because its ansatz needs only half the generators.
     tries /= np.linalg.norm(tries, axis=1, keepdims=True)
-    # In a plane, random tries are caught in domain walls. These others grow from one spin, as a crystal does.
+    # In two dimensions, random states get stuck with domain walls. So further states are grown from one spin,
+    # as a crystal grows.
     grown, (seed, *others) = FAINT * tries[:, :, :GROWN], spins.spreading()
     grown[seed] = tries[seed, :, :GROWN]
     spins.relax(grown, others)
@@ -118,7 +143,7 @@ def _mean_field(hamiltonian: PauliSum, rng: np.random.Generator, *, may_be_real:
     spins.relax(tries)
     best = tries[:, :, [np.argmin(np.round(spins.energies(tries), DIGITS))]]
     places, reach = line_of(hamiltonian)
-    # On a long chain every try is caught in some domain walls, so their best stretches are joined.
+    # On a long chain every state gets stuck with some domain walls, so the best stretches of all are joined.
     while 0 < reach <= LONGEST_TERM:
         joined = spins.best_along_line(_unlike(best, np.dstack([tries, -best])), places, reach)
         if spins.energies(joined) > spins.energies(best) - WALL / np.sqrt(len(best)):
@@ -128,6 +153,7 @@ def _mean_field(hamiltonian: PauliSum, rng: np.random.Generator, *, may_be_real:
 
 
 def _tilted(spins: np.ndarray, rng: np.random.Generator, most: float = TILT) -> np.ndarray:
+    """Return the RY and RZ angles of each Bloch vector, with a random tilt of up to `most` added to RY."""
     angles = []
     for x, y, z in spins:
         tilt = most * rng.uniform(0.5, 1) * rng.choice([-1, 1])
@@ -136,32 +162,42 @@ def _tilted(spins: np.ndarray, rng: np.random.Generator, most: float = TILT) -> 
 
 
 class MeanField(NamedTuple):
-    energy: float  # in units of the norm of H, without its constant
+    """A product state's energy, and the Bloch vector of each qubit."""
+
+    energy: float  # The energy is in units of the norm of H, and excludes H's constant term.
     spins: np.ndarray
 
 
 def mean_field(hamiltonian: PauliSum, *, may_be_real: bool = True) -> MeanField:
-    """With `may_be_real`, a real H gets the lowest real state, which a complex one may beat."""
+    """Return the lowest product state that the search finds, with its energy.
+
+    With `may_be_real`, the search under a real Hamiltonian covers only real states. A complex product state
+    may then lie lower.
+    """
     spins = _mean_field(hamiltonian, np.random.default_rng(0), may_be_real=may_be_real)
     return MeanField(float(_Spins(hamiltonian).energies(spins[:, :, None])[0]), spins)
 
 
 def angles_of(spins: np.ndarray, *, is_tilted: bool) -> np.ndarray:
-    """As `tilted_angles`, of these Bloch vectors."""
+    """Return for each qubit the angles of RY and then RZ that prepare its Bloch vector, tilted if asked."""
     return _tilted(spins, np.random.default_rng(0), TILT * is_tilted)
 
 
 def tilted_angles(hamiltonian: PauliSum) -> np.ndarray:
-    """For each qubit, the angles of RY and then RZ. They are the same in every run, whatever the seed."""
+    """Return for each qubit the angles of RY and then RZ that prepare a slightly tilted mean field.
+
+    The angles are the same in every run, whatever the run's seed.
+    """
     rng = np.random.default_rng(0)
     return _tilted(_mean_field(hamiltonian, rng), rng)
 
 
 def competing_angles(hamiltonian: PauliSum) -> Iterator[np.ndarray]:
-    """As `tilted_angles`, and then those of the other patterns of domains that could hold the ground state.
+    """Yield the angles of the tilted mean field, and then those of competing patterns of domains.
 
-    Quantum fluctuations change what a domain wall costs, mostly for less. So each is the mean field of an H
-    whose couplings are scaled against its fields.
+    The angles have the form that `tilted_angles` returns. Another pattern could hold the ground state,
+    because quantum fluctuations change the cost of a domain wall, and mostly lower it. So each pattern is the
+    mean field of a Hamiltonian whose couplings are scaled relative to its fields.
     """
     spins, energies = _Spins(hamiltonian), np.zeros(0)
     is_coupling = np.array([len(pauli.qubits) > 1 for pauli in hamiltonian.paulis])

@@ -1,4 +1,4 @@
-"""Molecules from PySCF's objects, or from arrays of integrals."""
+"""Functions that pose a molecule's problem from a PySCF object, or from arrays of integrals."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -25,12 +25,16 @@ from .active_space import (
 )
 from .electrons import ElectronCount, electron_problem, filling_of
 
-ROUNDING = 1e-7  # Hartree
+ROUNDING = 1e-7  # Integrals that differ by less than this many Hartree count as equal.
 TOO_MANY = f"past the limit of {MOST_ORBITALS} orbitals. Choose an active space, as with active=(10, 8)."
 
 
 def spins_of(electrons: ElectronCount | None, own: Spins | None, orbitals: int) -> Spins:
-    """Those asked for, or else the molecule's `own`, whose spin also holds if only their sum is repeated."""
+    """Return the numbers of spin-up and spin-down electrons to use.
+
+    The user's `electrons` take priority over the molecule's `own` numbers. If `electrons` only repeats the
+    molecule's total, the molecule keeps its own spin.
+    """
     if own is not None and (electrons is None or np.array_equal(electrons, sum(own))):
         electrons = own
     if electrons is None:
@@ -42,6 +46,7 @@ def spins_of(electrons: ElectronCount | None, own: Spins | None, orbitals: int) 
 def chosen_space(
     active: Active, electrons: ElectronCount | None, own: Spins | None, orbitals: int
 ) -> ActiveSpace:
+    """Return the user's active space, and warn if `electrons` seems to count only the active electrons."""
     space = in_given_order(active, spins_of(electrons, own, orbitals), orbitals)
     if own is not None and not space.core and (lost := sum(own) - sum(space.electrons)) > 0 and not lost % 2:
         warn(
@@ -59,10 +64,14 @@ def molecule_problem(
     in_hartree: bool | None = True,
     caveats: tuple[str, ...] = (),
 ) -> Problem:
-    """The `integrals` are those of the active orbitals."""
+    """Return the ground-state problem for the `integrals`, which are those of the active orbitals.
+
+    `in_hartree` says whether the energies are in Hartree. With None, that is inferred from the Hamiltonian.
+    """
     filling = filling_of(space.electrons, blocked(2 * len(space.active)))
     operator = operator_of(integrals)
-    if in_hartree is None:  # as for files of operators: if some term moves two electrons
+    # As for operator files, a term that moves two electrons marks a molecule, and so energies in Hartree.
+    if in_hartree is None:
         in_hartree = bool(operator.paulis.x.sum(axis=1).max() > 2)
     if len(space.active) == space.orbitals:
         return electron_problem(operator, filling, description, in_hartree=in_hartree, caveats=caveats)
@@ -76,7 +85,11 @@ def whole_space(electrons: Spins, orbitals: int) -> ActiveSpace:
 
 
 def unphysical_pair(two_body: np.ndarray) -> tuple[int, int] | None:
-    """Any repulsion has |(ij|ij)| ≤ (ij|ji) ≤ (ii|jj). Physicists' ⟨ij|kl⟩ break that order."""
+    """Return the first two orbitals whose integrals fit no repulsion, or None if all pairs fit.
+
+    In chemists' notation, any repulsion has |(ij|ij)| ≤ (ij|ji) ≤ (ii|jj). Integrals in physicists' notation
+    ⟨ij|kl⟩ break that order.
+    """
     for i, j in combinations(range(len(two_body)), 2):
         rising = np.abs([two_body[key] for key in ((i, j, i, j), (i, j, j, i), (i, i, j, j))])
         if (np.diff(rising) < -ROUNDING).any():
@@ -85,7 +98,11 @@ def unphysical_pair(two_body: np.ndarray) -> tuple[int, int] | None:
 
 
 def _unpacked(packed: np.ndarray, size: int) -> np.ndarray:
-    """With four indices. PySCF keeps only the lower triangle of each pair of them, or of the pairs too."""
+    """Return the two-electron integrals as an array with four indices.
+
+    PySCF stores only the lower triangle of each pair of indices, and may also store only the lower triangle
+    of the matrix of pairs.
+    """
 
     def triangle(side: int) -> np.ndarray:
         high, low = np.sort(np.indices((side, side)), axis=0)[::-1]
@@ -105,13 +122,14 @@ def _unpacked(packed: np.ndarray, size: int) -> np.ndarray:
 
 
 def _checked(one_body: Any, two_body: Any, constant: Any = 0.0) -> Integrals:
+    """Validate arrays of integrals, and return them unpacked and symmetrized."""
     one_body, two_body = checked_array("one_body", one_body), checked_array("two_body", two_body)
     if np.iscomplexobj(one_body) or np.iscomplexobj(two_body):
         raise InputError("The integrals are complex. Only real ones are taken.")
     if one_body.ndim != 2 or not 0 < len(one_body) == len(one_body.T):
         raise InputError(f"one_body must be a square matrix, and has the shape {one_body.shape}.")
     two_body = _unpacked(two_body, len(one_body))
-    two_body = (two_body + two_body.transpose(2, 3, 0, 1)) / 2  # which is the same H
+    two_body = (two_body + two_body.transpose(2, 3, 0, 1)) / 2  # This average leaves H unchanged.
     if not are_alike(one_body, one_body.T):
         raise InputError("one_body is not symmetric, so H is not Hermitian.")
     if not are_alike(two_body, two_body.transpose(1, 0, 2, 3)) and (pair := unphysical_pair(two_body)):
@@ -192,7 +210,8 @@ def _agreeing_with(
 ) -> Problem:
     """Pose the problem with the source's total spin, and warn if it does not give the source's energy.
 
-    `own` are the source's active electrons. They differ from the space's if the user has asked for others.
+    `own` counts the source's active electrons of each spin. These numbers differ from `space.electrons` if
+    the user has asked for other numbers.
     """
     solver, is_own = getattr(source, "fcisolver", None), space.electrons == own
     own = pyscf_sources.electrons_of_fixed_spin(solver, own)
@@ -211,14 +230,33 @@ def _agreeing_with(
 
 
 def molecule(source: Any, active: Active | None = None, electrons: ElectronCount | None = None) -> Problem:
-    """A molecule's ground-state problem, with an ansatz of excitations on its Hartree-Fock state.
+    """Return a molecule's ground-state problem, with an ansatz of excitations on its Hartree-Fock state.
 
     Args:
-        source: A PySCF mean field that has run, with restricted orbitals, or a CASCI or CASSCF. Or else
-            (one_body, two_body, constant) in chemists' notation, which may also be those of a lattice.
-        active: The electrons and the orbitals around the Fermi level to keep, as in PySCF's CASCI. The
-            electrons may be two numbers, for spin up and down. Lower orbitals are frozen.
-        electrons: Those of the whole molecule, as one number or with spin up and down. Arrays need them.
+        source: A PySCF mean-field calculation with restricted orbitals that has been run, or a CASCI or
+            CASSCF object. It may also be the tuple (one_body, two_body, constant) of integrals in chemists'
+            notation, which may describe a lattice model too.
+        active: The numbers of electrons and of orbitals to keep around the Fermi level, as in PySCF's CASCI.
+            The electrons may be two numbers, for spin up and spin down. Lower orbitals are frozen.
+        electrons: The number of electrons in the whole molecule, or a pair of numbers for spin up and spin
+            down. It is required if `source` is a tuple of integrals.
+
+    Returns:
+        A `Problem` with two qubits for each active orbital, in the Jordan-Wigner mapping.
+
+    Example:
+        This is the Hubbard model on two sites, with hopping 1 and repulsion 3.
+
+        >>> import numpy as np
+        >>> import vqite_qiskit as vq
+        >>> one_body = np.array([[0.0, -1.0], [-1.0, 0.0]])
+        >>> two_body = np.zeros((2, 2, 2, 2))
+        >>> two_body[0, 0, 0, 0] = two_body[1, 1, 1, 1] = 3.0
+        >>> problem = vq.molecule((one_body, two_body, 0.0), electrons=2)
+        >>> problem.num_qubits
+        4
+        >>> round(problem.exact_energy, 6)
+        -1.0
     """
     if isinstance(source, tuple | list) and len(source) in (2, 3):
         return _from_arrays(source, active, electrons)

@@ -1,4 +1,4 @@
-"""The graphs of Qiskit, rustworkx and NetworkX, as plain lists."""
+"""Conversion of the graph objects of Qiskit, rustworkx and NetworkX to plain lists."""
 
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ Vertex = int | str
 
 
 class Network(NamedTuple):
-    """Each of the `edges` is two vertices, and what the graph keeps on it."""
+    """A graph as lists. Each edge is a tuple of two vertices and the data that is stored on the edge."""
 
     vertices: list[Vertex]
     edges: list[tuple[Vertex, Vertex, Any]]
@@ -31,7 +31,10 @@ def is_directed(graph: Any) -> bool:
 
 
 def network_of(graph: Any) -> Network | None:
-    """None for what is no graph object. A chip's coupler counts once, whichever ways it points."""
+    """Return the vertices and edges of a graph, coupling map, target or backend, or None for another object.
+
+    A coupler of a device counts as one edge, even if the coupling map lists both directions.
+    """
     if isinstance(graph, BackendV2 | Target):
         graph = graph.coupling_map if isinstance(graph, BackendV2) else graph.build_coupling_map()
         if graph is None:

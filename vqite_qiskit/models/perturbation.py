@@ -1,7 +1,8 @@
-"""The excitations that perturbation theory expects in the ground state, with their amplitudes.
+"""The excitations that perturbation theory predicts in the ground state, with their amplitudes.
 
-It needs only the matrix elements of H at the reference, as MP2 does. Its denominators are whole energies of
-determinants, shifted as in Brillouin and Wigner's series, and so stay finite in a stretched bond.
+Like MP2, the estimate needs only the Hamiltonian's matrix elements around the reference determinant. Its
+denominators are differences between the full energies of determinants, shifted as in Brillouin-Wigner
+perturbation theory, so the amplitudes stay finite in a stretched bond.
 """
 
 from collections.abc import Sequence
@@ -15,12 +16,13 @@ from ..problem.fermions.determinants import Determinants
 from ..problem.fermions.excitation import Excitation, Generator
 from ..problem.hamiltonian import PauliSum
 
-UNCOUPLED = 1e-7  # of the coupling of H; a smaller matrix element is rounding
-LEADING = 50  # determinants, through which the amplitudes of second order are summed
+# A matrix element below this fraction of the norm of H's off-diagonal terms is a rounding error.
+UNCOUPLED = 1e-7
+LEADING = 50  # Second-order amplitudes are summed over this many determinants with the largest amplitudes.
 
 
 class Expected(NamedTuple):
-    """An excitation by its place in the pool, its angle, and about how far it lowers the energy."""
+    """An excitation's index in the pool, its predicted angle, and an estimate of the energy that it gains."""
 
     place: int
     angle: float
@@ -28,9 +30,11 @@ class Expected(NamedTuple):
 
 
 def lattice_layer(hamiltonian: PauliSum, pool: Sequence[Generator]) -> list[int]:
-    """Places in the pool: each pair of hops that H lets interact at both ends, and then each hop.
+    """Return the pool indices of the excitations that form one ansatz layer for a lattice model.
 
-    In the Hubbard model, those pairs exchange the spins on a bond, or move a whole pair along it.
+    The double excitations come first. Each consists of two hopping terms of the Hamiltonian whose modes
+    interact at both ends. In the Hubbard model, these exchange the spins on a bond, or move an electron pair
+    along the bond. The single excitation of each hopping term follows.
     """
     hops = {pauli.x for pauli in hamiltonian.paulis if pauli.x}
     interacting = {pauli.z for pauli in hamiltonian.paulis if not pauli.x}
@@ -54,7 +58,12 @@ def lattice_layer(hamiltonian: PauliSum, pool: Sequence[Generator]) -> list[int]
 def _out_of_eigenstate(
     determinants: Determinants, reference: int, acting: dict[int, Excitation]
 ) -> list[Expected]:
-    """No force acts there, so turn all the way to the determinant that promises most, if any does."""
+    """Return the excitation that best leaves a reference that no excitation in the pool couples to.
+
+    The energy gradient vanishes at such a reference, so the angle is π, which rotates fully to another
+    determinant. The determinant chosen has the lowest energy minus standard deviation of the energy. The list
+    is empty if that value is not below the reference's energy.
+    """
 
     def promise(place: int) -> float:
         state = reference ^ acting[place].x
@@ -67,7 +76,11 @@ def _out_of_eigenstate(
 
 
 def expected_excitations(hamiltonian: PauliSum, reference: int, pool: Sequence[Generator]) -> list[Expected]:
-    """The largest gain first. Single excitations of Hartree-Fock come in only at second order."""
+    """Return the predicted angle and gain of each excitation that acts on the reference, largest gain first.
+
+    `reference` is the bit mask of the occupied qubits. Single excitations from a Hartree-Fock state
+    contribute only at second order, so their amplitudes include that order.
+    """
     determinants = Determinants(hamiltonian)
     acting = {
         place: generator
@@ -80,7 +93,7 @@ def expected_excitations(hamiltonian: PauliSum, reference: int, pool: Sequence[G
     is_coupled = np.abs(couplings) > UNCOUPLED * hamiltonian.coupling
     if not is_coupled.any():
         return _out_of_eigenstate(determinants, reference, acting)
-    # The fall f of the energy solves f = Σ c² / (gap + f).
+    # The energy falls by the f that solves f = Σ c² / (gap + f), where c are the couplings.
     squares, own_gaps, size = couplings[is_coupled] ** 2, gaps[is_coupled], float(np.linalg.norm(couplings))
     least = max(-own_gaps.min(), 0.0)
     fall = brentq(lambda f: f - (squares / (own_gaps + f)).sum(), least + 1e-12 * size, least + 2 * size)

@@ -1,4 +1,4 @@
-"""The ansätze that build on a product state."""
+"""The families of lattice ansätze that start from a product state."""
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
@@ -12,17 +12,22 @@ from .couplings import AXES, DIGITS, Bond, Couplings
 from .families import EXCHANGE, Family, Gate, Layered, polarize, rotation
 from .mean_field import angles_of
 
-FIRST_ANGLES = 0.05  # their spread in a staircase on a mean field, which breaks the symmetries of the circuit
-# With RY on each qubit, these four make every real two-qubit gate. A complex H needs the others too.
+# On a mean field, the first staircase starts at random angles with this standard deviation. The random angles
+# break the symmetries of the circuit.
+FIRST_ANGLES = 0.05
+# Together with RY on each qubit, rotations about these four Pauli strings generate every real two-qubit gate.
+# A complex Hamiltonian needs the rotations about XX, YY and ZZ too.
 _REAL = ("XY", "YX", "ZY", "YZ")
 
 
 class OnProductState(Family):
-    """Gates that flip pairs of spins, on the mean field or on a product state that keeps a parity.
+    """An ansatz of gates that flip pairs of spins, applied to a product state.
+
+    The product state is the mean field, or a polarized state that has a definite parity.
 
     Args:
         parity: "X" or "Z" for the state that is polarized along that axis, or "" for the mean field.
-        is_flipped: Whether one spin is turned over, for the other value of the parity.
+        is_flipped: Whether one spin is flipped, which gives the parity its other value.
     """
 
     gates: str
@@ -30,7 +35,9 @@ class OnProductState(Family):
     def __init__(self, couplings: Couplings, parity: str, *, is_flipped: bool = False) -> None:
         super().__init__(couplings)
         self.parity, self._is_flipped = parity, is_flipped
-        self.is_even = not couplings.is_chain  # whose lowest states have a handedness
+        # On a chain, the lowest states of these ansätze have a handedness, so like gates need different
+        # angles.
+        self.is_even = not couplings.is_chain
 
     @property
     def words(self) -> str:
@@ -44,7 +51,10 @@ class OnProductState(Family):
 
     @cached_property
     def across(self) -> list[str]:
-        """For each site, a real letter that flips its spin. An Ising coupling's own keeps cones narrow."""
+        """Return for each site the real Pauli operator, X or Z, that flips the site's initial spin.
+
+        On the mean field of an Ising model this is the axis of the coupling, which keeps light cones narrow.
+        """
         couplings = self.couplings
         if self.parity:
             return ["Z" if self.parity == "X" else "X"] * couplings.size
@@ -67,11 +77,15 @@ class OnProductState(Family):
             )
 
     def turns(self, sites: Sequence[int]) -> list[Gate]:
+        """Return the single-qubit rotations on these sites. An ansatz that keeps a parity has none."""
         letters = "" if self.parity else "Y" if self.couplings.is_real else "YZ"
         return [rotation(letter, (site,)) for letter in letters for site in sorted(sites)]
 
     def opening(self) -> list[Gate]:
-        """A short system is tilted off the mean field, so that it can reach every sector."""
+        """Return the rotations that prepare the mean field, or no gates if the ansatz keeps a parity.
+
+        A short system is tilted away from the mean field, so that it can reach every symmetry sector.
+        """
         angles = angles_of(self.couplings.spins, is_tilted=not self.couplings.is_long).T.ravel().tolist()
         turns = self.turns(range(self.couplings.size))
         return [gate._replace(start=angle) for gate, angle in zip(turns, angles, strict=False)]
@@ -84,6 +98,8 @@ class OnProductState(Family):
 
 
 class Bricks(OnProductState):
+    """A brickwork ansatz, in which each layer acts on a set of bonds that share no site."""
+
     gates, adds_in_front = "brickwork", True
 
     @cached_property
@@ -100,7 +116,7 @@ class Bricks(OnProductState):
 
 
 class Commuting(OnProductState):
-    """A layer turns each site of one side by an angle that depends on its neighbours."""
+    """An ansatz in which a layer rotates each site of one sublattice by an angle that its neighbours set."""
 
     gates = "commuting gates"
 
@@ -119,29 +135,37 @@ class Commuting(OnProductState):
 
 
 class Freed(Commuting):
-    """Commuting gates that keep a parity, and as a second depth the same with the RY that break it."""
+    """The `Commuting` ansatz that keeps a parity, with a second depth whose RY gates break the parity."""
 
     def turns(self, sites: Sequence[int]) -> list[Gate]:
         return [rotation("Y", (site,)) for site in sorted(sites)]
 
     def opening(self) -> list[Gate]:
-        """To the mean field, tilted so that no mirror symmetry of the lattice holds the search back."""
+        """Return RY gates that take the polarized state to a slightly tilted mean field.
+
+        The tilt keeps a mirror symmetry of the lattice from trapping the optimization.
+        """
         signs = self.couplings.polarized(self.parity)
         polarized = np.pi / 2 * (signs if self.parity == "X" else 1 - signs)
         angles = angles_of(self.couplings.spins, is_tilted=True)[:, 0] - polarized
         return [rotation("Y", (site,), angle) for site, angle in enumerate(angles.tolist())]
 
     def build(self, depths: Sequence[int]) -> Layered:
+        """Build the circuit at the first of the `depths`, with the parameters of the RY gates last.
+
+        The first depth of the result has only the two-qubit gates. The second adds the RY gates.
+        """
         program, start, _, _ = super().build(depths[:1])
         is_turn = np.array([len(generator.qubits) == 1 for generator in program.generators])
-        order = np.argsort(is_turn, kind="stable")  # each rotation has a parameter of its own
+        # Each rotation has its own parameter, so this order of the rotations also orders the parameters.
+        order = np.argsort(is_turn, kind="stable")
         program = replace(program, expressions=tuple(program.parameters[i] for i in np.argsort(order)))
         size = int((~is_turn).sum())
         return Layered(program, start[order][:size], (size, len(order)), ((), tuple(start[order].tolist())))
 
 
 class Staircase(OnProductState):
-    """The bonds go one after another, which entangles a short chain from end to end."""
+    """An ansatz that acts on the bonds one after another, which entangles a short chain from end to end."""
 
     gates, unit = "two-qubit gates", "staircase"
 

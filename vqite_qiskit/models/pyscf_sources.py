@@ -1,6 +1,7 @@
-"""What a PySCF calculation holds beside its integrals: a solvent, a total spin, and an energy to agree with.
+"""The parts of a PySCF calculation other than its integrals: a solvent, a fixed total spin, and an energy.
 
-PySCF is an optional dependency, so each function imports it for itself.
+The energy serves to check the Hamiltonian that is taken from the calculation. PySCF is an optional
+dependency, so it is imported only inside the functions that need it.
 """
 
 import copy
@@ -12,17 +13,19 @@ import numpy as np
 from ..problem.fermions.integrals import Integrals
 from .active_space import ActiveSpace, Spins
 
-AGREEMENT = 1e-5  # Hartree; PySCF's self-consistent loops converge ten or more times closer than this
+# Energies within this many Hartree agree. PySCF's self-consistent loops converge at least ten times closer.
+AGREEMENT = 1e-5
 MOST_DETERMINANTS = 250_000  # Full CI of this size takes PySCF some seconds.
 WRONG_SPIN = 0.1  # A state whose ⟨S²⟩ is this far from the wanted value has another spin.
-MOST_DOUBLINGS = 10  # of a spin penalty, which PySCF begins at 0.2 Hartree
+# A spin penalty, which PySCF starts at 0.2 Hartree, is tried at this many values, each twice the last.
+MOST_DOUBLINGS = 10
 
 
 def generic_start(diagonal: np.ndarray) -> np.ndarray:
-    """Return a start for Davidson's method that overlaps every symmetry sector.
+    """Return an initial vector for Davidson's method that overlaps every symmetry sector.
 
-    PySCF starts from the lowest determinant, and never leaves that determinant's symmetry. This vector is
-    random, and weighs the determinants by the rank of their energies on the `diagonal`.
+    PySCF starts from the lowest determinant, and never leaves that determinant's symmetry sector. The vector
+    returned here is random, and weights the determinants by the rank of their energies on the `diagonal`.
     """
     ranks = np.argsort(np.argsort(diagonal.ravel(), kind="stable"))
     start = np.random.default_rng(0).normal(size=diagonal.size) / (1 + ranks)
@@ -53,7 +56,10 @@ def _has_run(source: Any) -> bool:
 
 
 def _density(source: Any, space: ActiveSpace) -> np.ndarray:
-    """Return the source's density matrix over atomic orbitals, or before it has run, its determinant's."""
+    """Return the source's density matrix over atomic orbitals, summed over both spins.
+
+    If the source has not run yet, return the density matrix of its reference determinant.
+    """
     if not _has_run(source):
         filled = (source.mo_coeff[:, : len(space.core) + count] for count in space.electrons)
         return np.asarray(sum(orbitals @ orbitals.T for orbitals in filled))
@@ -64,16 +70,17 @@ def _density(source: Any, space: ActiveSpace) -> np.ndarray:
 
 
 def with_solvent(integrals: Integrals, source: Any, cas: Any, space: ActiveSpace) -> Integrals:
-    """Add the solvent's reaction field, frozen at the source's density, to the integrals of this `cas`.
+    """Return the integrals of `cas` with the solvent's reaction field added, frozen at the source's density.
 
     The solvent's energy is not linear in the density. It is replaced by its tangent, which is the field's
     potential plus a constant. The source's own state then keeps its energy.
     """
-    # Several objects may share one solvent, which holds the field of whichever ran last. So ask a copy anew.
+    # Several PySCF objects may share one solvent, which holds the field of the object that ran last. So the
+    # field is computed again, on a copy of the solvent.
     solvent, density = copy.copy(source.with_solvent), _density(source, space)
     energy, field = (solvent.e, solvent.v) if solvent.frozen else solvent.kernel(density)
     constant = integrals.constant + energy - np.sum(field * density)
-    constant += getattr(source, "scf_summary", {}).get("e_cds", 0.0)  # SMD's energy of the cavity
+    constant += getattr(source, "scf_summary", {}).get("e_cds", 0.0)  # The SMD model adds a cavity energy.
     if (included := getattr(getattr(cas, "with_solvent", None), "v", None)) is not None:
         field = field - included  # A CAS with a solvent has that field in its integrals already.
     field = source.mo_coeff.T @ field @ source.mo_coeff
@@ -83,7 +90,11 @@ def with_solvent(integrals: Integrals, source: Any, cas: Any, space: ActiveSpace
 
 
 def electrons_of_fixed_spin(solver: Any, electrons: Spins) -> Spins:
-    """Return the electrons whose S_z equals the total spin that `fix_spin_` has asked for, if it can."""
+    """Return the spin-up and spin-down counts whose S_z equals the total spin that `fix_spin_` asked for.
+
+    Return `electrons` unchanged if no spin was fixed, if their |S_z| is already at least that spin, or if
+    their total cannot have that spin.
+    """
     if getattr(solver, "ss_value", None) is None:
         return electrons
     unpaired, total = round(np.sqrt(1 + 4 * solver.ss_value) - 1), sum(electrons)
@@ -98,7 +109,12 @@ def _least_spin_square(electrons: Spins) -> float:
 
 
 def spin_penalty(integrals: Integrals, electrons: Spins, solver: Any) -> float:
-    """Return the factor of S² that makes the least spin the ground state, or zero if none is needed."""
+    """Return a coefficient of S² that is large enough to give the ground state the lowest possible spin.
+
+    The result is zero if the solver fixes no spin, or if the ground state has that spin already. If there are
+    too many determinants to check, the result is the solver's own penalty. If none of the values tried is
+    large enough, the result is the largest one.
+    """
     if not hasattr(solver, "ss_penalty"):
         return 0.0
     for penalty in (0.0, *(solver.ss_penalty * 2.0 ** np.arange(MOST_DOUBLINGS))):
@@ -110,9 +126,10 @@ def spin_penalty(integrals: Integrals, electrons: Spins, solver: Any) -> float:
 
 
 def with_spin_penalty(integrals: Integrals, electrons: Spins, penalty: float) -> Integrals:
-    """Add `penalty` times S² minus its least value, which leaves the levels of the least spin as they are.
+    """Return the integrals of H + penalty × (S² - its lowest value).
 
-    For N electrons, S² is N(4 - N)/4 minus the operator that exchanges the orbitals of two electrons.
+    The levels with the lowest spin keep their energies. For N electrons, S² is N(4 - N)/4 minus the operator
+    that exchanges the orbitals of two electrons.
     """
     same, total = np.eye(len(integrals.one_body)), sum(electrons)
     constant = total * (4 - total) / 4 - _least_spin_square(electrons)
@@ -121,6 +138,7 @@ def with_spin_penalty(integrals: Integrals, electrons: Spins, penalty: float) ->
 
 
 def _determinant_energy(integrals: Integrals, electrons: Spins) -> float:
+    """Return the energy of the determinant in which the electrons of each spin fill the first orbitals."""
     up, down = (1.0 * (np.arange(len(integrals.one_body)) < count) for count in electrons)
     coulomb, exchange = np.einsum("ppqq->pq", integrals.two_body), np.einsum("pqqp->pq", integrals.two_body)
     repulsion = (up + down) @ coulomb @ (up + down) - up @ exchange @ up - down @ exchange @ down
@@ -140,7 +158,7 @@ def is_density_functional(source: Any) -> bool:
 
 
 def _dropped(source: Any) -> str:
-    """Name what the source may hold that a Hamiltonian in a sector of electrons does not."""
+    """Return a phrase that lists the features of the source that its Hamiltonian may fail to represent."""
     solver, found = getattr(source, "fcisolver", None), []
     if is_density_functional(source):
         found.append("the exchange-correlation functional")
@@ -160,9 +178,11 @@ def _dropped(source: Any) -> str:
 
 
 def disagreement(source: Any, integrals: Integrals, electrons: Spins, penalty: float) -> str | None:
-    """Return a warning if the source holds an energy that these integrals do not give.
+    """Return a warning if the integrals do not reproduce the source's energy, and otherwise None.
 
-    A mean field is compared by its determinant, and a CAS by the lowest level of its active `electrons`.
+    A mean field's energy is compared with the energy of its determinant. A CAS's energy is compared with the
+    lowest level of its active `electrons`, or with the energy of its own state if there are too many
+    determinants. The result is also None if no comparison is possible.
     """
     if not _has_run(source) or not 0 <= min(electrons) <= max(electrons) <= len(integrals.one_body):
         return None

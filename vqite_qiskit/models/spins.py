@@ -1,4 +1,4 @@
-"""Spin models, and ansätze for them."""
+"""Hamiltonians of spin models, and ansätze for those models."""
 
 from collections.abc import Iterable, Sequence
 from numbers import Real
@@ -14,7 +14,8 @@ from ..problem.graphs import in_rounds, places_in_line
 from .networks import network_of
 
 MOST_QUBITS = 1000
-Edges = Any  # pairs of sites, a graph of rustworkx or NetworkX, a `CouplingMap`, or a backend
+# Edges are given as pairs of sites, a rustworkx or NetworkX graph, a `CouplingMap`, or a backend.
+Edges = Any
 
 
 def _sites(num_qubits: int, least: int = 1) -> int:
@@ -40,7 +41,10 @@ def _pairs_of(edges: Edges, sites: int) -> list[Any]:
 
 
 def bonds_of(sites: int, periodic: bool, edges: Edges | None) -> list[list[int]]:
-    """Where every edge is listed both ways, as in a coupling map, each counts once."""
+    """Return the bonds as pairs of sites: the given `edges`, or else those of a chain or a ring.
+
+    If every edge is listed in both directions, as in a coupling map, each edge counts once.
+    """
     if edges is None:
         if periodic and sites == 2:
             warn(
@@ -71,6 +75,7 @@ def bonds_of(sites: int, periodic: bool, edges: Edges | None) -> list[list[int]]
 
 
 def _model(num_qubits: int, periodic: bool, edges: Edges | None, **strengths: float) -> SparsePauliOp:
+    """Return the Hamiltonian with each keyword's Pauli string on every site (one letter) or bond (two)."""
     sites = _sites(num_qubits)
     places = {1: [[site] for site in range(sites)], 2: bonds_of(sites, periodic, edges)}
     terms = [(name, at, value) for name, value in strengths.items() if value for at in places[len(name)]]
@@ -85,14 +90,26 @@ def tfim(
     periodic: bool = False,
     edges: Edges | None = None,
 ) -> SparsePauliOp:
-    """The transverse-field Ising model, H = -coupling Σ ZZ - field Σ X.
+    """Return the Hamiltonian of the transverse-field Ising model, H = -coupling Σ ZZ - field Σ X.
 
     Args:
         num_qubits: The number of spins.
-        coupling: J on each bond. It is ferromagnetic if positive.
-        field: The transverse field on each spin. A long chain is critical where it equals the coupling.
-        periodic: Whether the chain closes to a ring. A ring of two has its bond once.
-        edges: The bonds in place of a chain: pairs of spins, a graph, a `CouplingMap` or a backend.
+        coupling: The coupling J on each bond. It is ferromagnetic if positive.
+        field: The transverse field on each spin. A long chain is critical where the field equals the
+            coupling.
+        periodic: Whether the chain closes to a ring. A ring of two spins has only one bond.
+        edges: The bonds to use in place of a chain: pairs of spins, a graph, a `CouplingMap` or a backend.
+
+    Returns:
+        The Hamiltonian as a `SparsePauliOp`, without the terms whose coefficient is zero.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> hamiltonian = vq.tfim(2, field=0.5)
+        >>> hamiltonian.paulis.to_labels()
+        ['ZZ', 'IX', 'XI']
+        >>> hamiltonian.coeffs.real.tolist()
+        [-1.0, -0.5, -0.5]
     """
     return mixed_field_ising(num_qubits, coupling, field, 0.0, periodic=periodic, edges=edges)
 
@@ -106,15 +123,26 @@ def mixed_field_ising(
     periodic: bool = False,
     edges: Edges | None = None,
 ) -> SparsePauliOp:
-    """The Ising model in a tilted field, H = -coupling Σ ZZ - field Σ X - longitudinal Σ Z.
+    """Return the Ising Hamiltonian in a tilted field, H = -coupling Σ ZZ - field Σ X - longitudinal Σ Z.
 
     Args:
         num_qubits: The number of spins.
-        coupling: J on each bond. It is ferromagnetic if positive.
-        field: The field across the coupling, which flips spins.
-        longitudinal: The field along the coupling, which favours |0⟩ if positive.
-        periodic: Whether the chain closes to a ring. A ring of two has its bond once.
-        edges: The bonds in place of a chain: pairs of spins, a graph, a `CouplingMap` or a backend.
+        coupling: The coupling J on each bond. It is ferromagnetic if positive.
+        field: The transverse field, along X, which flips spins.
+        longitudinal: The longitudinal field, along Z, which favours |0⟩ if positive.
+        periodic: Whether the chain closes to a ring. A ring of two spins has only one bond.
+        edges: The bonds to use in place of a chain: pairs of spins, a graph, a `CouplingMap` or a backend.
+
+    Returns:
+        The Hamiltonian as a `SparsePauliOp`, without the terms whose coefficient is zero.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> hamiltonian = vq.mixed_field_ising(2, longitudinal=0.25)
+        >>> hamiltonian.paulis.to_labels()
+        ['ZZ', 'IX', 'XI', 'IZ', 'ZI']
+        >>> hamiltonian.coeffs.real.tolist()
+        [-1.0, -1.0, -1.0, -0.25, -0.25]
     """
     zz, x = checks.real("coupling", coupling), checks.real("field", field)
     return _model(num_qubits, periodic, edges, ZZ=-zz, X=-x, Z=-checks.real("longitudinal", longitudinal))
@@ -129,15 +157,27 @@ def xxz(
     periodic: bool = False,
     edges: Edges | None = None,
 ) -> SparsePauliOp:
-    """The XXZ model, H = coupling Σ (XX + YY + anisotropy ZZ) - field Σ Z.
+    """Return the Hamiltonian of the XXZ model, H = coupling Σ (XX + YY + anisotropy ZZ) - field Σ Z.
 
     Args:
         num_qubits: The number of spins.
-        coupling: J on each bond. It is antiferromagnetic if positive.
-        anisotropy: Δ. With 1 this is Heisenberg's model, and with 0 free fermions on a chain.
+        coupling: The coupling J on each bond. It is antiferromagnetic if positive.
+        anisotropy: The anisotropy Δ. A value of 1 gives the Heisenberg model. On a chain, a value of 0 gives
+            free fermions.
         field: The field along Z, which favours |0⟩ if positive.
-        periodic: Whether the chain closes to a ring. A ring of two has its bond once.
-        edges: The bonds in place of a chain: pairs of spins, a graph, a `CouplingMap` or a backend.
+        periodic: Whether the chain closes to a ring. A ring of two spins has only one bond.
+        edges: The bonds to use in place of a chain: pairs of spins, a graph, a `CouplingMap` or a backend.
+
+    Returns:
+        The Hamiltonian as a `SparsePauliOp`, without the terms whose coefficient is zero.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> hamiltonian = vq.xxz(2, anisotropy=0.5)
+        >>> hamiltonian.paulis.to_labels()
+        ['XX', 'YY', 'ZZ']
+        >>> hamiltonian.coeffs.real.tolist()
+        [1.0, 1.0, 0.5]
     """
     xy = checks.real("coupling", coupling)
     zz = xy * checks.real("anisotropy", anisotropy)
@@ -147,7 +187,7 @@ def xxz(
 def append_bricks(
     circuit: QuantumCircuit, gates: Sequence[tuple[str, Sequence[int]]], angles: Sequence[Any]
 ) -> None:
-    """Rotations about strings, each given as its letters and their qubits."""
+    """Append a Pauli rotation for each angle. Each of the `gates` is a pair of Pauli letters and qubits."""
     for (letters, qubits), angle in zip(gates, angles, strict=True):
         if len(set(letters)) == 1:
             getattr(circuit, f"r{letters.lower()}")(angle, *qubits)
@@ -156,22 +196,35 @@ def append_bricks(
 
 
 def bonds_in_rounds(sites: int, bonds: Sequence[Sequence[int]]) -> list[int]:
-    """Their numbers, in an order that a chip runs in few rounds: on a chain, even and then odd."""
+    """Return the indices of the bonds, in an order that a device can run in few parallel rounds.
+
+    On a chain, the even bonds come first and the odd bonds follow.
+    """
     return [bond for members in in_rounds(bonds, places_in_line(sites, bonds)) for bond in members]
 
 
 def brickwork_ansatz(
     num_qubits: int, layers: int = 2, *, periodic: bool = False, edges: Edges | None = None
 ) -> QuantumCircuit:
-    """A shallow ansatz on |+…+⟩, whose depth does not grow with its length.
+    """Return a shallow ansatz on |+…+⟩, whose depth does not grow with the size of the lattice.
 
-    A layer is RZZ on every bond and then RX on every qubit. Its parameters go in that order too.
+    A layer applies RZZ to every bond and then RX to every qubit, and its parameters are in that order too.
+    This is the Ising model's Hamiltonian variational ansatz (Wecker et al., arXiv:1507.08969), with a
+    separate angle for each gate.
 
     Args:
         num_qubits: The number of spins.
-        layers: How often the layer is applied. Each carries correlations one bond further.
-        periodic: Whether the chain closes to a ring. A ring of two has its bond once.
-        edges: The bonds in place of a chain: pairs of spins, a graph, a `CouplingMap` or a backend.
+        layers: The number of layers. Each layer carries correlations one bond further.
+        periodic: Whether the chain closes to a ring. A ring of two spins has only one bond.
+        edges: The bonds to use in place of a chain: pairs of spins, a graph, a `CouplingMap` or a backend.
+
+    Returns:
+        A `QuantumCircuit` in which each layer has one parameter for each bond and one for each qubit.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> vq.brickwork_ansatz(4, layers=2).num_parameters
+        14
     """
     sites, layers = _sites(num_qubits, 2), checks.count("layers", layers)
     bonds = bonds_of(sites, periodic, edges)
@@ -187,14 +240,24 @@ def brickwork_ansatz(
 
 
 def sequential_ansatz(num_qubits: int, layers: int = 1) -> QuantumCircuit:
-    """The paper's ansatz on |+…+⟩, with 5N - 6 parameters in the first layer and 5N - 3 in each other.
+    """Return the sequential ansatz on |+…+⟩ of Zhang et al. (arXiv:2605.20378).
 
-    A layer is RXX, RYY, RZZ on each bond from (N-1, N-2) down to (1, 0), then RX and RZ on every qubit.
-    The first layer lacks three gates that would make M singular.
+    A layer applies RXX, RYY and RZZ to each bond from (N-1, N-2) down to (1, 0), and then RX and RZ to every
+    qubit. The first layer lacks three gates that would make the matrix M of McLachlan's equations singular.
 
     Args:
         num_qubits: The number of spins N, on an open chain.
-        layers: How often the layer is applied. More layers reach more entangled states, and cost more shots.
+        layers: The number of layers. More layers reach more entangled states, and cost more shots.
+
+    Returns:
+        A `QuantumCircuit` with 5N - 6 parameters in the first layer and 5N - 3 in each further layer.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> vq.sequential_ansatz(4).num_parameters
+        14
+        >>> vq.sequential_ansatz(4, layers=2).num_parameters
+        31
     """
     sites, layers = _sites(num_qubits, 2), checks.count("layers", layers)
     if (size := layers * (5 * sites - 3) - 3) > 1_000_000:
