@@ -1,1 +1,1 @@
-"""What is evolved: Hamiltonians, ansätze and their reduction to Pauli rotations."""
+"""Defines the problem to evolve: Hamiltonians, ansätze and their reduction to Pauli rotations."""

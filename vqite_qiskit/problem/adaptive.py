@@ -1,4 +1,4 @@
-"""An ansatz that grows from a reference state, and its pools of generators."""
+"""Defines an ansatz that grows from a reference state, and the pools of generators that it grows from."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,22 +22,37 @@ MOST_GENERATORS = 20_000
 
 @dataclass(frozen=True)
 class Adaptive:
-    """Stands where the ansatz would, and appends rotations while the McLachlan distance L² is too large.
+    """An ansatz that grows during the run. Pass it to `Problem` in place of a circuit.
+
+    The run starts from a reference state, and appends rotations from a pool while the McLachlan distance L²
+    is too large. L² measures the part of the exact motion that the ansatz cannot follow. In imaginary time
+    the method is AVQITE (Gomes et al., arXiv:2102.01544), and in real time it is AVQDS (Yao et al.,
+    arXiv:2011.00622).
 
     Args:
-        reference: The start, as a bit string in Qiskit's order or as a circuit. By default the one that
-            H's file brought, or else |0…0⟩. Where imaginary time cannot move that, a mean-field
-            state takes its place, or a reference is asked for.
-        pool: The rotations to choose from: "local", "qubit", "excitations", or a list of labels. By default
-            those of H's file, or else "local", or "qubit" if only that can move the reference.
-        threshold: The largest L² to put up with, in units of Σc² over the terms of H. A term far above
-            the rest, such as a core orbital's, counts as a usual one.
+        reference: The starting state, as a bit string in Qiskit's order or as a circuit. The default is the
+            reference that came with the Hamiltonian's file, or else |0…0⟩. If imaginary time cannot move the
+            default, a mean-field state replaces it, or an error asks for a reference.
+        pool: The generators to choose from: "local", "qubit", "excitations", or a list of labels. The default
+            is the pool that came with the Hamiltonian's file. Without one it is "local", or "qubit" if only
+            that pool can move the reference.
+        threshold: The largest L² that is tolerated, in units of Σc² over the coefficients c of the
+            Hamiltonian. A term far larger than the rest, such as a core orbital's, counts as a term of usual
+            size.
         max_parameters: Growth stops at this number of parameters.
-        max_cz: The appended rotations hold at most this number of CZ gates, before routing. With a
-            `coupling_map`, it is the whole state that does, after routing.
-        coupling_map: The shape of a piece of a chip, as pairs that connect as many qubits as H has.
-            Generators are then chosen by their gain for each routed CZ, and the result's circuit fits that
-            shape, with its qubits in another order. `for_device` of `ground_state` sets it.
+        max_cz: The largest number of CZ gates in the appended rotations, counted before routing. With a
+            `coupling_map`, the limit applies to the whole circuit, counted after routing.
+        coupling_map: The shape of a piece of a chip, as pairs that connect as many qubits as the Hamiltonian
+            has. Generators are then chosen by their gain per routed CZ gate. The result's circuit fits that
+            shape, with its qubits in another order. The `for_device` argument of `ground_state` sets this
+            map.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> problem = vq.Problem(vq.tfim(2), vq.Adaptive(reference="00", pool="local"))
+        >>> result = vq.evolve(problem, 3.0, backend="exact")
+        >>> print(f"{result.energy:.2f} {result.exact_energy:.2f}")
+        -2.24 -2.24
     """
 
     reference: str | QuantumCircuit | None = None
@@ -75,6 +90,7 @@ def qubit_pool_size(num_qubits: int) -> int:
 
 
 def _qubit_pool(hamiltonian: PauliSum) -> list[Pauli]:
+    """Return all strings of X and Y on two and on four qubits that have an odd number of Y."""
     width = hamiltonian.num_qubits
     if (size := qubit_pool_size(width)) > MOST_GENERATORS:
         raise InputError(f"The qubit pool would hold {size} generators. List at most {MOST_GENERATORS}.")
@@ -88,6 +104,7 @@ def _qubit_pool(hamiltonian: PauliSum) -> list[Pauli]:
 
 
 def _local_pool(hamiltonian: PauliSum) -> list[Pauli]:
+    """Return X, Y and Z on each qubit, and their nine products on each pair of qubits that H couples."""
     partners = [0] * hamiltonian.num_qubits
     for support in {term.support for term in hamiltonian.paulis}:
         for qubit in bits(support):
@@ -109,6 +126,7 @@ def _excitations(hamiltonian: PauliSum, species: Species | None) -> list[Generat
 
 
 def _generator(entry: Any, width: int) -> Generator:
+    """Parse one entry of a user's pool, which is an excitation's label or a single Pauli string."""
     if isinstance(entry, str) and "->" in entry:
         if (excitation := Excitation.from_label(entry)) is None or excitation.x >> width:
             raise InputError(
@@ -130,7 +148,10 @@ def _generator(entry: Any, width: int) -> Generator:
 
 
 def generators(pool: Any, hamiltonian: PauliSum, species: Species | None = None) -> tuple[Generator, ...]:
-    """`species` are the qubits of each spin, where that is known and need not be told from H."""
+    """Return the distinct generators of a pool, which is given by its name or as a list.
+
+    `species` gives the qubits of each spin. If it is None, the pool "excitations" infers them from H.
+    """
     named: dict[str, Any] = {
         "qubit": _qubit_pool,
         "local": _local_pool,

@@ -1,4 +1,4 @@
-"""Orders and colourings that let far-apart parts of a lattice be treated together."""
+"""Orders and colours graphs, so that distant parts of a lattice can be treated at the same time."""
 
 from collections.abc import Iterable, Sequence
 
@@ -8,7 +8,10 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 
 def incidence(sets: Sequence[Iterable[int]], size: int) -> sparse.csr_array:
-    """A row of ones for each set. The product of one with another's transpose shows which sets meet."""
+    """Return a matrix with one row for each set, which has a 1 in the column of each member.
+
+    The product of one such matrix with the transpose of another is nonzero where two sets overlap.
+    """
     rows = [list(members) for members in sets]
     columns = np.array([member for row in rows for member in row], dtype=np.int64)
     starts = np.cumsum([0] + [len(row) for row in rows])
@@ -18,12 +21,15 @@ def incidence(sets: Sequence[Iterable[int]], size: int) -> sparse.csr_array:
 
 
 def row_of(matrix: sparse.csr_array, row: int) -> list[int]:
-    """The columns of its entries, in rising order."""
+    """Return the columns of the entries in one row of a sparse matrix, in rising order."""
     return sorted(matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]].tolist())
 
 
 def places_in_line(num_qubits: int, supports: Sequence[Sequence[int]]) -> np.ndarray:
-    """A place for each qubit that keeps those of one support close. Their own order wins a tie."""
+    """Return a position on a line for each qubit, so that the qubits of each support lie close together.
+
+    The qubits keep their own order unless the reverse Cuthill-McKee order is strictly better.
+    """
     members = incidence(supports, num_qubits)
     coupled = sparse.coo_array(members.T @ members)
     order = reverse_cuthill_mckee(sparse.csr_array(coupled), symmetric_mode=True)
@@ -32,7 +38,10 @@ def places_in_line(num_qubits: int, supports: Sequence[Sequence[int]]) -> np.nda
 
 
 def colour_classes(conflicts: sparse.csr_array, order: Iterable[int]) -> list[list[int]]:
-    """Each node in turn takes the first colour that is free. Along a line, that needs the fewest."""
+    """Colour a graph of conflicts greedily, and return the nodes of each colour.
+
+    Each node in `order` takes the first free colour. For nodes along a line, that uses the fewest colours.
+    """
     both_ways, colours = sparse.csr_array(conflicts + conflicts.T), np.full(conflicts.shape[0], -1)
     classes: list[list[int]] = []
     for node in order:
@@ -45,7 +54,7 @@ def colour_classes(conflicts: sparse.csr_array, order: Iterable[int]) -> list[li
 
 
 def in_rounds(supports: Sequence[Sequence[int]], places: np.ndarray) -> list[list[int]]:
-    """The numbers of the supports, in rounds within which none share a qubit."""
+    """Split the indices of the supports into rounds, so that no two supports in a round share a qubit."""
     members = incidence(supports, len(places))
     order = sorted(range(len(supports)), key=lambda i: sorted(places[list(supports[i])].tolist()))
     return colour_classes(members @ members.T, order)

@@ -1,4 +1,4 @@
-"""An ansatz that deepens, layer by layer."""
+"""Describes an ansatz to which a run can add layers, one depth at a time."""
 
 from dataclasses import dataclass, replace
 from itertools import compress
@@ -11,17 +11,24 @@ _BY_DEPTH: Any = ("layers", "sizes", "words", "gains", "restarts")
 
 @dataclass(frozen=True)
 class Layering:
-    """The depths of one circuit, from the present one on. Its parameters go by their layers.
+    """The depths at which one layered circuit can run, beginning with the current depth.
+
+    The circuit's parameters are ordered by layer, so each depth uses the first so many of them.
 
     Attributes:
-        layers, sizes: The numbers of layers and of parameters, at each depth.
-        unit: What a layer is called.
-        words: At each depth, what the layers are made of, and which symmetries of H they keep and break.
-        gains: About what each later depth would gain, in units of the scale of H.
-        restarts: The parameters with which each depth begins, or none where it keeps the state before it.
-        classes: For each parameter a number, which those share that may move as one. Or none.
-        is_open: Whether the user has left the depth open, so that an earlier run's ansatz may take its place.
-        trial_energy: Where the classical trial that chose this ansatz ended, without H's constant.
+        layers, sizes: The number of layers and the number of parameters at each depth.
+        unit: The word for one layer in messages to the user.
+        words: For each depth, a phrase that says what the layers are made of, and which symmetries of H they
+            keep and break.
+        gains: The estimated drop in energy from each later depth, in units of the energy scale of H.
+        restarts: The starting parameters of each depth. An entry is empty if that depth continues from the
+            state of the previous depth.
+        classes: A class number for each parameter. Parameters of the same class may move together. The tuple
+            is empty if no parameters are tied.
+        is_open: Whether the user has left the depth open, so that an earlier run's ansatz may replace this
+            ansatz.
+        trial_energy: The final energy of the classical trial that chose this ansatz, without the constant
+            term of H.
     """
 
     layers: tuple[int, ...]
@@ -43,17 +50,20 @@ class Layering:
         return cls(**record | rows)
 
     def deepened(self, theta: np.ndarray) -> np.ndarray:
-        """The first parameters of the next depth."""
+        """Return the starting parameters of the next depth, given the parameters `theta` of this depth."""
         depth = self.sizes.index(len(theta)) + 1
         return np.array(self.restarts[depth] or np.pad(theta, (0, self.sizes[depth] - len(theta))))
 
     def from_size(self, size: int) -> "Layering":
-        """Without the depths before the one with so many parameters."""
+        """Return a copy that begins at the depth with `size` parameters."""
         later = slice(self.sizes.index(size), None)
         return replace(self, **{name: getattr(self, name)[later] for name in _BY_DEPTH})
 
     def with_only(self, is_kept: np.ndarray, remark: str) -> "Layering":
-        """Of the same circuit without some of its parameters."""
+        """Return the layering of the same circuit with only the parameters that `is_kept` marks.
+
+        The `remark` is appended to the description of every depth.
+        """
 
         def kept(row: tuple[Any, ...]) -> tuple[Any, ...]:
             return tuple(compress(row, is_kept))
@@ -67,6 +77,6 @@ class Layering:
         )
 
     def describe(self, size: int) -> str:
-        """The ansatz with this number of parameters."""
+        """Return a phrase for the user that describes the depth with `size` parameters."""
         layers, words = (row[self.sizes.index(size)] for row in (self.layers, self.words))
         return f"{layers} {self.unit}{'s' * (layers != 1)} {words}"

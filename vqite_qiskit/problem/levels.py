@@ -1,4 +1,4 @@
-"""Operators as sparse matrices, and their lowest level."""
+"""Turns operators into sparse matrices, and finds their lowest eigenvalues."""
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
@@ -12,13 +12,17 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from .hamiltonian import PauliSum
 from .pauli import Pauli
 
-MOST_DENSE = 512  # rows; Lanczos is faster from there on
+# Matrices with up to this many rows are diagonalized in full. Lanczos is faster for larger ones.
+MOST_DENSE = 512
 MOST_DEGENERATE = 32
-DEGENERATE = 1e-9  # levels closer than this share of H's norm count as one
+DEGENERATE = 1e-9  # Eigenvalues closer than this fraction of the norm of H count as one level.
 
 
 class Levels(NamedTuple):
-    """The lowest energy, and rows that span its states. None if there are too many to find."""
+    """The lowest eigenvalue, and a matrix whose rows span its eigenspace.
+
+    `states` is None if the level is too degenerate to find all its states.
+    """
 
     energy: float
     states: Any
@@ -29,12 +33,12 @@ def matrix_from(terms: Sequence[tuple[str, float]]) -> sparse.csr_matrix:
 
 
 def varying_terms(operator: PauliSum) -> tuple[tuple[str, float], ...]:
-    """With zero for the constant."""
+    """Return the operator's labels and coefficients, with the constant term set to zero."""
     return (("I" * operator.num_qubits, 0.0), *operator.terms()[1:])
 
 
 def matrix_of(operator: PauliSum) -> sparse.csr_matrix:
-    """Without the constant."""
+    """Return the operator as a sparse matrix, without its constant term."""
     return matrix_from(varying_terms(operator))
 
 
@@ -43,10 +47,12 @@ def string_matrix(pauli: Pauli, num_qubits: int) -> sparse.csr_matrix:
 
 
 def _one_by_one(matrix: sparse.csr_matrix, lift: float) -> Iterator[tuple[float, np.ndarray]]:
-    """Lanczos finds one state of a level, so each that is found gets a `lift`, and it looks again.
+    """Yield the eigenvalues and eigenvectors of a matrix one at a time, from the lowest up.
 
-    It cannot find a level at zero, so the lowest is put at least as far below that. Its tolerance has an
-    absolute floor, so it works in units of the lift.
+    Lanczos finds only one state of a degenerate level. So each state found is raised in energy by `lift`, and
+    the search runs again. Lanczos cannot find an eigenvalue of zero, so the spectrum is shifted to put the
+    lowest level at least `lift` below zero. The solver's tolerance has an absolute floor, so the search works
+    in units of `lift`.
     """
     size, shift = matrix.shape[0], matrix.diagonal().real.min() + lift
     rng, found = np.random.default_rng(0), np.zeros((0, size), dtype=complex)
@@ -80,8 +86,8 @@ def lowest_level(matrix: sparse.csr_matrix, norm: float) -> Levels:
 
 
 def lowest_levels(matrix: sparse.csr_matrix, count: int) -> np.ndarray:
-    """Each once for each of its states."""
+    """Return the `count` lowest eigenvalues, each repeated as often as it is degenerate."""
     if matrix.shape[0] <= max(MOST_DENSE, 2 * count):
         return np.linalg.eigvalsh(matrix.toarray())[:count]
-    width = 2 * abs(matrix).sum(axis=1).max()  # which no spectrum exceeds
+    width = 2 * abs(matrix).sum(axis=1).max()  # This is an upper bound on the width of the spectrum.
     return np.sort([level for level, _ in islice(_one_by_one(matrix, width), count)])

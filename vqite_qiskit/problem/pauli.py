@@ -1,4 +1,4 @@
-"""Pauli strings as pairs of bit masks, of any width."""
+"""Represents Pauli strings on any number of qubits as pairs of bit masks."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -8,7 +8,7 @@ _Z_BITS = str.maketrans("IXYZ", "0011")
 
 
 def bits(mask: int) -> Iterator[int]:
-    """The positions of the set bits, lowest first."""
+    """Yield the positions of the set bits, lowest first."""
     while mask:
         lowest = mask & -mask
         yield lowest.bit_length() - 1
@@ -20,14 +20,14 @@ def mask_of(qubits: Iterable[int]) -> int:
 
 
 class Pauli(NamedTuple):
-    """The Hermitian string i^|x∧z| X^x Z^z. Bit q of each mask belongs to qubit q."""
+    """The Hermitian Pauli string i^|x∧z| X^x Z^z. Bit q of each mask belongs to qubit q."""
 
     x: int
     z: int
 
     @classmethod
     def from_label(cls, label: str) -> "Pauli":
-        """From a dense label in Qiskit's order, with qubit 0 rightmost."""
+        """Parse a dense label in Qiskit's order, with qubit 0 rightmost."""
         return cls(int(label.translate(_X_BITS), 2), int(label.translate(_Z_BITS), 2))
 
     @classmethod
@@ -48,7 +48,7 @@ class Pauli(NamedTuple):
 
     @property
     def letters(self) -> str:
-        """The letters on `qubits`, in that order."""
+        """Return the letters other than I, in the order of `qubits`."""
         return "".join(self.letter(qubit) for qubit in self.qubits)
 
     def letter(self, qubit: int) -> str:
@@ -61,7 +61,7 @@ class Pauli(NamedTuple):
         return not ((self.x & other.z) ^ (self.z & other.x)).bit_count() & 1
 
     def times(self, other: "Pauli") -> tuple[complex, "Pauli"]:
-        """The phase and the string of the product self·other."""
+        """Return the phase and the Pauli string of the product self·other."""
         x, z = self.x ^ other.x, self.z ^ other.z
         turns = (self.x & self.z).bit_count() + (other.x & other.z).bit_count() - (x & z).bit_count()
         return (1, 1j, -1, -1j)[(turns + 2 * (self.z & other.x).bit_count()) % 4], Pauli(x, z)

@@ -1,4 +1,8 @@
-"""A circuit as fixed gates and Pauli rotations, with the chain rule from its parameters to their angles."""
+"""Represents a circuit as a **program**, which is a sequence of fixed gates and Pauli rotations.
+
+Each rotation has an **angle** φ of its own, which is a function of the circuit's parameters θ. The chain rule
+connects derivatives by the angles to derivatives by the parameters.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -18,7 +22,8 @@ from .fermions.excitation import Excitation, Generator, is_real, strings_of
 from .fermions.excitation_gates import append_excitation
 from .pauli import Pauli
 
-EXCITATION_LABEL = "excitation "  # and then its own label, on the gate that holds one whole
+# A gate that holds a whole excitation is labelled with this prefix and then the excitation's own label.
+EXCITATION_LABEL = "excitation "
 
 
 class Fixed(NamedTuple):
@@ -33,7 +38,10 @@ class Fixed(NamedTuple):
 
 
 class Rotation(NamedTuple):
-    """exp(-iφP/2), where φ is angle number `angle` of the program. P may be a string of an `excitation`."""
+    """The gate exp(-iφP/2), where P is `pauli` and φ is angle number `angle` of the program.
+
+    If P is one of the Pauli strings of an excitation, `excitation` names that excitation.
+    """
 
     pauli: Pauli
     angle: int
@@ -49,7 +57,11 @@ class Rotation(NamedTuple):
 
 
 class Direction(NamedTuple):
-    """A generator that has a row of M, and the angles of its strings."""
+    """A generator that is measured as one unit, and the numbers of the angles of its Pauli strings.
+
+    The generator is one Pauli string or one whole excitation. Each direction has one row in the metric M,
+    before the chain rule converts M to the parameters.
+    """
 
     generator: Generator
     angles: range
@@ -60,7 +72,7 @@ _NATIVE = {"X": "rx", "Y": "ry", "Z": "rz", "XX": "rxx", "YY": "ryy", "ZZ": "rzz
 
 
 def turn_to_z(pauli: Pauli, width: int) -> QuantumCircuit:
-    """The one-qubit gates that turn each letter of a string into Z."""
+    """Return the one-qubit gates that turn each letter of a Pauli string into Z."""
     circuit = QuantumCircuit(width)
     for qubit, letter in zip(pauli.qubits, pauli.letters, strict=True):
         if letter == "X":
@@ -71,7 +83,7 @@ def turn_to_z(pauli: Pauli, width: int) -> QuantumCircuit:
 
 
 def gathering(pauli: Pauli, width: int) -> QuantumCircuit:
-    """The gates that turn a string into Z on its last qubit."""
+    """Return the gates that turn a Pauli string into a single Z on the string's last qubit."""
     circuit = turn_to_z(pauli, width)
     for source, target in pairwise(pauli.qubits):
         circuit.cx(source, target)
@@ -90,7 +102,7 @@ def append_rotation(circuit: QuantumCircuit, pauli: Pauli, angle: Any) -> None:
 
 
 def _by_excitation(ops: Iterable[Op]) -> list[list[Any]]:
-    """Each op alone, but the strings of one excitation together."""
+    """Split the operations into lists. The rotations of an excitation share a list, and others are alone."""
     runs: list[list[Any]] = []
     current: Excitation | None = None
     met: set[Pauli] = set()
@@ -106,7 +118,7 @@ def _by_excitation(ops: Iterable[Op]) -> list[list[Any]]:
 
 
 def append_ops(circuit: QuantumCircuit, ops: Iterable[Op], angles: Sequence[Any]) -> None:
-    """As standard gates."""
+    """Append the operations to the circuit as standard gates. `angles` is indexed by `Rotation.angle`."""
     for run in _by_excitation(ops):
         if isinstance(op := run[0], Fixed):
             circuit.append(op.gate, op.qubits)
@@ -117,7 +129,7 @@ def append_ops(circuit: QuantumCircuit, ops: Iterable[Op], angles: Sequence[Any]
 
 
 def _whole(generator: Generator, angle: Any) -> PauliEvolutionGate:
-    """One gate on the generator's own qubits."""
+    """Return the generator's rotation as a single gate on the generator's own qubits."""
     weights, paulis = zip(*strings_of(generator), strict=True)
     operator = SparsePauliOp([pauli.letters[::-1] for pauli in paulis], np.array(weights) / 2)
     if not isinstance(generator, Excitation):
@@ -126,6 +138,7 @@ def _whole(generator: Generator, angle: Any) -> PauliEvolutionGate:
 
 
 def _value(expression: Any, values: dict[Parameter, float]) -> float:
+    """Evaluate an expression at these parameter values, and raise `InputError` unless it is a real number."""
     if not isinstance(expression, ParameterExpression):
         return complex(expression).real
     used = {parameter: values[parameter] for parameter in expression.parameters}
@@ -139,7 +152,10 @@ def _value(expression: Any, values: dict[Parameter, float]) -> float:
 
 
 class ChainRule:
-    """Angles φ(θ) and their Jacobian J = ∂φ/∂θ. Linear expressions cost one sparse product."""
+    """Computes the angles φ(θ) and their Jacobian J = ∂φ/∂θ when called with the parameters θ.
+
+    All linear expressions together cost one sparse product.
+    """
 
     def __init__(self, expressions: Sequence[ParameterExpression], parameters: Sequence[Parameter]) -> None:
         self._parameters = parameters
@@ -164,9 +180,8 @@ class ChainRule:
         self.is_linear = not self._curved
         size = len(parameters)
         is_square = self.is_linear and self._slopes.shape == (size, size)
-        self.is_direct = (
-            is_square and not (self._slopes - sparse.eye_array(size)).count_nonzero()
-        )  # whether J = 1
+        # The rule is direct if J is the identity matrix.
+        self.is_direct = is_square and not (self._slopes - sparse.eye_array(size)).count_nonzero()
 
     def __call__(self, theta: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
         angles = (theta if self.is_direct else self._slopes @ theta) + self._offsets
@@ -183,7 +198,10 @@ class ChainRule:
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """The operations that prepare |ψ(θ)⟩ from |0…0⟩."""
+    """The fixed gates and Pauli rotations that prepare |ψ(θ)⟩ from |0…0⟩.
+
+    `expressions` gives each rotation's angle in terms of the `parameters`, and `phase` is the global phase.
+    """
 
     num_qubits: int
     ops: tuple[Op, ...]
@@ -197,18 +215,18 @@ class Program:
 
     @cached_property
     def positions(self) -> list[int]:
-        """For each angle, where its rotation stands in `ops`."""
+        """Return, for each angle, the index of its rotation in `ops`."""
         places = {op.angle: i for i, op in enumerate(self.ops) if isinstance(op, Rotation)}
         return [places[angle] for angle in range(len(places))]
 
     @cached_property
     def generators(self) -> list[Pauli]:
-        """For each angle, the string that it turns about."""
+        """Return, for each angle, the Pauli string that its rotation turns about."""
         return [op.pauli for i in self.positions if isinstance(op := self.ops[i], Rotation)]
 
     @cached_property
     def directions(self) -> list[Direction]:
-        """One for each rotation, but one for all the strings of an excitation."""
+        """Return one direction for each rotation, except that the rotations of an excitation share one."""
         rotations = (self.ops[i] for i in self.positions)
         return [
             Direction(run[0].excitation or run[0].pauli, range(run[0].angle, run[0].angle + len(run)))
@@ -217,7 +235,7 @@ class Program:
 
     @cached_property
     def first_strings(self) -> list[int]:
-        """For each angle, the first one of its direction."""
+        """Return, for each angle, the number of the first angle in the same direction."""
         return [direction.angles[0] for direction in self.directions for _ in direction.angles]
 
     @cached_property
@@ -226,27 +244,30 @@ class Program:
 
     @cached_property
     def gather(self) -> sparse.csr_array:
-        """The matrix that takes the angles of the rotations to those of the `directions`."""
+        """Return the matrix that converts the angles of the rotations to the angles of the `directions`."""
         weights = [1 / strings_of(direction.generator)[0][0] for direction in self.directions]
         firsts = [direction.angles[0] for direction in self.directions]
         shape = len(firsts), len(self.expressions)
         return sparse.csr_array((weights, np.array(firsts, int), np.arange(shape[0] + 1)), shape=shape)
 
     def angles_and_jacobian(self, theta: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
-        """The angle of each rotation, and a Jacobian with a row for each of the `directions`."""
+        """Return the angle of each rotation, and a Jacobian with one row for each of the `directions`."""
         angles, jacobian = self.chain_rule(theta)
         return angles, self.gather @ jacobian if self.has_excitations else jacobian
 
     @cached_property
     def determinant(self) -> int | None:
-        """The mask of the qubits that it first sets to |1⟩, if it has no fixed gates but those X."""
+        """Return the basis state on which the rotations act, as the mask of the qubits in |1⟩.
+
+        Return None unless all fixed gates are X gates that come before the first rotation.
+        """
         fixed = [op for op in self.ops if isinstance(op, Fixed)]
         if not all(isinstance(op, Fixed) and isinstance(op.gate, XGate) for op in self.ops[: len(fixed)]):
             return None
         return reduce(xor, (op.support for op in fixed), 0)
 
     def extended(self, generators: Sequence[Generator]) -> "Program":
-        """This program and then a rotation, with a new parameter, about each generator."""
+        """Return this program followed by a rotation about each generator, each with a new parameter."""
         ops, expressions, parameters = list(self.ops), list(self.expressions), list(self.parameters)
         for number, generator in enumerate(generators, len(self.directions)):
             parameters.append(fresh := Parameter(f"grown_{number:04d}"))
@@ -257,11 +278,11 @@ class Program:
         return replace(self, ops=tuple(ops), expressions=tuple(expressions), parameters=tuple(parameters))
 
     def truncated(self, size: int) -> "Program":
-        """With its first `size` parameters."""
+        """Return the program with only its first `size` parameters and their rotations."""
         return self.with_only(self.parameters[:size])
 
     def with_only(self, parameters: Sequence[Parameter]) -> "Program":
-        """Without the rotations that any other parameter turns."""
+        """Return the program without the rotations that depend on any parameter outside `parameters`."""
         allowed = set(parameters)
         kept = [angle for angle, turn in enumerate(self.expressions) if allowed.issuperset(turn.parameters)]
         numbers = {angle: number for number, angle in enumerate(kept)}
@@ -274,7 +295,11 @@ class Program:
         return replace(self, ops=ops, expressions=expressions, parameters=tuple(parameters))
 
     def circuit(self, *, whole_rotations: bool = False) -> QuantumCircuit:
-        """As standard gates. With `whole_rotations`, reducing the circuit gives this program again."""
+        """Return the program as a Qiskit circuit of standard gates.
+
+        With `whole_rotations`, each rotation or excitation stays a single gate, so that reducing the circuit
+        gives this program again.
+        """
         circuit = QuantumCircuit(self.num_qubits, global_phase=self.phase)
         for run in _by_excitation(self.ops):
             op = run[0]
@@ -289,14 +314,14 @@ class Program:
                 circuit.append(_whole(op.excitation or op.pauli, angle), op.qubits)
             else:
                 append_ops(circuit, run, self.expressions)
-        # A parameter that moves no gate stays in the circuit, so that rows of θ keep their meaning.
+        # A parameter that moves no gate stays in the circuit, so that each entry of θ keeps its meaning.
         for idle in sorted(set(self.parameters) - set(circuit.parameters), key=str):
             circuit.global_phase += 0 * idle
         return circuit
 
     @cached_property
     def is_real(self) -> bool:
-        """Whether every gate is a real matrix, whatever its angle."""
+        """Tell whether every gate is a real matrix, whatever its angle."""
         return all(
             is_real(op.pauli) if isinstance(op, Rotation) else not np.imag(op.gate.to_matrix()).any()
             for op in self.ops

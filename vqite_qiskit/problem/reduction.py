@@ -1,4 +1,7 @@
-"""Reduce any unitary parametrized circuit to a `Program`, or refuse it with the reason."""
+"""Reduces a unitary parametrized circuit to a `Program`, which has only fixed gates and Pauli rotations.
+
+A circuit that cannot be reduced is refused with the reason.
+"""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -15,8 +18,9 @@ from .hamiltonian import PauliSum, as_operator, pauli_sum
 from .pauli import Pauli
 from .program import EXCITATION_LABEL, Fixed, Op, Program, Rotation, append_rotation
 
-MOST_OPERATIONS = 1_000_000  # nested gates can double with each level
-# A gate of angle a is the product of exp(-i weight a P / 2) over its (letters on its qubits, weight).
+MOST_OPERATIONS = 1_000_000  # A limit is needed because nested gates can double in number with each level.
+# Each gate is listed as pairs of the letters of a Pauli string P on its qubits, and a weight. At the angle a,
+# the gate is the product of exp(-i weight a P / 2) over those pairs.
 _PHASE = (("I", -1), ("Z", 1))
 _CONTROLLED_PHASE = (("II", -0.5), ("ZI", 0.5), ("IZ", 0.5), ("ZZ", -0.5))
 _ROTATIONS: dict[str, Sequence[tuple[str, float]]] = {
@@ -35,12 +39,14 @@ def _varies(value: Any) -> bool:
 
 
 def _is_standard(operation: Any) -> bool:
-    """By class, since a user's own gate may bear a standard name."""
+    """Tell by its class whether this is a standard Qiskit gate, since a user's gate can have any name."""
     known = _STANDARD.get(operation.name)
     return known is not None and getattr(operation, "base_class", None) is known.base_class
 
 
 class _Reducer:
+    """Unrolls a circuit, and collects its fixed gates, its rotations with their angles, and its phase."""
+
     def __init__(self, num_qubits: int) -> None:
         self.num_qubits = num_qubits
         self.ops: list[Op] = []
@@ -105,7 +111,7 @@ class _Reducer:
 
     def composite(self, operation: Any, qubits: list[int]) -> None:
         try:
-            if not isinstance(operation, Instruction):  # an annotated operation, or a Clifford
+            if not isinstance(operation, Instruction):  # It is an annotated operation or a Clifford.
                 holder = QuantumCircuit(len(qubits))
                 holder.append(operation, holder.qubits)
                 basis = ["rx", "ry", "rz", "p", "h", "cx"]
@@ -140,7 +146,7 @@ class _Reducer:
             self.rotation(Pauli.on(pauli.letters, [qubits[q] for q in pauli.qubits]), 2 * value, gate.time)
 
     def excitation(self, gate: library.PauliEvolutionGate, total: PauliSum, qubits: list[int]) -> bool:
-        """Take the gate if `Program.circuit` wrote it for an excitation, and say whether it did."""
+        """Add the gate as one excitation if `Program.circuit` wrote it for one, and return whether it did."""
         label = gate.label or ""
         found = Excitation.from_label(label.removeprefix(EXCITATION_LABEL))
         if found is None or list(found.qubits) != qubits or total.constant or not _varies(gate.time):
@@ -179,6 +185,7 @@ class _Reducer:
 
 
 def reduce_circuit(circuit: QuantumCircuit) -> Program:
+    """Return the circuit as a `Program`. Raise `InputError` if it is not unitary or its qubits have moved."""
     in_place = list(range(circuit.num_qubits))
     layout = circuit.layout
     if (

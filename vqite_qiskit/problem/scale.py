@@ -1,7 +1,7 @@
-"""The energy scale of a Hamiltonian, with a few large terms left out of account.
+"""Finds the energy scale of a Hamiltonian in a way that a few very large terms cannot distort.
 
-A term such as a core orbital's only pins a qubit. How large it is says nothing of the physics that is left,
-so it counts as no larger than a usual term.
+A large term, such as that of a core orbital, only pins a qubit. Its size says nothing about the remaining
+physics, so the term counts as no larger than a usual term.
 """
 
 from collections.abc import Sequence
@@ -11,13 +11,21 @@ import numpy as np
 
 from .pauli import Pauli
 
-LARGE = 5  # times the usual size; the models and small molecules that we know have no term above it
-INERT = 30  # a term this many times larger than all that anticommute with it together competes with nothing
-MOST_EXAMINED = 200  # of the largest terms; each is set against all others
+# A term is capped if it exceeds the usual size by this factor. The models and small molecules that we know
+# have no such term.
+LARGE = 5
+# A term competes with no other if it is this many times larger than the sum of all terms that anticommute
+# with it. Such a term does not count towards the usual size.
+INERT = 30
+# Only this many of the largest terms are tested for that, since each is compared with all others.
+MOST_EXAMINED = 200
 
 
 def capped_sizes(paulis: Sequence[Pauli], coefficients: np.ndarray) -> np.ndarray:
-    """|c| of each term, but the usual size for those far above it. Most Hamiltonians have none of these."""
+    """Return the absolute coefficient of each term, with any far above the usual size replaced by that size.
+
+    Most Hamiltonians have no such term.
+    """
     sizes = np.abs(coefficients)
     if not sizes.any():
         return sizes
@@ -28,7 +36,7 @@ def capped_sizes(paulis: Sequence[Pauli], coefficients: np.ndarray) -> np.ndarra
     for term in np.argsort(-sizes)[:MOST_EXAMINED].tolist():
         rivals = [not paulis[term].commutes(other) for other in paulis]
         competes[term] &= sizes[term] <= INERT * sizes[rivals].sum()
-    # The usual size is that of the largest term on a middling qubit.
+    # The usual size is the median, over the qubits, of the largest term on each qubit.
     peaks: dict[int, float] = {}
     for term in np.flatnonzero(competes if competes.any() else sizes).tolist():
         for qubit in paulis[term].qubits:

@@ -1,10 +1,14 @@
-"""Sums of bit masks modulo 2, by which the symmetries of a set of Pauli strings show."""
+"""Linear algebra on bit masks modulo 2, which finds the symmetries of a set of Pauli strings."""
 
 from collections.abc import Iterable
 
 
 class Span:
-    """All that the masks add up to. Each entry of `kernel` marks some of them that add up to zero."""
+    """The set of all sums modulo 2 (exclusive ors) of the given bit masks.
+
+    `kernel` is a basis of the linear relations between the masks. Bit i of an entry selects mask number i,
+    and the masks that one entry selects add up to zero.
+    """
 
     def __init__(self, masks: Iterable[int]) -> None:
         self._pivots: dict[int, tuple[int, int]] = {}
@@ -17,6 +21,10 @@ class Span:
                 self.kernel.append(members)
 
     def _reduced(self, mask: int, members: int = 0) -> tuple[int, int]:
+        """Reduce `mask` by Gaussian elimination, and return the remainder and the updated `members`.
+
+        `members` has a bit for each of the original masks that has been added in.
+        """
         while mask.bit_length() in self._pivots:
             other, its_members = self._pivots[mask.bit_length()]
             mask, members = mask ^ other, members ^ its_members

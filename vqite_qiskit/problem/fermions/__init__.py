@@ -1,1 +1,1 @@
-"""Fermions on qubits: the Jordan-Wigner mapping, determinants, sectors and excitations."""
+"""Represents fermions on qubits: the Jordan-Wigner mapping, determinants, sectors and excitations."""

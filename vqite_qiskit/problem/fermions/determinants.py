@@ -1,6 +1,6 @@
-"""What H does to a basis state, or determinant, and the one that is the best reference in a sector.
+"""Finds matrix elements of H between determinants (basis states), and a sector's best reference state.
 
-All of it is read off the terms of H, at a cost that grows as a power of their number.
+Everything is read off the terms of H, at a cost that is polynomial in the number of terms.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,20 +12,26 @@ from ..hamiltonian import PauliSum
 from ..pauli import bits, mask_of
 from .particle_numbers import Filling
 
-MOST_SEARCHED = 64  # qubits; a larger reference is only spread evenly
-MOST_FOR_TIES = 1000  # terms; only lattices, which have few, have many determinants of one energy
-SAME = 1e-9  # of the norm of H
+# Above this many qubits there is no search, and the reference just spreads the particles evenly.
+MOST_SEARCHED = 64
+# Ties in energy are broken only if H has at most this many terms. Only lattices have many determinants of the
+# same energy, and lattices have few terms.
+MOST_FOR_TIES = 1000
+SAME = 1e-9  # Energies are compared after rounding to this fraction of the norm of H.
 
 
 class Determinants:
-    """A determinant is the mask of its filled qubits. Energies leave H's constant out."""
+    """Computes matrix elements of H between determinants, without the constant term of H.
+
+    A determinant is given as the bit mask of its filled qubits.
+    """
 
     def __init__(self, hamiltonian: PauliSum) -> None:
         self._terms = hamiltonian.by_flips
-        self.flips = [x for x in self._terms if x]  # the sets of qubits that some term flips
+        self.flips = [x for x in self._terms if x]  # Each mask is a set of qubits that some term flips.
 
     def coupling(self, state: int, flips: int) -> complex:
-        """⟨state ^ flips|H|state⟩."""
+        """Return the matrix element ⟨state ^ flips|H|state⟩."""
         return sum(
             (-value if (state & z).bit_count() & 1 else value for z, value in self._terms.get(flips, ())), 0j
         )
@@ -34,7 +40,7 @@ class Determinants:
         return self.coupling(state, 0).real
 
     def strength(self, flips: int) -> float:
-        """The largest coefficient among the terms that flip these qubits."""
+        """Return the largest absolute coefficient among the terms that flip exactly these qubits."""
         return max((abs(value) for _, value in self._terms.get(flips, ())), default=0.0)
 
     def variance(self, state: int) -> float:
@@ -44,13 +50,17 @@ class Determinants:
 def _descended(
     state: int, moves: Callable[[int], Iterator[int]], key: Callable[[int], tuple[float, ...]]
 ) -> int:
+    """Take the move with the lowest `key` until no move lowers it, and return the determinant reached."""
     while (best := min((state, *moves(state)), key=key)) != state:
         state = best
     return state
 
 
 def _spread(filling: Filling) -> int:
-    """Evenly spaced, with spins that take turns, as in a Néel state. Above half filling, the holes are."""
+    """Return a determinant with evenly spaced particles whose spins alternate, as in a Néel state.
+
+    Above half filling, the holes are spaced evenly instead.
+    """
     orbitals = [list(bits(mask)) for mask in filling.species]
     size, total = len(orbitals[0]), sum(filling.counts)
     if total > size:
@@ -63,10 +73,11 @@ def _spread(filling: Filling) -> int:
 
 
 def reference_state(hamiltonian: PauliSum, filling: Filling) -> int:
-    """The Hartree-Fock state, where the qubits are its orbitals, and else a determinant of least energy.
+    """Return the Hartree-Fock state if the qubits are its orbitals, or else a determinant of least energy.
 
-    Orbitals may stand in any order, as they do where a program sorts them by symmetry. In a stretched bond,
-    open shells can lie below Hartree-Fock by about the couplings that mix them, and are not preferred.
+    The search is local. Orbitals may come in any order, as they do if a chemistry program sorts them by
+    symmetry. In a stretched bond, an open-shell determinant can lie below the Hartree-Fock state by about the
+    couplings that mix the two. The Hartree-Fock state is still chosen then.
     """
     if hamiltonian.num_qubits > MOST_SEARCHED or not hamiltonian.paulis:
         return _spread(filling)

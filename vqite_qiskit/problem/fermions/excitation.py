@@ -1,4 +1,4 @@
-"""Generators that move one or two particles, and so conserve their number."""
+"""Excitations are generators that move one or two particles, and so conserve the particle number."""
 
 import re
 from functools import cache
@@ -12,10 +12,11 @@ Strings = tuple[tuple[float, Pauli], ...]
 
 
 class Excitation(NamedTuple):
-    """G = i(T - T†), where T empties the qubits `sources` and fills the `targets`. Both are masks.
+    """The generator G = i(T - T†), where T empties the qubits `sources` and fills the qubits `targets`.
 
-    So exp(-iθG/2) is a real rotation between two patterns of these qubits, and leaves all others alone.
-    One that is not `is_real` has G = T + T†. T has no Jordan-Wigner string, which keeps its circuit short.
+    Both sets are bit masks. exp(-iθG/2) is a real rotation between two bit patterns of these qubits, and
+    leaves all other patterns alone. If `is_real` is false, the generator is G = T + T† instead. T has no
+    Jordan-Wigner string, which keeps its circuit short.
     """
 
     sources: int
@@ -24,7 +25,7 @@ class Excitation(NamedTuple):
 
     @classmethod
     def from_label(cls, label: str) -> "Excitation | None":
-        """From "0,1->4,5", or "0,1<->4,5" for T + T†. None for any other text."""
+        """Parse a label such as "0,1->4,5", or "0,1<->4,5" for T + T†. Return None for any other text."""
         if not (found := _LABEL.fullmatch(label.replace(" ", ""))):
             return None
         sources, targets = ([int(qubit) for qubit in found[side].split(",")] for side in (1, 3))
@@ -38,7 +39,7 @@ class Excitation(NamedTuple):
 
     @property
     def x(self) -> int:
-        """The qubits that it flips, as for a Pauli string."""
+        """Return the mask of the qubits that the excitation flips, like `Pauli.x`."""
         return self.sources | self.targets
 
     @property
@@ -46,6 +47,7 @@ class Excitation(NamedTuple):
         return tuple(bits(self.x))
 
     def acts_on(self, state: int) -> bool:
+        """Tell whether the excitation's rotation changes this basis state."""
         return state & self.x in (self.sources, self.targets)
 
 
@@ -70,15 +72,17 @@ def _strings(excitation: Excitation) -> Strings:
 
 
 def strings_of(generator: Generator) -> Strings:
-    """As a weighted sum of Pauli strings, which commute."""
+    """Return a generator as a sum of commuting Pauli strings, in pairs of a weight and a string."""
     return _strings(generator) if isinstance(generator, Excitation) else ((1.0, generator),)
 
 
 def stand_ins(generator: Generator) -> Strings:
-    """The fewest of its strings that act as it does between two states with equally many particles.
+    """Return the fewest weighted Pauli strings that act as the generator does at a fixed particle number.
 
-    Flipping two qubits keeps the number only if it moves a particle. Flipping four, of which two sources
-    agree, keeps it only if it moves both.
+    The strings have the generator's matrix elements between any two states with equally many particles.
+    Flipping two qubits conserves the number only if it moves a particle, so one string suffices for a single
+    excitation. Flipping four qubits, of which the two sources agree, conserves the number only if it moves
+    both particles, so two strings suffice for a double excitation.
     """
     if not isinstance(generator, Excitation):
         return strings_of(generator)
@@ -89,7 +93,7 @@ def stand_ins(generator: Generator) -> Strings:
 
 
 def is_real(generator: Generator) -> bool:
-    """Whether its rotation is a real matrix."""
+    """Tell whether the generator's rotation is a real matrix."""
     if isinstance(generator, Excitation):
         return generator.is_real
     return bool((generator.x & generator.z).bit_count() % 2)

@@ -1,6 +1,7 @@
-"""The rotations of an excitation's strings, written together: 2 CX for a single one and 13 for a double.
+"""Writes the rotations about all Pauli strings of an excitation as one short circuit.
 
-Each string keeps an angle of its own, so that one of them can be shifted.
+A single excitation takes 2 CX gates, and a double excitation takes 13. Each Pauli string keeps an angle of
+its own, so that the parameter-shift rule can shift one string alone.
 """
 
 from collections.abc import Mapping
@@ -11,21 +12,24 @@ from qiskit.circuit import QuantumCircuit
 from ..pauli import Pauli
 from .excitation import Excitation, Generator
 
-_GRAY_CODE = (0, 1, 0, 2, 0, 1, 0)  # the bit to change, so that three bits go through all their values
+_GRAY_CODE = (0, 1, 0, 2, 0, 1, 0)  # Changing these bits in turn takes three bits through all their values.
 
 
 def cz_count(generator: Generator) -> int:
-    """Of its rotation, before routing."""
+    """Return the number of CZ gates in the generator's rotation, before routing."""
     width = len(generator.qubits)
     return 13 if isinstance(generator, Excitation) and width == 4 else 2 * (width - 1)
 
 
 def _write_single(circuit: QuantumCircuit, excitation: Excitation, angles: Mapping[Pauli, Any]) -> None:
-    """Turn the two strings into XX and ZZ, which a CX makes one-qubit rotations."""
+    """Append a single excitation, in a basis where its two Pauli strings are one-qubit rotations.
+
+    One-qubit gates turn the two strings into XX and ZZ, and a CX turns those into X and Z on one qubit each.
+    """
     first, second = excitation.qubits
     turn = QuantumCircuit(2)
     if excitation.is_real:
-        turn.sdg(1)  # which takes XY to XX, and YX to -YY
+        turn.sdg(1)  # This takes XY to XX, and YX to -YY.
     turn.sx([0, 1])
     turn.cx(0, 1)
     circuit.compose(turn, excitation.qubits, inplace=True)
@@ -38,7 +42,10 @@ def _write_single(circuit: QuantumCircuit, excitation: Excitation, angles: Mappi
 
 
 def _write_double(circuit: QuantumCircuit, excitation: Excitation, angles: Mapping[Pauli, Any]) -> None:
-    """Three CX leave each string as Y or X on a pivot, times Z on some of the other three qubits."""
+    """Append a double excitation, as rotations of one pivot qubit with CZ gates between them.
+
+    Three CX gates turn each Pauli string into Y or X on the pivot, times Z on some of the other three qubits.
+    """
     pivot, *others = excitation.qubits
     by_others = {pauli.z & ~(1 << pivot): pauli for pauli in angles}
     rotate = circuit.ry if excitation.is_real else circuit.rx
@@ -51,7 +58,8 @@ def _write_double(circuit: QuantumCircuit, excitation: Excitation, angles: Mappi
             joined ^= 1 << others[change]
         if (pauli := by_others.get(joined)) is not None:
             rotate(-angles[pauli] if pauli.z.bit_count() // 2 % 2 else angles[pauli], pivot)
-    # The last CZ and the first CX back are on one pair, where they make a controlled -iY.
+    # The last CZ and the first CX that undoes the basis change act on the same pair, so they merge into a
+    # controlled -iY.
     circuit.sdg([pivot, others[2]])
     circuit.cx(pivot, others[2])
     circuit.s(others[2])
@@ -60,5 +68,5 @@ def _write_double(circuit: QuantumCircuit, excitation: Excitation, angles: Mappi
 
 
 def append_excitation(circuit: QuantumCircuit, excitation: Excitation, angles: Mapping[Pauli, Any]) -> None:
-    """Append exp(-i angle P / 2) for some or all of its strings P."""
+    """Append exp(-i angle P / 2) for each of the excitation's Pauli strings P that `angles` lists."""
     (_write_single if len(excitation.qubits) == 2 else _write_double)(circuit, excitation, angles)

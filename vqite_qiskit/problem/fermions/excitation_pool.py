@@ -1,4 +1,4 @@
-"""The pool "excitations": generators that conserve the number of particles of each spin."""
+"""Builds the pool "excitations", whose generators conserve the number of particles of each spin."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -10,10 +10,13 @@ from .determinants import Determinants
 from .excitation import Excitation, Generator
 from .particle_numbers import Species, keeps
 
-WHOLE_UP_TO = 20  # qubits, which have 5,400 excitations with two spins
+# Up to this many qubits, the pool has all single and double excitations. With two spins, 20 qubits have
+# 5,400.
+WHOLE_UP_TO = 20
 
 
 def _all_on(qubits: tuple[int, ...], species: Species) -> Iterator[Excitation]:
+    """Yield the excitations that flip exactly these qubits and conserve the particles of each spin."""
     for others in combinations(qubits[1:], len(qubits) // 2 - 1):
         sources = mask_of((qubits[0], *others))
         if keeps(excitation := Excitation(sources, mask_of(qubits) ^ sources), species):
@@ -21,7 +24,12 @@ def _all_on(qubits: tuple[int, ...], species: Species) -> Iterator[Excitation]:
 
 
 def _supports(hamiltonian: PauliSum) -> Iterator[tuple[int, ...]]:
-    """A large H offers the sets of qubits that it flips, the strongest first, then pairs of its hops."""
+    """Yield the sets of two or four qubits on which the pool has excitations.
+
+    A small system gets all such sets. A large system gets the sets that terms of H flip, pairs first and each
+    size by falling strength. It then gets the unions of two hops that start from two qubits with a ZZ
+    interaction.
+    """
     if hamiltonian.num_qubits <= WHOLE_UP_TO:
         for size in (2, 4):
             yield from combinations(range(hamiltonian.num_qubits), size)
@@ -38,11 +46,15 @@ def _supports(hamiltonian: PauliSum) -> Iterator[tuple[int, ...]]:
 
 
 def _interacting(hamiltonian: PauliSum) -> list[tuple[int, ...]]:
+    """Return the pairs of qubits on which H has a ZZ term."""
     return [pauli.qubits for pauli in hamiltonian.paulis if not pauli.x and len(pauli.qubits) == 2]
 
 
 def excitation_pool(hamiltonian: PauliSum, species: Species, most: int) -> list[Generator]:
-    """The real ones come first. Only real time or a complex H needs the others, and the phases after them."""
+    """Return at most `most` generators: real excitations, then complex ones, then Z and ZZ phases.
+
+    Only real-time evolution or a complex H needs the complex excitations and the phases.
+    """
     phases: list[Generator] = [Pauli(0, 1 << qubit) for qubit in range(hamiltonian.num_qubits)]
     phases += [Pauli(0, mask_of(pair)) for pair in _interacting(hamiltonian)[: most // 4]]
     found = (excitation for qubits in _supports(hamiltonian) for excitation in _all_on(qubits, species))

@@ -1,4 +1,4 @@
-"""Operators on electrons in terms of orbitals: to Pauli strings, and back."""
+"""Converts electronic operators from integrals over orbitals to Pauli strings, and back."""
 
 from collections.abc import Iterator
 from itertools import product
@@ -15,7 +15,8 @@ from .determinants import Determinants
 from .jordan_wigner import FermionTerm, jordan_wigner
 from .particle_numbers import Species, blocked
 
-ROUNDING = 1e-6  # of the largest entry; files are often printed with no more digits
+# Arrays count as equal within this fraction of the largest entry, since files often have no more digits.
+ROUNDING = 1e-6
 
 
 class Integrals(NamedTuple):
@@ -46,13 +47,17 @@ def _terms(integrals: Integrals, species: Species) -> Iterator[FermionTerm]:
 def operator_of(
     integrals: Integrals, species: Species | None = None, *, hermitian: bool = True
 ) -> SparsePauliOp:
-    """Of n orbitals, p with spin up is by default qubit p, and with spin down qubit n + p."""
+    """Return the operator with these integrals as Pauli strings, in the Jordan-Wigner mapping.
+
+    `species` gives the qubits of each spin. By default, orbital p of n orbitals is qubit p for spin up, and
+    qubit n + p for spin down.
+    """
     width = 2 * len(integrals.one_body)
     return jordan_wigner(_terms(integrals, species or blocked(width)), width, hermitian=hermitian)
 
 
 def checked_array(name: str, values: Any) -> np.ndarray:
-    """Real, unless some entry has an imaginary part."""
+    """Return a user's values as a finite array, which is real unless some entry has an imaginary part."""
     try:
         array = np.asarray(values)
         array = array.astype(complex if np.iscomplexobj(array) else float)
@@ -68,7 +73,10 @@ def are_alike(first: np.ndarray, second: np.ndarray) -> bool:
 
 
 def one_body_operator(matrix: Any, electrons: Electrons) -> SparsePauliOp:
-    """Σ matrix[p, q] a†_pσ a_qσ. One over all orbitals is cut to the active ones, with the core's share."""
+    """Return the operator Σ matrix[p, q] a†_pσ a_qσ as Pauli strings.
+
+    A matrix over all orbitals is cut down to the active orbitals, and the filled core adds a constant.
+    """
     matrix, size, constant = checked_array("The matrix", matrix), electrons.species[0].bit_count(), 0.0
     sizes = dict.fromkeys((size, electrons.orbitals or size))
     if matrix.shape not in [(each, each) for each in sizes]:
@@ -85,7 +93,10 @@ def one_body_operator(matrix: Any, electrons: Electrons) -> SparsePauliOp:
 
 
 def integrals_of(hamiltonian: PauliSum, species: Species) -> Integrals | None:
-    """From its elements between states of one and two electrons. None unless they give the same H again."""
+    """Recover the integrals of H from its matrix elements between states of one and two electrons.
+
+    Return None if there are not two spins, or if the integrals do not reproduce H.
+    """
     if len(species) != 2:
         return None
     determinants, (up, down) = Determinants(hamiltonian), (list(bits(mask)) for mask in species)

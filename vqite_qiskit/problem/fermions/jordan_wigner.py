@@ -1,4 +1,4 @@
-"""Sums of products of creation and annihilation operators, and their Jordan-Wigner form."""
+"""Maps sums of products of creation and annihilation operators to qubits, by Jordan-Wigner."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -9,17 +9,20 @@ from qiskit.quantum_info import SparsePauliOp
 from ..hamiltonian import real_coefficients
 from ..pauli import IDENTITY, Pauli
 
-Ladder = tuple[int, bool]  # a mode, and whether a particle is created in it
+Ladder = tuple[int, bool]  # A ladder operator is a mode, and whether the operator creates a particle there.
 FermionTerm = tuple[tuple[Ladder, ...], complex]
-NEGLIGIBLE = 1e-11  # of the largest coefficient; integrals that symmetry forbids come out below it
+# Terms below this fraction of the largest coefficient are dropped. Integrals that symmetry forbids come out
+# below it.
+NEGLIGIBLE = 1e-11
 
 
 def jordan_wigner(terms: Iterable[FermionTerm], modes: int, *, hermitian: bool = True) -> SparsePauliOp:
-    """Mode p is qubit p, and |1⟩ is occupied.
+    """Return the sum of the fermionic `terms` as Pauli strings. Mode p is qubit p, and |1⟩ is occupied.
 
-    A ladder operator is Z on all lower modes, times (X ± XZ)/2 on its own, with + for creation.
+    A ladder operator is Z on all lower modes, times (X ± XZ)/2 on its own mode, with + for creation.
     """
-    sums: dict[tuple[int, int], complex] = defaultdict(complex)  # of the products X^x Z^z
+    # This holds the coefficient of each product X^x Z^z.
+    sums: dict[tuple[int, int], complex] = defaultdict(complex)
     for ladders, value in terms:
         flips, parts = 0, {0: value}
         for mode, creates in ladders:

@@ -1,4 +1,4 @@
-"""States and operators within one sector of particle numbers, which is far smaller than the qubits' space."""
+"""States and operators in one particle-number sector, which is far smaller than the full Hilbert space."""
 
 from functools import cached_property
 from itertools import combinations
@@ -12,19 +12,25 @@ from ..levels import Levels, lowest_level
 from ..pauli import bits, mask_of
 from .particle_numbers import Filling
 
-MOST_QUBITS = 62  # a basis state is one integer
-MOST_STATES = 100_000  # which holds 20 qubits at any filling
-MOST_LOOKUPS = 3e8  # of a basis state times a set of flipped qubits; they take about ten seconds
+MOST_QUBITS = 62  # A basis state must fit in one 64-bit integer.
+MOST_STATES = 100_000  # This is enough for 20 qubits with two spins, at any filling.
+# Building H takes one look-up for each basis state and each set of qubits that H flips. This many look-ups
+# take about ten seconds.
+MOST_LOOKUPS = 3e8
 
 
 def is_tractable(filling: Filling, hamiltonian: PauliSum) -> bool:
+    """Tell whether the sector is small enough to build the Hamiltonian's matrix in it."""
     flips = len({pauli.x for pauli in hamiltonian.paulis})
     size = filling.dimension
     return hamiltonian.num_qubits <= MOST_QUBITS and size <= MOST_STATES and flips * size <= MOST_LOOKUPS
 
 
 class SectorSpace:
-    """`states` are the sector's basis states, in rising order. Matrices leave an operator's constant out."""
+    """The basis of one particle-number sector, and operators as matrices in that basis.
+
+    `states` holds the basis states as bit masks, in rising order. Matrices omit an operator's constant term.
+    """
 
     def __init__(self, filling: Filling, hamiltonian: PauliSum) -> None:
         self._hamiltonian = hamiltonian
@@ -35,11 +41,14 @@ class SectorSpace:
         self.states = np.sort(states)
 
     def signs(self, z: int) -> np.ndarray:
-        """The diagonal of a string of Z."""
+        """Return the diagonal of the product of Z on the qubits of the mask `z`."""
         return 1.0 - 2.0 * (np.bitwise_count(self.states & z) & 1)
 
     def flipped(self, x: int) -> tuple[np.ndarray, np.ndarray]:
-        """The places of the states that stay in the sector if these qubits flip, and of what they become."""
+        """Return the indices of the states that stay in the sector when the qubits of the mask `x` flip.
+
+        The first array has their indices before the flip, and the second has their indices after it.
+        """
         places = np.minimum(np.searchsorted(self.states, self.states ^ x), len(self.states) - 1)
         staying = np.flatnonzero(self.states[places] == self.states ^ x)
         return staying, places[staying]
@@ -58,7 +67,7 @@ class SectorSpace:
 
     @cached_property
     def matrix(self) -> sparse.csr_matrix:
-        """Of H."""
+        """Return the matrix of the Hamiltonian in this sector."""
         return self.projected(self._hamiltonian)
 
     @cached_property

@@ -1,1 +1,1 @@
-"""A growing ansatz on the couplers of a chip: where its qubits stand, and the gates that it then takes."""
+"""Routes a growing ansatz on a chip: chooses where its qubits sit, and writes gates that fit the couplers."""

@@ -1,6 +1,7 @@
-"""A connected piece of a chip, and the swaps that bring some qubits together on it.
+"""Models a connected piece of a chip, and finds the swaps that bring chosen qubits together on it.
 
-A **place** is one of its qubits. It holds a qubit of the ansatz, or is `FREE` and in |0⟩.
+A **place** is a physical qubit of the piece. A place either holds a qubit of the ansatz, or is `FREE` and in
+|0⟩. A **patch** is a connected set of places.
 """
 
 from collections.abc import Collection, Sequence
@@ -16,12 +17,14 @@ from ...errors import InputError
 from .multiplexors import Parents
 
 FREE = -1
-SWAP_CZ, MOVE_CZ = 3, 2  # to exchange two qubits, and to move one to a free place
-MOST_LISTED = 4  # places in a patch, up to which all patches are tried
+# Exchanging two qubits takes three CZ gates, and moving one qubit to a free place takes two.
+SWAP_CZ, MOVE_CZ = 3, 2
+MOST_LISTED = 4  # All possible patches are tried if a patch has at most this many places.
 Edge = tuple[int, int]
 
 
 def checked_couplers(couplers: Any, num_qubits: int) -> tuple[Edge, ...]:
+    """Return a user's coupling map as sorted pairs, and raise unless it connects exactly these qubits."""
     try:
         pairs = {tuple(sorted(checks.count("A coupled qubit", q, 0) for q in (a, b))) for a, b in couplers}
     except (TypeError, ValueError) as error:
@@ -36,6 +39,8 @@ def checked_couplers(couplers: Any, num_qubits: int) -> tuple[Edge, ...]:
 
 
 class Couplers:
+    """The coupling graph of a piece of a chip, with the `distances` between its places."""
+
     def __init__(self, size: int, edges: Sequence[Edge]) -> None:
         self.size, self.edges, graph = size, edges, rx.PyGraph()
         graph.add_nodes_from(range(size))
@@ -46,7 +51,10 @@ class Couplers:
         self.patches, self.tree = cache(self._patches), cache(self._tree)
 
     def _patches(self, size: int) -> np.ndarray:
-        """Connected sets of so many places, a row for each."""
+        """Return the patches of `size` places, one in each row.
+
+        Above `MOST_LISTED` places, only the patch nearest around each place is listed.
+        """
         if size > MOST_LISTED:
             return np.unique(np.sort(np.argsort(self.distances, kind="stable")[:, :size]), axis=0)
         found = {frozenset([place]) for place in range(self.size)}
@@ -57,7 +65,7 @@ class Couplers:
         return np.array(sorted(map(sorted, found)))
 
     def _tree(self, patch: tuple[int, ...], root: int) -> tuple[tuple[int, ...], Parents]:
-        """The places of a patch from its root outwards, and the number of each one's parent."""
+        """Return a spanning tree of a patch: its places from `root` outwards, and each one's parent index."""
         places, parents = [root], [0]
         for number, place in enumerate(places):
             children = [other for other in self._neighbours[place] if other in patch and other not in places]
@@ -66,6 +74,7 @@ class Couplers:
         return tuple(places), tuple(parents)
 
     def _path(self, start: int, end: int) -> list[int]:
+        """Return the places along a shortest path from `start` to `end`, including both."""
         path = [start]
         while path[-1] != end:
             path.append(min(self._neighbours[path[-1]], key=self._steps[end].__getitem__))
@@ -74,7 +83,11 @@ class Couplers:
     def gathered(
         self, held: Sequence[int], qubits: Collection[int], patch: Sequence[int]
     ) -> tuple[list[int], list[Edge], int]:
-        """What each place holds once the patch has these qubits and no others, the swaps, and their CZ."""
+        """Find swaps that bring the `qubits` into the `patch` and move all other qubits out of it.
+
+        `held` gives the qubit at each place before the swaps. Return the qubit at each place afterwards, the
+        swaps, and the number of CZ gates that the swaps take.
+        """
         now, swaps, cz = list(held), [], 0
         for wanted in (set(qubits), {FREE}):
             while True:
@@ -84,7 +97,7 @@ class Couplers:
                 if not ways:
                     break
                 path = self._path(*min(ways)[1:])
-                # Those that stand in the way move on first, so that no two of them need to be exchanged.
+                # Settled qubits along the path move on first, so that no two of them need to be exchanged.
                 stops = [0, *(i for i, place in enumerate(path) if place in settled), len(path) - 1]
                 for first, last in reversed(list(pairwise(stops))):
                     for a, b in pairwise(path[first : last + 1]):

@@ -1,9 +1,9 @@
-"""An excitation in few CZ, on qubits that a tree of couplers joins.
+"""Writes an excitation's rotation with few CZ gates, on qubits that are joined by a tree of couplers.
 
-CX gates along the tree leave the excitation flipping only its root, and put a parity of two neighbours on
-each other qubit. What remains is a rotation of the root for one value of those parities: a multiplexor
-(Möttönen et al., arXiv:quant-ph/0407010). It need only be right for the patterns that the state can hold, and
-so is much shorter while the state has few determinants.
+After CX gates along the tree, the excitation flips only the root qubit, and every other qubit holds the
+parity of itself and its parent. What remains is a rotation of the root for one value of those parities, which
+is a multiplexor (Möttönen et al., arXiv:quant-ph/0407010). The multiplexor need only be right for the bit
+patterns that occur in the state, so it is much shorter while the state has few determinants.
 
 Qubit i of a tree is bit i of a pattern. The root is qubit 0, and each parent comes before its children.
 """
@@ -15,13 +15,17 @@ from typing import NamedTuple
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-Parents = tuple[int, ...]  # of each qubit, with 0 for the root itself
+Parents = tuple[int, ...]  # A tree is given by the parent of each qubit. The root's own entry is 0.
 
 
 class Walk(NamedTuple):
-    """Each move is a CZ between the root and a child, or a CX from a deeper qubit to its parent.
+    """The sequence of two-qubit gates of a multiplexor, between which the root is rotated.
 
-    `signs` has, before the first move and after each, the qubits whose parities then reverse the rotation.
+    Attributes:
+        moves: The qubit that each gate joins to its parent. The gate is a CZ if the parent is the root, and
+            otherwise a CX from the qubit to its parent.
+        signs: A mask of qubits before the first move and after each move. At that point, each of these qubits
+            reverses the root's rotation if its parity is odd.
     """
 
     moves: tuple[int, ...]
@@ -30,9 +34,10 @@ class Walk(NamedTuple):
 
 @cache
 def _walks(parents: Parents) -> list[Walk]:
-    """The shortest one for each set of signs, shortest first.
+    """Return the shortest walk for each set of signs that can be reached, with the shortest walks first.
 
-    It must undo its CX. It may leave a CZ open, which then joins the CX that follows on the same pair.
+    A walk must undo its CX gates. It may leave a CZ in effect, because that CZ merges with the CX that
+    follows on the same pair.
     """
     plain = tuple(1 << qubit for qubit in range(len(parents)))
     beside_root = sum(1 << qubit for qubit in range(1, len(parents)) if not parents[qubit])
@@ -57,7 +62,10 @@ def _walks(parents: Parents) -> list[Walk]:
 
 @lru_cache(maxsize=1 << 14)
 def _shortest(parents: Parents, parities: frozenset[int], wanted: int) -> tuple[Walk, dict[int, float]]:
-    """A walk, and the share of the angle for each sign, that rotate for the `wanted` parities alone."""
+    """Return the shortest walk that rotates the root for the `wanted` value alone among the `parities`.
+
+    The second item gives, for each sign mask of the walk, the fraction of the angle to rotate by there.
+    """
     occurring = np.array(sorted(parities))
     for walk in _walks(parents):
         signs = sorted(set(walk.signs))
@@ -69,16 +77,24 @@ def _shortest(parents: Parents, parities: frozenset[int], wanted: int) -> tuple[
 
 
 class Multiplexor(NamedTuple):
-    """`constants` has the bit of each qubit that has the same in all patterns, and else None."""
+    """The gates of one excitation on a tree of qubits.
+
+    Attributes:
+        constants: For each qubit, its bit if that is the same in all patterns of the state, and otherwise
+            None. A constant qubit need not control a CX.
+        shares: The fraction of the angle to rotate by at each sign mask of the `walk`.
+    """
 
     parents: Parents
     constants: tuple[int | None, ...]
     walk: Walk
     shares: dict[int, float]
-    is_reversed: bool  # whether the root is a source, so that the rotation takes it from 1 to 0
+    # This is true if the root is a source of the excitation, so that the rotation takes it from 1 to 0.
+    is_reversed: bool
 
     @property
     def cz(self) -> int:
+        """Return the number of two-qubit gates in the circuit."""
         gathering = sum(self.constants[parent] is None for parent in self.parents[1:])
         return gathering + len(self.walk.moves) + len(self.parents) - 1
 
@@ -97,7 +113,7 @@ class Multiplexor(NamedTuple):
                 turn = -share if is_real and self.is_reversed else share
                 (circuit.ry if is_real else circuit.rx)(turn * angle, 0)
         for qubit, parent in bonds:
-            is_open = self.walk.signs[-1] >> qubit & 1  # a CZ and then a CX make a controlled -iY
+            is_open = self.walk.signs[-1] >> qubit & 1  # A CZ followed by a CX is a controlled -iY.
             if is_open:
                 circuit.sdg([parent, qubit])
             circuit.cx(parent, qubit)
@@ -108,7 +124,10 @@ class Multiplexor(NamedTuple):
 
 @lru_cache(maxsize=1 << 14)
 def multiplexor(parents: Parents, patterns: frozenset[int], sources: int) -> Multiplexor:
-    """For the excitation that empties the `sources` and fills the rest, in a state with these `patterns`."""
+    """Return the multiplexor for the excitation that empties the `sources` and fills the tree's other qubits.
+
+    `patterns` are the bit patterns that the tree's qubits can have in the state.
+    """
 
     def parities(pattern: int) -> int:
         return sum(((pattern >> qubit ^ pattern >> up) & 1) << qubit for qubit, up in enumerate(parents))

@@ -1,8 +1,9 @@
-"""Routes an ansatz gate by gate, so that growth can ask what one more generator would cost on a chip.
+"""Routes an ansatz gate by gate, so that a growing ansatz can ask what one more generator costs on a chip.
 
-A qubit gets its place only at its first gate with another, and the cheapest few hundred ways are all kept. In
-the end each place is named for the qubit that it then holds. So the circuit prepares the very same state, on
-the same qubits, and needs no further routing.
+A qubit of the ansatz gets its place (a physical qubit) only at its first gate with another qubit. A **way**
+is one routing of the gates so far, and the cheapest few hundred ways are all kept. In the end, each place is
+renamed after the qubit that it then holds. So the routed circuit prepares exactly the same state on the same
+qubits, and needs no further routing.
 """
 
 from collections.abc import Iterator, Sequence
@@ -22,19 +23,32 @@ from ..program import Fixed, Program, append_rotation, turn_to_z
 from .couplers import FREE, MOST_LISTED, MOVE_CZ, Couplers, Edge
 from .multiplexors import Multiplexor, multiplexor
 
-KEPT = 600  # ways to route the gates so far; more save hardly a CZ
-# Pairs of a way and a patch that are worked out, to append a generator and to price one. The second are the
-# first of the former, so that no price is too low.
+KEPT = 600  # This many ways are kept after each gate. Keeping more saves hardly a CZ.
+# This many pairs of a way and a patch (a connected set of places) are worked out in full to append a
+# generator, and to price one. Pricing tries the first of the pairs that appending tries, so no price is too
+# low.
 TRIED, TRIED_FOR_PRICE = 400, 24
-USUAL_STEP = 2.6  # CZ to bring a qubit one place nearer, by which those pairs are ranked
-OFF_CENTRE = 1e-3  # of a CZ, for each step that a qubit stands from the others; it only settles ties
-MOST_DETERMINANTS = 20_000  # that are followed; beyond, any pattern of the qubits in use may occur
-COUPLING_MAP = "routed_for"  # the key of a routed circuit's metadata
+# The pairs are ranked on the guess that bringing a qubit one place nearer takes this many CZ gates.
+USUAL_STEP = 2.6
+# A patch counts this fraction of a CZ more for each step of its mean distance from all places. That only
+# settles ties.
+OFF_CENTRE = 1e-3
+# At most this many determinants are tracked. Beyond that, the qubits in use are assumed to take any pattern.
+MOST_DETERMINANTS = 20_000
+COUPLING_MAP = "routed_for"  # A routed circuit lists its couplers under this key of its metadata.
 Gate = Fixed | Generator
 
 
 class _Way(NamedTuple):
-    """After its last gate, which followed these `swaps`, and has its qubits on the places of this `tree`."""
+    """One routing of the gates so far, linked to the routing `before` its last multi-qubit gate.
+
+    Attributes:
+        cz: The total number of CZ gates.
+        held: The qubit at each place after the last gate.
+        swaps: The swaps that come just before the last gate.
+        tree: The places on which the last gate acts, and the index of each one's parent.
+        multiplexor: The gates of the last gate, if it is an excitation that is written as a multiplexor.
+    """
 
     cz: int
     held: tuple[int, ...]
@@ -45,7 +59,10 @@ class _Way(NamedTuple):
 
 
 def is_routed_for(program: Program, couplers: object) -> bool:
-    """Whether these are couplers as a routed circuit lists them, and hold all its gates on several qubits."""
+    """Tell whether `couplers` is a valid list from a circuit's metadata, and every gate fits those couplers.
+
+    A valid list covers exactly the program's qubits. A multi-qubit gate fits if it acts on a listed pair.
+    """
     if not isinstance(couplers, list) or not all(isinstance(pair, list) for pair in couplers):
         return False
     has_all_qubits = {qubit for pair in couplers for qubit in pair} == set(range(program.num_qubits))
@@ -53,6 +70,7 @@ def is_routed_for(program: Program, couplers: object) -> bool:
 
 
 def _plain_cz(gate: Gate) -> int:
+    """Return the number of CZ gates that a gate takes before routing."""
     if isinstance(gate, Fixed):
         return int(two_qubit_cnot_decompose.num_basis_gates(gate.gate.to_matrix()))
     return cz_count(gate)
@@ -60,9 +78,12 @@ def _plain_cz(gate: Gate) -> int:
 
 @dataclass(frozen=True)
 class Routing:
-    """The `ways` for some `gates`, cheapest first.
+    """The cheapest `ways` to route a sequence of `gates`, with the cheapest first.
 
-    While the state is known to lie in a few `determinants`, they are listed. `reference` is the first.
+    Attributes:
+        reference: The basis state in which the circuit starts. It is None if the start is no basis state, or
+            once a Pauli rotation has flipped qubits.
+        determinants: The basis states that can occur in the state, or None if they are unknown or too many.
     """
 
     couplers: Couplers
@@ -73,6 +94,7 @@ class Routing:
 
     @classmethod
     def of(cls, program: Program, edges: Sequence[Edge]) -> "Routing":
+        """Route a whole program on the couplers `edges`."""
         start, size = program.determinant, program.num_qubits
         known = None if start is None else frozenset([start])
         routing = cls(Couplers(size, edges), (), [_Way(0, (FREE,) * size)], start, known)
@@ -87,7 +109,7 @@ class Routing:
         return self.ways[0].cz
 
     def cz_with(self, generator: Generator) -> int:
-        """At most, if it were appended."""
+        """Return an upper bound on the total number of CZ gates if this generator were appended."""
         if len(generator.qubits) == 1:
             return self.cz
         if generator not in self._prices:
@@ -99,6 +121,7 @@ class Routing:
         return {}
 
     def then(self, gate: Gate) -> "Routing":
+        """Return the routing with one more gate appended."""
         after = replace(self, gates=(*self.gates, gate))
         if len(gate.qubits) > 1:
             by_places = {
@@ -113,6 +136,7 @@ class Routing:
         return after
 
     def _rank(self, way: _Way) -> tuple[int, int, tuple[int, ...]]:
+        """Return a sort key that prefers ways with fewer CZ gates, and then those nearer the centre."""
         return way.cz, int(self._remoteness[np.array(way.held) != FREE].sum()), way.held
 
     @cached_property
@@ -124,7 +148,7 @@ class Routing:
         return np.array([way.held for way in self.ways])
 
     def _patterns(self, excitation: Excitation) -> set[int]:
-        """That its qubits can have before it."""
+        """Return the bit patterns that the excitation's qubits can have before the excitation acts."""
         if self.determinants is not None:
             return {state & excitation.x for state in self.determinants}
         patterns = {0}
@@ -136,7 +160,7 @@ class Routing:
         return patterns
 
     def _promising(self, qubits: Sequence[int], most: int) -> Iterator[tuple[_Way, tuple[int, ...]]]:
-        """Pairs of a way and a patch, by about what it takes to bring these qubits there."""
+        """Yield up to `most` pairs of a way and a patch for a gate on `qubits`, lowest guessed cost first."""
         patches, is_wanted = self.couplers.patches(len(qubits)), np.isin(self._held, qubits)
         to_patch = self.couplers.distances[:, patches].min(axis=2)
         is_in_the_way = (self._held != FREE) & ~is_wanted
@@ -147,6 +171,7 @@ class Routing:
             yield self.ways[pair // len(patches)], tuple(patches[pair % len(patches)].tolist())
 
     def _ways_with(self, gate: Gate, most: int) -> Iterator[_Way]:
+        """Yield the ways that result from appending `gate`, trying up to `most` pairs of way and patch."""
         qubits, plain = gate.qubits, _plain_cz(gate)
         fresh = [qubit for qubit in qubits if qubit not in self.ways[0].held]
         patterns = self._patterns(gate) if isinstance(gate, Excitation) else set()
@@ -176,7 +201,7 @@ class Routing:
                 yield _Way(way.cz + cz + costs[best][0], tuple(held), way, swaps, trees[best], costs[best][1])
 
     def circuit(self, angles: Sequence[float]) -> QuantumCircuit:
-        """`angles` are those of its generators, in their order."""
+        """Return the circuit of the cheapest way. `angles` has the angle of each generator, in order."""
         path = [self.ways[0]]
         while (before := path[-1].before) is not None:
             path.append(before)
@@ -193,7 +218,10 @@ class Routing:
 
 
 class _Writer:
-    """Place p is the circuit's qubit `names[p]`. Gates on a qubit that has no place yet wait for one."""
+    """Writes the gates of a routed circuit, in which place p is the circuit's qubit `names[p]`.
+
+    One-qubit gates on a qubit that has no place yet are held back until the qubit gets a place.
+    """
 
     def __init__(self, names: list[int]) -> None:
         self._names, self._circuit = names, QuantumCircuit(len(names))
@@ -204,6 +232,7 @@ class _Writer:
         self._circuit.compose(gates, [self._names[place] for place in places], inplace=True)
 
     def _take(self, held: Sequence[int]) -> None:
+        """Record the qubit at each place, and write the held-back gates of qubits that now have a place."""
         self._held = list(held)
         for place, qubit in enumerate(held):
             if qubit in self._waiting:
