@@ -1,1 +1,1 @@
-"""Corrects a reading for gate errors, by amplifying them and extrapolating to none."""
+"""Corrects measured values for gate errors, by amplifying the errors and extrapolating to zero noise."""

@@ -1,4 +1,4 @@
-"""Counts of whole bit strings, with readout errors undone."""
+"""Corrects the counts of whole bit strings for readout errors."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from ..measurement.tally import Counts
 
 
 def _partners(strings: np.ndarray, bit: int) -> np.ndarray:
-    """Where each string stands with one bit flipped, or -1 if it was never seen."""
+    """Return, for each bit string, the index of the string with `bit` flipped, or -1 if that is absent."""
     flipped = strings.copy()
     flipped[:, bit // 8] ^= 1 << bit % 8
     keys, wanted = (
@@ -19,17 +19,21 @@ def _partners(strings: np.ndarray, bit: int) -> np.ndarray:
 
 
 def _nearest_distribution(weights: np.ndarray) -> np.ndarray:
-    """In the Euclidean distance: all are lowered alike, and what is then negative becomes zero."""
+    """Return the probability distribution nearest to `weights` in the Euclidean distance.
+
+    All weights are lowered by the same amount, and any that are then negative become zero.
+    """
     falling = np.sort(weights)[::-1]
     shifts = (np.cumsum(falling) - 1) / np.arange(1, len(falling) + 1)
     return np.maximum(weights - shifts[falling > shifts][-1], 0)
 
 
 def bit_strings(counts: Counts, width: int, total: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The bits of each string that was seen, how often it came, and its mitigated share of `total`.
+    """Return the bit strings that were seen, their raw counts, and their mitigated counts out of `total`.
 
-    Each tile's readout is inverted qubit by qubit, among the strings that were seen. That is exact where all
-    were.
+    The readout errors of each tile (a set of the chip's qubits that runs its own copy of the circuit) are
+    inverted qubit by qubit, among the strings that were seen. The inversion is exact if every possible string
+    was seen.
     """
     strings, which = np.unique(counts.outcomes, axis=0, return_inverse=True)
     bits = np.unpackbits(strings, axis=1, count=width, bitorder="little")

@@ -1,4 +1,7 @@
-"""The energy and the observables of a corrected reading, with their errors, from its counts alone."""
+"""Computes the energy and the observables, corrected for gate errors and with error bars, from counts.
+
+A parity is the product of some measured bits as ±1. `design.py` defines the scales and the replicates.
+"""
 
 from math import hypot
 from typing import NamedTuple
@@ -17,19 +20,23 @@ from ..problem.fermions.particle_numbers import Filling
 from .design import CALIBRATION, FITTED, WITNESS
 from .extrapolation import WEAK, Fit, decay_rate, extrapolate, lost_size
 
-LEAST_CONTRAST = 0.05  # of a parity, that readout must keep for it to be divided by
-# A term's mean may be a difference of larger parts that decay at different rates, so it counts for at least
-# this.
+# Readout must keep at least this fraction of a parity, or else dividing by that fraction is unsafe.
+LEAST_CONTRAST = 0.05
+# A term's mean may be a difference of larger parts that decay at different rates. So in the size of an
+# observable, each mean counts as at least this large.
 LEAST_TERM = 0.3
-FEWEST_SELECTED = 20  # shots in each replicate; with fewer, none are dropped
-IN_COMMON = 0.05  # of the corrections, by which resamples move all strings together
+# Post-selection must leave this many shots in each replicate, or else no shots are dropped.
+FEWEST_SELECTED = 20
+# Each resample shifts all Pauli strings together, by a random amount of about this fraction of their
+# corrections.
+IN_COMMON = 0.05
 _RAW = Fit(np.array([1.0, 0, 0]), 0.0, is_weak=False)
 
 
 class _Scale:
-    """The shots of one basis at one scale, as the value ±1 of each parity in each distinct outcome.
+    """The shots of one basis at one noise scale, stored as the value ±1 of each parity in each outcome.
 
-    With a `filling`, only those with its numbers of particles are kept.
+    If a `filling` is given, only the shots with its particle numbers are kept.
     """
 
     def __init__(
@@ -48,17 +55,21 @@ class _Scale:
         self.means = self.by_replicate.mean(axis=0)
 
     def deviations(self, resamples: int, rng: np.random.Generator) -> np.ndarray:
-        """Of each parity's mean, with a column for each resample."""
+        """Return the bootstrap deviation of each parity's mean, with one column for each resample."""
         return np.asarray(self._signs.T @ bootstrap_weights(self._times, resamples, rng) / self.shots)
 
     def variance(self, parities: np.ndarray, weights: np.ndarray) -> float:
-        """Of the mean of a weighted sum of parities. Shots that all agree still leave some."""
+        """Return the variance of the mean of a weighted sum of parities.
+
+        The variance has a floor, so that it is not zero when all shots happen to agree.
+        """
         values = self._signs[:, parities] @ weights
         centred = values - self._times @ values / self.shots
         return max(self._times @ centred**2, weights @ weights) / self.shots**2
 
 
 def _members(table: Table, basis: int) -> np.ndarray:
+    """Return a matrix with a 1 wherever a measured bit (row) belongs to a parity (column) of this basis."""
     parities = range(table.parity_start[basis], table.parity_start[basis + 1])
     members = np.zeros((table.widths[basis], len(parities)), dtype=np.uint8)
     for column, parity in enumerate(parities):
@@ -67,10 +78,11 @@ def _members(table: Table, basis: int) -> np.ndarray:
 
 
 class _Basis:
-    """Its shots at each scale.
+    """The shots of one measurement basis at each noise scale.
 
-    One that reads every qubit as it is shows the numbers of particles. If the state is known to keep them,
-    its shots are `selected` by them as well. That removes every single flip, of a gate or of the readout.
+    A basis that measures every qubit in Z shows the particle numbers. If the state is known to conserve them,
+    `selected` also holds the shots that are post-selected on those numbers. Post-selection removes every
+    single bit flip, whether a gate or the readout caused it.
     """
 
     def __init__(self, plan: Plan, counts: Counts, basis: int) -> None:
@@ -86,13 +98,16 @@ class _Basis:
         if plan.filling is not None and not read.gates and len(read.qubits) == plan.program.num_qubits:
             selected = [at(scale, plan.filling) for scale in FITTED]
             self.selected = selected if min(scale.fewest for scale in selected) >= FEWEST_SELECTED else None
-        rng = np.random.default_rng(basis)  # so that the same counts get the same error bars
+        rng = np.random.default_rng(basis)  # A fixed seed gives the same counts the same error bars.
         used = [self.scales[CALIBRATION], *(self.selected or (self.scales[scale] for scale in FITTED))]
         self.deviations = [scale.deviations(plan.resamples, rng) for scale in used] if plan.resamples else []
 
 
 class _Part:
-    """The terms of one observable that one basis reads, each divided by what readout keeps of it."""
+    """The terms of one observable that one basis measures, each divided by the fraction that readout keeps.
+
+    With `selects`, the basis's post-selected shots are used if it has any, and those are not divided.
+    """
 
     def __init__(
         self, basis: _Basis, parities: np.ndarray, coefficients: np.ndarray, *, selects: bool
@@ -112,9 +127,10 @@ class _Part:
         self.variances = np.array([s.variance(parities, coefficients / self._kept) for s in self._fitted])
 
     def variances_of(self, weights: np.ndarray) -> tuple[float, float]:
-        """Of a weighted sum over the scales: from the shots alone, and from the scatter of its replicates.
+        """Return two estimates of the variance of a weighted sum of this part's values over the scales.
 
-        The scatter holds the noise of the twirls too. A tile's own errors cancel within its replicate.
+        The first comes from shot noise alone. The second comes from the scatter of the replicates, and so
+        includes the noise of the twirls. The errors peculiar to a tile cancel within that tile's replicate.
         """
         by_parity = self.coefficients / self._kept
         by_calibration = -by_parity * (weights @ self.means) * (not self.is_selected)
@@ -127,7 +143,7 @@ class _Part:
         return from_shots, replicates.var(ddof=1) / len(replicates)
 
     def deviations(self, weights: np.ndarray) -> np.ndarray | float:
-        """Of the same sum, in each resample."""
+        """Return the deviation, in each resample, of a weighted sum of this part's values over the scales."""
         if not self._basis.deviations:
             return 0.0
         by_parity = self.coefficients / self._kept
@@ -137,6 +153,8 @@ class _Part:
 
 
 class _Found(NamedTuple):
+    """An observable's corrected value and error, and its `raw` value and error without extrapolation."""
+
     value: float
     error: float
     raw: float
@@ -147,6 +165,7 @@ class _Found(NamedTuple):
 
 
 def _corrected(parts: list[_Part]) -> _Found:
+    """Extrapolate the sum of these parts of an observable to zero noise, in one common fit."""
     coefficients = np.concatenate([part.coefficients for part in parts])
     means = np.hstack([part.means for part in parts])
     sizes, values = np.abs(coefficients), means @ coefficients
@@ -174,9 +193,10 @@ def _corrected(parts: list[_Part]) -> _Found:
 
 
 def _with_selection(terms: list[tuple[_Basis, np.ndarray, np.ndarray]]) -> _Found:
-    """Selected shots decay far more slowly than the others, so they get a fit of their own.
+    """Correct an observable, and use post-selected shots only if they narrow its error bar.
 
-    They are also fewer, and so are used only if that narrows the error bar.
+    Post-selected shots decay far more slowly than the others, so they get a fit of their own. They are also
+    fewer, so they do not always help. Each entry of `terms` is a basis, its parities and their coefficients.
     """
     plain = _corrected([_Part(*own, selects=False) for own in terms])
     if all(basis.selected is None for basis, _, _ in terms):
@@ -195,7 +215,7 @@ def _with_selection(terms: list[tuple[_Basis, np.ndarray, np.ndarray]]) -> _Foun
 
 
 def corrected_moments(plan: Plan, point: Point, counts: Counts) -> Moments:
-    """`counts` are from `Experiment.counts`."""
+    """Return the plan's quantities corrected for gate errors. `counts` must come from `Experiment.counts`."""
     table = plan.table
     shots = np.bincount(counts.circuit, np.add.reduceat(counts.counts, counts.start[:-1])).astype(np.int64)
     if not np.diff(counts.start).all():
@@ -210,10 +230,11 @@ def corrected_moments(plan: Plan, point: Point, counts: Counts) -> Moments:
     for quantity in np.flatnonzero(np.diff(coefficients.indptr)):
         own = slice(coefficients.indptr[quantity], coefficients.indptr[quantity + 1])
         parities, weights = coefficients.indices[own], coefficients.data[own]
+        # The weights are divided by the largest one, so that their squares neither overflow nor underflow.
         unit, circuits = (
             np.abs(weights).max(),
             table.parity_circuit[parities],
-        )  # so that squares stay in range
+        )
         members = {basis: circuits == basis for basis in np.unique(circuits)}
         found = _with_selection(
             [

@@ -1,4 +1,7 @@
-"""The circuits and angles that a corrected reading runs, and its outcomes with the twirls taken off."""
+"""Builds the circuits and angles of a measurement with gate-error correction, and untwirls its outcomes.
+
+`design.py` defines the terms row, tile and replicate.
+"""
 
 import zlib
 from collections import defaultdict
@@ -12,11 +15,12 @@ from .design import SCALES, WITNESS, Design
 from .folding import GROUP, Folded, last_frames
 from .skeleton import Skeleton
 
-Outcomes = tuple[np.ndarray, np.ndarray]  # rows of bytes with bit 0 first, and how often each came
+# The first array has each outcome as a row of bytes, with bit 0 first. The second has each outcome's count.
+Outcomes = tuple[np.ndarray, np.ndarray]
 
 
 class Folds:
-    """The circuit of each basis at each scale. They are numbered as `Group.template`."""
+    """The folded circuit of each measurement basis at each noise scale, indexed by `Group.template`."""
 
     def __init__(self, circuits: Sequence[QuantumCircuit]) -> None:
         self.skeletons = [Skeleton(circuit) for circuit in circuits]
@@ -24,16 +28,18 @@ class Folds:
 
 
 class Experiment:
-    """One reading of a state, whose rotations have these `angles`.
+    """One corrected measurement, with its random twirls, of the state whose rotations have these `angles`.
 
     Attributes:
-        values: For each row, the parameters of its circuit on each tile.
-        mark: Differs between experiments whose outcomes would be read differently.
+        values: For each row of the design, the parameter values of its circuit on each tile.
+        mark: A checksum of the random bit flips before the readout. It differs between experiments whose
+            outcomes must be decoded differently.
     """
 
     def __init__(self, folds: Folds, design: Design, angles: np.ndarray, rng: np.random.Generator) -> None:
         self.design = design
-        # These are drawn first, so that a job can be read even after an upgrade has changed its circuits.
+        # The last frames are drawn first, so that a job can be decoded even after an upgrade has changed its
+        # circuits.
         frames = [last_frames(design.tiles, len(folds.skeletons[g.basis].read), rng) for g in design.groups]
         self._flips = [row for of in frames for row in np.packbits(of & 1, axis=-1, bitorder="little")]
         self.mark = zlib.crc32(b"".join(flips.tobytes() for flips in self._flips))
@@ -46,7 +52,10 @@ class Experiment:
             self.values.extend(folds.templates[group.template].twirled(segments, last, rng))
 
     def counts(self, outcomes_of: Callable[[int, int], Outcomes]) -> Counts:
-        """A histogram for each basis, scale and replicate, from the outcomes of each row on each tile."""
+        """Return a histogram for each basis, scale and replicate, with the random bit flips undone.
+
+        `outcomes_of(row, tile)` gives the raw outcomes of one row on one tile.
+        """
         design, parts = self.design, defaultdict(list)
         for row, flips in enumerate(self._flips):
             basis, scale, number = design.groups[row // GROUP]

@@ -1,13 +1,15 @@
-"""From an observable's values y at the scales λ to its value without gate errors.
+"""Extrapolates an observable's values y at the noise scales λ to its value y₀ without gate errors.
 
-Twirled noise makes y a sum of exponentials in λ. With r their typical rate, and g ≈ e^{rλ} what undoes
-their mean decay,
+Twirled noise makes y a sum of exponentials in λ. Let r be their typical decay rate, and let the gain
+g ≈ e^{rλ} undo their mean decay. Then
 
     y g = y₀ + bλ + cλ² + dλ³
 
-is nearly a line. The fit finds y₀ and b, and treats c and d as noise of a size that follows from r. So it is
-a line through all scales where the decay is slow or the shots are few, and bends where the data can carry
-that.
+is nearly a straight line. The fit finds y₀ and b, and treats c and d as noise of a size that follows from r.
+So the fit is a straight line through all scales if the decay is slow or the shots are few, and it bends if
+the data are precise enough to show a bend.
+
+The **witness** is a circuit at the scale 2 whose ideal outcome is known, so it shows the decay directly.
 """
 
 from typing import NamedTuple
@@ -17,25 +19,38 @@ import numpy as np
 from .design import FITTED
 
 _SCALES = np.array(FITTED, dtype=float)
-USUAL_SPREAD = 0.4  # of r, between the exponentials; it left the least bias on a dozen rehearsals
-RATE_SPREAD = 0.5  # the same, as far as it is in doubt
-LEAST_SPREAD = 0.002  # so that a bend in the data can widen it even where r is zero
-MISFIT = 4.0  # the χ², of one degree of freedom, above which the spread is widened
+# The rates of the exponentials are taken to spread by this fraction of r. This value left the least bias on a
+# dozen rehearsals.
+USUAL_SPREAD = 0.4
+# That spread is uncertain by this fraction of r. It sets the expected size of c and d.
+RATE_SPREAD = 0.5
+# The spread has a floor, so that a bend in the data can widen the spread even if r is zero.
+LEAST_SPREAD = 0.002
+# The spread is widened while the fit's χ², which has one degree of freedom, is above this value.
+MISFIT = 4.0
 WIDENING = 1.3
-MOST_SPREAD = 2.0  # where the fit has long become a parabola
-# Folding cannot tell an error before a CZ from one after it, so this share of a correction stays in doubt.
+MOST_SPREAD = 2.0  # Widening stops at this spread, where the fit has long become a parabola.
+# Folding cannot tell an error before a CZ from an error after it, so this fraction of a correction remains as
+# a systematic error.
 UNSEEN = 0.03
-WEAK = 0.6  # the share of the signal, e^{-r}, below which the far scales have none left to fit
-MOST_GAIN = 4.0  # by which a weak signal is scaled up
-CLEAR = 3.0  # standard errors from zero, beyond which a term shows how it decays
-LEAST_KEPT = 1e-3  # of the signal, so that r is finite
-LEAST_UNCERTAINTY = (
-    0.1  # about e^{-2r} as the witness gives it, which sees only part of an operator's light cone
-)
+# If the surviving fraction e^{-r} of the signal is below this, the large scales have no signal left to fit.
+WEAK = 0.6
+MOST_GAIN = 4.0  # A weak signal is scaled up by at most this factor.
+CLEAR = 3.0  # A term shows how it decays only if its mean is more than this many standard errors from zero.
+LEAST_KEPT = 1e-3  # At least this fraction of the signal is taken to survive, so that r is finite.
+# The witness's value of e^{-2r} is at least this uncertain, because the witness sees only part of an
+# operator's light cone.
+LEAST_UNCERTAINTY = 0.1
 
 
 class Fit(NamedTuple):
-    """y₀ = weights · y. The `systematic` error is what would be left with any number of shots."""
+    """An extrapolation, in the form y₀ = weights · y over the fitted scales.
+
+    Attributes:
+        systematic: The error that would remain with any number of shots.
+        is_weak: Whether too little signal was left to fit, so that the value at the scale 1 was only scaled
+            up.
+    """
 
     weights: np.ndarray
     systematic: float
@@ -43,13 +58,16 @@ class Fit(NamedTuple):
 
 
 def decay_rate(sizes: np.ndarray, means: np.ndarray, noise: np.ndarray, witnessed: np.ndarray) -> float:
-    """The rate r of an observable's terms, or the witness's where they are too near zero to show one.
+    """Return the decay rate r of an observable's terms with the noise scale.
+
+    The witness supplies the rate as far as the terms are too near zero to show one. The rate is infinite if
+    no term is clear of zero and the witness has lost its signal too.
 
     Args:
-        sizes: The size of each term's coefficient.
-        means: Of each term, at each fitted scale.
-        noise: The variances of those.
-        witnessed: What is left of each term's parity in the witness, which is e^{-2r}.
+        sizes: The absolute coefficient of each term.
+        means: The mean of each term (columns) at each fitted scale (rows).
+        noise: The variances of the `means`.
+        witnessed: The mean of each term's parity in the witness, which is e^{-2r}.
     """
     expected = float(np.clip(sizes @ witnessed / sizes.sum(), 0, 1))
     trust = sizes @ noise[1] / max(1 - expected, LEAST_UNCERTAINTY) ** 2
@@ -64,15 +82,20 @@ def decay_rate(sizes: np.ndarray, means: np.ndarray, noise: np.ndarray, witnesse
 def lost_size(
     sizes: np.ndarray, means: np.ndarray, noise: np.ndarray, at_most_witnessed: np.ndarray
 ) -> float:
-    """The error from terms that show nothing where noise would leave nothing. Each could be anything."""
+    """Return the systematic error from terms whose signal the noise may have erased.
+
+    Such a term is measured as zero, and the witness shows that noise would leave little of it. Its true value
+    could be anything.
+    """
     is_lost = (at_most_witnessed < WEAK**2) & (means[0] ** 2 < CLEAR**2 * noise[0])
     return float(sizes[is_lost].sum() / 2)
 
 
 def _gains(rate: float) -> np.ndarray:
-    """g = (1 + sλ)^{1/κ²}, for rates with a gamma distribution of the relative width κ.
+    """Return the gain g = (1 + sλ)^{1/κ²} at each fitted scale λ.
 
-    Its s is such that it grows at the `rate` between the first two scales.
+    This gain undoes the mean decay if the rates follow a gamma distribution of relative width κ. The constant
+    s is chosen so that g grows at the given `rate` between the first two scales.
     """
     first, second = FITTED[:2]
     ratio = np.exp(USUAL_SPREAD**2 * rate * (second - first))
@@ -82,7 +105,10 @@ def _gains(rate: float) -> np.ndarray:
 def _line(
     values: np.ndarray, variances: np.ndarray, size: float, spread: float
 ) -> tuple[np.ndarray, float, float]:
-    """Generalized least squares: the weights of the intercept, its error from bending, and χ²."""
+    """Fit a line by generalized least squares, with the quadratic and cubic terms treated as noise.
+
+    Return the weights that give the intercept, the intercept's error from those two terms, and χ².
+    """
     reach = spread * _SCALES
     bends = size * np.array([reach**2 / 2, reach**3 / 6])
     precision = np.linalg.inv(np.diag(variances) + bends.T @ bends)
@@ -93,7 +119,11 @@ def _line(
 
 
 def extrapolate(values: np.ndarray, variances: np.ndarray, rate: float, size: float, bound: float) -> Fit:
-    """`size` is how large the observable's terms are together in this state, and `bound` in any state."""
+    """Return the fit that takes an observable's `values` at the fitted scales to zero noise.
+
+    `size` is the summed magnitude of the observable's terms in this state, and `bound` is the largest that
+    sum can be in any state.
+    """
     kept = np.exp(-rate)
     if kept < WEAK:
         return Fit(np.array([1 / max(kept, 1 / MOST_GAIN), 0, 0]), (1 - kept) * bound / 2, is_weak=True)

@@ -1,12 +1,12 @@
-"""Circuits with their noise amplified, and twirled so that all of it acts as random Pauli errors.
+"""Amplifies the noise of a circuit, and twirls the circuit so that all noise acts as random Pauli errors.
 
-At the **scale** λ, each CZ stands λ times. A **layer** is rz sx rz sx rz on one qubit, and one stands before
-each copy. With (λ - 1)/2 more layers at each end, the CZ gates, the one-qubit gates and the waits are all λ
-times as many. One last layer flips the bits at random, so that readout errors only shrink each parity by a
-factor.
+At the **scale** λ, each CZ is repeated λ times. A **layer** is the sequence rz sx rz sx rz on one qubit, and
+each copy of a CZ has a layer before it on both qubits. Each end of the circuit gets (λ - 1)/2 more layers, so
+that the CZ gates, the one-qubit gates and the idle times are all multiplied by λ. One last layer flips the
+bits at random, so that readout errors only shrink each parity by a factor.
 
-Between two layers the state is off by a known random Pauli, the **frame**. A layer takes one frame off and
-puts the next one on, so twirling costs no gates.
+Between two layers, the state differs from the ideal state by a known random Pauli, the **frame**. A layer
+removes one frame and applies the next, so twirling costs no gates.
 """
 
 from itertools import pairwise
@@ -18,7 +18,7 @@ from qiskit.circuit import ClassicalRegister, ParameterVector, QuantumCircuit
 from ..measurement.circuits import REGISTER
 from .skeleton import Skeleton
 
-# A Pauli is two bits, x + 2z, so that a product is an exclusive or.
+# A Pauli is coded as the two bits x + 2z, so that the product of two Paulis is an exclusive or.
 _PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, -1j], [1j, 0]]])
 # Twirls come in groups, whose frames differ by II, XY, YZ and ZX after each CZ. Within a group, ZZ and every
 # coherent error of one qubit cancel to first order, where independent twirls would cancel them only on
@@ -27,13 +27,14 @@ GROUP = 4
 _ON_FIRST, _ON_SECOND = np.array([0, 1, 3, 2]), np.array([0, 3, 2, 1])
 _REVERSED = np.array([0, 0, 1, 1])
 _NO_FRAME, _NOTHING = 0, -1
-DEGENERATE = 1e-9  # an entry of a matrix below this has no phase
+DEGENERATE = 1e-9  # A matrix entry smaller than this counts as zero, so its phase is undefined.
 
 
 class _Layer(NamedTuple):
-    """It does a `segment`, or else amplifies the noise at the side of one that it `mimics`.
+    """A layer that either applies a `segment` (the original one-qubit gates between two CZ), or adds noise.
 
-    Side 2s is the start of segment s, and 2s + 1 its end.
+    A layer that only adds noise `mimics` one side of a segment, so that its errors resemble the errors there.
+    Side 2s is the start of segment s, and side 2s + 1 is its end. A field that does not apply is `_NOTHING`.
     """
 
     segment: int
@@ -43,7 +44,10 @@ class _Layer(NamedTuple):
 
 
 def _euler_angles(matrices: np.ndarray, if_free: np.ndarray) -> np.ndarray:
-    """Of the three rz in a layer. Where a matrix leaves the first open, as a Pauli does, it is `if_free`."""
+    """Return the angles of the three rz gates with which a layer applies each of the `matrices`.
+
+    Where a matrix leaves the first angle undetermined, as a Pauli does, that angle is taken from `if_free`.
+    """
     special = matrices / np.sqrt(np.linalg.det(matrices))[..., None, None]
     across, along = special[..., 1, 0], special[..., 1, 1]
     half_sum, half_difference = np.angle(along), np.angle(across)
@@ -54,25 +58,28 @@ def _euler_angles(matrices: np.ndarray, if_free: np.ndarray) -> np.ndarray:
 
 
 def _axes(segments: np.ndarray) -> np.ndarray:
-    """For each side, the first rz that lets a layer's sx turn about the axis of the segment's own sx there.
+    """Return, for each side of a segment, the first rz angle of a layer that mimics that side.
 
-    The errors of sx depend on that axis. It is NaN where a segment leaves it open, and for `_NOTHING`.
+    With this angle, the layer's sx turns about the same axis as the segment's own sx on that side. That
+    matters because the errors of sx depend on the axis. The angle is NaN if the segment leaves the axis
+    undetermined, and at the index `_NOTHING`.
     """
     first, _, last = _euler_angles(segments, np.full(len(segments), np.nan)).T
     return np.append(np.column_stack([first, -last]), np.nan)
 
 
 class Folded:
-    """A skeleton at one scale, as a `circuit` whose parameters are the angles of its layers.
+    """A circuit folded to one noise scale. The parameters of its `circuit` are the angles of its layers.
 
-    At the scale 0, only the last layer is left, which calibrates the readout.
+    At the scale 0, only the last layer is left, and the circuit calibrates the readout.
     """
 
     def __init__(self, skeleton: Skeleton, scale: int) -> None:
         self._layers: list[_Layer] = []
         self._frames = _NO_FRAME + 1
-        self._now = [_NO_FRAME] * skeleton.num_qubits  # the frame of each qubit
-        self._order: list[tuple[int, ...]] = []  # one qubit for a layer, and two for a CZ
+        self._now = [_NO_FRAME] * skeleton.num_qubits  # This is the index of each qubit's current frame.
+        # The gates are listed in order by their qubits. A layer has one qubit, and a CZ has two.
+        self._order: list[tuple[int, ...]] = []
         entries, exits = [], []
         extra, owners = max(scale - 1, 0) // 2, skeleton.owners
         closing, by_qubit = 2 * len(skeleton.pairs), np.argsort(owners, kind="stable").tolist()
@@ -85,7 +92,8 @@ class Folded:
                 for qubit, segment in zip(pair, (2 * number, 2 * number + 1), strict=True):
                     if not copy:
                         self._add_layer(qubit, segment)
-                    elif not copy % 2:  # the copies so far cancel, so the state is that after the segment
+                    # The copies of the CZ so far cancel, so the state is the one just after the segment.
+                    elif not copy % 2:
                         self._add_layer(qubit, mimics=2 * segment + 1)
                     elif segment in following:
                         self._add_layer(qubit, mimics=2 * following[segment])
@@ -130,7 +138,11 @@ class Folded:
         return circuit
 
     def twirled(self, segments: np.ndarray, last_frames: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """The circuit's parameters, by member of a group and tile. `last_frames` are from `last_frames`."""
+        """Draw a group of twirls, and return the circuit's parameter values by twirl, tile and parameter.
+
+        `segments` are the matrices of the one-qubit gates. `last_frames` comes from the function of that
+        name.
+        """
         tiles = last_frames.shape[1]
         offsets = np.tile(_ON_FIRST[:, None], self._frames)
         offsets[:, self._exits[:, 1]] = _ON_SECOND[:, None]
@@ -146,12 +158,16 @@ class Folded:
         matrices = _PAULIS[frames[..., frame_after]] @ gates @ _PAULIS[frames[..., frame_before]]
         axes, drawn = _axes(segments)[mimics], rng.uniform(-np.pi, np.pi, matrices.shape[:-2])
         angles = _euler_angles(matrices, np.where(np.isnan(axes), drawn, axes))
-        # No frame changes the way in which an sx errs. The same layer with both of them reversed does.
+        # No frame changes the error of an sx. Writing the same layer with both sx gates reversed does change
+        # it, so half of the twirls do that.
         is_reversed = rng.integers(2, size=matrices.shape[1:-2]) != _REVERSED[:, None, None]
         angles[is_reversed] = angles[is_reversed] * [1, -1, 1] + [np.pi, 0, np.pi]
         return angles.reshape(GROUP, tiles, -1)
 
 
 def last_frames(tiles: int, bits: int, rng: np.random.Generator) -> np.ndarray:
-    """By member of a group, tile and bit. An odd one flips its bit."""
+    """Draw the frames just before the readout, indexed by twirl of a group, tile and bit.
+
+    A frame with an odd code (X or Y) flips its bit.
+    """
     return rng.integers(4, size=(tiles, bits)) ^ _ON_FIRST[:, None, None]

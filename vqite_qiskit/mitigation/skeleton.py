@@ -1,4 +1,7 @@
-"""A circuit as its CZ gates, and one **segment**, a 2 × 2 matrix, for the one-qubit gates between them."""
+"""Splits a circuit into its CZ gates and the one-qubit gates between them.
+
+A **segment** is the 2 × 2 matrix of the gates on one qubit up to that qubit's next CZ or its measurement.
+"""
 
 from typing import Any
 
@@ -11,16 +14,17 @@ from ..problem.program import ChainRule
 
 GATES = ["rz", "sx", "x", "cz"]
 _FIXED = {"sx": SXGate().to_matrix(), "x": XGate().to_matrix()}
-# It turns |0⟩ to the axis (1, 1, 1), on which X, Y and Z errors all do the same harm.
+# This gate turns |0⟩ to the Bloch axis (1, 1, 1), where X, Y and Z errors all do the same harm.
 _TO_DIAGONAL = RVGate(*np.arccos(1 / np.sqrt(3)) * np.array([-1, 1, 0]) / np.sqrt(2)).to_matrix()
 
 
 class Skeleton:
-    """Of a circuit in `GATES`, with its measurements at the end.
+    """The CZ gates and segments of a circuit that has only the `GATES`, and measurements at its end.
 
     Attributes:
-        pairs: The qubits of each CZ. Segments 2i and 2i + 1 stand before CZ number i.
-        read: The qubit of each classical bit. The segments before the measurements come last, in this order.
+        pairs: The qubits of each CZ. Segments 2i and 2i + 1 come just before CZ number i.
+        read: The qubit that each classical bit measures. The segments before the measurements are numbered
+            last, in this order.
     """
 
     def __init__(self, circuit: QuantumCircuit) -> None:
@@ -29,7 +33,8 @@ class Skeleton:
         self.read = [0] * circuit.num_clbits
         index = {bit: i for bits in (circuit.qubits, circuit.clbits) for i, bit in enumerate(bits)}
         angles: list[Any] = []
-        self._segments: list[list[tuple[str, int]]] = []  # the name of each gate, and the number of its angle
+        # Each segment lists its gates, as pairs of the gate's name and the index of its angle.
+        self._segments: list[list[tuple[str, int]]] = []
         waiting: list[list[tuple[str, int]]] = [[] for _ in circuit.qubits]
         for instruction in circuit.data:
             qubits = [index[qubit] for qubit in instruction.qubits]
@@ -52,14 +57,14 @@ class Skeleton:
 
     @property
     def owners(self) -> list[int]:
-        """The qubit of each segment."""
+        """Return the qubit of each segment."""
         return [qubit for pair in self.pairs for qubit in pair] + self.read
 
     def identities(self) -> np.ndarray:
         return np.tile(np.eye(2, dtype=complex), (len(self._segments), 1, 1))
 
     def segments(self, values: np.ndarray) -> np.ndarray:
-        """Given the angles of the ansatz's rotations."""
+        """Return the matrix of each segment, given the angles of the ansatz's rotations as `values`."""
         angles = self._constants.copy()
         angles[self._varying] = self._rule(values[self._columns])[0]
         matrices = self.identities()
@@ -70,7 +75,10 @@ class Skeleton:
         return matrices
 
     def witness_segments(self) -> np.ndarray:
-        """With these and each CZ doubled, every bit would be read as 0 but for noise."""
+        """Return the segments of the witness, a circuit whose ideal outcome is known.
+
+        With these segments and each CZ doubled, every bit is read as 0 unless there is noise.
+        """
         matrices, owners = self.identities(), self.owners
         matrices[np.unique(owners, return_index=True)[1]] = _TO_DIAGONAL
         closing = slice(2 * len(self.pairs), None)

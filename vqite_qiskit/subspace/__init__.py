@@ -1,1 +1,1 @@
-"""Diagonalizing H in a subspace around a state. It is all classical, and sees only what was measured."""
+"""Diagonalizes H in a subspace around a state. This work is classical, and uses only measured data."""

@@ -1,8 +1,10 @@
-"""The matrices of a quantum subspace expansion (McClean et al., arXiv:1603.05681), as sums of Pauli strings.
+"""Writes the matrices of a quantum subspace expansion as sums of Pauli strings.
 
-With δO = O - ⟨O⟩, the overlap is S = ⟨δOᵢ δOⱼ⟩, and H is A = ⟨δOᵢ (H - E) δOⱼ⟩. Both are connected
-correlations, which die off with distance. So on a long lattice an element keeps only the terms of H that lie,
-together with its two operators, within some **reach**.
+The method is that of McClean et al., arXiv:1603.05681. With δO = O - ⟨O⟩, the overlap matrix is S = ⟨δOᵢ
+δOⱼ⟩, and the Hamiltonian matrix is A = ⟨δOᵢ (H - E) δOⱼ⟩. Both are connected correlations, which die off with
+distance. So on a long lattice, a matrix element keeps only the terms of H that lie within some distance of
+both its operators, and is zero if the operators are farther apart than that. This distance, counted in bonds,
+is the **reach**.
 """
 
 from collections.abc import Iterator, Sequence
@@ -22,21 +24,24 @@ from ..problem.hamiltonian import PauliSum
 from ..problem.pauli import IDENTITY, Pauli
 from .symmetries import Symmetries
 
-MOST_NEAR = 17  # sites within reach of one, which is 8 bonds on a chain and 2 in a plane
+# At most this many sites may lie within reach of a site. That allows 8 bonds on a chain and 2 in a plane.
+MOST_NEAR = 17
 LEAST_REACH = 2
-MOST_PRODUCTS = 20_000_000  # of three strings, which take about a minute
-NEGLIGIBLE = 1e-9  # of the largest weight of a string
-Terms = tuple[int, ...] | None  # the numbers of some terms of H, or None for the identity in their place
+MOST_PRODUCTS = 20_000_000  # This many products of three Pauli strings take about a minute.
+# A Pauli string is not measured if its weight is below this fraction of the largest weight.
+NEGLIGIBLE = 1e-9
+# These are the indices of some terms of H. None stands for the identity in their place.
+Terms = tuple[int, ...] | None
 
 
 def _distances(hamiltonian: PauliSum) -> np.ndarray:
-    """Between qubits, in terms of H."""
+    """Return the distance between each pair of qubits, where qubits that share a term of H are 1 apart."""
     members = incidence([pauli.qubits for pauli in hamiltonian.paulis], hamiltonian.num_qubits)
     return np.asarray(shortest_path(sparse.csr_matrix((members.T @ members).toarray()), unweighted=True))
 
 
 def reach_for(hamiltonian: PauliSum) -> int | None:
-    """None where the system is small or no lattice, so that all is kept."""
+    """Return the reach to use for H, or None to keep everything because H is small or is not a lattice."""
     if hamiltonian.num_qubits <= MOST_WHOLE:
         return None
     distances = _distances(hamiltonian)
@@ -45,12 +50,15 @@ def reach_for(hamiltonian: PauliSum) -> int | None:
 
 
 def unit_of(hamiltonian: PauliSum) -> float:
-    """Return the unit of energy of the matrices. In it, A and S are of a size, whatever the user's units."""
+    """Return the matrices' unit of energy, in which A and S have similar sizes whatever the user's units."""
     return float(hamiltonian.sizes.max())
 
 
 class Matrices(NamedTuple):
-    """Energies are in the `unit_of` H, and `energy` is ⟨H⟩ without H's constant."""
+    """The matrices A (`hamiltonian`) and S (`overlap`), and the `energy` ⟨H⟩ without the constant of H.
+
+    Energies are in the unit that `unit_of` returns.
+    """
 
     energy: float
     hamiltonian: np.ndarray
@@ -58,10 +66,11 @@ class Matrices(NamedTuple):
 
 
 class Expansion:
-    """Without a reach, |ψ⟩ itself is the last state of the basis.
+    """Lists the Pauli strings that a subspace expansion needs, and builds its matrices from their means.
 
-    With one it is left out. The operators would lower its energy all along the lattice, and that of an
-    excited state only at one place, which would widen every gap in proportion to the length.
+    Without a reach, |ψ⟩ itself is the last state of the basis. With a reach, |ψ⟩ is left out. The operators
+    would lower the energy of |ψ⟩ all along the lattice, but that of an excited state only at one place, which
+    would widen every gap in proportion to the lattice's length.
     """
 
     def __init__(
@@ -102,7 +111,7 @@ class Expansion:
         self._entries = []
 
     def _elements(self, reach: int | None) -> Iterator[tuple[int, int, tuple[int, ...]]]:
-        """Two operators, and the terms of H between them."""
+        """Yield, for each matrix element, the indices of its two operators and of the terms of H it keeps."""
         paulis = self._hamiltonian.paulis
         pairs = [*((i, i) for i in range(self._size)), *combinations(range(self._size), 2)]
         if reach is None:
@@ -122,7 +131,10 @@ class Expansion:
                 yield i, j, tuple(np.flatnonzero(to_terms[i] & to_terms[j]).tolist())
 
     def _new_row(self, left: int, terms: Terms, right: int) -> int:
-        """Of ⟨O T O'⟩."""
+        """Store ⟨O T O'⟩ as a new row of Pauli coefficients, and return the index of that row.
+
+        O and O' are the operators `left` and `right`, and T is the sum of these `terms` of H.
+        """
         paulis, weights = self._hamiltonian.paulis, self._hamiltonian.coefficients
         middle = [(IDENTITY, 1.0)] if terms is None else [(paulis[t], float(weights[t])) for t in terms]
         entries: dict[int, complex] = {}
@@ -140,7 +152,7 @@ class Expansion:
 
     @property
     def wanted(self) -> PauliSum:
-        """The strings to measure, each with how much it counts in all the elements."""
+        """Return the Pauli strings to measure, each weighted by how much it counts in all matrix elements."""
         weights = np.sqrt(abs(self._sums).power(2).sum(axis=0))
         kept = [
             (p, weights[n])
@@ -153,7 +165,10 @@ class Expansion:
         )
 
     def matrices(self, paulis: Sequence[Pauli], means: np.ndarray) -> Iterator[Matrices]:
-        """For each row of `means` of these strings. Any other string counts as zero."""
+        """Yield the matrices for each row of `means`, which holds expectation values of the `paulis`.
+
+        Any other Pauli string counts as zero.
+        """
         known = np.array(
             [(n, self._numbers[p]) for n, p in enumerate(paulis) if p in self._numbers], int
         ).reshape(-1, 2)

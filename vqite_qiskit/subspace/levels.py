@@ -1,4 +1,7 @@
-"""The lowest levels of a measured subspace expansion, with their errors."""
+"""Finds the lowest energy levels of a measured subspace expansion, with their errors.
+
+S and A are the overlap and Hamiltonian matrices of `expansion.py`. A direction here is an eigenvector of S.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,16 +10,25 @@ import numpy as np
 
 from .expansion import Matrices
 
-ROUNDING = 1e-9  # an eigenvalue of S below it is zero
-# A direction is kept if its overlap is so many times its noise. Less lets noise pose as a low level.
+ROUNDING = 1e-9  # An eigenvalue of S below this value counts as zero.
+# A direction is kept if its eigenvalue of S is at least this many times its noise. A smaller factor lets
+# noise pose as a low level.
 CLEAR = 2.5
-SPARE = 2  # levels beyond those asked for, whose states are refined with them
-IN_DOUBT = 0.7  # of what the dropped directions lower a level by
-UNRESOLVED = 4.0  # levels that are closer than so many times their noise may be one degenerate level
+SPARE = 2  # The states of this many extra levels are refined together with those that were asked for.
+# The dropped directions lower each level, and this fraction of the lowering counts as an error.
+IN_DOUBT = 0.7
+UNRESOLVED = 4.0  # Levels that are closer than this many times their noise may be one degenerate level.
 
 
 class Spectrum(NamedTuple):
-    """`energies` begin with the ground level, and leave H's constant out. `dimension` is what was kept."""
+    """The lowest levels of an expansion, and their errors.
+
+    Attributes:
+        energies: The levels, beginning with the ground level, without the constant term of H.
+        gap_errors: The error of each excited level's distance from the ground level.
+        dimension: The number of directions that were kept.
+        reach_errors: How far each excited level moves with a shorter reach, or None if there is no reach.
+    """
 
     energies: np.ndarray
     errors: np.ndarray
@@ -35,7 +47,7 @@ def _in(basis: np.ndarray, matrix: np.ndarray) -> np.ndarray:
 
 
 def _solved(matrices: Matrices, basis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The levels above ⟨H⟩, and their states."""
+    """Solve the eigenproblem within `basis`, and return the levels relative to ⟨H⟩ and their states."""
     overlaps, vectors = np.linalg.eigh(_in(basis, matrices.overlap))
     basis = basis @ vectors / np.sqrt(np.maximum(overlaps, ROUNDING))
     levels, states = np.linalg.eigh(_in(basis, matrices.hamiltonian))
@@ -43,9 +55,10 @@ def _solved(matrices: Matrices, basis: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 def _above_noise(found: Matrices, others: Sequence[Matrices], basis: np.ndarray, scale: float) -> _Cut:
-    """The eigenvectors of S within an orthonormal `basis`, parted into the clear and what noise could swamp.
+    """Split the eigenvectors of S within an orthonormal `basis` into those clear of noise and the rest.
 
-    The noise is that of S, and that of A over the energy `scale`, between a direction and all that are kept.
+    The noise is estimated from how the `others` differ from `found`. It combines the noise of S with the
+    noise of A divided by the energy `scale`, in the elements between one direction and all kept directions.
     """
     overlaps, vectors = np.linalg.eigh(_in(basis, found.overlap))
     basis, noise = basis @ vectors, np.zeros((len(overlaps),) * 2)
@@ -53,7 +66,7 @@ def _above_noise(found: Matrices, others: Sequence[Matrices], basis: np.ndarray,
         noise += abs(_in(basis, other.overlap - found.overlap)) ** 2 / len(others)
         noise += abs(_in(basis, other.hamiltonian - found.hamiltonian) / scale) ** 2 / len(others)
     is_kept = overlaps > ROUNDING
-    while is_kept.any():  # drop the worst, which also quiets the rest
+    while is_kept.any():  # Dropping the noisiest direction also lowers the noise of the rest.
         own = np.flatnonzero(is_kept)
         shares = (noise[np.ix_(own, own)] / overlaps[own]).sum(axis=1) / overlaps[own]
         if shares.max() <= CLEAR**-2:
@@ -63,16 +76,18 @@ def _above_noise(found: Matrices, others: Sequence[Matrices], basis: np.ndarray,
 
 
 def _by_kind(states: np.ndarray, kinds: np.ndarray) -> np.ndarray:
-    """An orthonormal basis of these states' parts on each kind of operator."""
+    """Return an orthonormal basis for the parts that these states have on each kind of operator."""
     parts = np.hstack([states * (kinds == kind)[:, None] for kind in np.unique(kinds)])
     vectors, sizes, _ = np.linalg.svd(parts, full_matrices=False)
     return np.asarray(vectors[:, sizes > np.sqrt(ROUNDING) * sizes.max()])
 
 
 def _cut(found: Matrices, others: Sequence[Matrices], kinds: np.ndarray, wanted: int) -> _Cut:
-    """On a long lattice, the cut takes out directions that matter only in the shape of the lowest states.
+    """Choose the directions to keep and to drop, for finding the `wanted` number of levels.
 
-    Among those states' own parts the noise is far smaller, so a second cut gives them back.
+    On a long lattice, a first cut drops directions that matter only for the shape of the lowest states. The
+    noise is far smaller in the space of those states' own parts, so a second cut in that space gives the
+    directions back.
     """
     scale = max(np.trace(found.hamiltonian).real / np.trace(found.overlap).real, 0.0) or 1.0
     cut = _above_noise(found, others, np.eye(len(kinds)), scale)
@@ -86,10 +101,10 @@ def _cut(found: Matrices, others: Sequence[Matrices], kinds: np.ndarray, wanted:
 def _lowering(
     level: float, state: np.ndarray, dropped: np.ndarray, found: Matrices, others: Sequence[Matrices]
 ) -> float:
-    """By the dropped directions, to second order.
+    """Return how far the `dropped` directions would lower a level, in second-order perturbation theory.
 
-    Their coupling to a state is well measured, though their own energy is not. That is therefore raised by
-    its noise, which errs towards too little lowering.
+    Their coupling to the level's state is well measured, but their own energies are not. Those energies are
+    therefore raised by their noise, which errs towards too little lowering.
     """
     own, *resampled = (
         dropped.conj().T @ (each.hamiltonian - level * each.overlap) for each in (found, *others)
@@ -106,7 +121,7 @@ def _lowering(
 def _splittings(
     levels: np.ndarray, states: np.ndarray, found: Matrices, others: Sequence[Matrices]
 ) -> np.ndarray:
-    """How far noise would move each level if those that it cannot tell from it were one with it.
+    """Return how far noise would move each level if the levels that it cannot resolve were degenerate.
 
     Noise pushes degenerate levels apart, and resamples of levels that are already apart do not show that.
     """
@@ -134,9 +149,15 @@ def spectrum(
     has_state: bool,
     shorter: Matrices | None = None,
 ) -> Spectrum:
-    """With `has_state`, the ground level is the expansion's lowest, and else it is ⟨H⟩.
+    """Return the ground level and the lowest excited `levels` of the measured matrices `found`.
 
-    `kinds` labels each operator. `shorter` has a shorter reach, and stands for the noise where there is none.
+    Args:
+        resamples: The matrices of each bootstrap resample, which give the errors.
+        kinds: A label for each operator, which is the same for operators of the same kind.
+        has_state: Whether |ψ⟩ is in the basis. If so, the ground level is the expansion's lowest eigenvalue,
+            and otherwise it is ⟨H⟩.
+        shorter: The same matrices with a shorter reach. If there are no resamples, their difference from
+            `found` takes the place of the noise.
     """
     wanted = levels + has_state
     basis, dropped = _cut(found, resamples or ([] if shorter is None else [shorter]), kinds, wanted)

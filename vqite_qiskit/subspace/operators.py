@@ -1,4 +1,4 @@
-"""The operators O whose states O|ψ⟩ span a subspace expansion."""
+"""Builds the operators O whose states O|ψ⟩ span a subspace expansion."""
 
 from collections.abc import Iterator
 from itertools import combinations, product
@@ -16,6 +16,7 @@ OF_SPINS, OF_FERMIONS = ("sites", "bonds"), ("singles", "doubles")
 
 
 def _on_spins(hamiltonian: PauliSum, *, with_bonds: bool) -> Iterator[SparsePauliOp]:
+    """Yield X, Y and Z on each qubit. With `with_bonds`, also yield their products on each coupled pair."""
     width = hamiltonian.num_qubits
     supports: list[tuple[int, ...]] = [(qubit,) for qubit in range(width)]
     if with_bonds:
@@ -28,7 +29,10 @@ def _on_spins(hamiltonian: PauliSum, *, with_bonds: bool) -> Iterator[SparsePaul
 def _on_fermions(
     hamiltonian: PauliSum, filling: Filling, reference: int, *, with_doubles: bool
 ) -> Iterator[SparsePauliOp]:
-    """The occupations, and both Hermitian parts of each excitation, and on a lattice of each hop."""
+    """Yield Z on each qubit, and both Hermitian parts of each excitation out of the `reference`.
+
+    On a lattice, both Hermitian parts of each hop in H are included too.
+    """
     width = hamiltonian.num_qubits
     yield from (SparsePauliOp.from_sparse_list([("Z", [qubit], 1)], width) for qubit in range(width))
     filled, empty = list(bits(reference)), list(bits(sum(filling.species) ^ reference))
@@ -51,7 +55,11 @@ def _on_fermions(
 def expansion_operators(
     asked: object, hamiltonian: PauliSum, filling: Filling | None, reference: int | None
 ) -> list[PauliSum]:
-    """`asked` names a set, or lists operators. Fermions have a `filling` and a `reference` determinant."""
+    """Return the operators of an expansion, each scaled to unit norm and without its constant term.
+
+    `asked` is the name of a set, a list of operators, or None for the default set. `filling` and the
+    `reference` determinant are given for fermions, and are None for spins.
+    """
     if asked is None or isinstance(asked, str):
         known = OF_SPINS if filling is None else OF_FERMIONS
         is_larger = checks.choice("operators", known[0] if asked is None else asked, known) == known[1]

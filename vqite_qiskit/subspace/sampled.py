@@ -1,7 +1,7 @@
-"""Sample-based quantum diagonalization (Robledo-Moreno et al., arXiv:2405.05068), by qiskit-addon-sqd.
+"""Runs sample-based quantum diagonalization (Robledo-Moreno et al., arXiv:2405.05068) with qiskit-addon-sqd.
 
-A **string** is the occupation of the orbitals by one spin. The subspace holds each pair of an up and a down
-string.
+A **string** lists which orbitals the electrons of one spin occupy. The subspace has a determinant for each
+pair of a spin-up string and a spin-down string.
 """
 
 from importlib.util import find_spec
@@ -16,13 +16,15 @@ from ..problem.fermions.particle_numbers import Filling
 from ..problem.hamiltonian import PauliSum
 from ..problem.pauli import bits
 
-ITERATIONS = 3  # rounds of configuration recovery; more gained nothing on CO, H₂O and C₂H₂
+ITERATIONS = 3  # Configuration recovery runs this many rounds. More gained nothing on CO, H₂O and C₂H₂.
 MOST_ROWS = 1_000_000  # Frequencies are resolved to one in this many, which bounds the memory.
-SAME_LEVEL = 1e-8  # in units of the largest repulsion; the solver converges ten times closer
+# Energies this close count as equal, in units of the largest repulsion integral. The solver converges ten
+# times closer.
+SAME_LEVEL = 1e-8
 
 
 class Diagonalized(NamedTuple):
-    """`occupations` are those of each orbital, summed over spin."""
+    """The lowest state in the sampled subspace. Its orbital `occupations` are summed over spin."""
 
     energy: float
     dimension: int
@@ -43,7 +45,7 @@ def check_installed() -> None:
 
 
 def real_integrals(hamiltonian: PauliSum, filling: Filling) -> Integrals:
-    """As PySCF's solver takes them."""
+    """Return the integrals of H, and raise `InputError` unless PySCF's solver can take them."""
     if (integrals := integrals_of(hamiltonian, filling.species)) is None:
         raise InputError(
             "Sample-based diagonalization needs an H of electrons with two spins, with real one- and "
@@ -58,7 +60,7 @@ def real_integrals(hamiltonian: PauliSum, filling: Filling) -> Integrals:
 
 
 def _by_frequency(halves: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
-    """The strings in these rows of bits, the most frequent first."""
+    """Return the distinct strings among these rows of bits as integers, with the most frequent first."""
     strings, which = np.unique(halves @ (1 << np.arange(halves.shape[1])[::-1]), return_inverse=True)
     return np.asarray(strings[np.argsort(-np.bincount(which, probabilities), kind="stable")])
 
@@ -67,10 +69,10 @@ def _policy() -> Any:
     from qiskit_addon_sqd.fermion import StandardPolicy
 
     class MostFrequent(StandardPolicy):
-        """The strings that mattered in the last round, and then those that come most often.
+        """Chooses the strings that mattered in the last round, and then the most frequent strings.
 
-        The addon's own policy tries random batches and keeps the best. That takes 16 batches to do as well,
-        and is then in part a classical search, which gets far from random strings too.
+        The addon's own policy tries random batches and keeps the best. It needs 16 batches to do as well as
+        this policy. It is then in part a classical search, which gets good energies even from random strings.
         """
 
         def prepare_subspaces(self, request: Any) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -90,9 +92,10 @@ def _policy() -> Any:
 def _lowest_of_any_symmetry(
     batches: list[Any], one_body: np.ndarray, two_body: np.ndarray, *sizes: Any
 ) -> list[Any]:
-    """Solve each subspace from PySCF's own start and from a generic one, and keep the lower state.
+    """Solve each subspace from PySCF's own start and from a generic start, and keep the lower state.
 
-    PySCF's start is one determinant, whose spin and point group its solver never leaves.
+    PySCF's start is one determinant, and its solver never leaves that determinant's spin and point-group
+    symmetry.
     """
     from pyscf.fci import selected_ci
     from qiskit_addon_sqd.fermion import solve_sci
@@ -133,7 +136,7 @@ def diagonalized(
     has_valid = filling.holds(shots).any()
     up, down = (int(own @ (1 << np.arange(len(own)))) for own in filled)
     is_even = filling.counts[0] == filling.counts[1] and (up == down or max_strings > 1)
-    # PySCF's tolerances are absolute, so H goes in with a repulsion of about one.
+    # PySCF's tolerances are absolute, so H is rescaled to make its largest repulsion integral about one.
     unit = 2.0 ** np.round(np.log2(np.abs(integrals.two_body).max() or np.abs(integrals.one_body).max()))
     found = diagonalize_fermionic_hamiltonian(
         integrals.one_body / unit,

@@ -1,4 +1,4 @@
-"""Strings whose mean is zero in every state of an ansatz, and which so need no shots."""
+"""Finds the Pauli strings that need no shots, since their mean is zero in every state of an ansatz."""
 
 from collections.abc import Container, Sequence
 from typing import NamedTuple
@@ -14,9 +14,13 @@ from ..problem.spans import Span
 
 
 class Symmetries(NamedTuple):
-    """The state is an eigenstate of each of the `parities`, and may have real amplitudes.
+    """The symmetries of a state, which force the expectation values of some Pauli strings to zero.
 
-    Once it has been read, the strings that are `known` stand for both.
+    Attributes:
+        parities: Pauli strings of which the state is an eigenstate.
+        is_real: Whether the state has real amplitudes.
+        known: The Pauli strings that were measured, once the state has been measured. If given, this set
+            replaces the other two fields, and every other string counts as zero.
     """
 
     parities: Sequence[Pauli] = ()
@@ -24,6 +28,7 @@ class Symmetries(NamedTuple):
     known: Container[Pauli] | None = None
 
     def allow(self, pauli: Pauli) -> bool:
+        """Tell whether this Pauli string can have a nonzero expectation value."""
         if self.known is not None:
             return pauli in self.known or not pauli.support
         has_odd_y = (pauli.x & pauli.z).bit_count() % 2
@@ -31,7 +36,7 @@ class Symmetries(NamedTuple):
 
 
 def _start(program: Program) -> StabilizerState | None:
-    """None unless its fixed gates all come first, and are Clifford gates."""
+    """Return the state that the fixed gates prepare, or None unless they are Clifford and all come first."""
     fixed = [op for op in program.ops if isinstance(op, Fixed)]
     if not all(isinstance(op, Fixed) for op in program.ops[: len(fixed)]):
         return None
@@ -45,8 +50,10 @@ def _start(program: Program) -> StabilizerState | None:
 
 
 def symmetries_of(program: Program) -> Symmetries:
+    """Return the symmetries that the program's state is found to have at all values of its parameters."""
     width, generators = program.num_qubits, program.generators
-    if program.determinant is not None:  # every product of Z that no generator flips
+    # A basis state stays an eigenstate of every product of Z that commutes with all generators.
+    if program.determinant is not None:
         clashes = (mask_of(n for n, pauli in enumerate(generators) if pauli.x >> q & 1) for q in range(width))
         return Symmetries([Pauli(0, z) for z in Span(clashes).kernel], program.is_real)
     start = _start(program)
