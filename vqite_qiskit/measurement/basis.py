@@ -1,4 +1,4 @@
-"""Bases in which Pauli strings can be read together."""
+"""Groups Pauli strings that can be measured together, and finds the basis that measures each group."""
 
 from bisect import bisect_left
 from collections import defaultdict
@@ -13,7 +13,7 @@ from ..problem.pauli import Pauli, bits
 
 @lru_cache(maxsize=32)
 def qubitwise_groups(paulis: tuple[Pauli, ...]) -> tuple[tuple[Pauli, ...], ...]:
-    """Put each string in the first group whose letters it agrees with on every qubit."""
+    """Group the Pauli strings greedily, so that those in a group have the same letter on any shared qubit."""
     groups: list[list[Pauli]] = []
     letters: list[tuple[int, int, int]] = []
     for pauli in paulis:
@@ -31,7 +31,7 @@ def qubitwise_groups(paulis: tuple[Pauli, ...]) -> tuple[tuple[Pauli, ...], ...]
 
 @lru_cache(maxsize=32)
 def commuting_groups(paulis: tuple[Pauli, ...]) -> tuple[tuple[Pauli, ...], ...]:
-    """Put each string in the first group with all of which it commutes."""
+    """Group the Pauli strings greedily: each joins the first group with all of whose members it commutes."""
     is_narrow = max((pauli.support for pauli in paulis), default=0) < 2**63
     x, z = np.array(paulis, dtype=np.int64 if is_narrow else object).reshape(-1, 2).T
     is_left, groups = np.ones(len(paulis), dtype=bool), []
@@ -48,9 +48,9 @@ def commuting_groups(paulis: tuple[Pauli, ...]) -> tuple[tuple[Pauli, ...], ...]
 
 @lru_cache(maxsize=32)
 def few_groups(paulis: tuple[Pauli, ...]) -> tuple[tuple[Pauli, ...], ...]:
-    """Groups that commute as whole strings, if they are fewer than half as many as qubit-wise ones.
+    """Return fully commuting groups if they number under half the qubit-wise groups, and else the latter.
 
-    Reading such a group takes two-qubit gates, which is worth it for molecules and not for spin chains.
+    Measuring a fully commuting group takes two-qubit gates, which pays for molecules but not for spin chains.
     """
     simple = qubitwise_groups(paulis)
     if len(simple) <= 2:
@@ -60,15 +60,20 @@ def few_groups(paulis: tuple[Pauli, ...]) -> tuple[tuple[Pauli, ...], ...]:
 
 
 class Basis(NamedTuple):
-    """Clifford `gates`, after which each string is a sign times the parity of some measured `qubits`."""
+    """A measurement basis for commuting Pauli strings.
+
+    After the Clifford `gates`, each string is a sign times the parity of some of the measured `qubits`.
+    """
 
     gates: tuple[tuple[str, tuple[int, ...]], ...]
     qubits: tuple[int, ...]
-    parities: dict[Pauli, tuple[int, tuple[int, ...]]]  # the sign, and positions in `qubits`
-    is_qubitwise: bool  # whether the gates only turn each qubit's own letter to Z
+    # Each string maps to its sign and to the positions in `qubits` of the bits of its parity.
+    parities: dict[Pauli, tuple[int, tuple[int, ...]]]
+    # This is true if the gates only turn each qubit's own letter to Z, with no two-qubit gates.
+    is_qubitwise: bool
 
     def parity_of(self, pauli: Pauli) -> tuple[int, tuple[int, ...]]:
-        """Also of a product of its strings."""
+        """Return the sign and the bit positions that give one of the basis's strings, or their product."""
         if pauli in self.parities:
             return self.parities[pauli]
         sign, image = 1, pauli
@@ -81,7 +86,7 @@ class Basis(NamedTuple):
 
 
 def _conjugate(name: str, qubits: Sequence[int], sign: int, pauli: Pauli) -> tuple[int, Pauli]:
-    """U P U† for U = h, sdg or cx."""
+    """Return the sign and the Pauli string of U (sign × pauli) U†, where U is the gate h, sdg or cx."""
     x, z = pauli
     first, last = qubits[0], qubits[-1]
     x1, z1 = x >> first & 1, z >> first & 1
@@ -96,11 +101,12 @@ def _conjugate(name: str, qubits: Sequence[int], sign: int, pauli: Pauli) -> tup
 
 @lru_cache(maxsize=16384)
 def common_basis(paulis: tuple[Pauli, ...]) -> Basis:
-    """Diagonalize commuting strings, with two-qubit gates only where their letters differ."""
+    """Return a basis that diagonalizes commuting Pauli strings, with CX only where their letters differ."""
     gates: list[tuple[str, tuple[int, ...]]] = []
     images = [(1, pauli) for pauli in paulis]
 
-    touching: dict[int, set[int]] = defaultdict(set)  # the strings that may have a letter on each qubit
+    # For each qubit, this holds the indices of the strings that may act on it.
+    touching: dict[int, set[int]] = defaultdict(set)
     for i, pauli in enumerate(paulis):
         for qubit in pauli.qubits:
             touching[qubit].add(i)
@@ -124,8 +130,8 @@ def common_basis(paulis: tuple[Pauli, ...]) -> Basis:
     for i in range(len(paulis)):
         if not images[i][1].x:
             continue
-        # Gather the X part on one pivot. The strings before this one commute with it, so they have
-        # no Z there, and stay diagonal.
+        # Gather this string's X part on one pivot qubit. The earlier strings commute with this string, so
+        # they have no Z on the pivot, and stay diagonal.
         pivot, *others = bits(images[i][1].x)
         for other in others:
             apply("cx", pivot, other)

@@ -1,4 +1,4 @@
-"""Bit strings under a diagonal H: the lowest among a measurement's shots, and a state's likeliest."""
+"""Finds the best bit strings for a diagonal H: the lowest one sampled, and the likeliest one in a state."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -12,17 +12,17 @@ from ..problem.program import Program, Rotation
 from .measured import Measured
 
 NO_BITS = np.zeros(0, dtype=np.uint8)
-SAME_LEVEL = 2.0**-40  # of the norm of H
+SAME_LEVEL = 2.0**-40  # Energies are compared after rounding to this fraction of the norm of H.
 
 
 def energies_of(strings: np.ndarray, hamiltonian: PauliSum) -> np.ndarray:
-    """Of rows of bits, with qubit 0 first."""
+    """Return the energy of each bit string. Each row of `strings` is one string, with qubit 0 first."""
     members = incidence([pauli.qubits for pauli in hamiltonian.paulis], hamiltonian.num_qubits)
     return np.asarray(hamiltonian.constant + hamiltonian.coefficients @ (1 - 2 * (members @ strings.T % 2)))
 
 
 def _sampled(measured: Measured, hamiltonian: PauliSum) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The strings of each circuit that has read all of H's qubits as they are, and how often each came."""
+    """Yield the bit strings and counts of each energy circuit that measured all of H's qubits in Z."""
     counts, plan = measured.moments.counts, measured.plan
     if counts is None or plan.corrected:
         return
@@ -41,14 +41,17 @@ def _sampled(measured: Measured, hamiltonian: PauliSum) -> Iterator[tuple[np.nda
 
 
 def _levels(strings: np.ndarray, hamiltonian: PauliSum) -> np.ndarray:
-    """Their energies in whole steps, so that rounding does not part equal ones."""
+    """Return the strings' energies as whole multiples of a tiny unit, so that rounding cannot split ties."""
     return np.round(
         energies_of(strings, replace(hamiltonian, constant=0.0)) / (SAME_LEVEL * hamiltonian.norm)
     )
 
 
 def lowest_sampled(found: Sequence[Measured], known: np.ndarray | None = None) -> np.ndarray:
-    """Under the H of the first measurement. A `known` string stays unless one is lower. It may be empty."""
+    """Return the sampled bit string with the lowest energy under the H of the first measurement.
+
+    A `known` string is kept unless a sampled one is lower. The array is empty if there is no string at all.
+    """
     hamiltonian = found[0].point.hamiltonian
     parts = [] if known is None else [known[None]]
     parts += [strings for measured in found for strings, _ in _sampled(measured, hamiltonian)]
@@ -59,13 +62,13 @@ def lowest_sampled(found: Sequence[Measured], known: np.ndarray | None = None) -
 
 
 def level_of(string: np.ndarray, measured: Measured) -> float:
-    """Its energy under the H of a measurement, to the last bit the same for all strings of a level."""
+    """Return a bit string's energy under a measurement's H, rounded so that equal energies agree exactly."""
     hamiltonian = measured.point.hamiltonian
     return float(hamiltonian.constant + SAME_LEVEL * hamiltonian.norm * _levels(string[None], hamiltonian)[0])
 
 
 def commonest_level(measured: Measured) -> float | None:
-    """The energy that more than half of the shots have, if there is one."""
+    """Return the energy that more than half of the shots have, or None if there is no such energy."""
     if not (parts := list(_sampled(measured, measured.point.hamiltonian))):
         return None
     strings, times = map(np.concatenate, zip(*parts, strict=True))
@@ -75,7 +78,10 @@ def commonest_level(measured: Measured) -> float | None:
 
 
 def pulling_to(string: np.ndarray, hamiltonian: PauliSum) -> PauliSum:
-    """A field on each qubit of H that has this string as its one minimum, and is about as strong as H."""
+    """Return a Hamiltonian of Z fields whose only ground state on the qubits of H is this bit string.
+
+    The fields together are about as strong as H.
+    """
     qubits = sorted({qubit for pauli in hamiltonian.paulis for qubit in pauli.qubits})
     field = hamiltonian.norm * np.sqrt(2 / len(qubits))
     terms = [("Z", [qubit], field if string[qubit] else -field) for qubit in qubits]
@@ -85,11 +91,11 @@ def pulling_to(string: np.ndarray, hamiltonian: PauliSum) -> PauliSum:
 
 
 def turns_each_qubit(program: Program) -> bool:
-    """Whether it is RY(θ_q) on each qubit q, and nothing else."""
+    """Tell whether the program consists of one RY(θ_q) on each qubit q, and nothing else."""
     ops = [(op.pauli.letters, op.qubits) if isinstance(op, Rotation) else None for op in program.ops]
     return ops == [("Y", (qubit,)) for qubit in range(program.num_qubits)] and program.chain_rule.is_direct
 
 
 def likeliest(angles: np.ndarray) -> np.ndarray:
-    """Of such a program."""
+    """Return the most probable bit string of the product state with one RY of these angles on each qubit."""
     return (np.cos(angles) < 0).astype(np.uint8)

@@ -1,7 +1,8 @@
-"""A Hamiltonian of pairs as a sum of bond operators, each read in its own eigenbasis.
+"""Splits a two-body Hamiltonian into bond operators, each of which is measured in its own eigenbasis.
 
-A low-lying state is much nearer to an eigenstate of -ZZ - (XI + IX)/2 than to one of ZZ or of X. So the
-bonds' outcomes vary less than those of Pauli bases do, at the price of two or three CZ gates a bond.
+A low-lying state is much nearer to an eigenstate of -ZZ - (XI + IX)/2 than to an eigenstate of ZZ or of X. So
+the outcomes of bonds vary less than the outcomes of Pauli bases, at the price of two or three CZ gates for
+each bond.
 """
 
 from collections import Counter, defaultdict
@@ -15,11 +16,11 @@ from qiskit.quantum_info import SparsePauliOp
 from ..problem.pauli import Pauli
 from ..problem.program import Fixed, Program
 
-DIGITS = 12  # of a bond's coefficients; the rest is rounding
+DIGITS = 12  # A bond's coefficients are kept to this many digits. The rest is rounding error.
 
 
 class Turn(NamedTuple):
-    """A two-qubit unitary, in a form that can be hashed."""
+    """The two-qubit unitary that rotates a bond into its eigenbasis, stored in a form that can be hashed."""
 
     qubits: tuple[int, ...]
     entries: tuple[complex, ...]
@@ -30,7 +31,10 @@ class Turn(NamedTuple):
 
 
 class Bond(NamedTuple):
-    """After its `turn`, the bond's share of `terms` is Σ weight × string over the diagonal `reads`."""
+    """The part of H on one pair of qubits, which is made of shares of the Pauli strings `terms`.
+
+    After the `turn`, this part equals Σ weight × string over the diagonal strings and weights in `reads`.
+    """
 
     terms: tuple[Pauli, ...]
     turn: Turn
@@ -38,13 +42,17 @@ class Bond(NamedTuple):
 
 
 def _bond(pair: tuple[int, ...], shares: dict[Pauli, float]) -> Bond:
-    """Diagonalize h = U diag(levels) U†. After U†, the levels are a sum of ZI, IZ and ZZ."""
+    """Return the bond for the operator h that has the coefficients `shares` on this pair of qubits.
+
+    With h = U diag(levels) U†, the bond's turn is U†, after which h is a weighted sum of ZI, IZ and ZZ.
+    """
     labels = [term.letter(pair[1]) + term.letter(pair[0]) for term in shares]
     size = max(map(abs, shares.values()))
-    # Rounded, so that a multiple of H gets the very same basis.
+    # The coefficients are rounded, so that any multiple of H gets exactly the same basis.
     matrix = SparsePauliOp(labels, np.round(np.array(list(shares.values())) / size, DIGITS)).to_matrix()
     levels, states = np.linalg.eigh(matrix if matrix.imag.any() else matrix.real)
-    states[:, 0] /= np.linalg.det(states)  # a real rotation then takes two CZ and not three
+    # With a determinant of 1, a real rotation takes two CZ gates instead of three.
+    states[:, 0] /= np.linalg.det(states)
     signs = {"ZI": [1, -1, 1, -1], "IZ": [1, 1, -1, -1], "ZZ": [1, -1, -1, 1]}
     weights = {Pauli.on(letters, pair): float(levels @ row) / 4 for letters, row in signs.items()}
     reads = tuple((pauli, size * weight) for pauli, weight in weights.items() if abs(weight) > 10.0**-DIGITS)
@@ -52,17 +60,19 @@ def _bond(pair: tuple[int, ...], shares: dict[Pauli, float]) -> Bond:
 
 
 def bond_groups(program: Program, terms: Sequence[Pauli], coefficients: Sequence[float]) -> list[list[Bond]]:
-    """Groups of bonds with no qubit in common, which add up to H.
+    """Split H into bonds, and return them in groups within which no two bonds share a qubit.
 
-    There are none unless every term lies on a pair that H couples and the ansatz has a gate on, so that a
-    chip needs no routing for it. A term on one qubit is shared evenly among that qubit's bonds.
+    The list is empty unless every term lies on a pair of qubits that H couples and that the ansatz has a gate
+    on. That condition ensures that a chip needs no routing for the bonds. A one-qubit term is shared evenly
+    among that qubit's bonds.
     """
     pairs = sorted({term.qubits for term in terms if len(term.qubits) > 1})
     degree = Counter(qubit for pair in pairs for qubit in pair)
     gates = {tuple(sorted(op.qubits)) for op in program.ops if len(op.qubits) == 2}
     if not coefficients or not gates.issuperset(pairs) or not all(degree[term.qubits[0]] for term in terms):
         return []
-    on: dict[tuple[int, ...], list[int]] = defaultdict(list)  # the terms on a qubit or a pair
+    # This lists the terms on each qubit and on each pair.
+    on: dict[tuple[int, ...], list[int]] = defaultdict(list)
     for number, term in enumerate(terms):
         on[term.qubits].append(number)
     groups: list[list[Bond]] = []

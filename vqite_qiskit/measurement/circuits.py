@@ -1,4 +1,4 @@
-"""The parametrized Qiskit circuits of a plan."""
+"""Builds the parametrized Qiskit circuits of a plan, which lists what one measurement has to run."""
 
 from collections.abc import Callable
 from math import pi
@@ -18,7 +18,7 @@ WriteControl = Callable[[QuantumCircuit, Pauli], None]
 
 
 def write_control(circuit: QuantumCircuit, pauli: Pauli) -> None:
-    """The string, controlled by the last qubit."""
+    """Append the Pauli string as gates that the circuit's last qubit controls."""
     for qubit, letter in zip(pauli.qubits, pauli.letters, strict=True):
         getattr(circuit, f"c{letter.lower()}")(circuit.num_qubits - 1, qubit)
 
@@ -26,20 +26,26 @@ def write_control(circuit: QuantumCircuit, pauli: Pauli) -> None:
 def _measuring_on_the_way(
     program: Program, setting: Setting, angles: ParameterVector, gates: WriteGates
 ) -> QuantumCircuit:
-    """The generators are of one layer, so they commute with the gates between them."""
+    """Return the circuit of a setting that measures some generators in the middle of the circuit.
+
+    Those generators belong to one layer, so they commute with the gates between them.
+    """
     circuit, basis = QuantumCircuit(program.num_qubits), setting.basis
     circuit.add_register(ClassicalRegister(setting.width, REGISTER))
     split = max(program.positions[angle] for angle in setting.measured) + 1
     while split < setting.stop and all(
         _commutes(program.ops[split], program.generators[a]) for a in setting.measured
     ):
-        split += 1  # so that all of them are measured at once
+        # Passing the gates that commute with the generators lets all generators be measured at once.
+        split += 1
     gates(circuit, list(program.ops[:split]), angles)
     gather = QuantumCircuit(program.num_qubits)
-    for angle in setting.measured:  # which share no qubit
+    for angle in setting.measured:  # These generators share no qubit.
         gather.compose(gathering(program.generators[angle], program.num_qubits), inplace=True)
     circuit.compose(gather, inplace=True)
-    circuit.barrier()  # a chip must read them side by side, since each read takes as long as thirty gates
+    # The barrier makes a chip measure the qubits at the same time, since each measurement takes as long as
+    # thirty gates.
+    circuit.barrier()
     for bit, angle in enumerate(setting.measured, len(basis.qubits)):
         circuit.measure(program.generators[angle].qubits[-1], bit)
     circuit.barrier()
@@ -56,7 +62,10 @@ def _commutes(op: Op, pauli: Pauli) -> bool:
 
 
 def with_measurements_deferred(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Each measurement on the way as a copy to a fresh neighbour, so that one state serves all shots."""
+    """Replace each mid-circuit measurement by a CX onto a new neighbouring qubit that is measured at the end.
+
+    A simulator can then draw all shots from one state.
+    """
     last = {qubit: i for i, e in enumerate(circuit.data) for qubit in e.qubits if e.name != "barrier"}
     early = {
         i: e.qubits[0] for i, e in enumerate(circuit.data) if e.name == "measure" and i < last[e.qubits[0]]
@@ -85,13 +94,17 @@ def build(
     gates: WriteGates = append_ops,
     control: WriteControl = write_control,
 ) -> QuantumCircuit:
-    """A setting's circuit without its shift, and without gates outside the light cone of what it reads."""
+    """Return a setting's circuit, without the gates outside the light cone of the measured Pauli strings.
+
+    The setting's parameter shift is not applied here. `Templates.values` adds it to the angles.
+    """
     if setting.measured:
         return _measuring_on_the_way(program, setting, angles, gates)
     cone = Cone(setting.paulis)
     turns = [turn.op for turn in setting.turns]
     split = setting.start
-    if setting.has_ancilla:  # an excitation's strings commute, so the control stands before them all
+    # The Pauli strings of an excitation commute, so the controlled gate can come before all of them.
+    if setting.has_ancilla:
         split = program.positions[program.first_strings[setting.probe]]
     late = [op for op in reversed([*program.ops[split : setting.stop], *turns]) if cone.cross(op)]
     if setting.has_ancilla:
@@ -114,7 +127,11 @@ def build(
 
 
 class Templates:
-    """The distinct circuits of a plan. Those that differ only by a shift share one, with a row each."""
+    """The distinct parametrized circuits of a plan.
+
+    Circuits that differ only by a parameter shift share one template, and each has its own angle values.
+    `of_circuit` gives the index of each circuit's template.
+    """
 
     def __init__(self, plan: Plan) -> None:
         self.program = plan.program
@@ -131,7 +148,7 @@ class Templates:
         return [build(self.program, setting, self.angles) for setting in self.settings]
 
     def values(self, circuit: int, angles: np.ndarray) -> np.ndarray:
-        """All the angles of one circuit, its shift included."""
+        """Return all the angles for one circuit of the plan, with its parameter shift added."""
         setting = self._circuits[circuit]
         if not setting.shift:
             return angles
@@ -141,12 +158,12 @@ class Templates:
 
 
 def columns(circuit: QuantumCircuit) -> np.ndarray:
-    """Which angle each parameter of a template is."""
+    """Return, for each parameter of a template circuit, the index of its angle in the program."""
     return np.array([parameter.index for parameter in circuit.parameters], dtype=np.int64)
 
 
 def named_circuits(plan: Plan) -> list[QuantumCircuit]:
-    """Every circuit of a plan in the ansatz's own parameters, named for what it measures."""
+    """Return every circuit of a plan in the ansatz's own parameters, named for what the circuit measures."""
     templates = Templates(plan)
     built = templates.build_all()
     table = plan.table

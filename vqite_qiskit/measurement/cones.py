@@ -1,4 +1,4 @@
-"""Light cones: which gates can change a Pauli string as it is carried through a circuit."""
+"""Finds light cones: the gates that can change a Pauli string as it is carried through a circuit."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -9,11 +9,15 @@ from ..problem.program import Fixed, Op, Program, Rotation
 
 
 class Cone:
-    """Strings that generate every string which some operators can have become. It errs on the wide side."""
+    """Tracks what some Pauli strings can turn into as they are carried through gates.
+
+    The cone stores strings whose products include every string that can arise. It may include more than can
+    really arise, but never fewer.
+    """
 
     def __init__(self, paulis: Iterable[Pauli]) -> None:
         self._paulis: list[Pauli] = []
-        self._anything = 0  # qubits on which any letter may stand
+        self._anything = 0  # This is the mask of the qubits on which any letter may occur.
         self.support = 0
         for pauli in paulis:
             self.add(pauli)
@@ -23,13 +27,13 @@ class Cone:
         self.support |= pauli.support
 
     def feels(self, pauli: Pauli) -> bool:
-        """Whether some string of the cone may anticommute with this one."""
+        """Tell whether some Pauli string of the cone may anticommute with `pauli`."""
         if not pauli.support & self.support:
             return False
         return bool(pauli.support & self._anything) or not all(map(pauli.commutes, reversed(self._paulis)))
 
     def cross(self, op: Op) -> bool:
-        """Carry the cone through a gate, in either direction, and say whether the gate matters."""
+        """Carry the cone through a gate, forwards or backwards, and return whether the gate can affect it."""
         if isinstance(op, Rotation):
             if felt := self.feels(op.pauli):
                 self.add(op.pauli)
@@ -48,9 +52,10 @@ def cone_through(pauli: Pauli, ops: Iterable[Op]) -> Cone:
 
 
 def in_layers(program: Program) -> tuple[Program, list[range]]:
-    """The same unitary with each gate as late as it can go, and the layers of that order.
+    """Reorder the program so that each gate comes as late as it can, without changing the unitary.
 
-    Gates of one layer commute. No gate passes another on a shared qubit, so a bond's rotations stay together.
+    Return the new program and the range of gate indices of each layer. The gates of one layer commute. No
+    gate passes another on a shared qubit, so the rotations of a bond stay together.
     """
     layers: list[list[Op]] = []
     deepest = [0] * program.num_qubits
@@ -78,7 +83,11 @@ def _clash(first: Op, second: Op) -> bool:
 
 
 class Image(NamedTuple):
-    """One term of a generator at the end of the circuit: sign × Π cos φ × Π sin φ × pauli."""
+    """One term of a generator that has been carried to the end of the circuit.
+
+    The term is sign × Π cos φ × Π sin φ × pauli, where `cosines` and `sines` list the indices of the angles
+    φ.
+    """
 
     sign: float
     cosines: tuple[int, ...]
@@ -87,7 +96,10 @@ class Image(NamedTuple):
 
 
 def image_at_end(program: Program, angle: int, most_terms: int) -> list[Image] | None:
-    """A generator carried to the end of the circuit, or None where that takes too many strings."""
+    """Carry the generator of an angle to the end of the circuit, and return the terms that it becomes.
+
+    Return None if that takes more than `most_terms` terms, or if a fixed gate acts on one of their qubits.
+    """
     terms = [Image(1.0, (), (), program.generators[angle])]
     for op in program.ops[program.positions[angle] + 1 :]:
         if isinstance(op, Fixed):

@@ -1,4 +1,7 @@
-"""The quantities of a plan as they were measured, with their covariances."""
+"""Holds the measured values of the quantities that a plan asks for, with their covariances.
+
+`table.py` defines the terms parity, reading and quantity.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -15,16 +18,25 @@ from .tally import Counts, Tallies, tally
 
 
 class Correction(NamedTuple):
-    """The errors of values that are corrected for gate errors, and both of those without the correction."""
+    """The extra results of a correction for gate errors, with one entry for each quantity.
+
+    Attributes:
+        errors: The errors of the corrected values.
+        raw, raw_errors: The values and their errors without the correction for gate errors.
+    """
 
     errors: np.ndarray
     raw: np.ndarray
     raw_errors: np.ndarray
-    is_weak: np.ndarray  # whether noise has left too little of it to correct
+    is_weak: np.ndarray  # This marks the quantities of which noise has left too little to correct.
 
 
 def _correlations(plan: Plan, values: np.ndarray) -> np.ndarray | sparse.csr_array:
-    """Generators with no common past are independent, and each but an excitation squares to 1."""
+    """Return the matrix of correlations between all generators, in the form of `Moments.correlations`.
+
+    Pairs that were not measured have no common past light cone, and so are independent. The diagonal uses
+    that every generator except an excitation squares to 1.
+    """
     means, (first, second) = values[plan.means], plan.pairs
     if plan.shared:
         connected = values[plan.correlations] - means[first] * means[second]
@@ -38,17 +50,18 @@ def _correlations(plan: Plan, values: np.ndarray) -> np.ndarray | sparse.csr_arr
 
 @dataclass(eq=False)
 class Moments:
-    """The quantities of a plan at one point. Without `tallies` they are exact.
+    """The values of a plan's quantities at one point in parameter space. Without `tallies` they are exact.
 
     Attributes:
-        values: The quantities that stand before the correlations.
-        correlations: Re⟨P̃ₐP̃_b⟩ = 4 Re D, for every pair of generators. Where gates share circuits, it is
-            sparse, and has ⟨P̃ₐ⟩⟨P̃_b⟩ taken off.
+        values: All quantities except the correlations, in the order that `Quantities` defines.
+        correlations: Re⟨P̃ₐP̃_b⟩ = 4 Re D for every pair of generators. If gates share circuits, the matrix
+            is sparse and has ⟨P̃ₐ⟩⟨P̃_b⟩ subtracted.
         shares: The weight of each reading in its quantity.
-        drifts: How all quantities would change under each of some other likely readout calibrations.
-        curvatures: Re⟨∂ₐψ|H - E|∂_bψ⟩ between the parts of the tangents that change the state.
-        resampled: How all quantities differ in each resample, which is a column, if the plan asks for that.
-        known_errors: Where a backend has worked them out itself.
+        drifts: The change in all quantities under each of several other likely readout calibrations.
+        curvatures: Re⟨∂ₐψ|H - E|∂_bψ⟩, between the parts of the tangent vectors that change the state.
+        resampled: The deviation of each quantity (rows) in each bootstrap resample (columns), if the plan
+            asks for resamples.
+        known_errors: The standard errors of `values`, if the backend has worked them out itself.
     """
 
     plan: Plan
@@ -65,7 +78,7 @@ class Moments:
 
     @classmethod
     def of_constants(cls, plan: Plan) -> "Moments":
-        """For a plan that needs no circuit."""
+        """Return the moments of a plan that needs no circuit, because it has only constants to measure."""
         return cls(plan, np.zeros(plan.correlations.start), np.eye(plan.size))
 
     @classmethod
@@ -96,13 +109,18 @@ class Moments:
         ways: Sequence[Callable[[np.ndarray], Tallies]],
         counts: Counts | None = None,
     ) -> "Moments":
-        """Each way tallies the same shots, given the weights. The later ones have other calibrations."""
+        """Combine the tallies of the readings into the plan's quantities.
+
+        Each function in `ways` takes the weights of the parities and tallies the same shots. The first uses
+        the best readout calibration, and the later ones use other likely calibrations.
+        """
         table = plan.table
         tallied, *other_ways = ways
         weights = table.weights(plan.factors(point, 0.0, 0.0))
         tallies = tallied(weights)
 
-        # Several circuits may read the same mean, which is averaged by shots. Other readings add up.
+        # Several circuits may read the mean of the same generator, and those readings are averaged with their
+        # shots as weights. The readings of any other quantity add up.
         shots = tallies.shots[table.circuit]
         is_mean = table.quantity < plan.size
         shares = np.where(is_mean, shots / np.bincount(table.quantity, shots)[table.quantity], 1.0)
@@ -121,7 +139,10 @@ class Moments:
 
     @cached_property
     def shot_covariances(self) -> np.ndarray:
-        """For each pair of readings, what one shot adds to the variance of a sum. Both orders count."""
+        """Return, for each pair of readings, what the pair adds to the one-shot variance of a sum.
+
+        A pair of different readings is listed once, so its covariance is doubled.
+        """
         assert self.tallies is not None
         left, right = self.plan.table.left, self.plan.table.right
         orders = 1 + (left != right)
@@ -129,7 +150,7 @@ class Moments:
 
     @cached_property
     def errors(self) -> np.ndarray:
-        """The standard error of each of `values`."""
+        """Return the standard error of each of the `values`."""
         size = len(self.values)
         if self.correction is not None:
             return self.correction.errors
@@ -147,7 +168,7 @@ class Moments:
 
     @property
     def spreads(self) -> np.ndarray:
-        """The standard deviation in the state of each of `values`, with its bases taken as independent."""
+        """Return the one-shot standard deviation of each of the `values`, taking its bases as independent."""
         assert self.tallies is not None
         table, size = self.plan.table, len(self.values)
         return np.sqrt(
@@ -155,7 +176,10 @@ class Moments:
         )
 
     def propagate(self, slopes: sparse.csr_array) -> np.ndarray:
-        """The standard errors √(sᵀCs) of functions, from rows s of their derivatives by all quantities."""
+        """Return the standard errors √(sᵀCs) of functions of the quantities, whose covariance matrix is C.
+
+        Each row s of `slopes` holds the derivatives of one function with respect to all quantities.
+        """
         assert self.tallies is not None
         table, size = self.plan.table, self.plan.num_quantities
         entries = self.shot_covariances / self.tallies.shots[table.circuit[table.left]]

@@ -1,7 +1,8 @@
-"""How a reading would have differed with other shots, by the multiplier bootstrap.
+"""Estimates how measured values would have differed with other shots, by the multiplier bootstrap.
 
-Each distinct outcome gets a normal weight with the variance of its count. Unlike a table of covariances, that
-stays small for thousands of quantities, and can be put through any function of them.
+Each distinct outcome gets a normally distributed weight with the variance of its count. Unlike a covariance
+matrix, the resamples stay small for thousands of quantities, and can be put through any function of the
+quantities.
 """
 
 import numpy as np
@@ -12,22 +13,29 @@ from .quantities import Point
 from .table import Table
 from .tally import Counts
 
-AT_ONCE = 1 << 22  # values of a parity in an outcome
+# At most about this many values, one for each parity and outcome, are held in memory at once.
+AT_ONCE = 1 << 22
 
 
 def bootstrap_generator() -> np.random.Generator:
-    """The same counts get the same error bars."""
+    """Return a random generator with a fixed seed, so that the same counts get the same error bars."""
     return np.random.default_rng(0)
 
 
 def bootstrap_weights(times: np.ndarray, resamples: int, rng: np.random.Generator) -> np.ndarray:
-    """How much more often each outcome comes in each resample. The shots stay as many."""
+    """Return the change in each outcome's count (rows) in each resample (columns).
+
+    `times` holds the counts. The changes of a resample add up to zero, so the number of shots stays the same.
+    """
     weights = np.sqrt(times)[:, None] * rng.standard_normal((len(times), resamples))
     return np.asarray(weights - np.outer(times / times.sum(), weights.sum(axis=0)))
 
 
 def _values(table: Table, circuit: int, outcomes: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Of each parity of a circuit in each outcome. `levels` are what each bit counts as, if 0 and if 1."""
+    """Return the value of each parity of a circuit (rows) in each outcome (columns).
+
+    `levels[bit, outcome]` is the value that a bit counts as when it is read as 0 or as 1.
+    """
     own = slice(table.parity_start[circuit], table.parity_start[circuit + 1] + 1)
     starts, width = table.bit_start[own], table.widths[circuit]
     members = sparse.csr_array(
@@ -40,7 +48,7 @@ def _values(table: Table, circuit: int, outcomes: np.ndarray, levels: np.ndarray
 
 
 def parity_deviations(table: Table, counts: Counts, resamples: int, rng: np.random.Generator) -> np.ndarray:
-    """Of each parity's mean, with a column for each resample."""
+    """Return the bootstrap deviation of each parity's mean, with one column for each resample."""
     levels = table.plain_levels if counts.levels is None else counts.levels[0]
     found, shots = np.zeros((len(table.signs), resamples)), np.zeros(len(table.settings))
     for histogram, circuit in enumerate(counts.circuit):
@@ -57,7 +65,10 @@ def parity_deviations(table: Table, counts: Counts, resamples: int, rng: np.rand
 
 
 def from_parities(plan: Plan, point: Point) -> sparse.csr_array:
-    """The matrix that takes the parities' means to the quantities, in a plan that only reads a state."""
+    """Return the matrix that converts the means of the parities to the plan's quantities.
+
+    This holds only for a plan that measures observables of a state, and not the equations of motion.
+    """
     table = plan.table
     places = (table.quantity[table.entry_reading], table.entry_parity)
     entries = table.weights(plan.factors(point, 0.0, 0.0))

@@ -1,7 +1,8 @@
-"""How much each circuit's noise matters.
+"""Computes how much the shot noise of each circuit matters, so that shots can be allocated.
 
-Noise moves the velocity by A δ(V - Mθ̇), with A the regularized inverse of M. A cost is a quadratic form
-W in δ(V - Mθ̇), and a circuit's weight is the root of what one of its shots adds to that form.
+Noise changes the velocity θ̇ by A δ(V - Mθ̇), where A is the regularized inverse of the metric M and V is the
+force. The cost of that change is a quadratic form W in δ(V - Mθ̇). A circuit's weight is the square root of
+the expected cost that the noise of one of its shots adds.
 """
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 from ..compiling import compiled
 from .measured import Measured
 
-PROBES = 24  # random directions, for a form that is no array
+PROBES = 24  # A form that is given only as a linear operator is estimated from this many random vectors.
 
 
 @compiled()
@@ -24,18 +25,24 @@ def _bilinear(
     left: np.ndarray,
     right: np.ndarray,
 ) -> np.ndarray:
-    """The `form` is between the directions of single gates, and `speeds` are those of the gates' angles."""
+    """Return the form between the changes in V - Mθ̇ that the quantities `left[i]` and `right[i]` cause.
+
+    Both `form` and the velocities `speeds` refer to the angles of single gates, and not to the parameters.
+    """
     size = len(means)
-    # Row a holds the means whose product with mean a enters M. Where no pair is measured, M is just zero.
+    # Row a holds the means whose product with mean a enters M. For a pair that is not measured, M is just
+    # zero.
     partners = np.diag(means)
     for a, b in pairs.T:
         partners[a, b], partners[b, a] = means[b], means[a]
-    in_basis = np.empty((2 * size, 2 * size))  # of single gates, and then of the rows of partners
+    # This is the form between these vectors: first one unit vector for each gate, then the rows of
+    # `partners`.
+    in_basis = np.empty((2 * size, 2 * size))
     mixed = partners @ form
     in_basis[:size, :size], in_basis[size:, :size] = form, mixed
     in_basis[:size, size:], in_basis[size:, size:] = form @ partners.T, mixed @ partners.T
 
-    # A quantity moves V - Mθ̇ along two of those directions at most.
+    # Each quantity moves V - Mθ̇ along at most two of those vectors.
     count = first_correlation + pairs.shape[1]
     directions, amounts = np.zeros((count, 2), np.int64), np.zeros((count, 2))
     for a, with_partners in enumerate(partners @ speeds):
@@ -59,7 +66,7 @@ def _bilinear(
 
 
 def _effects(measured: Measured, form: np.ndarray, velocity: np.ndarray) -> np.ndarray:
-    """The form between the two quantities of each pair of readings."""
+    """Return, for each pair of readings, the form between their quantities' effects on V - Mθ̇."""
     plan, table = measured.plan, measured.plan.table
     if not measured.is_direct:
         jacobian = measured.jacobian.toarray()
@@ -71,6 +78,7 @@ def _effects(measured: Measured, form: np.ndarray, velocity: np.ndarray) -> np.n
 
 @compiled()
 def _paired(first: np.ndarray, second: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Return the symmetric part of first secondᵀ at each pair of indices `left[i]`, `right[i]`."""
     effects = np.zeros(len(left))
     for pair in range(len(left)):
         a, b = left[pair], right[pair]
@@ -80,10 +88,10 @@ def _paired(first: np.ndarray, second: np.ndarray, left: np.ndarray, right: np.n
 
 
 def _factors(form: LinearOperator) -> tuple[np.ndarray, np.ndarray]:
-    """Two thin matrices with W ≈ first secondᵀ, in the mean over random signs z.
+    """Return two thin matrices whose product first secondᵀ equals the form W on average over random signs z.
 
-    The directions that rule W are found and taken whole. The rest of it is the mean of z (Wz)ᵀ, which is good
-    to about a tenth for a circuit that reads gates all along the lattice.
+    The dominant directions of W are found and treated exactly. The rest of W is estimated as the mean of z
+    (Wz)ᵀ, which is accurate to about a tenth for a circuit that reads gates all along the lattice.
     """
     sketch, signs = np.random.default_rng(0).choice([-1.0, 1.0], (2, form.shape[0], PROBES))
     ruling = np.linalg.qr(form @ sketch)[0]
@@ -92,7 +100,7 @@ def _factors(form: LinearOperator) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _effects_by_probes(measured: Measured, form: LinearOperator, velocity: np.ndarray) -> np.ndarray:
-    """The same for a form that can only be applied."""
+    """Estimate the result of `_effects` for a form that is given only as a linear operator."""
     plan, means = measured.plan, measured.means
     first, second = plan.pairs
     speeds = (measured.jacobian @ velocity)[:, None]
@@ -102,7 +110,7 @@ def _effects_by_probes(measured: Measured, form: LinearOperator, velocity: np.nd
     ) + sparse.diags_array(means)
 
     def amounts(directions: np.ndarray) -> np.ndarray:
-        """How far each quantity moves V - Mθ̇ along each direction."""
+        """Return how far each quantity (rows) moves V - Mθ̇ along each of these vectors (columns)."""
         gates, moved = measured.jacobian @ directions, np.zeros((plan.num_quantities, directions.shape[1]))
         moved[plan.forces] = gates
         moved[plan.means] = (gates * (partners @ speeds) + speeds * (partners @ gates)) / 4
@@ -116,7 +124,10 @@ def _effects_by_probes(measured: Measured, form: LinearOperator, velocity: np.nd
 def circuit_weights(
     measured: Measured, form: np.ndarray | LinearOperator, velocity: np.ndarray
 ) -> np.ndarray:
-    """The paper's p for each circuit, with the covariances of quantities that are read together."""
+    """Return the weight of each circuit, which is the p of Zhang et al., arXiv:2605.20378.
+
+    The weights include the covariances between quantities that the same circuit reads.
+    """
     plan, table = measured.plan, measured.plan.table
     if not plan.size:
         return np.zeros(plan.num_circuits)

@@ -1,8 +1,9 @@
-"""The circuits of a plan, and how their bits add up to the quantities that are wanted.
+"""Lists the circuits of a plan, and how their measured bits add up to the quantities that are wanted.
 
-A *parity* is the product of some bits of one circuit, as ±1. A *reading* is a weighted sum of the parities
-of one circuit. A *quantity* is a sum of readings of several circuits, or, for the mean of a generator,
-their average by shots. Each weight is a constant times two *factors*, which may change from step to step.
+A *parity* is the product of some bits of one circuit, as ±1. A *reading* is a weighted sum of the parities of
+one circuit. A *quantity* is a sum of readings from several circuits. The mean of a generator is an exception:
+it is the average of its readings, weighted by their shots. The weight of a parity is a constant times two
+*factors*, which may change from step to step.
 """
 
 from collections.abc import Callable, Iterable
@@ -16,17 +17,18 @@ from ..problem.pauli import Pauli
 from .basis import Basis, common_basis
 from .bonds import Turn
 
-ONE = 0  # the factor that is always 1
+ONE = 0  # This is the index of the factor that is always 1.
 
 
 class Setting(NamedTuple):
-    """One circuit: run the first `stop` gates and any `turns`, then read commuting `paulis`.
+    """One circuit, which runs the first `stop` gates and any `turns`, then measures the commuting `paulis`.
 
-    With a `probe`, that angle is shifted by `shift` × π/2. If `shift` is zero, an ancilla in |+⟩ controls
-    the angle's generator instead, and is read in the X basis as the last bit.
+    A `turn` rotates a bond into its eigenbasis. `probe` is the index of an angle, or -1 for none. That angle
+    is shifted by `shift` × π/2. If `shift` is zero, an ancilla in |+⟩ controls the angle's generator instead,
+    and the ancilla is measured in the X basis as the last bit.
 
-    Many `probes` are all shifted in the same way. If `shift` is zero, their generators are measured where
-    their gates stand, and give the last bits.
+    `probes` lists several angles, which are all shifted in the same way. If `shift` is zero, their generators
+    are measured mid-circuit at their gates instead, and give the last bits.
     """
 
     stop: int
@@ -35,7 +37,8 @@ class Setting(NamedTuple):
     shift: int = 0
     turns: tuple[Turn, ...] = ()
     probes: tuple[int, ...] = ()
-    start: int = 0  # where a program holds several states in a row, the first gate of this one
+    # If the program holds several states one after another, this is the first gate of this circuit's state.
+    start: int = 0
 
     @property
     def has_ancilla(self) -> bool:
@@ -47,7 +50,7 @@ class Setting(NamedTuple):
 
     @property
     def measured(self) -> tuple[int, ...]:
-        """The angles whose generators are measured on the way."""
+        """Return the angles whose generators are measured mid-circuit."""
         return () if self.shift else self.probes
 
     @property
@@ -60,7 +63,11 @@ class Setting(NamedTuple):
 
 
 class Term(NamedTuple):
-    """Adds constant × two factors × ⟨pauli⟩ to a quantity, times the outcome of probe `ancilla`, from 1."""
+    """One contribution to a quantity: `constant` × two factors × ⟨pauli⟩.
+
+    `first` and `second` are the indices of the factors. If `ancilla` is n > 0, each shot is also multiplied
+    by the outcome ±1 of the circuit's n-th probe, which is its ancilla or a mid-circuit measurement.
+    """
 
     quantity: int
     pauli: Pauli
@@ -78,7 +85,10 @@ def _starts(sizes: list[int]) -> np.ndarray:
 
 
 def _related(setting: Setting, terms: list[Term], behind: Behind) -> sparse.csr_array:
-    """Which readings of a circuit have a common past, as an upper triangle with its diagonal."""
+    """Return which pairs of a circuit's readings have overlapping past light cones.
+
+    The matrix is upper triangular, and includes the diagonal.
+    """
     qubits: dict[int, set[int]] = {}
     for term, own in zip(terms, behind(setting, terms), strict=True):
         qubits.setdefault(term.quantity, set()).update(own)
@@ -87,17 +97,23 @@ def _related(setting: Setting, terms: list[Term], behind: Behind) -> sparse.csr_
 
 
 class Table:
-    """Circuits and their terms as flat arrays, each `*_start` marking where an owner's entries begin.
+    """The circuits of a plan and their terms, stored as flat arrays.
 
-    `covariances` says whether to keep those between the readings of a circuit. As a function, it gives the
-    qubits behind each term, and only readings with some in common are paired.
+    Each `*_start` array marks where the entries of each owner begin. For example, `parity_start[c]` is the
+    first parity of circuit c.
+
+    `covariances` says whether to keep the covariances between the readings of a circuit. It can also be a
+    function that gives the qubits in the past light cone of each term. Then only readings that have such
+    qubits in common are paired.
     """
 
     def __init__(self, circuits: list[tuple[Setting, list[Term]]], *, covariances: bool | Behind) -> None:
         self.settings = [setting for setting, _ in circuits]
-        self.plain_parity: dict[Pauli, int] = {}  # where a string is read on the final state
+        # This maps a Pauli string to the parity that measures it on the final state.
+        self.plain_parity: dict[Pauli, int] = {}
         parity_bits: list[tuple[int, ...]] = []
-        self.parities: list[tuple[Pauli, int]] = []  # the string of each, and its probe
+        # Each parity is listed as its Pauli string and its `Term.ancilla`.
+        self.parities: list[tuple[Pauli, int]] = []
         quantities: list[int] = []
         signs, parity_counts, reading_counts = [], [], []
         rows = []
@@ -119,9 +135,8 @@ class Table:
                 place = (readings[term.quantity], parities[term.pauli, term.ancilla])
                 rows.append((*place, term.constant, term.first, term.second))
             self.parities += parities
-            if (
-                setting.probe < 0 and not setting.probes
-            ):  # later circuits are nearer the end of the ansatz, and win
+            # Later circuits run nearer to the end of the ansatz, so their parities replace earlier ones.
+            if setting.probe < 0 and not setting.probes:
                 self.plain_parity |= {pauli: index for (pauli, _), index in parities.items()}
             parity_counts.append(len(parities))
             reading_counts.append(len(readings))
@@ -146,7 +161,7 @@ class Table:
         self.entry_start = np.searchsorted(self.entry_reading, np.arange(len(quantities) + 1))
         self.entry_varies = np.diff(self.bit_start)[self.entry_parity] > 0
         self.parity_circuit = np.repeat(np.arange(len(circuits)), parity_counts)
-        # What bits count as without mitigation.
+        # Without readout mitigation, a bit counts as +1 if it is 0 and as -1 if it is 1.
         self.plain_levels = np.tile([1.0, -1.0], (1, self.widths.max(initial=1), 1))
 
         # Each reading is paired with itself, then with the later ones of its circuit.
@@ -164,6 +179,6 @@ class Table:
         self.right = related.indices.astype(np.int64) if callable(covariances) else following
 
     def weights(self, factors: np.ndarray) -> np.ndarray:
-        """The weight of each (reading, parity) entry."""
+        """Return the weight of each (reading, parity) entry, given the current values of the factors."""
         values = self._constant * factors[self._first] * factors[self._second]
         return np.bincount(self._entry, values, len(self.entry_parity)).astype(float)

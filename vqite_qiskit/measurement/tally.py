@@ -1,4 +1,4 @@
-"""Counts of bit strings, turned into the means and covariances of a plan's readings."""
+"""Turns counts of bit strings into the means and covariances of readings, which `table.py` defines."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,11 +11,11 @@ from ..errors import RunError
 from ..run_warnings import RunWarning
 from .table import Table
 
-BLOCK = 64  # outcomes
+BLOCK = 64  # Outcomes are processed in blocks of this many.
 
 
 class Histogram(NamedTuple):
-    """Outcomes of one circuit, as rows of bytes with bit 0 first, and how often each came."""
+    """The outcomes of one circuit, as rows of bytes with bit 0 first, and the count of each outcome."""
 
     circuit: int
     outcomes: np.ndarray
@@ -24,11 +24,15 @@ class Histogram(NamedTuple):
 
 @dataclass
 class Counts:
-    """Histograms laid end to end. Several may belong to one circuit.
+    """Several histograms, concatenated into flat arrays. More than one may belong to the same circuit.
 
-    `levels[0, histogram, bit, outcome]` is what a bit counts as after readout mitigation; without it, ±1.
-    Further entries along the first axis are drawn from the calibration's uncertainty. In a reading that is
-    corrected for gate errors, `scales` has how far each histogram's noise was amplified.
+    Attributes:
+        circuit, start: The circuit of each histogram, and the index at which its outcomes begin.
+        levels: `levels[0, histogram, bit, outcome]` is the value that a bit counts as after readout
+            mitigation. Further entries along the first axis are drawn from the calibration's uncertainty. If
+            `levels` is None, bits count as ±1.
+        scales: The factor by which each histogram's noise was amplified, if the measurement is corrected for
+            gate errors.
     """
 
     circuit: np.ndarray
@@ -56,14 +60,16 @@ class Counts:
 
 
 class Tallies(NamedTuple):
-    shots: np.ndarray  # of each circuit
+    """The sample statistics of one measurement."""
+
+    shots: np.ndarray  # Each circuit had this many shots.
     parities: np.ndarray
-    means: np.ndarray  # of each reading
-    covariances: np.ndarray  # of one shot, for each pair of readings
+    means: np.ndarray  # These are the means of the readings, as `parities` are the means of the parities.
+    covariances: np.ndarray  # Each pair of readings has this covariance in one shot.
 
     @classmethod
     def only_of(cls, shots: np.ndarray) -> "Tallies":
-        """Where the errors are found in another way."""
+        """Return tallies that hold only the shots, for when the errors are found in another way."""
         return cls(shots, *[np.zeros(0)] * 3)
 
 
@@ -85,7 +91,10 @@ def _accumulate(
     right: np.ndarray,
     weights: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Sums over all shots: of 1 for each circuit, of each parity, of each reading, and of their products."""
+    """Return the shots of each circuit, and three sums over all shots.
+
+    The sums are those of each parity, of each reading, and of the product of each pair of readings.
+    """
     shots = np.zeros(len(parity_start) - 1, dtype=np.int64)
     parity, parity_sums = np.empty((np.diff(parity_start).max(), BLOCK)), np.zeros(len(signs))
     reading, sums = np.empty((np.diff(reading_start).max(), BLOCK)), np.zeros(len(entry_start) - 1)
@@ -134,7 +143,10 @@ def _accumulate(
 def with_least_variances(
     table: Table, covariances: np.ndarray, weights: np.ndarray, shots: np.ndarray
 ) -> np.ndarray:
-    """Shots that all agree show only that a variance is below about 1/shots of its scale."""
+    """Raise each reading's variance to a floor, in place, and return the covariances.
+
+    If all shots agree, that shows only that the variance is below about 1/shots of the reading's scale.
+    """
     scale = np.bincount(table.entry_reading, table.entry_varies * weights**2, len(table.quantity))
     covariances[table.own_pair] = np.maximum(covariances[table.own_pair], scale / shots[table.circuit])
     return covariances

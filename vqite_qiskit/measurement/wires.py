@@ -1,4 +1,4 @@
-"""Light cones in a long circuit, at a cost that grows with the cone and not with the circuit."""
+"""Finds light cones in a long circuit, at a cost that grows with the cone and not with the circuit."""
 
 import heapq
 from bisect import bisect_left
@@ -14,9 +14,14 @@ from ..problem.graphs import in_rounds, places_in_line
 from ..problem.pauli import Pauli, mask_of
 from ..problem.program import Op, Program, Rotation
 
-MOST_WHOLE = 16  # qubits; up to there a statevector is quick, and few gates could share a circuit
-WIDEST_UNSPLIT = 14  # qubits in the cone of an observable, such as a correlation over a long distance
-# For each fixed gate, strings whose sums and products make it up, with a letter for each of its qubits.
+# Systems of up to this many qubits are treated whole, since a statevector is quick and few gates could share
+# a circuit.
+MOST_WHOLE = 16
+# An observable is split in two if its light cone has more qubits than this, as for a correlation over a long
+# distance.
+WIDEST_UNSPLIT = 14
+# Each fixed gate is made of sums and products of these Pauli strings, which have a letter for each of the
+# gate's qubits.
 _AXES = {
     **dict.fromkeys(("rx", "x", "sx", "sxdg"), ("X",)),
     **dict.fromkeys(("ry", "y"), ("Y",)),
@@ -29,7 +34,7 @@ _ANY = {1: ("X", "Z"), 2: ("XI", "ZI", "IX", "IZ")}
 
 
 def _axes_of(op: Op) -> tuple[Pauli, ...]:
-    """What commutes with all of these commutes with the gate."""
+    """Return Pauli strings such that any operator that commutes with all of them commutes with the gate."""
     if isinstance(op, Rotation):
         return (op.pauli,)
     return tuple(Pauli.on(letters, op.qubits) for letters in _AXES.get(op.gate.name, _ANY[len(op.qubits)]))
@@ -40,14 +45,14 @@ def _clash(first: Iterable[Pauli], second: Iterable[Pauli]) -> bool:
 
 
 class LightCone(NamedTuple):
-    """The places of the gates that can change a string, and the qubits that it can reach."""
+    """The indices of the gates that can change a Pauli string, and the qubits that the string can reach."""
 
     ops: tuple[int, ...]
     qubits: frozenset[int]
 
 
 class Wires:
-    """The gates on each qubit of a program."""
+    """Indexes the gates of a program by qubit, to find light cones quickly."""
 
     def __init__(self, program: Program) -> None:
         self.program = program
@@ -61,15 +66,17 @@ class Wires:
 
     @cached_property
     def places(self) -> np.ndarray:
-        """Of each qubit along the lattice."""
+        """Return the position of each qubit on a line along the lattice."""
         return places_in_line(self.program.num_qubits, self.qubits)
 
     def _past(self, pauli: Pauli, stop: int) -> LightCone:
-        """Of a string that is read after the first `stop` gates. It errs on the wide side."""
-        strings: dict[int, set[Pauli]] = defaultdict(
-            set
-        )  # by qubit; they generate all that it can have become
-        waiting: list[int] = []  # places of gates, negated so that the latest comes first
+        """Return the past light cone of a Pauli string that is measured after the first `stop` gates.
+
+        The cone may be wider than necessary, but is never too narrow.
+        """
+        # These Pauli strings, listed by qubit, generate every string that `pauli` can have become.
+        strings: dict[int, set[Pauli]] = defaultdict(set)
+        waiting: list[int] = []  # This heap holds gate indices, negated so that the latest gate comes first.
         felt, last = [], stop
 
         def reach(qubits: Iterable[int], added: Iterable[Pauli]) -> None:
@@ -90,7 +97,10 @@ class Wires:
         return LightCone(tuple(reversed(felt)), frozenset(strings))
 
     def halves(self, pauli: Pauli) -> tuple[Pauli, ...]:
-        """Two factors of a string that is read at the end, if its own cone is wide. Or else the string."""
+        """Split a Pauli string that is measured at the end into two factors, if its light cone is wide.
+
+        Otherwise return the string alone.
+        """
         if len(pauli.qubits) < 2 or len(self.past(pauli, len(self.program.ops)).qubits) <= WIDEST_UNSPLIT:
             return (pauli,)
         qubits = sorted(pauli.qubits, key=self.places.__getitem__)
@@ -98,7 +108,10 @@ class Wires:
         return Pauli(pauli.x & mask, pauli.z & mask), Pauli(pauli.x & ~mask, pauli.z & ~mask)
 
     def widest(self, paulis: Iterable[Pauli], enough: float) -> int:
-        """The width of the widest cone of these and the generators, or of the first with `enough`."""
+        """Return the number of qubits in the widest light cone of the `paulis` and the program's generators.
+
+        The search stops at the first cone that has at least `enough` qubits.
+        """
         program, most = self.program, 0
         from_middle = sorted(
             paulis, key=lambda pauli: abs(pauli.support.bit_length() - program.num_qubits / 2)
@@ -111,22 +124,23 @@ class Wires:
 
 
 def is_long(program: Program, paulis: Iterable[Pauli]) -> bool:
-    """Whether there are many qubits, and no light cone holds more than half of them."""
+    """Tell whether the program has many qubits, and no light cone holds more than half of them."""
     half = program.num_qubits // 2
     return program.num_qubits > MOST_WHOLE and Wires(program).widest(paulis, half + 1) <= half
 
 
 def in_shallow_layers(program: Program) -> tuple[Program, list[range]]:
-    """The same unitary in layers of commuting gates, each as late as it can go, and the layers' places.
+    """Reorder the program into layers of commuting gates, with each gate as late as it can go.
 
-    Within a layer the gates go in rounds that a chip can run at once, however the user has ordered them.
+    Return the new program, which is the same unitary, and the range of gate indices of each layer. Within a
+    layer, the gates come in rounds that a chip can run at once, however the user has ordered them.
     """
     wires = Wires(program)
-    depths: dict[int, int] = {}  # counted from the end
-    later: list[list[int]] = [
-        [] for _ in range(program.num_qubits)
-    ]  # each qubit's gates in its earliest layer
-    layers: list[dict[tuple[int, ...], list[int]]] = []  # the gates on each support
+    depths: dict[int, int] = {}  # Each gate's layer is counted from the end of the circuit.
+    # For each qubit, this lists its gates in the earliest layer that it has so far.
+    later: list[list[int]] = [[] for _ in range(program.num_qubits)]
+    # Each layer maps a set of qubits to the gates on that set.
+    layers: list[dict[tuple[int, ...], list[int]]] = []
     for index in reversed(range(len(program.ops))):
         qubits = wires.qubits[index]
         next_ones = [other for qubit in qubits for other in later[qubit]]
@@ -145,7 +159,7 @@ def in_shallow_layers(program: Program) -> tuple[Program, list[range]]:
     for layer in reversed(layers):
         supports, first = list(layer), len(ops)
         rounds = in_rounds(supports, wires.places)
-        # A layer begins on the bonds that the one before ended on, so that their gates can be merged.
+        # A layer begins on the bonds on which the previous layer ended, so that their gates can be merged.
         for members in reversed(rounds) if is_reversed else rounds:
             ops += [program.ops[index] for member in members for index in reversed(layer[supports[member]])]
         is_reversed ^= len(rounds) > 1

@@ -1,7 +1,8 @@
-"""Chooses the circuits that read thousands of strings in one state, each in every basis that can read it.
+"""Chooses the circuits that measure thousands of Pauli strings in one state, each in every basis that can.
 
 A string and its product with a term of H then come from the same shots, so that their noise cancels in the
-difference. Qubits that no string joins share their letters, so a longer lattice needs no more bases.
+difference. Qubits that never occur in the same string can be measured with the same letter, so a longer
+lattice needs no more bases.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,7 +18,7 @@ from .plain import Builder
 
 
 def _colours(paulis: list[Pauli], num_qubits: int) -> np.ndarray:
-    """Of each qubit. Those of one string all differ."""
+    """Return a colour for each qubit, such that no two qubits of a Pauli string have the same colour."""
     supports = list(dict.fromkeys(pauli.qubits for pauli in paulis))
     members, colours = incidence(supports, num_qubits), np.zeros(num_qubits, int)
     in_line = np.argsort(places_in_line(num_qubits, supports)).tolist()
@@ -27,11 +28,13 @@ def _colours(paulis: list[Pauli], num_qubits: int) -> np.ndarray:
 
 
 class PooledBuilder(Builder):
+    """Builds circuits in which each Pauli string is averaged over all the bases that can measure it."""
+
     def make_table(self) -> Table:
         return Table(self.circuits, covariances=False)
 
     def bases_of(self, paulis: Sequence[Pauli]) -> tuple[tuple[Pauli, ...], ...]:
-        """For fermions, whose long strings would need too many bases of single qubits."""
+        """Group the strings of fermions into commuting sets, since qubit-wise bases would be too many."""
         return (commuting_groups if len(paulis) > MANY_STRINGS else few_groups)(tuple(paulis))
 
     def in_bases(self, terms: list[Term]) -> Iterator[tuple[tuple[Pauli, ...], list[Term]]]:
@@ -49,7 +52,9 @@ class PooledBuilder(Builder):
         bases = []
         for group in qubitwise_groups(tuple(patterns)):
             basis = np.array([max(letters) for letters in zip(*map(letters_of, group), strict=True)])
-            for colour in np.flatnonzero(basis == "I"):  # it takes the letter that reads the most strings
+            # A colour that the group leaves open takes the letter that lets the basis measure the most
+            # strings.
+            for colour in np.flatnonzero(basis == "I"):
                 fitting = wanted[((wanted == basis) | (wanted == "I") | (basis == "I")).all(axis=1), colour]
                 basis[colour] = "XYZ"[np.argmax([np.sum(fitting == letter) for letter in "XYZ"])]
             bases.append(basis)

@@ -1,7 +1,9 @@
-"""The circuits that read var H = Σ h h' ⟨(T - t)(T' - t')⟩, with t = ⟨T⟩ from a first pass over the shots.
+"""Chooses the circuits that measure the variance of H, as var H = Σ h h' ⟨(T - t)(T' - t')⟩.
 
-Taking t off shot by shot keeps the energy out of the noise, which ⟨H²⟩ - ⟨H⟩² does not. Each basis reads
-every pair of terms that is diagonal in it. Of any other pair, the product and the means are read apart.
+T and T' are Pauli strings of H with the coefficients h and h', and t = ⟨T⟩ comes from a first pass over the
+shots. Subtracting t shot by shot keeps the size of the energy out of the noise, which ⟨H²⟩ - ⟨H⟩² does not.
+Each basis reads every pair of terms that is diagonal in that basis. For any other pair, the product and the
+two means are read separately.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,23 +19,29 @@ from ..table import Setting, Term
 
 
 class Covariances(NamedTuple):
+    """The circuits and the further terms that together measure the variance of H."""
+
     circuits: list[tuple[Setting, list[Term]]]
-    final: list[Term]  # to be read on the final state, in any bases
-    products: dict[Pauli, tuple[Pauli, Pauli]]  # strings that are read beside their two factors
+    final: list[Term]  # These terms remain to be read on the final state, in any bases.
+    # This maps a product of two terms of H to its factors, which the same circuit reads.
+    products: dict[Pauli, tuple[Pauli, Pauli]]
 
 
 def _agree(first: Pauli, second: Pauli) -> bool:
-    """Whether they have the same letter wherever both have one."""
+    """Tell whether two Pauli strings have the same letter on every qubit on which both act."""
     return not ((first.x ^ second.x) | (first.z ^ second.z)) & first.support & second.support
 
 
 def _joined(paulis: Sequence[Pauli]) -> Pauli:
-    """All the letters of strings that agree."""
+    """Return the Pauli string that has all the letters of these strings, which must agree qubit by qubit."""
     return Pauli(reduce(or_, (pauli.x for pauli in paulis)), reduce(or_, (pauli.z for pauli in paulis)))
 
 
 def _covariance(plan: Quantities, t: int, u: int, share: float) -> list[Term]:
-    """h h' (T - t)(T' - t'), in both orders."""
+    """Return the terms that add `share` × h h' (T - t)(T' - t') to the variance, for terms t and u of H.
+
+    If t and u differ, the terms count both orders of the pair.
+    """
     first, second, weight = plan.terms[t], plan.terms[u], share * (1 + (t != u))
     (phase, product), coefficients, energies = (
         first.times(second),
@@ -54,7 +62,7 @@ def covariances(
     pairs: list[tuple[int, int]],
     bases_of: Callable[[Sequence[Pauli]], Sequence[Sequence[Pauli]]],
 ) -> Covariances:
-    """Of these `pairs` of terms, each given once."""
+    """Return the circuits that measure the covariances of these `pairs` of terms of H, each listed once."""
     terms, products = plan.terms, {}
     agreeing = [(t, u) for t, u in pairs if _agree(terms[t], terms[u])]
     letters = dict.fromkeys(_joined([terms[t], terms[u]]) for t, u in agreeing)
