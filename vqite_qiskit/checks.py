@@ -1,4 +1,4 @@
-"""Checks of users' values, each with an error that names the value."""
+"""Checks the values that users pass. Each check raises an `InputError` that names the wrong value."""
 
 import difflib
 import math
@@ -10,7 +10,7 @@ import psutil
 
 from .errors import InputError
 
-MOST_SHOTS = 2**53  # counts pass through doubles
+MOST_SHOTS = 2**53  # Counts are converted to doubles, which hold whole numbers exactly only up to here.
 
 
 def real(name: str, value: Any) -> float:
@@ -20,7 +20,8 @@ def real(name: str, value: Any) -> float:
 
 
 def flag(name: str, value: Any) -> bool:
-    if value is not True and value is not False and type(value).__name__ != "bool":  # NumPy has its own
+    # The test of the type's name accepts NumPy's own bool.
+    if value is not True and value is not False and type(value).__name__ != "bool":
         raise InputError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
 
@@ -32,7 +33,7 @@ def positive(name: str, value: Any) -> float:
 
 
 def count(name: str, value: Any, least: int = 1) -> int:
-    """A whole number, which may be written as 1e4 or "10_000"."""
+    """Return the value as a whole number of at least `least`. It may be written as 1e4 or "10_000"."""
     try:
         number = float(value) if isinstance(value, str) else value
     except ValueError:
@@ -43,6 +44,7 @@ def count(name: str, value: Any, least: int = 1) -> int:
 
 
 def suggestion(word: Any, known: Iterable[str]) -> str:
+    """Return a sentence that suggests the known name nearest to `word`, or else lists all known names."""
     names = list(known)
     close = difflib.get_close_matches(str(word), names, n=1)
     return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(names)}."
@@ -56,7 +58,7 @@ def choice(name: str, value: Any, known: Iterable[str]) -> str:
 
 
 def fits_in_memory(what: str, size: int, advice: str) -> None:
-    """Refuse before allocating `size` bytes that the machine does not have."""
+    """Raise `InputError` if `size` bytes exceed the free memory. Call this before allocating them."""
     if size > 2**26 and size > (free := psutil.virtual_memory().available):
         needed = f"{size / 2**30:.3g} GiB" if size < 2**100 else f"2**{size.bit_length() - 1} bytes"
         raise InputError(f"{what} needs {needed} of memory, and {free / 2**30:.3g} GiB is free. {advice}")

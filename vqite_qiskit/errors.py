@@ -14,15 +14,15 @@ class InputError(VqiteError, ValueError):
 
 
 class RunError(VqiteError, RuntimeError):
-    """A run could not go on. Its finished steps stay in its folder."""
+    """A run could not continue. Its finished steps stay in its folder."""
 
 
 class CapReached(RunError):
-    """The next job would pass `max_qpu_seconds`. Resume with a higher cap to go on."""
+    """The next job would exceed `max_qpu_seconds`. Resume the run with a higher cap to continue."""
 
 
 class VqiteWarning(UserWarning):
-    """Something that the user should know before trusting a result."""
+    """Warns of something that the user should know before trusting a result."""
 
 
 def _is_ours(frame: FrameType) -> bool:
@@ -30,7 +30,7 @@ def _is_ours(frame: FrameType) -> bool:
 
 
 def warn(message: str) -> None:
-    """Warn from the user's own line, however deep in the package the cause is found."""
+    """Issue a `VqiteWarning` that points at the user's own line, however deep in the package it arises."""
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_back is not None and _is_ours(frame):
         frame, level = frame.f_back, level + 1

@@ -1,4 +1,4 @@
-"""Warnings about a result. `docs/warnings.md` has the cause of each kind, and what to do."""
+"""Defines the warnings about a result. `docs/warnings.md` gives the cause of each kind, and what to do."""
 
 from enum import StrEnum
 from typing import NamedTuple
@@ -24,7 +24,7 @@ class WarningKind(StrEnum):
 
 
 class RunWarning(NamedTuple):
-    """Code goes by the `kind`, and users read the `text`."""
+    """A warning about a result. Code should test its `kind`, and its `text` is for users to read."""
 
     kind: WarningKind
     text: str

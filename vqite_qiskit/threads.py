@@ -1,4 +1,4 @@
-"""Keeps BLAS to one thread for work on many small matrices, where its threads only wait for each other."""
+"""Limits BLAS to one thread for work on many small matrices, where more threads only wait for each other."""
 
 from contextlib import AbstractContextManager
 from functools import cache

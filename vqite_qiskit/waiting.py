@@ -1,4 +1,4 @@
-"""Lines on stderr that say what a long wait is for. Setting VQITE_QUIET turns them off."""
+"""Prints lines on stderr that say what a long wait is for. Setting VQITE_QUIET turns them off."""
 
 import os
 import sys
@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from time import monotonic
 
-FIRST_SECONDS = 5.0  # a shorter wait needs no word
-LONGEST_SILENCE = 300.0  # the pauses between lines double up to that
+FIRST_SECONDS = 5.0  # Nothing is printed during a wait that is shorter than this.
+LONGEST_SILENCE = 300.0  # The pause between lines doubles until it reaches this many seconds.
 
 
 def say(text: str) -> None:
@@ -18,7 +18,10 @@ def say(text: str) -> None:
 
 @contextmanager
 def working(task: str, *, at_once: bool = False) -> Iterator[None]:
-    """Names the `task`, with the seconds so far, for as long as it lasts."""
+    """Print the `task` and the elapsed seconds from time to time, for as long as the `with` block runs.
+
+    With `at_once`, the task is also printed when the block begins.
+    """
     began, done = monotonic(), threading.Event()
 
     def tell() -> None:
