@@ -1,1 +1,1 @@
-"""Where the circuits run."""
+"""The backends that run a measurement's circuits: simulators, Sampler primitives and IBM hardware."""

@@ -1,4 +1,4 @@
-"""The real circuits on Aer, which returns their probabilities."""
+"""The backend "aer", which gets each circuit's outcome probabilities from Aer and draws shots from them."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -20,12 +20,15 @@ from .batching import Pub
 from .circuit_backend import CircuitBackend
 from .draw import draw
 
-AT_ONCE = 2000  # bound circuits in memory
+AT_ONCE = 2000  # At most this many bound circuits are held in memory at a time.
 _KNOWN_TO_EVERY_METHOD = {*"hxyzstpu", "sdg", "sx", "tdg", "rx", "ry", "rz", "cx", "cz"}
 
 
 def write_portable_gates(circuit: QuantumCircuit, ops: list[Op], angles: ParameterVector) -> None:
-    """As `append_ops`, with rarer fixed gates as matrices, so that Aer needs no transpiler."""
+    """Append `ops` like `append_ops`, but write uncommon fixed gates as unitary matrices.
+
+    Every simulation method of Aer can then run the circuit without transpiling it.
+    """
     # Aer 0.18 silently misreads the read-only matrices that Qiskit's gates share, so each is copied.
     portable = [
         Fixed(UnitaryGate(op.gate.to_matrix().copy()), op.qubits)
@@ -37,6 +40,7 @@ def write_portable_gates(circuit: QuantumCircuit, ops: list[Op], angles: Paramet
 
 
 def check_statevector_fits(num_qubits: int, extra: int = 0) -> None:
+    """Raise an error unless memory holds a statevector of these qubits and an ancilla, plus `extra` bytes."""
     advice = 'Use fewer qubits, or Aer\'s method "matrix_product_state".'
     checks.fits_in_memory(
         f"Simulating {num_qubits} qubits and an ancilla", (32 << num_qubits) + extra, advice
@@ -44,7 +48,10 @@ def check_statevector_fits(num_qubits: int, extra: int = 0) -> None:
 
 
 def _saving_probabilities(circuit: QuantumCircuit) -> QuantumCircuit:
-    """In place of its measurements, which stand last and in the order of their bits."""
+    """Return a copy of the circuit that saves its outcome probabilities instead of measuring.
+
+    The measurements must be the circuit's last instructions, in the order of their classical bits.
+    """
     saving = circuit.copy()
     measured = [instruction.qubits[0] for instruction in saving.data[-saving.num_clbits :]]
     del saving.data[-saving.num_clbits :]
@@ -72,6 +79,7 @@ class AerBackend(CircuitBackend):
         self._circuits = PerPlan(_Circuits)
 
     def probabilities(self, plan: Plan, angles: np.ndarray) -> np.ndarray:
+        """Return the outcome distributions of all circuits of the plan, concatenated in one array."""
         built, found = self._circuits(plan), []
         for first in range(0, len(built.templates.of_circuit), AT_ONCE):
             bound = [

@@ -1,4 +1,8 @@
-"""Unequal shots on a Sampler that takes one shot count a job: blocks of equal size, and repeated rows."""
+"""Helpers that give circuits unequal shots on a Sampler, which takes only one shot count for a job.
+
+The shots are divided into **blocks** of equal size. A **row** is one set of parameter values for a circuit,
+and runs for one block. A circuit that needs more shots has its row repeated.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -10,9 +14,13 @@ from ..allocation.shares import share_out
 from ..errors import RunError
 from ..measurement.circuits import REGISTER
 
-Pub = tuple[QuantumCircuit, np.ndarray]  # a circuit and its rows of values
-BLOCKS_PER_CIRCUIT = 4  # on average: enough to follow the allocation, and few enough to load quickly
-FEW_BLOCKS = 2  # where circuits are slow to load, or several measurements share a job
+# A PUB, the Sampler's unit of input, is a circuit with its rows of parameter values.
+Pub = tuple[QuantumCircuit, np.ndarray]
+# A circuit gets this many blocks on average. That is enough to follow the shot allocation, and few enough for
+# the job to load quickly.
+BLOCKS_PER_CIRCUIT = 4
+# This smaller average is used where circuits are slow to load, or several measurements share a job.
+FEW_BLOCKS = 2
 
 
 def block_size(
@@ -22,27 +30,41 @@ def block_size(
     spare_rows: int = 0,
     blocks: int = BLOCKS_PER_CIRCUIT,
 ) -> int:
-    """Rows of one block on each tile then use 99% to 100% of the shots, if there are 100 shots a tile."""
+    """Return the number of shots in one block.
+
+    Whole rows, each with one block on every tile, then use 99% to 100% of the total shots, provided that
+    there are at least 100 shots for each tile.
+
+    Args:
+        shots: The shots that each circuit should get.
+        tiles: The number of circuits that run side by side on a chip.
+        largest: The upper limit on the block size.
+        spare_rows: The number of rows to allow for other uses, such as readout calibration.
+        blocks: The number of blocks that a circuit should get on average.
+    """
     total, least = int(shots.sum()), int(shots.min())
     if tiles == 1 and not spare_rows and least == shots.max() <= largest:
         return least
     rows = -(-blocks * len(shots) // tiles) + spare_rows
     size = max(min(total // (rows * tiles), largest), 1)
     if tiles == 1 and 2 * (whole := least // -(-least // size)) >= size:
-        size = whole  # the floor is then a whole number of blocks
+        size = whole  # The smallest allocation is then close to a whole number of blocks.
     while size > 1 and 100 * (total % (size * tiles)) > total:
         size = max(min(total // ((total // (size * tiles) + 1) * tiles), size - 1), 1)
     return size
 
 
 def share_blocks(shots: np.ndarray, size: int, blocks: int) -> np.ndarray:
-    """How many of the `blocks` each circuit gets."""
+    """Return how many of the `blocks` each circuit gets: about in proportion to its shots, and at least 1."""
     least = max(min(int(shots.min()) // size, blocks // len(shots)), 1)
     return share_out(shots.astype(float), blocks, np.full(len(shots), least))
 
 
 def as_pubs(circuit: QuantumCircuit, rows: np.ndarray) -> list[Pub]:
-    """A circuit without parameters would run once however many rows it has, so it is repeated."""
+    """Return the PUBs that run the circuit once for each row of parameter values.
+
+    A circuit without parameters would run only once however many rows it had, so it gets one PUB per row.
+    """
     return [(circuit, rows)] if circuit.num_parameters else [(circuit, np.zeros((1, 0)))] * len(rows)
 
 
@@ -51,7 +73,10 @@ def sampler_input(pubs: Sequence[Pub]) -> list[tuple[Any, ...]]:
 
 
 def rows_of(result: Any, pubs: Sequence[Pub]) -> Iterator[np.ndarray]:
-    """For each row that was sent, its shots as bytes with bit 0 first. Twirling may change their number."""
+    """Yield the shots of each row that was sent, as an array of bytes for each shot, with bit 0 first.
+
+    The number of shots is read from the result, because twirling may change it.
+    """
     if len(result) != len(pubs):
         raise RunError(f"The sampler returned {len(result)} results for {len(pubs)} circuits.")
     for outcome, (_, rows) in zip(result, pubs, strict=True):
@@ -62,7 +87,7 @@ def rows_of(result: Any, pubs: Sequence[Pub]) -> Iterator[np.ndarray]:
 
 
 def count_outcomes(shots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct rows of bytes, and how often each came."""
+    """Return the distinct outcomes among the shots, each as a row of bytes, and the count of each outcome."""
     if shots.shape[1] == 1:
         counts = np.bincount(shots[:, 0])
         return np.flatnonzero(counts).astype(np.uint8)[:, None], counts[counts > 0]

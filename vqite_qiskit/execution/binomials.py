@@ -1,8 +1,8 @@
-"""Multinomial draws for many short distributions, twice as fast as NumPy's.
+"""Multinomial draws from many short distributions, twice as fast as NumPy's.
 
-Each outcome's count is binomial, given those before it. A large one is by transformed rejection
-(BTRS; Hörmann, J. Stat. Comput. Simul. 46, 101, 1993), whose constants these are, and a small one by
-inversion.
+Each outcome's count is binomial, given the counts of the outcomes before it. A binomial with a large mean is
+drawn by transformed rejection (BTRS; Hörmann, J. Stat. Comput. Simul. 46, 101, 1993), and the constants in
+`_by_rejection` come from that paper. A binomial with a small mean is drawn by inversion.
 """
 
 from math import floor, lgamma, log, log1p, sqrt
@@ -12,11 +12,13 @@ from numba import njit
 
 from ..compiling import compiled
 
-MOST_SHOTS = 10**9  # of a distribution. Above it, rounding would show in the logarithms of factorials
-LEAST_MEAN = 10  # for which the rejection holds
-DIGITS = (
-    1e13  # the last bits of a probability may depend on a simulator's threads, and would change the draws
-)
+# One distribution may have at most this many shots. With more, rounding errors would show in the logarithms
+# of the factorials.
+MOST_SHOTS = 10**9
+LEAST_MEAN = 10  # The rejection method is valid only for binomials with at least this mean.
+# Probabilities are multiplied by this factor and rounded to integers, because their last bits may depend on a
+# simulator's threads, and would change the draws.
+DIGITS = 1e13
 
 _LOG_FACTORIALS = np.array([lgamma(count + 1) for count in range(1 << 14)])
 _inlined = njit(inline="always", error_model="numpy")
@@ -36,7 +38,8 @@ def _by_inversion(rng: np.random.Generator, trials: int, chance: float) -> int:
             left -= weight
             count += 1
             weight *= odds * (trials + 1 - count) / count
-        if weight > 0:  # otherwise rounding has carried it past the last count
+        # A zero weight means that rounding carried the search past the last count, so the draw is repeated.
+        if weight > 0:
             return count
 
 
@@ -66,10 +69,15 @@ def _by_rejection(rng: np.random.Generator, trials: int, chance: float) -> int:
 def multinomials(
     rng: np.random.Generator, probabilities: np.ndarray, starts: np.ndarray, shots: np.ndarray
 ) -> np.ndarray:
-    """The counts of distributions that are laid end to end, and begin at `starts`."""
+    """Draw `shots[i]` shots from distribution i, and return the count of every outcome.
+
+    The distributions are concatenated in `probabilities`, and distribution i begins at `starts[i]`. The
+    counts are returned in the same layout.
+    """
     weights, drawn = np.rint(probabilities * DIGITS), np.zeros(len(probabilities), np.int64)
     for number, left in enumerate(shots):
-        rest = weights[starts[number] : starts[number + 1]].sum()  # exactly, since they are whole
+        # The sum is exact, because the weights are whole numbers.
+        rest = weights[starts[number] : starts[number + 1]].sum()
         for outcome in range(starts[number], starts[number + 1]):
             weight = weights[outcome]
             rest -= weight

@@ -1,4 +1,8 @@
-"""What the simulators and samplers that run real circuits share: a reading corrected for gate errors."""
+"""The base class of the simulators and samplers that run actual circuits.
+
+The class implements what they share, which is a measurement that is corrected for gate errors. Such a
+measurement runs each circuit folded (with its gate noise amplified) at several scales, and twirled.
+"""
 
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -21,7 +25,7 @@ from .device.gates import cz_form, write_with_bonds
 
 class _Prepared(NamedTuple):
     folds: Folds
-    circuits: list[QuantumCircuit]  # of each of its templates, ready to run
+    circuits: list[QuantumCircuit]  # These are the circuits of `folds.templates`, in the backend's own gates.
 
 
 class CircuitBackend(SampledBackend):
@@ -31,16 +35,19 @@ class CircuitBackend(SampledBackend):
         self._folded = PerPlan(self._fold)
 
     def in_cz_form(self, circuits: list[QuantumCircuit]) -> list[QuantumCircuit]:
-        """With every CZ where the backend can run one."""
+        """Return the circuits with CZ as their only two-qubit gate, on pairs that the backend couples."""
         return [cz_form(circuit) for circuit in circuits]
 
     def translated(self, circuits: list[QuantumCircuit]) -> list[QuantumCircuit]:
-        """From that form to the backend's own gates, with none merged or cancelled."""
+        """Translate circuits from CZ form to the backend's own gates, merging and cancelling no gates."""
         return circuits
 
     @abstractmethod
     def outcomes(self, pubs: list[Pub], shots: int, rng: np.random.Generator) -> Iterator[Outcomes]:
-        """Of each row of each circuit."""
+        """Run each circuit for `shots` shots at each of its rows of parameter values.
+
+        Yield the distinct outcomes and their counts for each row, in the order of `pubs`.
+        """
 
     def _fold(self, plan: Plan) -> _Prepared:
         angles = Templates(plan).angles

@@ -1,4 +1,4 @@
-"""Counts drawn from known outcome distributions, at a cost that does not grow with shots."""
+"""Draw counts from known outcome distributions, at a cost that does not grow with the number of shots."""
 
 from functools import lru_cache
 
@@ -10,7 +10,7 @@ from .binomials import MOST_SHOTS, multinomials
 
 
 def starts_of(widths: np.ndarray) -> np.ndarray:
-    """Where each distribution begins when they are laid end to end."""
+    """Return where each distribution over `widths` bits begins in their concatenation, and then the end."""
     return np.concatenate([[0], np.cumsum(1 << widths)])
 
 
@@ -18,7 +18,15 @@ def starts_of(widths: np.ndarray) -> np.ndarray:
 def _layout(
     packed_widths: bytes,
 ) -> tuple[np.ndarray, list[tuple[np.ndarray, np.ndarray]], np.ndarray, np.ndarray]:
-    """The starts, each width's distributions and places, their numbers, and each place's outcome."""
+    """Return the index arrays that `draw` needs for concatenated distributions of these widths.
+
+    The widths are passed as bytes so that they can be a cache key. The four items are:
+
+    - the start of each distribution, as from `starts_of`;
+    - for each distinct width, the indices of its distributions and the positions of their probabilities;
+    - the index of each distribution, counted from 0;
+    - the outcome at each position, as a row of bytes.
+    """
     widths = np.frombuffer(packed_widths, dtype=np.int64)
     starts, alike = starts_of(widths), {width: np.flatnonzero(widths == width) for width in np.unique(widths)}
     groups = [(members, starts[members, None] + np.arange(1 << width)) for width, members in alike.items()]
@@ -35,16 +43,18 @@ def draw(
     *,
     is_quick: bool = False,
 ) -> Counts:
-    """One histogram for each distribution over `widths` bits, numbered in order.
+    """Return one histogram for each of the concatenated distributions, numbered in order.
 
-    `is_quick` takes other random numbers than NumPy's own multinomials, which stored runs have drawn from.
+    Distribution i is over `widths[i]` bits and gets `shots[i]` shots. With `is_quick`, the faster
+    `multinomials` draws the counts. The same seed then gives other counts than NumPy's multinomial does, so a
+    stored run that drew from NumPy's must leave `is_quick` off.
     """
     starts, groups, circuit_of, outcome_of = _layout(widths.astype(np.int64).tobytes())
     if is_quick and shots.max() <= MOST_SHOTS:
         drawn = multinomials(rng, probabilities, starts, shots.astype(np.int64))
     else:
-        # Rounding removes the last bits, which may depend on a simulator's threads, and would change the
-        # draws.
+        # Rounding removes the last bits of the probabilities, which may depend on a simulator's threads, and
+        # would change the draws.
         probabilities = np.maximum(probabilities, 0).round(13)
         drawn = np.empty(len(probabilities), dtype=np.int64)
         for alike, places in groups:
@@ -56,7 +66,11 @@ def draw(
 
 @compiled()
 def _by_gaps(probabilities: np.ndarray, gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Exponential `gaps` add up to sorted uniform numbers, which one pass sets against the running sum."""
+    """Draw `len(gaps) - 1` shots, and return the distinct outcomes and the count of each.
+
+    The `gaps` are exponential random numbers, whose normalized partial sums are sorted uniform numbers. One
+    pass therefore matches all shots against the cumulative distribution.
+    """
     scale, shots = 1 / gaps.sum(), len(gaps) - 1
     seen, times, found = np.empty(shots, np.int64), np.zeros(shots, np.int64), -1
     outcome, below, mark = 0, probabilities[0], 0.0
@@ -75,7 +89,7 @@ def _by_gaps(probabilities: np.ndarray, gaps: np.ndarray) -> tuple[np.ndarray, n
 def draw_one(
     probabilities: np.ndarray, shots: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The outcomes that came, as rows of bytes, and how often."""
+    """Draw from one distribution, and return the distinct outcomes, as rows of bytes, and their counts."""
     if shots < len(probabilities):
         seen, times = _by_gaps(probabilities, rng.standard_exponential(shots + 1))
     else:

@@ -1,4 +1,4 @@
-"""The backends that take options, as users describe them."""
+"""The classes with which users describe the backends that take options."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
@@ -14,11 +14,20 @@ AER_METHODS = ("automatic", "statevector", "density_matrix", "matrix_product_sta
 
 @dataclass(frozen=True)
 class Aer:
-    """Aer's Sampler, without noise from gates or readout.
+    """A backend that runs circuits on Aer's Sampler, with shot noise but no gate or readout errors.
 
     Args:
-        method: How Aer holds the state. "matrix_product_state" suits long chains with little entanglement.
-        max_bond_dimension: The entanglement that a matrix product state keeps. A limit makes it approximate.
+        method: Aer's simulation method: "automatic", "statevector", "density_matrix" or
+            "matrix_product_state". The last suits long chains with little entanglement.
+        max_bond_dimension: The largest bond dimension that a matrix product state keeps. A limit makes the
+            simulation approximate. By default there is no limit.
+
+    Example:
+        Pass the object as `backend=` to a function such as `evolve` or `ground_state`.
+
+        >>> import vqite_qiskit as vq
+        >>> vq.Aer("matrix_product_state", max_bond_dimension=32)
+        Aer(method='matrix_product_state', max_bond_dimension=32)
     """
 
     method: str = "statevector"
@@ -34,14 +43,22 @@ class Aer:
 
 @dataclass(frozen=True)
 class Device:
-    """A rehearsal: circuits made for a chip, and simulated with its noise.
+    """A backend that rehearses a hardware run: it compiles circuits for a chip and simulates their noise.
 
     Args:
-        device: A `BackendV2`, or the name of a fake one, such as "fake_boston".
-        tiles: How many copies of a circuit may run side by side on the chip, or "all". Each QPU shot gives
-            a shot from every copy. By default all in `ground_state`, and else 1.
-        mitigation: Whether to correct readout errors. By default, if the device has any.
-        exclude: The chip's qubits to keep off, by number.
+        device: A `BackendV2`, or the name of a fake device, such as "fake_boston".
+        tiles: The most circuits that may run side by side on separate groups of qubits (tiles), or "all" for
+            as many as fit. Each QPU shot gives one shot from every tile. The default is "all", except that
+            `evolve` without a budget, `sqd`, and `measure` of several states use 1.
+        mitigation: Whether to correct readout errors. By default they are corrected if the device has any.
+        exclude: The indices of the chip's qubits that must not be used.
+
+    Example:
+        Describe a rehearsal on two tiles that avoids qubits 3 and 17. Pass the object as `backend=`.
+
+        >>> import vqite_qiskit as vq
+        >>> vq.Device("fake_boston", tiles=2, exclude=[3, 17])
+        Device(device='fake_boston', tiles=2, mitigation=None, exclude=(3, 17))
     """
 
     device: str | BackendV2 | None = None
@@ -64,23 +81,38 @@ class Device:
 
 @dataclass(frozen=True, kw_only=True)
 class IBM(Device):
-    """IBM hardware through Runtime's Sampler.
+    """A backend that sends circuits to IBM hardware through Qiskit Runtime's Sampler.
 
     Args:
-        device: A device's name, or a backend object, whose instance and calibration are kept. By default the
-            least busy of those on which the run costs least.
-        tiles: How many copies of a circuit may run side by side on the chip, or "all". Each QPU shot gives
-            a shot from every copy. By default all in `ground_state`, and else 1.
-        mitigation: Whether to correct readout errors, which is the default.
-        exclude: The chip's qubits to keep off, by number.
-        max_qpu_seconds: The run stops before a job that would take its QPU time past this. Required.
-        mode: "job", "batch" or "session". The free plan has no sessions, and a session bills idle time.
-        dynamical_decoupling: Pulses that keep idle qubits from dephasing. True, or Runtime's options.
-        twirling: Random Paulis that turn coherent errors into random ones. True, or Runtime's options.
-        account: The name of a saved account. By default Qiskit's default, or its environment variables.
-        service: A `QiskitRuntimeService` to use instead. It is not stored.
-        jobs_per_minute: IBM's limit on submissions.
-        retry_seconds: The first wait after a passing error. Each further one is twice as long.
+        device: The name of a device, or a backend object. A backend object's instance and calibration are
+            kept. By default the run takes the least busy of the devices on which it costs about the least.
+        tiles: The most circuits that may run side by side on separate groups of qubits (tiles), or "all" for
+            as many as fit. Each QPU shot gives one shot from every tile. The default is "all", except that
+            `evolve` without a budget, `sqd`, and `measure` of several states use 1.
+        mitigation: Whether to correct readout errors. They are corrected by default.
+        exclude: The indices of the chip's qubits that must not be used.
+        max_qpu_seconds: The cap on the run's QPU time, which is required. The run stops before a job that
+            would take its QPU time past the cap.
+        mode: Runtime's execution mode: "job", "batch" or "session". IBM's free plan has no sessions, and a
+            session also bills its idle time.
+        dynamical_decoupling: Whether to add pulses that keep idle qubits from dephasing. Pass True, or a dict
+            of Runtime's options.
+        twirling: Whether to add random Pauli gates that turn coherent errors into stochastic errors. Pass
+            True, or a dict of Runtime's options.
+        account: The name of a saved account. By default Qiskit uses its default account or its environment
+            variables.
+        service: A `QiskitRuntimeService` to use instead of `account`. It is not stored in the run's folder.
+        jobs_per_minute: The most jobs to submit in one minute, which should match IBM's limit.
+        retry_seconds: The wait before the first retry after a transient error. Each further wait is twice as
+            long as the last.
+
+    Example:
+        Creating the object contacts no service. Pass it as `backend=`, with a folder for the run as `out=`.
+
+        >>> import vqite_qiskit as vq
+        >>> backend = vq.IBM("ibm_boston", max_qpu_seconds=200)
+        >>> backend.max_qpu_seconds, backend.mode
+        (200.0, 'job')
     """
 
     max_qpu_seconds: float | None = None

@@ -1,4 +1,4 @@
-"""The real circuits, shot by shot, through any Sampler primitive."""
+"""A backend that runs the actual circuits, shot by shot, through any Sampler primitive."""
 
 import copy
 from collections import defaultdict
@@ -49,6 +49,7 @@ def aer_sampler(options: Aer) -> AerSampler:
 
 
 def backend_of(sampler: BaseSamplerV2) -> BackendV2 | None:
+    """Return the Qiskit backend that the sampler runs on, or None if the sampler exposes none."""
     backend = getattr(sampler, "backend", None) or getattr(sampler, "_backend", None)
     return backend() if callable(backend) else backend
 
@@ -56,18 +57,22 @@ def backend_of(sampler: BaseSamplerV2) -> BackendV2 | None:
 def _seeded_calls(
     sampler: Any, pubs: list[Pub], rng: np.random.Generator
 ) -> Iterator[tuple[BaseSamplerV2, list[Pub]]]:
-    """Copies of a sampler, each with a fresh seed, and what each is to run.
+    """Yield pairs of a freshly seeded copy of the sampler and the PUBs that this copy is to run.
 
-    A seeded simulator restarts from its seed on every call, so that steps would share their noise. These
-    samplers offer no public way to set the seed of a copy, and a new one would lose a user's subclass.
+    A seeded simulator restarts from its seed on every call, so without fresh seeds all steps would share
+    their shot noise. Private attributes are set because these samplers offer no public way to reseed a copy,
+    and constructing a new sampler would lose a user's subclass. A sampler of an unknown kind is yielded
+    unchanged.
     """
     if isinstance(sampler, StatevectorSampler):
         fresh = copy.copy(sampler)
-        fresh._seed = rng  # noqa: SLF001  (with an integer it restarts for every row)
+        # With an integer seed, this sampler would restart for every row of parameter values.
+        fresh._seed = rng  # noqa: SLF001
         yield fresh, pubs
         return
     runtime = hasattr(getattr(getattr(sampler, "options", None), "simulator", None), "seed_simulator")
-    for part in [[pub] for pub in pubs] if runtime else [pubs]:  # Runtime's local mode restarts for every PUB
+    # Runtime's local mode restarts from its seed for every PUB, so each PUB gets a call of its own.
+    for part in [[pub] for pub in pubs] if runtime else [pubs]:
         fresh, seed = copy.copy(sampler), int(rng.integers(2**31 - 1))
         if isinstance(sampler, AerSampler):
             fresh._seed, fresh._options = seed, copy.deepcopy(sampler.options)  # noqa: SLF001
@@ -91,13 +96,16 @@ def _run(sampler: BaseSamplerV2, pubs: list[Pub], shots: int) -> Any:
 
 
 def _shared_layout(circuits: list[QuantumCircuit], backend: BackendV2) -> list[int]:
-    """Every circuit must see the same qubits, so all take the layout of the one with most gates."""
+    """Return the physical qubits that the transpiler picks for the widest circuit with the most gates.
+
+    All circuits take this layout, because they must all run on the same physical qubits.
+    """
     model = max(circuits, key=lambda circuit: (circuit.num_qubits, len(circuit.data)))
     return transpile(model, backend, seed_transpiler=0).layout.initial_index_layout(filter_ancillas=True)
 
 
 class SamplerBackend(CircuitBackend):
-    most_shots = 10**9  # a sampler returns every one of them
+    most_shots = 10**9  # The limit is low because a sampler returns every single shot.
 
     def __init__(self, sampler: BaseSamplerV2, *, has_perfect_gates: bool = False) -> None:
         super().__init__()
@@ -113,7 +121,7 @@ class SamplerBackend(CircuitBackend):
 
     @property
     def _limiting_backend(self) -> BackendV2 | None:
-        """None where the sampler runs any gate on any qubits."""
+        """Return the backend to transpile for, or None if the sampler runs any gate on any qubits."""
         backend = backend_of(self._sampler)
         is_plain_aer = isinstance(backend, AerSimulator) and backend.options.noise_model is None
         return None if backend is None or (is_plain_aer and backend.coupling_map is None) else backend
@@ -140,6 +148,7 @@ class SamplerBackend(CircuitBackend):
         return map(count_outcomes, self._rows(pubs, shots, rng))
 
     def _prepare(self, plan: Plan) -> tuple[Templates, list[QuantumCircuit]]:
+        """Return the plan's templates (its distinct parametrized circuits), and each in a runnable form."""
         templates, backend = Templates(plan), self._limiting_backend
         circuits = [
             build(plan.program, s, templates.angles, write_portable_gates) for s in templates.settings
@@ -155,6 +164,7 @@ class SamplerBackend(CircuitBackend):
         return templates, [placed(each, initial_layout=layout[: each.num_qubits]) for each in circuits]
 
     def _counts(self, requests: Sequence[Request]) -> list[Counts]:
+        """Run the circuits of all requests together, in blocks of equal shots, and return counts for each."""
         shots = np.concatenate([request.shots for request in requests])
         size = block_size(shots, blocks=FEW_BLOCKS if requests[1:] else BLOCKS_PER_CIRCUIT)
         blocks = iter(share_blocks(shots, size, int(shots.sum()) // size))

@@ -1,4 +1,4 @@
-"""Reads several states on a simulator that holds one at a time."""
+"""A wrapper that measures a plan of several states on a simulator that holds one state at a time."""
 
 from dataclasses import replace
 
@@ -24,7 +24,11 @@ class StateByState(Backend[NoState]):
         return self._simulator.least_shots(plan)
 
     def measure(self, request: Request, state: NoState) -> tuple[Moments, NoState]:
-        """Each state has the same bases, and its circuits stand together."""
+        """Measure each state of the plan separately, and join the expectation values and their errors.
+
+        Every state is measured in the same bases, and the circuits of one state are consecutive, so the array
+        of shots splits into equal parts.
+        """
         plan, found = request.plan, []
         observables = plan.observables[: len(plan.observables) // len(plan.states)]
         shares = np.split(request.shots, len(plan.states))
