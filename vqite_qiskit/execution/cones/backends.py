@@ -1,4 +1,4 @@
-"""The two backends."""
+"""The backends "exact" and "emulator" in their light-cone forms, for shallow circuits on many qubits."""
 
 from ...measurement.moments import Moments
 from ...measurement.plan import Plan
@@ -13,6 +13,8 @@ from .vectors import MOST_CONE, check_cone
 
 
 class _ByCones(Backend[NoState]):
+    """A backend that refuses, when it is created, a system whose light cones are too wide to simulate."""
+
     def __init__(self, system: System) -> None:
         check_cone(Wires(system.program).widest(system.hamiltonian.start.paulis, MOST_CONE + 1))
 

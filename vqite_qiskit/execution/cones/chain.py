@@ -1,6 +1,7 @@
-"""Thousands of strings in one state of a chain, from its matrix product state.
+"""Measure thousands of Pauli strings in one state of a chain of qubits, from its matrix product state.
 
-The means are exact. The noise is normal, with the covariances of a few hundred true shots of each circuit.
+The expectation values are exact. The shot noise is drawn from a normal distribution, whose covariances come
+from a few hundred shots of each circuit that are sampled from the state.
 """
 
 from collections.abc import Sequence
@@ -20,20 +21,26 @@ from ...problem.pauli import Pauli
 from ...problem.program import Program, append_ops
 from ..base import Request
 
-NEGLIGIBLE = 1e-12  # the weight that a bond may lose
-DRAWN = 400  # shots of each circuit, which give a variance to 7%
+NEGLIGIBLE = 1e-12  # Truncation may discard this much weight from a bond of the matrix product state.
+DRAWN = 400  # This many shots are sampled from each circuit, which determine a variance to 7%.
 _PAULIS = {"I": np.eye(2), "X": np.eye(2)[::-1], "Y": np.array([[0, -1j], [1j, 0]]), "Z": np.diag([1, -1])}
 _TO_Z = {letter: np.linalg.eigh(-matrix)[1].conj().T for letter, matrix in _PAULIS.items()}
 
 
 def chain_places(program: Program) -> np.ndarray | None:
-    """Of each qubit along the line, if no gate then reaches far."""
+    """Return the position of each qubit along a line, or None if the circuit is not a chain.
+
+    The circuit counts as a chain if no gate's qubits are more than `LONGEST_TERM` positions apart.
+    """
     places = places_in_line(program.num_qubits, [op.qubits for op in program.ops])
     return places if all(np.ptp(places[list(op.qubits)]) <= LONGEST_TERM for op in program.ops) else None
 
 
 class ChainState:
-    """Its tensors go by left bond, qubit and right bond, and are orthonormal towards the right."""
+    """A matrix product state, computed by Aer, whose qubits are ordered along a line by `places`.
+
+    Each tensor is indexed by its left bond, its qubit and its right bond, and is right-orthonormal.
+    """
 
     def __init__(
         self,
@@ -43,12 +50,12 @@ class ChainState:
         *,
         most_bond_dimension: int | None = None,
     ) -> None:
-        """Apply these gates to |0…0⟩, or to a state `before`. A bond past the limit is truncated."""
+        """Apply `gates` to |0…0⟩, or to the state `before`, and truncate bonds to `most_bond_dimension`."""
         from qiskit_aer import AerSimulator
 
         circuit, self._places = QuantumCircuit(gates.num_qubits), places
         if before is not None:
-            circuit.set_matrix_product_state(before._saved)  # noqa: SLF001  (this class's own)
+            circuit.set_matrix_product_state(before._saved)  # noqa: SLF001  (`before` is of this class)
         known = transpile(gates, basis_gates=["u", "cx", "rxx", "ryy", "rzz"], optimization_level=0)
         circuit.compose(known, places.tolist(), inplace=True)
         circuit.save_matrix_product_state(label="state")
@@ -66,6 +73,8 @@ class ChainState:
         ]
 
     def means(self, paulis: Sequence[Pauli]) -> np.ndarray:
+        """Return the expectation value of each Pauli string."""
+
         @cache
         def turned(site: int, letter: str) -> np.ndarray:
             return np.asarray(_PAULIS[letter] @ self._tensors[site])
@@ -91,7 +100,10 @@ class ChainState:
         return found
 
     def shots(self, letters: dict[int, str], count: int, rng: np.random.Generator) -> np.ndarray:
-        """A row of bits for each, with each qubit read along its letter."""
+        """Sample `count` shots, and return a row of bits for each shot.
+
+        `letters` gives the Pauli basis in which a qubit is measured. The other qubits are measured in Z.
+        """
         left, bits = np.ones((count, 1)), np.zeros((count, len(self._places)), np.uint8)
         for tensor, qubit in zip(self._tensors, np.argsort(self._places).tolist(), strict=True):
             both = np.tensordot(left, _TO_Z[letters.get(qubit, "Z")] @ tensor, 1)
@@ -102,7 +114,10 @@ class ChainState:
 
 
 def chain_moments(request: Request, places: np.ndarray) -> Moments:
-    """Of a plan whose observables are single strings. Without shots they are exact."""
+    """Return the moments of a plan in which each observable is a single Pauli string.
+
+    If the request has no shots, the values are exact.
+    """
     plan, gates = request.plan, QuantumCircuit(request.plan.program.num_qubits)
     append_ops(gates, plan.program.ops, request.point.angles.tolist())
     state, values = ChainState(gates, places), np.zeros(plan.correlations.start)

@@ -1,13 +1,19 @@
-"""Shot noise for a long circuit, drawn from a normal distribution and not from bit strings.
+"""Shot noise for a shallow circuit on many qubits, drawn from a normal distribution, not from bit strings.
 
-The means of all parities of a circuit are drawn together, with their true means and covariances. A normal
-number for each pattern of flips does that, since the covariances are inner products over those patterns.
-Every mean and variance of a parity is exact. What is approximate is the shape of the distribution, which
-matters below some tens of shots a circuit, and the covariances of wide parities:
+A parity is the product of some measured bits of one circuit, as ±1, and a reading is a weighted sum of one
+circuit's parities. The sample means of all parities of a circuit are drawn together, with their true means
+and covariances. One normal random number for each pattern of flipped qubits achieves that, because the
+covariances are inner products over those patterns (see `vectors`).
 
-- In a step, those of a force leave out small amplitudes, and those of a very wide reading of M are left out.
-- A product of two terms of H, or a very wide string of an observable, follows its factors to first order, and
-  the rest of its noise is its own.
+The mean and the variance of every parity are exact. The shape of the distribution is approximate, which
+matters below some tens of shots per circuit. The covariances of parities with wide light cones are
+approximate too:
+
+- In a step of the evolution, the covariances of a reading of the force V leave out small amplitudes, and the
+  covariances of a very wide reading of the metric M are left out altogether.
+- A product of two terms of the Hamiltonian, or a very wide Pauli string of an observable, is split into two
+  factors. Its noise follows the noise of the factors to first order, and the rest of its noise is drawn
+  independently.
 """
 
 from collections.abc import Iterator
@@ -28,16 +34,25 @@ from ..base import Request
 from .exact import generators_of, vectors_of
 from .vectors import MEASURED, Circuit, Item, Vectors, check_cone
 
-WIDEST_OF_METRIC = (
-    10  # qubits; a wider reading of M gets its mean from its two generators, and noise of its own
-)
-# In a step, a wider reading keeps its mean and variance, but only larger amplitudes enter its covariances.
+# A reading of M whose light cone has more qubits than this gets its mean from the vectors of its two
+# generators, and gets independent noise.
+WIDEST_OF_METRIC = 10
+# In a step, a shifted or probed reading whose light cone has more than WIDEST_IN_FULL qubits keeps its exact
+# mean and variance, but only amplitudes above FLOOR enter its covariances.
 WIDEST_IN_FULL, FLOOR = 8, 0.01
-AT_ONCE = 1 << 22  # amplitudes, but for a single circuit that has more
-STAND_INS = 4  # shots that are drawn, so that a covariance is as noisy as if it came from the counts
+# A batch of circuits is closed once its light cones hold this many amplitudes. A circuit is never split, so a
+# batch may hold more.
+AT_ONCE = 1 << 22
+# This many single shots are drawn, to make each covariance as noisy as if it were estimated from counts.
+STAND_INS = 4
 
 
 def _items(plan: Plan, number: int, setting: Setting, parities: list[tuple[Pauli, int]]) -> Iterator[Item]:
+    """Yield an `Item` for each parity of circuit `number`, with the gates of the parity's light cone.
+
+    Each parity is given as a Pauli string and the number, from 1, of the probe (measured generator) whose
+    outcome multiplies the string. The number 0 means that no outcome does.
+    """
     wires, program = plan.wires_after(setting.turns), plan.program
     probes = setting.probes or [setting.probe] * (setting.probe >= 0)
     changed = {program.positions[probe]: setting.shift or MEASURED for probe in probes}
@@ -53,16 +68,25 @@ def _items(plan: Plan, number: int, setting: Setting, parities: list[tuple[Pauli
 
 
 def _factors(plan: Plan, setting: Setting, pauli: Pauli, observed: set[Pauli]) -> tuple[Pauli, ...]:
-    """Two strings whose product stands for a wide one that is read on the final state, or else that one."""
+    """Return two factors of a Pauli string that is too wide to simulate, or a tuple of the string alone.
+
+    A string is split only if it is read on the final state, and is either a product of two terms of the
+    Hamiltonian or a wide string of an observable.
+    """
     if setting.probes or setting.probe >= 0 or setting.turns or setting.stop < len(plan.program.ops):
         return (pauli,)
     return plan.products.get(pauli) or (plan.wires.halves(pauli) if pauli in observed else (pauli,))
 
 
 class _Drawn(NamedTuple):
-    """For each parity its mean over the shots, and how it is `mixed` from variables.
+    """One random draw for all parities, each of which is a linear combination of underlying variables.
 
-    Those have `covariances`, and `deviations` in a few shots.
+    Attributes:
+        shots: The number of shots of each circuit.
+        means: The drawn mean of each parity over its circuit's shots.
+        mixed: The matrix that maps fluctuations of the variables to fluctuations of the parities.
+        covariances: The true covariances of the variables in one shot.
+        deviations: The deviation of each variable from its mean in each of `STAND_INS` single shots.
     """
 
     shots: np.ndarray
@@ -72,6 +96,7 @@ class _Drawn(NamedTuple):
     deviations: np.ndarray
 
     def tally(self, table: Table, weights: np.ndarray) -> Tallies:
+        """Return the means and the noisy covariances of the readings, which sum parities with `weights`."""
         reading = sparse.csr_array(
             (weights, table.entry_parity, table.entry_start), shape=(len(table.quantity), len(self.means))
         )
@@ -90,16 +115,21 @@ class _Drawn(NamedTuple):
 
 
 class EmulatedCones:
+    """The light cones of all parities of one plan, prepared for drawing measurements at any angles."""
+
     def __init__(self, plan: Plan) -> None:
         table = plan.table
         circuit_after = cache(lambda turns: Circuit(plan.wires_after(turns).program))
         quantities = table.quantity[table.entry_reading]
-        of_pair = np.full(len(table.signs), -1)  # the pair of generators that a parity reads, if nothing else
+        # This holds the index of the pair of generators whose correlation a parity reads. It is -1 for a
+        # parity that enters any other kind of quantity.
+        of_pair = np.full(len(table.signs), -1)
         of_pair[table.entry_parity] = quantities - plan.correlations.start
         of_pair[table.entry_parity[quantities < plan.correlations.start]] = -1
 
         self._batches: list[Vectors] = []
-        # Each parity has a variable. So has each factor of a product, under a number past all the parities.
+        # Each parity has a random variable. Each factor of a product has one too, which is numbered after all
+        # the parities unless the factor is itself a parity.
         whole, wide, products = list[int](), [], dict[int, list[int]]()
         observed = {pauli for each in plan.observables for pauli in each.paulis}.difference(plan.terms)
         batch: list[Item] = []
@@ -129,15 +159,20 @@ class EmulatedCones:
                 self._batches.append(Vectors(circuit_after(turns), batch))
                 batch, amplitudes = [], 0
         self._products, self._factors = list(products), np.array(list(products.values()), int).T
-        self._order = np.argsort([*whole, *wide, *self._products])  # the variable of each parity
+        # This maps the number of a parity or factor to the position of its variable.
+        self._order = np.argsort([*whole, *wide, *self._products])
         self._wide_pairs = plan.pairs[:, of_pair[wide]]
-        # A parity that reads a pair is the product of its generators, up to a sign.
+        # A parity that reads a pair of generators is the product of the two generators, up to a sign.
         signs = np.zeros(len(table.signs))
         signs[table.entry_parity] = table.weights(np.ones(plan.first_image + plan.num_images))
         self._wide_signs = np.sign(signs[wide])
         self._generators = vectors_of(plan.wires, generators_of(plan)) if wide else None
 
     def _parts(self, angles: np.ndarray) -> Iterator[tuple[np.ndarray, sparse.csr_array]]:
+        """Yield the true means of each batch of variables, and a matrix R whose Re(RR†) is their covariance.
+
+        The wide readings of M, if there are any, come last, with independent noise.
+        """
         yield from (vectors(angles) for vectors in self._batches)
         if self._generators is not None:
             means, rest = self._generators(angles)

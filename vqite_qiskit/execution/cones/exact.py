@@ -1,4 +1,4 @@
-"""M, V and expectation values from light cones, without shots."""
+"""Compute the metric M, the force V and expectation values from light cones, without shot noise."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,13 +15,14 @@ from .vectors import NEGLIGIBLE, Circuit, Item, Vectors, check_cone
 
 
 class Read(NamedTuple):
-    """A string, and the number of gates after which it is read."""
+    """A Pauli string, and the number of gates that run before the string is read."""
 
     pauli: Pauli
     stop: int
 
 
 def vectors_of(wires: Wires, reads: Sequence[Read], floor: float = NEGLIGIBLE) -> Vectors:
+    """Return the `Vectors` of these Pauli strings, each restricted to the gates of its light cone."""
     items = []
     for read in reads:
         cone = wires.past(*read)
@@ -31,11 +32,15 @@ def vectors_of(wires: Wires, reads: Sequence[Read], floor: float = NEGLIGIBLE) -
 
 
 def generators_of(plan: Plan) -> list[Read]:
+    """Return each rotation's generator, read where its gate stands, or [] if the plan needs no M and V."""
     return list(map(Read, plan.program.generators, plan.program.positions))[: plan.size]
 
 
 class ExactCones:
-    """It keeps no plan alive, so that it goes when its plan does."""
+    """The light cones that one plan needs, prepared for evaluation at any angles.
+
+    The object holds no reference to the plan, so that a `PerPlan` cache can drop it along with the plan.
+    """
 
     def __init__(self, plan: Plan) -> None:
         observed = [
@@ -48,7 +53,11 @@ class ExactCones:
         self._halves = np.array([(place[own[0]], place[own[-1]]) for own in observed], int).reshape(-1, 2).T
 
     def _observed(self, means: np.ndarray, rest: sparse.csr_array) -> np.ndarray:
-        """The mean of each string of the observables, from the vectors of their factors."""
+        """Return the expectation value of each Pauli string of the observables.
+
+        `means` and `rest` are what `Vectors` returns for the factors of those strings. A string with a wide
+        light cone has two factors, and any other string is its own single factor.
+        """
         first, second = self._halves
         found, split = means[first], np.flatnonzero(first != second)
         if len(split):

@@ -1,4 +1,4 @@
-"""The gates of a light cone, merged into blocks on two qubits that each take one pass over the state."""
+"""Merge the gates of a light cone into two-qubit blocks, each of which takes one pass over the state."""
 
 from typing import NamedTuple
 
@@ -9,17 +9,30 @@ from ..statevector.lanes import count_ones
 
 
 class Fused(NamedTuple):
-    """The gates of one item, as `apply` takes them, with the size of the state that each needs."""
+    """The merged gates of one light cone. Qubits are numbered by their position within the cone.
+
+    Attributes:
+        places: The qubits of each block, encoded as in `kernels.Gates`.
+        matrices: The matrix of each block, as in `kernels.Gates`.
+        sizes: The number of amplitudes that can be nonzero after each block. It is 0 for a block that a later
+            block has absorbed.
+        latest: The index of the last block on each qubit, or -1 if there is none. The last entry of the array
+            is the number of blocks.
+    """
 
     places: np.ndarray
     matrices: np.ndarray
     sizes: np.ndarray
-    latest: np.ndarray  # the last block on each place of the cone, or -1; its last entry counts the blocks
+    latest: np.ndarray
 
 
 @kernel
 def append_gate(blocks: Fused, first: int, second: int, matrix: np.ndarray, size: int) -> None:
-    """A gate on one or two places. It is merged into the last block on them, if that is one and the same."""
+    """Append a gate on the qubits `first` and `second`, which are equal for a one-qubit gate.
+
+    If the last block on both qubits is the same block, and is stored as a matrix, the gate is merged into
+    that block.
+    """
     places, matrices, sizes, latest = blocks
     block = latest[first]
     if block < 0 or block != latest[second] or not places[block, 0]:
@@ -27,7 +40,8 @@ def append_gate(blocks: Fused, first: int, second: int, matrix: np.ndarray, size
         latest[-1] += 1
         places[block, 0], places[block, 1], places[block, 2] = 1 + (first != second), first, second
         sizes[block], matrices[block] = size, np.eye(4)
-        for bit in range(2 * (first != second)):  # it takes in the gates that are alone on its qubits
+        # A new two-qubit block absorbs the one-qubit blocks that directly precede it on its qubits.
+        for bit in range(2 * (first != second)):
             before = latest[second if bit else first]
             if before >= 0 and places[before, 0] == 1:
                 _apply_to_columns(matrices[block], bit, bit, matrices[before])
@@ -40,7 +54,7 @@ def append_gate(blocks: Fused, first: int, second: int, matrix: np.ndarray, size
 
 @kernel
 def _apply_to_columns(target: np.ndarray, first: int, second: int, matrix: np.ndarray) -> None:
-    """target = gate × target, of a 4 × 4 matrix and a gate on one or both of its bits."""
+    """Multiply the 4 × 4 matrix `target` from the left, in place, by a gate on one or both of its qubits."""
     product = np.zeros((4, 4), np.complex128)
     for row in range(4):
         for inner in range(4):
@@ -58,6 +72,7 @@ def _apply_to_columns(target: np.ndarray, first: int, second: int, matrix: np.nd
 
 @kernel
 def append_rotation(blocks: Fused, x: int, z: int, angle: float, size: int) -> None:
+    """Append the rotation exp(-i angle P / 2) about the Pauli string P with the bit masks `x` and `z`."""
     places, matrices, sizes, latest = blocks
     support, keep, turn = x | z, np.cos(angle / 2) + 0j, -1j * np.sin(angle / 2)
     if count_ones(support) > 2:
@@ -73,18 +88,20 @@ def append_rotation(blocks: Fused, x: int, z: int, angle: float, size: int) -> N
     own_x = (x >> first & 1) | (x >> second & 1) << int(first != second)
     own_z = (z >> first & 1) | (z >> second & 1) << int(first != second)
     matrix = np.eye(4, dtype=np.complex128).ravel()
-    mix(matrix, matrix, own_x << 2, own_z << 2, keep, turn)  # the upper bits number its rows
+    # The masks are shifted because the upper two bits of a flat index select the matrix's row.
+    mix(matrix, matrix, own_x << 2, own_z << 2, keep, turn)
     append_gate(blocks, first, second, matrix.reshape(4, 4), size)
 
 
 @kernel
 def carry_back(state: np.ndarray, blocks: Fused, x: int, z: int) -> None:
-    """state = U†PU|0…0⟩, for the string with these masks."""
+    """Write U†PU|0…0⟩ into `state`, for the blocks U and the Pauli string P with the masks `x` and `z`."""
     places, matrices, sizes, latest = blocks
     state[:] = 0
     state[0] = 1
     for block in range(latest[-1]):
-        if sizes[block]:  # qubits that no gate has touched are still 0
+        # Qubits that no gate has touched yet are still |0⟩, so only the first amplitudes need updating.
+        if sizes[block]:
             apply(state[: sizes[block]], places[block], matrices[block])
     mix(state, state, x, z, 0j, 1 + 0j)
     for block in range(latest[-1] - 1, -1, -1):

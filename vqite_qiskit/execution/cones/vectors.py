@@ -1,8 +1,11 @@
-"""Strings carried back to the start of the circuit, and applied to |0…0⟩.
+"""Carry Pauli strings back to the start of the circuit, and apply them to |0…0⟩.
 
-With U the gates before a string P, the vector U†PU|0…0⟩ differs from |0…0⟩ only within P's light cone, so it
-is small. Its amplitude on |0…0⟩ is ⟨P⟩, and the inner product of the rest of two such vectors is the
-covariance ⟨PQ⟩ - ⟨P⟩⟨Q⟩. All that a step needs is one of those.
+Let U be the gates before a Pauli string P. The vector U†PU|0…0⟩ differs from |0…0⟩ only on the qubits of P's
+light cone, so it has few nonzero amplitudes. Its amplitude on |0…0⟩ is ⟨P⟩. For two strings P and Q, the
+inner product of all the other amplitudes is the covariance ⟨PQ⟩ - ⟨P⟩⟨Q⟩. Every quantity that a step of the
+evolution needs is such an expectation value or covariance.
+
+A basis state is called a **pattern of flips**, because it is identified by the qubits that are not 0.
 """
 
 from collections.abc import Iterable, Sequence
@@ -18,23 +21,31 @@ from ...problem.program import Fixed, Program
 from ..statevector.kernels import in_threads, inlined, kernel
 from .fusing import Fused, append_gate, append_rotation, carry_back
 
-MOST_CONE = 18  # qubits, at which a step takes minutes
-MEASURED = 2  # beside the shifts ±1: a generator that is measured where its gate stands
-SALT = np.uint64(0x9E3779B97F4A7C15)  # any large odd number, whose multiples tell circuits apart
-NEGLIGIBLE = 1e-13  # an amplitude well above rounding, which must not decide which random numbers are drawn
-BYTES_AN_AMPLITUDE = 80  # with its key, and the copies that sorting them takes
+MOST_CONE = 18  # A light cone may hold at most this many qubits. At that width a step takes minutes.
+# In `Item.changes`, beside the shifts ±1, this value marks a gate whose generator is measured where the gate
+# stands.
+MEASURED = 2
+# Multiples of this constant keep the hash keys of different circuits apart. Any large odd number would do.
+SALT = np.uint64(0x9E3779B97F4A7C15)
+# Smaller amplitudes are dropped. The threshold lies well above rounding errors, which must not decide which
+# random numbers are drawn.
+NEGLIGIBLE = 1e-13
+BYTES_AN_AMPLITUDE = 80  # This counts an amplitude, its key, and the copies that are made to sort them.
 TOO_DEEP = "Use fewer layers, gates that do not form a staircase, or Aer's matrix product state method."
 
 
 class Item(NamedTuple):
-    """One string in one circuit.
+    """One Pauli string that is read in one circuit.
 
     Attributes:
-        ops: The gates of its cone, and `changes` for each: 0, a shift of ±1 quarter turns, or `MEASURED`.
-        outcome: A measured gate whose outcome multiplies the string, or -1.
-        width: The qubits of its cone, and one for each measurement.
-        circuit: Items of different circuits are independent.
-        floor: Smaller amplitudes count towards its variance, and towards no covariance.
+        pauli: The Pauli string.
+        ops: The indices of the gates in the string's light cone.
+        changes: How the circuit changes each of those gates: 0 for no change, ±1 for a shift of its angle by
+            ±π/2, or `MEASURED`.
+        width: The number of qubits in the light cone, plus one ancilla for each measured generator.
+        outcome: The index of a measured gate whose outcome multiplies the string, or -1 for none.
+        circuit: The number of the circuit. Items of different circuits are statistically independent.
+        floor: Amplitudes below this value count towards the item's variance, but towards no covariance.
     """
 
     pauli: Pauli
@@ -47,7 +58,10 @@ class Item(NamedTuple):
 
 
 class _Strings(NamedTuple):
-    """Laid end to end. A letter is x + 2z."""
+    """Pauli strings in flat arrays, where string i occupies the entries from `start[i]` to `start[i + 1]`.
+
+    Each entry has a qubit and a letter, which is encoded as x + 2z from the qubit's X and Z bits.
+    """
 
     start: np.ndarray
     qubits: np.ndarray
@@ -66,7 +80,10 @@ def _laid_out(strings: Sequence[tuple[Sequence[int], Pauli]]) -> _Strings:
 
 @inlined
 def _local(qubit: int, known: np.ndarray) -> int:
-    """The place of a qubit in the cone. `known` lists those so far, and its last entry counts them."""
+    """Return the position of a qubit within the light cone, and add the qubit to `known` if it is new.
+
+    `known` lists the qubits that have been seen so far, and its last entry is their number.
+    """
     place = 0
     while place < known[-1] and known[place] != qubit:
         place += 1
@@ -78,6 +95,7 @@ def _local(qubit: int, known: np.ndarray) -> int:
 def _masks(
     start: int, stop: int, qubits: np.ndarray, letters: np.ndarray, known: np.ndarray
 ) -> tuple[int, int]:
+    """Return the X and Z bit masks of one Pauli string, with each qubit at its position in the light cone."""
     x = z = 0
     for i in range(start, stop):
         place = _local(qubits[i], known)
@@ -109,10 +127,12 @@ def _vectors(
     marks: np.ndarray,
     means: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Fills in the `means`, and returns the item, the key and the value of each other amplitude that is kept.
+    """Compute the vector U†PU|0…0⟩ of each `chosen` item, and write its expectation value into `means`.
 
-    A key is the circuit's salt, and by exclusive or the marks of the qubits that are flipped. Amplitudes
-    below the item's floor are pooled under a key that no other item has.
+    Return three arrays with an entry for each other amplitude that is kept: its item, its key and its value.
+    The key is a hash of the pattern of flips: the XOR of the circuit's salt and the random `marks` of the
+    flipped qubits. Amplitudes below the item's floor are pooled into one entry, under a key that no other
+    item has.
     """
     first_ancilla, (gate_start, qubits, letters) = len(marks) - len(turns), gates
     known, longest = np.empty(MOST_CONE + 1, np.int64), 2 * np.diff(op_start).max()
@@ -138,7 +158,8 @@ def _vectors(
                 append_gate(blocks, first, second, matrices[op], 1 << known[-1])
                 continue
             shift = changes[i]
-            if shift == MEASURED:  # a quarter turn about P ⊗ Y leaves the outcome of P as the ancilla's X
+            # A rotation by π/2 about P ⊗ Y stores the outcome of measuring P in the X basis of an ancilla.
+            if shift == MEASURED:
                 ancilla, shift = 1 << _local(first_ancilla + op, known), 0
                 append_rotation(blocks, x | ancilla, z | ancilla, np.pi / 2, 1 << known[-1])
             append_rotation(blocks, x, z, turns[op] + shift * np.pi / 2, 1 << known[-1])
@@ -172,7 +193,10 @@ def _vectors(
 
 @kernel
 def _numbered(keys: np.ndarray) -> tuple[np.ndarray, int]:
-    """A number for each key, in the order in which they first come, and how many differ. Keys are random."""
+    """Number the distinct keys in order of first appearance, and return each key's number and their count.
+
+    The keys are random, so their own bits can index the hash table.
+    """
     size = 2
     while size < 2 * len(keys):
         size *= 2
@@ -190,6 +214,7 @@ def _numbered(keys: np.ndarray) -> tuple[np.ndarray, int]:
 
 
 def check_cone(width: int) -> None:
+    """Raise `InputError` if a light cone of `width` qubits is too wide to simulate."""
     if width > MOST_CONE:
         raise InputError(
             f"This circuit is too deep to simulate: a light cone holds {width} qubits, and the limit is "
@@ -198,26 +223,28 @@ def check_cone(width: int) -> None:
 
 
 class Circuit:
-    """A program in the form that the kernel takes."""
+    """The gates of a program, as the flat arrays that the compiled kernel `_vectors` takes."""
 
     def __init__(self, program: Program) -> None:
         self.gates = _laid_out(
             [(op.qubits, Pauli(0, 0) if isinstance(op, Fixed) else op.pauli) for op in program.ops]
         )
-        self.matrices = np.zeros((len(program.ops), 4, 4), dtype=complex)  # of the fixed gates
+        # Only the fixed gates have a matrix here. The entries of rotations stay zero.
+        self.matrices = np.zeros((len(program.ops), 4, 4), dtype=complex)
         for matrix, op in zip(self.matrices, program.ops, strict=True):
             if isinstance(op, Fixed):
                 size = 1 << len(op.qubits)
                 matrix[:size, :size] = op.gate.to_matrix()
         self.positions = program.positions
-        # Two of a million patterns get the same key with a chance of 3e-8.
+        # Each qubit and ancilla gets a random 64-bit mark. Among a million patterns of flips, the chance that
+        # two get the same key is 3e-8.
         self.marks = np.random.default_rng(0).integers(
             2**64, size=program.num_qubits + len(program.ops), dtype=np.uint64
         )
 
 
 class Vectors:
-    """Of some items, at any angles."""
+    """The vectors U†PU|0…0⟩ of a list of items, prepared for evaluation at any angles."""
 
     def __init__(self, circuit: Circuit, items: Sequence[Item]) -> None:
         widths = [item.width for item in items]
@@ -242,7 +269,10 @@ class Vectors:
         )
 
     def __call__(self, angles: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
-        """Each item's mean, and the rest of its vector as a row, with a column for each pattern of flips."""
+        """Return each item's expectation value, and a sparse matrix of the other amplitudes of its vector.
+
+        The matrix has a row for each item and a column for each pattern of flips in each circuit.
+        """
         circuit, means = self._circuit, np.zeros(self._count)
         if not self._count:
             return means, sparse.csr_array((0, 0), dtype=complex)
@@ -251,7 +281,8 @@ class Vectors:
         fixed = circuit.gates, turns, circuit.matrices, *self._items, circuit.marks, means
         shares = in_threads(lambda chosen: _vectors(chosen, *fixed), np.arange(self._count), self._amplitudes)
         items, keys, values = map(np.concatenate, zip(*shares, strict=True))
-        order = np.argsort(items, kind="stable")  # so that nothing depends on the number of threads
+        # Sorting by item makes the result independent of the number of threads.
+        order = np.argsort(items, kind="stable")
         columns, distinct = _numbered(keys[order])
         starts = np.cumsum([0, *np.bincount(items, minlength=self._count)], dtype=np.int32)
         return means, sparse.csr_array((values[order], columns, starts), shape=(self._count, distinct))

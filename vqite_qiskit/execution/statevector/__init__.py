@@ -1,1 +1,1 @@
-"""The compiled statevector engine and the two backends on it."""
+"""The compiled statevector simulator, and the backends "exact" and "emulator" that are built on it."""

@@ -1,4 +1,4 @@
-"""A program with neighbouring gates merged into blocks of one or two qubits."""
+"""Merge the neighbouring gates of a program into blocks on one or two qubits, for faster simulation."""
 
 from collections.abc import Iterable, Sequence
 from functools import cache
@@ -10,11 +10,14 @@ from qiskit.quantum_info import Pauli as QiskitPauli
 from ...problem.program import Op, Program, Rotation
 from .kernels import Gates, kernel, multiply, place_of
 
-Block = tuple[list[int], list[Op]]  # its qubits and its gates
+Block = tuple[list[int], list[Op]]  # A block is a list of qubits and the gates that act on them.
 
 
 def _merge(ops: Sequence[Op], num_qubits: int) -> list[Block]:
-    """A gate joins the last block on any of its qubits, if the block then spans two qubits at most."""
+    """Return the gates grouped into blocks.
+
+    A gate joins the latest block on any of its qubits, if that block then spans at most two qubits.
+    """
     blocks: list[Block] = []
     last = [-1] * num_qubits
     for op in ops:
@@ -28,7 +31,8 @@ def _merge(ops: Sequence[Op], num_qubits: int) -> list[Block]:
         for qubit in op.qubits:
             last[qubit] = index
     paired = blocks[:1]
-    for qubits, own in blocks[1:]:  # a gate on two qubits is as fast as one on one
+    # Consecutive one-qubit blocks are paired up, because a two-qubit gate is as fast as a one-qubit gate.
+    for qubits, own in blocks[1:]:
         if len(qubits) == len(paired[-1][0]) == 1:
             before = paired.pop()
             qubits, own = before[0] + qubits, before[1] + own
@@ -42,7 +46,11 @@ def _generator(label: str) -> np.ndarray:
 
 
 def _embedded(op: Op, qubits: list[int]) -> np.ndarray:
-    """A fixed gate, or the generator of a rotation, as a 4 × 4 matrix on a block's qubits."""
+    """Return a fixed gate, or the generator of a rotation, as a 4 × 4 matrix on a block's qubits.
+
+    The generator of a rotation on more than two qubits is returned as 0 + 1 × P, in the encoding that `Gates`
+    has for a Pauli string P.
+    """
     if isinstance(op, Rotation) and len(qubits) <= 2:
         return _generator("".join(map(op.pauli.letter, reversed(qubits))))
     matrix = np.zeros((4, 4), dtype=complex)
@@ -60,13 +68,19 @@ def _embedded(op: Op, qubits: list[int]) -> np.ndarray:
 def _bind(
     places: np.ndarray, start: np.ndarray, pieces: np.ndarray, turned_by: np.ndarray, angles: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Return the matrix of each block at these angles, and each generator carried to the end of its block.
+
+    `pieces` are the matrices of the single gates, from `_embedded`, and block b has those from `start[b]` to
+    `start[b + 1]`. `turned_by` is the index of each gate's angle, or -1 for a fixed gate.
+    """
     matrices = np.empty((len(places), 4, 4), dtype=np.complex128)
     generators = np.empty((len(angles), 4, 4), dtype=np.complex128)
     scratch = np.empty((3, 4, 4), dtype=np.complex128)
-    later, inverse, work = scratch[0], scratch[1], scratch[2]  # `later`: the product of the later pieces
+    # `later` accumulates the product of the block's gates that come after the current gate.
+    later, inverse, work = scratch[0], scratch[1], scratch[2]
     for block in range(len(places)):
         for i in range(16):
-            later[i >> 2, i & 3] = i % 5 == 0  # the identity
+            later[i >> 2, i & 3] = i % 5 == 0  # The product starts as the identity matrix.
         for piece in range(start[block + 1] - 1, start[block] - 1, -1):
             multiply(later, pieces[piece], work)
             angle, kept, turned = turned_by[piece], 0.0, 1.0 + 0j
@@ -85,7 +99,15 @@ def _bind(
 
 
 class Blocks:
-    """No block reaches across one of the `stops`, which count gates. `depths` has the blocks before each."""
+    """The gates of a program, merged into blocks.
+
+    Each of the `stops` is a number of gates after which the state is needed, so no block reaches across it.
+
+    Attributes:
+        depths: The number of blocks before each stop.
+        places: The qubits of each block, encoded as in `Gates`.
+        of_angle: The index of the block that contains the rotation of each angle.
+    """
 
     def __init__(self, program: Program, stops: Iterable[int] = ()) -> None:
         blocks: list[Block] = []
@@ -108,6 +130,6 @@ class Blocks:
         self.of_angle[self._turned_by[rotations]] = np.searchsorted(self._start, rotations, "right") - 1
 
     def bind(self, angles: np.ndarray) -> tuple[Gates, np.ndarray]:
-        """The blocks, and each angle's generator carried to the end of its block."""
+        """Return the blocks' `Gates` at these angles, and each generator carried to the end of its block."""
         matrices, generators = _bind(self.places, self._start, self._pieces, self._turned_by, angles)
         return Gates(self.places, matrices), generators

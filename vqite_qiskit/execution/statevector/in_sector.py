@@ -1,7 +1,8 @@
-"""M and V without shots, for a state that stays in one sector of particle numbers.
+"""Compute the metric M and the force V without shot noise, for a state of fixed particle numbers.
 
-A generator G acts there as K = -iG, which takes some amplitudes to others, times a factor. So a rotation is
-cos(θ/2) + sin(θ/2) K on those amplitudes, and all of it is real for real excitations.
+Only the amplitudes within that sector of particle numbers are stored. There, a generator G enters as K = -iG,
+which moves some amplitudes to other basis states and multiplies them by a factor. A rotation is therefore
+cos(θ/2) + sin(θ/2) K on those amplitudes. With real excitations, all the arithmetic is real.
 """
 
 from collections.abc import Sequence
@@ -20,11 +21,11 @@ from ...problem.fermions.sector_space import SectorSpace
 from ...problem.program import Program
 from ..base import Backend, Request
 
-COPIES = 4  # of the tangents, that are in memory at a time
+COPIES = 4  # The memory check allows for this many copies of the tangent vectors at a time.
 
 
 class Action(NamedTuple):
-    """(Kψ)[rows] = factors × ψ[columns], and zero elsewhere."""
+    """The action of K = -iG on a state ψ: (Kψ)[rows] = factors × ψ[columns], and Kψ is zero elsewhere."""
 
     rows: np.ndarray
     columns: np.ndarray
@@ -49,7 +50,12 @@ class SectorSimulator:
     def vectors(
         self, program: Program, angles: np.ndarray, candidates: Sequence[Generator] | None = None
     ) -> np.ndarray:
-        """A column for ψ. With `candidates`, one follows for K̃ψ of each direction and each of those."""
+        """Return a matrix whose first column is the state ψ in the sector's basis.
+
+        If `candidates` is None, that is the only column. Otherwise the tangent vectors follow. Each rotation
+        or excitation of the ansatz has a column, which is the state with its K inserted at its gate. Then
+        each candidate generator has a column, which is its K applied to the final state.
+        """
         assert program.determinant is not None
         own = [self._action(direction.generator) for direction in program.directions]
         appended = [self._action(generator) for generator in candidates or ()]
@@ -70,12 +76,16 @@ class SectorSimulator:
 
 
 class SectorBackend(Backend[NoState]):
+    """The backend "exact" for an ansatz that conserves the particle numbers."""
+
     sampled = False
 
     def __init__(self, space: SectorSpace) -> None:
         self._space = space
         self._simulator = SectorSimulator(space)
-        self._observed: dict[int, sparse.csr_matrix] = {}  # the matrix of each of the run's observables
+        # This caches the matrix of each of the run's observables within the sector, by the observable's
+        # index.
+        self._observed: dict[int, sparse.csr_matrix] = {}
 
     def least_shots(self, plan: Plan) -> int:
         return 0
@@ -101,7 +111,7 @@ class SectorBackend(Backend[NoState]):
             moving = tangents - np.outer(psi, overlaps.conj())
             curvatures = (moving.conj().T @ (matrix @ moving - energy * moving)).real / 4
             return Moments(plan, values, (bras @ tangents).real, curvatures=curvatures), state
-        # As with shots, candidates are not correlated with one another.
+        # As in a measurement with shots, the correlations between different candidates are left at zero.
         own = plan.size - len(plan.candidates)
         correlations = np.diag(np.linalg.norm(tangents, axis=0) ** 2)
         correlations[:own] = (bras[:own] @ tangents).real

@@ -1,7 +1,9 @@
-"""A two-qubit gate and a tile of inner products in SIMD lanes. The compiler does not find these forms itself.
+"""Explicit SIMD code for a two-qubit gate and for inner products, which the compiler does not find itself.
 
-A complex product m·v is Re m × (Re v, Im v) + (-Im m, Im m) × (Im v, Re v), so a gate's row is eight real
-products of whole vectors. LLVM splits the vectors to fit whatever the processor has.
+A complex product m·v is Re m × (Re v, Im v) + (-Im m, Im m) × (Im v, Re v), so one row of a gate takes eight
+real products of whole SIMD vectors. LLVM splits the vectors to fit the registers of the processor.
+
+In this module, a **tile** is a small block of the matrix of inner products that is accumulated in registers.
 """
 
 from typing import Any
@@ -14,13 +16,15 @@ from numba.extending import intrinsic
 
 from ...compiling import compiled
 
-TABLE_SIZE = 4 * 8 * 4  # a row has eight factors, for two complex amplitudes side by side
-LANES = 4  # real numbers in a vector
-TILE_ROWS, TILE_COLUMNS = 3, 4  # whose twelve sums and four factors fill the registers
+# A gate's table has four rows of eight factors. Each factor has four real numbers, to multiply two complex
+# amplitudes side by side.
+TABLE_SIZE = 4 * 8 * 4
+LANES = 4  # A SIMD vector holds this many real numbers.
+TILE_ROWS, TILE_COLUMNS = 3, 4  # The twelve sums and four factors of a tile of this shape fill the registers.
 
 
 def _count_ones(typing: Any, bits: Any) -> Any:
-    """In one instruction, which Numba has no function for."""
+    """Define an intrinsic that counts the set bits in one instruction, for which Numba has no function."""
     return numba.int64(numba.int64), lambda context, code, signature, arguments: code.ctpop(arguments[0])
 
 
@@ -28,7 +32,11 @@ count_ones: Any = intrinsic(_count_ones)
 
 
 def _butterfly(amplitudes: int) -> Any:
-    """Applies a `table` to this many neighbouring amplitudes at each of i, i + s1, i + s2 and i + s1 + s2."""
+    """Return an intrinsic that applies a two-qubit gate, given as a `table` of factors, to part of a state.
+
+    The intrinsic updates `amplitudes` neighbouring amplitudes at each of the indices i, i + s1, i + s2 and i
+    + s1 + s2.
+    """
     lanes = ir.VectorType(ir.DoubleType(), 2 * amplitudes).as_pointer()
     swap = ir.Constant(ir.VectorType(ir.IntType(32), 2 * amplitudes), [j ^ 1 for j in range(2 * amplitudes)])
 
@@ -57,7 +65,11 @@ def _butterfly(amplitudes: int) -> Any:
 
 
 def _add_tile(typing: Any, part: Any, i: Any, j: Any, length: Any, sums: Any) -> Any:
-    """To `sums`, lane by lane, the products of the rows from i on with those from j on, over a `length`."""
+    """Define an intrinsic that adds one tile of inner products to `sums`, with a sum for each SIMD lane.
+
+    The tile pairs `TILE_ROWS` rows of `part`, from row i on, with `TILE_COLUMNS` rows from row j on. The
+    products run over the first `length` columns.
+    """
     vector = ir.VectorType(ir.DoubleType(), LANES)
 
     def emit(context: Any, code: Any, signature: Any, arguments: Any) -> None:
@@ -91,7 +103,10 @@ add_tile: Any = intrinsic(_add_tile)
 
 
 def _stack_table(typing: Any) -> Any:
-    """Room for a table without an allocation, which would cost more than a gate on a small state."""
+    """Define an intrinsic that reserves room for a gate's table on the stack.
+
+    An allocation on the heap would cost more than applying the gate to a small state.
+    """
     return numba.types.CPointer(
         numba.float64
     )(), lambda context, code, signature, arguments: cgutils.alloca_once(code, ir.DoubleType(), TABLE_SIZE)
@@ -103,14 +118,14 @@ _on_stack: Any = intrinsic(_stack_table)
 
 @numba.njit(inline="always")
 def _with_zeros(rest: int, low: int, high: int) -> int:
-    """An index with a zero put in at each of two qubits, which are given by their values."""
+    """Return the index `rest` with a zero bit inserted at each of two qubits, given as powers of two."""
     index = 2 * rest - (rest & (low - 1))
     return 2 * index - (index & (high - 1))
 
 
 @compiled()
 def two_qubits_in_lanes(state: np.ndarray, first: int, second: int, matrix: np.ndarray) -> None:
-    """In place, on a contiguous vector."""
+    """Apply a 4 × 4 matrix in place to the qubits `first` and `second` of a contiguous statevector."""
     table = numba.carray(_on_stack(), TABLE_SIZE)
     low, high = 1 << min(first, second), 1 << max(first, second)
     together = min(low, 2)

@@ -1,8 +1,12 @@
-"""The kernels that turn a state and a tangent into the distribution of a circuit's outcomes.
+"""Kernels that compute the outcome distributions of circuits from the state and its tangent vectors.
 
-With T the state that has a probe's generator put in, a shift of ±π/2 gives (ψ ∓ iT)/√2, and an ancilla that
-controls the generator leaves (ψ ± T)/2 in its two outcomes. So one vector T serves all circuits of a probe.
-All probes share the *views* of ψ: the state at some depth, turned to some basis.
+The **probe** of a circuit is the rotation that the circuit shifts or controls. Let ψ be the state, and let
+the tangent T be the state with the probe's generator inserted at the probe's gate. A shift of the angle by
+±π/2 gives (ψ ∓ iT)/√2, and an ancilla that controls the generator leaves (ψ ± T)/2 in its two outcomes. So
+one vector T serves all circuits of a probe.
+
+A **view** is ψ at some depth (a number of merged gates), rotated to some measurement basis. All probes share
+the views.
 """
 
 import numpy as np
@@ -10,12 +14,15 @@ import numpy as np
 from ...compiling import compiled
 from .kernels import SHORTEST_RUN, Gates, apply, apply_all, copy, inlined, kernel
 
-LOW_QUBITS = 10  # whose outcomes are numbered in a table of their own
+LOW_QUBITS = 10  # This many of the lowest qubits get a separate lookup table from basis state to outcome.
 
 
 @inlined
 def _numbered(values: np.ndarray) -> np.ndarray:
-    """The outcome of each basis state of some qubits, given the value of each one's bit, or zero."""
+    """Return the outcome number of each basis state of some qubits.
+
+    `values[q]` is what qubit q adds to the outcome number when it is 1. It is zero for an unmeasured qubit.
+    """
     outcomes = np.zeros(1 << len(values), np.uint64)
     for qubit, value in enumerate(values):
         for i in range(1 << qubit):
@@ -30,7 +37,7 @@ def _square(amplitude: complex) -> float:
 
 @compiled(fastmath={"contract", "reassoc"})
 def _both_signs(state: np.ndarray, tangent: np.ndarray) -> tuple[float, float]:
-    """‖ψ + T‖² and ‖ψ - T‖², of real arrays."""
+    """Return ‖ψ + T‖² and ‖ψ - T‖², where both vectors are given as real arrays."""
     plus = minus = 0.0
     for i in range(len(state)):
         plus, minus = plus + (state[i] + tangent[i]) ** 2, minus + (state[i] - tangent[i]) ** 2
@@ -46,13 +53,18 @@ def _read(
     values: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """`weight` × |ψ + factor × T|² into the first row of `out`, and the same of ψ - T into any second."""
-    in_order = skipped = 0  # of the lowest qubits, those that are the bits of their numbers, or are not read
+    """Write `weight` × |ψ + factor × T|², summed over the unmeasured qubits, into the first row of `out`.
+
+    If `out` has a second row, that row gets the same for ψ - T. `values` is as in `_numbered`.
+    """
+    # Counting from qubit 0, `in_order` qubits are each read into the bit of the same index, and `skipped`
+    # qubits are not measured.
+    in_order = skipped = 0
     while in_order < len(values) and values[in_order] == 1 << in_order:
         in_order += 1
     while skipped < len(values) and not values[skipped]:
         skipped += 1
-    if in_order == len(values):  # each basis state is its own outcome
+    if in_order == len(values):  # Each basis state is then its own outcome.
         for branch in range(len(out)):
             row, signed = out[branch], factor * (1 - 2 * branch)
             for i in range(len(state)):
@@ -61,7 +73,8 @@ def _read(
     out[:] = 0
     if len(out) == 2 and 1 << skipped >= SHORTEST_RUN:
         states, tangents, run = state.view(np.float64), tangent.view(np.float64), 2 << skipped
-        for i, outcome in enumerate(_numbered(values[skipped:])):  # below the first that is read, all add up
+        # Amplitudes that differ only below the first measured qubit are contiguous and share an outcome.
+        for i, outcome in enumerate(_numbered(values[skipped:])):
             plus, minus = _both_signs(states[i * run : (i + 1) * run], tangents[i * run : (i + 1) * run])
             out[0, outcome] += weight * plus
             out[1, outcome] += weight * minus
@@ -78,7 +91,11 @@ def _read(
 
 @inlined
 def _advanced(state: np.ndarray, depth: int, wanted: int, gates: Gates) -> int:
-    """ψ from one depth to another. A negative `depth` says that the vector holds nothing yet."""
+    """Bring the state ψ in place from `depth` to the depth `wanted`, and return `wanted`.
+
+    A negative `depth` means that the vector holds nothing yet. In that case, or if the state is already too
+    deep, the simulation restarts from |0…0⟩.
+    """
     if not 0 <= depth <= wanted:
         state[:] = 0
         state[0], depth = 1, 0
@@ -88,7 +105,11 @@ def _advanced(state: np.ndarray, depth: int, wanted: int, gates: Gates) -> int:
 
 @kernel
 def make_views(wanted: np.ndarray, places: np.ndarray, gates: Gates, bases: Gates, views: np.ndarray) -> None:
-    """A row of `places` has a view's depth, and where its gates start and stop among the `bases`."""
+    """Compute the `wanted` rows of `views`.
+
+    Each row of `places` has a view's depth, and the start and stop of the view's change of basis among the
+    gates `bases`.
+    """
     state, depth = np.empty(views.shape[1], np.complex128), -1
     for view in wanted:
         depth = _advanced(state, depth, places[view, 0], gates)
@@ -109,9 +130,21 @@ def distributions(
     state_depth: int,
     out: np.ndarray,
 ) -> int:
-    """Circuits come by their probes, and those of one probe by their depths.
+    """Write the outcome distribution of each circuit into `out`, and return the depth at which ψ is left.
 
-    The first of the three `vectors` holds ψ at `state_depth`. Its depth afterwards is returned.
+    Args:
+        circuits: A row for each circuit, with its probe (or -1), view, depth, the start and stop of its
+            change of basis in `bases`, its shift, and its start and end in `out`. The rows are sorted by
+            probe, and the rows of one probe by depth.
+        bit_values: For each circuit, what each qubit adds to the outcome number, as in `_numbered`.
+        gates: The merged gates of the ansatz.
+        generators: The generator of each rotation, carried to the end of its merged gate.
+        born: The index of the merged gate that contains each rotation.
+        bases: The gates of all changes of basis.
+        views: The views of ψ, from `make_views`.
+        vectors: Three vectors of working space. The first holds ψ at `state_depth`.
+        state_depth: The depth of ψ on entry, or a negative number if the first vector holds nothing yet.
+        out: The concatenated distributions.
     """
     state, tangent, depth = vectors[0], vectors[1], 0
     for row in range(len(circuits)):

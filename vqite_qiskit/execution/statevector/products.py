@@ -1,18 +1,19 @@
-"""The inner products of a few very long rows, on which BLAS is slow and uses its threads badly."""
+"""Compute the inner products of a few very long rows, a case in which BLAS is slow and threads badly."""
 
 import numpy as np
 
 from .kernels import copy, in_threads, kernel
 from .lanes import LANES, TILE_COLUMNS, TILE_ROWS, add_tile
 
-CHUNK = 256  # columns, so that the rows of a tile stay in the first cache
-PADDING = 8  # of a row, without which all would fall on the same lines of the cache
-LINE = 64  # bytes of such a line
-MOST_ROWS = 200  # from there on BLAS is faster
+CHUNK = 256  # This many columns are processed at a time, so that the rows in use stay in the L1 cache.
+PADDING = 8  # Each row is padded by this many entries. Otherwise all rows would map to the same cache lines.
+LINE = 64  # A cache line has this many bytes.
+MOST_ROWS = 200  # With more rows than this, BLAS is faster.
 
 
 @kernel
 def _over_chunks(chunks: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Return the matrix of inner products of the rows, summed over only the given chunks of columns."""
     size = len(rows)
     down, across = -(-size // TILE_ROWS), -(-size // TILE_COLUMNS)
     room = np.zeros((size + TILE_COLUMNS + 1) * (CHUNK + PADDING))
@@ -36,7 +37,7 @@ def _over_chunks(chunks: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 
 def inner_products(rows: np.ndarray) -> np.ndarray:
-    """Of real rows, whose length is a power of two."""
+    """Return `rows @ rows.T` for real rows whose length is a power of two."""
     size, length = rows.shape
     if size > MOST_ROWS or length < 16 * CHUNK:
         return rows @ rows.T
