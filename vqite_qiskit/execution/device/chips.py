@@ -1,4 +1,4 @@
-"""What a device's calibration data say."""
+"""Read the errors, durations and coherence times of a chip from its device's calibration data."""
 
 from functools import cache, cached_property
 from typing import Any
@@ -10,14 +10,17 @@ from qiskit.utils import apply_prefix
 from ... import checks
 from ...errors import InputError
 
-USUAL_DELAY = 250e-6  # seconds between shots, where a device does not say
-DEAD = 0.4  # an error from which a qubit or coupler carries next to no signal
-UNKNOWN = 0.3  # stands for a missing figure: bad, but of use where nothing else fits
-BAD = 5  # times the chip's median error
-# Errors below these are good, however low the median is.
+USUAL_DELAY = 250e-6  # This delay between shots, in seconds, is assumed if a device reports none.
+DEAD = 0.4  # A qubit or coupler with a larger error than this carries almost no signal, and is never used.
+# This value stands in for an error that is not reported. It counts as bad, but the qubit or coupler can still
+# be used where nothing else fits.
+UNKNOWN = 0.3
+BAD = 5  # An error counts as bad if it exceeds this multiple of the chip's median error.
+# Errors below these limits count as good, however low the chip's median error is.
 GOOD_READOUT, GOOD_SINGLE, GOOD_ENTANGLER, GOOD_IDLE = 0.02, 0.002, 0.005, 0.005
-IDLE_GATES = 10  # a qubit waits for about as long as this many two-qubit gates take
-MID_CIRCUIT = "measure_2"  # a shorter measurement that some devices offer for use within a circuit
+IDLE_GATES = 10  # A qubit is assumed to idle for as long as this many two-qubit gates take.
+# Some devices offer a shorter measurement under this name, for use in the middle of a circuit.
+MID_CIRCUIT = "measure_2"
 
 
 @cache
@@ -34,20 +37,23 @@ def _fake(name: str) -> BackendV2:
 
 
 def is_stock_fake(device: BackendV2) -> bool:
+    """Tell whether the device is one of Runtime's fake devices, so that its name is enough to recreate it."""
     return type(device) is _fake_classes().get(device.name)
 
 
 def find_device(device: str | BackendV2 | None) -> BackendV2:
+    """Return a `BackendV2` unchanged, or return the fake device that has this name."""
     if isinstance(device, BackendV2):
         return device
     return _fake(checks.choice("fake device", device, _fake_classes()))
 
 
 def _coherence_times(device: BackendV2) -> np.ndarray:
-    """T1 and T2 of each qubit, with NaN for a figure that is missing."""
+    """Return a row with T1 and T2 for each qubit, with NaN for a time that is not reported."""
     size, known = device.target.num_qubits, device.target.qubit_properties or []
     times = [(getattr(entry, "t1", None), getattr(entry, "t2", None)) for entry in known]
-    if 0 < len(times) < size:  # Runtime leaves a qubit without figures out, and so shifts the later ones
+    # Runtime omits a qubit that has no calibration data, which shifts the entries of the later qubits.
+    if 0 < len(times) < size:
         listed = [{entry.name for entry in entries} for entries in device.properties().qubits]
         rest = iter(times)
         times = [
@@ -58,13 +64,29 @@ def _coherence_times(device: BackendV2) -> np.ndarray:
 
 
 def _decay_rates(times: np.ndarray) -> np.ndarray:
-    """1/T1 and 1/T2, which is at least half of that. A missing time is taken as the chip's median."""
+    """Return a row with 1/T1 and 1/T2 for each qubit, where T2 is capped at 2 T1.
+
+    A missing time is replaced by the chip's median.
+    """
     usual = [np.median(known) if len(known := own[~np.isnan(own)]) else np.inf for own in times.T]
     t1, t2 = np.where(np.isnan(times), usual, times).T
     return np.column_stack([1 / t1, 1 / np.minimum(t2, 2 * t1)])
 
 
 class Chip:
+    """The calibration data of a device, in the form that choosing a layout and simulating noise need.
+
+    Attributes:
+        entangler: The name of the native two-qubit gate.
+        delay: The delay between shots, in seconds.
+        reported_readout: The readout error of each qubit, with 0 where the device reports none.
+        readout: The readout error of each qubit, with `UNKNOWN` for a missing figure.
+        single: The error of the sx gate on each qubit, with `UNKNOWN` for a missing figure.
+        edges: The error of the two-qubit gate on each coupler, with `UNKNOWN` for a missing figure.
+        decay_rates: The rates 1/T1 and 1/T2 of each qubit.
+        idle: The probability of a Pauli error on each qubit during a typical idle time.
+    """
+
     def __init__(self, device: BackendV2) -> None:
         self.name, self.target = device.name, device.target
         self._device = device
@@ -79,10 +101,10 @@ class Chip:
         self.delay = float(getattr(device, "default_rep_delay", None) or USUAL_DELAY)
         qubits = range(self.target.num_qubits)
         self.reported_readout = np.array([self.error("measure", (qubit,)) for qubit in qubits])
-        # These three choose the qubits, and so count a missing figure as bad.
+        # `readout`, `single` and `edges` decide which qubits are used, so they count a missing figure as bad.
         self.readout = np.array(self._assumed("measure", [(qubit,) for qubit in qubits]))
         self.single = np.array(self._assumed("sx", [(qubit,) for qubit in qubits]))
-        self.edges: dict[tuple[int, int], float] = {}  # both ways round
+        self.edges: dict[tuple[int, int], float] = {}  # Each coupler is listed in both directions.
         pairs = list(self.target[self.entangler])
         for (first, second), error in zip(pairs, self._assumed(self.entangler, pairs), strict=True):
             least = min(error, self.edges.get((first, second), 1.0))
@@ -90,14 +112,18 @@ class Chip:
         times = _coherence_times(device)
         self.decay_rates = _decay_rates(times)
         wait = IDLE_GATES * float(np.median([self.duration(self.entangler, pair) for pair in pairs] or [0.0]))
-        # The chance of a Pauli error in that wait. As above, a missing figure counts as bad.
+        # This is the probability of a Pauli error during that wait. A qubit that lacks a coherence time which
+        # other qubits have counts as bad.
         self.idle = np.minimum(wait * self.decay_rates @ [1 / 4, 1 / 2], UNKNOWN)
         is_missing = np.isnan(times)
         self.idle[(is_missing & ~is_missing.all(axis=0)).any(axis=1)] = UNKNOWN
 
     @cached_property
     def static_zz(self) -> dict[tuple[int, int], float]:
-        """In Hz, by how much |11⟩ of two coupled qubits is shifted. Both ways round, where it is reported."""
+        """Return the static ZZ interaction of each coupler that reports one, listed in both directions.
+
+        The value is the frequency shift of the state |11⟩ of the two qubits, in Hz.
+        """
         properties = getattr(self._device, "properties", lambda: None)()
         reported = {entry.name: entry for entry in getattr(properties, "general", ())}
         found = {}
@@ -107,13 +133,16 @@ class Chip:
         return found
 
     def _assumed(self, name: str, places: list[Any]) -> list[float]:
-        """A device that gives no figure at all for an instruction is an ideal one."""
+        """Return an instruction's error on each tuple of qubits, with `UNKNOWN` where none is reported.
+
+        If the device reports no error for the instruction on any qubits, the instruction counts as ideal.
+        """
         missing = {at for at, entry in self.target[name].items() if getattr(entry, "error", None) is None}
         is_ideal = len(missing) == len(self.target[name])
         return [UNKNOWN if at in missing and not is_ideal else self.error(name, at) for at in places]
 
     def error(self, name: str, qubits: tuple[int, ...]) -> float:
-        """1 for an instruction that the device lacks there."""
+        """Return an instruction's error on these qubits: 1 if it is unavailable, 0 if none is reported."""
         if qubits not in self.target[name]:
             return 1.0
         return float(getattr(self.target[name][qubits], "error", None) or 0)
@@ -122,7 +151,11 @@ class Chip:
         return float(getattr(self.target[name].get(qubits), "duration", None) or 0)
 
     def usable(self, exclude: tuple[int, ...], strict: bool) -> dict[int, list[int]]:
-        """The neighbours of each qubit that works, or with `strict`, that is near the median or better."""
+        """Return a mapping from each usable qubit to the usable neighbours that a usable coupler joins it to.
+
+        A qubit or coupler is usable if its errors are at most `DEAD` and it is not excluded. With `strict`,
+        its errors must also be good: within `BAD` times the chip's median, or below the `GOOD_` limits.
+        """
 
         def limit(errors: Any, least: float) -> float:
             known = [error for error in errors if error != UNKNOWN] or [0.0]

@@ -1,4 +1,8 @@
-"""A plan's circuits in a chip's own gates, transpiled once for the shape that all tiles share."""
+"""Compile a plan's circuits to a chip's native gates.
+
+A tile is a group of qubits that holds one copy of the system. All tiles have the same coupling graph, so each
+circuit is routed only once.
+"""
 
 from functools import cache, partial
 from itertools import pairwise
@@ -19,14 +23,23 @@ _SINGLE = ["rz", "sx", "x"]
 
 
 class Piece(NamedTuple):
-    """A circuit for one tile. Its qubit i is the tile's `places[i]`, and its bit j reads `read[j]`."""
+    """A circuit that is compiled to run on any one tile.
+
+    Attributes:
+        circuit: The compiled circuit.
+        places: The position within the tile of each of the circuit's qubits.
+        read: The position within the tile of the qubit that each classical bit measures.
+        seconds: The duration of one shot, with each gate taking as long as its slowest instance in any tile.
+        two_qubit_gates: The number of two-qubit gates.
+        most_on_a_qubit: The largest number of instructions on any one qubit.
+    """
 
     circuit: QuantumCircuit
     places: tuple[int, ...]
     read: tuple[int, ...]
     seconds: float
     two_qubit_gates: int
-    most_on_a_qubit: int  # instructions
+    most_on_a_qubit: int
 
 
 class Compiler:
@@ -37,7 +50,7 @@ class Compiler:
         used = {qubit for tile in layout.tiles for qubit in tile}
         has_own = all(chip.target.instruction_supported(MID_CIRCUIT, (qubit,)) for qubit in used)
         self._mid_circuit = MID_CIRCUIT if has_own else "measure"
-        self._seconds = {  # of the slowest tile
+        self._seconds = {  # Each instruction is given its longest duration on the qubits of any tile.
             name: max(
                 (chip.duration(name, at) for at in chip.target[name] if used.issuperset(at)), default=0.0
             )
@@ -59,7 +72,10 @@ class Compiler:
         )
 
     def _with_short_reads(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        """With the chip's own instruction for the measurements between two barriers, if it has one."""
+        """Return the circuit with the chip's shorter mid-circuit measurement, if the chip has one.
+
+        The mid-circuit measurements are the measurements between the circuit's first and last barrier.
+        """
         if self._mid_circuit == "measure" or "barrier" not in circuit.count_ops():
             return circuit
         changed, short = circuit.copy(), self.chip.target.operation_from_name(self._mid_circuit)
@@ -70,6 +86,7 @@ class Compiler:
         return changed
 
     def timed(self, circuit: QuantumCircuit, places: tuple[int, ...]) -> Piece:
+        """Return a compiled circuit as a `Piece`, with its duration and its gate counts."""
         ready, read, entanglers = [0.0] * circuit.num_qubits, [0] * circuit.num_clbits, 0
         instructions = [0] * circuit.num_qubits
         index = {bit: i for bits in (circuit.qubits, circuit.clbits) for i, bit in enumerate(bits)}
@@ -91,6 +108,7 @@ class Compiler:
         return Piece(circuit, places, tuple(read), max(ready), entanglers, max(instructions))
 
     def _calibration(self, flipped: bool) -> Piece:
+        """Return the readout calibration that measures a whole tile in |0…0⟩, or in |1…1⟩ if `flipped`."""
         width = len(self.layout.tiles[0])
         circuit = QuantumCircuit(width)
         circuit.add_register(ClassicalRegister(width, REGISTER))
@@ -100,13 +118,15 @@ class Compiler:
         return self.timed(circuit, tuple(range(width)))
 
     def piece(self, program: Program, setting: Setting, angles: ParameterVector) -> Piece:
+        """Build the circuit of one measurement setting, and transpile it for the coupling graph of a tile."""
         edges, places, control = list(self.layout.edges), tuple(range(self._size)), write_control
         if setting.has_ancilla:
             controlled = list(program.generators[setting.probe].qubits)
             nearest = min(self.layout.sites, key=lambda site: self._distances[site, controlled].sum())
             edges.append((nearest, self._size))
             places += (self._size + self.layout.sites.index(nearest),)
-            # An ansatz that needs routing moves its qubits about, so the router places the control too.
+            # The controlled Pauli string is routed here only if the ansatz needs no swaps. Swaps move the
+            # qubits about, so in that case the transpiler routes the controlled string too.
             if all(self._graph.has_edge(*pair) for op in program.ops for pair in pairwise(op.qubits)):
                 control = partial(write_control_along, self._graph, nearest)
         circuit = build(program, setting, angles, write_with_bonds, control)
@@ -115,7 +135,7 @@ class Compiler:
         return self.timed(self._manager(both_ways, len(places), "cz", level).run(circuit), places)
 
     def native(self, piece: Piece, tile: int) -> QuantumCircuit:
-        """The piece in the gates of one tile, which on older chips point one way."""
+        """Return the piece in the native gates of one tile. Two-qubit gates are directed on older chips."""
         qubits = [self.layout.tiles[tile][place] for place in piece.places]
         local, pairs = {qubit: i for i, qubit in enumerate(qubits)}, self.chip.target[self.chip.entangler]
         edges = {(local[a], local[b]) for a, b in pairs if a in local and b in local}

@@ -1,6 +1,7 @@
-"""A place on a chip for nearly all bonds of a lattice, where there is none for all of them.
+"""Place nearly all bonds of a lattice on a chip's couplers, for a lattice that does not fit as a whole.
 
-One routed bond drags its neighbours out of place, and costs more than its gates could gain.
+The remaining bonds are left out of the ansatz. Routing even one bond with swaps moves its neighbours out of
+place, and costs more accuracy than the bond's gates could gain.
 """
 
 from collections.abc import Iterator
@@ -12,13 +13,14 @@ import rustworkx as rx
 from .chips import Chip
 from .layout import BEAM, Edge, Layout, cost_of, graph_of, on_a_line
 
-MOST_LEFT_OUT = 0.15  # of the bonds
-TRIES = 12  # at cutting the loops that are shorter than any of the chip's
+MOST_LEFT_OUT = 0.15  # At most this fraction of the bonds may be left out.
+# This many attempts are made at cutting the lattice's loops that are shorter than any loop of the chip.
+TRIES = 12
 MATCHING_STEPS = 1_000_000
 
 
 def _loop_through(graph: rx.PyGraph, edge: Edge) -> list[Edge]:
-    """The shortest, or none."""
+    """Return the edges of the shortest cycle through `edge`, or an empty list if there is no such cycle."""
     others = graph.copy()
     others.remove_edge(*edge)
     paths = rx.dijkstra_shortest_paths(others, edge[0], edge[1])
@@ -26,7 +28,11 @@ def _loop_through(graph: rx.PyGraph, edge: Edge) -> list[Edge]:
 
 
 def _thinned(size: int, bonds: list[Edge], needed: set[Edge], girth: float) -> Iterator[list[Edge]]:
-    """Without a bond of each loop that is too short: one at the rim, whose sites have few bonds."""
+    """Yield up to `TRIES` random subsets of the bonds, in which the cycles shorter than `girth` are cut.
+
+    A cycle loses the bond whose sites have the fewest bonds, which tends to lie at the lattice's boundary. A
+    `needed` bond is never removed.
+    """
     rng = np.random.default_rng(0)
     for _ in range(TRIES):
         graph = graph_of(size, bonds)
@@ -45,7 +51,10 @@ def _thinned(size: int, bonds: list[Edge], needed: set[Edge], girth: float) -> I
 def nearly_embedded(
     size: int, bonds: list[Edge], needed: set[Edge], chip: Chip, exclude: tuple[int, ...]
 ) -> Layout | None:
-    """Its `edges` are the bonds that lie on working couplers, and hold all that are `needed`."""
+    """Return a layout of one tile that puts nearly all bonds on working couplers, or None if none is found.
+
+    The layout's `edges` are the bonds that lie on working couplers, and include all the `needed` bonds.
+    """
     working = chip.usable(exclude, strict=False)
     spare = [bond for bond in bonds if bond not in needed]
     if (
@@ -53,8 +62,9 @@ def nearly_embedded(
         and spare
         and (line := on_a_line(size, [b for b in bonds if b != spare[-1]], chip, working))
     ):
-        return line  # a ring, cut open
-    # Dead couplers count while the shape is matched, and their bonds are then left out.
+        return line  # The lattice is a ring, which is cut open at one bond.
+    # Broken couplers take part in matching the lattice's shape, and the bonds that land on them are left out
+    # afterwards.
     couplers = [edge for edge in chip.edges if edge[0] < edge[1] and set(edge) <= working.keys()]
     whole = graph_of(chip.target.num_qubits, couplers)
     girth = min((len(loop) for edge in couplers if (loop := _loop_through(whole, edge))), default=np.inf)

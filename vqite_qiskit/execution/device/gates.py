@@ -1,4 +1,7 @@
-"""Ways to write a circuit with few CZ gates: a bond's rotations, and a controlled Pauli string."""
+"""Write circuits with few CZ gates, for the rotations on a bond and for a controlled Pauli string.
+
+A bond is a pair of qubits with XX, YY or ZZ rotations between them.
+"""
 
 from math import pi
 from typing import Any
@@ -14,21 +17,27 @@ from .layout import nearest_first
 
 
 def optimization_level(has_parameters: bool) -> int:
-    """Gates on one pair can be merged into at most three CZ once their angles are known."""
+    """Return the transpiler's optimization level for a circuit with or without free parameters.
+
+    Level 2 merges the gates on one pair of qubits into at most three CZ, but only if their angles are known.
+    """
     return 1 if has_parameters else 2
 
 
 def cz_form(circuit: QuantumCircuit, **placement: Any) -> QuantumCircuit:
-    """In the gates that can be folded. `placement` may be a coupling map and a layout."""
+    """Transpile a circuit to CZ and the one-qubit gates that can be folded to amplify gate errors.
+
+    `placement` goes to the transpiler, and may give a coupling map and an initial layout.
+    """
     level = optimization_level(bool(circuit.parameters))
     options = {"basis_gates": GATES, "seed_transpiler": 0, "qubits_initially_zero": False}
     return transpile(circuit, optimization_level=level, **options, **placement)
 
 
 def _write_bond(circuit: QuantumCircuit, bond: tuple[int, ...], angles: dict[str, Any]) -> None:
-    """exp(-i Σ angle PP / 2) with a CX for each of two or three commuting rotations."""
+    """Append exp(-i Σ angle PP / 2) for two or three of PP = XX, YY and ZZ, with one CX for each rotation."""
     a, b = bond
-    if len(angles) == 3:  # Vatan and Williams, Phys. Rev. A 69, 032315
+    if len(angles) == 3:  # This circuit is from Vatan and Williams, Phys. Rev. A 69, 032315.
         circuit.rz(pi / 2, b)
         circuit.cx(b, a)
         circuit.rz(angles["ZZ"] + pi / 2, a)
@@ -38,7 +47,7 @@ def _write_bond(circuit: QuantumCircuit, bond: tuple[int, ...], angles: dict[str
         circuit.cx(b, a)
         circuit.rz(-pi / 2, a)
         return
-    turn = QuantumCircuit(2)  # takes YY to the one of XX and ZZ that is absent
+    turn = QuantumCircuit(2)  # This change of basis maps YY to whichever of XX and ZZ is absent.
     if "YY" in angles:
         (turn.sx if "XX" in angles else turn.s)([0, 1])
     circuit.compose(turn, [a, b], inplace=True)
@@ -54,12 +63,14 @@ def _on_bond(op: Op) -> bool:
 
 
 def _go_together(head: Op, op: Op) -> bool:
+    """Tell whether `op` belongs to the same excitation as `head`, or is a rotation on the same bond."""
     if isinstance(head, Rotation) and isinstance(op, Rotation) and op.excitation is not None:
         return head.excitation == op.excitation
     return _on_bond(head) and _on_bond(op) and head.qubits == op.qubits
 
 
 def write_with_bonds(circuit: QuantumCircuit, ops: list[Op], angles: ParameterVector) -> None:
+    """Append `ops` like `append_ops`, but merge consecutive rotations on a bond to save two-qubit gates."""
     groups: list[list[Any]] = []
     last = [-1] * circuit.num_qubits
     for op in ops:
@@ -81,13 +92,18 @@ def write_with_bonds(circuit: QuantumCircuit, ops: list[Op], angles: ParameterVe
 
 
 def write_control_along(graph: rx.PyGraph, site: int, circuit: QuantumCircuit, pauli: Pauli) -> None:
-    """The string, controlled by an ancilla beside `site`. Its parity is gathered there, with no swap."""
+    """Append a Pauli string that is controlled by an ancilla, the last qubit, which is coupled to `site`.
+
+    CX gates along the edges of the coupling `graph` gather the string's parity on `site`, so no swap is
+    needed.
+    """
     order = nearest_first(graph, site)
     parent = {child: next(node for node in order if graph.has_edge(node, child)) for child in order[1:]}
     gather, holding = turn_to_z(pauli, circuit.num_qubits), set(pauli.qubits)
     for child in reversed(parent):
         if child in holding:
-            if parent[child] not in holding:  # so that the parent's own bit cancels
+            # The parent is not part of the string, so this extra CX makes its own bit cancel in the parity.
+            if parent[child] not in holding:
                 gather.cx(parent[child], child)
                 holding.add(parent[child])
             gather.cx(child, parent[child])

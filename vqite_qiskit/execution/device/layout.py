@@ -1,4 +1,7 @@
-"""Where on a chip the system and its ancillas stand, once or in many copies."""
+"""Choose the qubits of a chip that hold the system and its ancillas, in one copy or in many.
+
+A **tile** is a group of the chip's qubits that holds one copy. Tiles run their circuits side by side.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -14,20 +17,28 @@ from ...problem.program import Program
 from .chips import Chip
 from .lines import best_line
 
-BEAM = 6000  # partial embeddings kept; for small systems that is all of them
-LONG_LINE = 1 / 3  # of a chip's qubits, from which it holds one tile, and a line needs a search of its own
-MATCHING_STEPS = 10_000_000  # about a second
-PACKINGS = 300  # random sweeps across the chip, which take about a second in all
-# A place is priced by its errors, with about this many gates for each reading of a qubit.
+BEAM = 6000  # The search keeps this many partial embeddings. For a small system, that is all of them.
+# A system that needs more than this fraction of the working qubits counts as large. The chip then holds one
+# tile, and a line of qubits needs the separate search in `lines`.
+LONG_LINE = 1 / 3
+MATCHING_STEPS = 10_000_000  # This many steps of subgraph matching take about a second.
+# Tiles are packed in this many random sweeps across the chip, which take about a second in all.
+PACKINGS = 300
+# The cost of a placement is the sum of its errors. For each measurement of a qubit, the sum assumes this many
+# one-qubit gates on the qubit and this many two-qubit gates on each edge.
 SINGLE_GATES, GATES_ON_AN_EDGE = 10, 3
 Edge = tuple[int, int]
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Each tile lists the device's qubits for the system, then for an ancilla beside each of `sites`.
+    """The positions of one or more copies of the system on a chip.
 
-    `edges` join system qubits that are coupled in every tile.
+    Attributes:
+        edges: The pairs of system qubits that are coupled in every tile.
+        sites: The system qubits that have an ancilla next to them.
+        tiles: For each tile, the chip's qubits for the system, followed by those for the ancillas in the
+            order of `sites`.
     """
 
     edges: tuple[Edge, ...]
@@ -42,10 +53,11 @@ class Layout:
 
     @property
     def num_qubits(self) -> int:
+        """Return the number of system qubits in a tile, without the ancillas."""
         return len(self.tiles[0]) - len(self.sites)
 
     def fault_on(self, chip: Chip) -> str | None:
-        """The first of its qubits or couplers that does not work there, in words."""
+        """Name the layout's first qubit or coupler that is broken on `chip`, or return None if all work."""
         working = chip.usable((), strict=False)
         ancillas = [(site, self.num_qubits + number) for number, site in enumerate(self.sites)]
         for tile in self.tiles:
@@ -58,6 +70,8 @@ class Layout:
 
 
 class Placed(NamedTuple):
+    """An embedding of a graph in the chip: its cost in errors, and the chip's qubit for each node."""
+
     cost: float
     qubits: tuple[int, ...]
 
@@ -70,12 +84,16 @@ def graph_of(size: int, edges: Any) -> rx.PyGraph:
 
 
 def nearest_first(graph: rx.PyGraph, root: int) -> list[int]:
-    """The nodes of a connected graph."""
+    """Return the nodes of a connected graph, sorted by their distance from `root`."""
     return np.argsort(rx.distance_matrix(graph)[root], kind="stable").tolist()
 
 
 def _shapes(program: Program, routed_for: Sequence[Edge], chip: Chip) -> Iterator[list[Edge]]:
-    """Coupling graphs to try: one that it is routed for, its own, a line, and any piece of the chip."""
+    """Yield coupling graphs on the system's qubits, as lists of edges, in the order in which to try them.
+
+    The first is the graph that the circuit is already routed for, if there is one. Then come the graph of the
+    circuit's own gates, a line, and a tree that is cut from the chip itself.
+    """
     size = program.num_qubits
     if routed_for:
         yield list(routed_for)
@@ -93,10 +111,12 @@ def _shapes(program: Program, routed_for: Sequence[Edge], chip: Chip) -> Iterato
 
 
 def _prices(chip: Chip) -> list[float]:
+    """Return the cost of each of the chip's qubits, from its readout, one-qubit gate and idle errors."""
     return (chip.readout + SINGLE_GATES * chip.single + chip.idle).tolist()
 
 
 def cost_of(tile: tuple[int, ...], edges: Sequence[Edge], chip: Chip) -> float:
+    """Return the weighted sum of the errors of a tile's qubits and of the couplers on its `edges`."""
     own = _prices(chip)
     return sum(own[q] for q in tile) + GATES_ON_AN_EDGE * sum(chip.edges[tile[a], tile[b]] for a, b in edges)
 
@@ -104,7 +124,10 @@ def cost_of(tile: tuple[int, ...], edges: Sequence[Edge], chip: Chip) -> float:
 def _embeddings(
     size: int, edges: list[Edge], root: int, chip: Chip, usable: dict[int, list[int]]
 ) -> list[Placed]:
-    """A beam search for the places of a connected graph, best first, by the errors of its gates."""
+    """Return embeddings of a connected graph in the `usable` qubits, with the lowest cost in errors first.
+
+    A beam search places one node at a time, outwards from `root`. The list is empty if it finds no embedding.
+    """
     graph = graph_of(size, edges)
     order = nearest_first(graph, root)
     own = _prices(chip)
@@ -125,7 +148,11 @@ def _embeddings(
 
 
 def _pack(places: list[Placed], chip: Chip, most: int) -> list[Placed]:
-    """Many tiles with an idle qubit between any two: the best of some greedy sweeps across the chip."""
+    """Choose up to `most` of the embeddings as tiles, with an idle qubit between any two tiles.
+
+    Several greedy sweeps across the chip are tried. The sweep with the most tiles wins, and the lower total
+    cost breaks a tie.
+    """
     near = [1 << qubit for qubit in range(chip.target.num_qubits)]
     for first, second in chip.edges:
         near[first] |= 1 << second
@@ -154,7 +181,10 @@ def _pack(places: list[Placed], chip: Chip, most: int) -> list[Placed]:
 
 
 def _with_more_ancillas(layout: Layout, chip: Chip, usable: dict[int, list[int]]) -> Layout:
-    """A lone tile has room for an ancilla beside every system qubit that has a good neighbour to spare."""
+    """Return a layout of one tile, with an ancilla added beside each system qubit that has room for one.
+
+    A system qubit has room if one of its `usable` neighbours is not yet part of the tile.
+    """
     sites, tile = list(layout.sites), list(layout.tiles[0])
     for site in range(layout.num_qubits):
         free = [qubit for qubit in usable.get(tile[site], ()) if qubit not in tile]
@@ -165,7 +195,10 @@ def _with_more_ancillas(layout: Layout, chip: Chip, usable: dict[int, list[int]]
 
 
 def _by_matching(size: int, edges: list[Edge], chip: Chip, usable: dict[int, list[int]]) -> Layout | None:
-    """For a large graph that fits in few places, which a search by cost alone can lose sight of."""
+    """Return a layout of one tile that subgraph matching (VF2) finds, or None if it finds none.
+
+    This serves a large graph that fits in only a few places, all of which the beam search can prune away.
+    """
     whole = graph_of(chip.target.num_qubits, [(qubit, other) for qubit in usable for other in usable[qubit]])
     matches = rx.vf2_mapping(
         whole, graph_of(size, edges), subgraph=True, induced=False, id_order=False, call_limit=MATCHING_STEPS
@@ -179,7 +212,10 @@ def _by_matching(size: int, edges: list[Edge], chip: Chip, usable: dict[int, lis
 
 
 def on_a_line(size: int, edges: list[Edge], chip: Chip, usable: dict[int, list[int]]) -> Layout | None:
-    """None unless the edges form one path, and the chip has room for it."""
+    """Return a layout of one tile on a line of qubits.
+
+    Return None if the edges do not form a single path, or if no line of that length is found on the chip.
+    """
     graph = graph_of(size, edges)
     ends = [node for node in range(size) if graph.degree(node) == 1]
     if len(edges) != size - 1 or len(ends) != 2:
@@ -192,7 +228,11 @@ def on_a_line(size: int, edges: list[Edge], chip: Chip, usable: dict[int, list[i
 
 
 def compact_piece(size: int, chip: Chip, exclude: tuple[int, ...]) -> list[Edge]:
-    """The couplers among so many good qubits that lie as near to one another as can be, numbered from 0."""
+    """Return the couplers of a compact, connected group of `size` qubits, with its qubits numbered from 0.
+
+    The group has the smallest sum of distances between its qubits, among the groups of nearest qubits around
+    each centre. Good qubits are tried first, and then all working qubits.
+    """
     for is_strict in (True, False):
         usable = chip.usable(exclude, strict=is_strict)
         whole = graph_of(
@@ -220,6 +260,17 @@ def choose_layout(
     ancilla: bool,
     routed_for: Sequence[Edge] = (),
 ) -> Layout:
+    """Return a layout of the program on the chip, or raise `InputError` if too few qubits are usable.
+
+    Args:
+        program: The circuit to place.
+        chip: The device's calibration data.
+        most_tiles: The largest number of tiles to use.
+        exclude: The chip's qubits that must not be used.
+        ancilla: Whether each tile needs an ancilla.
+        routed_for: The edges of a coupling graph that the program is already routed for, which is tried
+            first.
+    """
     size, ancillas = program.num_qubits, int(ancilla)
     if strangers := [qubit for qubit in exclude if qubit >= chip.target.num_qubits]:
         raise InputError(f"{chip.name} has no qubit {strangers[0]} to exclude.")

@@ -1,14 +1,19 @@
-"""A long line of good qubits. It needs most of the chip, so a greedy search would wall itself in."""
+"""Find a long line of good qubits on a chip, by simulated annealing.
+
+Such a line needs most of the chip, so a greedy search would run into dead ends.
+"""
 
 from math import exp
 
 import numpy as np
 
-MOVES_A_QUBIT = 3000  # about a second for a line of a hundred
-FIRST_TEMPERATURE, LAST_TEMPERATURE = 30.0, 1.0  # in units of the median cost of a qubit with its coupler
-# A qubit more in the line earns a reward. That rises by this much temperature in each move while the line is
-# too short, and falls while it is long enough, so that the line stays about as long as wanted and still loose
-# enough to move.
+# The annealing makes this many moves for each qubit, which takes about a second for a line of 100 qubits.
+MOVES_A_QUBIT = 3000
+# The temperatures are in units of the median cost of a qubit together with its coupler.
+FIRST_TEMPERATURE, LAST_TEMPERATURE = 30.0, 1.0
+# Each qubit that is added to the line earns a reward. In each move, the reward rises by REWARD_STEP times the
+# temperature while the line is too short, and falls by as much while the line is long enough. The line then
+# stays about as long as wanted, and still loose enough to move.
 REWARD_STEP = 3e-5
 ATTEMPTS = 3
 
@@ -20,7 +25,12 @@ def _annealed(
     of_edge: dict[tuple[int, int], float],
     seed: int,
 ) -> list[int] | None:
-    """Simulated annealing of a snake, whose head grows, shrinks, or bites its own body and so reroutes it."""
+    """Return the cheapest line of `size` qubits that one annealing run visits, or None if it visits none.
+
+    Each move picks a neighbour of the line's head. A free neighbour extends the line, and the head's
+    predecessor shortens it. Any other qubit of the line is joined to the head, which reverses the part of the
+    line beyond that qubit.
+    """
     costs = [
         of_qubit[qubit] + of_edge[qubit, other] for qubit, others in neighbours.items() for other in others
     ]
@@ -31,7 +41,7 @@ def _annealed(
     inside, cost, reward = set(line), of_qubit[line[0]], unit
     best, least = None, np.inf
     for number, (end, way, luck) in enumerate(np.random.default_rng(seed).random((moves, 3)).tolist()):
-        if end < 0.05:  # so that each end has some moves in a row
+        if end < 0.05:  # The head changes ends only rarely, so that each end gets several moves in a row.
             line.reverse()
         head = line[-1]
         if not neighbours[head]:
@@ -65,7 +75,10 @@ def _annealed(
 def best_line(
     size: int, neighbours: dict[int, list[int]], of_qubit: list[float], of_edge: dict[tuple[int, int], float]
 ) -> list[int] | None:
-    """By the costs of its qubits and couplers. None if no line of that size turns up."""
+    """Return a line of `size` coupled qubits with a low total cost, or None if the search finds no line.
+
+    `of_qubit` is the cost of each qubit, and `of_edge` is the cost of each coupler.
+    """
     return next(
         filter(None, (_annealed(size, neighbours, of_qubit, of_edge, seed) for seed in range(ATTEMPTS))), None
     )

@@ -1,4 +1,8 @@
-"""The circuits of a plan on a chip, by the numbers that stand for them in a schedule."""
+"""Look up a plan's circuits, compiled for a chip, by the circuit numbers that a schedule uses.
+
+A piece (`compiler.Piece`) is a circuit compiled for one tile, a group of qubits that holds one copy of the
+system.
+"""
 
 import copy
 import zlib
@@ -17,11 +21,16 @@ from ...mitigation.experiment import Experiment, Folds
 from .compiler import Compiler, Piece
 from .schedule import Schedule
 
-MOST_SAMPLED = 600  # circuits that an estimate transpiles, which takes some seconds
+MOST_SAMPLED = 600  # A cost estimate transpiles at most this many circuits, which takes some seconds.
 
 
 class Needs(NamedTuple):
-    """What in a plan's circuits limits the options that Runtime may apply to them."""
+    """The properties of a plan's circuits that limit which options Runtime may apply to them.
+
+    Attributes:
+        is_corrected: Whether the measurement is corrected for gate errors.
+        measures_midway: Whether some circuit has a mid-circuit measurement.
+    """
 
     is_corrected: bool
     measures_midway: bool
@@ -32,35 +41,47 @@ class Needs(NamedTuple):
 
 
 class Pieces(ABC):
-    """Circuits that differ only in their angles share a template, which is made on first use."""
+    """The compiled circuits of a measurement, indexed by circuit number.
+
+    Circuits that differ only in their angles share a parametrized **template**, which is compiled on first
+    use.
+    """
 
     def __init__(self, make: Callable[[int], Piece], compiler: Compiler, needs: Needs) -> None:
         self.needs = needs
         self._made = made = cache(make)
         self._native = cache(lambda template, tile: compiler.native(made(template), tile))
-        self.marks: tuple[int, ...] = ()  # what else tells one measurement's jobs from another's
+        # These checksums tell one measurement's jobs from another's where the schedule and angles do not.
+        self.marks: tuple[int, ...] = ()
 
     def __getitem__(self, circuit: int) -> Piece:
         return self._made(self.template(circuit))
 
     def native(self, template: int, tile: int) -> QuantumCircuit:
-        """In the gates of one tile. It is the same object each time."""
+        """Return a template in the native gates of one tile. Repeated calls return the same object."""
         return self._native(template, tile)
 
     @abstractmethod
-    def template(self, circuit: int) -> int: ...
+    def template(self, circuit: int) -> int:
+        """Return the number of the circuit's template."""
 
     @abstractmethod
     def values(self, circuit: int, angles: np.ndarray) -> np.ndarray:
-        """Of the vector that its template's parameters are from, given the angles of the ansatz."""
+        """Return the circuit's values for the whole parameter vector that its template draws from.
+
+        `angles` are the gate angles of the ansatz.
+        """
 
     @abstractmethod
     def sample(self) -> list[Piece]:
-        """Those of all circuits, or of an even sample where there are many."""
+        """Return the pieces of all circuits, or of an evenly spaced sample if there are many circuits."""
 
 
 class PlainPieces(Pieces):
-    """By the plan's own numbers. The two calibrations of the readout have negative ones."""
+    """The circuits of a plan that is not corrected for gate errors, numbered as in the plan.
+
+    The two circuits that calibrate the readout have negative numbers.
+    """
 
     def __init__(self, plan: Plan, compiler: Compiler) -> None:
         self._templates = templates = Templates(plan)
@@ -85,7 +106,10 @@ class PlainPieces(Pieces):
 
 
 class JoinedPieces(Pieces):
-    """Of measurements that share a job, each with its `sizes` in circuits, and at its own `angles`."""
+    """The circuits of several measurements that share a job, numbered consecutively.
+
+    Measurement i has the circuits `parts[i]`, which are `sizes[i]` in number and run at `angles[i]`.
+    """
 
     def __init__(self, parts: Sequence[Pieces], sizes: Sequence[int], angles: Sequence[np.ndarray]) -> None:
         self._parts, self._angles = parts, angles
@@ -94,6 +118,7 @@ class JoinedPieces(Pieces):
         self.marks = tuple(zlib.crc32(repr((own.round(9) + 0.0).tolist()).encode()) for own in angles)
 
     def _owner(self, circuit: int) -> tuple[int, int]:
+        """Return the index of the measurement that a circuit belongs to, and the circuit's number there."""
         return (0, circuit) if circuit < 0 else self._owners[circuit]
 
     def __getitem__(self, circuit: int) -> Piece:
@@ -117,7 +142,10 @@ class JoinedPieces(Pieces):
 
 
 class FoldedPieces(Pieces):
-    """Of a corrected reading. Each place in the schedule has its own twirl, and so its own number."""
+    """The circuits of a measurement that is corrected for gate errors, folded to amplify those errors.
+
+    Each tile in each row of the schedule has its own random twirl, and therefore its own circuit number.
+    """
 
     def __init__(self, plan: Plan, compiler: Compiler) -> None:
         plain = PlainPieces(plan, compiler)
@@ -132,6 +160,7 @@ class FoldedPieces(Pieces):
         return Schedule(design.shots, places * len(self.folds.templates) + design.templates[:, None])
 
     def twirled_by(self, experiment: Experiment) -> "FoldedPieces":
+        """Return a copy that shares the compiled templates, with parameter values from `experiment`."""
         twirled = copy.copy(self)
         vars(twirled).update(_experiment=experiment, marks=(experiment.mark,))
         return twirled

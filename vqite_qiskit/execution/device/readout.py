@@ -1,7 +1,8 @@
-"""Readout mitigation, qubit by qubit, from calibration shots that ride along in every job.
+"""Mitigate readout errors qubit by qubit, from calibration shots that are included in every job.
 
-A read bit counts as the value whose mean is +1 for a prepared 0 and -1 for a prepared 1. Those values exceed
-1 in size, so the variance that mitigation adds shows in the tallies, and from there in the allocation.
+A measured 0 or 1 is counted not as ±1 but as a **level**. The two levels of a qubit are chosen so that their
+mean is +1 for a prepared 0 and -1 for a prepared 1. The levels exceed 1 in magnitude, so the variance that
+mitigation adds shows in the sample variances, and through them in the allocation of shots.
 """
 
 from dataclasses import dataclass
@@ -10,26 +11,39 @@ import numpy as np
 
 from ...errors import RunError
 
-SHARE = 0.015  # of a job's rows, for each of the two calibration circuits
-PRIOR_SHOTS = 100  # the weight of the error that the device reports
-KEEP = 0.95  # of earlier jobs' counts, since readout drifts
-REPLICAS = 12  # calibrations drawn from their uncertainty, to carry it into the errors
+# Each of the two calibration circuits takes this fraction of a job's rows, and so of its shots.
+SHARE = 0.015
+PRIOR_SHOTS = 100  # The readout error that the device reports counts as much as this many calibration shots.
+KEEP = 0.95  # Each job scales the earlier calibration counts by this factor, because readout drifts.
+# This many calibrations are drawn from the calibration's uncertainty, to carry that uncertainty into the
+# error bars.
+REPLICAS = 12
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """The calibration shots of recent jobs, by tile, qubit of the tile, prepared bit and read bit."""
+    """The calibration counts of recent jobs.
+
+    `counts` is indexed by tile, qubit within the tile, prepared bit and measured bit. It is None before the
+    first job.
+    """
 
     counts: np.ndarray | None = None
 
     def pooled_with(self, fresh: np.ndarray) -> np.ndarray:
+        """Return the `fresh` counts plus `KEEP` times any earlier counts of the same shape."""
         return (
             fresh if self.counts is None or self.counts.shape != fresh.shape else KEEP * self.counts + fresh
         )
 
 
 def levels(counts: np.ndarray, reported: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """What a bit counts as, by replica, tile, qubit and read bit. Replica 0 is the best estimate."""
+    """Return the value that a measured bit counts as, indexed by replica, tile, qubit and measured bit.
+
+    `counts` are as in `Calibration`, and `reported` are the device's own figures for the readout errors,
+    which serve as a prior. Replica 0 is the best estimate, and the other replicas are drawn from the
+    posterior.
+    """
     prior = np.clip(reported, 1e-4, 0.4)[..., None]
     wrong = counts[..., [0, 1], [1, 0]] + PRIOR_SHOTS * prior
     right = counts[..., [0, 1], [0, 1]] + PRIOR_SHOTS * (1 - prior)

@@ -1,4 +1,4 @@
-"""The circuits that hardware would get, simulated with each tile's own noise."""
+"""A backend that simulates the circuits that hardware would get, with the noise of the qubits they use."""
 
 import zlib
 from typing import Any
@@ -40,7 +40,8 @@ class RehearsalBackend(DeviceBackend):
         for (circuit, tile), rows in blocks.items():
             native = pieces.native(pieces.template(circuit), tile)
             if id(native) not in prepared:
-                prepared[id(native)] = NoisyCircuit(native), columns(native), native  # which keeps its id
+                # The entry holds on to the circuit, so that no other object can reuse the circuit's id.
+                prepared[id(native)] = NoisyCircuit(native), columns(native), native
             noisy, used, _ = prepared[id(native)]
             physical = [self.layout.tiles[tile][place] for place in pieces[circuit].places]
             values = pieces.values(circuit, request.point.angles)[used]

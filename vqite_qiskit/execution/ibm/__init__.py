@@ -1,1 +1,1 @@
-"""Jobs on IBM hardware, under a cap and with recovery."""
+"""The backend for IBM hardware, which caps a run's QPU time and recovers its jobs when the run resumes."""

@@ -1,4 +1,4 @@
-"""What IBM has charged for the jobs that are over."""
+"""Read what IBM has charged for finished jobs, and record it in the ledger, the run's record of its jobs."""
 
 from functools import partial
 from typing import Any
@@ -7,8 +7,11 @@ from ...errors import warn
 from .client import Client
 from .ledger import Entry, Ledger
 
-LAST_ASKED = 10  # entries; an account that is still pending after so many more jobs keeps its estimate
-# On the estimate of a job whose charge cannot be read. An outside fit to real jobs is up to half above it.
+# IBM is asked only about this many of the latest ledger entries. An older job whose charge is still pending
+# keeps its estimate.
+LAST_ASKED = 10
+# If a job's charge cannot be read, its estimate is multiplied by this margin. A third party's fit to real
+# jobs lies up to 50% above the estimate.
 MARGIN = 1.5
 
 
@@ -18,7 +21,12 @@ class Charges:
         self._has_warned = False
 
     def _seconds(self, usage: dict[str, Any], entry: Entry) -> float:
-        """IBM is moving from seconds to resource units, and publishes no rate between them."""
+        """Return a job's charge in QPU seconds, from the `usage` that IBM reports.
+
+        IBM is moving from seconds to resource units, and publishes no rate between them. A charge in units
+        alone is converted at the rate of the last job that reported both. If no job did, the result is the
+        job's estimate times `MARGIN`.
+        """
         seconds, units = usage.get("qpu_charge_time_seconds"), usage.get("value")
         if seconds is not None:
             if seconds and units:
@@ -35,7 +43,7 @@ class Charges:
         return MARGIN * entry.estimate
 
     def settle(self) -> None:
-        """Put IBM's charges in the place of estimates, where its accounting has caught up."""
+        """Replace the estimates in the ledger with IBM's charges, for jobs whose accounting is complete."""
         ask = self._client.patiently
         for entry in self._ledger.entries[-LAST_ASKED:]:
             for job in entry.jobs if entry.state != "out" else ():

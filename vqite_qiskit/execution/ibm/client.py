@@ -1,4 +1,4 @@
-"""Calls to IBM's service: with a time limit, patient with passing errors, and silent about credentials."""
+"""Call IBM's service with a time limit, retry after transient errors, and keep credentials out of logs."""
 
 import copy
 import os
@@ -22,26 +22,31 @@ from ..options import IBM
 Answer = TypeVar("Answer")
 ATTEMPTS = 8
 LONGEST_WAIT = 300.0
-CALL_SECONDS = 900.0  # the client itself would wait for ever on a stalled connection
+# A call is abandoned after this many seconds, because Runtime's client would wait for ever on a stalled
+# connection.
+CALL_SECONDS = 900.0
 SERVICE_ERRORS = (QiskitError, OSError, ApiException)
 NO_QUOTA = "The account's quota of QPU time is used up. Resume when it has more."
 _PASSING_STATUSES = (408, 425, 429)
 
 
 class Refused(RunError):
-    """IBM said no, and asking again will not help."""
+    """IBM has rejected a request, and repeating the request will not help."""
 
 
 def _causes(error: BaseException | None) -> list[BaseException]:
+    """Return the error, followed by the chain of errors that led to it."""
     return [] if error is None else [error, *_causes(error.__cause__ or error.__context__)]
 
 
 def http_status(error: BaseException) -> int | None:
+    """Return the first HTTP status code in the error's chain of causes, or None if there is none."""
     codes = (getattr(cause, "status_code", None) for cause in _causes(error))
     return next((code for code in codes if isinstance(code, int) and code > 0), None)
 
 
 def within_time(call: Callable[[], Answer]) -> Answer:
+    """Return the result of `call`, or raise `TimeoutError` if it takes longer than `CALL_SECONDS`."""
     answer: Future[Answer] = Future()
 
     def work() -> None:
@@ -55,9 +60,11 @@ def within_time(call: Callable[[], Answer]) -> Answer:
 
 
 class Client:
+    """The connection to a user's IBM account. `service` is the `QiskitRuntimeService` that it uses."""
+
     def __init__(self, options: IBM) -> None:
         self._first_wait = options.retry_seconds
-        # A device knows its account, and its jobs go there.
+        # A backend object sends its jobs to its own account, so that account's service takes precedence.
         self.service: Any = getattr(options.device, "service", None) or options.service
         if self.service is None:
             self.service = self.patiently(
@@ -65,7 +72,7 @@ class Client:
             )
 
     def scrub(self, text: object) -> str:
-        """IBM's words without a token or an instance's name, since they go to logs and the run folder."""
+        """Return the text without tokens and instance names, since it goes to logs and the run's folder."""
         account = (self.service and self.service.active_account()) or {}
         cleaned = re.sub(r"crn(:|%3A)[^\s'\"&]+", "<instance>", str(text))
         for secret in filter(None, (account.get("token"), os.environ.get("QISKIT_IBM_TOKEN"))):
@@ -76,6 +83,11 @@ class Client:
         time.sleep(min(self._first_wait * 2**attempt, LONGEST_WAIT))
 
     def refuse_if_lasting(self, what: str, error: BaseException) -> None:
+        """Raise an error for the user if retrying cannot cure `error`, and return if `error` is transient.
+
+        Connection failures, server errors and the statuses in `_PASSING_STATUSES` count as transient. `what`
+        names the action that failed, for the message.
+        """
         reason, status = self.scrub(error), http_status(error)
         connection = any(isinstance(cause, OSError) for cause in _causes(error))
         if connection if status is None else status >= 500 or status in _PASSING_STATUSES:
@@ -94,7 +106,10 @@ class Client:
         raise Refused(f"IBM refused to {what}: {reason}") from None
 
     def patiently(self, what: str, call: Callable[[], Answer]) -> Answer:
-        """For calls that cost nothing to repeat."""
+        """Return the result of `call`, and try up to `ATTEMPTS` times while the errors are transient.
+
+        Use this only for calls that cost nothing to repeat. `what` names the action, for error messages.
+        """
         for attempt in range(ATTEMPTS):
             if attempt:
                 self.wait(attempt - 1)
@@ -106,15 +121,16 @@ class Client:
         raise RunError(f"Could not {what} in {ATTEMPTS} tries: {reason}")
 
     def keep_to(self, instance: str | None) -> None:
-        """Go on with a copy of the service that looks for devices on this instance alone.
+        """Replace the service with a copy that looks up devices on this instance alone.
 
-        Outside a session or batch, Runtime looks a job's device up again by its name, and would send the job
-        to the account's default instance.
+        Outside a session or batch, Runtime looks a job's device up again by its name, and would otherwise
+        send the job to the account's default instance.
         """
         self.service = copy.copy(self.service)
         look_up = partial(type(self.service).backend, self.service)
         self.service.backend = lambda name, **options: look_up(name, **options | {"instance": instance})
 
     def check_quota(self) -> None:
+        """Raise `Refused` if the account has used up its quota of QPU time."""
         if self.patiently("read the account's usage", self.service.usage).get("usage_limit_reached"):
             raise Refused(NO_QUOTA)

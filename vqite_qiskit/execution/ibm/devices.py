@@ -1,4 +1,4 @@
-"""Which of IBM's devices a run uses, on which instance and with which calibration."""
+"""Choose which of IBM's devices a run uses, on which instance and with which calibration."""
 
 import hashlib
 from collections.abc import Callable
@@ -10,22 +10,26 @@ from ..device.chips import Chip
 from ..device.layout import Layout
 from .client import Client, Refused
 
-AS_CHEAP = 1.25  # times the lowest cost; within that, the shorter queue decides
+# Devices that cost at most this multiple of the lowest cost count as equally cheap, and the one with the
+# shortest queue is chosen.
+AS_CHEAP = 1.25
 
 
 def _instance_of(device: Any) -> str | None:
-    return getattr(
-        device, "_instance", None
-    )  # Runtime's own Session reads it so, and has no public name for it
+    # Runtime has no public name for the instance, and its own Session reads this attribute too.
+    return getattr(device, "_instance", None)
 
 
 def _digest(instance: str | None) -> str | None:
-    """Tells instances apart, and keeps their names out of a folder that may be shared."""
+    """Return a short hash of an instance's name, or None if there is no instance.
+
+    The hash tells instances apart, and keeps their names out of a run's folder, which may be shared.
+    """
     return instance and hashlib.sha256(instance.encode()).hexdigest()[:16]
 
 
 def identity_of(device: Any) -> dict[str, str | None]:
-    """What a resumed run needs, beside the name, to open the same device."""
+    """Return what a resumed run needs, besides the device's name, to open the same device again."""
     return {"instance": _digest(_instance_of(device)), "calibration_id": device.calibration_id}
 
 
@@ -37,6 +41,7 @@ def _opened(client: Client, name: str, **options: Any) -> Any:
 
 
 def _stored_instance(client: Client, digest: str | None) -> str | None:
+    """Return the CRN of the account's instance that has this hash, or None if no hash was stored."""
     if digest is None:
         return None
     if _digest(active := client.service.active_instance()) == digest:
@@ -51,7 +56,11 @@ def _stored_instance(client: Client, digest: str | None) -> str | None:
 
 
 def named_device(client: Client, given: Any, stored: dict[str, Any]) -> Any:
-    """By the user's own object or by name. A resumed run keeps its `stored` instance and calibration."""
+    """Open and return the device that is `given` as a backend object or by name.
+
+    `stored` is what a resumed run recorded, and is empty for a new run. A resumed run keeps its stored
+    instance and calibration, and uses its stored device if `given` is None.
+    """
     if not hasattr(given, "calibration_id"):
         name = getattr(given, "name", given) or stored["device"]
         instance = _stored_instance(client, stored.get("instance"))
@@ -71,9 +80,10 @@ def named_device(client: Client, given: Any, stored: dict[str, Any]) -> Any:
 
 
 def cheapest_device(client: Client, layout_on: Callable[[Chip], Layout]) -> Any:
-    """The least busy of those on which a shot takes about the least QPU time.
+    """Return the least busy of the devices on which a shot takes about the least QPU time.
 
-    That time is nearly all the delay between shots, which the tiles share.
+    The QPU time of a shot is nearly all the delay between shots. All tiles (the groups of qubits that run
+    circuits side by side) share that delay, so a device's cost is its delay over its number of tiles.
     """
     found, faults = [], []
     for device in client.patiently("list the devices", lambda: client.service.backends(operational=True)):

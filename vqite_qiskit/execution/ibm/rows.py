@@ -1,4 +1,7 @@
-"""A schedule's rows as circuits on the whole chip."""
+"""Turn the rows of a schedule into circuits on the whole chip.
+
+A row lists one circuit for each tile (a group of the chip's qubits), and those circuits run side by side.
+"""
 
 from collections.abc import Callable
 from itertools import groupby
@@ -15,19 +18,23 @@ from ..device.chips import Chip
 from ..device.layout import Layout
 from ..device.pieces import Pieces
 
-Bind = Callable[
-    [int, QuantumCircuit], np.ndarray
-]  # the values of a circuit, from its number and its template
+# A `Bind` returns the parameter values of a circuit, given the circuit's number and its template.
+Bind = Callable[[int, QuantumCircuit], np.ndarray]
 
 
 class Rows:
-    """A job that is out may stand on a coupler that has since died. Its circuits then only give shapes."""
+    """The builder of the chip-wide circuits for one layout.
+
+    A job that was already submitted may use a qubit or coupler that has since stopped working. The circuits
+    are then neither translated nor checked, and serve only to give the shapes of that job's results.
+    """
 
     def __init__(self, pieces: Pieces, chip: Chip, layout: Layout) -> None:
         self._pieces, self._chip, self._tiles = pieces, chip, layout.tiles
         self._can_run = layout.fault_on(chip) is None
 
     def _side_by_side(self, row: list[int], bind: Bind | None) -> QuantumCircuit:
+        """Return one chip-wide circuit with `row[t]` on tile t. Without `bind`, parameters stay free."""
         pieces, wide, first = self._pieces, QuantumCircuit(self._chip.target.num_qubits), 0
         wide.add_register(ClassicalRegister(sum(len(pieces[circuit].read) for circuit in row), REGISTER))
         for tile, circuit in enumerate(row):
@@ -42,7 +49,11 @@ class Rows:
         return wide
 
     def pubs(self, rows: list[list[int]], angles: np.ndarray) -> list[Pub]:
-        """On one tile, rows with the same template share a circuit. On several, each row is bound."""
+        """Return the Sampler inputs (PUBs) that run these rows at the given angles.
+
+        With one tile, consecutive rows that have the same template share one parametrized circuit. With
+        several tiles, each row becomes a circuit of its own, with its parameters bound.
+        """
         pieces, pubs = self._pieces, []
 
         def bind(circuit: int, native: QuantumCircuit) -> np.ndarray:
@@ -62,14 +73,21 @@ class Rows:
         return pubs
 
     def specimen(self, circuit: int) -> Pub:
-        """A row with one circuit on every tile, at angles that no compression can shorten."""
+        """Return a PUB that has this circuit on every tile, for measuring the size of an upload.
+
+        The angles are random, so that compression cannot make the specimen smaller than a real row.
+        """
         rng, tiles = np.random.default_rng(0), len(self._tiles)
         bind = None if tiles == 1 else lambda _, native: rng.normal(size=native.num_parameters)
         wide = self._side_by_side([circuit] * tiles, bind)
         return wide, rng.normal(size=(1, wide.num_parameters))
 
     def _check_isa(self, pubs: list[Pub]) -> None:
-        """The client sends anything, and a job that the device cannot run fails only after its queue."""
+        """Raise `RunError` if the circuits use an instruction that the chip lacks on those qubits.
+
+        Runtime's client submits any circuit, and a job that the device cannot run fails only after it has
+        waited in the queue.
+        """
         entries = (entry for circuit, _ in pubs for entry in circuit.data)
         used = {(entry.name, entry.qubits) for entry in entries if entry.name != "barrier"}
         index = {qubit: i for i, qubit in enumerate(pubs[0][0].qubits)}
@@ -83,7 +101,10 @@ class Rows:
 
 
 def encoded_size(pub: Pub, options: dict[str, Any], shots: int, device: BackendV2) -> int:
-    """As the client posts it, after any twirling and decoupling. Runtime does not document these."""
+    """Return the bytes that Runtime's client uploads for a PUB, after any twirling and decoupling.
+
+    The functions that are imported here are undocumented parts of Runtime.
+    """
     from qiskit_ibm_runtime.executor_sampler.prepare import prepare
     from qiskit_ibm_runtime.options_models import SamplerOptions
     from qiskit_ibm_runtime.quantum_program.params_converters import QUANTUM_PROGRAM_PARAMS_CONVERTERS

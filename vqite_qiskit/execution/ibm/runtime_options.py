@@ -1,4 +1,4 @@
-"""Runtime's own twirling and dynamical decoupling, as the user asked for them."""
+"""Translate the user's settings for twirling and dynamical decoupling into options of Runtime's Sampler."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,17 +10,22 @@ from ...errors import InputError
 from ..device.pieces import Needs
 from ..options import IBM
 
-# A corrected reading twirls by itself, and decoupling would keep its waits from scaling with its gates.
+# These options turn both features off, for a measurement that is corrected for gate errors. Such a
+# measurement does its own twirling, and decoupling would keep the noise of its idle times from scaling with
+# the number of its gates.
 UNTOUCHED: dict[str, Any] = {"dynamical_decoupling": {"enable": False}, "twirling": {}}
 
 
 def passed_through(options: IBM) -> dict[str, Any]:
+    """Return the Sampler options that the user asked for, or raise `InputError` if Runtime rejects them."""
+
     def chosen(value: Any, when_on: dict[str, bool]) -> dict[str, Any]:
         return dict(value) if isinstance(value, Mapping) else when_on if value else {}
 
     decoupling = chosen(options.dynamical_decoupling, {"enable": True})
     found = {
-        # Left to itself, decoupling pulses every qubit of the chip, the unused and the excluded ones too.
+        # Without `skip_reset_qubits`, decoupling pulses every qubit of the chip, even the unused and the
+        # excluded qubits.
         "dynamical_decoupling": {"enable": bool(decoupling), "skip_reset_qubits": True} | decoupling,
         "twirling": chosen(options.twirling, {"enable_gates": True, "enable_measure": True}),
     }
@@ -35,14 +40,23 @@ def passed_through(options: IBM) -> dict[str, Any]:
 
 
 def allowed_by(needs: Needs, options: dict[str, Any]) -> dict[str, Any]:
-    """Runtime cannot twirl a mid-circuit measurement, and its layers of twirled gates would stagger them."""
+    """Return the Sampler options without the features that these circuits cannot take.
+
+    Circuits that are corrected for gate errors get neither twirling nor decoupling. Circuits with mid-circuit
+    measurements get no twirling: Runtime cannot twirl such a measurement, and its layers of twirled gates
+    would stagger measurements that should be simultaneous.
+    """
     if needs.is_corrected:
         return UNTOUCHED
     return options | {"twirling": {}} if needs.measures_midway else options
 
 
 def randomizations(options: dict[str, Any], shots: int) -> int:
-    """Left to itself, twirling rounds the shots up, and so past the budget."""
+    """Return the number of twirled copies among which to divide `shots`, or 0 if twirling is off.
+
+    By default Runtime rounds the shots up to fill its copies, which would exceed the budget. The number is
+    therefore chosen so that rounding down loses at most 0.5% of the shots.
+    """
     twirling = options["twirling"]
     if not (twirling.get("enable_gates") or twirling.get("enable_measure")):
         return 0
@@ -53,6 +67,7 @@ def randomizations(options: dict[str, Any], shots: int) -> int:
 
 
 def for_shots(options: dict[str, Any], shots: int) -> dict[str, Any]:
+    """Return the options with the number of twirled copies and their shots fixed, if twirling is on."""
     if not (copies := randomizations(options, shots)):
         return options
     counts = {"num_randomizations": copies, "shots_per_randomization": shots // copies}

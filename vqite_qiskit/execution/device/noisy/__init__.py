@@ -1,1 +1,1 @@
-"""Simulators of a chip's noise."""
+"""Simulators of circuits under a chip's noise."""

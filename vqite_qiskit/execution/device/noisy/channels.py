@@ -1,16 +1,24 @@
-"""Small steps on Pauli transfer matrices, which the noisy simulators take."""
+"""Small operations on Pauli transfer matrices, which the noisy simulators share.
+
+A qubit's **pending** matrix is the product of its one-qubit channels since its last two-qubit gate.
+"""
 
 import numpy as np
 
 from ...statevector.kernels import kernel
 
-SWAPPED = np.array([(i >> 2) + 4 * (i & 3) for i in range(16)])  # the Paulis of a pair, the other way round
+# This permutation of the 16 two-qubit Pauli strings exchanges the two qubits.
+SWAPPED = np.array([(i >> 2) + 4 * (i & 3) for i in range(16)])
 
 
 @kernel
 def waits_after(ops: np.ndarray, durations: np.ndarray, width: int) -> np.ndarray:
-    """How long each qubit of each op then stands idle. Only a gate on two can leave a gap after it."""
-    needed, waits = np.zeros(width), np.zeros((len(ops), 2))  # how long before the end a qubit is next needed
+    """Return how long each of the two qubits of each op stands idle after that op.
+
+    Every op runs as late as it can, so only a two-qubit gate can be followed by idle time.
+    """
+    # `needed` is the time, counted back from the end of the circuit, at which each qubit's next op starts.
+    needed, waits = np.zeros(width), np.zeros((len(ops), 2))
     for i in range(len(ops) - 1, -1, -1):
         which, first, second, _ = ops[i]
         second = first if second < 0 else second
@@ -22,7 +30,7 @@ def waits_after(ops: np.ndarray, durations: np.ndarray, width: int) -> np.ndarra
 
 @kernel
 def relaxation(rates: np.ndarray, seconds: float) -> np.ndarray:
-    """`rates` are 1/T1 and 1/T2."""
+    """Return the Pauli transfer matrix of a qubit that idles for `seconds`. `rates` are 1/T1 and 1/T2."""
     matrix = np.eye(4)
     matrix[1, 1] = matrix[2, 2] = np.exp(-seconds * rates[1])
     matrix[3, 3] = np.exp(-seconds * rates[0])
@@ -32,7 +40,10 @@ def relaxation(rates: np.ndarray, seconds: float) -> np.ndarray:
 
 @kernel
 def turn(pending: np.ndarray, gate: np.ndarray, angle: float) -> None:
-    """Add to a qubit's `pending` matrix a turn about Z, and then the corner of a `gate`."""
+    """Update a qubit's `pending` matrix in place with a Z rotation by `angle`, and then a one-qubit gate.
+
+    The gate's Pauli transfer matrix is the top-left 4 × 4 corner of `gate`.
+    """
     cos, sin = np.cos(angle), np.sin(angle)
     for column in range(4):
         one, x, y, z = pending[0, column], pending[1, column], pending[2, column], pending[3, column]
@@ -43,14 +54,20 @@ def turn(pending: np.ndarray, gate: np.ndarray, angle: float) -> None:
 
 @kernel
 def put(target: np.ndarray, source: np.ndarray) -> None:
-    """Into its corner. Numba takes many seconds to compile the same as a slice."""
+    """Copy `source` into the top-left corner of `target`.
+
+    Numba would take many seconds to compile the same copy as an assignment to a slice.
+    """
     for row, column in np.ndindex(source.shape):
         target[row, column] = source[row, column]
 
 
 @kernel
 def gate_after(gate: np.ndarray, first: np.ndarray, second: np.ndarray, is_swapped: bool) -> np.ndarray:
-    """A gate on a pair, after the pending matrices of its qubits."""
+    """Return the 16 × 16 matrix of the pending matrices `first` and `second`, followed by a two-qubit gate.
+
+    With `is_swapped`, the result has its two qubits exchanged.
+    """
     before, out = np.empty((16, 16)), np.empty((16, 16))
     for row, column in np.ndindex(16, 16):
         before[row, column] = second[row >> 2, column >> 2] * first[row & 3, column & 3]

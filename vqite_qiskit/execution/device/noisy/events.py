@@ -1,7 +1,8 @@
-"""A noisy circuit as **events**: a block of gates on one pair, or a measurement with the gates before it.
+"""Group the gates of a noisy circuit into events, and order the events for simulation.
 
-A qubit enters the state at its first event and leaves it at its last, so the order of the measurements
-decides how many are in it at once.
+An **event** is a block of gates on one pair of qubits, or a measurement with the one-qubit gates before it. A
+qubit enters the simulated state at its first event and leaves the state at its last event. The order of the
+measurements therefore decides how many qubits the state holds at once.
 """
 
 from collections.abc import Iterator, Sequence
@@ -24,10 +25,11 @@ def _merged(
     waits: np.ndarray,
     rates: np.ndarray,
 ) -> np.ndarray:
-    """The matrix of each event: all gates of a block on a pair, or the one-qubit gates before a measurement.
+    """Return the Pauli transfer matrix of each event.
 
-    `events` has, for each op, its event or -1, and whether its qubits are the other way round than the
-    event's.
+    The matrix covers all gates of a block on a pair of qubits, or the one-qubit gates before a measurement.
+    `events` has a row for each op, with the op's event (-1 for a one-qubit gate) and whether the op lists its
+    two qubits in the opposite order to the event.
     """
     merged, pending = np.zeros((events[:, 0].max() + 1, 16, 16)), np.zeros((len(rates), 4, 4))
     for k in range(16):
@@ -48,12 +50,16 @@ def _merged(
 
 
 class Events:
-    """Each op is (matrix, qubit, second qubit or -1, angle or -1). `reads` are those that measure."""
+    """The events of one circuit on `width` qubits.
+
+    Each row of `ops` has the index of a gate's matrix, its qubit, its second qubit or -1, and the index of
+    its angle or -1. `reads` are the indices of the ops that are measurements.
+    """
 
     def __init__(self, ops: np.ndarray, reads: list[int], width: int) -> None:
         self._ops, self._events = ops, np.full((len(ops), 2), -1)
-        self._qubits: list[tuple[int, ...]] = []  # of each event
-        self._on: list[list[int]] = [[] for _ in range(width)]  # the events of each qubit
+        self._qubits: list[tuple[int, ...]] = []  # This lists the qubits of each event.
+        self._on: list[list[int]] = [[] for _ in range(width)]  # This lists the events on each qubit.
         for i in sorted([*np.flatnonzero(ops[:, 2] >= 0).tolist(), *reads]):
             qubits = tuple(qubit for qubit in ops[i, 1:3].tolist() if qubit >= 0)
             latest = {self._on[qubit][-1] if self._on[qubit] else -1 for qubit in qubits}
@@ -68,16 +74,19 @@ class Events:
     def matrices(
         self, gates: np.ndarray, angles: np.ndarray, waits: np.ndarray, rates: np.ndarray
     ) -> np.ndarray:
-        """The Pauli transfer matrix of each. A measurement's stands in the corner."""
+        """Return the 16 × 16 Pauli transfer matrix of each event.
+
+        For a measurement, only the top-left 4 × 4 corner is used.
+        """
         return _merged(self._ops, self._events, gates, angles, waits, rates)
 
     def along_line(self) -> list[int]:
-        """An order of the measurements."""
+        """Return the measurement events, sorted by the position of their qubits along a line."""
         places = places_in_line(len(self._on), self._qubits)
         return sorted(self._bit_of, key=lambda event: (places[self._qubits[event][0]], event))
 
     def narrowest_first(self) -> list[int]:
-        """Another, in which each brings the fewest new qubits into the state."""
+        """Return the measurement events in a greedy order, where each adds the fewest qubits to the state."""
         cones, latest = [], [1 << qubit for qubit in range(len(self._on))]
         for qubits in self._qubits:
             cones.append(latest[qubits[0]] | latest[qubits[-1]])
@@ -90,7 +99,7 @@ class Events:
         return order
 
     def _in_order(self, reads: Sequence[int]) -> Iterator[int]:
-        """Each measurement after the events that it waits for."""
+        """Yield the measurement events `reads`, each preceded by the events that it still depends on."""
         done = [0] * len(self._on)
         for wanted in reads:
             stack = [wanted] * (wanted in self._on[self._qubits[wanted][0]][done[self._qubits[wanted][0]] :])
@@ -104,7 +113,12 @@ class Events:
                 yield stack.pop()
 
     def steps(self, reads: Sequence[int]) -> np.ndarray:
-        """Each has its code, one or two slots in the state, its event and its bit."""
+        """Return the instructions that simulate the circuit with its measurements in the order `reads`.
+
+        Each row has an instruction code, two slots (positions of qubits in the state), an event and a
+        classical bit. `ENTER` adds a qubit to the state, `PAIR` applies a block of gates, `READ` measures a
+        qubit, `READ_AND_LEAVE` measures and removes a qubit, and `LEAVE` traces a qubit out.
+        """
         return np.array(list(self._planned(list(self._in_order(reads)))), dtype=np.int64)
 
     def _planned(self, order: list[int]) -> Iterator[tuple[int, int, int, int, int]]:
@@ -124,5 +138,5 @@ class Events:
 
 
 def widths(steps: np.ndarray) -> np.ndarray:
-    """The qubits in the state after each step."""
+    """Return the number of qubits in the state after each instruction of `Events.steps`."""
     return np.cumsum((steps[:, 0] == ENTER).astype(int) - np.isin(steps[:, 0], (READ_AND_LEAVE, LEAVE)))

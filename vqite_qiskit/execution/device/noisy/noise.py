@@ -1,12 +1,16 @@
-"""Outcome distributions under a chip's noise, from Pauli transfer matrices.
+"""Compute outcome distributions and shots under a chip's noise, from Pauli transfer matrices.
 
-The model is that of Aer's `NoiseModel.from_backend`: after each gate, depolarizing noise and then relaxation,
-which together have the gate's reported error, and a flip of each bit that is read. Each gate runs as late as
-it can, as IBM schedules it, and qubits relax while they wait. A mid-circuit measurement is by far the longest
-wait: all qubits relax during it, those that are read too, and coupled ones turn by their static ZZ.
+The model is that of Aer's `NoiseModel.from_backend`. Each gate is followed by depolarizing noise and then by
+relaxation, which together have the gate's reported error. Each measured bit flips with the probability of its
+readout error. In addition, each gate runs as late as it can, as IBM schedules it, and qubits relax while they
+wait. A mid-circuit measurement is by far the longest wait. During such a measurement all qubits relax,
+including the measured qubits, and coupled qubits pick up a phase from their static ZZ interaction.
 
 Gates on one pair of qubits are multiplied together first, which is many times faster than Aer's density
 matrix method.
+
+Each connected group of qubits is simulated in one of three ways: with its whole density matrix, by a sweep
+that holds the density matrix of only a few qubits at a time (see `sweep`), or by quantum trajectories.
 """
 
 from collections.abc import Sequence
@@ -32,16 +36,25 @@ from .events import Events, widths
 from .sweep import swept
 from .trajectories import Trajectories, work_of
 
-MOST_WHOLE = 13  # qubits, whose density matrix takes 3 GB; a longer circuit is swept
-MOST_AT_ONCE = 7  # qubits in a sweep, at which a million shots of a hundred take an hour
-MOST_WITH_ZZ = 6  # the same with static ZZ, which makes a sweep up to two qubits wider and 16 times slower
-MOST_IN_A_VECTOR = 22  # qubits in a trajectory
-# The time that an entry of a density matrix takes in a gate, and that finding a gate's Kraus operators does.
-# The unit is that of an amplitude in a trajectory, which is about a nanosecond.
+# The whole density matrix is used for at most this many qubits, for which it takes 3 GB. A circuit on more
+# qubits is simulated by a sweep or by trajectories.
+MOST_WHOLE = 13
+# A sweep holds at most this many qubits at once. At that width, a million shots of a circuit on 100 qubits
+# take an hour.
+MOST_AT_ONCE = 7
+# Static ZZ is left out if a sweep would hold more qubits than this, because ZZ makes a sweep up to two qubits
+# wider and 16 times slower.
+MOST_WITH_ZZ = 6
+MOST_IN_A_VECTOR = 22  # The statevector of a trajectory holds at most this many qubits.
+# BY_DENSITY is the time that a gate takes for each entry of a density matrix, and BY_KRAUS is the time to
+# find a gate's Kraus operators. The unit is the time to update one amplitude in a trajectory, which is about
+# a nanosecond.
 BY_DENSITY, BY_KRAUS = 3, 20_000
-MOST_WORK = 2e13  # in those units, for the shots of one circuit; it is some hours
+MOST_WORK = 2e13  # The shots of one circuit may take at most this many of those units, which is some hours.
 READS = ("measure", MID_CIRCUIT)
-WAIT, ZZ = "wait during ", "zz during "  # and then the name of a measurement, as the name of a gate
+# One of these prefixes, followed by the name of a measurement, names a pseudo-gate that models relaxation or
+# static ZZ during that measurement.
+WAIT, ZZ = "wait during ", "zz during "
 
 
 @cache
@@ -50,13 +63,15 @@ def _ideal(name: str) -> np.ndarray:
 
 
 class Noise:
+    """The noise model of a chip, which gives each gate's noisy Pauli transfer matrix and its duration."""
+
     def __init__(self, chip: Chip) -> None:
         self._chip, self.readout = chip, chip.reported_readout
         self.idle_rates = chip.decay_rates
         self.gate, self.duration = cache(self._gate), cache(self._duration)
 
     def flips(self, reads: Sequence[tuple[str, int]]) -> np.ndarray:
-        """The readout error of each measurement, given as its name and its qubit."""
+        """Return the readout error of each measurement, given as an instruction name and a qubit."""
         return np.array(
             [self.readout[q] if name == "measure" else self._chip.error(name, (q,)) for name, q in reads]
         )
@@ -65,8 +80,11 @@ class Noise:
         return 0.0 if name.startswith(ZZ) else self._chip.duration(name.removeprefix(WAIT), qubits)
 
     def _gate(self, name: str, qubits: tuple[int, ...]) -> np.ndarray:
-        """In the corner of a 16 × 16 matrix. For rz, only the noise that follows it."""
-        if name in READS:  # whose error is a flip of its bit
+        """Return a noisy gate's Pauli transfer matrix, in the top-left corner of a 16 × 16 matrix.
+
+        For rz, the matrix holds only the noise that follows the rotation, since the angle varies.
+        """
+        if name in READS:  # A measurement's error is applied separately, as a flip of its bit.
             return np.eye(16)
         if name.startswith(WAIT):
             return np.pad(relaxation(self.idle_rates[qubits[0]], self.duration(name, qubits)), (0, 12))
@@ -111,10 +129,15 @@ def _simulate(
     waits: np.ndarray,
     rates: np.ndarray,
 ) -> np.ndarray:
-    """Each op is (matrix, qubit, second qubit or -1, angle or -1). Negative `flips` mark unread qubits."""
+    """Evolve the whole density matrix in the Pauli basis, and return the probability of each outcome.
+
+    Each row of `ops` has the index of a gate's matrix, its qubit, its second qubit or -1, and the index of
+    its angle or -1. `flips` is the readout error of each qubit, and is negative for an unmeasured qubit.
+    """
     width = len(flips)
     state = np.ones(1)
-    pending = np.empty((width, 4, 4))  # the one-qubit gates since a qubit's last entangler
+    # This holds the product of each qubit's one-qubit gates since its last two-qubit gate.
+    pending = np.empty((width, 4, 4))
     for qubit in range(width):
         state = np.kron(np.array([1.0, 0, 0, 1]), state)
         put(pending[qubit], np.eye(4))
@@ -134,7 +157,8 @@ def _simulate(
             continue
         turn(pending[first], matrices[which], angles[angle] if angle >= 0 else 0.0)
     state = _apply_pair(state, low, high, block) if low >= 0 else state
-    for qubit in range(width):  # the lowest index goes, and its outcome becomes the highest
+    # Each pass contracts the lowest qubit's Pauli index, and makes that qubit's outcome the highest index.
+    for qubit in range(width):
         z = (1 - 2 * flips[qubit]) * pending[qubit, 3]
         rows = (
             pending[qubit, :1]
@@ -149,11 +173,15 @@ class _Gate(NamedTuple):
     name: str
     qubits: tuple[int, ...]
     angle: int = -1
-    bit: int = -1  # that a measurement writes
+    bit: int = -1  # This is the classical bit that a measurement writes, or -1 for any other gate.
 
 
 def _with_waits(gates: list[_Gate], width: int) -> list[_Gate]:
-    """Without barriers. Where two enclose only measurements, the other qubits wait and all pairs feel ZZ."""
+    """Return the gates without barriers, and with pseudo-gates for the noise of mid-circuit measurements.
+
+    Where two barriers enclose only measurements, each unmeasured qubit gets a wait, and each pair that shares
+    a two-qubit gate in the circuit gets a static ZZ rotation.
+    """
     pairs = dict.fromkeys(
         tuple(sorted(g.qubits)) for g in gates if len(g.qubits) == 2 and g.name != "barrier"
     )
@@ -161,13 +189,14 @@ def _with_waits(gates: list[_Gate], width: int) -> list[_Gate]:
         list(part) for is_barrier, part in groupby(gates, lambda g: g.name == "barrier") if not is_barrier
     ]
     found: list[_Gate] = []
-    latest: dict[int, tuple[int, ...]] = {}  # the pair that each qubit last had a gate in
+    latest: dict[int, tuple[int, ...]] = {}  # This maps each qubit to the pair of its latest two-qubit gate.
     for part in parts:
         if part is parts[-1] or not all(gate.name in READS for gate in part):
             latest |= {qubit: tuple(sorted(g.qubits)) for g in part if g.qubits[1:] for qubit in g.qubits}
             found += part
             continue
-        # ZZ commutes with the reads, so it stands on the side where it can join a gate on the same pair.
+        # ZZ commutes with the measurements, so it goes on whichever side lets it merge with a gate on the
+        # same pair.
         name, unread = part[0].name, set(range(width)).difference(gate.qubits[0] for gate in part)
         before = [pair for pair in pairs if latest.get(pair[0]) == latest.get(pair[1]) == pair]
         found += [_Gate(ZZ + name, pair) for pair in before]
@@ -177,7 +206,18 @@ def _with_waits(gates: list[_Gate], width: int) -> list[_Gate]:
 
 
 class Cluster:
-    """Qubits of a circuit that gates connect. `bits` are the classical bits of its outcomes, lowest first."""
+    """A group of a circuit's qubits that two-qubit gates connect, and that is simulated on its own.
+
+    In the methods, `physical` maps each qubit of the circuit to a qubit of the chip, and `angles` are the
+    angles of the circuit's rz gates.
+
+    Attributes:
+        qubits: The circuit's qubits that belong to the cluster.
+        bits: The classical bits that make up the cluster's outcomes, with the least significant first.
+        is_whole: Whether the whole density matrix can be used, which requires at most `MOST_WHOLE` qubits and
+            no mid-circuit measurement.
+        widest: The most qubits that a sweep would hold at once, or 0 if the cluster `is_whole`.
+    """
 
     def __init__(self, qubits: list[int], gates: list[_Gate]) -> None:
         last = {qubit: i for i, gate in enumerate(gates) for qubit in gate.qubits}
@@ -216,7 +256,11 @@ class Cluster:
         )
 
     def takes_trajectories(self, shots: int) -> bool:
-        """Where no sweep can hold it, or they are quicker than its whole density matrix."""
+        """Tell whether to draw these shots by trajectories.
+
+        Trajectories are used if a sweep would be too wide, or, for a cluster that `is_whole`, if they are
+        faster than the whole density matrix.
+        """
         if not self.is_whole or len(self.qubits) <= MOST_AT_ONCE:
             return self.widest > MOST_AT_ONCE
         events = self._trajectories.length
@@ -235,18 +279,22 @@ class Cluster:
     def _noisy(
         self, noise: Noise, physical: Sequence[int], is_timed: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The matrix of each kind of gate, the waits after the ops that are timed, and the decay rates."""
+        """Return the noise of the cluster's gates on these physical qubits.
+
+        The three items are the Pauli transfer matrix of each distinct gate, the idle times after each op that
+        `is_timed` selects, and the decay rates of each qubit.
+        """
         kinds = [(name, tuple(physical[qubit] for qubit in at)) for name, at in self._kinds]
         matrices = np.array([noise.gate(*kind) for kind in kinds]).reshape(-1, 16, 16)
         durations = np.array([noise.duration(*kind) for kind in kinds], dtype=float)
         rates = noise.idle_rates[[physical[qubit] for qubit in self.qubits]]
         waits = waits_after(self._ops[is_timed], durations, len(self.qubits))
-        # A qubit that has been read relaxes until its measurement is over.
+        # A measured qubit keeps relaxing until its measurement is over.
         waits[:, 0] += (durations * [name in READS for name, _ in kinds])[self._ops[is_timed, 0]]
         return matrices, waits, rates
 
     def probabilities(self, noise: Noise, physical: Sequence[int], angles: np.ndarray) -> np.ndarray:
-        """Of one that `is_whole`."""
+        """Return the probability of each outcome of `bits`. The cluster must be one that `is_whole`."""
         task = f"Rehearsing {len(self.qubits)} entangled qubits with noise"
         checks.fits_in_memory(task, 48 << 2 * len(self.qubits), "Rehearse a smaller system.")
         matrices, waits, rates = self._noisy(noise, physical, self._is_gate)
@@ -256,7 +304,7 @@ class Cluster:
     def draw(
         self, noise: Noise, physical: Sequence[int], angles: np.ndarray, shots: int, rng: np.random.Generator
     ) -> np.ndarray:
-        """A row of its `bits` for each shot."""
+        """Return a row for each shot, with the measured values of the cluster's `bits`."""
         if self.is_whole and not self.takes_trajectories(shots):
             chances = np.maximum(self.probabilities(noise, physical, angles), 0)
             outcomes = rng.choice(len(chances), shots, p=chances / chances.sum())
@@ -276,6 +324,7 @@ class Cluster:
 
 
 def _cluster(qubits: list[int], gates: list[_Gate]) -> Cluster:
+    """Return the `Cluster` of these gates, without static ZZ (and with a warning) if ZZ makes it too wide."""
     cluster, without_zz = Cluster(qubits, gates), [gate for gate in gates if not gate.name.startswith(ZZ)]
     if cluster.widest > MOST_WITH_ZZ and len(without_zz) < len(gates):
         warn(
@@ -287,7 +336,11 @@ def _cluster(qubits: list[int], gates: list[_Gate]) -> Cluster:
 
 
 class NoisyCircuit:
-    """A circuit in a chip's gates, ready for any of its qubits. If it `is_whole`, it has `probabilities`."""
+    """A circuit in a chip's native gates, prepared for noisy simulation on any of the chip's qubits.
+
+    `draw` works for any circuit, but `probabilities` only if `is_whole` is true. In both, `physical` maps the
+    circuit's qubits to the chip's qubits, and `values` are the values of the circuit's parameters.
+    """
 
     def __init__(self, circuit: QuantumCircuit) -> None:
         index = {bit: i for bits in (circuit.qubits, circuit.clbits) for i, bit in enumerate(bits)}
@@ -321,7 +374,7 @@ class NoisyCircuit:
     def draw(
         self, noise: Noise, physical: Sequence[int], values: np.ndarray, shots: int, rng: np.random.Generator
     ) -> np.ndarray:
-        """A row of all classical bits for each shot."""
+        """Return a row for each shot, with the measured values of all classical bits."""
         checks.fits_in_memory(
             f"Rehearsing {shots:,} shots of {self._num_bits} bits", 4 * shots * self._num_bits, "Spend fewer."
         )
@@ -331,16 +384,17 @@ class NoisyCircuit:
         return bits
 
     def has_probabilities_for(self, shots: int) -> bool:
-        """Whether that is the quicker way to so many shots."""
+        """Tell whether `probabilities` is available, and is the faster way to get this many shots."""
         return self.is_whole and not any(cluster.takes_trajectories(shots) for cluster in self.clusters)
 
     def angles(self, values: np.ndarray) -> np.ndarray:
+        """Return the angles of the circuit's rz gates, given the values of the circuit's parameters."""
         angles = self._angles.copy()
         angles[self._varying] = self._rule(values)[0]
         return angles
 
     def probabilities(self, noise: Noise, physical: Sequence[int], values: np.ndarray) -> np.ndarray:
-        """Over all classical bits, given the values of the circuit's parameters."""
+        """Return the probability of each outcome of all classical bits, with bit 0 the least significant."""
         angles, joint = self.angles(values), np.ones(1)
         for cluster in self.clusters:
             joint = np.outer(cluster.probabilities(noise, physical, angles), joint).ravel()

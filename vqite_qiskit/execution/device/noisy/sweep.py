@@ -1,8 +1,10 @@
-"""Noisy shots of a long, shallow circuit, drawn qubit by qubit.
+"""Draw noisy shots of a shallow circuit on many qubits by a **sweep**, which samples qubit after qubit.
 
-A qubit enters the density matrix at its first gate, and leaves it once it is read. Going along the chain,
-only a few are in it at any time. Each shot is exact, and the cost grows with the shots and with 4 to that
-number.
+A qubit enters the density matrix at its first gate, and leaves the density matrix once it has been measured.
+As the sweep moves along the chain, the density matrix holds only a few qubits at any time. Each shot is an
+exact sample. The cost is proportional to the number of shots, and to 4ⁿ for n qubits held at once.
+
+The density matrix is stored as its coefficients in the Pauli basis, with a column for each of `LANES` shots.
 """
 
 import numpy as np
@@ -10,12 +12,13 @@ import numpy as np
 from ...statevector.kernels import in_threads, kernel
 from .events import ENTER, LEAVE, PAIR, READ, widths
 
-LANES = 64  # shots that go side by side
-MOST_DRAWN = 1 << 22  # random numbers in memory
+LANES = 64  # This many shots are simulated side by side, each in its own lane (column) of the state.
+MOST_DRAWN = 1 << 22  # About this many random numbers, at most, are held in memory at a time.
 
 
 @kernel
 def _pair(state: np.ndarray, size: int, first: int, second: int, matrix: np.ndarray) -> None:
+    """Apply a 16 × 16 Pauli transfer matrix in place to the qubits at the positions `first` and `second`."""
     offsets = np.array([((i & 3) << 2 * first) + ((i >> 2) << 2 * second) for i in range(16)])
     bases = np.flatnonzero((np.arange(size) & offsets[15]) == 0)
     gathered = np.empty((16, len(bases), LANES), dtype=np.float32)
@@ -43,7 +46,12 @@ def _read(
     bits: np.ndarray,
     stays: bool,
 ) -> None:
-    """Draw the bit that is reported, and keep the state that goes with it. Row 0 of a state is its trace."""
+    """Measure the qubit at `slot` in each lane, and condition the state on the bit that is reported.
+
+    `before` is the Pauli transfer matrix of the gates before the measurement, and `flip` is the readout
+    error. `chances` are uniform random numbers, and the results go into `bits`. Unless the qubit `stays`, it
+    is removed from the state. Row 0 of the state is its trace, which is kept at 1.
+    """
     step, contrast = 1 << 2 * slot, 1 - 2 * flip
     of_identity, of_z = np.empty((4, LANES), dtype=np.float32), np.empty((4, LANES), dtype=np.float32)
     for lane in range(LANES):
@@ -82,12 +90,15 @@ def _shots(
     chances: np.ndarray,
     bits: np.ndarray,
 ) -> None:
-    """`chances` and `bits` go by group of shots, bit and lane."""
+    """Simulate the `chosen` groups of `LANES` shots, and write their results into `bits`.
+
+    The uniform random numbers `chances` and the results `bits` are indexed by group, classical bit and lane.
+    """
     state = np.empty((1 << 2 * widest, LANES), dtype=np.float32)
     for group in chosen:
         state[0], size = 1, 1
         for code, slot, other, event, bit in steps:
-            if code == ENTER:  # as |0⟩, which is (1 + Z)/2
+            if code == ENTER:  # A qubit enters as |0⟩, whose density matrix is (1 + Z)/2.
                 for row in range(size):
                     for lane in range(LANES):
                         state[3 * size + row, lane] = state[row, lane]
@@ -109,7 +120,11 @@ def _shots(
 def swept(
     steps: np.ndarray, matrices: np.ndarray, flips: np.ndarray, shots: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """A row of bits for each shot. `flips` are the readout errors of the bits."""
+    """Return a row of measured bits for each shot.
+
+    `steps` are the instructions from `Events.steps`, `matrices` are the events' Pauli transfer matrices, and
+    `flips` is the readout error of each bit.
+    """
     merged, widest = matrices.astype(np.float32), int(widths(steps).max())
     bits = np.empty((-(-shots // LANES), len(flips), LANES), dtype=np.bool_)
     for part in np.array_split(bits, -(-bits.size // MOST_DRAWN)):

@@ -1,8 +1,8 @@
-"""Noisy shots by quantum trajectories, for circuits whose density matrix is too large.
+"""Draw noisy shots by quantum trajectories, for circuits whose density matrix is too large.
 
-Each event applies one of its Kraus operators to a statevector. Shots share that vector until an error or a
-measurement parts them, so those without an error cost next to nothing. Each shot is exact, and independent of
-the others.
+Each event (a block of gates on one pair of qubits, or a measurement; see `events`) applies one of its Kraus
+operators to a statevector. Shots share that vector until an error or a measurement separates them, so the
+shots without an error cost almost nothing. Each shot is an exact sample, independent of the other shots.
 """
 
 from functools import cache
@@ -15,21 +15,30 @@ from ...statevector.kernels import in_threads, kernel
 from ...statevector.lanes import two_qubits_in_lanes
 from .events import ENTER, LEAVE, PAIR, READ, widths
 
-SHARES = 4  # of the shots, which threads take apart; more would share fewer vectors
-WORTH_SHARING = 1e7  # amplitudes, which take some milliseconds
-ROUNDING = 1e-12  # the chance of an error that counts as none
-LEAST_WIDTH = 2  # qubits in the vector, so that an event on one can be applied as one on two
+# The shots are divided into this many parts, for separate threads. With more parts, fewer shots would share a
+# statevector.
+SHARES = 4
+# The shots are divided only above this many amplitude updates, which take some milliseconds.
+WORTH_SHARING = 1e7
+ROUNDING = 1e-12  # An error with a smaller probability than this is ignored.
+# The statevector is padded to this many qubits, so that a one-qubit event can be applied as a two-qubit gate.
+LEAST_WIDTH = 2
 
 
 @cache
 def _to_choi() -> sparse.csr_array:
+    """Return the linear map from a flattened two-qubit Pauli transfer matrix to its flattened Choi matrix."""
     paulis = pauli_basis(2).to_matrix(array=True)
     return sparse.csr_array(np.einsum("iab,jdc->acbdij", paulis, paulis).reshape(256, 256) / 4)
 
 
 @kernel
 def _factored(chois: np.ndarray) -> np.ndarray:
-    """Rows K with Choi = Σ K K†, by Cholesky's steps. The first takes nearly all, as an eigenvector would."""
+    """Return, for each Choi matrix, rows K with Choi = Σ K K†, by a pivoted Cholesky decomposition.
+
+    The first row is refined so that it takes nearly all the weight, as the leading eigenvector would. `chois`
+    is overwritten.
+    """
     rows = np.zeros_like(chois)
     for event, choi in enumerate(chois):
         for k in range(16):
@@ -54,7 +63,11 @@ def _factored(chois: np.ndarray) -> np.ndarray:
 
 
 def _kraus_operators(matrices: np.ndarray, is_pair: np.ndarray) -> np.ndarray:
-    """For each event, the likeliest first. One on a single qubit leaves a second alone."""
+    """Return 16 Kraus operators of size 4 × 4 for each event, with the most likely operator first.
+
+    `matrices` are the events' Pauli transfer matrices. A one-qubit event is extended by the identity on a
+    second qubit.
+    """
     matrices = matrices.copy()
     matrices[~is_pair] = np.kron(np.eye(4), matrices[~is_pair, :4, :4])
     chois = np.ascontiguousarray((_to_choi() @ matrices.reshape(-1, 256).T).T)
@@ -63,7 +76,7 @@ def _kraus_operators(matrices: np.ndarray, is_pair: np.ndarray) -> np.ndarray:
 
 @kernel
 def _weights(state: np.ndarray, first: int, second: int, operators: np.ndarray) -> np.ndarray:
-    """The chance of each operator."""
+    """Return the probability of each Kraus operator on the qubits `first` and `second` of this state."""
     offsets, density = (
         (0, 1 << first, 1 << second, (1 << first) + (1 << second)),
         np.zeros((4, 4), np.complex128),
@@ -85,7 +98,11 @@ def _weights(state: np.ndarray, first: int, second: int, operators: np.ndarray) 
 def _errors(
     state: np.ndarray, first: int, second: int, operators: np.ndarray, bound: float, suspects: int
 ) -> np.ndarray:
-    """How many shots take each operator but the first. Each became a suspect with the chance `bound`."""
+    """Return how many of the `suspects` take each Kraus operator other than the first, error-free operator.
+
+    The caller makes each shot a suspect with the probability `bound`, an upper bound on the probability of an
+    error. A suspect therefore takes an operator with that operator's probability divided by `bound`.
+    """
     weights, counts = _weights(state, first, second, operators), np.zeros(len(operators), np.int64)
     for _ in range(suspects):
         drawn = bound * np.random.random()
@@ -99,7 +116,7 @@ def _errors(
 
 @kernel
 def _chances(state: np.ndarray, slot: int) -> tuple[float, float]:
-    """Of 0 and 1, not normalized."""
+    """Return the unnormalized probabilities of measuring 0 and 1 on the qubit at position `slot`."""
     zero = one = 0.0
     for pair in range(len(state) // 2):
         i = 2 * pair - (pair & ((1 << slot) - 1))
@@ -110,7 +127,11 @@ def _chances(state: np.ndarray, slot: int) -> tuple[float, float]:
 
 @kernel
 def _project(source: np.ndarray, target: np.ndarray, slot: int, bit: int, chance: float, stays: bool) -> None:
-    """The two may be one array."""
+    """Project the qubit at `slot` onto `bit`, and write the normalized state into `target`.
+
+    `chance` is the squared norm of the projection. Unless the qubit `stays`, it is removed from the state.
+    `source` and `target` may be the same array.
+    """
     scale = 1 / np.sqrt(chance)
     for pair in range(len(source) // 2):
         i = 2 * pair - (pair & ((1 << slot) - 1)) + (bit << slot)
@@ -134,7 +155,12 @@ def _shots(
     seed: int,
     bits: np.ndarray,
 ) -> None:
-    """Each branch is its next step, its first row of `bits` and its shots. The latest is followed first."""
+    """Simulate one shot for each row of `bits`, and write the measured bits into that row.
+
+    A branch is a group of shots that still share a statevector. It is stored as the index of its next
+    instruction in `steps`, its first row of `bits`, and its number of shots. The newest branch is followed
+    first.
+    """
     np.random.seed(seed)
     room = 2 * sizes.max()
     vectors, branches = [np.zeros(room, np.complex128)], [(0, 0, len(bits))]
@@ -186,15 +212,23 @@ def _shots(
 
 
 def work_of(steps: np.ndarray) -> float:
-    """The amplitudes that a whole trajectory passes through."""
+    """Return the cost of one trajectory: the size of the statevector, summed over all instructions."""
     return float(np.sum(2.0 ** widths(steps)))
 
 
 class Trajectories:
+    """The trajectory simulator for the instructions that `Events.steps` returns.
+
+    Attributes:
+        work: The cost of one trajectory, from `work_of`.
+        widest: The largest number of qubits in the statevector at one time.
+        length: The number of instructions.
+    """
+
     def __init__(self, steps: np.ndarray) -> None:
         self.work, self.widest, self.length = work_of(steps), int(widths(steps).max()), len(steps)
         self._pairs = steps[steps[:, 0] == PAIR, 3]
-        # The gates before a measurement become a step of their own.
+        # The one-qubit gates before a measurement become a separate instruction.
         is_read = ~np.isin(steps[:, 0], (ENTER, PAIR, LEAVE))
         self._steps = own = np.repeat(steps, 1 + is_read, axis=0)
         gates = np.flatnonzero(is_read) + np.arange(is_read.sum())
@@ -204,12 +238,14 @@ class Trajectories:
     def draw(
         self, matrices: np.ndarray, flips: np.ndarray, shots: int, rng: np.random.Generator
     ) -> np.ndarray:
-        """A row of bits for each shot. `flips` are the readout errors of the bits."""
+        """Return a row of measured bits for each shot.
+
+        `matrices` are the events' Pauli transfer matrices, and `flips` is the readout error of each bit.
+        """
         operators = _kraus_operators(matrices, np.bincount(self._pairs, minlength=len(matrices)) > 0)
         lost = np.eye(4) - operators[:, 0].conj().transpose(0, 2, 1) @ operators[:, 0]
-        bounds = np.minimum(
-            np.abs(lost).sum(axis=1).max(axis=1), 1
-        )  # on the chance of an error, in any state
+        # These are upper bounds on the probability of an error in each event, which hold for any state.
+        bounds = np.minimum(np.abs(lost).sum(axis=1).max(axis=1), 1)
         bits = np.zeros((shots, len(flips)), dtype=np.bool_)
         parts = np.array_split(bits, SHARES if shots * self.work > WORTH_SHARING else 1)
         seeds = rng.integers(2**32, size=len(parts)).tolist()
