@@ -51,7 +51,7 @@ class ExcitationGrowth(Growth):
         """In imaginary time under a real H, a real state has no force on any but the real generators."""
         estimator, program = self.estimator, self.estimator.program
         stays_real = (
-            not estimator.settings.mode.is_unitary
+            not estimator.settings.mode.is_real_time
             and has_real_matrix(self.hamiltonian)
             and program.determinant is not None
             and all(is_real(direction.generator) for direction in program.directions)

@@ -33,7 +33,7 @@ def able_to_move(problem: Problem, *, on_device: bool) -> tuple[Problem, str]:
     """
     system = system_of(problem)
     adaptive, hamiltonian = system.adaptive, system.hamiltonian.start
-    if adaptive is None or problem.parameters or system.hamiltonian.time_dependent or hamiltonian.skew:
+    if adaptive is None or problem.parameters or not system.hamiltonian.is_constant_and_hermitian:
         return problem, ""
     brought = file_info(problem.hamiltonian)
     is_pool_open = adaptive.pool is None and brought.pool is None

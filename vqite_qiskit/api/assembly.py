@@ -168,32 +168,38 @@ def for_evolution(
     if (time := checks.real("time", time)) < 0:
         raise InputError(f"time must not be negative, and is {time!r}.")
     motion, chosen = MODES[checks.choice("mode", mode, MODES)], ""
-    if time and not motion.is_unitary:
+    if time and not motion.is_real_time:
         problem, chosen = able_to_move(problem, on_device=isinstance(backend, Device))
     system = system_of(problem)
     strategy = strategy_for(system, motion)
     jumps = checked_breakpoints(breakpoints, system.hamiltonian)
     ending = AtTime(time, breakpoints=jumps, is_scanned=stepper is None, jumps=jumps)
     if stepper is None:
-        stepper = default_stepper(system, motion, time, is_exact=backend == "exact", has_budget=has_budget)
-    if system.hamiltonian.start.skew and (tolerance is not None or (distance and backend != "exact")):
+        stepper = default_stepper(
+            strategy.equation,
+            time,
+            is_exact=backend == "exact",
+            has_budget=has_budget,
+            grows=bool(system.pool),
+        )
+    if strategy.equation.further_terms and (tolerance is not None or (distance and backend != "exact")):
         raise InputError("With hermitian=False there is no tolerance, and the distance only on 'exact'.")
     of_kind("stepper", stepper, Stepper, "vq.Euler, vq.RK4 or vq.SciPy")
     if isinstance(stepper, SciPy) and backend != "exact":
         raise InputError(
             "SciPy's adaptive integrators need the backend 'exact'. With shots use Euler or RK4."
         )
-    if tolerance is not None and (motion.is_unitary or system.hamiltonian.time_dependent):
+    if tolerance is not None and (motion.is_real_time or system.hamiltonian.time_dependent):
         raise InputError("tolerance stops imaginary time under a constant H. Nothing else converges.")
     # Euler's steps in imaginary time are the paper's method, which heals its own errors. Nothing else does.
     is_papers = type(stepper) is Euler and not (
-        motion.is_unitary or has_budget or system.hamiltonian.start.skew
+        motion.is_real_time or has_budget or strategy.equation.further_terms
     )
     if regularizer is None and (backend == "exact" or is_papers):
         regularizer = Tikhonov(EXACT_EPSILON if backend == "exact" else NOISY_EPSILON)
     elif regularizer is None:
         interval = stepper.max_dt / stepper.stages if isinstance(stepper, FixedStepper) else inf
-        regularizer = Tracking().every(interval * (frequency(system.hamiltonian.start) or 1.0))
+        regularizer = Tracking().every(interval * (frequency(strategy.equation.operators()) or 1.0))
     elif type(regularizer) is Tikhonov and backend != "exact" and not is_papers:
         regularizer = ClippedTikhonov(regularizer.epsilon)
     if not isinstance(shots, PerStep):
@@ -214,11 +220,13 @@ def for_evolution(
         seed=checked_seed(seed),
         max_steps=checks.count("max_steps", max_steps),
         distance=bool(distance),
-        observables=strategy.with_own_observables(checked_observables(observables, problem.num_qubits)),
+        observables=strategy.equation.with_own_observables(
+            checked_observables(observables, problem.num_qubits)
+        ),
         chosen=chosen,
         gate_mitigation=checked_mitigation(gate_mitigation, backend, "path"),
         filling=system.filling,
-        inherited=inherited_from(start) if motion.is_unitary or system.hamiltonian.start.skew else (),
+        inherited=inherited_from(start) if motion.is_real_time or strategy.equation.further_terms else (),
     )
     settings = replace(settings, long=strategy.goes_by_cones(settings.observables, backend))
     settings = adjusted(settings) if adjusted else settings
@@ -311,7 +319,7 @@ def for_ground_state(
     max_jobs = None if max_jobs is None else checks.count("max_jobs", max_jobs, 2)
     without_shots = replace(
         exact_search(hamiltonian, checked_seed(seed)),
-        observables=strategy_for(system).with_own_observables(
+        observables=strategy_for(system).equation.with_own_observables(
             checked_observables(observables, posed.num_qubits)
         ),
         chosen=chosen,

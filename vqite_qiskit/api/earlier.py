@@ -36,7 +36,7 @@ def shots_behind(result: Result) -> float:
     """Return the shots that a search would need to place the run's last state as well as it is placed."""
     settings = settings_of(result)
     is_search = settings.ending.end_time is None
-    if settings.mode.is_unitary or result.status != "finished" or not result.steps:
+    if settings.mode.is_real_time or result.status != "finished" or not result.steps:
         return 0.0
     if not result.total_shots:
         return np.inf if is_search else 0.0

@@ -83,9 +83,7 @@ def extended(
             return replace(planned, first_grown=settings.first_grown)
         stepper = settings.stepper
         if isinstance(stepper, Controlled):
-            stepper = Controlled.for_path(
-                time - last.time, strategy.system.hamiltonian.start, grows=stepper.grows
-            )
+            stepper = Controlled.for_path(time - last.time, strategy.equation, grows=stepper.grows)
         ending = with_landings(ending, scan, stepper)
         more = step_allowance(ending, last.time, stepper, is_exact=not backend.sampled)
         return replace(settings, ending=ending, stepper=stepper, max_steps=len(rows) + more)

@@ -18,6 +18,8 @@ from ..execution.choose import Described
 from ..execution.options import IBM, Aer, Device
 from ..formats.circuits import read_circuit
 from ..formats.hamiltonians import operator_from_terms
+from ..measurement.equation_of_motion import Equation
+from ..measurement.modes import IMAGINARY_TIME
 from ..problem.problem import Problem, system_of
 from ..report.result import Result
 from ..solver.regularizers import Tikhonov, Truncation
@@ -153,7 +155,7 @@ def assembly_of(config: Config, problem: Problem, *, is_nearby: bool = False) ->
     if keys.get("max_dtheta") is False:
         keys["max_dtheta"] = None
     stepper = call_with(STEPPERS[kind], "stepper", kind, keys)
-    usual = papers_euler(system_of(problem).hamiltonian, config.time)
+    usual = papers_euler(Equation.of(system_of(problem), IMAGINARY_TIME), config.time)
     _check_length(config, (stepper if config.stepper.given() else usual).max_dt)
     return for_evolution(
         problem,

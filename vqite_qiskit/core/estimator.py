@@ -13,6 +13,7 @@ from ..allocation.shares import share_out
 from ..diagnostics import from_data
 from ..errors import InputError, RunError
 from ..execution.base import Backend, Key, Request
+from ..measurement.equation_of_motion import Equation
 from ..measurement.measured import Measured
 from ..measurement.plan import Plan
 from ..measurement.quantities import Point
@@ -112,6 +113,7 @@ class Estimator:
         check_size(system, settings, backend)
         self.system = system
         self.settings = settings
+        self.equation = Equation.of(system, settings.mode)
         self.backend = backend
         self.program = system.grown(settings.first_grown)
         parts = settings.allocator, backend, settings.regularizer
@@ -145,8 +147,8 @@ class Estimator:
         has_distance = is_row and settings.distance
         is_result = purpose is Purpose.FINAL and self.step > 0 and self._reads_as_a_step
         observables = tuple(settings.observables.values()) if is_row else ()
-        if purpose is Purpose.STAGE and hamiltonian.start.skew and not self.backend.sampled:
-            observables = (hamiltonian.start.skew,)  # The norm and the phase follow from its mean.
+        if purpose is Purpose.STAGE and not self.backend.sampled:
+            observables = self.equation.operators()[1:]  # The norm and the phase follow from its mean.
         return settings.plan_of(
             program,
             terms,
@@ -160,7 +162,7 @@ class Estimator:
             coefficients=coefficients,
             energy_by_bonds=purpose is Purpose.SCORE
             or (is_result and self.backend.has_perfect_gates and not has_distance),
-            skew=hamiltonian.start.skew,
+            further_terms=self.equation.further_terms,
             only_candidates=purpose is Purpose.SLOPES,
             curvatures=purpose is Purpose.CURVATURES,
         )

@@ -54,12 +54,12 @@ class PathNoise:
         of_velocity = float(np.sum(weights**2 / measured.shots))
         added = dt**2 * noise_share * of_velocity
         if solution.lag_variance:
-            lag_time = LAG_TIME / (frequency(measured.point.hamiltonian) or 1.0)
+            lag_time = LAG_TIME / (frequency(measured.operators) or 1.0)
             added += dt * max(dt, lag_time) * solution.lag_variance
         kept = float(np.exp(-2 * fading(measured, mode) * dt))
         variance, lag = min(kept * self.variance + added, 1.0), np.sqrt(kept) * self.energy_lag
         doubt = kept * self.energy_lag_variance
-        if grows and measured.plan.variance and not mode.is_unitary:
+        if grows and measured.plan.variance and not mode.is_real_time:
             lag += 2 * dt * (measured.variance.value - float(measured.force @ velocity))
             doubt += (2 * dt * measured.variance.error) ** 2
         speed = np.sqrt(abs(velocity @ (metric @ velocity)))  # which is ΔH, as far as the ansatz can follow
@@ -90,4 +90,4 @@ def _positive(measured: Measured) -> np.ndarray:
 def fading(measured: Measured, mode: Mode) -> float:
     """Return the rate at which an error of the state dies away."""
     gained = -measured.moments.values[measured.plan.energy] / measured.plan.program.num_qubits
-    return 0.0 if mode.is_unitary else FADING * max(float(gained), 0.0)
+    return 0.0 if mode.is_real_time else FADING * max(float(gained), 0.0)

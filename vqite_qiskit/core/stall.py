@@ -24,9 +24,7 @@ class StallCheck:
 
     def __init__(self, problem: Problem, mode: Mode, *, is_refining: bool, on_device: bool) -> None:
         self._system = system = system_of(problem)
-        self._should_move = not (
-            system.hamiltonian.time_dependent or is_refining or system.hamiltonian.start.skew
-        )
+        self._should_move = not (is_refining or not system.hamiltonian.is_constant_and_hermitian)
         first = system.program, problem.initial_parameters, system.hamiltonian.start
         self._first = FirstState(*first)
         # On a device, a simulation says only whether the first state is an eigenstate.
@@ -37,7 +35,7 @@ class StallCheck:
     def _in_eigenstate(self, steps: Sequence[Step]) -> bool:
         if (eigenvalue := self._first.eigenvalue) is None:
             return False
-        if self._mode.is_unitary:  # whose true path stays there
+        if self._mode.is_real_time:  # whose true path stays there
             return True
         recent = steps[-RECENT:]
         energy = np.mean([step.energy for step in recent])
@@ -54,7 +52,11 @@ class StallCheck:
         if len(steps[-1].parameters):
             had_its_chance = budget is not None and steps[-1].total_shots >= PATIENCE * budget.total
             return had_its_chance and self._has_parameters and self._in_eigenstate(steps)
-        if len(steps) == 1 and not self._mode.is_unitary and not self._forces.is_moved_by(self._system.pool):
+        if (
+            len(steps) == 1
+            and not self._mode.is_real_time
+            and not self._forces.is_moved_by(self._system.pool)
+        ):
             return True
         growth_is_over = budget is not None and len(steps) > budget.last_growth
         return growth_is_over or self._in_eigenstate(steps)

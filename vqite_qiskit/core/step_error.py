@@ -58,7 +58,7 @@ class StepError:
         metric, velocity = here.measured.metric, here.velocity
         if self.times is None or self.velocities is None:
             speed = np.sqrt(abs(velocity @ (metric @ velocity)))
-            constant = float(speed * frequency(here.measured.point.hamiltonian) / 2)  # of Euler's step
+            constant = float(speed * frequency(here.measured.operators) / 2)  # of Euler's step
             return replace(
                 self, times=np.array([time]), velocities=velocity[None], constant=constant, order=2
             )

@@ -70,7 +70,7 @@ class Comparison(ABC):
     @cached_property
     def dynamics(self) -> Dynamics | None:
         """The true path of the run's own observables, if the run follows one that can be worked out."""
-        if self.run.end_time is None or self.reference is None or not self.reference.knows_whole_space:
+        if not self.run.follows_path or self.reference is None or not self.reference.knows_whole_space:
             return None
         return self.reference.dynamics(self.observables)
 
@@ -84,7 +84,7 @@ class Comparison(ABC):
     @property
     def truth(self) -> str:
         """Return the words by which a warning names the state that has the true values."""
-        return "the true ground state" if self.run.end_time is None else "the true path"
+        return "the true path" if self.run.follows_path else "the true ground state"
 
     @property
     def local_energies(self) -> np.ndarray | None:
@@ -159,8 +159,8 @@ class Comparison(ABC):
         """Return the tolerance at each time. An H(t) may pass through zero, so its largest holds."""
         hamiltonian = self.run.system.hamiltonian
         if not hamiltonian.time_dependent:
-            whole = hamiltonian.start
-            return np.maximum(tolerated_for(whole, true), TOLERATED * (whole.skew.scale if whole.skew else 0))
+            further = max((term.operator.scale for term in self.run.equation.further_terms), default=0.0)
+            return np.maximum(tolerated_for(hamiltonian.start, true), TOLERATED * further)
         pairs = zip(self.run.read_times, true, strict=True)
         return np.full(len(true), np.fmax.reduce([tolerated_for(hamiltonian.at(t), own) for t, own in pairs]))
 
@@ -182,9 +182,9 @@ class Comparison(ABC):
     def claims(self, *, is_warned: bool) -> list[Claim]:
         """Return each reported quantity that has a true value. A search is judged at its end alone."""
         run, values, errors = self.run, self.run.reported.values, self.excusing_errors
-        if run.end_time is None and not run.is_finished:
+        if not run.follows_path and not run.is_finished:
             return []
-        rows, claims = slice(-1 if run.end_time is None else 0, None), []
+        rows, claims = slice(0 if run.follows_path else -1, None), []
         if (true := self.true_energies(is_warned=is_warned)) is not None:
             tolerated = self.tolerated_energy(true)
             claims.append(Claim("the energy", values[rows, 0], errors[rows, 0], true[rows], tolerated[rows]))
@@ -201,17 +201,17 @@ class Comparison(ABC):
     @property
     def places(self) -> list[str]:
         """Return a label such as "t = 0.5" for each time of a path. A search has no labels."""
-        times = () if self.run.end_time is None else self.run.times
-        return [f"{self.run.mode.symbol} = {time:.3g}" for time in times]
+        times = self.run.times if self.run.follows_path else ()
+        return [f"{self.run.equation.mode.symbol} = {time:.3g}" for time in times]
 
     def advice(self) -> str:
         """Return the likely causes of a miss, for a state that has no other warning."""
         run, last = self.run, self.run.history[-1]
         advice = "Error bars leave out the error of the ansatz" if run.is_sampled else "Use a deeper ansatz"
-        if run.end_time is not None:
+        if run.follows_path:
             advice += " and of steps that you choose" if run.is_sampled else ", or shorter steps"
         advice += ". Try it on 'exact' to tell that from too few shots." if run.is_sampled else "."
-        judged = run.history[-1 if run.end_time is None else 0 :]
+        judged = run.history[0 if run.follows_path else -1 :]
         if last.qpu_shots and not all(len(step.raw) for step in judged):
             advice += " Gate errors are left in too, wherever gate_mitigation is off."
         return advice

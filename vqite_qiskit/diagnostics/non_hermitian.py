@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..problem.hamiltonian import PauliSum
@@ -11,7 +12,7 @@ from ..problem.levels import DEGENERATE, matrix_of
 from ..run_warnings import RunWarning, WarningKind
 from . import from_data
 from .comparison import WITH_ADVICE, Comparison
-from .paths import whole_matrix
+from .paths import whole_constant, whole_matrix
 from .reference import Reference, infidelity_of
 from .shortfall import TOLERATED
 from .symmetries import ZERO
@@ -32,13 +33,16 @@ class RightEigenvector(Reference):
     """Of the eigenvalue of least real part, among the basis states that H connects with the final state."""
 
     @cached_property
+    def _matrix(self) -> sparse.csr_matrix:
+        return whole_matrix(self._run.equation)
+
+    @cached_property
     def _of_least_real_part(self) -> tuple[np.ndarray, np.ndarray] | None:
         """Return the eigenvalues of least real part, and columns that span their eigenvectors.
 
         Return None if there are too many basis states to diagonalize.
         """
-        hamiltonian = self.final_hamiltonian
-        matrix = whole_matrix(hamiltonian)
+        matrix = self._matrix
         _, blocks = connected_components(abs(matrix) > ZERO * abs(matrix).max(), directed=False)
         kept = np.flatnonzero(np.isin(blocks, blocks[abs(self.state(0)) + abs(self.state(-1)) > ZERO]))
         if len(kept) > MOST_DENSE:
@@ -47,8 +51,7 @@ class RightEigenvector(Reference):
         is_lowest = values.real <= values.real.min() + DEGENERATE * abs(values).max()
         columns = np.zeros((matrix.shape[0], is_lowest.sum()), complex)
         columns[kept] = np.linalg.qr(vectors[:, is_lowest])[0]
-        assert hamiltonian.skew is not None
-        return values[is_lowest] + complex(hamiltonian.constant, hamiltonian.skew.constant), columns
+        return values[is_lowest] + whole_constant(self._run.equation), columns
 
     @property
     def lowest(self) -> tuple[complex, np.ndarray] | None:
@@ -65,11 +68,11 @@ class RightEigenvector(Reference):
 
     @cached_property
     def _size(self) -> float:
-        return float(abs(whole_matrix(self.final_hamiltonian)).max())
+        return float(abs(self._matrix).max())
 
     def is_eigenvector(self, row: int) -> bool:
         state = self.state(row)
-        pushed = whole_matrix(self.final_hamiltonian) @ state
+        pushed = self._matrix @ state
         return bool(np.linalg.norm(pushed - np.vdot(state, pushed) * state) < TOLERATED * self._size)
 
     def ground_infidelity(self, row: int) -> float:

@@ -10,6 +10,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import eigh_tridiagonal, expm
 from scipy.sparse.linalg import expm_multiply
 
+from ..measurement.equation_of_motion import Equation
 from ..measurement.modes import Mode
 from ..problem.hamiltonian import Hamiltonian, PauliSum
 from ..problem.levels import matrix_of
@@ -30,10 +31,18 @@ class Solved(NamedTuple):
     log_norm: float = 0.0
 
 
-def whole_matrix(hamiltonian: PauliSum) -> sparse.csr_matrix:
-    """Return A + iB without the constants."""
-    assert hamiltonian.skew is not None
-    return sparse.csr_matrix(matrix_of(hamiltonian) + 1j * matrix_of(hamiltonian.skew))
+def whole_matrix(equation: Equation) -> sparse.csr_matrix:
+    """Return the matrix K for which the equation is d|ψ⟩/dt = -i phase K|ψ⟩, without the terms' constants.
+
+    `phase` is that of the mode, so K is A + iB for an H that is not Hermitian.
+    """
+    parts = [term.phase / equation.mode.phase * matrix_of(term.operator) for term in equation.terms]
+    return sparse.csr_matrix(sum(parts[1:], parts[0]))
+
+
+def whole_constant(equation: Equation) -> complex:
+    """Return the multiple of the identity that `whole_matrix` leaves out."""
+    return complex(sum(term.phase / equation.mode.phase * term.operator.constant for term in equation.terms))
 
 
 def _integrated(
@@ -44,7 +53,7 @@ def _integrated(
     if end:
         scan = Scan(hamiltonian, 0.0, end, breakpoints, REFERENCE_INTERVALS)
         landings |= {*scan.jumps, *scan.stops(end)}
-    tolerance, margin = REAL_TOLERANCE if mode.is_unitary else IMAGINARY_TOLERANCE, BESIDE_A_JUMP * end
+    tolerance, margin = REAL_TOLERANCE if mode.is_real_time else IMAGINARY_TOLERANCE, BESIDE_A_JUMP * end
 
     def slope(share: float, variables: np.ndarray, first: float, last: float) -> np.ndarray:
         now = hamiltonian.at(float(np.clip(first + share * (last - first), first + margin, last - margin)))
@@ -109,18 +118,15 @@ def _in_imaginary_time(hamiltonian: PauliSum, state: np.ndarray, times: np.ndarr
         yield Solved((vectors @ amplitudes / length) @ basis[: len(levels)], log_norm)
 
 
-def _not_hermitian(
-    hamiltonian: PauliSum, mode: Mode, state: np.ndarray, times: np.ndarray
-) -> Iterator[Solved]:
-    assert hamiltonian.skew is not None
-    matrix = -1j * mode.phase * whole_matrix(hamiltonian)
-    growth = (-1j * mode.phase * complex(hamiltonian.constant, hamiltonian.skew.constant)).real
+def _with_further_terms(equation: Equation, state: np.ndarray, times: np.ndarray) -> Iterator[Solved]:
+    matrix = -1j * equation.mode.phase * whole_matrix(equation)
+    growth = (-1j * equation.mode.phase * whole_constant(equation)).real
     size, log_norm = abs(matrix).sum(axis=1).max(), 0.0
     for before, now in pairwise([0.0, *times]):
         parts = int(np.ceil((now - before) * size / LONGEST_SPAN))
         exponent = (now - before) / max(parts, 1) * matrix
         # A stiff H takes many parts, which then share one dense exponential.
-        is_dense = parts > 1 and hamiltonian.num_qubits <= MOST_DIAGONALIZED
+        is_dense = parts > 1 and equation.hamiltonian.num_qubits <= MOST_DIAGONALIZED
         factor = expm(exponent.toarray()) if is_dense else None
         for _ in range(parts):
             state = expm_multiply(exponent, state) if factor is None else factor @ state
@@ -130,11 +136,12 @@ def _not_hermitian(
 
 
 def true_path(
-    hamiltonian: Hamiltonian, mode: Mode, state: np.ndarray, times: np.ndarray, breakpoints: Sequence[float]
+    equation: Equation, state: np.ndarray, times: np.ndarray, breakpoints: Sequence[float]
 ) -> Iterator[Solved]:
     """Yield the true solution from this state at each of the times. `breakpoints` are known jumps of H."""
+    hamiltonian, mode = equation.hamiltonian, equation.mode
     if hamiltonian.time_dependent:
         return _integrated(hamiltonian, mode, state, times, breakpoints)
-    if hamiltonian.start.skew is not None:
-        return _not_hermitian(hamiltonian.start, mode, state, times)
-    return (_in_real_time if mode.is_unitary else _in_imaginary_time)(hamiltonian.start, state, times)
+    if equation.further_terms:
+        return _with_further_terms(equation, state, times)
+    return (_in_real_time if mode.is_real_time else _in_imaginary_time)(hamiltonian.start, state, times)

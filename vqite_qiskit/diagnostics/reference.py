@@ -140,7 +140,7 @@ class Reference:
         """Follow the true evolution of the first state to each time of the run, or only to its last."""
         run, hamiltonian = self._run, self._system.hamiltonian
         rows = range(len(self._times))[-1 if only_end else 0 :]
-        path = paths.true_path(hamiltonian, run.mode, self.state(0), self._times[rows], run.breakpoints)
+        path = paths.true_path(run.equation, self.state(0), self._times[rows], run.breakpoints)
         matrices = [matrix_of(operator) for operator in (hamiltonian.start, *observables)]
         constants = [operator.constant for operator in (hamiltonian.start, *observables)]
         infidelities, values, log_norms = [], [], []

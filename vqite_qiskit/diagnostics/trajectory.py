@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..measurement.modes import Mode
+from ..measurement.equation_of_motion import Equation
 from ..problem.hamiltonian import PauliSum
 from ..problem.program import Program
 from ..problem.system import System
@@ -23,21 +23,40 @@ class Reported(NamedTuple):
 
 
 class Trajectory(NamedTuple):
+    """The steps of a run, and what the run was after.
+
+    Attributes:
+        program: The ansatz as far as it has grown.
+        parameters: The parameters at each of the `times`.
+        end_time: The time that a path runs to. It is None for a search for the ground state.
+        error_bounds: McLachlan's bound on the angle to the true state, or None if L² was not measured.
+        knows_hamiltonian: False for a stored run whose H was a function, which a folder cannot hold.
+        breakpoints: The times at which the user has said that H jumps.
+        read_times: The time at which H was taken for each step. At a jump, that is just after the jump.
+        only_cools: Whether the run takes the paper's Euler steps in imaginary time. Those are a way to the
+            ground state, and are not meant to follow the true path closely.
+    """
+
     system: System
-    program: Program  # the ansatz as it has grown
+    program: Program
     history: Sequence[Step]
     times: np.ndarray
-    parameters: np.ndarray  # at each of the times
+    parameters: np.ndarray
     observables: dict[str, PauliSum]
-    end_time: float | None  # None for a search for the ground state, which follows no path in time
-    error_bounds: np.ndarray | None  # on the angle to the true state, if L² was measured
+    end_time: float | None
+    error_bounds: np.ndarray | None
     is_finished: bool
-    knows_hamiltonian: bool  # which a stored run does not, if H was a function
-    mode: Mode
+    knows_hamiltonian: bool
+    equation: Equation
     reported: Reported
-    breakpoints: Sequence[float]  # at which the user has said that H jumps
-    read_times: np.ndarray  # at which H was taken for each row, which at a jump is just after it
-    only_cools: bool  # whether it takes the paper's Euler steps, which are a way to the ground state
+    breakpoints: Sequence[float]
+    read_times: np.ndarray
+    only_cools: bool
+
+    @property
+    def follows_path(self) -> bool:
+        """Whether every step claims to be a state on a path in time. A search claims only its last state."""
+        return self.end_time is not None
 
     @property
     def is_sampled(self) -> bool:

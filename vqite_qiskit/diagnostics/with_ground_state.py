@@ -63,7 +63,7 @@ class WithGroundState(Comparison):
         return self.lattice.state_values(observables) if is_ground_state else None
 
     def true_values(self, observables: Sequence[PauliSum]) -> np.ndarray | None:
-        if self.run.end_time is None:
+        if not self.run.follows_path:
             known = None if self.exact_energy is None else self.reference or self.lattice
             ground = self._own_ground_values(observables)
             if ground is None and known:
@@ -80,11 +80,11 @@ class WithGroundState(Comparison):
 
     def true_energies(self, *, is_warned: bool) -> np.ndarray | None:
         """Return the true energies. For a search or the paper's steps, only the last one is judged."""
-        if self.run.end_time is not None and not self.run.only_cools:
+        if self.run.follows_path and not self.run.only_cools:
             return super().true_energies(is_warned=is_warned)
         if is_warned:
             return None
-        if self.run.end_time is None:
+        if not self.run.follows_path:
             last = self.exact_energy
         else:
             last = None if self._true_end is None else self._true_end.energies[-1]
@@ -135,14 +135,14 @@ class WithGroundState(Comparison):
             is_sampled=self.run.is_sampled,
             may_be_noise=shortfall.above < NOISE_REACH * self.run.history[-1].energy_error,
             is_explained=any(warning.kind in EXPLAINING for warning in self.raised),
-            follows_path=self.run.end_time is not None,
+            follows_path=self.run.follows_path,
         )
         return [shortfall.warning(clues)]
 
     def _by_variance(self) -> list[RunWarning]:
         """For a search on spins. The V-score of a molecule's qubits is on another scale."""
         system, is_told = self.run.system, any(w.kind is WarningKind.NO_EIGENSTATE for w in self.raised)
-        if is_told or self.run.end_time is not None or self.lattice is None or self.variance is None:
+        if is_told or self.run.follows_path or self.lattice is None or self.variance is None:
             return []
         return from_data.high_v_score(system.hamiltonian.start, self.run.history[-1], *self.variance)
 

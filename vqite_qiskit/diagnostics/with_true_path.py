@@ -31,7 +31,7 @@ class WithTruePath(Comparison):
     def true_energies(self, *, is_warned: bool) -> np.ndarray | None:
         """Return the true path's energies, or else the start's, which a constant Hermitian H conserves."""
         hamiltonian = self.run.system.hamiltonian
-        if self.dynamics is not None or hamiltonian.time_dependent or hamiltonian.start.skew is not None:
+        if self.dynamics is not None or hamiltonian.time_dependent or self.run.equation.further_terms:
             return super().true_energies(is_warned=is_warned)
         start = self.start_energy
         return np.full(len(self.run.times), self.run.reported.values[0, 0] if start is None else start)

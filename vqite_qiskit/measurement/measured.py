@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
+from ..problem.hamiltonian import PauliSum
 from .moments import Moments
 from .quantities import Point
 
@@ -156,10 +157,15 @@ class Measured:
 
     def log_amplitude_rate(self, velocity: np.ndarray) -> complex:
         """Return dg/dt, where exp(g)|ψ(θ)⟩ is the true solution, with its norm and its global phase."""
-        energy = complex(self.energy)
-        if (place := self.plan.skew_place) is not None:
-            energy += 1j * self.observed[place, 0]
-        return complex(-1j * self.plan.mode.phase * energy + 1j * self.connection @ velocity)
+        weighted = self.plan.mode.phase * complex(self.energy)
+        for term, place in self.plan.observed_terms:
+            weighted += term.phase * self.observed[place, 0]
+        return complex(-1j * weighted + 1j * self.connection @ velocity)
+
+    @property
+    def operators(self) -> tuple[PauliSum, ...]:
+        """The operator of each term of the equation of motion, at the time of this measurement."""
+        return self.point.hamiltonian, *(term.operator for term in self.plan.further_terms)
 
     def distance(self, velocity: np.ndarray) -> float:
         """L² = 2 (θ̇ᵀMθ̇ - 2 Vᵀθ̇ + var H). Parameters past the end of `velocity` stand still."""

@@ -118,7 +118,7 @@ class Plan(Quantities):
 
     def factors(self, point: Point, term_means: np.ndarray | float, means: np.ndarray | float) -> np.ndarray:
         """The numbers that weigh the readings at this point, in the order that `Quantities` gives."""
-        coefficients = np.concatenate([point.hamiltonian.coefficients, self.skew_coefficients])
+        coefficients = np.concatenate([point.hamiltonian.coefficients, self.further_coefficients])
         cos = np.cos(point.angles).tolist()
         sin = np.sin(point.angles).tolist()
         images = [

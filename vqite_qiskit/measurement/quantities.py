@@ -14,7 +14,7 @@ from ..problem.pauli import Pauli
 from ..problem.program import Program
 from .bonds import Turn
 from .cones import in_layers
-from .modes import IMAGINARY_TIME, Mode
+from .modes import IMAGINARY_TIME, EquationTerm, Mode
 from .wires import Wires, in_shallow_layers
 
 
@@ -50,7 +50,7 @@ class Quantities:
             is sparse.
         only_candidates: Whether the ansatz's own part of M and V may be left out.
         curvatures: Whether to ask for ⟨∂ₐψ|H - E|∂_bψ⟩ too, which a simulator may be able to give.
-        skew: Of an H = A + iB that is not Hermitian, B. The `terms` are those of A.
+        further_terms: The terms of the equation of motion beside H. Their forces are added to V.
         states: If the program is several states in a row, where the gates of each start and stop. The
             observables then stand once for each.
         filling: The numbers of particles that the state is known to have.
@@ -72,7 +72,7 @@ class Quantities:
     long: bool = False
     only_candidates: bool = False
     curvatures: bool = False
-    skew: PauliSum | None = None
+    further_terms: tuple[EquationTerm, ...] = ()
     states: tuple[tuple[int, int], ...] = ()
     filling: Filling | None = None
     resamples: int = 0
@@ -83,12 +83,14 @@ class Quantities:
         self.shared = self.long and self.grouped
         self.has_centred_variance = self.variance and (self.shared or self.centres)
         # Whether some readings are taken from their means, which a first pass over the shots must find.
-        has_probes = self.mode.is_unitary or self.skew is not None
+        has_probes = self.mode.is_real_time or bool(self.further_terms)
         self.is_centred = (has_probes and self.equations) or self.has_centred_variance
-        # B's force is that of the other mode: V(A + iB) is V_τ(A) + V_t(B) in τ, and V_t(A) - V_τ(B) in t.
-        has_skew, sign = self.skew is not None and self.equations, -1 if self.mode.is_unitary else 1
-        self.skew_coefficients = sign * self.skew.coefficients if self.skew and has_skew else np.zeros(0)
-        self.all_terms = self.terms + (self.skew.paulis if self.skew and has_skew else ())
+        # The strings of the further terms follow those of H, and each carries the sign of its term.
+        with_force = self.further_terms if self.equations else ()
+        self.all_terms = self.terms + tuple(pauli for term in with_force for pauli in term.operator.paulis)
+        self.further_coefficients = np.array(
+            [term.sign * value for term in with_force for value in term.operator.coefficients]
+        )
         self.has_excitations = self.program.has_excitations or any(
             isinstance(candidate, Excitation) for candidate in self.candidates
         )
@@ -114,10 +116,13 @@ class Quantities:
         self.first_image = self.first_mean + self.size
 
     @cached_property
-    def skew_place(self) -> int | None:
-        """Return the index of the observable that equals B in H = A + iB, or None if none does."""
-        places = (n for n, own in enumerate(self.observables) if self.skew and own.equals(self.skew))
-        return next(places, None)
+    def observed_terms(self) -> list[tuple[EquationTerm, int]]:
+        """Each further term whose operator is among the observables, with the index of that observable."""
+        found = []
+        for term in self.further_terms:
+            places = [n for n, own in enumerate(self.observables) if own.equals(term.operator)]
+            found += [(term, place) for place in places[:1]]
+        return found
 
     @cached_property
     def wires(self) -> Wires:

@@ -1,7 +1,7 @@
 """Hermitian sums of Pauli strings, constant or dependent on time."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -24,16 +24,12 @@ EIGENSTATE_VARIANCE = (
 
 @dataclass(frozen=True)
 class PauliSum:
-    """constant + Σ coefficients[t] paulis[t], with distinct strings and none the identity.
-
-    Of an H = A + iB that is not Hermitian, that is A, and `skew` is B.
-    """
+    """The operator constant + Σ coefficients[t] paulis[t]. Its strings differ, and none is the identity."""
 
     num_qubits: int
     paulis: tuple[Pauli, ...]
     coefficients: np.ndarray
     constant: float = 0.0
-    skew: "PauliSum | None" = None
 
     @property
     def norm(self) -> float:
@@ -160,20 +156,25 @@ def pauli_sum(operator: Any, name: str, *, keep_order: bool = False) -> PauliSum
     return PauliSum(operator.num_qubits, tuple(paulis), np.array([terms[p] for p in paulis]), constant)
 
 
-def in_two_parts(operator: Any) -> PauliSum:
-    """Of any operator: its Hermitian part A, with B as its `skew`."""
+def in_two_parts(operator: Any) -> tuple[PauliSum, PauliSum]:
+    """Return the Hermitian operators A and B of any operator A + iB."""
     name = "With hermitian=False, the Hamiltonian"
     if getattr(operator := as_operator(operator, name), "parameters", ()):
         raise InputError(f"{name} cannot depend on time.")
     values = operator.coeffs.astype(complex)
-    real, skew = (
+    real, imaginary = (
         pauli_sum(SparsePauliOp(operator.paulis, part), name) for part in (values.real, values.imag)
     )
-    return replace(real, skew=skew)
+    return real, imaginary
 
 
 class Hamiltonian:
-    """H(t), from an operator, an operator with one `Parameter` for the time, or a function of time."""
+    """H(t), given as an operator, as an operator with one `Parameter` for the time, or as a function.
+
+    Attributes:
+        start: H at t = 0. If H = A + iB is not Hermitian, this is A.
+        imaginary_part: B, or None if H is Hermitian.
+    """
 
     def __init__(
         self, source: SparsePauliOp | Callable[[float], SparsePauliOp], *, hermitian: bool = True
@@ -185,11 +186,16 @@ class Hamiltonian:
             names = ", ".join(map(str, free))
             raise InputError(f"The Hamiltonian has the parameters {names}. Bind all but the time.")
         self.time_dependent = self.is_function or bool(free)
+        self.imaginary_part: PauliSum | None = None
         if not hermitian:
-            self.start = in_two_parts(source)
+            self.start, self.imaginary_part = in_two_parts(source)
         else:
             self.start = self._evaluate(0.0) if self.time_dependent else pauli_sum(source, "The Hamiltonian")
         self.num_qubits = self.start.num_qubits
+
+    @property
+    def is_constant_and_hermitian(self) -> bool:
+        return not self.time_dependent and self.imaginary_part is None
 
     def _evaluate(self, time: float) -> PauliSum:
         operator = self.source(time) if self.is_function else self.source.assign_parameters([time])

@@ -68,7 +68,7 @@ class System:
         """The sector in which an ansatz of excitations keeps a determinant, under a constant H."""
         start, hamiltonian = self.program.determinant, self.hamiltonian.start
         has_particles = self.has_excitations or isinstance(self.encoding, Electrons)
-        if start is None or not has_particles or self.hamiltonian.time_dependent or hamiltonian.skew:
+        if start is None or not has_particles or not self.hamiltonian.is_constant_and_hermitian:
             return None
         finest = self.encoding.species if isinstance(self.encoding, Electrons) else species_of(hamiltonian)
         generators = [*self.pool, *(direction.generator for direction in self.program.directions)]

@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ..measurement.modes import Mode
+from ..measurement.equation_of_motion import Equation
 from ..problem.fermions.excitation import is_real
-from ..problem.hamiltonian import Hamiltonian
 from ..problem.program import Program
 from ..storage.step import Step
 
@@ -78,16 +77,17 @@ def _berry_phases(
     return phases
 
 
-def phase_of_real_state(hamiltonian: Hamiltonian, mode: Mode, program: Program) -> float | None:
+def phase_of_real_state(equation: Equation, program: Program) -> float | None:
     """Return the constant rate of the phase if the circuit and the equation are both real, or else None.
 
     Only H's constant then turns the phase, and shot noise must not add to that.
     """
-    turning = hamiltonian.start if mode.is_unitary else hamiltonian.start.skew
-    if turning is None:
-        return 0.0 if program.is_real else None
-    stays_real = not hamiltonian.time_dependent and all(map(is_real, turning.paulis)) and program.is_real
-    return -turning.constant if stays_real else None
+    turning = [term for term in equation.terms if not term.phase.imag]
+    if not program.is_real or (turning and equation.hamiltonian.time_dependent):
+        return None
+    if not all(is_real(pauli) for term in turning for pauli in term.operator.paulis):
+        return None
+    return sum((-term.phase.real * term.operator.constant for term in turning), 0.0)
 
 
 class Phases(NamedTuple):
@@ -101,16 +101,13 @@ class Amplitude:
     """Works out the norm and the global phase of a path's true solution from its steps.
 
     Args:
-        energies: The complex ⟨H⟩ at each time.
+        rates: The `amplitude_rates` of the equation of motion at each time.
         jumps: The times at which H jumps.
     """
 
-    def __init__(
-        self, history: Sequence[Step], mode: Mode, energies: np.ndarray, jumps: Sequence[float]
-    ) -> None:
-        self._history, self._mode, self._jumps = history, mode, jumps
+    def __init__(self, history: Sequence[Step], rates: np.ndarray, jumps: Sequence[float]) -> None:
+        self._history, self._rates, self._jumps = history, rates, jumps
         self._times = np.array([step.time for step in history])
-        self._rates = -1j * mode.phase * energies
         self._is_exact = not any(step.total_shots for step in history[-1:])
         gains = np.array([step.log_gain for step in history[:-1]], complex)
         # The stepper may have integrated g itself, which is more accurate than any rule on the rows.
@@ -119,20 +116,19 @@ class Amplitude:
     def _up_to_each_time(self, values: np.ndarray, *, is_smooth: bool = False) -> np.ndarray:
         return _integral(self._times, values, self._jumps, is_smooth=is_smooth)
 
-    def norms(self, statistical: np.ndarray, systematic: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the norms and their errors, given both errors of the complex ⟨H⟩ at each time.
+    def norms(self, of_readings: np.ndarray, of_path: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the norms and their errors, given the two errors of the norm's rate at each time.
 
         The errors of the readings are independent, and those of the path add up from step to step. With
         shots, the difference between lines and a spline stands for the error of the integral itself.
         """
         times, rates = self._times, self._rates.real
         logarithms = self._up_to_each_time(rates, is_smooth=self._is_exact)
-        of_readings, of_path = (abs((-1j * self._mode.phase * own).real) for own in (statistical, systematic))
         spans = np.gradient(times) if len(times) > 1 else 0 * times
         variances = self._up_to_each_time(spans * of_readings**2) + self._up_to_each_time(of_path) ** 2
         if self._integrated is not None:
             logarithms = self._integrated.real
-        elif systematic.any() and len(times) > 2 and np.diff(times).max() < EVEN * np.diff(times).min():
+        elif of_path.any() and len(times) > 2 and np.diff(times).max() < EVEN * np.diff(times).min():
             variances += (self._up_to_each_time(rates, is_smooth=True) - logarithms) ** 2
         with np.errstate(
             over="ignore", invalid="ignore"

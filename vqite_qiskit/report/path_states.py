@@ -9,6 +9,7 @@ from .. import checks
 from ..core.endings import AtTime
 from ..core.settings import Settings
 from ..errors import InputError, warn
+from ..measurement.equation_of_motion import Equation
 from ..problem.system import System
 from ..solver.steppers import Euler
 from ..storage.step import Step
@@ -72,12 +73,15 @@ class PathStates:
 
     def _global_phases(self, settings: Settings, amplitude: Amplitude) -> Phases:
         """Return the global phase along the path, or zero for a run that was stored without it."""
-        hamiltonian, times = self._system.hamiltonian, np.array([step.time for step in self._history])
-        if (rate := phase_of_real_state(hamiltonian, settings.mode, self._program)) is not None:
+        equation, times = (
+            Equation.of(self._system, settings.mode),
+            np.array([step.time for step in self._history]),
+        )
+        if (rate := phase_of_real_state(equation, self._program)) is not None:
             return Phases(rate * times, np.nan * times)
         is_smooth = type(settings.stepper) is not Euler and not self._system.pool
         found = amplitude.phases(self._parameters, is_smooth=is_smooth)
-        if found is None and (settings.mode.is_unitary or hamiltonian.start.skew is not None):
+        if found is None and not equation.is_cooling:
             warn("This run was stored without its global phase, so its circuits are right only up to that.")
         return found or Phases(0 * times, np.nan * times)
 

@@ -47,10 +47,10 @@ class _Panels:
     def __init__(self, run: Record, known: Comparison, strategy: Strategy) -> None:
         self.run, self.known, self.strategy = run, known, strategy
         unit = f"1/{strategy.unit}" if strategy.unit else "units of 1/H"
-        self.by_shots = known.run.end_time is None and run.total_shots > 0
+        self.by_shots = not known.run.follows_path and run.total_shots > 0
         if run.betas is not None:
             self.x, self.xlabel = run.betas, f"Inverse temperature β ({unit})"
-        elif known.run.end_time is not None:
+        elif known.run.follows_path:
             self.x, self.xlabel = run.times, f"{strategy.mode.label} {strategy.mode.symbol} ({unit})"
         elif self.by_shots:
             self.x, self.xlabel = np.array([step.total_shots for step in run.history]), "Shots spent"
@@ -101,7 +101,7 @@ class _Panels:
         infidelities = np.asarray(self.known.infidelities)
         shown = np.where(infidelities > 1e-14, infidelities, np.nan)
         ax.semilogy(self.x, shown, color=COLOURS[1], label="state")
-        if self.strategy.mode.is_unitary and (bounds := self.run.error_bounds) is not None:
+        if self.strategy.mode.is_real_time and (bounds := self.run.error_bounds) is not None:
             ax.semilogy(self.x[1:], np.clip(bounds[1:] ** 2, 1e-14, 1), "k:", label="McLachlan bound")
         self._finish(ax, "Infidelity")
 
@@ -126,7 +126,7 @@ def plot_run(
     run: Record, known: Comparison, strategy: Strategy, axes: Any, figure: Figure | None = None
 ) -> Any:
     draw = _Panels(run, known, strategy)
-    leads_with_observables = strategy.mode.is_unitary and bool(run.observables)
+    leads_with_observables = strategy.mode.is_real_time and bool(run.observables)
     panels = [draw.observables if leads_with_observables else draw.energy]
     panels += [draw.infidelity] * (known.infidelities is not None)
     panels += [draw.observables] * (bool(run.observables) and not (leads_with_observables or draw.families))

@@ -69,12 +69,13 @@ class Record:
         self._reported = Reported(found[..., 0], found[..., 1], self._statistical, None, None)
         self._amplitude: Amplitude | None = None
         if isinstance(settings.ending, AtTime):
-            energies, *errors = (
-                strategy.complex_energies(table, list(settings.observables.values()))
-                for table in (found[..., 0], self._statistical, self._systematic)
+            equation, operators = strategy.equation, list(settings.observables.values())
+            rates = equation.amplitude_rates(found[..., 0], operators)
+            self._amplitude = Amplitude(history, rates, settings.ending.jumps)
+            norms, norm_errors = self._amplitude.norms(
+                equation.norm_rate_errors(self._statistical, operators),
+                equation.norm_rate_errors(self._systematic, operators),
             )
-            self._amplitude = Amplitude(history, settings.mode, energies, settings.ending.jumps)
-            norms, norm_errors = self._amplitude.norms(*errors)
             self._reported = self._reported._replace(norms=norms, norm_errors=norm_errors)
         self.norm_errors = self._reported.norm_errors
 

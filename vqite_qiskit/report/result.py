@@ -62,14 +62,13 @@ class Result(Record):
         self.status, self.folder, self._reason = status, folder, reason
         self._program = system.grown(history[-1].grown if history else ())
         self._knows_hamiltonian = knows_hamiltonian
+        self._reports_norm = bool(self._strategy.equation.further_terms)
         # The paper's Euler steps in imaginary time are a way to the ground state, more than a path to follow.
-        self._only_cools = (
-            type(settings.stepper) is Euler and problem.hermitian and not settings.mode.is_unitary
-        )
+        self._only_cools = type(settings.stepper) is Euler and self._strategy.equation.is_cooling
 
     @cached_property
     def _comparison(self) -> Comparison:
-        settings, ending = self._settings, self._settings.ending
+        ending = self._settings.ending
         run = Trajectory(
             self._strategy.system,
             self._program,
@@ -81,7 +80,7 @@ class Result(Record):
             self.error_bounds,
             self.status == "finished",
             self._knows_hamiltonian,
-            settings.mode,
+            self._strategy.equation,
             self._reported,
             ending.breakpoints if isinstance(ending, AtTime) else (),
             np.array([ending.within_step(time, time) for time in self.times.tolist()]),
@@ -219,7 +218,7 @@ class Result(Record):
         """The main figures as plain values, with None for what is unknown."""
         bounds, is_corrected = self.error_bounds, bool(self.corrected[-1:].any())
         system = self._strategy.system
-        has_norm = self._settings.ending.end_time is not None and self.history and not self.problem.hermitian
+        has_norm = self._settings.ending.end_time is not None and self.history and self._reports_norm
 
         def last(name: str) -> dict[str, float]:
             found = {"value": self.observables[name].values, "error": self.observables[name].errors}
@@ -302,8 +301,8 @@ class Result(Record):
             "condition": [step.condition for step in self.history],
             "infidelity": self.infidelities,
             "distance": self.distances,
-            "norm": None if self.problem.hermitian else self.norms,
-            "norm_error": None if self.problem.hermitian else self.norm_errors,
+            "norm": self.norms if self._reports_norm else None,
+            "norm_error": self.norm_errors if self._reports_norm else None,
             "error_bound": self.error_bounds,
         }
         named = [(name, values) for name, values in columns.items() if values is not None]

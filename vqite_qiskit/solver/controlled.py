@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import RunError
-from ..problem.hamiltonian import PauliSum
+from ..measurement.equation_of_motion import Equation
 from .regularizers import Solution
 from .scales import frequency, gate_speeds
 from .steppers import SLIVER, Arrival, Move, Start, Stepper
@@ -109,8 +109,8 @@ class Controlled(Stepper[Pace]):
     grows: bool = False
 
     @classmethod
-    def for_path(cls, duration: float, hamiltonian: PauliSum, *, grows: bool) -> "Controlled":
-        points = np.clip(np.ceil(duration * frequency(hamiltonian) / PLOTTED_STEP), *PLOTTED_POINTS)
+    def for_path(cls, duration: float, equation: Equation, *, grows: bool) -> "Controlled":
+        points = np.clip(np.ceil(duration * frequency(equation.operators()) / PLOTTED_STEP), *PLOTTED_POINTS)
         return cls(float(duration / points) or 1.0, grows)
 
     def initial_state(self) -> Pace:
@@ -128,7 +128,7 @@ class Controlled(Stepper[Pace]):
         from scipy.integrate import RK45, Radau
 
         assert at.end is not None
-        longest, rate = self._longest(at), frequency(at.here.measured.point.hamiltonian)
+        longest, rate = self._longest(at), frequency(at.here.measured.operators)
         equations = _Equations(at, longest)
         tried = state.dt or (PLOTTED_STEP / rate if rate else longest)
         options = {

@@ -1,5 +1,7 @@
 """The units in which a descent measures energies and moves."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
@@ -11,21 +13,36 @@ IDLE = 1e-6  # a parameter whose squared speeds add up to less turns no gate her
 
 
 def stiffness(hamiltonian: PauliSum, sizes: np.ndarray | None = None) -> float:
-    """ω: about the most that turning one qubit can cost, with the terms at these sizes or their own."""
+    """Return ω, which is about the most energy that turning one qubit can cost.
+
+    The terms count with these `sizes`, or by default with the sizes of their coefficients.
+    """
     sizes = np.abs(hamiltonian.coefficients) if sizes is None else sizes
     load = np.zeros(hamiltonian.num_qubits)
     for pauli, value in zip(hamiltonian.paulis, sizes, strict=True):
         load[list(pauli.qubits)] += value
-    return float(2 * load.max()) + (0.0 if hamiltonian.skew is None else stiffness(hamiltonian.skew))
+    return float(2 * load.max())
 
 
-def frequency(hamiltonian: PauliSum) -> float:
-    """About the fastest rate at which the state changes. Unlike ω, it lets many terms partly cancel."""
-    squares = np.zeros(hamiltonian.num_qubits)
-    for part in (hamiltonian, hamiltonian.skew) if hamiltonian.skew else (hamiltonian,):
-        for pauli, value in zip(part.paulis, part.coefficients, strict=True):
+def total_stiffness(operators: Sequence[PauliSum], *, capped: bool = False) -> float:
+    """Return the stiffness of an equation of motion, given the operators of its terms.
+
+    With `capped`, any coefficient of H that dwarfs the others counts as no larger than they are.
+    """
+    hamiltonian, *others = operators
+    return stiffness(hamiltonian, hamiltonian.sizes if capped else None) + sum(map(stiffness, others))
+
+
+def frequency(operators: Sequence[PauliSum]) -> float:
+    """Return about the fastest rate at which the state changes, given the operators of the equation's terms.
+
+    Unlike the stiffness, this estimate lets many terms on one qubit partly cancel.
+    """
+    squares = np.zeros(operators[0].num_qubits)
+    for operator in operators:
+        for pauli, value in zip(operator.paulis, operator.coefficients, strict=True):
             squares[list(pauli.qubits)] += value**2
-    return min(stiffness(hamiltonian), IN_QUADRATURE * float(np.sqrt(squares.max())))
+    return min(total_stiffness(operators), IN_QUADRATURE * float(np.sqrt(squares.max())))
 
 
 def frequencies_of(coefficients: np.ndarray, members: sparse.csr_array) -> np.ndarray:

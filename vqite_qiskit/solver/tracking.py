@@ -72,7 +72,7 @@ class Tracking(Regularizer[Course]):
 
     def solve(self, measured: Measured, state: Course) -> tuple[Solution, Course]:
         units, metric = gate_speeds(measured), measured.dense_metric
-        now = frequency(measured.point.hamiltonian)
+        now = frequency(measured.operators)
         spectrum, vectors = np.linalg.eigh(metric / np.outer(units, units))
         vectors, epsilon = vectors / units[:, None], self._epsilon(measured, units, now)
         inverse = (vectors * damped(spectrum, epsilon)) @ vectors.T

@@ -19,6 +19,7 @@ from ..problem.layering import Layering
 from ..problem.problem import BoundState, LayeredProblem, Problem, system_of
 from ..problem.reduction import reduce_circuit
 
+IMAGINARY_PART = "skew"  # This key holds B, where H = A + iB is not Hermitian.
 QPY_VERSION = 17  # which the oldest Qiskit that we support can read, so that folders move between machines
 
 
@@ -43,8 +44,8 @@ def problem_to_files(problem: Problem) -> tuple[dict[str, Any], bytes]:
         "parameters": [parameter.name for parameter in problem.parameters],
         "initial_parameters": problem.initial_parameters.tolist(),
     }
-    if (skew := operator.start.skew) is not None:
-        record["skew"] = skew.terms()
+    if operator.imaginary_part is not None:
+        record[IMAGINARY_PART] = operator.imaginary_part.terms()
     if operator.time_dependent and not operator.is_function:
         record |= {"time_dependence": "parameter", "labels": operator.source.paulis.to_labels()}
         circuits.append(_time_circuit(operator.source))
@@ -65,8 +66,8 @@ def problem_from_files(
     """Without the `function` that a run's H was, the problem holds H(0) and is for reading only."""
     circuit, *timed = qpy.load(io.BytesIO(content))
     hamiltonian: Any = SparsePauliOp.from_list([tuple(term) for term in record["hamiltonian"]])
-    if "skew" in record:
-        hamiltonian += 1j * SparsePauliOp.from_list([tuple(term) for term in record["skew"]])
+    if IMAGINARY_PART in record:
+        hamiltonian += 1j * SparsePauliOp.from_list([tuple(term) for term in record[IMAGINARY_PART]])
     hamiltonian.file_info = FileInfo(record["origin"], encoding=encoding_from_json(record.get("subject")))
     if function is not None:
         if record["time_dependence"] != "function":
@@ -87,4 +88,4 @@ def problem_from_files(
     if "adaptive" not in record and not record["parameters"]:
         return BoundState(circuit)
     start = dict(zip(record["parameters"], record["initial_parameters"], strict=True))
-    return Problem(hamiltonian, ansatz, start, hermitian="skew" not in record)
+    return Problem(hamiltonian, ansatz, start, hermitian=IMAGINARY_PART not in record)

@@ -24,6 +24,7 @@ from ..execution.base import Backend
 from ..execution.choose import Described, make_backend
 from ..execution.state_by_state import StateByState
 from ..measurement.bit_strings import NO_BITS
+from ..measurement.equation_of_motion import Equation
 from ..measurement.measured import Measured
 from ..measurement.modes import Mode
 from ..measurement.wires import is_long
@@ -46,6 +47,7 @@ class Strategy:
 
     def __init__(self, system: System, mode: Mode) -> None:
         self.system, self.mode = system, mode
+        self.equation = Equation.of(system, mode)
 
     @property
     def unit(self) -> str | None:
@@ -83,10 +85,6 @@ class Strategy:
         )
         return StateByState(made) if settings.states and not made.runs_circuits else made
 
-    def with_own_observables(self, observables: dict[str, PauliSum]) -> dict[str, PauliSum]:
-        """Return the user's observables, and those that this kind of problem measures beside them."""
-        return observables
-
     def check_start(self, earlier: System) -> None:
         """Refuse to go on from the state of an earlier run, if it cannot serve here."""
 
@@ -123,7 +121,7 @@ class Strategy:
 
     def compare(self, run: Trajectory) -> Comparison:
         """With the exact reference that the size allows."""
-        kind, system = WithTruePath if self.mode.is_unitary else self.with_ground_state, self.system
+        kind, system = WithTruePath if self.mode.is_real_time else self.with_ground_state, self.system
         if not (run.history and run.knows_hamiltonian):
             return kind(run, None)
         if system.space is not None:
@@ -146,10 +144,6 @@ class Strategy:
     def baselines(self) -> dict[str, float]:
         """Energies to draw beside the run's, by their labels."""
         return {}
-
-    def complex_energies(self, table: np.ndarray, observables: Sequence[PauliSum]) -> np.ndarray:
-        """Return ⟨H⟩ at each time, from a column for the energy and then one for each observable."""
-        return table[:, 0].astype(complex)
 
     def betas(self, times: np.ndarray) -> np.ndarray | None:
         return None

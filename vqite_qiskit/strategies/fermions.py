@@ -83,7 +83,7 @@ class WithElectrons(WithGroundState):
                 "that conserves them, such as the problem's own."
             )
             found.insert(0, RunWarning(WarningKind.OTHER_ELECTRONS, text))
-        if not shortfall.is_notable and self.run.end_time is None and self.chemically_accurate is False:
+        if not shortfall.is_notable and not self.run.follows_path and self.chemically_accurate is False:
             text = (
                 f"The energy as read is {1e3 * (last.energy - shortfall.exact):+.3g} ± "
                 f"{1e3 * last.energy_error:.2g} mHa from the exact one, and so is not known to chemical "

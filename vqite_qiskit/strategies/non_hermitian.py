@@ -20,7 +20,7 @@ from ..diagnostics.non_hermitian import RightEigenvector, WithNonUnitaryPath, Wi
 from ..diagnostics.reference import Reference, is_small
 from ..diagnostics.trajectory import Trajectory
 from ..execution.choose import Described
-from ..problem.hamiltonian import PauliSum, free_name
+from ..problem.hamiltonian import PauliSum
 from ..problem.system import System
 from ..solver.regularizers import Tikhonov
 from ..solver.steppers import RK4
@@ -29,7 +29,6 @@ from .adaptive import AdaptiveTuning
 from .base import Strategy
 from .tuning import Draft, Parts, Tuning
 
-SKEW = "Im H"  # the name under which B is measured
 STABLE_STEP = 2.5  # δτ times the width of the spectrum, below RK4's limit of 2.8
 LONGEST_TURN = 0.2  # radians in a step
 EPSILON = 1e-5
@@ -52,16 +51,7 @@ class NonHermitianTuning(AdaptiveTuning):
 
 class NonHermitian(Strategy):
     def applies(self) -> bool:
-        return self.system.hamiltonian.start.skew is not None
-
-    @property
-    def _skew(self) -> PauliSum:
-        skew = self.system.hamiltonian.start.skew
-        assert skew is not None
-        return skew
-
-    def with_own_observables(self, observables: dict[str, PauliSum]) -> dict[str, PauliSum]:
-        return observables | {free_name(SKEW, self._skew, observables): self._skew}
+        return bool(self.equation.further_terms)
 
     def goes_by_cones(self, observables: dict[str, PauliSum], backend: Described) -> bool:
         return False
@@ -70,9 +60,7 @@ class NonHermitian(Strategy):
         return NonHermitianTuning()
 
     def without_shots(self, settings: Settings) -> Settings:
-        width = 2 * sum(
-            np.abs(part.coefficients).sum() for part in (self.system.hamiltonian.start, self._skew)
-        )
+        width = 2 * sum(np.abs(operator.coefficients).sum() for operator in self.equation.operators())
         stepper = RK4(STABLE_STEP / width, LONGEST_TURN)
         return replace(
             settings, ending=AtRest(AT_REST * width), regularizer=Tikhonov(EPSILON), stepper=stepper
@@ -87,14 +75,10 @@ class NonHermitian(Strategy):
         return Growth(estimator, self.system.adaptive, time, theta, state.grown).run(state)
 
     def compare(self, run: Trajectory) -> Comparison:
-        is_known = run.history and is_small(self.system.hamiltonian.start) and is_small(self._skew)
-        if run.end_time is None:
+        is_known = run.history and all(map(is_small, self.equation.operators()))
+        if not run.follows_path:
             return WithRightEigenvector(run, RightEigenvector(run, in_sector=False) if is_known else None)
         return WithNonUnitaryPath(run, Reference(run, in_sector=False) if is_known else None)
-
-    def complex_energies(self, table: np.ndarray, observables: Sequence[PauliSum]) -> np.ndarray:
-        column = next(n for n, own in enumerate(observables, 1) if own.equals(self._skew))
-        return np.asarray(table[:, 0] + 1j * table[:, column])
 
     def summary(self, known: Comparison) -> dict[str, Any]:
         return {"hermitian": False}

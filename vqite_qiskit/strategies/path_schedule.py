@@ -17,6 +17,7 @@ from ..core.estimator import Estimator, Purpose, Spent
 from ..core.settings import Settings
 from ..errors import InputError, warn
 from ..execution.base import Backend
+from ..measurement.equation_of_motion import Equation
 from ..problem.system import System
 from ..solver.adams import Adams, ramp
 from ..solver.scales import frequency
@@ -79,7 +80,9 @@ def on_path_budget(
     assert isinstance(settings.ending, AtTime)
     (first, time, spent), end, busiest = begins, settings.ending.time, settings.ending.busiest
     clocks = scan.clocks(with_frequency=True) if scan else []
-    length = sum(clock[-1] for _, clock in clocks) or (end - time) * frequency(system.hamiltonian.start)
+    length = sum(clock[-1] for _, clock in clocks) or (end - time) * frequency(
+        Equation.of(system, settings.mode).operators()
+    )
     estimator, fresh = Estimator(system, settings, backend), total - spent.shots
     least = estimator.least_for_step(busiest)
     circuits = max(estimator.plan(busiest, Purpose.STEP).num_circuits, 1)
@@ -91,7 +94,7 @@ def on_path_budget(
 
     def planned(steps: int) -> Settings:
         budget = PathBudget(total, first + steps, fresh // (steps + 1))
-        is_unitary = settings.mode.is_unitary and system.hamiltonian.start.skew is None
+        is_unitary = estimator.equation.is_schroedinger
         stepper = Adams(first + steps, is_unitary, first, _times(clocks, steps) if clocks else ())
         solver = settings.regularizer
         solver = solver.every(length / steps) if isinstance(solver, Tracking) and steps else solver

@@ -5,11 +5,10 @@ from itertools import pairwise
 from math import ceil
 
 from ..core.endings import AtTime
-from ..measurement.modes import Mode
-from ..problem.hamiltonian import Hamiltonian, PauliSum
-from ..problem.system import System
+from ..measurement.equation_of_motion import Equation
+from ..problem.hamiltonian import Hamiltonian
 from ..solver.controlled import Controlled
-from ..solver.scales import stiffness
+from ..solver.scales import total_stiffness
 from ..solver.steppers import SLIVER, Euler, FixedStepper, Stepper
 from ..solver.time_scan import Scan
 
@@ -23,26 +22,26 @@ SPARE_EXACT_STEPS = 10_000  # which cost no shots
 ADAPTIVE_STEPS = 1e4  # what stands for time / max_dt where the error chooses the steps
 
 
-def papers_euler(hamiltonian: Hamiltonian, time: float) -> Euler:
+def papers_euler(equation: Equation, time: float) -> Euler:
     """Return the paper's Euler steps, in the units of this H."""
-    samples: list[PauliSum] = [hamiltonian.at(share * time) for share in (0, 0.5, 1)]
-    size = max(stiffness(own, own.sizes) for own in samples)
+    size = max(total_stiffness(equation.operators(share * time), capped=True) for share in (0, 0.5, 1))
     if not size and time:  # H is zero wherever it was sampled, so only the time tells its units.
         size = PAPERS_STIFFNESS / time
     is_usual = not size or USUAL_STIFFNESS[0] <= size <= USUAL_STIFFNESS[1]
     return Euler() if is_usual else Euler(Euler.max_dt * PAPERS_STIFFNESS / size)
 
 
-def default_stepper(system: System, mode: Mode, time: float, *, is_exact: bool, has_budget: bool) -> Stepper:
+def default_stepper(
+    equation: Equation, time: float, *, is_exact: bool, has_budget: bool, grows: bool
+) -> Stepper:
     """Return the paper's Euler steps, or without shots, controlled steps wherever errors would add up.
 
     Only imaginary time under a Hermitian H heals the error of its steps. A budget on "exact" stands for the
     same run without noise, and so gets controlled steps too.
     """
-    hamiltonian = system.hamiltonian
-    if is_exact and (mode.is_unitary or hamiltonian.start.skew is not None or has_budget):
-        return Controlled.for_path(time, hamiltonian.start, grows=bool(system.pool))
-    return papers_euler(hamiltonian, time)
+    if is_exact and (has_budget or not equation.is_cooling):
+        return Controlled.for_path(time, equation, grows=grows)
+    return papers_euler(equation, time)
 
 
 def scan_of(hamiltonian: Hamiltonian, ending: AtTime, start: float = 0.0) -> Scan | None:

@@ -15,6 +15,7 @@ from ..core.race import Race
 from ..core.settings import Settings
 from ..errors import InputError
 from ..execution.base import Backend
+from ..measurement.equation_of_motion import Equation
 from ..measurement.modes import IMAGINARY_TIME
 from ..measurement.plan import Plan
 from ..problem.hamiltonian import PauliSum
@@ -23,7 +24,7 @@ from ..solver.descent import Descent
 from ..solver.natural_gradient import NaturalGradient
 from ..solver.quasi_newton import QuasiNewton
 from ..solver.regularizers import Tikhonov
-from ..solver.scales import stiffness
+from ..solver.scales import stiffness, total_stiffness
 from .base import Strategy
 from .tuning import RESERVE, Draft
 
@@ -80,7 +81,7 @@ def _plan(system: System, settings: Settings, **wanted: bool) -> Plan:
         program,
         hamiltonian.paulis,
         coefficients=tuple(hamiltonian.coefficients.tolist()),
-        skew=hamiltonian.skew,
+        further_terms=Equation.of(system, settings.mode).further_terms,
         **wanted,
     )
 
@@ -242,12 +243,11 @@ def on_budget(
         earlier_shots=before.shots - before.spent.shots if before.rows else before.shots,
     )
     settings = strategy.with_depth(settings, backend, plan.num_circuits, fresh)
-    hamiltonian = system.hamiltonian.start
-    usual = stiffness(hamiltonian, hamiltonian.sizes)
+    usual = total_stiffness(strategy.equation.operators(), capped=True)
     is_cut = max_jobs is not None and budget.steps - before.rows < steps
     descent = Descent(usual, budget.steps, first=before.rows, begun=begun, seed=settings.seed)
     descent = replace(descent, trusted=TRUSTED_SHARE * before.shots, job_limit=max_jobs if is_cut else None)
-    gradient = NaturalGradient(usual, stiffer=stiffness(hamiltonian) / usual)
+    gradient = NaturalGradient(usual, stiffer=total_stiffness(strategy.equation.operators()) / usual)
     draft = Draft(system, budget, gradient, descent, explores)
     budget, regularizer, stepper = tuning.parts(draft)
     race = None

@@ -44,7 +44,7 @@ class Thermal(Strategy):
     tuned = ThermalTuning()
 
     def applies(self) -> bool:
-        return isinstance(self.system.encoding, Purification) and not self.mode.is_unitary
+        return isinstance(self.system.encoding, Purification) and not self.mode.is_real_time
 
     def stepper(self, beta: float, *, is_exact: bool) -> Stepper:
         tuned = self.tuned

@@ -143,13 +143,15 @@ class Tangents:
             state, pushed, self._terms, point.hamiltonian.coefficients
         )
         energy: complex = values[plan.energy]
-        if (skew := plan.skew) is not None:
-            of_skew = np.empty_like(state)
-            energy += 1j * _act(state, of_skew, _masks(skew.paulis), skew.coefficients)[0]
-            pushed += 1j * of_skew
-            values[plan.square] = (
-                np.vdot(pushed, pushed).real - energy.imag**2
-            )  # so that var H is ‖(H - E)ψ‖²
+        for term in plan.further_terms:
+            operator, factor = term.operator, term.phase / plan.mode.phase
+            applied = np.empty_like(state)
+            energy += factor * _act(state, applied, _masks(operator.paulis), operator.coefficients)[0]
+            pushed += factor * applied
+        if plan.further_terms:
+            # With this in the place of ⟨H²⟩, the variance is the squared speed of the true state.
+            excess = (energy.real**2 - values[plan.energy] ** 2) + energy.imag**2
+            values[plan.square] = np.vdot(pushed, pushed).real - excess
         if not size:
             return Moments(plan, values, np.zeros((0, 0)))
         for row, candidate in enumerate(plan.candidates, len(born)):

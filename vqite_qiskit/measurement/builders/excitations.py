@@ -50,7 +50,7 @@ class ExcitationBuilder(Builder):
         if self.program.determinant is None or not all(keeps(each, (everything,)) for each in generators):
             return False
         hamiltonian = PauliSum(self.program.num_qubits, plan.terms, np.array(plan.coefficients))
-        return bool(plan.coefficients) and plan.skew is None and conserves(hamiltonian, everything)
+        return bool(plan.coefficients) and not plan.further_terms and conserves(hamiltonian, everything)
 
     def _acting(self, generator: Generator) -> tuple[tuple[float, Pauli], ...]:
         return (stand_ins if self._conserves_number else strings_of)(generator)

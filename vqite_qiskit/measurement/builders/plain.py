@@ -35,6 +35,8 @@ MANY_CANDIDATES = 16
 
 
 class Builder:
+    is_for_further_term = False
+
     def __init__(self, plan: Quantities) -> None:
         self.plan = plan
         self.program, self.mode = plan.program, plan.mode
@@ -52,8 +54,7 @@ class Builder:
             self._energy_by_bonds()
         if plan.equations:
             self.add_equations()
-            if len(plan.skew_coefficients):
-                self._of_skew().add_forces()
+            self._add_further_forces()
         if plan.has_centred_variance:
             circuits, final, self.products = covariances(plan, self.related_terms(), self.bases_of)
             self.circuits += circuits
@@ -70,23 +71,25 @@ class Builder:
                 self.circuits.append((Setting(stop, paulis, start=start), group))
         self.table = self.make_table()
 
-    def _of_skew(self) -> "Builder":
-        """A builder that adds the forces of B to the same circuits."""
-        plan, own = self.plan, len(self.plan.terms)
-        other, terms = copy.copy(self), plan.all_terms[own:]
-        for name in ("bonds", "_term_pasts"):
-            vars(other).pop(name, None)
-        other.mode, other.terms, other.weights = (
-            self.mode.other,
-            terms,
-            tuple(plan.skew_coefficients.tolist()),
-        )
-        other.coefficient = {term: plan.first_coefficient + t for t, term in enumerate(terms, own)}
-        other.first_energy = plan.first_term_energy + own
-        self.final += [
-            Term(plan.energy, term, 0.0) for term in terms
-        ]  # whose means the forces are centred on
-        return other
+    def _add_further_forces(self) -> None:
+        """Add the force of each further term of the equation of motion to the same V."""
+        plan, offset = self.plan, len(self.plan.terms)
+        for term in plan.further_terms:
+            strings = term.operator.paulis
+            if not strings:
+                continue
+            # The copy shares this builder's lists of circuits, and sees the term in the place of H.
+            other = copy.copy(self)
+            for cached in ("bonds", "_term_pasts"):
+                vars(other).pop(cached, None)
+            other.mode, other.terms, other.is_for_further_term = term.mode, strings, True
+            other.weights = tuple((term.sign * term.operator.coefficients).tolist())
+            other.coefficient = {pauli: plan.first_coefficient + t for t, pauli in enumerate(strings, offset)}
+            other.first_energy = plan.first_term_energy + offset
+            # The forces are centred on the means of these strings, so they are read with no weight.
+            self.final += [Term(plan.energy, pauli, 0.0) for pauli in strings]
+            other.add_forces()
+            offset += len(strings)
 
     def make_table(self) -> Table:
         return Table(self.circuits, covariances=len(self.plan.candidates) < MANY_CANDIDATES)
@@ -243,7 +246,7 @@ class Builder:
         force = self.plan.forces.start + angle
         mean = self.plan.first_mean + angle
         related = []
-        for t in numbers if self.mode.is_unitary else ():
+        for t in numbers if self.mode.is_real_time else ():
             term = self.terms[t]
             related.append((term, self.first_energy + t))
             self.final.append(Term(force, term, -0.5, self.coefficient[term], mean))
@@ -272,7 +275,8 @@ class Builder:
             hadamard_test=self._candidate_by_products, parameter_shift=self._candidate_by_commutators
         )
         for pauli, angle in index.items():
-            self.final += [Term(angle, pauli)] * (self.mode is self.plan.mode)
+            if not self.is_for_further_term:  # The candidate's mean is read only once.
+                self.final.append(Term(angle, pauli))
             add_force(angle, pauli)
 
     def _candidate_by_commutators(self, angle: int, pauli: Pauli) -> None:
