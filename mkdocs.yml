@@ -17,9 +17,13 @@ plugins:
             docstring_options: { warnings: false }  # one entry may explain several arguments
 nav:
   - index.md
+  - start.md
   - method.md
   - Problems: [problems.md, files.md, molecules.md, hubbard.md, cuts.md]
   - Tasks: [shots.md, lattices.md, long.md, sqd.md, excited.md, evolution.md, dynamics.md, non-hermitian.md, thermal.md, reading.md, hardware.md, runs.md, studies.md]
+  - Your own parts:
+      - own-parts.md
+      - Download the notebook: notebooks/11_your_own_regularizer.ipynb
   - Checks: [warnings.md, paper.md, speed.md]
   - Reference: [api.md, docstrings.md, config.md, qiskit-algorithms.md]
   - Development: [architecture.md, CONTRIBUTING.md]

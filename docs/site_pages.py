@@ -1,4 +1,4 @@
-"""The pages of the site that have no file in this folder: the README, CONTRIBUTING and the docstrings."""
+"""Add to the site what has no file in this folder: README, CONTRIBUTING, docstrings and notebooks."""
 
 import re
 from pathlib import Path
@@ -12,7 +12,7 @@ ROOT = Path(__file__).parents[1]
 
 
 def _moved(name: str) -> str:
-    """With links that start from this folder. The notebooks are not on the site."""
+    """Return a page of the repository's root, with its links rewritten to start from this folder."""
     text = (ROOT / name).read_text(encoding="utf-8").replace("](docs/", "](")
     return re.sub(r"\[([^]]*)\]\(notebooks\)", r"\1, in `notebooks/`", text)
 
@@ -22,4 +22,11 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
     pages = {"index.md": _moved("README.md"), "CONTRIBUTING.md": _moved("CONTRIBUTING.md")}
     for name, content in (pages | {"docstrings.md": f"# Every function and class\n\n{entries}"}).items():
         files.append(File.generated(config, name, content=content))
+    for notebook in sorted((ROOT / "notebooks").glob("*.ipynb")):
+        files.append(File.generated(config, f"notebooks/{notebook.name}", abs_src_path=str(notebook)))
     return files
+
+
+def on_page_markdown(markdown: str, **_: object) -> str:
+    """Point links to a notebook at the site's copy, which the reader can download."""
+    return markdown.replace("](../notebooks/", "](notebooks/")
