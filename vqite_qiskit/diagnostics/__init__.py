@@ -1,1 +1,1 @@
-"""Exact references, and the warnings that follow from them and from the measured data."""
+"""Computes exact references for a run, and the warnings that follow from them and from the measured data."""

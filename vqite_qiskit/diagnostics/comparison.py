@@ -1,4 +1,7 @@
-"""A run beside what is known of it without noise. `Result` explains each figure, and None means unknown."""
+"""Compares a run with what can be computed about it without noise.
+
+`Result` explains each figure. Throughout this module, None means that a figure is unknown.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -17,7 +20,8 @@ from .sector_reference import SectorReference
 from .shortfall import AT_GROUND, OF_CONVERGENCE
 from .trajectory import Trajectory
 
-# Warnings of these kinds say why the state is off and what to do, which a later warning need not repeat.
+# Warnings of these kinds already say why the state is wrong and what to do about it, so a later warning need
+# not repeat that advice.
 WITH_ADVICE = (
     *OF_CONVERGENCE,
     WarningKind.NEVER_LEFT,
@@ -30,11 +34,16 @@ WITH_ADVICE = (
 
 
 class Comparison(ABC):
-    """`reference` is by diagonalization, and `lattice` stands in for it at length."""
+    """Compares a run with exact results, and derives warnings from the differences.
 
-    # Each kind of comparison gives those that it has.
+    `reference` gives the exact results by diagonalization. For a lattice that is too large to diagonalize,
+    `lattice` gives them instead.
+    """
+
+    # Each subclass sets those of the following figures that it can compute.
     exact_energy: Any = None
-    exact_energies: Any = None  # at each time, where the target moves
+    # This has one energy for each time, if the target state changes along the run.
+    exact_energies: Any = None
     lowest_energy: Any = None
     sector: Any = None
     chemically_accurate: Any = None
@@ -54,11 +63,14 @@ class Comparison(ABC):
     def infidelities(self) -> np.ndarray | None:
         if self.reference is None or self.infidelity is None:
             return None
-        return np.array([self.reference.ground_infidelity(row) for row in range(len(self.run.times))])
+        return np.array([self.reference.ground_infidelity(index) for index in range(len(self.run.times))])
 
     @abstractmethod
     def true_values(self, observables: Sequence[PauliSum]) -> np.ndarray | None:
-        """Return the true value of any of these observables at each time, in a column for each."""
+        """Return the true expectation values of any observables, or None if they are unknown.
+
+        The array has a row for each time and a column for each observable.
+        """
 
     @cached_property
     def exact_observables(self) -> dict[str, np.ndarray] | None:
@@ -69,12 +81,16 @@ class Comparison(ABC):
 
     @cached_property
     def dynamics(self) -> Dynamics | None:
-        """The true path of the run's own observables, if the run follows one that can be worked out."""
+        """Return the true evolution of the run's observables.
+
+        Return None if the run follows no path in time, or if that path cannot be computed.
+        """
         if not self.run.follows_path or self.reference is None or not self.reference.knows_whole_space:
             return None
         return self.reference.dynamics(self.observables)
 
     def values_on_path(self, observables: Sequence[PauliSum]) -> np.ndarray | None:
+        """Return the observables' expectation values along the true path, or None if it is unknown."""
         if self.reference is None or self.dynamics is None:
             return None
         return (
@@ -92,6 +108,7 @@ class Comparison(ABC):
 
     @property
     def state_energy(self) -> float | None:
+        """Return the energy of the final state without shot noise, or None if it cannot be computed."""
         if self.local_energies is not None:
             return float(self.local_energies.sum())
         if self.reference is not None:
@@ -100,7 +117,11 @@ class Comparison(ABC):
 
     @cached_property
     def variance(self) -> Value | None:
-        """Of H in the last state, as it was measured. A run without shots has it exactly."""
+        """Return the variance of H in the final state, with its standard error, or None if it is unknown.
+
+        The measured variance is used if there is one. Otherwise only a run without shots has a variance,
+        which is exact.
+        """
         if not (self.run.history and self.run.knows_hamiltonian):
             return None
         if len(measured := self.run.history[-1].variance):
@@ -114,6 +135,7 @@ class Comparison(ABC):
 
     @cached_property
     def start_energy(self) -> float | None:
+        """Return the energy of the initial state without shot noise, or None if it cannot be computed."""
         if self.reference is not None:
             return self.reference.moments(0)[0]
         first = self.lattice and LatticeReference(self.run, 0)
@@ -121,6 +143,10 @@ class Comparison(ABC):
 
     @property
     def above_exact(self) -> float | None:
+        """Return how far the final energy lies above the exact energy, or None if that is unknown.
+
+        The final state's noiseless energy is used where it is known, and the measured energy otherwise.
+        """
         if self.exact_energy is None:
             return None
         return (
@@ -129,12 +155,18 @@ class Comparison(ABC):
 
     @cached_property
     def raised(self) -> list[RunWarning]:
-        """By the run's own data. On a simulator, a state that has reached the ground refutes some."""
+        """Return the warnings that the run raised from its own measured data.
+
+        On a simulator, warnings about convergence are dropped if the state has in fact reached the ground
+        state.
+        """
         raised = [warning for step in self.run.history for warning in step.warnings]
-        if any(warning.kind is WarningKind.NEVER_LEFT for warning in raised):  # which says the same, and more
+        # NEVER_LEFT says all that STATIONARY_START says, and more.
+        if any(warning.kind is WarningKind.NEVER_LEFT for warning in raised):
             raised = [warning for warning in raised if warning.kind is not WarningKind.STATIONARY_START]
         refutable: tuple[WarningKind, ...] = OF_CONVERGENCE
-        # A first determinant may be the ground state, and so may a lattice's start.
+        # A run that never moved may be right, because the initial determinant of electrons, or the initial
+        # state of a lattice, may already be the ground state.
         if isinstance(self.reference, SectorReference) or self.run.system.layering:
             refutable += (WarningKind.NEVER_LEFT, WarningKind.STATIONARY_START)
         if self.reference is None or self.run.history[-1].qpu_shots:
@@ -146,17 +178,21 @@ class Comparison(ABC):
 
     @abstractmethod
     def of_the_state(self) -> list[RunWarning]:
-        """Return the warnings that were `raised`, and those that the comparison adds about the state."""
+        """Return the warnings in `raised`, and the warnings that this comparison adds about the state."""
 
     def true_energies(self, *, is_warned: bool) -> np.ndarray | None:
-        """Return what the reported energies should be at each time, with NaN for any that is not judged.
+        """Return the true energy at each time, or None if the reported energies are not to be checked.
 
-        `is_warned` tells whether the state has a warning that gives its energy's miss already.
+        An entry is NaN if that one energy is not to be checked. `is_warned` tells whether an earlier warning
+        about the state already gives the error of its energy.
         """
         return None if self.dynamics is None else self.dynamics.energies
 
     def tolerated_energy(self, true: np.ndarray) -> np.ndarray:
-        """Return the tolerance at each time. An H(t) may pass through zero, so its largest holds."""
+        """Return the tolerated error of the energy at each time, given the true energies.
+
+        A time-dependent H may pass through zero, so its largest tolerance is used at all times.
+        """
         hamiltonian = self.run.system.hamiltonian
         if not hamiltonian.time_dependent:
             further = max((term.operator.scale for term in self.run.equation.further_terms), default=0.0)
@@ -166,7 +202,7 @@ class Comparison(ABC):
 
     @property
     def excusing_errors(self) -> np.ndarray:
-        """The errors by which a value may miss without a warning."""
+        """Return the standard errors that count as explaining a difference from the true values."""
         return self.run.reported.errors
 
     @property
@@ -180,18 +216,23 @@ class Comparison(ABC):
         return [Claim("the norm", norms, errors, true, TOLERATED * true + np.finfo(float).tiny)]
 
     def claims(self, *, is_warned: bool) -> list[Claim]:
-        """Return each reported quantity that has a true value. A search is judged at its end alone."""
+        """Return a `Claim` for each reported quantity whose true value is known.
+
+        A path in time is checked at every step. A search for the ground state is checked only at its end.
+        """
         run, values, errors = self.run, self.run.reported.values, self.excusing_errors
         if not run.follows_path and not run.is_finished:
             return []
-        rows, claims = slice(0 if run.follows_path else -1, None), []
+        steps, claims = slice(0 if run.follows_path else -1, None), []
         if (true := self.true_energies(is_warned=is_warned)) is not None:
             tolerated = self.tolerated_energy(true)
-            claims.append(Claim("the energy", values[rows, 0], errors[rows, 0], true[rows], tolerated[rows]))
+            claims.append(
+                Claim("the energy", values[steps, 0], errors[steps, 0], true[steps], tolerated[steps])
+            )
         for column, (name, true) in enumerate((self.exact_observables or {}).items(), 1):
             operator = run.observables[name]
             claims.append(
-                claim_of(f"⟨{name}⟩", operator, values[rows, column], errors[rows, column], true[rows])
+                claim_of(f"⟨{name}⟩", operator, values[steps, column], errors[steps, column], true[steps])
             )
         return claims + ([] if run.only_cools else self.norm_claims())
 
@@ -205,7 +246,7 @@ class Comparison(ABC):
         return [f"{self.run.equation.mode.symbol} = {time:.3g}" for time in times]
 
     def advice(self) -> str:
-        """Return the likely causes of a miss, for a state that has no other warning."""
+        """Return advice on the likely causes of a wrong value, for a state that has no other warning."""
         run, last = self.run, self.run.history[-1]
         advice = "Error bars leave out the error of the ansatz" if run.is_sampled else "Use a deeper ansatz"
         if run.follows_path:
@@ -220,7 +261,8 @@ class Comparison(ABC):
     def warnings(self) -> list[RunWarning]:
         """Return the warnings about the state, and name each reported quantity that misses its true value.
 
-        If a warning has told why the state is off, the misses join it, since they have the same cause.
+        If a warning already explains why the state is wrong, the missed values are appended to its text,
+        because they have the same cause.
         """
         found = list(self.of_the_state()) if self.run.history else []
         if not self.run.history or not self.run.knows_hamiltonian:

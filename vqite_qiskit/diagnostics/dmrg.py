@@ -1,7 +1,9 @@
-"""The ground state of a long chain by TeNPy's DMRG. It is for the report, and never steers a run.
+"""Finds the ground state of a long chain with TeNPy's DMRG.
 
-DMRG changes two sites at a time, so it cannot turn a long domain that its start has the wrong way round. It
-therefore runs from each pattern of domains that competes for the ground state.
+The result is used only in the report, and never steers a run.
+
+DMRG updates two sites at a time, so it cannot flip a long domain that points the wrong way in its initial
+state. DMRG is therefore run from each pattern of domains that competes for the ground state.
 """
 
 import logging
@@ -19,20 +21,28 @@ from ..problem.pauli import Pauli
 from ..threads import one_blas_thread
 from ..waiting import working
 
-MOST_SITES = 300  # which take about a minute
-BOND_DIMENSIONS = {0: 16, 2: 32, 6: 64}  # from each sweep on
+MOST_SITES = 300  # DMRG takes about a minute for this many sites.
+BOND_DIMENSIONS = {0: 16, 2: 32, 6: 64}  # This maps a sweep to the bond dimension from that sweep on.
 MOST_SWEEPS = 24
-CONVERGED = 1e-8  # of the energy, in a sweep
-LEAST_SCHMIDT_VALUE = 1e-5  # its square is about the relative error of the energy
-MOST_TRUNCATED = 1e-6  # the weight that a bond may lose, if the energy is to be called exact
-# Of the largest coefficient: a stretch of one state is better than another's if it is lower by the first.
-# It ends where their sites' energies agree to the second.
+CONVERGED = 1e-8  # DMRG has converged once a sweep changes the energy by less than this.
+LEAST_SCHMIDT_VALUE = 1e-5  # The square of this value is about the relative error of the energy.
+MOST_TRUNCATED = 1e-6  # The energy counts as exact only if no bond discards more weight than this.
+# Both thresholds are in units of H's largest coefficient. One state is better than another along a stretch of
+# sites if its energy there is lower by more than BETTER. A stretch ends where the local energies of the two
+# states agree to within ALIKE.
 BETTER, ALIKE = 1e-3, 1e-4
-_NAMES = {"X": "Sigmax", "Y": "iY", "Z": "Sigmaz"}  # with iY, a real H has real tensors, which are faster
+# Using iY in place of Y gives a real Hamiltonian real tensors, which are faster.
+_NAMES = {"X": "Sigmax", "Y": "iY", "Z": "Sigmaz"}
 
 
 class Ground(NamedTuple):
-    """Without H's constant. `means` are those of its terms, and `mean_of` gives that of any string."""
+    """Holds the lowest state that DMRG has found.
+
+    Attributes:
+        energy: The state's energy, without H's constant.
+        means: The expectation value of each Pauli string of H.
+        mean_of: A function that returns the expectation value of any Pauli string.
+    """
 
     energy: float
     means: np.ndarray
@@ -40,7 +50,10 @@ class Ground(NamedTuple):
 
 
 def by_site(operator: PauliSum, means: np.ndarray) -> np.ndarray:
-    """Each term's part of the mean, shared evenly among its qubits. So is the constant, among all."""
+    """Return each qubit's share of the operator's expectation value, given the `means` of its Pauli strings.
+
+    Each term is shared evenly among the qubits that it acts on, and the constant among all qubits.
+    """
     shares = np.full(operator.num_qubits, operator.constant / operator.num_qubits)
     for pauli, value in zip(operator.paulis, operator.coefficients * means, strict=True):
         shares[list(pauli.qubits)] += value / len(pauli.qubits)
@@ -48,11 +61,15 @@ def by_site(operator: PauliSum, means: np.ndarray) -> np.ndarray:
 
 
 def _phase(pauli: Pauli) -> complex:
+    """Return the factor that restores a Pauli string after each of its Y has been written as iY."""
     return complex((-1j) ** pauli.letters.count("Y"))
 
 
 class Sweeps(NamedTuple):
-    """Holds the outcome of a DMRG run. `truncated` is the largest weight that a bond lost at the end."""
+    """Holds the outcome of a DMRG run.
+
+    `truncated` is the largest weight that any bond discarded in the last sweep.
+    """
 
     energy: float
     state: Any
@@ -61,7 +78,7 @@ class Sweeps(NamedTuple):
 
 
 class Chain:
-    """H as TeNPy's model, in units of its largest coefficient."""
+    """Holds a Hamiltonian as a TeNPy model, scaled so that its largest coefficient is 1."""
 
     def __init__(self, hamiltonian: PauliSum) -> None:
         from tenpy.models import lattice
@@ -87,7 +104,8 @@ class Chain:
     def run(self, angles: np.ndarray, changes: dict[str, Any], orthogonal_to: Sequence[Any] = ()) -> Sweeps:
         """Run DMRG from the product state with these angles, with these `changes` to TeNPy's options.
 
-        The start is tilted, so that it overlaps every symmetry sector.
+        The initial state is tilted so that it overlaps every symmetry sector. The search is restricted to
+        states that are orthogonal to the states in `orthogonal_to`.
         """
         from tenpy.algorithms.dmrg import TwoSiteDMRGEngine
         from tenpy.networks.mps import MPS
@@ -127,7 +145,7 @@ class Chain:
         return complex(MPOEnvironment(bra, self._model.H_MPO, ket).full_contraction(0)) * self._unit
 
     def lowest_from(self, angles: np.ndarray) -> tuple[Ground, bool]:
-        """Return the lowest state that DMRG finds from these angles, and whether it can be called exact."""
+        """Return the lowest state that DMRG finds from these angles, and whether it counts as exact."""
         energy, state, has_converged, truncated = self.run(angles, {})
 
         def mean_of(pauli: Pauli) -> float:
@@ -137,7 +155,10 @@ class Chain:
         return Ground(energy, means, mean_of), has_converged and truncated <= MOST_TRUNCATED
 
     def is_bettered_in_part(self, best: Ground, other: Ground) -> bool:
-        """Whether the other state is lower along a stretch, so that the ground state is neither of them."""
+        """Tell whether `other` has a lower energy than `best` along some stretch of the chain.
+
+        If it does, neither state is the ground state.
+        """
         gains = by_site(self._hamiltonian, best.means - other.means)[self._order] / self._unit
         is_alike = np.abs(gains) < ALIKE
         ends = np.flatnonzero(is_alike[:-2] & is_alike[1:-1] & is_alike[2:])
@@ -146,7 +167,7 @@ class Chain:
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Keep TeNPy to one thread, and from logging each time that it orthonormalizes its state again."""
+    """Limit TeNPy to one thread, and stop it from logging each time that it orthonormalizes its state."""
     log = logging.getLogger("tenpy")
     level = log.level
     log.setLevel(logging.ERROR)
@@ -158,12 +179,13 @@ def quietly() -> Iterator[None]:
         log.setLevel(level)
 
 
-@lru_cache(maxsize=4)  # the runs of a study share it
+@lru_cache(maxsize=4)  # The cache lets the runs of a study share one result.
 def _ground(size: int, paulis: Sequence[Pauli], values: tuple[float, ...]) -> Ground | None:
     hamiltonian = PauliSum(size, tuple(paulis), np.array(values))
     with working("Finding the exact energy by DMRG"), quietly():
         chain, starts = Chain(hamiltonian), competing_angles(hamiltonian)
-        if not any(pauli.x for pauli in paulis):  # whose mean field is its ground state
+        # For a diagonal H, the mean-field state is already the ground state.
+        if not any(pauli.x for pauli in paulis):
             starts = iter([next(starts)])
         found = [chain.lowest_from(angles) for angles in starts]
     best, is_exact = min(found, key=lambda each: each[0].energy)
@@ -173,12 +195,17 @@ def _ground(size: int, paulis: Sequence[Pauli], values: tuple[float, ...]) -> Gr
 
 
 def is_chain(hamiltonian: PauliSum) -> bool:
+    """Tell whether the Hamiltonian is a chain with short-range terms that is small enough for DMRG."""
     is_moderate = bool(hamiltonian.paulis) and hamiltonian.num_qubits <= MOST_SITES
     return is_moderate and line_of(hamiltonian)[1] <= LONGEST_TERM
 
 
 def ground_by_dmrg(hamiltonian: PauliSum) -> Ground | None:
-    """None where H is no chain of moderate length, or DMRG does not converge, or its starts disagree."""
+    """Return the ground state that DMRG finds, or None if there is no reliable result.
+
+    The result is None if H is not a chain of moderate length, if DMRG does not converge, or if the runs from
+    different initial states disagree.
+    """
     if not is_chain(hamiltonian):
         return None
     return _ground(hamiltonian.num_qubits, hamiltonian.paulis, tuple(hamiltonian.coefficients.tolist()))

@@ -1,8 +1,8 @@
-"""The lowest levels of a long chain, by DMRG among the states orthogonal to those that it has found.
+"""Finds the lowest energy levels of a long chain, by DMRG orthogonal to the states already found.
 
-DMRG cannot turn an ordered chain over, so it would miss the partner of a state that breaks a symmetry. Each
-state therefore brings its images under the Pauli strings that commute with H, and H is diagonalized among
-all of them.
+DMRG cannot flip a whole ordered chain, so it would miss the partner of a state that breaks a symmetry. The
+Pauli strings that commute with H are therefore applied to each state that is found, and H is diagonalized in
+the span of all the resulting states.
 """
 
 from functools import lru_cache
@@ -18,17 +18,18 @@ from ..problem.spans import Span
 from ..waiting import working
 from .dmrg import Chain, is_chain, quietly
 
-# Gaps need far fewer digits than the ground energy does. These settings give them to about PRECISION, in
-# units of H's largest coefficient.
+# Energy gaps need far fewer digits than the ground energy does. These settings give the gaps to about
+# PRECISION, in units of H's largest coefficient.
 PRECISION = 1e-3
 OPTIONS = {"chi_list": {0: 16, 3: 32}, "max_E_err": 1e-6, "max_sweeps": 40}
-MOST_TRUNCATED = 1e-5  # the weight that a bond may lose
-MOST_LEVELS = 12  # Each takes some seconds for every 20 sites.
-INDEPENDENT = 1e-2  # the share of a state that must lie outside the others, for it to count as a new one
+MOST_TRUNCATED = 1e-5  # A level is accepted only if no bond discards more weight than this.
+MOST_LEVELS = 12  # Each level takes some seconds for every 20 sites.
+# A state counts as new if at least this share of its weight lies outside the span of the earlier states.
+INDEPENDENT = 1e-2
 
 
 def pauli_symmetries(hamiltonian: PauliSum) -> list[Pauli]:
-    """Return generators of the Pauli strings that commute with every term of H."""
+    """Return generators of the group of Pauli strings that commute with every term of H."""
     width, terms = hamiltonian.num_qubits, hamiltonian.paulis
     singles = [Pauli(1 << q, 0) for q in range(width)] + [Pauli(0, 1 << q) for q in range(width)]
     clashes = (sum((not single.commutes(term)) << n for n, term in enumerate(terms)) for single in singles)
@@ -36,7 +37,7 @@ def pauli_symmetries(hamiltonian: PauliSum) -> list[Pauli]:
 
 
 class _Found:
-    """States that are linearly independent, with their overlaps and the elements of H between them."""
+    """Collects linearly independent states and their overlaps, to diagonalize H in their span."""
 
     def __init__(self, chain: Chain) -> None:
         self._chain = chain
@@ -44,7 +45,7 @@ class _Found:
         self._overlaps = np.zeros((0, 0), complex)
 
     def add(self, state: Any) -> bool:
-        """Add the state unless the others span it, and tell whether it was added."""
+        """Add the state unless the earlier states span it, and tell whether it was added."""
         column = np.array([other.overlap(state) for other in self.states], complex)
         inside = (column.conj() @ np.linalg.solve(self._overlaps, column)).real
         if 1 - inside < INDEPENDENT:
@@ -62,7 +63,7 @@ class _Found:
         return np.asarray(eigvalsh(elements, self._overlaps, lower=False))
 
 
-@lru_cache(maxsize=4)  # Readings of one state share it.
+@lru_cache(maxsize=4)  # The cache lets several measurements of one state share the result.
 def _levels(size: int, paulis: tuple[Pauli, ...], values: tuple[float, ...], count: int) -> np.ndarray | None:
     hamiltonian = PauliSum(size, paulis, np.array(values))
     chain, starts = Chain(hamiltonian), list(competing_angles(hamiltonian))
@@ -76,14 +77,18 @@ def _levels(size: int, paulis: tuple[Pauli, ...], values: tuple[float, ...], cou
         for symmetry in symmetries:
             if len(family) < count:
                 family += [image for own in family if found.add(image := chain.image(own, symmetry))]
-        # All that is left lies above the state that has just been found.
+        # Every level that has not been found yet lies above the state that has just been found.
         if len(levels := found.levels()) >= count:
             break
     return levels[:count]
 
 
 def levels_by_dmrg(hamiltonian: PauliSum, count: int) -> np.ndarray | None:
-    """Return the lowest levels without H's constant. None where H is no chain, or DMRG does not converge."""
+    """Return the lowest `count` energy levels, without H's constant.
+
+    Return None if H is not a chain of moderate length, if `count` exceeds `MOST_LEVELS`, or if DMRG does not
+    converge.
+    """
     if not is_chain(hamiltonian) or count > MOST_LEVELS:
         return None
     with working("Finding the exact levels by DMRG"), quietly():

@@ -1,4 +1,4 @@
-"""What the measured data say about a run: that it cannot start, or falls short."""
+"""Builds the warnings that follow from measured data alone: that a run cannot start, or falls short."""
 
 from collections.abc import Sequence
 
@@ -11,18 +11,20 @@ from ..run_warnings import RunWarning, WarningKind
 from ..solver.scales import stiffness
 from ..storage.step import Step
 
-ROUNDING = 1e-10  # of the norm of H; an exact force below it is zero
-# The energy's relative error over the V-score, on the chains and planes of `benchmarks/lattices.py`.
+ROUNDING = 1e-10  # An exact force counts as zero below this share of the norm of H.
+# This is the range of the energy's relative error divided by the V-score, as found on the chains and planes
+# of `benchmarks/lattices.py`.
 ERROR_BY_V_SCORE = (0.3, 1.4)
-TOLERATED_V_SCORE = 0.02  # which stands for about 1%
+TOLERATED_V_SCORE = 0.02  # This V-score corresponds to an energy error of about 1%.
 
 
 def stationary_start(measured: Measured) -> list[RunWarning]:
+    """Return a warning if the force V at the start of a run is zero within its errors."""
     force, errors = measured.force, measured.force_error
     if not len(force):
         return []
     rounding = ROUNDING * measured.point.hamiltonian.norm + np.finfo(float).tiny
-    # χ² of V = 0, against its mean plus five standard deviations.
+    # The χ² of the hypothesis V = 0 is compared with its mean plus five standard deviations.
     if np.sum((force / (errors + rounding)) ** 2) > len(force) + 5 * np.sqrt(2 * len(force)):
         return []
     if errors.any():
@@ -39,18 +41,28 @@ def stationary_start(measured: Measured) -> list[RunWarning]:
 
 
 def _variance_from_gates(hamiltonian: PauliSum, reading: Measured | Step) -> float:
-    """Errors that raise the energy by δE, each by about ω or less, add about ω δE to its variance."""
+    """Estimate how much gate errors add to the variance of H, or return zero if they were not corrected.
+
+    Errors that raise the energy by δE in all, each by about the stiffness ω or less, add about ω δE to the
+    variance.
+    """
     return stiffness(hamiltonian) * max(reading.raw[0, 0] - reading.energy, 0) if len(reading.raw) else 0.0
 
 
 def v_score(hamiltonian: PauliSum, energy: float, variance: float) -> float | None:
-    """N var H / (E - E∞)², where H's constant is its energy E∞ at infinite temperature."""
+    """Return the V-score N var H / (E - E∞)² (Wu et al., arXiv:2302.04919), or None if E equals E∞.
+
+    N is the number of qubits. E∞ is the energy at infinite temperature, which is H's constant.
+    """
     depth = energy - hamiltonian.constant
     return hamiltonian.num_qubits * variance / depth**2 if depth else None
 
 
 def high_v_score(hamiltonian: PauliSum, last: Step, variance: float, error: float) -> list[RunWarning]:
-    """Of a state that has no exact energy beside it."""
+    """Return a warning if the V-score is too high, for a final state whose exact energy is unknown.
+
+    `error` is the standard error of the `variance`.
+    """
     least = variance - 2 * error - _variance_from_gates(hamiltonian, last)
     if (v_score(hamiltonian, last.energy, least) or 0.0) <= TOLERATED_V_SCORE:
         return []
@@ -67,7 +79,11 @@ def high_v_score(hamiltonian: PauliSum, last: Step, variance: float, error: floa
 
 
 def no_eigenstate(measured: Measured | None, reading: Measured) -> list[RunWarning]:
-    """From a measurement of ⟨H²⟩, and the `reading` of the same state."""
+    """Return a warning if the variance of H shows that the state is not an eigenstate.
+
+    `measured` is a measurement of ⟨H²⟩, or None if there was none. `reading` is a measurement of the same
+    state's energy, and shows how much variance gate errors can explain.
+    """
     if measured is None:
         return []
     variance, error = measured.variance
@@ -85,7 +101,10 @@ def no_eigenstate(measured: Measured | None, reading: Measured) -> list[RunWarni
 
 
 def weak_signal(reading: Measured, names: Sequence[str]) -> list[RunWarning]:
-    """`names` are those of its observables."""
+    """Return a warning if noise left too little of some quantity to correct that quantity for gate errors.
+
+    `names` are the names of the observables in the `reading`.
+    """
     correction, plan = reading.moments.correction, reading.plan
     if correction is None or not correction.is_weak.any():
         return []
@@ -127,6 +146,7 @@ def never_at_rest() -> list[RunWarning]:
 
 
 def step_limit(steps: Sequence[Step], end: float | None) -> str:
+    """Return the message for a run that stopped at `max_steps`. `end` is its end time, if it has one."""
     last = steps[-1]
     stopped = f"The run stopped at its limit of {len(steps)} steps"
     if end is None:

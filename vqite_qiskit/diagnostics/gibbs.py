@@ -1,4 +1,4 @@
-"""The exact thermal state, to compare a purification with."""
+"""Computes the exact thermal state, and compares a run's purification with it."""
 
 from collections.abc import Sequence
 
@@ -13,33 +13,36 @@ from .comparison import Comparison
 from .reference import Reference
 from .trajectory import Trajectory
 
-OFF_THERMAL = 1e-3  # an infidelity, from which observables can be wrong in their second digit
+OFF_THERMAL = 1e-3  # Above this infidelity, observables can be wrong in their second digit.
 
 
 class GibbsReference(Reference):
-    """What a purification should reach is not the ground state, but exp(-βH)/Z at β = twice its time."""
+    """Provides the exact thermal states that a purification should reach.
+
+    At imaginary time τ the target is not the ground state, but exp(-βH)/Z with β = 2τ.
+    """
 
     def __init__(self, run: Trajectory) -> None:
         super().__init__(run)
         self._betas = 2 * run.times
         self._levels, self._states = np.linalg.eigh(matrix_of(system_part(self.final_hamiltonian)).toarray())
 
-    def _populations(self, row: int) -> np.ndarray:
-        weights = np.exp(-self._betas[row] * (self._levels - self._levels[0]))
+    def _populations(self, index: int) -> np.ndarray:
+        weights = np.exp(-self._betas[index] * (self._levels - self._levels[0]))
         return np.asarray(weights / weights.sum())
 
     def thermal_values(self, observables: Sequence[PauliSum]) -> np.ndarray:
-        """Of each observable, at each row's β."""
+        """Return the thermal values, with a row for each step and a column for each observable."""
         diagonals = [
             (self._states.conj() * (matrix_of(system_part(each)) @ self._states)).sum(axis=0).real
             for each in observables
         ]
-        populations = np.array([self._populations(row) for row in range(len(self._betas))])
+        populations = np.array([self._populations(index) for index in range(len(self._betas))])
         return populations @ np.array(diagonals).T + [each.constant for each in observables]
 
     @property
     def norms(self) -> np.ndarray:
-        """The norm of exp(-βH/2) on the Bell pairs at each β, which is the root of Z over the dimension."""
+        """Return the norm of exp(-βH/2) applied to the Bell pairs, at each β. It equals √(Z / dimension)."""
         exponents = -np.outer(self._betas, self._levels + self.final_hamiltonian.constant)
         with np.errstate(over="ignore"):
             return np.asarray(np.exp((logsumexp(exponents, axis=1) - np.log(len(self._levels))) / 2))
@@ -48,14 +51,17 @@ class GibbsReference(Reference):
     def lowest_energy(self) -> float:
         return float(self._levels[0]) + self.final_hamiltonian.constant
 
-    def ground_infidelity(self, row: int) -> float:
-        """1 - (Tr √(√σ ρ √σ))², of the system's own state ρ with the thermal one σ."""
-        amplitudes = self.state(row).reshape(2 * self._levels.shape).T  # ρ = A A†
-        weighted = np.sqrt(self._populations(row))[:, None] * (self._states.conj().T @ amplitudes)
+    def ground_infidelity(self, index: int) -> float:
+        """Return the infidelity 1 - (Tr √(√σ ρ √σ))² of the system's state ρ with the thermal state σ."""
+        # With these amplitudes as the matrix A, the system's state is ρ = A A†.
+        amplitudes = self.state(index).reshape(2 * self._levels.shape).T
+        weighted = np.sqrt(self._populations(index))[:, None] * (self._states.conj().T @ amplitudes)
         return max(1 - float(np.linalg.svd(weighted, compute_uv=False).sum()) ** 2, 0.0)
 
 
 class WithGibbsState(Comparison):
+    """Compares a run that prepares a thermal state with the exact thermal state at each β."""
+
     reference: GibbsReference | None
 
     def __init__(self, run: Trajectory, reference: GibbsReference | None) -> None:

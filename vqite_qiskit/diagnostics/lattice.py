@@ -1,4 +1,4 @@
-"""What is known without noise of a run that is too large for a statevector."""
+"""Computes noiseless results for a run on a lattice that is too large for a statevector."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -18,18 +18,27 @@ from .noiseless import Means, means_in, values_by
 from .order import other_order
 from .trajectory import Trajectory
 
-MOST_AMPLITUDES = 1 << 24  # in all light cones, which take some seconds
+# This limits the amplitudes of all light cones together. So many take some seconds.
+MOST_AMPLITUDES = 1 << 24
 
 
 class LatticeReference:
-    """Of the final state, by its light cones, and of the ground state, by DMRG. Either may be None."""
+    """Provides noiseless values of one state of a run, and of the true ground state.
 
-    def __init__(self, run: Trajectory, row: int = -1) -> None:
-        self._hamiltonian = run.system.hamiltonian.at(run.times[row])
-        self._program, self._theta = run.program, run.parameters[row]
+    The run's state is by default the final one, and is simulated through its light cones. The ground state
+    comes from DMRG. A value is None if its method cannot handle the problem.
+    """
+
+    def __init__(self, run: Trajectory, index: int = -1) -> None:
+        self._hamiltonian = run.system.hamiltonian.at(run.times[index])
+        self._program, self._theta = run.program, run.parameters[index]
 
     def _terms(self, floor: float) -> tuple[np.ndarray, sparse.csr_array] | None:
-        """Each term's mean, and the rest of its vector down to a `floor`."""
+        """Simulate each Pauli string P of H in its light cone, or return None if the cones are too large.
+
+        With U the circuit, the first item holds each expectation value ⟨0|U†PU|0⟩. The second has a row for
+        each string with the other amplitudes of U†PU|0⟩, where those below `floor` are pooled into one entry.
+        """
         wires, paulis = Wires(self._program), self._hamiltonian.paulis
         reads = [Read(pauli, len(self._program.ops)) for pauli in paulis]
         if wires.widest(paulis, MOST_CONE + 1) > MOST_CONE:
@@ -67,6 +76,7 @@ class LatticeReference:
         return Span(term.x << self._hamiltonian.num_qubits | term.z for term in self._hamiltonian.paulis)
 
     def _keeps_parities(self, pauli: Pauli) -> bool:
+        """Tell whether a Pauli string is a product of terms of H, and so conserves all parities of H."""
         return pauli.x << self._hamiltonian.num_qubits | pauli.z in self._products_of_terms
 
     @cached_property
@@ -74,11 +84,15 @@ class LatticeReference:
         return means_in(self._program, self._theta)
 
     def state_values(self, observables: Sequence[PauliSum]) -> np.ndarray | None:
-        """Return each observable's value in the final state without noise, or None if that is too large."""
+        """Return each observable's noiseless value in the state, or None if the state is too large."""
         return None if self._means is None else values_by(self._means, observables)
 
     def ground_values(self, observables: Sequence[PauliSum]) -> np.ndarray | None:
-        """DMRG may break a parity of H that the ground state keeps, so a string that changes one is zero."""
+        """Return each observable's value in the ground state, or None if DMRG has no reliable result.
+
+        DMRG may break a parity symmetry of H that the true ground state keeps. So a Pauli string that changes
+        such a parity is given the expectation value zero.
+        """
         if (ground := self._ground) is None:
             return None
 
@@ -88,7 +102,7 @@ class LatticeReference:
         return values_by(symmetric, observables)
 
     def other_order(self) -> list[RunWarning]:
-        """Warn if the state's order is not the ground state's."""
+        """Return a warning if the state's magnetic or dimer order differs from the ground state's."""
         if (ground := self._ground) is None or (of_state := self._means) is None:
             return []
 

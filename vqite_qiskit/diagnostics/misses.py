@@ -1,7 +1,7 @@
-"""The one check that sets a reported quantity beside its true value.
+"""Checks reported quantities against their true values. This is the only place that does so.
 
-Energies, observables, norms and gaps all come here as a `Claim`. A claim misses if it lies farther from the
-truth than its error bar and a tolerance together explain.
+Energies, observables, norms and gaps are all passed here as a `Claim`. A claim *misses* if it lies farther
+from the true value than its error bar and a tolerance together can explain.
 """
 
 from collections.abc import Sequence
@@ -14,20 +14,23 @@ from scipy.special import ndtr, ndtri
 from ..problem.hamiltonian import PauliSum
 from ..run_warnings import RunWarning, WarningKind
 
-# Of a quantity's size. A smaller miss hardly shows in a plot, and a state with a fidelity of 99.9% makes it.
+# The tolerance is this share of a quantity's size. A smaller error hardly shows in a plot, and a state with a
+# fidelity of 99.9% can already cause it.
 TOLERATED = 0.02
-# Standard errors for one value. Many values get more, up to SUREST, so that false alarms stay rare.
+# A single value may be off by SURE standard errors. When many values are checked, the allowance grows up to
+# SUREST, so that false alarms stay rare.
 SURE, SUREST = 3.0, 4.0
-MOST_IN_FULL, MOST_LISTED = 3, 20  # quantities that get a sentence, and further ones that get a list
+# A warning gives a sentence to MOST_IN_FULL quantities, and lists up to MOST_LISTED further ones.
+MOST_IN_FULL, MOST_LISTED = 3, 20
 
 
 class Claim(NamedTuple):
-    """A quantity as it is reported, at one time or at several, beside its true values.
+    """Holds a reported quantity, at one time or at several, together with its true values.
 
     Attributes:
-        name: As it stands in a sentence, such as "the energy" or "⟨Z⟩".
-        true: NaN wherever the true value is unknown.
-        tolerated: The miss beyond the error bar that does not matter.
+        name: The quantity's name as it appears in a sentence, such as "the energy" or "⟨Z⟩".
+        true: The true values, with NaN wherever the true value is unknown.
+        tolerated: How far a value may be off, beyond its error bar, without a warning.
     """
 
     name: str
@@ -38,9 +41,14 @@ class Claim(NamedTuple):
 
 
 def tolerated_for(operator: PauliSum, true: ArrayLike) -> np.ndarray:
-    """Return the tolerance for a mean. Its size is its own, or near zero, the spread of its operator."""
+    """Return the tolerated error of an operator's expectation value, given the true value.
+
+    The tolerance is a share of the true value without the operator's constant. Where that value is near zero,
+    the operator's scale is used instead.
+    """
     size = np.maximum(abs(np.asarray(true) - operator.constant), operator.scale)
-    return np.asarray(TOLERATED * size + 1e-12 * abs(operator.constant))  # The constant adds its rounding.
+    # The second term allows for the rounding error of the constant.
+    return np.asarray(TOLERATED * size + 1e-12 * abs(operator.constant))
 
 
 def claim_of(name: str, operator: PauliSum, values: ArrayLike, errors: ArrayLike, true: ArrayLike) -> Claim:
@@ -48,7 +56,10 @@ def claim_of(name: str, operator: PauliSum, values: ArrayLike, errors: ArrayLike
 
 
 class _Miss(NamedTuple):
-    """Holds the value of a claim that a warning quotes. `excess` is its miss over the allowed miss."""
+    """Holds the one value of a claim that a warning quotes.
+
+    `excess` is the value's error divided by the allowed error, and `place` is its index in the claim.
+    """
 
     excess: float
     name: str
@@ -58,7 +69,7 @@ class _Miss(NamedTuple):
     true: float
 
     def figures(self) -> tuple[str, str]:
-        """Return the value with its error, and the true value, with enough digits to tell them apart."""
+        """Format the value with its error, and the true value, with enough digits to tell them apart."""
         largest = max(abs(self.value), abs(self.true))
         digits = int(np.clip(np.log10(largest / abs(self.value - self.true)) + 3, 3, 12))
         value, true = (own if abs(own) > 1e-6 * largest else 0.0 for own in (self.value, self.true))
@@ -66,25 +77,31 @@ class _Miss(NamedTuple):
 
 
 def _worst(claim: Claim, sure: float) -> _Miss | None:
+    """Return the value to quote from a claim, or None if all its values are within their allowance.
+
+    The allowance is `sure` standard errors plus the claim's tolerance.
+    """
     values, errors, true, tolerated = (own.ravel() for own in np.broadcast_arrays(*claim[1:]))
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):  # as for a norm beyond the doubles
+    # A norm can exceed the range of doubles.
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         excess = abs(values - true) / (sure * errors + tolerated)
     excess = np.where(np.isfinite(values) & np.isfinite(true), np.nan_to_num(excess), 0.0)
     if not (excess > 1).any():
         return None
-    place = len(excess) - 1 if excess[-1] > 1 else int(np.argmax(excess))  # The last value is the one quoted.
+    # The last value is quoted if it misses, and otherwise the worst value.
+    place = len(excess) - 1 if excess[-1] > 1 else int(np.argmax(excess))
     return _Miss(
         float(excess[place]), claim.name, place, *(float(own[place]) for own in (values, errors, true))
     )
 
 
 def misses(claims: Sequence[Claim], truth: str, advice: str, places: Sequence[str] = ()) -> list[RunWarning]:
-    """Return one warning that names every claim that misses, or none.
+    """Return a list with one warning that names every claim that misses, or an empty list if none misses.
 
     Args:
         truth: The words that introduce a true value, such as "the true ground state has".
         advice: The sentences that end the warning.
-        places: For claims with several values, where each was taken, such as "t = 0.5".
+        places: For claims with several values, a label for each value, such as "t = 0.5".
     """
     count = sum(np.size(claim.values) for claim in claims)
     sure = min(-ndtri(ndtr(-SURE) / max(count, 1)), SUREST)

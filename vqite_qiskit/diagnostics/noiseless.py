@@ -1,4 +1,4 @@
-"""Expectation values in a circuit's state without noise, where a simulation of it is cheap."""
+"""Computes noiseless expectation values in a circuit's state, where that state is cheap to simulate."""
 
 from collections.abc import Callable, Sequence
 
@@ -12,9 +12,10 @@ from ..problem.hamiltonian import PauliSum
 from ..problem.pauli import Pauli
 from ..problem.program import Program
 
-MOST_IN_A_VECTOR = 20  # qubits, at which a string takes some milliseconds
-MOST_BOND_DIMENSION = 128  # which holds any state whose light cones can be simulated
-Means = Callable[[Sequence[Pauli]], np.ndarray]  # gives the means of Pauli strings in one state
+MOST_IN_A_VECTOR = 20  # At this many qubits, one Pauli string takes some milliseconds on a statevector.
+MOST_BOND_DIMENSION = 128  # This bond dimension holds any state whose light cones can be simulated.
+# A `Means` function returns the expectation values of Pauli strings in one state.
+Means = Callable[[Sequence[Pauli]], np.ndarray]
 
 
 def values_by(means: Means, operators: Sequence[PauliSum]) -> np.ndarray:
@@ -22,7 +23,10 @@ def values_by(means: Means, operators: Sequence[PauliSum]) -> np.ndarray:
 
 
 def means_in(program: Program, theta: np.ndarray) -> Means | None:
-    """Return a function that gives the means of Pauli strings, or None if the state is too large."""
+    """Return a function that gives expectation values of Pauli strings in the circuit's state at `theta`.
+
+    Return None if the state fits neither a statevector nor a matrix product state.
+    """
     if program.num_qubits <= MOST_IN_A_VECTOR:
         state = final_state(Blocks(program), program.num_qubits, program.chain_rule(theta)[0])
         pushed = np.empty_like(state)

@@ -1,4 +1,4 @@
-"""A run under an H that is not Hermitian, beside its true path or its right eigenvector."""
+"""Compares a run under a non-Hermitian H with its true path, or with a right eigenvector of H."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -19,9 +19,11 @@ from .symmetries import ZERO
 from .trajectory import Trajectory
 from .with_true_path import WithTruePath
 
-MOST_DENSE = 1024  # states, whose eigenvectors take a few seconds
-DISTINCT = 1e-6  # of H's largest entry; rounding splits a double eigenvalue by less
-OFF_EIGENVECTOR = 0.01  # an infidelity
+MOST_DENSE = 1024  # Finding the eigenvectors among this many basis states takes a few seconds.
+# Eigenvalues are distinct if they differ by this share of H's largest entry. Rounding splits a double
+# eigenvalue by less.
+DISTINCT = 1e-6
+OFF_EIGENVECTOR = 0.01  # A state with a higher infidelity than this has missed the eigenvector.
 NO_BOUND = "H is not Hermitian, so that is no variational bound."
 
 
@@ -30,7 +32,10 @@ class WithNonUnitaryPath(WithTruePath):
 
 
 class RightEigenvector(Reference):
-    """Of the eigenvalue of least real part, among the basis states that H connects with the final state."""
+    """Provides the right eigenvector whose eigenvalue has the least real part.
+
+    Only the basis states that H connects with the run's initial or final state are searched.
+    """
 
     @cached_property
     def _matrix(self) -> sparse.csr_matrix:
@@ -38,7 +43,7 @@ class RightEigenvector(Reference):
 
     @cached_property
     def _of_least_real_part(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """Return the eigenvalues of least real part, and columns that span their eigenvectors.
+        """Return the eigenvalues of least real part, and a matrix whose columns span their eigenvectors.
 
         Return None if there are too many basis states to diagonalize.
         """
@@ -55,12 +60,16 @@ class RightEigenvector(Reference):
 
     @property
     def lowest(self) -> tuple[complex, np.ndarray] | None:
+        """Return the eigenvalue of least real part, and a matrix whose columns span the eigenvectors there.
+
+        Return None if there are too many basis states to diagonalize.
+        """
         found = self._of_least_real_part
         return None if found is None else (complex(min(found[0], key=np.real)), found[1])
 
     @property
     def tied_eigenvalues(self) -> list[complex]:
-        """The different eigenvalues that share the least real part, by falling imaginary part."""
+        """Return the distinct eigenvalues that share the least real part, by decreasing imaginary part."""
         if (found := self._of_least_real_part) is None:
             return []
         values = found[0][np.argsort(-found[0].imag)]
@@ -70,16 +79,18 @@ class RightEigenvector(Reference):
     def _size(self) -> float:
         return float(abs(self._matrix).max())
 
-    def is_eigenvector(self, row: int) -> bool:
-        state = self.state(row)
+    def is_eigenvector(self, index: int) -> bool:
+        state = self.state(index)
         pushed = self._matrix @ state
         return bool(np.linalg.norm(pushed - np.vdot(state, pushed) * state) < TOLERATED * self._size)
 
-    def ground_infidelity(self, row: int) -> float:
-        return np.nan if self.lowest is None else infidelity_of(self.state(row).conj() @ self.lowest[1])
+    def ground_infidelity(self, index: int) -> float:
+        return np.nan if self.lowest is None else infidelity_of(self.state(index).conj() @ self.lowest[1])
 
 
 class WithRightEigenvector(Comparison):
+    """Compares a run with the right eigenvector whose eigenvalue has least real part."""
+
     reference: RightEigenvector | None
     variance = None
 
@@ -100,7 +111,7 @@ class WithRightEigenvector(Comparison):
         return "the eigenvector of least real part"
 
     def _tied(self) -> list[RunWarning]:
-        """Warn if different eigenvalues share the least real part, so that no state is at rest there."""
+        """Return a warning if distinct eigenvalues share the least real part, so the state cannot settle."""
         if self.reference is None or len(tied := self.reference.tied_eigenvalues) < 2:
             return []
         listed = " and ".join(f"{value.real:.6g} {value.imag:+.6g}i" for value in tied[:2])

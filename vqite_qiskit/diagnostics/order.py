@@ -1,7 +1,7 @@
-"""Tells whether a long chain's state has the order of its true ground state, though no observable asks.
+"""Checks that a long chain's state has the order of the true ground state, even if no observable tests it.
 
-A shallow circuit can reach a good energy in the wrong phase. Magnetic order shows in the correlations of
-spins that are far apart, and dimer order in those of neighbouring bonds.
+A shallow circuit can reach a good energy in the wrong phase of matter. Magnetic order shows in the
+correlations of spins that are far apart, and dimer order shows in the correlations on neighbouring bonds.
 """
 
 from collections.abc import Callable
@@ -16,8 +16,9 @@ from ..run_warnings import RunWarning
 from .misses import Claim, misses
 from .noiseless import Means
 
-# Correlations that differ by more belong to another phase, or to a correlation length that is far off. The
-# user has not asked for them, so this is looser than the tolerance for an observable.
+# Correlations that differ by more than this belong to another phase, or to a very different correlation
+# length. The user has not asked for these correlations, so this is looser than the tolerance for an
+# observable.
 OTHER_ORDER = 0.1
 
 
@@ -32,17 +33,19 @@ def _pairs(hamiltonian: PauliSum) -> list[list[int]]:
 def other_order(
     hamiltonian: PauliSum, of_state: Means, of_ground: Means, keeps_parities: Callable[[Pauli], bool]
 ) -> list[RunWarning]:
-    """Warn of the first pair of spins whose correlations differ from the true ones.
+    """Return a warning about the first pair of spins whose correlations differ from the ground state's.
 
-    Only strings that keep the parities of H count, since DMRG may break those. Their total size must differ
-    too, since a degenerate ground level, such as a ferromagnet's, may point its order anywhere.
+    Only Pauli strings that conserve the parities of H are compared, because DMRG may break those parities.
+    The summed magnitude of the pair's correlations must differ too, because the order of a degenerate ground
+    level, such as a ferromagnet's, may point in any direction.
     """
     for pair in _pairs(hamiltonian):
         products = (Pauli.on("".join(letters), pair) for letters in product("XYZ", repeat=2))
         if not (strings := list(filter(keeps_parities, products))):
             continue
         ours, true = of_state(strings), of_ground(strings)
-        # Of those that differ, the one that is off by the largest factor tells most about the order.
+        # Among the correlations that differ, the one that is off by the largest factor says most about the
+        # order.
         is_off, larger = abs(ours - true) > OTHER_ORDER, np.maximum(abs(ours), abs(true))
         worst = int(np.argmax(is_off * abs(ours - true) / (larger + OTHER_ORDER)))
         if is_off[worst] and abs(abs(ours).sum() - abs(true).sum()) > OTHER_ORDER / 2:

@@ -1,4 +1,4 @@
-"""The true evolution of a state, in real and in imaginary time."""
+"""Computes the true evolution of a state, in real and in imaginary time."""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -16,16 +16,20 @@ from ..problem.hamiltonian import Hamiltonian, PauliSum
 from ..problem.levels import matrix_of
 from ..solver.time_scan import BESIDE_A_JUMP, INTERVALS, Scan
 
-MOST_DIAGONALIZED = 8  # qubits; up to there, that is faster than a series for each step
-REAL_TOLERANCE, IMAGINARY_TOLERANCE = 1e-10, 1e-7  # imaginary time damps its own errors
-KRYLOV_VECTORS = 100  # which resolve the low levels that long imaginary times leave
-LONGEST_SPAN = 50.0  # of a time times the norm of H, over which a vector stays within the range of doubles
-# The reference scans H(t) for itself, on a finer grid that shares only its ends with the run's.
+MOST_DIAGONALIZED = 8  # Up to this many qubits, a dense matrix is faster than summing a series for each step.
+# The integrator's tolerance is looser in imaginary time, which damps its own errors.
+REAL_TOLERANCE, IMAGINARY_TOLERANCE = 1e-10, 1e-7
+# This many Lanczos vectors resolve the low levels that remain after a long imaginary time.
+KRYLOV_VECTORS = 100
+# While the time times the norm of H is below this, an unnormalized vector stays within the range of doubles.
+LONGEST_SPAN = 50.0
+# The reference makes its own scan of H(t), on a finer grid that shares only its end points with the grid of
+# the run's scan.
 REFERENCE_INTERVALS = 3 * INTERVALS + 1
 
 
 class Solved(NamedTuple):
-    """The true solution at one time: its normalized state, and the logarithm of its norm."""
+    """Holds the true solution at one time: its normalized state, and the logarithm of its norm."""
 
     state: np.ndarray
     log_norm: float = 0.0
@@ -34,7 +38,8 @@ class Solved(NamedTuple):
 def whole_matrix(equation: Equation) -> sparse.csr_matrix:
     """Return the matrix K for which the equation is d|ψ⟩/dt = -i phase K|ψ⟩, without the terms' constants.
 
-    `phase` is that of the mode, so K is A + iB for an H that is not Hermitian.
+    `phase` is the phase of the equation's mode (real or imaginary time), so K is A + iB for a non-Hermitian
+    H.
     """
     parts = [term.phase / equation.mode.phase * matrix_of(term.operator) for term in equation.terms]
     return sparse.csr_matrix(sum(parts[1:], parts[0]))
@@ -48,7 +53,10 @@ def whole_constant(equation: Equation) -> complex:
 def _integrated(
     hamiltonian: Hamiltonian, mode: Mode, state: np.ndarray, times: np.ndarray, breakpoints: Sequence[float]
 ) -> Iterator[Solved]:
-    """Follow an H(t). The integrator stops at each jump and within each pulse, so it can skip neither."""
+    """Yield the true solution under a time-dependent H at each of the times.
+
+    The integrator stops at each jump of H and within each pulse, so that it can skip neither.
+    """
     end, landings = float(times[-1]), {0.0, *times.tolist()}
     if end:
         scan = Scan(hamiltonian, 0.0, end, breakpoints, REFERENCE_INTERVALS)
@@ -95,7 +103,7 @@ def _in_real_time(hamiltonian: PauliSum, state: np.ndarray, times: np.ndarray) -
 
 
 def _in_imaginary_time(hamiltonian: PauliSum, state: np.ndarray, times: np.ndarray) -> Iterator[Solved]:
-    """Work exp(-Hτ)|ψ⟩ out in a Lanczos basis, whatever τ is."""
+    """Yield exp(-Hτ)|ψ⟩ at each of the times, using one Lanczos basis for all τ."""
     matrix = matrix_of(hamiltonian)
     basis = np.zeros((min(KRYLOV_VECTORS, len(state)), len(state)), dtype=complex)
     diagonal, beside = [], []
@@ -103,7 +111,7 @@ def _in_imaginary_time(hamiltonian: PauliSum, state: np.ndarray, times: np.ndarr
         basis[size - 1] = state
         pushed = matrix @ state
         diagonal.append(np.vdot(state, pushed).real)
-        for _ in range(2):  # once more, for rounding
+        for _ in range(2):  # The second orthogonalization removes the rounding error of the first.
             pushed -= (basis[:size] @ pushed.conj()).conj() @ basis[:size]
         beside.append(np.linalg.norm(pushed))
         if beside[-1] <= 1e-9 * hamiltonian.norm:
@@ -119,13 +127,14 @@ def _in_imaginary_time(hamiltonian: PauliSum, state: np.ndarray, times: np.ndarr
 
 
 def _with_further_terms(equation: Equation, state: np.ndarray, times: np.ndarray) -> Iterator[Solved]:
+    """Yield the true solution at each of the times, for a constant equation with terms besides H."""
     matrix = -1j * equation.mode.phase * whole_matrix(equation)
     growth = (-1j * equation.mode.phase * whole_constant(equation)).real
     size, log_norm = abs(matrix).sum(axis=1).max(), 0.0
     for before, now in pairwise([0.0, *times]):
         parts = int(np.ceil((now - before) * size / LONGEST_SPAN))
         exponent = (now - before) / max(parts, 1) * matrix
-        # A stiff H takes many parts, which then share one dense exponential.
+        # A stiff H splits the interval into many parts, which then share one dense matrix exponential.
         is_dense = parts > 1 and equation.hamiltonian.num_qubits <= MOST_DIAGONALIZED
         factor = expm(exponent.toarray()) if is_dense else None
         for _ in range(parts):
@@ -138,7 +147,10 @@ def _with_further_terms(equation: Equation, state: np.ndarray, times: np.ndarray
 def true_path(
     equation: Equation, state: np.ndarray, times: np.ndarray, breakpoints: Sequence[float]
 ) -> Iterator[Solved]:
-    """Yield the true solution from this state at each of the times. `breakpoints` are known jumps of H."""
+    """Yield the true solution that starts from `state`, at each of the times.
+
+    `breakpoints` are the times at which H is known to jump.
+    """
     hamiltonian, mode = equation.hamiltonian, equation.mode
     if hamiltonian.time_dependent:
         return _integrated(hamiltonian, mode, state, times, breakpoints)

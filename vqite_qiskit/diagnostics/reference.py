@@ -1,4 +1,4 @@
-"""Exact answers to compare a run with, where the size allows. They never steer it."""
+"""Computes exact answers to compare a run with, if the problem is small enough. They never steer the run."""
 
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property, lru_cache
@@ -18,17 +18,18 @@ from .symmetries import generic_state
 from .trajectory import Trajectory
 
 MOST_QUBITS = 16
-MOST_ENTRIES = 3e7  # of the sparse matrix
-NO_OVERLAP = 1e-6  # an amplitude
-SAMPLED_TIMES = 8  # at which an H(t) must conserve a symmetry
+MOST_ENTRIES = 3e7  # This limits the number of entries in the sparse matrix of H.
+NO_OVERLAP = 1e-6  # An overlap amplitude below this counts as zero.
+SAMPLED_TIMES = 8  # A time-dependent H must conserve a symmetry at this many sampled times.
 
 
 def is_small(hamiltonian: PauliSum) -> bool:
+    """Tell whether the Hamiltonian is small enough to diagonalize in the whole Hilbert space."""
     flips = len({pauli.x for pauli in hamiltonian.paulis})
     return hamiltonian.num_qubits <= MOST_QUBITS and flips << hamiltonian.num_qubits <= MOST_ENTRIES
 
 
-@lru_cache(maxsize=4)  # the runs of a study share it
+@lru_cache(maxsize=4)  # The cache lets the runs of a study share one result.
 def _lowest_of_all(terms: tuple[tuple[str, float], ...], norm: float) -> Levels:
     with working("Finding the exact energy by diagonalization"):
         return lowest_level(matrix_from(terms), norm)
@@ -39,34 +40,38 @@ def infidelity_of(overlaps: np.ndarray | complex) -> float:
 
 
 class Dynamics(NamedTuple):
-    """The true evolution at each time, and the infidelity of the run's state with it."""
+    """Holds the true evolution at each time, and the infidelity of the run's state with the true state."""
 
     infidelities: np.ndarray
     energies: np.ndarray
-    values: np.ndarray  # a column for each observable
+    values: np.ndarray  # This has a row for each time and a column for each observable.
     norms: np.ndarray
 
 
 class Reference:
-    """By diagonalization. A `row` is a place in the run's history."""
+    """Provides exact results for a run, by diagonalization.
+
+    An `index` argument selects a step of the run's history. With `in_sector`, the ground state is sought in
+    the symmetry sector that the run cannot leave.
+    """
 
     def __init__(self, run: Trajectory, *, in_sector: bool = True) -> None:
         self._run, self._in_sector = run, in_sector
         self._system, self.program = run.system, run.program
         self._times, self._parameters = run.times, run.parameters
         self.moments = cache(self._moments)
-        self.knows_whole_space = True  # and not only a sector of it
+        self.knows_whole_space = True  # A subclass that can only handle one sector sets this to False.
         self.final_hamiltonian = run.system.hamiltonian.at(run.times[-1])
 
     @cached_property
     def _blocks(self) -> Blocks:
         return Blocks(self.program)
 
-    def angles(self, row: int) -> np.ndarray:
-        return self.program.chain_rule(self._parameters[row])[0]
+    def angles(self, index: int) -> np.ndarray:
+        return self.program.chain_rule(self._parameters[index])[0]
 
-    def state(self, row: int) -> np.ndarray:
-        return final_state(self._blocks, self.program.num_qubits, self.angles(row))
+    def state(self, index: int) -> np.ndarray:
+        return final_state(self._blocks, self.program.num_qubits, self.angles(index))
 
     @cached_property
     def sector(self) -> Sector | None:
@@ -83,7 +88,7 @@ class Reference:
 
     @cached_property
     def _of_sector(self) -> Levels | None:
-        """None where the lowest level of all serves as well."""
+        """Return the lowest level of the run's sector, or None if the overall lowest level serves as well."""
         if self.sector is None:
             return None
         with working("Finding the exact energy of the sector"):
@@ -97,28 +102,36 @@ class Reference:
 
     @property
     def ground_energy(self) -> float:
-        """Of the run's own sector."""
+        """Return the lowest energy in the run's own symmetry sector."""
         return self.ground(-1)[0].energy + self.final_hamiltonian.constant
 
-    def in_space(self, row: int) -> np.ndarray:
-        """The state in the basis of `matrix`."""
-        return self.state(row)
+    def in_space(self, index: int) -> np.ndarray:
+        """Return the state at this step, in the basis that `matrix` uses."""
+        return self.state(index)
 
     def matrix(self, operator: PauliSum) -> Any:
         return matrix_of(operator)
 
-    def ground(self, row: int) -> tuple[Levels, np.ndarray, Callable[[PauliSum], Any]]:
-        """The lowest level that the run can reach, and in its basis a state and the matrix of an operator."""
-        if self.sector and self._of_sector:
-            return self._of_sector, self.sector.part_of(self.state(row)), self.sector.matrix
-        return self._of_all, self.state(row), matrix_of
+    def ground(self, index: int) -> tuple[Levels, np.ndarray, Callable[[PauliSum], Any]]:
+        """Return the lowest level that the run can reach, and what is needed to compare a state with it.
 
-    def ground_infidelity(self, row: int) -> float:
-        level, state, _ = self.ground(row)
+        The items are the level, the run's state at this step in the level's basis, and a function that gives
+        an operator's matrix in that basis.
+        """
+        if self.sector and self._of_sector:
+            return self._of_sector, self.sector.part_of(self.state(index)), self.sector.matrix
+        return self._of_all, self.state(index), matrix_of
+
+    def ground_infidelity(self, index: int) -> float:
+        level, state, _ = self.ground(index)
         return np.nan if level.states is None else infidelity_of(level.states @ state.conj())
 
     def ground_values(self, observables: Sequence[PauliSum]) -> np.ndarray | None:
-        """In the final state's projection on the ground level. If it has none, in an even mixture of that."""
+        """Return each observable's value in the ground state, or None if the level's states are unknown.
+
+        The ground state is taken to be the final state's projection onto the ground level. If that projection
+        vanishes, an even mixture of the level's states is used.
+        """
         level, state, matrix = self.ground(-1)
         if level.states is None:
             return None
@@ -130,27 +143,28 @@ class Reference:
         means = [(rows.conj() * (rows @ matrix(each).T)).sum().real / rows.shape[0] for each in observables]
         return np.array(means) + [each.constant for each in observables]
 
-    def _moments(self, row: int) -> tuple[float, float]:
-        """A state's energy and its variance."""
-        state, hamiltonian = self.in_space(row), self._system.hamiltonian.at(self._times[row])
+    def _moments(self, index: int) -> tuple[float, float]:
+        """Return the energy of the state at this step, and the variance of H in that state."""
+        state, hamiltonian = self.in_space(index), self._system.hamiltonian.at(self._times[index])
         energy = float(np.vdot(state, pushed := self.matrix(hamiltonian) @ state).real)
         return energy + hamiltonian.constant, float(np.linalg.norm(pushed - energy * state) ** 2)
 
     def dynamics(self, observables: Sequence[PauliSum], *, only_end: bool = False) -> Dynamics:
-        """Follow the true evolution of the first state to each time of the run, or only to its last."""
+        """Evolve the initial state exactly to each time of the run, or with `only_end` to its last time."""
         run, hamiltonian = self._run, self._system.hamiltonian
-        rows = range(len(self._times))[-1 if only_end else 0 :]
-        path = paths.true_path(run.equation, self.state(0), self._times[rows], run.breakpoints)
+        indices = range(len(self._times))[-1 if only_end else 0 :]
+        path = paths.true_path(run.equation, self.state(0), self._times[indices], run.breakpoints)
         matrices = [matrix_of(operator) for operator in (hamiltonian.start, *observables)]
         constants = [operator.constant for operator in (hamiltonian.start, *observables)]
         infidelities, values, log_norms = [], [], []
-        for row, (true, log_norm) in zip(rows, path, strict=True):
+        for index, (true, log_norm) in zip(indices, path, strict=True):
             if hamiltonian.time_dependent:
-                now = hamiltonian.at(run.read_times[row])
+                now = hamiltonian.at(run.read_times[index])
                 matrices[0], constants[0] = matrix_of(now), now.constant
-            infidelities.append(infidelity_of(np.vdot(true, self.state(row))))
+            infidelities.append(infidelity_of(np.vdot(true, self.state(index))))
             values.append(np.add([np.vdot(true, matrix @ true).real for matrix in matrices], constants))
             log_norms.append(log_norm)
         table = np.array(values)
-        with np.errstate(over="ignore"):  # A long imaginary time passes the range of doubles.
+        # After a long imaginary time, the norm exceeds the range of doubles.
+        with np.errstate(over="ignore"):
             return Dynamics(np.array(infidelities), table[:, 0], table[:, 1:], np.exp(log_norms))

@@ -1,4 +1,4 @@
-"""The part of the qubits' space that a run cannot leave."""
+"""Finds the symmetry sector of a run, which is the part of the Hilbert space that the run cannot leave."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,9 +12,12 @@ from ..problem.levels import Levels, lowest_level, matrix_of, string_matrix
 from ..problem.pauli import Pauli
 from .symmetries import ZERO, numbers, occupations, parities
 
-PENALTY = 5  # times Σ|c|; half of it lifts a state of the wrong parity above the whole spectrum
-# For each axis that a number may be counted along: the state that counts, and how the axis is turned into Z.
-# The turn of 120° about (1, 1, 1) takes X to Y, Y to Z and Z to X.
+# States of the wrong parity are penalized by this times Σ|c|, the summed sizes of H's coefficients. Half of
+# that penalty would lift them above the whole spectrum.
+PENALTY = 5
+# A conserved number may count qubits along any axis. For each axis, this gives the one-qubit state that is
+# counted, and the number of turns that take the axis to Z. One turn is the rotation by 120° about (1, 1, 1),
+# which takes X to Y, Y to Z and Z to X.
 _AXES = {"Z": ("|1⟩", 0), "Y": ("|-i⟩", 1), "X": ("|-⟩", 2)}
 _TURN = np.array([[1 - 1j, -1 - 1j], [1 - 1j, 1 + 1j]]) / 2
 
@@ -38,7 +41,15 @@ def _turned_state(state: np.ndarray, turns: int) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Sector:
-    """After so many `turns`, it lies among the basis states `kept`, and has the `signs` of some strings."""
+    """Describes a symmetry sector by its basis states and its parities.
+
+    Attributes:
+        name: A description of the sector for the user.
+        turns: How many times `_TURN` is applied to every qubit, to make the conserved numbers diagonal.
+        kept: The indices of the basis states that span the sector after those turns.
+        signs: The sector's eigenvalue ±1 for each conserved Pauli string that is not diagonal after the
+            turns.
+    """
 
     name: str
     turns: int
@@ -46,11 +57,11 @@ class Sector:
     signs: dict[Pauli, int]
 
     def part_of(self, state: np.ndarray) -> np.ndarray:
-        """A state as the rows of `lowest` need it."""
+        """Return the state's amplitudes in the sector's basis, which is the basis that `lowest` uses."""
         return _turned_state(state, self.turns)[self.kept]
 
     def matrix(self, operator: PauliSum) -> sparse.csr_matrix:
-        """Without its constant, and as the rows of `lowest` need it."""
+        """Return the operator's matrix in the sector's basis, without the operator's constant."""
         return matrix_of(_turned_sum(operator, self.turns))[self.kept][:, self.kept]
 
     def lowest(self, hamiltonian: PauliSum) -> Levels:
@@ -76,7 +87,13 @@ def _number_name(weights: np.ndarray, value: int, counted: str) -> str:
 def sector_of(
     state: np.ndarray, hamiltonians: Sequence[PauliSum], pool: Sequence[Generator]
 ) -> Sector | None:
-    """From a generic state of the ansatz, H at some times, and the generators that it may still take up."""
+    """Return the symmetry sector that a run cannot leave, or None if no number or parity is conserved.
+
+    Args:
+        state: A state of the ansatz at generic parameters.
+        hamiltonians: The Hamiltonian at one or more times.
+        pool: The generators that may still be appended to the ansatz.
+    """
     width, strings = hamiltonians[0].num_qubits, [pauli for entry in pool for _, pauli in strings_of(entry)]
     for counted, turns in (*_AXES.values(), _AXES["Z"]):  # noqa: B007  (with no number, Z is the axis)
         turned = _turned_state(state, turns)
@@ -98,7 +115,7 @@ def sector_of(
         if pauli.x:
             signs[pauli] = sign
         elif (fits := np.abs(matrix.diagonal() - sign) < ZERO)[kept].all():
-            continue  # it follows from the numbers
+            continue  # This parity already follows from the conserved numbers.
         else:
             kept &= fits
         names.append(f"parity {_turned_string(pauli, -turns).label(width)} = {sign:+d}")

@@ -1,4 +1,4 @@
-"""Exact answers for a run that keeps its numbers of particles, found within that sector alone."""
+"""Computes exact answers for a run that conserves its particle numbers, working only within that sector."""
 
 from collections.abc import Callable
 from typing import Any
@@ -20,16 +20,16 @@ class SectorReference(Reference):
         self._simulator = SectorSimulator(self._space)
         self.knows_whole_space = is_small(self.final_hamiltonian)
 
-    def in_space(self, row: int) -> np.ndarray:
-        return self._simulator.vectors(self.program, self.angles(row))[:, 0]
+    def in_space(self, index: int) -> np.ndarray:
+        return self._simulator.vectors(self.program, self.angles(index))[:, 0]
 
-    def state(self, row: int) -> np.ndarray:
+    def state(self, index: int) -> np.ndarray:
         whole = np.zeros(1 << self.program.num_qubits, dtype=complex)
-        whole[self._space.states] = self.in_space(row)
+        whole[self._space.states] = self.in_space(index)
         return whole
 
     def matrix(self, operator: PauliSum) -> Any:
         return self._space.matrix if operator is self.final_hamiltonian else self._space.projected(operator)
 
-    def ground(self, row: int) -> tuple[Levels, np.ndarray, Callable[[PauliSum], Any]]:
-        return self._space.lowest, self.in_space(row), self.matrix
+    def ground(self, index: int) -> tuple[Levels, np.ndarray, Callable[[PauliSum], Any]]:
+        return self._space.lowest, self.in_space(index), self.matrix

@@ -1,4 +1,4 @@
-"""The warning for a state that ends short of the ground state: by how much, and the likeliest cause first."""
+"""Builds the warning for a state that ends above the ground state: how far above, and the likeliest cause."""
 
 from typing import NamedTuple
 
@@ -6,31 +6,38 @@ from ..problem.encodings import CHEMICAL_ACCURACY
 from ..problem.hamiltonian import EIGENSTATE_VARIANCE, PauliSum
 from ..run_warnings import RunWarning, WarningKind
 
-TOLERATED = 0.01  # of the ground energy without H's constant
-AT_GROUND = 1e-3  # an infidelity below which a variance is put down to a large term, and is not spoken of
-# A state counts as mixed with other levels if it has this infidelity and lies this much of H's scale above,
+TOLERATED = 0.01  # The energy may be too high by this share of the ground energy, taken without H's constant.
+AT_GROUND = 1e-3  # Below this infidelity, a variance is attributed to a large term of H and is not reported.
+# A state counts as mixed with other levels if it has at least MIXED_INFIDELITY, and its energy is too high by
+# more than the share MIXED_ENERGY of H's scale.
 MIXED_INFIDELITY, MIXED_ENERGY = 0.05, 0.01
-FAR_MIXED = 0.25  # or if it has this infidelity, however close those levels are
-EXCITED = 0.75  # the infidelity from which a state without variance is on another level
-SHARP = 0.1  # a variance below this share of the squared distance to the ground energy counts as none
+FAR_MIXED = 0.25  # From this infidelity on, a state counts as mixed however close the other levels are.
+EXCITED = 0.75  # Above this infidelity, a state without variance is taken to be an excited level.
+SHARP = 0.1  # A variance below this share of the squared distance to the ground energy counts as zero.
 UNSETTLED = (WarningKind.UNSETTLED, WarningKind.FEW_JOBS, WarningKind.PLATEAU)
 OF_CONVERGENCE = (*UNSETTLED, WarningKind.NO_EIGENSTATE)
-SURE = 2  # standard errors, by which a measured energy must pass what is tolerated
+SURE = 2  # A measured energy must exceed the tolerance by this many standard errors.
 
 
 class Clues(NamedTuple):
-    """What tells the causes of a shortfall apart."""
+    """Holds the facts about a run that distinguish the possible causes of too high an energy."""
 
-    limit: str | None  # of a growing ansatz, if it has been reached
+    limit: str | None  # This names the limit that stopped a growing ansatz, and is None if none was reached.
     grows: bool
     is_sampled: bool
-    may_be_noise: bool  # whether the shortfall is small enough for shot noise to be its cause
-    is_explained: bool  # whether the run's own data have named a cause already
+    may_be_noise: bool  # This tells whether the energy error is small enough to be caused by shot noise.
+    is_explained: bool  # This tells whether a warning from the run's own data has already named a cause.
     follows_path: bool
 
 
 class Shortfall(NamedTuple):
-    """Of the final state. `error` is zero unless its energy is only known as measured."""
+    """Describes how far the final state is from the ground state.
+
+    Attributes:
+        exact: The exact ground energy.
+        above: The state's energy minus the exact ground energy.
+        error: The standard error of `above`. It is zero unless the energy is known only from a measurement.
+    """
 
     hamiltonian: PauliSum
     exact: float
@@ -42,7 +49,10 @@ class Shortfall(NamedTuple):
 
     @property
     def _size(self) -> float:
-        """A sector's lowest level can lie near the constant, and then H's scale stands in."""
+        """Return the energy that relative errors refer to, which is the ground energy without H's constant.
+
+        A sector's lowest level can lie near that constant. A small share of H's scale is then used instead.
+        """
         return max(abs(self.exact - self.hamiltonian.constant), TOLERATED * self.hamiltonian.scale)
 
     @property
@@ -52,10 +62,12 @@ class Shortfall(NamedTuple):
 
     @property
     def varies(self) -> bool:
+        """Tell whether the variance of H is too large for an eigenstate."""
         return (self.variance or 0) > EIGENSTATE_VARIANCE * self.hamiltonian.scale**2
 
     @property
     def is_notable(self) -> bool:
+        """Tell whether the state is far enough from the ground state to deserve a warning."""
         is_apart = self.above > MIXED_ENERGY * self.hamiltonian.scale
         if self.infidelity is None:
             return self._is_too_high or self.varies
@@ -64,6 +76,7 @@ class Shortfall(NamedTuple):
 
     @property
     def figure(self) -> str:
+        """Return the sentences that give the energy error and, if it is known, the ground state's weight."""
         what, above = "The measured energy" if self.error else "The state", max(self.above, 0.0)
         if self.in_hartree:
             verdict = ", and so short of chemical accuracy" * self._is_too_high

@@ -1,4 +1,4 @@
-"""The lowest levels of H by diagonalization or DMRG, to set beside those that were measured."""
+"""Finds the lowest levels of H by diagonalization or DMRG, for comparison with measured levels."""
 
 import numpy as np
 
@@ -12,7 +12,11 @@ from .reference import is_small
 
 
 def exact_levels(hamiltonian: PauliSum, filling: Filling | None, count: int) -> np.ndarray | None:
-    """In the sector of a `filling`, or else in all. None where the problem is too large."""
+    """Return the lowest `count` energy levels, or None if the problem is too large.
+
+    The levels are those of the sector with the particle numbers in `filling`, or those of the whole Hilbert
+    space if `filling` is None.
+    """
     if filling is None and not is_small(hamiltonian):
         levels = levels_by_dmrg(hamiltonian, count)
         return None if levels is None else levels + hamiltonian.constant

@@ -1,6 +1,7 @@
-"""The true dynamics of a long chain, by fourth-order Trotter steps on Aer's matrix product states (TEBD).
+"""Computes the true dynamics of a long chain, by fourth-order Trotter steps on matrix product states.
 
-It is for the report, and never steers a run. TeNPy's TDVP gives the same, and takes ten times as long.
+This method is TEBD, and runs on Aer. The result is used only in the report, and never steers a run. TeNPy's
+TDVP gives the same result, and takes ten times as long.
 """
 
 from collections.abc import Sequence
@@ -19,10 +20,13 @@ from ..waiting import working
 from .dmrg import MOST_SITES
 from .trajectory import Trajectory
 
-STEP = 0.3  # δt times the stiffness of H, at which means between the steps are good to about 1e-3
+# This is δt times the stiffness of H. Expectation values that are interpolated between such steps are
+# accurate to about 1e-3.
+STEP = 0.3
 MOST_STEPS = 200
-MOST_BOND_DIMENSION = 48  # at which a step of a hundred sites takes some seconds
-_OUTER = 1 / (2 - 2 ** (1 / 3))  # Yoshida's share of a step, for the first and the last of three
+MOST_BOND_DIMENSION = 48  # At this bond dimension, one step on a hundred sites takes some seconds.
+# In Yoshida's scheme, the first and the last of three substeps each take this share of the step.
+_OUTER = 1 / (2 - 2 ** (1 / 3))
 
 
 def _step(hamiltonian: PauliSum, dt: float) -> QuantumCircuit:
@@ -35,7 +39,11 @@ def _step(hamiltonian: PauliSum, dt: float) -> QuantumCircuit:
 
 
 def true_values(run: Trajectory, observables: Sequence[PauliSum]) -> np.ndarray | None:
-    """Of each at each time. None where H is no chain, or the state grows too entangled."""
+    """Return the true expectation values, with a row for each time and a column for each observable.
+
+    Return None if H depends on time or is not a chain of moderate length, if the evolution needs too many
+    steps, or if the state becomes too entangled.
+    """
     hamiltonian, end = run.system.hamiltonian.start, run.times[-1]
     if run.system.hamiltonian.time_dependent or hamiltonian.num_qubits > MOST_SITES or not hamiltonian.paulis:
         return None

@@ -1,4 +1,4 @@
-"""A run in real time beside the true dynamics, or else beside McLachlan's bound on its error."""
+"""Compares a run in real time with the true dynamics, or else with McLachlan's bound on its error."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -11,7 +11,7 @@ from .comparison import Comparison
 from .misses import SURE
 from .tebd import true_values
 
-OFF_PATH = 0.01  # the infidelity from which observables can be wrong in their first digit
+OFF_PATH = 0.01  # Above this infidelity, observables can be wrong in their first digit.
 
 
 class WithTruePath(Comparison):
@@ -29,7 +29,10 @@ class WithTruePath(Comparison):
         return self.values_on_path(observables)
 
     def true_energies(self, *, is_warned: bool) -> np.ndarray | None:
-        """Return the true path's energies, or else the start's, which a constant Hermitian H conserves."""
+        """Return the energies along the true path, or None if they are unknown.
+
+        A constant Hermitian H conserves the energy, so the initial energy serves if the path is unknown.
+        """
         hamiltonian = self.run.system.hamiltonian
         if self.dynamics is not None or hamiltonian.time_dependent or self.run.equation.further_terms:
             return super().true_energies(is_warned=is_warned)
@@ -42,9 +45,10 @@ class WithTruePath(Comparison):
 
     @property
     def excusing_errors(self) -> np.ndarray:
-        """Return the errors that excuse a miss, which leave out the path's noise if no infidelity is known.
+        """Return the standard errors that count as explaining a difference from the true values.
 
-        A miss is then the only sign that noise has led the state astray.
+        If no infidelity is known, the errors leave out the noise that has accumulated along the path. A wrong
+        value is then the only sign that noise has moved the state off the true path.
         """
         return self.run.reported.reading_errors if self.dynamics is None else self.run.reported.errors
 
@@ -65,7 +69,7 @@ class WithTruePath(Comparison):
         if len(run.history) < 2:
             return self.raised
         if infidelities is None and bounds is None:
-            if self.exact_observables:  # Their true curves are the check.
+            if self.exact_observables:  # The observables are checked against their true values instead.
                 return self.raised
             cause = (
                 "the problem is too large to solve exactly" if run.knows_hamiltonian else "H(t) is not stored"
