@@ -1,1 +1,1 @@
-"""How many shots each circuit gets."""
+"""Decides how many shots each circuit gets."""

@@ -1,4 +1,4 @@
-"""What the loop asks of an allocator."""
+"""Defines the interface through which the main loop asks an allocator for shots."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -13,63 +13,84 @@ from ..solver.regularizers import Solution
 
 
 class Demand(NamedTuple):
-    """A measurement that needs shots."""
+    """Describes a measurement that needs shots.
+
+    Attributes:
+        plan: The circuits of the measurement.
+        least: The smallest total of shots that the backend can work with.
+        step: The number of the present step.
+        spent: The shots that the run has spent so far.
+        share: This measurement's share of the step's shots, if one step measures several points.
+    """
 
     plan: Plan
-    least: int  # the smallest total that the backend can work with
+    least: int
     step: int
-    spent: int  # by the run so far
-    share: float = 1.0  # of a step's shots, where several points are measured in one
+    spent: int
+    share: float = 1.0
 
 
 class Closing(NamedTuple):
-    """How a run comes to its last row."""
+    """Describes how a run has arrived at its final measurement.
 
-    step_circuits: int  # the circuits that a whole step runs, over all its stages; 0 if no step came before
-    is_stuck: bool  # whether it never left its first state, which is then worth few shots
+    Attributes:
+        step_circuits: The number of circuits that a whole step runs over all its stages, or 0 if no step came
+            before.
+        is_stuck: Whether the run never left its initial state, which is then worth only a few shots.
+    """
+
+    step_circuits: int
+    is_stuck: bool
 
 
 class Auxiliary(Enum):
-    """The measurements beside a step's own."""
+    """Names the measurements that a run takes besides those of M and V in each step."""
 
-    SCREENING = auto()  # of a whole pool of generators
-    CONFIRMING = auto()  # the best of that pool
-    VARIANCE = auto()  # of the energy
+    SCREENING = auto()  # This scores a whole pool of generators.
+    CONFIRMING = auto()  # This measures the best generators of the pool again.
+    VARIANCE = auto()  # This measures the variance of the energy.
 
 
 @dataclass(frozen=True)
 class Weights:
-    """How much each circuit's noise mattered in the last measurement, whose plan had this `signature`."""
+    """Holds how much each circuit's noise mattered in the last measurement.
+
+    `signature` identifies that measurement's plan (its list of circuits).
+    """
 
     values: np.ndarray | None = None
     signature: int | None = None
 
     def of(self, plan: Plan) -> np.ndarray | None:
+        """Return the weights if they were learned for this plan's circuits, and otherwise None."""
         return self.values if self.signature == plan.signature else None
 
 
 class Allocator(Part[Weights], ABC):
-    """Decides the shots of each circuit."""
+    """Decides how many shots each circuit gets."""
 
     def initial_state(self) -> Weights:
         return Weights()
 
     @abstractmethod
     def for_step(self, demand: Demand, state: Weights) -> np.ndarray:
-        """For measuring M and V."""
+        """Return the shots of each circuit for a measurement of M and V."""
 
     @abstractmethod
     def learn(self, solution: Solution, state: Weights) -> Weights:
-        """What the next allocation needs from this measurement."""
+        """Return the circuit weights that the next allocation should use, given this measurement."""
 
     @abstractmethod
     def for_final(self, demand: Demand, closing: Closing) -> np.ndarray:
-        """For the energy and the observables of the final state."""
+        """Return the shots of each circuit for measuring the energy and observables of the final state."""
 
     @abstractmethod
     def for_auxiliary(self, demand: Demand, auxiliary: Auxiliary) -> np.ndarray | None:
-        """None if no shots can be spared."""
+        """Return the shots of each circuit for an auxiliary measurement, or None if none can be spared."""
 
     @abstractmethod
     def pause(self, grew: bool, last_pause: int) -> int:
-        """The steps from one screening of a pool to the next."""
+        """Return the number of steps until the next screening of the pool of generators.
+
+        `grew` tells whether the last screening added a generator.
+        """

@@ -1,4 +1,4 @@
-"""A fixed total of shots, spent sparingly at first and freely at the end."""
+"""Allocates a fixed total of shots, sparingly in the first steps and freely in the last."""
 
 from dataclasses import dataclass
 
@@ -8,34 +8,51 @@ from ..solver.regularizers import Solution
 from .base import Allocator, Auxiliary, Closing, Demand, Weights
 from .shares import share_out
 
-SCREENINGS = 16  # in a run, so that each generator has some steps to settle before the next is chosen
-# Of what the steps between two screenings spend. A pool is far larger than its shortlist.
+# A run screens its pool this many times, so that each generator has some steps to settle before the next is
+# chosen.
+SCREENINGS = 16
+# Each measurement gets this share of the shots that the steps between two screenings spend. Screening gets
+# more because a pool is far larger than its shortlist.
 GROWTH_SHARES = {Auxiliary.SCREENING: 0.8, Auxiliary.CONFIRMING: 0.3}
-FEWEST_FOR_GROWTH = 8  # times the least total; with fewer shots the scores are only noise
-MOST_FOR_GROWTH = 10  # one screening takes at most this fraction, 1/10, of what is left
-LAST_GROWTH = 0.7  # of the steps; a later generator could not settle before the end
-VARIANCE_FRACTION = 4  # the variance gets 1/4 of the reserve, which widens the energy's error by 15%
-STUCK_FRACTION = 100  # a state that was never left is read with 1/100 of the budget
-FEWEST_FOR_VARIANCE = 16  # times the least total; with fewer shots it could show nothing
+# A screening asks for at least this many times the backend's least total, because with fewer shots the scores
+# are only noise.
+FEWEST_FOR_GROWTH = 8
+MOST_FOR_GROWTH = 10  # One screening takes at most 1/10 of the shots that are left.
+# Growth stops after this share of the steps, because a later generator could not settle before the end.
+LAST_GROWTH = 0.7
+VARIANCE_FRACTION = 4  # The variance gets 1/4 of the reserve, which widens the energy's error by 15%.
+# If a run never left its initial state, that state is measured with 1/100 of the budget.
+STUCK_FRACTION = 100
+# The variance is measured only with at least this many times the backend's least total, because fewer shots
+# could show nothing.
+FEWEST_FOR_VARIANCE = 16
 
 
 @dataclass(frozen=True)
 class Budget(Allocator):
-    """Far from the minimum a rough direction will do, so the shots of a step grow geometrically.
+    """Spends a fixed total of shots on steps whose shots grow geometrically.
+
+    The early steps need few shots, because far from the minimum a rough direction is enough.
 
     Args:
         total: All shots of the run.
-        steps: The number of the step that it ends before.
-        reserve: Kept for the final energy and its variance.
-        growth: The last step's shots over the first's.
-        metric_first, metric_last: The share of the circuits that read only M, in those two steps.
-        floor: Among the circuits of V, the least share of their average.
-        memory: The share that earlier steps keep in a circuit's squared weight, which few shots leave noisy.
-        first: The number of its first step.
-        screenings, for_growth, growth_until: How often a pool is screened in a run, with how many times the
-            usual shots, and for which share of the steps.
-        for_energy: The share of a step that only reads the energy, where V is read by other circuits.
-        trusts_start: Whether a first state that was never left is the result, and is read with all the rest.
+        steps: The step number at which the run stops.
+        reserve: The shots that are kept for the final energy and its variance.
+        growth: The ratio of the last step's shots to the first step's.
+        metric_first, metric_last: The share of the shots that goes to the circuits that measure only M, in
+            the first and in the last step.
+        floor: The smallest weight of a circuit that measures V, as a share of the average over those
+            circuits.
+        memory: The share that earlier steps keep in a circuit's squared weight. The weight from one step with
+            few shots is noisy.
+        first: The number of this allocator's first step.
+        screenings: How many times the pool of generators is screened in a run.
+        for_growth: The factor by which a screening's shots exceed the usual number.
+        growth_until: The share of the steps during which the pool is screened.
+        for_energy: The share of a step's shots for the circuits that measure the energy, where other circuits
+            measure V.
+        trusts_start: Whether an initial state that the run never left is a valid result, and so is measured
+            with all the remaining shots.
     """
 
     total: int
@@ -54,16 +71,17 @@ class Budget(Allocator):
     trusts_start: bool = False
 
     def left(self, demand: Demand) -> int:
-        """For the steps to come."""
+        """Return the shots that are left for the remaining steps, without the reserve."""
         return self.total - self.reserve - demand.spent
 
     def _step_total(self, demand: Demand) -> int:
         steps_ahead = np.arange(max(self.steps - demand.step, 1))
-        sizes = self.growth ** (steps_ahead / max(self.steps - self.first - 1, 1))  # in units of this step's
+        # These sizes are in units of the present step's shots.
+        sizes = self.growth ** (steps_ahead / max(self.steps - self.first - 1, 1))
         return int(self.left(demand) / sizes.sum())
 
     def step_totals(self) -> np.ndarray:
-        """Of a run that spends nothing beside its steps."""
+        """Return the shots of each step, assuming that the run spends none on auxiliary measurements."""
         sizes = np.geomspace(1, self.growth, self.steps - self.first)
         return np.asarray((self.total - self.reserve) * sizes / sizes.sum())
 

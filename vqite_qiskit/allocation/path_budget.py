@@ -1,4 +1,4 @@
-"""A fixed total of shots for a path in time, on which every step matters alike."""
+"""Allocates a fixed total of shots over a path in time, on which every step matters equally."""
 
 from dataclasses import dataclass
 
@@ -9,20 +9,21 @@ from .base import Allocator, Auxiliary, Closing, Demand, Weights
 from .per_step import PerStep
 from .shares import share_out
 
-# Of each step's allocation. The floor is low, since many circuits may read a plain zero.
+# These are the `floor` and the `cost` with which `PerStep` allocates each step. The floor is low because many
+# circuits may measure a value that is simply zero.
 FLOOR, COST = 0.2, "velocity"
-# Of a step's shots, for a screening of the pool and for confirming its best.
+# Screening the pool, and confirming its best generators, get these shares of one step's shots.
 FOR_GROWTH = {Auxiliary.SCREENING: 0.3, Auxiliary.CONFIRMING: 0.2}
 
 
 @dataclass(frozen=True)
 class PathBudget(Allocator):
-    """Each step gets an even share of what is left.
+    """Gives each step an equal share of the shots that are left.
 
     Args:
         total: All shots of the run.
-        steps: The number of the step that it ends before.
-        reserve: Kept for the final energy and observables.
+        steps: The step number at which the run stops.
+        reserve: The shots that are kept for the final energy and observables.
     """
 
     total: int

@@ -1,4 +1,4 @@
-"""The paper's Algorithm 1, in whole numbers."""
+"""Shares out shots in whole numbers, by Algorithm 1 of Zhang et al. (arXiv:2605.20378)."""
 
 from collections.abc import Sequence
 
@@ -9,9 +9,13 @@ from ..errors import InputError
 
 
 def share_out(weights: np.ndarray, total: int, minima: np.ndarray) -> np.ndarray:
-    """n = max(minimum, λ weight), with λ such that the rounded n add up to `total`."""
+    """Return the shots n = max(minimum, λ weight) of each circuit, rounded to whole numbers.
+
+    λ is chosen so that the shots add up to `total`.
+    """
     weights = weights / weights.max() if weights.any() else np.ones(len(weights))
-    # Clamping in this order, and stopping at the first that clears its minimum, is the paper's recursion.
+    # Circuits are clamped to their minima in this order, up to the first whose share reaches its minimum.
+    # That is equivalent to the paper's recursion.
     order = np.argsort(weights / np.maximum(minima, 1e-200), kind="stable")
     least, weight = minima[order], weights[order]
     left = total - (np.cumsum(least) - least)
@@ -23,18 +27,31 @@ def share_out(weights: np.ndarray, total: int, minima: np.ndarray) -> np.ndarray
     by_remainder = np.argsort(np.round(shots - ideal, 9), kind="stable")
     missing = total - int(shots.sum())
     shots[by_remainder[: max(missing, 0)]] += 1
-    shots[np.argmax(shots - minima)] += total - int(shots.sum())  # rounding of totals near 2**53
+    # This corrects the rounding error of totals near 2**53.
+    shots[np.argmax(shots - minima)] += total - int(shots.sum())
     return shots
 
 
 def allocate_shots(weights: Sequence[float] | np.ndarray, total: int, minimum: int = 1) -> np.ndarray:
     """Share out shots in proportion to weights, as whole numbers that add up to `total`.
 
+    This is Algorithm 1 of Zhang et al. (arXiv:2605.20378).
+
     Args:
-        weights: For each circuit, the standard deviation of one shot times its effect on the result. If all
-            are zero, the spread is even.
+        weights: For each circuit, the standard deviation of one shot times the circuit's effect on the
+            result. If all weights are zero, the shots are spread evenly.
         total: The shots of all circuits together.
-        minimum: The shots that each circuit gets at least, in case its weight was measured too low.
+        minimum: The fewest shots that any circuit gets, in case its weight was measured too low.
+
+    Returns:
+        An integer array with the shots of each circuit.
+
+    Example:
+        The third circuit gets only the minimum, and the other two share the rest as 3 to 1.
+
+        >>> import vqite_qiskit as vq
+        >>> vq.allocate_shots([3, 1, 0], total=100, minimum=4).tolist()
+        [72, 24, 4]
     """
     total, minimum = checks.count("total", total, 0), checks.count("minimum", minimum, 0)
     try:

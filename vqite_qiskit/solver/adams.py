@@ -1,4 +1,4 @@
-"""The stepper for a path on a budget: a set number of steps, each of which measures M and V once."""
+"""Steps along a path in time on a shot budget, in a fixed number of steps that each measure M and V once."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,12 +7,12 @@ import numpy as np
 
 from .steppers import Move, Start, Stepper
 
-RAMP = 2  # steps over which δt grows to its full length, since the first is only Euler's
+RAMP = 2  # δt grows to its full length over this many steps, because the first step is only an Euler step.
 
 
 @dataclass(frozen=True)
 class Past:
-    """The latest `times` and `velocities`, and the corrected parameters at the last of them."""
+    """Holds the latest `times` and `velocities`, and the corrected parameters at the last of those times."""
 
     times: np.ndarray | None = None
     velocities: np.ndarray | None = None
@@ -20,7 +20,10 @@ class Past:
 
 
 def quadrature_weights(times: np.ndarray, start: float, end: float) -> np.ndarray:
-    """Return the weights that integrate the polynomial through values at these times, from start to end."""
+    """Return the quadrature weights for values at these times, for an integral from `start` to `end`.
+
+    The rule integrates the polynomial that interpolates the values.
+    """
     powers = np.arange(len(times))
     shares = np.linalg.solve(((times - start) / (end - start)) ** powers[:, None], 1 / (powers + 1))
     return np.asarray((end - start) * shares)
@@ -31,21 +34,22 @@ def _integral(times: np.ndarray, velocities: np.ndarray, start: float, end: floa
 
 
 def ramp(steps: int) -> np.ndarray:
-    """Return the relative lengths of so many steps from a standing start."""
+    """Return the relative lengths of this many steps. The first are short, as no past velocity is known."""
     return np.minimum((np.arange(steps) + 1) / (RAMP + 1), 1)
 
 
 @dataclass(frozen=True)
 class Adams(Stepper[Past]):
-    """The two-step rule of Adams and Bashforth.
+    """Integrates θ̇ with the two-step Adams-Bashforth rule.
 
     Args:
-        steps: The number of the step that it ends before, on the end time.
-        corrects: Whether the velocity at each new point corrects the step that led there, by the rule of
-            Adams and Moulton. That is good to third order for no more shots, but less stable where the state
-            decays.
-        first: The number of its first step.
-        times: Where each step ends, under an H that depends on time. Without them the steps are even.
+        steps: The step number at which the run stops, having reached the end time.
+        corrects: Whether the velocity at each new point corrects the step that led there, by the
+            Adams-Moulton rule. The correction gives third-order accuracy for no more shots, but is less
+            stable where the state decays.
+        first: The number of this stepper's first step.
+        times: The time at which each step ends, for a time-dependent H. If this is empty, the steps have
+            equal lengths after the initial ramp.
     """
 
     steps: int
@@ -71,7 +75,7 @@ class Adams(Stepper[Past]):
         times, velocities, theta = np.array([at.time]), at.here.velocity[None], at.theta
         if at.number > self.first and state.times is not None:
             assert state.velocities is not None and state.theta is not None
-            more = len(theta) - len(state.theta)  # the ansatz may have grown
+            more = len(theta) - len(state.theta)  # The ansatz may have grown since the last step.
             times = np.append(state.times, times)
             velocities = np.vstack([np.pad(state.velocities, ((0, 0), (0, more))), velocities])
             if self.corrects:

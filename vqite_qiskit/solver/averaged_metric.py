@@ -1,4 +1,4 @@
-"""The regularizer of `ground_state`: one running average of M, and a preconditioner that is made from it."""
+"""Regularizes the steps of `ground_state` with a preconditioner built from a running average of M."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -9,11 +9,14 @@ import numpy as np
 from ..measurement.measured import Measured
 from .regularizers import Regularizer, Solution
 
-NO_NOISE = 1e-30  # stands for a variance of zero, which has no inverse
+NO_NOISE = 1e-30  # This replaces a variance of zero, which has no inverse.
 
 
 def _metric_variance(measured: Measured) -> float:
-    """The summed variance of a row of M. Each reading enters two entries, with a factor of 1/4."""
+    """Return the summed variance of the entries in an average row of M.
+
+    Each measured value enters two entries of M, with a factor of 1/4.
+    """
     moments, plan = measured.moments, measured.plan
     if moments.tallies is None:
         return 0.0
@@ -25,7 +28,14 @@ def _metric_variance(measured: Measured) -> float:
 
 @dataclass(frozen=True)
 class MeanMetric:
-    """M, dense or sparse, over so many `steps`, the variance left in a row of it, and its latest angles."""
+    """Holds the running average of the metric M.
+
+    Attributes:
+        metric: The average, as a dense or a sparse matrix.
+        variance: The summed variance that is left in one row of the average.
+        angles: The gate angles at the latest measurement.
+        steps: The number of steps so far.
+    """
 
     metric: Any = None
     variance: float = 0.0
@@ -34,7 +44,7 @@ class MeanMetric:
 
 
 class Preconditioner(ABC):
-    """Turns the force into a direction of descent. `epsilon` is the least that it adds to M."""
+    """Turns the force V into a direction of descent. `epsilon` is the smallest shift that it adds to M."""
 
     epsilon: float
 
@@ -44,12 +54,14 @@ class Preconditioner(ABC):
 
 @dataclass(frozen=True)
 class AveragedMetric(Regularizer[MeanMetric]):
-    """M only steers the descent and changes slowly, so it is averaged over steps, by their precision.
+    """Averages the metric M over the steps, weighting each measurement by its inverse variance.
+
+    Averaging is safe because M only steers the descent, and changes slowly.
 
     Args:
-        preconditioner: What is done with the average.
-        keep: The weight that the average keeps in a step without movement.
-        reach: The movement of the angles, as a root mean square, that cuts its weight by e.
+        preconditioner: The rule that turns the averaged M and the force into a velocity.
+        keep: The share of its weight that the average keeps in a step that does not move the angles.
+        reach: The root-mean-square change of the angles that divides the average's weight by e.
     """
 
     preconditioner: Preconditioner

@@ -1,8 +1,8 @@
-"""The default stepper for dynamics without shots, which controls its error in any units.
+"""Provides the default stepper for dynamics without shots, whose error control works in any units.
 
-It integrates the logarithm of the state's norm and its global phase along with the parameters, so the error
-of those is controlled too. It takes SciPy's Dormand-Prince steps, and changes to the implicit Radau method
-where the equations are stiff.
+The stepper integrates the logarithm of the state's norm and the global phase along with the parameters, so
+their errors are controlled too. It takes SciPy's Dormand-Prince steps, and changes to the implicit Radau
+method where the equations are stiff.
 """
 
 from dataclasses import dataclass, replace
@@ -15,21 +15,28 @@ from .regularizers import Solution
 from .scales import frequency, gate_speeds
 from .steppers import SLIVER, Arrival, Move, Start, Stepper
 
-# The error of a step, in radians. Over a path it leaves about 1e-5, as Tikhonov's ε of 1e-6 does.
+# This is the error allowed in one step, in radians. Over a whole path it leaves an error of about 1e-5, as a
+# Tikhonov ε of 1e-6 does.
 TOLERANCE = 1e-6
-# A path is recorded at least every PLOTTED_STEP / frequency, which draws a smooth curve, but that rule asks
-# for no fewer and no more points than PLOTTED_POINTS.
+# A path is recorded at least every PLOTTED_STEP / frequency, which is enough to draw a smooth curve. The
+# number of points that this rule asks for is clipped to the range PLOTTED_POINTS.
 PLOTTED_STEP, PLOTTED_POINTS = 0.15, (10, 100)
-GROWING_TURN = 0.05  # radians by which the state may turn between two screenings of a pool
-# Dormand-Prince steps are stable up to 3.3 times the fastest decay time. Steps that stay above STIFF_STEP
-# times it are held by stability, and not by their error.
+# With a growing ansatz, the state may turn by this many radians between two screenings of the pool.
+GROWING_TURN = 0.05
+# Dormand-Prince steps are stable up to 3.3 times the fastest decay time. Steps that stay longer than
+# STIFF_STEP times that decay time are limited by stability, and not by their error.
 STIFF_STEP = 2.0
-PATIENCE = 10  # steps in a row that must speak for the other method, before it is taken
-EXPLICIT_WORK, IMPLICIT_WORK = 6, 12  # evaluations in a step, without the implicit one's Jacobian
-# In units of 1/frequency. Steps that stay shorter are caught at a jump of θ̇, as a truncated M gives. The
-# tolerance is then loosened until the run gets past it, and the comparison with the true path judges that.
+PATIENCE = 10  # The stepper changes its method once this many votes for the other method have accumulated.
+# These are the evaluations of θ̇ in one step of each method, without those for the implicit method's
+# Jacobian.
+EXPLICIT_WORK, IMPLICIT_WORK = 6, 12
+# This length is in units of 1/frequency. Steps that stay shorter are stuck at a discontinuity of θ̇, such as
+# a truncated M causes. The tolerance is then loosened until the run gets past the discontinuity, and the
+# comparison with the true path shows whether that did harm.
 SHORTEST_STEP = 1e-4
-DIFFERENCE = 1e-7  # radians, for the Jacobian; about the root of the rounding error of θ̇
+# The Jacobian uses finite differences of this many radians, about the square root of the rounding error of
+# θ̇.
+DIFFERENCE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -37,10 +44,12 @@ class Pace:
     """Holds what the steps so far have shown about the next step's length and method.
 
     Attributes:
-        dt: The length to try next.
-        explicit_dt: While steps are implicit, the length at which explicit ones were held. Else zero.
-        votes: The steps in a row that have spoken for the other method.
-        short_steps: The steps in a row that were shorter than `SHORTEST_STEP`.
+        dt: The step length to try next.
+        explicit_dt: While the steps are implicit, the length to which stability limited the explicit steps.
+            It is zero while the steps are explicit.
+        votes: A count that rises with each step that favours the other method, and falls with any other step.
+        short_steps: A count that rises with each step shorter than `SHORTEST_STEP`, and falls with any other
+            step.
     """
 
     dt: float | None = None
@@ -50,17 +59,19 @@ class Pace:
 
 
 class _Equations:
-    """The equations of one step, for SciPy, which has absolute thresholds and so gets numbers of order one.
+    """Presents the equations of one step to SciPy, scaled to order one because its thresholds are absolute.
 
-    Time counts from the step's start in units of `unit`. The variables are the changes of the gates' angles,
-    and then those of the logarithm of the norm and of the phase, without their rates at the start.
+    Time counts from the start of the step, in units of `unit`. The variables are the changes of the gate
+    angles, followed by the changes of the logarithm of the norm and of the global phase. The last two leave
+    out the change that their rates at the start of the step would give.
     """
 
     def __init__(self, at: Start, unit: float) -> None:
         self._at, self._unit, self._speeds = at, unit, gate_speeds(at.here.measured)
         self._first_rate = at.here.measured.log_amplitude_rate(at.here.velocity)
         self.size = len(at.theta) + 2
-        self.calls: list[tuple[float, np.ndarray, np.ndarray]] = []  # the time, variables and slopes of each
+        # Each evaluation is recorded as its time, its variables and its slopes.
+        self.calls: list[tuple[float, np.ndarray, np.ndarray]] = []
 
     def theta(self, variables: np.ndarray) -> np.ndarray:
         return np.asarray(self._at.theta + variables[:-2] / self._speeds)
@@ -79,13 +90,13 @@ class _Equations:
         return self.calls[-1][2]
 
     def jacobian(self, time: float, variables: np.ndarray) -> np.ndarray:
-        """Return the derivatives of the slopes. Nothing depends on the norm or the phase."""
+        """Return the derivatives of the slopes by the variables. No slope depends on the norm or phase."""
         here, moves = self.slopes(time, variables), DIFFERENCE * np.eye(self.size)[:-2]
         columns = [(self.slopes(time, variables + move) - here) / DIFFERENCE for move in moves]
         return np.column_stack([*columns, 0 * here, 0 * here])
 
     def decay_rate(self) -> float:
-        """Estimate the fastest one from the last two stages of an explicit step, which share their time."""
+        """Estimate the fastest decay rate from an explicit step's last two stages, which share one time."""
         (_, before, first), (_, after, second) = self.calls[-2:]
         distance = np.linalg.norm((after - before)[:-2])
         return float(np.linalg.norm((second - first)[:-2]) / distance / self._unit) if distance else 0.0
@@ -102,7 +113,7 @@ class Controlled(Stepper[Pace]):
 
     Args:
         max_dt: The longest step, which keeps the path dense enough to plot.
-        grows: Whether the ansatz grows, and so needs its pool screened often.
+        grows: Whether the ansatz grows, so that its pool of generators must be screened often.
     """
 
     max_dt: float
@@ -117,7 +128,7 @@ class Controlled(Stepper[Pace]):
         return Pace()
 
     def _longest(self, at: Start) -> float:
-        """Return a length that also leaves no sliver of a step before the time to land on."""
+        """Return the longest step allowed, shortened so that no tiny step is left before `at.end`."""
         assert at.end is not None
         longest, left = self.max_dt, at.end - at.time
         if self.grows and (speed := np.sqrt(abs(at.here.measured.force @ at.here.velocity))):
@@ -134,7 +145,7 @@ class Controlled(Stepper[Pace]):
         options = {
             "first_step": min(tried / longest, 1.0),
             "atol": TOLERANCE * 2.0 ** max(state.short_steps - PATIENCE, 0),
-            "rtol": 1e-12,  # An angle's error does not count for less where the angle is large.
+            "rtol": 1e-12,  # A large angle needs the same absolute accuracy as a small angle.
         }
         begin = equations.slopes, 0.0, np.zeros(equations.size), 1.0
         solver = (
@@ -154,7 +165,7 @@ class Controlled(Stepper[Pace]):
         return Move(float(time), equations.theta(solver.y), equations.arrival(solver.t, solver.y)), state
 
     def _with_method(self, at: Start, state: Pace, dt: float, decay_rate: float) -> Pace:
-        """Count a step's vote, and change to the other method once it promises less work."""
+        """Count whether this step favours the other method, and switch once that promises less work."""
         dearer = (IMPLICIT_WORK + len(at.theta)) / EXPLICIT_WORK
         if state.explicit_dt:
             is_for_other = dt < dearer * state.explicit_dt

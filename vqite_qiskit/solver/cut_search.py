@@ -1,4 +1,7 @@
-"""The stepper of `ground_state` for a cut, with one RY on each qubit. It restarts whenever it has settled."""
+"""Provides the stepper of `ground_state` for MaxCut, where the ansatz is one RY rotation on each qubit.
+
+The search restarts from random angles whenever it has settled. The steps from one start are called a *try*.
+"""
 
 from dataclasses import dataclass, field, replace
 
@@ -7,13 +10,15 @@ import numpy as np
 from ..measurement.bit_strings import energies_of, likeliest, lowest_sampled
 from .steppers import Move, Start, Stepper
 
-# These are tuned on random graphs of 24 and 60 vertices, with weights of both signs.
-RATE = 1.0  # δt times the field
-MOVE = 0.6  # radians, the most of any angle in a step
-SPREADS = (0.02, 0.4)  # of a try's first angles about π/2. Narrow ones end lower, and wide ones differ more
-STEADY = 3  # steps with one likeliest string, which end a try
-DECIDED = 0.5  # the mean of |⟨Z⟩| from which those steps count
-LONGEST_TRY = 30  # steps
+# These constants are tuned on random graphs of 24 and 60 vertices, with weights of both signs.
+RATE = 1.0  # This is δt times `CutSearch.field`.
+MOVE = 0.6  # No angle moves by more than this many radians in one step.
+# A try's first angles scatter about π/2 with a standard deviation from this range. Narrow starts end at lower
+# energies, and wide starts differ more from each other.
+SPREADS = (0.02, 0.4)
+STEADY = 3  # A try ends once the likeliest bit string has stayed the same for this many steps.
+DECIDED = 0.5  # Those steps count only while the mean of |⟨Z⟩| over the qubits exceeds this.
+LONGEST_TRY = 30  # A try is ended once it has taken more than this many steps.
 
 
 def _near_plus(rng: np.random.Generator, size: int) -> np.ndarray:
@@ -22,7 +27,7 @@ def _near_plus(rng: np.random.Generator, size: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Tries:
-    """The energies of the present try, and the lowest point of all tries."""
+    """Holds the energies of the present try, and the lowest energy of all tries with its parameters."""
 
     energies: np.ndarray = field(default_factory=lambda: np.zeros(0))
     best_energy: float = np.inf
@@ -37,7 +42,7 @@ class Tries:
 
 @dataclass(frozen=True)
 class Settling:
-    """The tries so far, the likeliest string of the present one, and for how many steps that has held."""
+    """Holds the tries so far, the present try's likeliest bit string, and how many steps that has held."""
 
     tries: Tries = field(default_factory=Tries)
     latest: np.ndarray | None = None
@@ -46,7 +51,12 @@ class Settling:
 
 @dataclass(frozen=True)
 class CutSearch(Stepper[Settling]):
-    """`field` is the root mean square of the field on a qubit in a random string. `seed` draws the starts."""
+    """Searches for the maximum cut by natural gradient descent with random restarts.
+
+    Args:
+        field: The root mean square of the local field that a qubit feels in a random bit string.
+        seed: The seed for the random starting angles.
+    """
 
     field: float
     seed: int
@@ -56,7 +66,8 @@ class CutSearch(Stepper[Settling]):
 
     def step(self, at: Start, state: Settling) -> tuple[Move, Settling]:
         measured, dt = at.here.measured, RATE / self.field
-        after = at.theta + np.clip(dt * 4 * measured.force, -MOVE, MOVE)  # M is 1/4 for each qubit alone
+        # The metric M is diagonal, with 1/4 for each qubit.
+        after = at.theta + np.clip(dt * 4 * measured.force, -MOVE, MOVE)
         string = likeliest(after)
         strings = np.array([bits for bits in (string, lowest_sampled([measured])) if len(bits)])
         energies = energies_of(strings, measured.point.hamiltonian)

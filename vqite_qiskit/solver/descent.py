@@ -1,12 +1,14 @@
-"""The stepper of `ground_state` with shots, which gives up the path in time to reach the minimum sooner.
+"""Provides the stepper of `ground_state` with shots.
 
-It is natural gradient descent with momentum p:
+The stepper gives up the path in imaginary time in order to reach the minimum sooner. It is natural gradient
+descent with momentum p:
 
     p ← (1 - friction) p + δt θ̇        θ ← θ + p + LOOKAHEAD δt θ̇
 
-Noise in V acts as a temperature, δt δVᵀAδV / friction. Little friction covers much time and so crosses
-plateaus, but runs hot. Friction, δt and the longest move are set in each step from what has been measured.
-The constants are tuned on the first half of `benchmarks/suite.py`.
+With A the regularized inverse of M, the noise δV in the force acts as a temperature, δt δVᵀAδV / friction.
+Low friction covers much imaginary time and so crosses plateaus, but raises that temperature. The friction, δt
+and the longest move are set in each step from what has been measured. The constants are tuned on the first
+half of `benchmarks/suite.py`.
 """
 
 from dataclasses import dataclass, field, replace
@@ -20,44 +22,58 @@ from .scales import gate_speeds
 from .steppers import Move, Start, Stepper
 from .tail import TailAverages
 
-LOOKAHEAD = 0.3  # as in Nesterov's method, it damps the stiff directions
-BRAKE = 0.35  # what is left of momentum that points uphill
-# δt follows the curvature along the last moves, which is this share of the bound ω on most problems.
+LOOKAHEAD = 0.3  # As in Nesterov's method, the lookahead damps the stiff directions.
+BRAKE = 0.35  # Momentum that points uphill is multiplied by this factor.
+# δt adapts to the curvature of the energy along the last moves. On most problems that curvature is this share
+# of its bound, the stiffness ω.
 USUAL_CURVATURE = 0.42
-CURVATURE_POWER = 0.6  # below 1, since the estimate is noisy
-CURVATURE_MEMORY = 0.94  # a step
-CURVATURE_SPREAD = 0.35  # of ω, between directions; a reading with this error counts half
-UNSTABLE = 1.5  # δt times a curvature that makes θ swing ever wider, with the lookahead
-SURE = 2.0  # standard errors by which it must be passed
-KEPT_IF_UNSTABLE = 0.3  # of the earlier curvatures, which that has proved too low
-STIFFNESS_RANGE = (0.3, 2.0)  # of ω
-CLEAR_REACH = 20  # a force far above its noise may move this many times `max_move`,
-LONGEST_MOVE = 1.05  # but stays within the quarter turn over which a sinusoid keeps its slope
+# δt varies inversely with this power of the curvature. The power is below 1 because the estimate is noisy.
+CURVATURE_POWER = 0.6
+CURVATURE_MEMORY = 0.94  # Earlier curvatures keep this share of their weight in each step.
+# The curvature varies between directions by this share of ω. An estimate with an error of that size gets half
+# the weight.
+CURVATURE_SPREAD = 0.35
+UNSTABLE = 1.5  # If δt times the curvature exceeds this, θ oscillates ever more widely, given the lookahead.
+SURE = 2.0  # UNSTABLE must be exceeded by this many standard errors.
+# An instability proves that the earlier curvatures were too low, so they keep only this share of their
+# weight.
+KEPT_IF_UNSTABLE = 0.3
+STIFFNESS_RANGE = (0.3, 2.0)  # The stiffness that sets δt stays within this range, in units of ω.
+CLEAR_REACH = 20  # A force far above its noise may lengthen the move by this many times `max_move`.
+# Every move stays within the quarter turn over which a sinusoid keeps the sign of its slope.
+LONGEST_MOVE = 1.05
 
-WINDOWS = 4  # for the mean, each half as long as the one before
-DRIFTING = 1.5  # of a window's noise; with more drift than that, the next shorter one is tried
-DRIFTING_FROM_START = 3.0  # the same for a window that holds an earlier result, which is given up less easily
-SETTLED = 3e-4  # of `unsettled`; on the tuning problems, the infidelity is then about 3e-3 above the best
-CLEAR_DRIFT = 3.0  # times the noise
+WINDOWS = 4  # The iterates are averaged over this many windows, each half as long as the one before.
+DRIFTING = 1.5  # If a window's drift exceeds this many times its noise, the next shorter window is tried.
+# This higher limit applies to a window that holds an earlier run's result, which is given up less easily.
+DRIFTING_FROM_START = 3.0
+# A run has converged if `Momentum.unsettled` is below this. On the tuning problems, the infidelity is then
+# about 3e-3 above the best that the ansatz can reach.
+SETTLED = 3e-4
+CLEAR_DRIFT = 3.0  # The parameters are clearly still moving if the drift exceeds this many times the noise.
 
 
 def _error_along(measured: Measured, move: np.ndarray) -> float:
-    """The standard error of V · move."""
+    """Return the standard error of V · move."""
     return float(np.linalg.norm(measured.moments.errors[measured.plan.forces] * (measured.jacobian @ move)))
 
 
 @dataclass(frozen=True)
 class Momentum:
-    """What the descent has learned.
+    """Holds what the descent has learned from its steps so far.
 
     Attributes:
         move: The momentum p.
-        last_move, last_force, last_dt: The whole of the last move, V before it, and its δt.
-        own_noise: What the noise in that V adds to their product, since the move was made from it.
-        curvature, curvature_weight: A fading sum of curvatures along the moves, and of their weights.
-        window: Which of the `tails` to return.
-        unsettled: About the infidelity that the force left in it, or hidden by noise, stands for.
-        drift: That force over its noise, both squared.
+        last_move, last_force, last_dt: The whole of the last move, the force V before that move, and its δt.
+        own_noise: The bias that noise adds to `last_move` · `last_force`, because the move was computed from
+            that same noisy force.
+        curvature, curvature_weight: A decaying weighted sum of the curvatures along the moves, and the sum of
+            the weights.
+        tails: The sums of the last iterates over each averaging window.
+        window: The index of the window whose mean is the result.
+        unsettled: An estimate of the infidelity due to the force that remains, or that noise hides, in the
+            window where this estimate is lowest.
+        drift: The square of that remaining force, divided by the square of its noise.
         hidden: The part of `unsettled` that no number of steps could remove with these shots.
     """
 
@@ -77,27 +93,29 @@ class Momentum:
 
 @dataclass(frozen=True)
 class Descent(Stepper[Momentum]):
-    """Steps with momentum, which return a mean of the last iterates.
+    """Descends with momentum, and returns a mean of the last iterates as the result.
 
     Args:
-        stiffness: A bound ω on the energy that turning a qubit can cost.
-        steps: The number of the step that it ends before.
-        rate: δt ω.
-        momentum: 1 - friction, if it does not adapt.
-        max_move: The limit on a move that may be noise, as the angle of any one parameter's gates.
-        tail: The share of the schedule that the longest window holds.
-        adapts: Whether to learn friction, δt, the longest move and the window from the data.
-        least_friction: It bounds the momentum where noise does not.
-        temperature, last_temperature: In units of ω. It falls from above most plateaus to far below.
-        cooling: The power of the progress in the exponent of the temperature's fall. More stays hot longer.
-        uphill: The standard errors by which momentum must point against V to be braked.
-        first: The number of its first step.
-        begun: The share of the schedule that an earlier run stands for.
-        trusted: The shots that its first θ counts for in the mean.
-        job_limit: The limit on jobs, if that has cut its steps short.
-        seed: Of the run, for the starts of a race.
-        size: A long lattice counts as this many small systems, each of which has to settle.
-        longest_move: The limit on any move, however clear its force.
+        stiffness: A bound ω on the energy that rotating one qubit can cost.
+        steps: The step number at which the descent stops.
+        rate: The product δt ω.
+        momentum: The value of 1 - friction when `adapts` is False.
+        max_move: The limit on a move that may be only noise, as the angle of any one parameter's gates.
+        tail: The share of the schedule that the longest averaging window covers.
+        adapts: Whether to learn the friction, δt, the longest move and the window from the data.
+        least_friction: The lowest friction, which bounds the momentum where noise does not.
+        temperature, last_temperature: The allowed temperature at the start and at the end, in units of ω. It
+            falls from above the height of most plateaus to far below that height.
+        cooling: The logarithm of the temperature decreases as this power of the run's progress. A higher
+            power stays hot for longer.
+        uphill: The number of standard errors by which the momentum must point against V to be braked.
+        first: The number of this stepper's first step.
+        begun: The share of the schedule that an earlier run counts as having done.
+        trusted: The weight of the initial θ in the mean, as a number of shots.
+        job_limit: The limit on jobs if that limit has reduced the number of steps, and otherwise None.
+        seed: The run's seed, which draws the starting points of competing runs.
+        size: The number of small systems that a long lattice counts as, each of which has to converge.
+        longest_move: The limit on any move, however far the force is above its noise.
     """
 
     stiffness: float
@@ -128,24 +146,29 @@ class Descent(Stepper[Momentum]):
 
     @property
     def _windows(self) -> np.ndarray:
-        """The share of the schedule that each holds."""
+        """Return the share of the schedule that each averaging window covers, longest first."""
         return self.tail / 2.0 ** np.arange(WINDOWS if self.adapts else 1)
 
     @property
     def _start_weights(self) -> np.ndarray:
-        """A window that opened in the earlier run holds that run's result. The last of several never does."""
+        """Return the weight of the previous run's result in each averaging window.
+
+        The weight is zero for windows that begin after that run ended. If there are several windows, it is
+        also zero for the shortest.
+        """
         weights = self.trusted * np.clip((self._windows - (1 - self.begun)) / self.tail, 0, 1)
         weights[max(len(weights) - 1, 1) :] = 0
         return weights
 
     def _learned(self, here: Solution, state: Momentum) -> Momentum:
-        """The curvature along the last move, and a brake if that move has overshot."""
+        """Return the state with the last move's curvature added, and the momentum braked if it overshot."""
         measured, last, momentum = here.measured, state.last_move, state.move
         if last is None or momentum is None or not last.any():
             return state
         length = here.length(last)
         curvature = (last @ (state.last_force - measured.force) - state.own_noise) / length
-        # A short move says little, since the noise of both forces is divided by its length.
+        # A short move says little about the curvature, because the noise of both forces is divided by the
+        # move's length.
         error = np.sqrt(2) * _error_along(measured, last) / length
         weight = 1 / (1 + (error / (CURVATURE_SPREAD * self.stiffness)) ** 2)
         kept = CURVATURE_MEMORY
@@ -160,7 +183,7 @@ class Descent(Stepper[Momentum]):
         )
 
     def _step_sizes(self, at: Start, state: Momentum) -> tuple[float, float, float]:
-        """δt, the friction and the longest move."""
+        """Return this step's δt, its friction and its limit on the move."""
         if not self.adapts:
             return self.rate / self.stiffness, 1 - self.momentum, self.max_move
         usual = USUAL_CURVATURE * self.stiffness
@@ -171,17 +194,18 @@ class Descent(Stepper[Momentum]):
             self._progress(at.number) ** self.cooling
         )
         friction = dt * at.here.energy_noise / (allowed * self.stiffness)
-        if friction > 1:  # even without momentum it is too hot
+        if friction > 1:  # The temperature is too high even without momentum.
             dt /= np.sqrt(friction)
         friction = min(max(friction, self.least_friction), 1.0)
 
-        fall = at.here.measured.force @ at.here.velocity
-        clear = (1 - at.here.energy_noise / fall) ** 2 if fall > at.here.energy_noise else 0.0
+        energy_drop = at.here.measured.force @ at.here.velocity
+        clear = (1 - at.here.energy_noise / energy_drop) ** 2 if energy_drop > at.here.energy_noise else 0.0
         return float(dt), float(friction), min(self.max_move * (1 + CLEAR_REACH * clear), self.longest_move)
 
     def step(self, at: Start, state: Momentum) -> tuple[Move, Momentum]:
         here, is_first = at.here, at.number == self.first
-        if is_first or state.move is None or len(state.move) != len(at.theta):  # or the ansatz has grown
+        # The momentum also starts afresh when the ansatz has grown.
+        if is_first or state.move is None or len(state.move) != len(at.theta):
             tails = TailAverages.at(at.theta, self._start_weights * is_first)
             state = Momentum(np.zeros_like(at.theta), tails=tails, unsettled=state.unsettled)
         if self.adapts:
@@ -204,6 +228,10 @@ class Descent(Stepper[Momentum]):
         return Move(at.time + cut * dt / friction, after), self._averaged(at, after, state)
 
     def _averaged(self, at: Start, after: np.ndarray, state: Momentum) -> Momentum:
+        """Add the new parameters `after` to the open averaging windows, and choose the window to return.
+
+        The choice is the longest window that no longer drifts, or else the shortest open window.
+        """
         is_open = self._progress(at.number + 1) >= 1 - self._windows
         if not is_open.any():
             return state
@@ -214,7 +242,7 @@ class Descent(Stepper[Momentum]):
         limits = np.where(self._start_weights > 0, DRIFTING_FROM_START, DRIFTING)
         found = {w: tails.drift_and_noise(w, at.here) for w in np.flatnonzero(is_open).tolist()}
         steady = (w for w, (drift, noise) in found.items() if drift <= limits[w] * noise)
-        # A force V that is left, or hidden by noise, stands for an infidelity of about VᵀAV / ω² or more.
+        # A force V that remains, or that noise hides, implies an infidelity of about VᵀAV / ω² or more.
         drift, noise = min(found.values(), key=sum)
         return replace(
             state,

@@ -1,7 +1,8 @@
-"""The preconditioner for excitations, which divides by energy denominators as coupled-cluster solvers do.
+"""Preconditions an ansatz of excitations by dividing by energy denominators, as coupled-cluster solvers do.
 
-Near a determinant, H curves along an excitation by the energy that it costs. Those energies span two decades
-in a molecule, so one δt for all would leave the valence electrons waiting for the core.
+Near a determinant, the curvature of the energy along an excitation is the energy that the excitation costs.
+Those costs span two orders of magnitude in a molecule, so a single δt that suits the core electrons would be
+far too short for the valence electrons.
 """
 
 from dataclasses import dataclass
@@ -17,13 +18,18 @@ from .averaged_metric import MeanMetric
 from .natural_gradient import NaturalGradient
 from .regularizers import Solution
 
-MIXING = 1.5  # times the couplings on an excitation's qubits; about what they add to its curvature
-LEAST = 0.02  # of the stiffness
+# The off-diagonal terms on an excitation's qubits add about this many times their size to its curvature.
+MIXING = 1.5
+LEAST = 0.02  # No energy denominator is taken as smaller than this share of the stiffness.
 _COSTS: WeakKeyDictionary[Plan, np.ndarray] = WeakKeyDictionary()
 
 
 def _costs(measured: Measured) -> np.ndarray:
-    """Of each direction, from the reference with its qubits set so that the direction can act."""
+    """Return the energy denominator of each generator in the ansatz.
+
+    The cost is taken from the reference determinant, with the generator's own qubits set so that the
+    generator can act.
+    """
     hamiltonian, program = measured.point.hamiltonian, measured.plan.program
     determinants, squares = Determinants(hamiltonian), np.zeros(program.num_qubits)
     for pauli, value in zip(hamiltonian.paulis, hamiltonian.coefficients.tolist(), strict=True):
@@ -39,7 +45,7 @@ def _costs(measured: Measured) -> np.ndarray:
 
 @dataclass(frozen=True)
 class EnergyDenominators(NaturalGradient):
-    """θ̇ = ω C^(-1/2) (M + ε)⁻¹ C^(-1/2) V, with C the diagonal of those energies."""
+    """Solves θ̇ = ω C^(-1/2) (M + ε)⁻¹ C^(-1/2) V, with C the diagonal matrix of energy denominators."""
 
     def solve(self, measured: Measured, mean: MeanMetric) -> Solution:
         plain = super().solve(measured, mean)

@@ -1,4 +1,4 @@
-"""The inverse of a sparse, symmetric matrix, which is applied and never written out."""
+"""Applies the inverse of a sparse symmetric matrix through its LU factors, without forming the inverse."""
 
 import numpy as np
 from scipy import sparse
@@ -6,11 +6,16 @@ from scipy.sparse.linalg import LinearOperator, splu
 
 from ..errors import RunError
 
-MOST_DIAGONALIZED = 600  # parameters; beyond that, eigenvalues would cost more than the rest of a step
+# With more parameters than this, the eigenvalues would cost more than the rest of a step.
+MOST_DIAGONALIZED = 600
 
 
 class Inverse(LinearOperator):
-    """Without `pivoting`, the factors tell whether the `matrix` is positive, and serve only if it is."""
+    """Acts as the inverse of a sparse symmetric `matrix`.
+
+    Without `pivoting`, `is_positive` tells whether the matrix is positive definite, and the inverse is
+    reliable only if it is.
+    """
 
     def __init__(self, matrix: sparse.csr_array, *, pivoting: bool = True) -> None:
         super().__init__(float, matrix.shape)
@@ -35,5 +40,5 @@ class Inverse(LinearOperator):
 
 
 def spectrum_of(matrix: sparse.csr_array) -> np.ndarray:
-    """Empty for a large one."""
+    """Return the matrix's eigenvalues, or an empty array if the matrix is too large to diagonalize."""
     return np.linalg.eigvalsh(matrix.toarray()) if matrix.shape[0] <= MOST_DIAGONALIZED else np.zeros(0)

@@ -1,13 +1,14 @@
-"""The preconditioner for long lattices, which moves stretches of the lattice before single gates.
+"""Preconditions long lattices, so that whole stretches of the lattice move before single gates do.
 
-From a start near a saddle, noise sends parts of a long chain off in different directions, and the domain
-walls between them never heal. With L the Laplacian that joins each gate to its like on the neighbouring
-sites,
+From a start near a saddle point, noise sends parts of a long chain off in different directions, and the
+domain walls between those parts never heal. Let L be the graph Laplacian that joins each gate to the gates of
+the same kind on the neighbouring sites. Then
 
     θ̇ = (M + ε + μL)⁻¹ V
 
-averages the force, and so its noise, over √(μ/M) sites. That range shrinks from the whole lattice to nothing
-as the run goes on, so no likeness between the sites is assumed of the result.
+averages the force, and so its noise, over √(μ/M) sites. This is Laplacian smoothing (Osher et al.,
+arXiv:1806.06317). The range shrinks from the whole lattice to nothing as the run goes on, so the result is
+not assumed to be the same on all sites.
 """
 
 from collections import Counter, defaultdict
@@ -28,14 +29,20 @@ from .factored import Inverse, spectrum_of
 from .regularizers import Solution
 from .scales import gate_speeds
 
-USUAL_METRIC = 0.25  # a diagonal entry of M for a plain rotation
-TIED = 1e4  # μ within a class, which holds hundreds of gates together
-RAISING = 1.5  # of ε, while noise leaves M + ε + μL with a negative eigenvalue
+USUAL_METRIC = 0.25  # This is a diagonal entry of M for a plain Pauli rotation.
+# This value of μ joins the parameters of one class, and is large enough to hold hundreds of gates together.
+TIED = 1e4
+# ε is multiplied by this factor for as long as noise leaves M + ε + μL with a negative eigenvalue.
+RAISING = 1.5
 _KEPT: WeakKeyDictionary[Plan, sparse.csr_array] = WeakKeyDictionary()
 
 
 def _kinds(plan: Plan) -> list[list[int]]:
-    """The angles of like gates: on one qubit, the n-th with its letter, and on more, those of a layer."""
+    """Return the indices of the angles, grouped by the kind of their gate.
+
+    One-qubit rotations are of one kind if each is the n-th rotation about the same axis on its qubit. Larger
+    rotations are of one kind if they have the same Pauli letters and are in the same layer.
+    """
     seen: Counter[object] = Counter()
     kinds = defaultdict(list)
     for number, layer in enumerate(plan.layers):
@@ -47,7 +54,11 @@ def _kinds(plan: Plan) -> list[list[int]]:
 
 
 def roughness(plan: Plan) -> sparse.csr_array:
-    """L, by gates. It joins like gates that share a qubit, or else that one gate of the ansatz connects."""
+    """Return the Laplacian L, with a row and a column for each gate angle.
+
+    L joins gates of one kind that share a qubit. If no two gates of a kind share a qubit, L joins those whose
+    qubits are connected by one gate of the ansatz.
+    """
     if plan not in _KEPT:
         width, kinds = plan.program.num_qubits, _kinds(plan)
         gates, all_ops = (
@@ -67,14 +78,16 @@ def roughness(plan: Plan) -> sparse.csr_array:
 
 @dataclass(frozen=True)
 class LaplacianSmoothing(Preconditioner):
-    """For a sparse M.
+    """Solves θ̇ = (M + ε + μL)⁻¹ V for a sparse metric M.
 
     Args:
-        coarse_steps: The number of the step by which the range has shrunk to `last_range`.
-        first_range, last_range: In sites. After those steps it shrinks on at the same rate.
-        epsilon: The least ε. With less, θ wanders along the soft directions of a plateau.
-        margin: ε is this many times what keeps the noisy matrix positive.
-        classes: In place of all ranges, a number for each parameter. Those that share one move as one.
+        coarse_steps: The number of the step by which the smoothing range has shrunk to `last_range`.
+        first_range, last_range: The smoothing range, in sites, at the start and after `coarse_steps`. The
+            range goes on shrinking by the same law after that.
+        epsilon: The smallest ε. With a smaller one, θ wanders along the soft directions of a plateau.
+        margin: ε is this many times the shift that keeps the noisy matrix positive definite.
+        classes: A class number for each parameter. If these are given they replace the ranges, and the
+            parameters of one class move together.
     """
 
     coarse_steps: float
@@ -90,11 +103,12 @@ class LaplacianSmoothing(Preconditioner):
         return self.first_range * (self.last_range / self.first_range) ** (step / self.coarse_steps) ** 2
 
     def _stiffening(self, measured: Measured, step: int) -> sparse.csr_array:
-        """μL, by parameters."""
+        """Return the matrix μL, with a row and a column for each parameter."""
         jacobian = measured.jacobian
         if not self.classes:
             return USUAL_METRIC * self._range(step) ** 2 * (jacobian.T @ roughness(measured.plan) @ jacobian)
-        classes = np.array(self.classes[: len(measured.force)])  # any later parameters are free
+        # Parameters beyond the end of `classes` are not tied to any others.
+        classes = np.array(self.classes[: len(measured.force)])
         order = np.argsort(classes, kind="stable")
         is_like = np.diff(classes[order]) == 0
         pairs = order[:-1][is_like], order[1:][is_like]

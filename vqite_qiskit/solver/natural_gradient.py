@@ -1,4 +1,4 @@
-"""The usual preconditioner: the natural gradient (M + ε)⁻¹ V, with an ε that follows the measured noise."""
+"""Provides the usual preconditioner: the natural gradient (M + ε)⁻¹ V, with ε set by the measured noise."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ from .scales import gate_speeds
 
 
 def _felt_by_large_terms(measured: Measured) -> np.ndarray:
-    """Which gates can change a term that is far above the rest."""
+    """Tell for each generator of the ansatz whether it can affect a term of H that dwarfs the other terms."""
     hamiltonian, program = measured.point.hamiltonian, measured.plan.program
     felt = np.zeros(len(program.expressions), dtype=bool)
     for term in np.flatnonzero(hamiltonian.sizes < np.abs(hamiltonian.coefficients)):
@@ -26,15 +26,17 @@ def _felt_by_large_terms(measured: Measured) -> np.ndarray:
 
 @dataclass(frozen=True)
 class NaturalGradient(Preconditioner):
-    """Negative eigenvalues of M, which only noise can give, are set to zero first.
+    """Solves θ̇ = (M + ε)⁻¹ V. Negative eigenvalues of M, which only noise can give, are first set to zero.
 
     Args:
         stiffness: The energy scale ω of H.
-        epsilon: The least ε.
-        by_metric_noise: ε grows by this times the largest eigenvalue that M's noise would have alone,
-        by_force_noise: and by this times the error of V over ω, which would drive the soft directions.
-        stiffer: How many times larger ω is with the few large terms that `stiffness` leaves out. Parameters
-            that can change those terms are slowed down by as much, and the others are not.
+        epsilon: The smallest ε.
+        by_metric_noise: ε grows by this factor times the largest eigenvalue that the noise of M would have
+            alone.
+        by_force_noise: ε also grows by this factor times the error of V divided by ω, because that error
+            would drive the soft directions.
+        stiffer: How many times larger ω would be with the few large terms that `stiffness` leaves out.
+            Parameters that can affect those terms are slowed down by this factor, and the others are not.
     """
 
     stiffness: float

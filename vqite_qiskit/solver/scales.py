@@ -1,4 +1,4 @@
-"""The units in which a descent measures energies and moves."""
+"""Defines the units in which steppers and regularizers measure energies and moves."""
 
 from collections.abc import Sequence
 
@@ -8,14 +8,14 @@ from scipy import sparse
 from ..measurement.measured import Measured
 from ..problem.hamiltonian import PauliSum
 
-IN_QUADRATURE = 3.5  # makes the two agree on the Ising chain
-IDLE = 1e-6  # a parameter whose squared speeds add up to less turns no gate here
+IN_QUADRATURE = 3.5  # This factor makes `frequency` and `stiffness` agree on the Ising chain.
+IDLE = 1e-6  # A parameter whose squared gate speeds add up to less than this turns no gate at the present θ.
 
 
 def stiffness(hamiltonian: PauliSum, sizes: np.ndarray | None = None) -> float:
-    """Return ω, which is about the most energy that turning one qubit can cost.
+    """Return the stiffness ω, which is about the most energy that rotating one qubit can cost.
 
-    The terms count with these `sizes`, or by default with the sizes of their coefficients.
+    Each term counts with its entry in `sizes`, or by default with the absolute value of its coefficient.
     """
     sizes = np.abs(hamiltonian.coefficients) if sizes is None else sizes
     load = np.zeros(hamiltonian.num_qubits)
@@ -46,13 +46,19 @@ def frequency(operators: Sequence[PauliSum]) -> float:
 
 
 def frequencies_of(coefficients: np.ndarray, members: sparse.csr_array) -> np.ndarray:
-    """Return the `frequency` for each row of coefficients. `members` marks the qubits of each term."""
+    """Return the `frequency` for each row of coefficients.
+
+    `members` has a row for each term, which marks the qubits that the term acts on.
+    """
     by_sum, by_squares = (abs(coefficients) ** power @ members for power in (1, 2))
     return np.asarray(np.minimum(2 * by_sum.max(axis=1), IN_QUADRATURE * np.sqrt(by_squares.max(axis=1))))
 
 
 def gate_speeds(measured: Measured) -> np.ndarray:
-    """How fast each parameter turns its gates. In these units no choice depends on how θ is scaled."""
+    """Return how fast each parameter turns its gates, or 1 for a parameter that turns none.
+
+    Measuring moves in these units makes every choice independent of how θ is scaled.
+    """
     jacobian = measured.jacobian
     squares = np.bincount(jacobian.indices, jacobian.data**2, len(measured.force))
     return np.sqrt(np.where(squares > IDLE, squares, 1.0))

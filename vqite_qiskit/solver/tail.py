@@ -1,4 +1,4 @@
-"""Means over the last iterates of a descent, in which their noise cancels."""
+"""Averages the last iterates of a descent, so that their noise cancels."""
 
 from dataclasses import dataclass
 
@@ -9,10 +9,11 @@ from .regularizers import Solution
 
 @dataclass(frozen=True)
 class TailAverages:
-    """Sums over several windows that all end at the present step, the longest first. Steps count by shots.
+    """Holds weighted sums over several windows of steps that all end at the present step, longest first.
 
-    A window that has settled has a mean force far below its noise, since the descent has worked off the
-    noise too. A larger one means that θ still drifts, and that the window's mean lags behind.
+    Each step is weighted by its shots. In a window that has converged, the mean force is far below its noise,
+    because the descent has responded to the noise too. A larger mean force shows that θ still drifts, and
+    that the window's mean of θ lags behind.
     """
 
     weights: np.ndarray | None = None
@@ -22,10 +23,11 @@ class TailAverages:
 
     @classmethod
     def at(cls, theta: np.ndarray, weights: np.ndarray) -> "TailAverages":
-        """Windows that hold θ with these weights, for the shots that have gone into it."""
+        """Return windows that hold only θ, with weights that stand for the shots already spent on θ."""
         return cls(weights, np.outer(weights, theta), np.zeros((len(weights), len(theta))), 0 * weights)
 
     def plus(self, here: Solution, after: np.ndarray, is_open: np.ndarray) -> "TailAverages":
+        """Return the sums with one more step added to each open window. `after` is θ after that step."""
         shots = is_open * float(here.measured.total_shots)
         return TailAverages(
             weights=self.weights + shots,
@@ -40,7 +42,10 @@ class TailAverages:
         return np.asarray(self.parameters[window] / self.weights[window])
 
     def drift_and_noise(self, window: int, here: Solution) -> tuple[float, float]:
-        """VᵀAV of the window's mean force, and what noise alone would give if θ stood still."""
+        """Return VᵀAV of the window's mean force V, and the value that noise alone would give at a fixed θ.
+
+        A is the regularized inverse of M.
+        """
         assert self.weights is not None and self.forces is not None and self.noises is not None
         weight = self.weights[window] or np.inf
         return here.lag(self.forces[window] / weight), float(self.noises[window] / weight**2)

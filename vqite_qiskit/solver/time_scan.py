@@ -1,8 +1,8 @@
-"""Scans H(t) before a run, to find where it jumps and how fast it changes. That costs no shots.
+"""Scans H(t) before a run, to find where it jumps and how fast it changes. The scan costs no shots.
 
-H is sampled on an even grid. Wherever a sample is not near the mean of its neighbours, the interval is halved
-again. That ends soon where H is smooth, and closes in on each jump. A pulse that falls between two points of
-the first grid is not found.
+H is sampled on an even grid. Wherever a sample is not near the line through its neighbours, the intervals
+beside it are halved. This refinement ends soon where H is smooth, and closes in on each jump. A pulse that
+falls between two points of the first grid is not found.
 """
 
 from collections.abc import Sequence
@@ -19,13 +19,17 @@ from ..problem.pauli import Pauli
 from ..waiting import working
 from .scales import frequencies_of
 
-INTERVALS = 4000  # of the first grid; a function that builds a small operator takes 0.3 s for so many
-MOST_SAMPLES = 200_000  # They resolve about 2,000 periods of a drive, or 2,000 jumps.
-STRAIGHT = 1e-3  # of a coefficient's range; a sample this near to a straight line needs no finer ones
-NEGLIGIBLE = 1e-6  # radians; a term whose whole range turns the state by less is taken as constant
-NARROWEST = 1e-12  # of the whole time; a change within an interval this narrow is a jump
-BESIDE_A_JUMP = 100 * NARROWEST  # of the whole time; H is taken this far from a jump, to be on one side
-RESOLVING_STEP = 0.3  # radians of a drive's phase in a step, which is about 20 steps a period
+# The first grid has this many intervals. A function that builds a small operator takes 0.3 s for so many.
+INTERVALS = 4000
+MOST_SAMPLES = 200_000  # This many samples resolve about 2,000 periods of a drive, or 2,000 jumps.
+# A sample needs no refinement if it is within this share of its coefficient's range from a straight line.
+STRAIGHT = 1e-3
+NEGLIGIBLE = 1e-6  # A term counts as constant if its whole range turns the state by fewer radians than this.
+NARROWEST = 1e-12  # A change within this share of the whole time counts as a jump.
+# H is evaluated this share of the whole time away from a jump, so as to be clearly on one side of the jump.
+BESIDE_A_JUMP = 100 * NARROWEST
+# A drive's phase may advance by this many radians in a step, which gives about 20 steps a period.
+RESOLVING_STEP = 0.3
 
 
 class _Coefficients:
@@ -35,10 +39,11 @@ class _Coefficients:
         self._hamiltonian = hamiltonian
         self._columns_of: dict[bytes, np.ndarray] = {}
         self.columns: dict[Pauli, int] = {}
-        self.busiest = (0, 0.0)  # the most terms that H has at once, and the time at which it first has them
+        # This holds the most terms that H has at once, and the time at which it first has that many.
+        self.busiest = (0, 0.0)
 
     def _columns(self, time: float, paulis: PauliList) -> np.ndarray:
-        """Number the strings of an operator. Each new list of strings gets the full checks once."""
+        """Return the column of each Pauli string. Each new list of strings gets the full checks once."""
         key = paulis.x.tobytes() + paulis.z.tobytes()
         if key not in self._columns_of:
             if (terms := len(self._hamiltonian.at(time).paulis)) > self.busiest[0]:
@@ -48,7 +53,7 @@ class _Coefficients:
         return self._columns_of[key]
 
     def at(self, time: float) -> np.ndarray:
-        """Return a value for each string that has been seen so far."""
+        """Return the coefficient at this time of each Pauli string that has been seen so far."""
         source = self._hamiltonian.source
         if self._hamiltonian.is_function:
             operator = as_operator(source(time), f"The Hamiltonian at t = {time:g}")
@@ -75,15 +80,15 @@ def _table(rows: Sequence[np.ndarray], width: int) -> np.ndarray:
 
 
 def _ranges(table: np.ndarray, duration: float) -> np.ndarray:
-    """Return the range of each coefficient, or infinity for one that is as good as constant."""
+    """Return the range of each coefficient, or infinity for a coefficient that is practically constant."""
     ranges = np.ptp(table, axis=0)
     return np.where(ranges * duration > NEGLIGIBLE, ranges, np.inf)
 
 
 def _graded(times: np.ndarray, rates: np.ndarray) -> np.ndarray:
-    """Raise the rates so that their inverses change no faster than time does.
+    """Return the rates, raised so that their inverses change no faster than time does.
 
-    Neighbouring steps then have about the same length, which a rule that extrapolates needs.
+    Neighbouring steps then have about the same length, which a stepper that extrapolates needs.
     """
     rising = np.minimum.accumulate(1 / rates - times) + times
     falling = np.minimum.accumulate((1 / rates + times)[::-1])[::-1] - times
@@ -116,7 +121,7 @@ class Scan:
         self._members = incidence([p.qubits for p in self._coefficients.columns], hamiltonian.num_qubits)
 
     def _sampled(self, named: Sequence[float], intervals: int) -> tuple[np.ndarray, np.ndarray]:
-        """Return the times of all samples in order, and a row of coefficients for each."""
+        """Return the times of all samples in order, and a row of coefficients for each time."""
         bounds = sorted({self._start, *named, self._end})
         middles = [(before + after) / 2 for before, after in pairwise(bounds)]
         new = np.unique(np.r_[np.linspace(self._start, self._end, intervals + 1), bounds, middles])
@@ -151,7 +156,8 @@ class Scan:
         for before, after in zip(
             self._times[:-1][is_jump].tolist(), self._times[1:][is_jump].tolist(), strict=True
         ):
-            rounded = round(after, -int(np.floor(np.log10(near))) - 1)  # so that a jump at 12.3 reads as 12.3
+            # Rounding makes a jump at 12.3 read as exactly 12.3.
+            rounded = round(after, -int(np.floor(np.log10(near))) - 1)
             time = rounded if before <= rounded <= after else after
             time = next((bound for bound in (self._start, self._end) if abs(time - bound) < 2 * near), time)
             if all(abs(time - other) > 2 * near for other in jumps):
@@ -159,10 +165,11 @@ class Scan:
         return sorted(jumps)
 
     def clocks(self, *, with_frequency: bool) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Return times and a clock's readings at them, for each stretch between two jumps.
+        """Return a pair of times and clock readings for each stretch between two jumps.
 
-        The clock advances by about one for each radian of a drive's phase. `with_frequency`, it also keeps up
-        with the motion of the state, as `scales.frequency` gives it. Equal steps of it are equally accurate.
+        The clock is a rescaled time, in which steps of equal length are equally accurate. It advances by
+        about one for each radian of a drive's phase. If `with_frequency` is true, the clock also keeps up
+        with the motion of the state, as `scales.frequency` estimates it.
         """
         duration, found = self._end - self._start, []
         ranges = _ranges(self._values, duration)

@@ -1,8 +1,8 @@
-"""The regularizer for a path in time under shot noise, which takes its ε from that noise.
+"""Regularizes a path in time under shot noise, with an ε that is set by that noise.
 
-A direction of M with the eigenvalue λ is known to about (noise / λ). Where that is poor, the velocity of the
-measurement before is the best guess, and not zero. So slow directions gather their evidence over several
-steps, where a plain regularizer would hold them back for good.
+The velocity along an eigenvector of M with eigenvalue λ is known to about (noise / λ). Where that is poor,
+the best guess is the velocity of the previous measurement, and not zero. So the directions with small λ
+gather evidence over several steps, whereas a plain regularizer would hold them back permanently.
 """
 
 from dataclasses import dataclass, replace
@@ -14,20 +14,21 @@ from ..measurement.sensitivity import circuit_weights
 from .regularizers import Regularizer, Solution, damped
 from .scales import frequency, gate_speeds
 
-LARGE = 1e6  # a speed, in units of H's frequency, at which the noise of M drowns that of V
-# The guess fades over so long a time, in units of 1/frequency, which is about how long a velocity lasts.
+LARGE = 1e6  # At this speed, in units of H's frequency, the noise of M θ̇ drowns the noise of V.
+# The guess fades over MEMORY_TIME, in units of 1/frequency, which is about how long a velocity lasts. The
+# guess never keeps more than the share MOST_MEMORY of the last velocity.
 MEMORY_TIME, MOST_MEMORY = 1.2, 0.95
-LEAST_EPSILON = 1e-6  # which lifts the zero modes where there is no noise
+LEAST_EPSILON = 1e-6  # This ε lifts the zero modes of M where there is no noise.
 
 
 def noise_in(measured: Measured, form: np.ndarray, velocity: np.ndarray) -> float:
-    """The mean of a quadratic form in the noise of V - M θ̇."""
+    """Return the expected value of a quadratic form in the shot noise of V - M θ̇."""
     return float(np.sum(circuit_weights(measured, form, velocity) ** 2 / measured.shots))
 
 
 @dataclass(frozen=True)
 class Course:
-    """The last velocity, and the frequency of H when it was measured."""
+    """Holds the last velocity, and the frequency of H when that velocity was measured."""
 
     velocity: np.ndarray | None = None
     frequency: float = 0.0
@@ -35,13 +36,16 @@ class Course:
 
 @dataclass(frozen=True)
 class Tracking(Regularizer[Course]):
-    """θ̇ = g + M (M² + ε²)⁻¹ (V - M g), with the guess g, and M's negative eigenvalues taken as zero.
+    """Solves θ̇ = g + M (M² + ε²)⁻¹ (V - M g), where g is a guess made from the last velocity.
+
+    Negative eigenvalues of M are taken as zero.
 
     Args:
-        by_metric_noise: ε in units of the noise in a row of M.
-        by_force_noise: The same for the noise in an entry of V, over the frequency of H.
+        by_metric_noise: The contribution to ε, in units of the noise in a row of M.
+        by_force_noise: The contribution to ε, in units of the noise in an entry of V divided by the frequency
+            of H. The two contributions add in quadrature.
         memory: The share of the last velocity that the guess keeps.
-        floor: ε for the screening of a pool, which has no noise of its own to go by.
+        floor: The ε for screening a pool of generators, where there is no measured noise to set ε from.
     """
 
     by_metric_noise: float = 0.33
@@ -50,7 +54,7 @@ class Tracking(Regularizer[Course]):
     floor: float = 1e-2
 
     def every(self, interval: float) -> "Tracking":
-        """For measurements that are so far apart, in units of 1/frequency."""
+        """Return a copy whose memory suits measurements `interval` apart, in units of 1/frequency."""
         return replace(self, memory=min(float(np.exp(-interval / MEMORY_TIME)), MOST_MEMORY))
 
     def initial_state(self) -> Course:
@@ -82,10 +86,11 @@ class Tracking(Regularizer[Course]):
             weakening = now / state.frequency if now < state.frequency else 1.0
             guess[: len(state.velocity)] = self.memory * weakening * state.velocity
         velocity = guess + inverse @ (measured.force - metric @ guess)
-        # A slow direction keeps each step's noise for several steps, and so takes more of it in all.
+        # A direction with a small eigenvalue keeps each step's noise for several steps, and so takes up more
+        # noise in total.
         taken = np.maximum(spectrum, 0) * damped(spectrum, epsilon)
         in_all = (vectors * damped(spectrum, epsilon) / (1 - self.memory * (1 - taken))) @ vectors.T
-        # What such a direction misses is unknown, and is taken as that of a usual speed.
+        # The velocity that such a direction misses is unknown, so a typical speed is assumed for it.
         missed = (1 - taken) * (1 - self.memory) / (1 - self.memory * (1 - taken))
         usual = np.sum((units * velocity) ** 2) / max(taken.sum(), 1)
         lag = usual * np.sum(np.maximum(spectrum, 0) * missed**2)
