@@ -1,4 +1,4 @@
-"""M, V, the energy and their standard errors, from measured or exact moments.
+"""Computes M, V, the energy and their standard errors from measured or exact expectation values.
 
 With P̃ₐ the generator of gate a in the Heisenberg picture, and J = ∂angles/∂θ:
 
@@ -16,7 +16,7 @@ from ..problem.hamiltonian import PauliSum
 from .moments import Moments
 from .quantities import Point
 
-Matrix: TypeAlias = Any  # an array, or a sparse one where gates share circuits
+Matrix: TypeAlias = Any  # A `Matrix` is a NumPy array, or a sparse array where gates share circuits.
 
 
 class Value(NamedTuple):
@@ -25,7 +25,7 @@ class Value(NamedTuple):
 
 
 class Measured:
-    """All that one measurement found, in terms of the parameters θ."""
+    """Holds all that one measurement found, converted from gate angles to the parameters θ."""
 
     def __init__(self, moments: Moments, point: Point) -> None:
         self.moments = moments
@@ -34,7 +34,8 @@ class Measured:
         self.jacobian = point.jacobian if plan.equations else point.jacobian[:0]
         if plan.candidates:
             self.jacobian = sparse.block_diag([self.jacobian, sparse.eye_array(len(plan.candidates))], "csr")
-        self.is_direct = point.is_direct and plan.equations  # as with most ansätze
+        # Most ansätze have the identity as their Jacobian.
+        self.is_direct = point.is_direct and plan.equations
 
         self.means = moments.values[plan.means]
         self.is_sparse = not isinstance(moments.correlations, np.ndarray)
@@ -45,7 +46,8 @@ class Measured:
         self.energy = float(moments.values[plan.energy]) + point.hamiltonian.constant
         self.is_exact = moments.tallies is None
         self.energy_error = 0.0 if self.is_exact else float(moments.errors[plan.energy])
-        self.shots = np.zeros(0, int) if moments.tallies is None else moments.tallies.shots  # by circuit
+        # This has one entry for each circuit.
+        self.shots = np.zeros(0, int) if moments.tallies is None else moments.tallies.shots
         calibration = 0 if moments.counts is None else moments.counts.calibration_shots
         self.total_shots = 0 if self.is_exact else int(self.shots.sum()) + calibration
 
@@ -54,7 +56,7 @@ class Measured:
         return self.jacobian.T
 
     def _quarter_in_parameters(self, by_gate: Matrix) -> Matrix:
-        """Jᵀ by_gate J / 4, symmetric to the last bit."""
+        """Return Jᵀ by_gate J / 4, made exactly symmetric."""
         if self.is_direct and not self.is_sparse:
             return by_gate / 4
         matrix = by_gate if self.is_direct else self._transposed @ (self._transposed @ by_gate).T
@@ -66,7 +68,7 @@ class Measured:
 
     @cached_property
     def eigensystem(self) -> tuple[np.ndarray, np.ndarray]:
-        """The eigenvalues and eigenvectors of M."""
+        """Return the eigenvalues and eigenvectors of M."""
         return np.linalg.eigh(self.dense_metric)
 
     @property
@@ -76,7 +78,10 @@ class Measured:
 
     @property
     def overlaps(self) -> Matrix:
-        """Re D = Re⟨∂ₐψ|∂_bψ⟩. A sparse M stands in for it, and lacks only the global phase."""
+        """Return the matrix Re D = Re⟨∂ₐψ|∂_bψ⟩.
+
+        If M is sparse, M itself is returned. It lacks only the contribution of the global phase.
+        """
         if self.is_sparse:
             return aslinearoperator(self.metric)
         return self._quarter_in_parameters(self.moments.correlations)
@@ -84,7 +89,10 @@ class Measured:
     def _slopes(
         self, functions: np.ndarray, quantities: np.ndarray, values: np.ndarray, size: int
     ) -> sparse.csr_array:
-        """The derivatives of `size` functions by the plan's quantities, from their nonzero entries."""
+        """Return the sparse Jacobian of `size` functions with respect to the plan's quantities.
+
+        The three arrays give the row, the column and the value of each nonzero entry.
+        """
         return sparse.csr_array((values, (functions, quantities)), shape=(size, self.plan.num_quantities))
 
     @cached_property
@@ -97,12 +105,16 @@ class Measured:
 
     @cached_property
     def metric_error(self) -> np.ndarray:
-        """From 4 δM_ab = δ⟨P̃ₐP̃_b⟩ - ⟨P̃_b⟩ δ⟨P̃ₐ⟩ - ⟨P̃ₐ⟩ δ⟨P̃_b⟩."""
+        """Return the standard error of each entry of M.
+
+        To first order, 4 δM_ab = δ⟨P̃ₐP̃_b⟩ - ⟨P̃_b⟩ δ⟨P̃ₐ⟩ - ⟨P̃ₐ⟩ δ⟨P̃_b⟩.
+        """
         if self.is_exact:
             return np.zeros(self.metric.shape)
         size = self.plan.size
         first, second = self.plan.pairs
-        differ = np.flatnonzero(first != second)  # an excitation is paired with itself too
+        # An excitation is also paired with itself, and that entry must not be mirrored.
+        differ = np.flatnonzero(first != second)
         diagonal = np.setdiff1d(np.arange(size), first[first == second])
         a = np.concatenate([first, second[differ], diagonal])
         b = np.concatenate([second, first[differ], diagonal])
@@ -116,15 +128,18 @@ class Measured:
         )
         slopes = sparse.kron(self._transposed, self._transposed, "csr") @ by_gate
         first_order = self.moments.propagate(slopes).reshape(self.metric.shape)
-        # Where the means are near zero, the product of their errors is all the error that OₐO_b has.
+        # Where both expectation values are near zero, the first-order error of ⟨P̃ₐ⟩⟨P̃_b⟩ vanishes, and only
+        # the product of their errors is left.
         noise = self._transposed.power(2) @ self.moments.errors[self.plan.means] ** 2 / 4
         products = np.outer(noise, noise) * (self.dense_metric != 0 if self.is_sparse else 1)
         return np.sqrt(first_order**2 + products + np.diag(noise**2) + self._unseen_variance())
 
     def _unseen_variance(self) -> np.ndarray:
-        """A generator, or two that are read together, may flip too rarely to be seen.
+        """Return the variance to add to each entry of M for outcomes that were too rare to be seen.
 
-        One such shot moves M by 1/shots, and on the diagonal by that times the generator's mean.
+        A generator, or a product of two that are measured together, may flip its sign in none of the shots.
+        One such shot would change M by 1/shots, and a diagonal entry by that times the generator's
+        expectation value.
         """
         plan, table = self.plan, self.plan.table
         shots = np.bincount(table.quantity, self.shots[table.circuit], plan.num_quantities)
@@ -138,12 +153,13 @@ class Measured:
 
     @property
     def variance(self) -> Value:
-        """var H = ⟨H²⟩ - ⟨H⟩², where the plan measures ⟨H²⟩."""
+        """Return var H = ⟨H²⟩ - ⟨H⟩² with its standard error. The plan must have measured the variance."""
         square = self.moments.values[self.plan.square]
         if self.plan.has_centred_variance:
             return Value(float(square), float(self.moments.errors[self.plan.square]))
         mean = self.moments.values[self.plan.energy]
-        variance = float(square - mean**2 + self.energy_error**2)  # a mean's square is high by its variance
+        # The square of a sample mean is too high by the mean's variance, on average.
+        variance = float(square - mean**2 + self.energy_error**2)
         if self.is_exact:
             return Value(variance, 0.0)
         quantities = np.array([self.plan.square, self.plan.energy])
@@ -152,7 +168,7 @@ class Measured:
 
     @property
     def connection(self) -> np.ndarray:
-        """The Berry connection i⟨ψ|∂ₐψ⟩ of each parameter."""
+        """Return the Berry connection i⟨ψ|∂ₐψ⟩ of each parameter."""
         return np.asarray((self.means if self.is_direct else self._transposed @ self.means) / 2)
 
     def log_amplitude_rate(self, velocity: np.ndarray) -> complex:
@@ -164,17 +180,20 @@ class Measured:
 
     @property
     def operators(self) -> tuple[PauliSum, ...]:
-        """The operator of each term of the equation of motion, at the time of this measurement."""
+        """Return the operator of each term of the equation of motion, at the time of this measurement."""
         return self.point.hamiltonian, *(term.operator for term in self.plan.further_terms)
 
     def distance(self, velocity: np.ndarray) -> float:
-        """L² = 2 (θ̇ᵀMθ̇ - 2 Vᵀθ̇ + var H). Parameters past the end of `velocity` stand still."""
+        """Return the McLachlan distance L² = 2 (θ̇ᵀMθ̇ - 2 Vᵀθ̇ + var H).
+
+        Parameters past the end of `velocity` are taken to stand still.
+        """
         moving = slice(len(velocity))
         fit = velocity @ self.metric[moving, moving] @ velocity - 2 * self.force[moving] @ velocity
         return float(2 * (fit + self.variance.value))
 
     def _reported(self, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
-        """A row of value and error for the energy, and then for each observable."""
+        """Return a row (value, error) for the energy and then for each observable, with constants added."""
         operators, places = (self.point.hamiltonian, *self.plan.observables), self.plan.reported
         return np.column_stack(
             [values[places] + [operator.constant for operator in operators], errors[places]]
@@ -182,14 +201,17 @@ class Measured:
 
     @property
     def observed(self) -> np.ndarray:
-        """A row of value and error for each observable."""
+        """Return a row (value, standard error) for each observable."""
         if not self.plan.observables:
             return np.zeros((0, 2))
         return self._reported(self.moments.values, self.moments.errors)[1:]
 
     @property
     def raw(self) -> np.ndarray:
-        """The same with gate errors left in, after a row for the energy. Empty if nothing was corrected."""
+        """Return a row (value, error) for the energy and each observable, before correcting gate errors.
+
+        The array is empty if nothing was corrected.
+        """
         correction = self.moments.correction
         return (
             np.zeros((0, 2)) if correction is None else self._reported(correction.raw, correction.raw_errors)
@@ -197,6 +219,9 @@ class Measured:
 
     @property
     def resampled(self) -> np.ndarray:
-        """A row for each resample, with how each observable differs in it. Empty if there are none."""
+        """Return each observable's deviation in each resample, with a row for each resample.
+
+        The array is empty if there are no resamples.
+        """
         found = self.moments.resampled
         return np.zeros((0, 0)) if found is None else found[self.plan.observed].T.astype(np.float32)

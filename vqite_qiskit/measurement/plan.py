@@ -1,4 +1,4 @@
-"""The quantities of a measurement, with the circuits that read them."""
+"""Defines a *plan*: the quantities of one measurement, together with the circuits that measure them."""
 
 import zlib
 from functools import cached_property
@@ -18,7 +18,10 @@ PLANS = ("paper", "grouped")
 
 
 class Plan(Quantities):
-    """Circuits are planned only when a backend asks for `table`, so "exact" never pays for them."""
+    """Adds the circuits to the `Quantities` of a measurement.
+
+    The circuits are chosen only when `table` is first needed, so the "exact" backend never pays for them.
+    """
 
     @cached_property
     def _built(self) -> Builder:
@@ -38,17 +41,24 @@ class Plan(Quantities):
 
     @cached_property
     def measures_midway(self) -> bool:
-        """Whether some circuit has a mid-circuit measurement."""
+        """Tell whether any circuit has a mid-circuit measurement."""
         return any(setting.measured for setting in self.table.settings)
 
     @cached_property
     def pairs(self) -> np.ndarray:
-        """The two generators of each correlation. Other pairs have no common past, so M is zero there."""
+        """Return the indices of the two generators of each measured correlation, as an array with two rows.
+
+        M is zero for the other pairs of the ansatz's generators, because their past light cones do not
+        overlap.
+        """
         return np.array(self._built.pairs, dtype=np.int64).reshape(-1, 2).T
 
     @property
     def products(self) -> dict[Pauli, tuple[Pauli, Pauli]]:
-        """The two terms of H behind each string that a shared plan reads for the variance."""
+        """Return the two terms of H whose product is each Pauli string that is measured for var H.
+
+        The result is empty unless the plan measures var H directly.
+        """
         return self._built.products
 
     @property
@@ -60,17 +70,22 @@ class Plan(Quantities):
         return len(self._built.images)
 
     def circuits_reading(self, first: int, stop: int) -> np.ndarray:
-        """Which circuits read one of the quantities from `first` up to `stop`."""
+        """Tell for each circuit whether it measures a quantity with an index in `range(first, stop)`."""
         wanted = (self.table.quantity >= first) & (self.table.quantity < stop)
         return np.bincount(self.table.circuit[wanted], minlength=self.num_circuits) > 0
 
     @cached_property
     def reports(self) -> np.ndarray:
-        """Which circuits read the energy or an observable."""
+        """Tell for each circuit whether it measures the energy, ⟨H²⟩ or an observable."""
         return self.circuits_reading(self.energy, self.observed.stop)
 
     def _telling_coefficients(self) -> np.ndarray:
-        """Near an eigenstate, the diagonal terms of H vary together as much as the rest, however large."""
+        """Return the coefficients of H, scaled to reflect how much noise their terms contribute.
+
+        Near an eigenstate, the sum of the diagonal terms varies only as much as the sum of the other terms,
+        however large the diagonal coefficients are. So in a plan with excitations, the diagonal coefficients
+        are scaled down to the norm of the others.
+        """
         values = np.array(self.coefficients or [1.0] * len(self.terms))
         is_diagonal = np.array([not term.x for term in self.terms], dtype=bool)
         diagonal, rest = np.linalg.norm(values[is_diagonal]), np.linalg.norm(values[~is_diagonal])
@@ -80,10 +95,12 @@ class Plan(Quantities):
 
     @cached_property
     def spreads(self) -> np.ndarray:
-        """About how much a shot of each circuit varies: as the root of the number of strings it reads.
+        """Return a rough relative standard deviation of one shot of each circuit.
 
-        A plan that only reads a state, or has excitations, goes by the strings' coefficients, with each
-        quantity counting alike, unless they are single strings.
+        Usually this is the square root of the number of Pauli strings that the circuit measures. The strings'
+        coefficients are used instead if the plan has excitations, or if it measures no M and V and either has
+        no H or is corrected for gate errors. Each quantity then counts equally, unless the observables are
+        single Pauli strings with `resamples`.
         """
         table = self.table
         if (self.equations or (self.terms and not self.corrected)) and not self.has_excitations:
@@ -104,12 +121,15 @@ class Plan(Quantities):
 
     @property
     def prior_weights(self) -> np.ndarray | None:
-        """Of circuits that differ by hundreds of times, as those of excitations do. Others start level."""
+        """Return the circuits' weights to use before any have been learned, or None for equal weights.
+
+        Only plans with excitations need them, because their circuits differ in noise by hundreds of times.
+        """
         return self.spreads if self.has_excitations else None
 
     @cached_property
     def signature(self) -> int:
-        """Tells whether weights learned on one plan are meant for this one."""
+        """Return a checksum of the circuits, which shows whether weights from another plan fit this plan."""
         outline = [
             (s.stop, len(s.paulis) if self.long else s.paulis, s.probe, s.shift, len(s.turns), *s.probes)
             for s in self.table.settings
@@ -117,7 +137,10 @@ class Plan(Quantities):
         return zlib.crc32(repr(outline).encode())
 
     def factors(self, point: Point, term_means: np.ndarray | float, means: np.ndarray | float) -> np.ndarray:
-        """The numbers that weigh the readings at this point, in the order that `Quantities` gives."""
+        """Return the factors that weight the measured values at this point, in the order of `Quantities`.
+
+        `term_means` are the expectation values of H's Pauli strings, and `means` are those of the generators.
+        """
         coefficients = np.concatenate([point.hamiltonian.coefficients, self.further_coefficients])
         cos = np.cos(point.angles).tolist()
         sin = np.sin(point.angles).tolist()

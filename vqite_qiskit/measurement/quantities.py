@@ -1,4 +1,8 @@
-"""What one measurement asks for, and where each quantity and factor stands in its vector."""
+"""Lists the quantities that one measurement asks for, and gives each quantity and factor an index.
+
+A *factor* is a number that weights measured values and may change from step to step, such as a coefficient of
+H.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -19,42 +23,47 @@ from .wires import Wires, in_shallow_layers
 
 
 class Point(NamedTuple):
-    """Where a measurement is taken: the gates' angles φ, the Jacobian ∂φ/∂θ, and H at that time.
+    """Holds the point of a measurement: the gate angles φ, the Jacobian ∂φ/∂θ, and H at that time.
 
-    The Jacobian has one row for all the strings of an excitation.
+    The Jacobian has one row for each generator, so all the Pauli strings of an excitation share one row.
     """
 
     angles: np.ndarray
     jacobian: sparse.csr_array
     hamiltonian: PauliSum
-    is_direct: bool = False  # whether the Jacobian is known to be 1, which spares slow sparse products
+    # This is True if the Jacobian is known to be the identity, which saves slow sparse products.
+    is_direct: bool = False
 
 
 @dataclass(eq=False)
 class Quantities:
-    """The quantities to measure. The energy and the `observables` are always among them.
+    """Lists the quantities to measure. The energy and the `observables` are always among them.
 
     Attributes:
+        program: The ansatz, as a list of fixed gates and Pauli rotations.
         terms: The Pauli strings of H.
         grouped: Whether quantities that commute share circuits.
-        equations: Whether to measure what M and V need: the mean ⟨P̃ₐ⟩ and the force Vₐ of each generator,
-            and the correlations Re⟨P̃ₐP̃_b⟩ between them.
-        variance: Whether to measure ⟨H²⟩. With `centres`, or where gates share circuits, var H stands
-            in its place.
-        candidates: Generators that are not yet in the ansatz. They count as angles of zero after the last
-            gate, and are not correlated with one another.
-        coefficients: Those of the `terms`, if they are constant. A grouped plan may then read whole bonds.
-        energy_by_bonds: Whether the energy may be read so too, in a plan without `equations`.
+        equations: Whether to measure what M and V need: the expectation value ⟨P̃ₐ⟩ and the force Vₐ of each
+            generator, and the correlations Re⟨P̃ₐP̃_b⟩ between generators.
+        variance: Whether to measure ⟨H²⟩.
+        centres: Whether to measure var H directly in place of ⟨H²⟩. That is always done where gates share
+            circuits.
+        candidates: Generators that are not yet in the ansatz. They count as rotations by zero after the last
+            gate. Their correlations with one another are not measured.
+        coefficients: The coefficients of the `terms`, if they are constant. A grouped plan may then measure
+            whole bonds, which are the parts of H on two qubits, each in its own eigenbasis.
+        energy_by_bonds: Whether the energy too may be measured by bonds, in a plan without `equations`.
         corrected: Whether a plan without `equations` is to be corrected for gate errors.
-        long: Whether the ansatz is long and shallow. If it is `grouped` too, its gates share circuits and M
-            is sparse.
+        long: Whether the ansatz is long and shallow. If the plan is `grouped` too, distant gates share
+            circuits and M is sparse.
         only_candidates: Whether the ansatz's own part of M and V may be left out.
         curvatures: Whether to ask for ⟨∂ₐψ|H - E|∂_bψ⟩ too, which a simulator may be able to give.
-        further_terms: The terms of the equation of motion beside H. Their forces are added to V.
-        states: If the program is several states in a row, where the gates of each start and stop. The
-            observables then stand once for each.
-        filling: The numbers of particles that the state is known to have.
-        resamples: If any, the observables are single strings, whose errors are given by so many resamples.
+        further_terms: The terms of the equation of motion other than H. Their forces are added to V.
+        states: If the program holds several states one after another, the indices at which the gates of each
+            state start and stop. `observables` then lists the observables once for each state.
+        filling: The particle numbers that the state is known to have.
+        resamples: The number of resamples from which the errors of the observables are estimated. If it is
+            not zero, each observable is a single Pauli string.
     """
 
     program: Program
@@ -82,10 +91,12 @@ class Quantities:
         self._turned: dict[tuple[Turn, ...], Wires] = {}
         self.shared = self.long and self.grouped
         self.has_centred_variance = self.variance and (self.shared or self.centres)
-        # Whether some readings are taken from their means, which a first pass over the shots must find.
+        # A plan is centred if some outcomes have their means subtracted. A first pass over the shots must
+        # then find those means.
         has_probes = self.mode.is_real_time or bool(self.further_terms)
         self.is_centred = (has_probes and self.equations) or self.has_centred_variance
-        # The strings of the further terms follow those of H, and each carries the sign of its term.
+        # The Pauli strings of the further terms follow those of H, and each coefficient carries its term's
+        # sign.
         with_force = self.further_terms if self.equations else ()
         self.all_terms = self.terms + tuple(pauli for term in with_force for pauli in term.operator.paulis)
         self.further_coefficients = np.array(
@@ -100,7 +111,7 @@ class Quantities:
             self.program, self.layers = in_layers(self.program)
         self.size = len(self.program.directions) + len(self.candidates) if self.equations else 0
 
-        # The vector of quantities. ⟨H⟩ and ⟨H²⟩ leave H's constant out.
+        # These are the indices into the vector of quantities. ⟨H⟩ and ⟨H²⟩ leave out H's constant.
         self.means = slice(0, self.size)
         self.forces = slice(self.size, 2 * self.size)
         self.energy = 2 * self.size
@@ -109,7 +120,9 @@ class Quantities:
         self.reported = np.r_[self.energy, self.observed]
         self.correlations = slice(self.observed.stop, None)
 
-        # The vector of factors: 1, the coefficients h, h × ⟨term⟩, the means, then the weights of images.
+        # The vector of factors holds 1, the coefficients h, the products h × ⟨term⟩, the generators'
+        # expectation values, and then the weights of the `Image` terms of generators that are carried to the
+        # end of the circuit.
         self.first_coefficient = 1
         self.first_term_energy = self.first_coefficient + len(self.all_terms)
         self.first_mean = self.first_term_energy + len(self.all_terms)
@@ -117,7 +130,7 @@ class Quantities:
 
     @cached_property
     def observed_terms(self) -> list[tuple[EquationTerm, int]]:
-        """Each further term whose operator is among the observables, with the index of that observable."""
+        """Return each further term whose operator is among the observables, with that observable's index."""
         found = []
         for term in self.further_terms:
             places = [n for n, own in enumerate(self.observables) if own.equals(term.operator)]
@@ -129,7 +142,7 @@ class Quantities:
         return Wires(self.program)
 
     def wires_after(self, turns: tuple[Turn, ...]) -> Wires:
-        """With the gates that turn bonds to their eigenbases."""
+        """Return the `Wires` of the ansatz and then the `turns`, which rotate bonds to their eigenbases."""
         if turns and turns not in self._turned:
             ops = self.program.ops + tuple(turn.op for turn in turns)
             self._turned[turns] = Wires(replace(self.program, ops=ops))

@@ -1,7 +1,8 @@
-"""The norm and the global phase of a path, which the circuit's normalized state does not hold.
+"""Computes the norm and the global phase along a path, which the circuit's normalized state lacks.
 
-The true solution is exp(g)|ψ(θ)⟩, with dg = -i phase ⟨H⟩ dt + i A·dθ. Here `phase` is that of the `Mode`, and
-A = i⟨ψ|∂ψ⟩ is the Berry connection, which comes from the generators' means that M needs anyway.
+The true solution is exp(g)|ψ(θ)⟩, with dg = -i phase ⟨H⟩ dt + i A·dθ. Here `phase` is the phase of the `Mode`
+(real or imaginary time). A = i⟨ψ|∂ψ⟩ is the Berry connection, which comes from the generators' expectation
+values that M needs anyway.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,18 +17,20 @@ from ..problem.fermions.excitation import is_real
 from ..problem.program import Program
 from ..storage.step import Step
 
-EVEN = 10  # Steps whose lengths differ by less than this factor keep a spline of noisy values from swinging.
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)  # They are exact for a cubic times a cubic's slope.
+# A spline through noisy values does not oscillate if the step lengths differ by less than this factor.
+EVEN = 10
+# Three Gauss-Legendre nodes are exact for a cubic times a cubic's slope.
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
 def _stretches(times: np.ndarray, jumps: Sequence[float]) -> Iterator[slice]:
-    """Yield the rows from each jump of H to the next, with both ends."""
+    """Yield a slice of the steps from each jump of H to the next, including both ends."""
     bounds = sorted({0, *np.flatnonzero(np.isin(times, jumps)).tolist(), len(times) - 1})
     yield from (slice(first, last + 1) for first, last in pairwise(bounds))
 
 
 def _with_extrapolated_end(times: np.ndarray, values: np.ndarray, *, is_smooth: bool) -> np.ndarray:
-    """Replace the last value, which is unknown or lies beyond a jump, by what the earlier ones suggest."""
+    """Return the values with the last one extrapolated, because it is unknown or lies beyond a jump."""
     known = slice(None, -1) if is_smooth else slice(-3, -1)
     if len(times[known]) < 2:
         return np.concatenate([values[:-1], values[-2:-1]])
@@ -37,18 +40,22 @@ def _with_extrapolated_end(times: np.ndarray, values: np.ndarray, *, is_smooth: 
 def _integral(
     times: np.ndarray, values: np.ndarray, jumps: Sequence[float] = (), *, is_smooth: bool
 ) -> np.ndarray:
-    """Integrate up to each of the times. Noisy values are joined by lines, since a spline would swing."""
+    """Return the integral of the values up to each of the times.
+
+    Smooth values are joined by a spline. Noisy values are joined by straight lines, because a spline would
+    oscillate.
+    """
     found = np.zeros(len(times))
-    for rows in _stretches(times, jumps) if len(times) else ():
-        own, heights = times[rows], values[rows]
+    for steps in _stretches(times, jumps) if len(times) else ():
+        own, heights = times[steps], values[steps]
         is_rising = bool((np.diff(own) > 0).all())
         if own[-1] in jumps and is_rising:
             heights = _with_extrapolated_end(own, heights, is_smooth=is_smooth)
         if is_smooth and is_rising and len(own) > 2:
-            found[rows] = found[rows.start] + CubicSpline(own, heights).antiderivative()(own)
+            found[steps] = found[steps.start] + CubicSpline(own, heights).antiderivative()(own)
         else:
             areas = np.diff(own) * (heights[1:] + heights[:-1]) / 2
-            found[rows] = found[rows.start] + np.r_[0, np.cumsum(areas)]
+            found[steps] = found[steps.start] + np.r_[0, np.cumsum(areas)]
     return found
 
 
@@ -57,14 +64,14 @@ def _berry_phases(
 ) -> np.ndarray:
     """Return ∫A·dθ up to each time, along the path that the parameters have taken."""
     times, connections = np.array([step.time for step in history]), np.zeros_like(parameters)
-    for row in reversed(range(len(history))):
-        # Before a generator was appended, it counts with the first value that was measured for it.
-        connections[row] = connections[min(row + 1, len(history) - 1)]
-        connections[row, : len(history[row].connection)] = history[row].connection
+    for index in reversed(range(len(history))):
+        # For the steps before a generator was appended, its first measured connection is used.
+        connections[index] = connections[min(index + 1, len(history) - 1)]
+        connections[index, : len(history[index].connection)] = history[index].connection
     phases = np.zeros(len(times))
-    for rows in _stretches(times, jumps):
-        own, theta, connection = times[rows], parameters[rows], connections[rows]
-        if history[rows.stop - 1].is_last:  # The final measurement has no M, and so no A.
+    for steps in _stretches(times, jumps):
+        own, theta, connection = times[steps], parameters[steps], connections[steps]
+        if history[steps.stop - 1].is_last:  # The final measurement has no M, and so no Berry connection.
             connection = _with_extrapolated_end(own, connection, is_smooth=is_smooth)
         if is_smooth and len(own) > 2:
             halves = np.diff(own)[:, None] / 2
@@ -73,14 +80,14 @@ def _berry_phases(
             parts = (halves * rates) @ _WEIGHTS
         else:
             parts = (np.diff(theta, axis=0) * (connection[1:] + connection[:-1]) / 2).sum(axis=1)
-        phases[rows] = phases[rows.start] + np.r_[0, np.cumsum(parts)]
+        phases[steps] = phases[steps.start] + np.r_[0, np.cumsum(parts)]
     return phases
 
 
 def phase_of_real_state(equation: Equation, program: Program) -> float | None:
-    """Return the constant rate of the phase if the circuit and the equation are both real, or else None.
+    """Return the constant rate of the global phase if the circuit and the equation are real, or else None.
 
-    Only H's constant then turns the phase, and shot noise must not add to that.
+    In the real case only H's constant changes the phase, and shot noise must not add to that.
     """
     turning = [term for term in equation.terms if not term.phase.imag]
     if not program.is_real or (turning and equation.hamiltonian.time_dependent):
@@ -91,14 +98,14 @@ def phase_of_real_state(equation: Equation, program: Program) -> float | None:
 
 
 class Phases(NamedTuple):
-    """The global phase at each time, and its rate where that is known, or else NaN."""
+    """Holds the global phase at each time, and its rate of change, which is NaN where it is unknown."""
 
     values: np.ndarray
     rates: np.ndarray
 
 
 class Amplitude:
-    """Works out the norm and the global phase of a path's true solution from its steps.
+    """Computes the norm and the global phase of a path's true solution from the run's steps.
 
     Args:
         rates: The `amplitude_rates` of the equation of motion at each time.
@@ -110,17 +117,20 @@ class Amplitude:
         self._times = np.array([step.time for step in history])
         self._is_exact = not any(step.total_shots for step in history[-1:])
         gains = np.array([step.log_gain for step in history[:-1]], complex)
-        # The stepper may have integrated g itself, which is more accurate than any rule on the rows.
+        # The stepper may have integrated g itself, which is more accurate than any quadrature over the
+        # recorded steps.
         self._integrated = np.r_[0, np.cumsum(gains)] if history and np.isfinite(gains).all() else None
 
     def _up_to_each_time(self, values: np.ndarray, *, is_smooth: bool = False) -> np.ndarray:
         return _integral(self._times, values, self._jumps, is_smooth=is_smooth)
 
     def norms(self, of_readings: np.ndarray, of_path: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the norms and their errors, given the two errors of the norm's rate at each time.
+        """Return the norm at each time, and its standard error.
 
-        The errors of the readings are independent, and those of the path add up from step to step. With
-        shots, the difference between lines and a spline stands for the error of the integral itself.
+        The norm's rate has two errors at each time. The errors `of_readings` come from measuring each state,
+        and are independent. The errors `of_path` come from the error of the state itself, and add up from
+        step to step. With shots, the difference between integrating straight lines and a spline estimates the
+        error of the quadrature.
         """
         times, rates = self._times, self._rates.real
         logarithms = self._up_to_each_time(rates, is_smooth=self._is_exact)
@@ -130,15 +140,14 @@ class Amplitude:
             logarithms = self._integrated.real
         elif of_path.any() and len(times) > 2 and np.diff(times).max() < EVEN * np.diff(times).min():
             variances += (self._up_to_each_time(rates, is_smooth=True) - logarithms) ** 2
-        with np.errstate(
-            over="ignore", invalid="ignore"
-        ):  # A long imaginary time passes the range of doubles.
+        with np.errstate(over="ignore", invalid="ignore"):
             return np.exp(logarithms), np.exp(logarithms) * np.sqrt(variances)
 
     def phases(self, parameters: np.ndarray, *, is_smooth: bool) -> Phases | None:
-        """Return the global phase, or None for a run that was stored without its Berry connection.
+        """Return the global phase at each time, or None for a run stored without its Berry connection.
 
-        `is_smooth` tells whether the parameters follow a smooth curve, as Euler's steps and growth do not.
+        `is_smooth` tells whether the parameters follow a smooth curve. They do not with Euler steps or with a
+        growing ansatz.
         """
         steps = [step for step in self._history if not step.is_last]
         if any(len(step.connection) != len(step.velocity) for step in steps):

@@ -1,4 +1,4 @@
-"""Pictures of a run."""
+"""Plots a run, and diagrams of energy levels."""
 
 import io
 from collections import defaultdict
@@ -13,13 +13,13 @@ from ..strategies.base import Strategy
 from .record import Observed, Record
 
 EXACT: dict[str, Any] = {"color": "k", "linestyle": "--", "linewidth": 1}
-COLUMN_WIDTH = 0.7  # in a diagram of levels
+COLUMN_WIDTH = 0.7  # This is the width of one column in a diagram of energy levels.
 OF_THE_STATE = "Error bars are of the prepared state"
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#666666", "#882255")
 
 
 def plain(text: str) -> str:
-    """Keeps Matplotlib from reading a user's text as mathematics, or hiding it from a legend."""
+    """Escape a user's text, so that Matplotlib neither reads it as mathematics nor hides it from a legend."""
     return text.replace("$", r"\$").replace("_", "\u200b_", text.startswith("_"))
 
 
@@ -36,13 +36,16 @@ def _band(ax: Any, x: np.ndarray, values: np.ndarray, errors: np.ndarray, colour
     ax.fill_between(x, values - errors, values + errors, color=colour, alpha=0.25, linewidth=0)
 
 
-def _corrected(ax: Any, x: np.ndarray, found: Observed, rows: np.ndarray, colour: str, label: str) -> None:
-    if rows.any():
-        ax.errorbar(x[rows], found.values[rows], found.errors[rows], fmt="o", ms=4, color=colour, label=label)
+def _corrected(ax: Any, x: np.ndarray, found: Observed, steps: np.ndarray, colour: str, label: str) -> None:
+    """Draw the values that were corrected for gate errors, at the steps that the mask `steps` selects."""
+    if steps.any():
+        ax.errorbar(
+            x[steps], found.values[steps], found.errors[steps], fmt="o", ms=4, color=colour, label=label
+        )
 
 
 class _Panels:
-    """Each method draws one panel of a run."""
+    """Draws the panels of a run's figure, with one public method for each panel."""
 
     def __init__(self, run: Record, known: Comparison, strategy: Strategy) -> None:
         self.run, self.known, self.strategy = run, known, strategy
@@ -56,7 +59,8 @@ class _Panels:
             self.x, self.xlabel = np.array([step.total_shots for step in run.history]), "Shots spent"
         else:
             self.x, self.xlabel = np.arange(len(run.history)), "Step"
-        self.families = defaultdict(list)  # of the observables that are one string: each name, by its site
+        # Observables that are one Pauli string are grouped by their letters, as pairs of a site and a name.
+        self.families = defaultdict(list)
         for name, operator in known.run.observables.items():
             if len(operator.paulis) == 1 and known.local_energies is not None:
                 self.families[operator.paulis[0].letters].append((np.mean(operator.paulis[0].qubits), name))
@@ -68,7 +72,7 @@ class _Panels:
 
     def observables(self, ax: Any) -> None:
         run, exact = self.run, self.known.exact_observables
-        is_named = len(run.observables) <= len(COLOURS)  # a longer legend would hide the curves
+        is_named = len(run.observables) <= len(COLOURS)  # A longer legend would hide the curves.
         for i, (name, observed) in enumerate(run.observables.items()):
             colour = COLOURS[i % len(COLOURS)]
             _band(ax, self.x, *run.raw_observables[name], colour, plain(name) * is_named)
@@ -125,6 +129,10 @@ class _Panels:
 def plot_run(
     run: Record, known: Comparison, strategy: Strategy, axes: Any, figure: Figure | None = None
 ) -> Any:
+    """Draw the panels that apply to a run, and return their figure.
+
+    If `axes` is None, new axes are made in `figure`, or in a new pyplot figure if that is None too.
+    """
     draw = _Panels(run, known, strategy)
     leads_with_observables = strategy.mode.is_real_time and bool(run.observables)
     panels = [draw.observables if leads_with_observables else draw.energy]
@@ -152,7 +160,10 @@ def as_png(run: Record, known: Comparison, strategy: Strategy, dpi: int) -> byte
 
 
 def plot_levels(columns: dict[str, tuple[np.ndarray, np.ndarray | float]], label: str, ax: Any) -> Any:
-    """A column of levels for each name, with their errors. Those of one column stand side by side."""
+    """Draw a column of energy levels for each name, and return the figure.
+
+    `columns` maps each name to its levels and their errors. The levels of one column are drawn side by side.
+    """
     ax = Figure(figsize=(5, 3.4), layout="constrained").subplots() if ax is None else ax
     for place, (levels, errors) in enumerate(columns.values()):
         half = COLUMN_WIDTH / max(len(levels), 1) / 2

@@ -1,4 +1,8 @@
-"""Which circuit stands on which tile in each row of a measurement, and how the rows fall into jobs."""
+"""Schedules a measurement's circuits on a chip, and splits the schedule into jobs.
+
+A *tile* is one of several sets of qubits that run circuits side by side. A *row* of the schedule puts one
+circuit on each tile. A *block* is the shots that one tile takes in one row.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,49 +14,62 @@ from ..base import Calls
 from ..batching import BLOCKS_PER_CIRCUIT, FEW_BLOCKS, block_size, share_blocks
 from . import readout
 
-# IBM's limits on one job, and its rule for the time that a job takes.
+# These constants are IBM's limits on one job, and its rule for the time that a job takes.
 MOST_EXECUTIONS = 10_000_000
-MOST_INSTRUCTIONS = 26_800_000  # on one qubit, by weight
+MOST_INSTRUCTIONS = 26_800_000  # This limits the weighted count of instructions on one qubit.
 MOST_SECONDS = 3 * 3600 * 0.8
-MOST_UPLOADED_GATES = 3_000_000  # about what an upload holds, for where the circuits are not at hand
+# An upload holds about this many gates. The estimate is used where the circuits are not at hand.
+MOST_UPLOADED_GATES = 3_000_000
 JOB_SECONDS = 2.0
-ROWS_OF_A_READING = 20  # of a state with no H, so that its two rows of calibration take a tenth of the shots
-CALIBRATIONS = (-2, -1)  # stand where a circuit's number would, for all 0 and all 1
+# The measurement of a state without a Hamiltonian is planned with this many spare rows, so that its two
+# calibration rows take a tenth of the shots.
+ROWS_OF_A_READING = 20
+# These replace a circuit's number for the readout calibrations of all 0 and of all 1.
+CALIBRATIONS = (-2, -1)
 
 
 class Schedule(NamedTuple):
-    """Every row runs for `shots` shots, with circuit `rows[row, tile]` on each tile."""
+    """Assigns circuit `rows[row, tile]` to each tile in each row. Every row runs for `shots` shots."""
 
     shots: int
     rows: np.ndarray
 
 
 class Load(NamedTuple):
-    """What the rows of a schedule ask of the chip."""
+    """Describes what the rows of a schedule demand of the chip.
+
+    Attributes:
+        shots: The shots of each row.
+        seconds: The duration of one shot of each row.
+        gates: The most gates that one tile loads for one row.
+        on_a_qubit: The most gates that one qubit loads for one row.
+    """
 
     shots: int
-    seconds: np.ndarray  # of one shot of each row
-    gates: int  # the most that one tile loads for a row
-    on_a_qubit: int  # the same for one qubit
+    seconds: np.ndarray
+    gates: int
+    on_a_qubit: int
 
     def timed(self, parts: Sequence[slice]) -> list[tuple[slice, float]]:
-        """With the QPU seconds of each, as a job."""
+        """Return each slice of rows together with the QPU seconds that it takes as one job."""
         return [(part, JOB_SECONDS + self.shots * float(self.seconds[part].sum())) for part in parts]
 
     def split_by_gates(self, tiles: int) -> list[slice]:
-        """As format 1 split its jobs."""
+        """Return the rows of each job, split by the rule that runs stored in format 1 used."""
         most, rows = rows_per_job(self.shots, self.seconds.max(), self.gates, tiles), len(self.seconds)
         return [slice(first, min(first + most, rows)) for first in range(0, rows, most)]
 
 
 def least_total(circuits: int, tiles: int, mitigated: bool) -> int:
+    """Return the fewest shots that run each circuit once, with three more rows for readout mitigation."""
     return (-(-circuits // tiles) + 3 * mitigated) * tiles
 
 
 def _side_by_side(settings: Sequence[Setting], blocks: np.ndarray) -> np.ndarray:
-    """The blocks in order, with those of two opposite shifts alternating.
+    """Return the circuit of each block in order, with the blocks of two opposite shifts alternating.
 
-    Neighbours mostly share a tile, so that a tile's own bias cancels in E⁺ - E⁻.
+    `blocks` is the number of blocks of each circuit. Neighbouring blocks mostly land on the same tile, so
+    that a tile's own bias cancels in the parameter-shift difference E⁺ - E⁻.
     """
     circuits = np.repeat(np.arange(len(blocks)), blocks)
     within = (np.arange(len(circuits)) - np.repeat(np.cumsum(blocks) - blocks, blocks) + 0.5) / blocks[
@@ -69,7 +86,11 @@ def make_schedule(
     largest: int,
     rng: np.random.Generator,
 ) -> Schedule:
-    """The circuits of all plans are numbered in a row. Calibration comes out of the same total."""
+    """Return the schedule that runs the circuits of all the calls on the tiles.
+
+    The circuits of all plans are numbered consecutively. The shots for readout calibration come out of the
+    same total.
+    """
     plan, shots = calls[0][0], np.concatenate([own for _, own in calls])
     settings = [setting for own, _ in calls for setting in own.table.settings]
     spare_rows = 2 if plan.terms else ROWS_OF_A_READING
@@ -90,7 +111,11 @@ def make_schedule(
 
 
 def rows_that_run(shots: int, shot_seconds: float, gates: int) -> int:
-    """`gates` is the most that one qubit has in a row. None weighs over 5, and a row's start and end 60."""
+    """Return how many rows fit within IBM's limits on one job, which is taken to be at least one.
+
+    `gates` is the most gates that one qubit has in a row. No gate weighs more than 5 instructions, and the
+    start and the end of a row weigh 60.
+    """
     limits = (
         MOST_EXECUTIONS // shots,
         MOST_SECONDS // (shots * shot_seconds),

@@ -1,8 +1,9 @@
-"""M and V without shots.
+"""Computes M and V exactly from statevectors, without shots.
 
-With Tₐ = P̃ₐ|ψ⟩ for each generator, every quantity is a real inner product of the Tₐ, ψ and Hψ. Inner
-products are the same at any depth of the circuit, so the vectors meet in the middle, which halves the work.
-Each vector goes through all its gates before the next one starts, and so stays in the cache.
+Each generator has a *tangent* vector Tₐ = P̃ₐ|ψ⟩, and every quantity is a real inner product among the Tₐ, ψ
+and Hψ. Inner products are the same at any depth of the circuit, so all vectors are taken to the middle of the
+circuit, which halves the work. Each vector goes through all its gates before the next one starts, and so
+stays in the cache.
 """
 
 from collections.abc import Sequence
@@ -25,13 +26,15 @@ from .kernels import Gates, apply, apply_all, apply_sum, copy, in_threads, inlin
 from .products import inner_products
 
 TOO_LARGE = "Use fewer qubits, or Aer's matrix product state method."
-MOST_KEPT = 1 << 27  # bytes of tangents that wait for the next step, since fresh memory is slow to fault in
+# Up to this many bytes of tangent vectors are kept for the next step, because fresh memory is slow to page
+# in.
+MOST_KEPT = 1 << 27
 _SPARE: dict[tuple[int, int], np.ndarray] = {}
 
 
 @kernel
 def _sweep(rows: np.ndarray, state: np.ndarray, gates: Gates, keepers: np.ndarray) -> None:
-    """Prepare the state, and copy it after each block to the row that `keepers` names, if any."""
+    """Prepare the state, and after each block of gates copy it to the row that `keepers` names, if any."""
     state[:] = 0
     state[0] = 1
     for block in range(len(gates.places)):
@@ -42,6 +45,7 @@ def _sweep(rows: np.ndarray, state: np.ndarray, gates: Gates, keepers: np.ndarra
 
 @inlined
 def _moved(vector: np.ndarray, depth: int, middle: int, gates: Gates, inverses: np.ndarray) -> None:
+    """Move a vector from `depth` to the `middle` of the circuit in place, by gates or by their inverses."""
     if depth <= middle:
         apply_all(vector, gates.places, gates.matrices, depth, middle)
     else:
@@ -52,10 +56,11 @@ def _moved(vector: np.ndarray, depth: int, middle: int, gates: Gates, inverses: 
 def _carry(
     blocks: np.ndarray, rows: np.ndarray, born: np.ndarray, middle: int, gates: Gates, generators: np.ndarray
 ) -> None:
-    """Make the tangents of these blocks from their copies of the state, and take them to the middle.
+    """Make the tangent vectors of these blocks of gates, and take the vectors to the middle of the circuit.
 
-    A block's copy is in its last tangent's row. The number after the last block stands for the rows after
-    `born`.
+    `born` gives the block of each tangent. The row of a block's last tangent must hold a copy of the state
+    after that block. Block numbers past the last block stand for the rows after the first `len(born)`, which
+    start at the end of the circuit.
     """
     inverses, both = np.empty_like(gates.matrices), np.empty((4, 4), dtype=np.complex128)
     for block, row, column in np.ndindex(inverses.shape):
@@ -71,7 +76,8 @@ def _carry(
             if row != own[-1]:
                 copy(rows[own[-1]], rows[row])
             matrix, depth = generators[row], block + 1
-            if depth > middle and gates.places[block, 0]:  # the first gate back goes with the generator
+            # The first inverse gate is merged with the generator, to save one pass.
+            if depth > middle and gates.places[block, 0]:
                 multiply(inverses[block], matrix, both)
                 matrix, depth = both, block
             apply(rows[row], gates.places[block], matrix)
@@ -82,7 +88,7 @@ def _carry(
 def _act(
     state: np.ndarray, pushed: np.ndarray, masks: np.ndarray, coefficients: np.ndarray
 ) -> tuple[float, float]:
-    """Put an operator times the state in `pushed`, and return the means of the operator and its square."""
+    """Write an operator times the state to `pushed`, and return ⟨operator⟩ and ⟨operator²⟩."""
     apply_sum(state, pushed, masks, coefficients)
     mean = square = 0.0
     for i in range(len(state)):
@@ -92,7 +98,7 @@ def _act(
 
 
 def final_state(blocks: Blocks, num_qubits: int, angles: np.ndarray) -> np.ndarray:
-    """|ψ⟩, up to a global phase."""
+    """Return the circuit's final state |ψ⟩, up to a global phase."""
     state = np.empty(1 << num_qubits, dtype=complex)
     _sweep(state[None], state, blocks.bind(angles)[0], np.full(len(blocks.places), -1))
     return state
@@ -103,7 +109,10 @@ def _masks(paulis: Sequence[Pauli]) -> np.ndarray:
 
 
 class Tangents:
-    """What a plan needs at any angles. It keeps no plan alive, so that it goes when its plan does."""
+    """Holds what is needed to evaluate one plan at any angles.
+
+    This object keeps no reference to the plan, so that it can be freed when the plan is.
+    """
 
     def __init__(self, plan: Plan) -> None:
         size, num_qubits = plan.size, plan.program.num_qubits
@@ -149,7 +158,7 @@ class Tangents:
             energy += factor * _act(state, applied, _masks(operator.paulis), operator.coefficients)[0]
             pushed += factor * applied
         if plan.further_terms:
-            # With this in the place of ⟨H²⟩, the variance is the squared speed of the true state.
+            # With this value in place of ⟨H²⟩, the variance becomes the squared speed of the true state.
             excess = (energy.real**2 - values[plan.energy] ** 2) + energy.imag**2
             values[plan.square] = np.vdot(pushed, pushed).real - excess
         if not size:
@@ -157,7 +166,7 @@ class Tangents:
         for row, candidate in enumerate(plan.candidates, len(born)):
             ((_, pauli),) = strings_of(candidate)
             mix(state, rows[row], pauli.x, pauli.z, 0j, 1 + 0j)
-        pushed *= plan.mode.phase  # so that the force is a real inner product too
+        pushed *= plan.mode.phase  # This phase makes the force a real inner product too.
         in_threads(
             lambda own: _carry(own, rows, born, self._middle, gates, generators), self._tasks, len(state)
         )
@@ -169,7 +178,10 @@ class Tangents:
 
 
 class _ByStrings:
-    """A plan with excitations, as one whose strings are generators of their own, added up afterwards."""
+    """Evaluates a plan with excitations by treating each of their Pauli strings as a generator.
+
+    The results for the strings of each excitation are added up afterwards, with the strings' weights.
+    """
 
     def __init__(self, plan: Plan) -> None:
         ops = [op._replace(excitation=None) if isinstance(op, Rotation) else op for op in plan.program.ops]

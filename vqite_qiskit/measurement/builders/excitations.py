@@ -1,13 +1,16 @@
-"""Chooses the circuits of a plan with excitations, each of which is a sum G = Σ w P of commuting strings.
+"""Chooses the circuits of a plan with excitations.
 
-| Quantity | How it is read |
+An excitation is a sum G = Σ w P of commuting Pauli strings, and G̃ is G in the Heisenberg picture.
+
+| Quantity | How it is measured |
 |---|---|
-| ⟨G̃ₐ⟩ and ⟨G̃ₐ²⟩ | Run the ansatz up to the excitation, and read its strings |
-| Re⟨G̃ₐG̃_b⟩ | An ancilla controls a string of Gₐ, and is read with all those of G_b |
+| ⟨G̃ₐ⟩ and ⟨G̃ₐ²⟩ | Run the ansatz up to the excitation, and measure its Pauli strings |
+| Re⟨G̃ₐG̃_b⟩ | An ancilla controls one string of Gₐ, and is measured with all the strings of G_b |
 | Vₐ | As for a plain rotation, for each string of Gₐ |
 
-Where the number of particles is conserved, two strings stand in for the eight of a double excitation, and
-one for the two of a single. H is read in bases in which whole strings commute, which are far fewer.
+If the number of particles is conserved, two strings can replace the eight of a double excitation, and one
+string the two of a single excitation. H is measured in groups of strings that commute as a whole, which are
+far fewer than the groups that commute qubit by qubit.
 """
 
 import itertools
@@ -27,18 +30,22 @@ from ..basis import commuting_groups, few_groups
 from ..table import Setting, Term
 from .plain import BYTES_PER_PAIR, BYTES_PER_PRODUCT, Builder
 
-MANY_STRINGS = 2000  # from which qubit-wise bases are too many to be worth finding
+MANY_STRINGS = 2000  # With more Pauli strings than this, qubit-wise bases are too many to be worth finding.
 
 
 class Probe(NamedTuple):
-    """A string that is shifted or controlled, and its weight in its generator."""
+    """Holds the angle index of a Pauli string to shift or control, and its weight in its generator."""
 
     angle: int
     weight: float
 
 
 class ExcitationBuilder(Builder):
-    """Quantities are numbered by the program's directions, and then the candidates."""
+    """Builds the circuits for a plan with excitations.
+
+    A whole excitation counts as one generator. The ansatz's generators are numbered first, and then the
+    candidates.
+    """
 
     def bases_of(self, paulis: Sequence[Pauli]) -> tuple[tuple[Pauli, ...], ...]:
         return (commuting_groups if len(paulis) > MANY_STRINGS else few_groups)(tuple(paulis))
@@ -57,7 +64,7 @@ class ExcitationBuilder(Builder):
 
     @cached_property
     def _probes(self) -> list[list[Probe]]:
-        """Of each direction."""
+        """Return the Pauli strings to shift or control for each generator of the ansatz."""
         found = []
         for generator, angles in self.program.directions:
             angle_of = {self.generators[angle]: angle for angle in angles}
@@ -97,12 +104,17 @@ class ExcitationBuilder(Builder):
         self._forces_on(dict(enumerate(self.plan.candidates, own)))
 
     def _read_in_place(self, stop: int, generators: dict[int, Generator]) -> None:
-        """The mean of each, which one circuit must hold whole, and its square unless that is 1."""
+        """Add one circuit that measures each generator's expectation value, and each excitation's square.
+
+        All the strings of a generator must be measured in the same circuit. The square of a single Pauli
+        string is 1, and is not measured.
+        """
         terms = []
         for number, generator in generators.items():
             terms += [Term(number, pauli, weight) for weight, pauli in strings_of(generator)]
             if isinstance(generator, Excitation):
-                # Each string times G gives the same, up to its weight.
+                # Every string of G gives the same product with G, up to its weight, so one string is enough
+                # for G².
                 (own_weight, own), square = strings_of(generator)[0], self.add_pair(number, number)
                 for weight, pauli in strings_of(generator):
                     phase, product = own.times(pauli)
@@ -110,6 +122,7 @@ class ExcitationBuilder(Builder):
         self.circuits.append((Setting(stop, _strings_in(generators)), terms))
 
     def _against_earlier(self, earlier: int, stop: int, later: dict[int, Generator]) -> None:
+        """Add Hadamard tests between each of the first `earlier` generators and the `later` generators."""
         paulis = _strings_in(later)
         for first in range(earlier):
             pairs = {self.add_pair(first, second): generator for second, generator in later.items()}
@@ -136,7 +149,11 @@ class ExcitationBuilder(Builder):
             self.circuits.append((Setting(self.end, paulis, angle, shift), terms))
 
     def _forces_on(self, candidates: dict[int, Generator]) -> None:
-        """On the final state, with the largest terms of H first, so that those share their bases."""
+        """Add the terms that give the candidates' forces on the final state.
+
+        The products with the largest terms of H come first, so that those products share their measurement
+        bases.
+        """
         plan = self.plan
         by_term = defaultdict(list)
         for number, generator in candidates.items():
@@ -158,6 +175,7 @@ def _strings_in(generators: dict[int, Generator]) -> tuple[Pauli, ...]:
 
 
 def _commuting(candidates: dict[int, Generator]) -> list[dict[int, Generator]]:
+    """Split the candidates into groups within which all Pauli strings commute."""
     groups: list[tuple[dict[int, Generator], list[Pauli]]] = []
     for number, generator in candidates.items():
         own = [pauli for _, pauli in strings_of(generator)]

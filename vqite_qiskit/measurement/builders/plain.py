@@ -1,4 +1,8 @@
-"""Chooses the circuits of a plan: the paper's, one for each quantity, or grouped ones.
+"""Chooses the circuits that measure M, V, the energy and the observables.
+
+The "paper" plan has separate circuits for each quantity, as in Zhang et al. (arXiv:2605.20378). In the
+"grouped" plan, quantities that commute share circuits. P̃ₐ is the generator Pₐ of gate a in the Heisenberg
+picture.
 
 | Quantity | How it is read |
 |---|---|
@@ -24,17 +28,21 @@ from ..quantities import Quantities
 from ..table import Setting, Table, Term
 from .variance import covariances
 
-# A generator is carried to the end if that takes at most this many strings. A bond's generator under
-# one-qubit rotations takes 9. Where H has longer terms the products share fewer bases, so the limit is lower.
+# A generator is commuted to the end of the circuit if it becomes at most this many Pauli strings there. A
+# two-qubit generator becomes 9 under one-qubit rotations. If H has terms on more than two qubits, the
+# products share fewer measurement bases, so the limit is lower.
 MOST_IMAGE_TERMS_OF_PAIRS = 9
 MOST_IMAGE_TERMS = 4
-BYTES_PER_PAIR = 1500  # of generators, while planning
-BYTES_PER_PRODUCT = 250  # of two terms of H
-# From this many candidates on, a circuit reads hundreds of quantities, and only their own variances are kept.
+BYTES_PER_PAIR = 1500  # Planning takes this much memory for each pair of generators.
+BYTES_PER_PRODUCT = 250  # Planning takes this much memory for each product of two terms of H.
+# From this many candidates on, one circuit measures hundreds of quantities, so only their variances are kept,
+# and not their covariances.
 MANY_CANDIDATES = 16
 
 
 class Builder:
+    """Builds the `table` of circuits for a plan whose generators are single Pauli strings."""
+
     is_for_further_term = False
 
     def __init__(self, plan: Quantities) -> None:
@@ -45,10 +53,12 @@ class Builder:
         self.coefficient = {term: plan.first_coefficient + t for t, term in enumerate(plan.terms)}
         self.terms, self.weights, self.first_energy = plan.terms, plan.coefficients, plan.first_term_energy
         self.pairs: list[tuple[int, int]] = []
-        self.products: dict[Pauli, tuple[Pauli, Pauli]] = {}  # strings that are read beside their two factors
+        # This maps each product of two terms of H, measured for the variance, to those two terms.
+        self.products: dict[Pauli, tuple[Pauli, Pauli]] = {}
         self.images: list[tuple[tuple[int, ...], tuple[int, ...]]] = []
         self.circuits: list[tuple[Setting, list[Term]]] = []
-        # What is read on the final state. H comes first, so that its bases are chosen for it alone.
+        # These terms are measured on the final state. H comes first, so that its measurement bases are chosen
+        # for H alone.
         self.final = [Term(plan.energy, term, 1.0, factor) for term, factor in self.coefficient.items()]
         if plan.energy_by_bonds and 0 < len(self.bonds) <= len(qubitwise_groups(plan.terms)) > 1:
             self._energy_by_bonds()
@@ -78,7 +88,7 @@ class Builder:
             strings = term.operator.paulis
             if not strings:
                 continue
-            # The copy shares this builder's lists of circuits, and sees the term in the place of H.
+            # The copy shares this builder's lists of circuits, and treats the further term as its H.
             other = copy.copy(self)
             for cached in ("bonds", "_term_pasts"):
                 vars(other).pop(cached, None)
@@ -86,7 +96,8 @@ class Builder:
             other.weights = tuple((term.sign * term.operator.coefficients).tolist())
             other.coefficient = {pauli: plan.first_coefficient + t for t, pauli in enumerate(strings, offset)}
             other.first_energy = plan.first_term_energy + offset
-            # The forces are centred on the means of these strings, so they are read with no weight.
+            # The forces are centred on the expectation values of these Pauli strings. So the strings are
+            # measured, but with zero weight in the energy.
             self.final += [Term(plan.energy, pauli, 0.0) for pauli in strings]
             other.add_forces()
             offset += len(strings)
@@ -119,6 +130,7 @@ class Builder:
         return qubitwise_groups(tuple(paulis))
 
     def in_bases(self, terms: list[Term]) -> Iterator[tuple[tuple[Pauli, ...], list[Term]]]:
+        """Yield the Pauli strings of each measurement basis, with the terms measured in that basis."""
         by_string = defaultdict(list)
         for term in terms:
             by_string[term.pauli].append(term)
@@ -128,11 +140,15 @@ class Builder:
             constants = []
 
     def add_pair(self, first: int, second: int) -> int:
+        """Register the correlation of two generators, and return its index in the vector of quantities."""
         self.pairs.append((first, second))
         return self.plan.correlations.start + len(self.pairs) - 1
 
     def _past(self, pauli: Pauli, stop: int) -> int:
-        """The qubits on which a string depends. Strings with none in common are independent."""
+        """Return a bit mask of the qubits in a Pauli string's past light cone, after `stop` gates.
+
+        Strings whose masks do not overlap are independent. A plan that is not grouped gets all qubits.
+        """
         return cone_through(pauli, reversed(self.program.ops[:stop])).support if self.plan.grouped else -1
 
     @cached_property
@@ -145,13 +161,14 @@ class Builder:
         return [self._past(term, self.end) for term in self.terms]
 
     def _correlate(self, probe: int, stop: int, angles: list[int], *, reuse_ancilla: bool) -> None:
-        """A Hadamard test of one generator against later ones that commute with each other."""
+        """Add a Hadamard test of the generator `probe` against later generators that commute mutually."""
         angles = [angle for angle in angles if self._pasts[angle] & self._pasts[probe]]
         if not angles:
             return
         terms = [Term(self.add_pair(probe, angle), self.generators[angle], ancilla=True) for angle in angles]
         paulis = tuple(dict.fromkeys(term.pauli for term in terms))
-        if reuse_ancilla:  # the ancilla's own outcome is a measurement of the generator that it controls
+        # The ancilla's own outcome is a measurement of the generator that the ancilla controls.
+        if reuse_ancilla:
             terms.append(Term(probe, IDENTITY, ancilla=True))
         self.circuits.append((Setting(stop, paulis, probe), terms))
 
@@ -180,6 +197,11 @@ class Builder:
             earlier += angles
 
     def _force_by_shifts(self, angle: int) -> None:
+        """Add the measurements of one angle's force in imaginary time.
+
+        The force comes from parameter shifts, unless a grouped plan can get it from commutators on the final
+        state.
+        """
         terms = self.terms
         if self.plan.grouped:
             cone = cone_through(self.generators[angle], self.program.ops[self.program.positions[angle] + 1 :])
@@ -222,7 +244,10 @@ class Builder:
                 self.circuits.append((Setting(self.end, tuple(reads), angle, shift, turns), terms))
 
     def force_by_commutators(self, angle: int, image: list[Image], terms: Sequence[Pauli]) -> None:
-        """V = Im⟨PH⟩ / 2 on the final state, in circuits that all such generators share."""
+        """Add the terms that give V = Im⟨PH⟩ / 2 on the final state, in circuits that generators share.
+
+        `image` is the generator P after it has been commuted to the end of the circuit.
+        """
         for sign, cosines, sines, pauli in image:
             factor = self.plan.first_image + len(self.images)
             self.images.append((cosines, sines))
@@ -238,10 +263,14 @@ class Builder:
         return self.centre(angle, (t for t, past in enumerate(self._term_pasts) if past & self._pasts[angle]))
 
     def centre(self, angle: int, numbers: Iterable[int]) -> list[tuple[Pauli, int]]:
-        """The terms with these numbers, which enter a real-time force, each with its factor h × ⟨term⟩.
+        """Prepare a real-time force, and return the terms of H that enter it. In imaginary time, return [].
 
-        V = Σ h (⟨P·term⟩ - ⟨P⟩⟨term⟩) / 2. Callers subtract ⟨P⟩ shot by shot, which keeps the energy out of
-        the variance. The two terms added here cancel in the mean, and carry the error of ⟨term⟩.
+        `numbers` are the indices of the terms. Each item is a term's Pauli string and the index of its factor
+        h × ⟨term⟩.
+
+        The force is V = Σ h (⟨P·term⟩ - ⟨P⟩⟨term⟩) / 2. Callers subtract the part with ⟨P⟩ shot by shot,
+        which keeps the energy out of the variance. The two contributions added here cancel in the mean, and
+        carry the error of ⟨term⟩.
         """
         force = self.plan.forces.start + angle
         mean = self.plan.first_mean + angle
@@ -291,6 +320,7 @@ class Builder:
                 self.final.append(Term(force, product, weight, self.coefficient[term]))
 
     def related_terms(self) -> list[tuple[int, int]]:
+        """Return the index pairs of the terms of H whose covariance may be nonzero."""
         return list(combinations_with_replacement(range(len(self.plan.terms)), 2))
 
     def _square(self) -> None:
@@ -310,7 +340,7 @@ class Builder:
 
 class LongBuilder(Builder):
     def bases_of(self, paulis: Sequence[Pauli]) -> tuple[tuple[Pauli, ...], ...]:
-        """Like strings go together, so that the bases are the same all along the lattice."""
+        """Group similar Pauli strings together, so that the measurement bases repeat along the lattice."""
         return super().bases_of(
             sorted(paulis, key=lambda p: (p not in self.coefficient, -len(p.qubits), p.letters, p.qubits))
         )

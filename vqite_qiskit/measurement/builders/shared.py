@@ -1,13 +1,16 @@
-"""The circuits of a long, shallow ansatz. Each reads gates all along it, so their number stops growing.
+"""Chooses the circuits of a long, shallow ansatz.
 
-| Quantity | How it is read |
+Each circuit measures gates all along the lattice, so the number of circuits stops growing with its length.
+
+| Quantity | How it is measured |
 |---|---|
-| Vₐ in imaginary time | Gates whose light cones share no term are shifted together. Each reads its terms |
-| Re⟨P̃ₐP̃_b⟩ | Pₐ is measured where its gate stands, and the circuit goes on to read P_b, with no ancilla |
-| Vₐ in real time | The same, with the terms of H in place of P_b |
+| Vₐ in imaginary time | Gates whose light cones share no term of H are shifted in the same circuit |
+| Re⟨P̃ₐP̃_b⟩ | Pₐ is measured mid-circuit at its gate, and P_b later in the same circuit, with no ancilla |
+| Vₐ in real time | As for Re⟨P̃ₐP̃_b⟩, with the terms of H in place of P_b |
 
-Measuring Pₐ disturbs only the strings that have gate a in their past. So generators of one layer are measured
-together wherever no string that is wanted with one has another in its past. Strings with no common past are
+A generator Pₐ that is measured mid-circuit is called a *probe*. Measuring it disturbs only the Pauli strings
+that have gate a in their past light cone. So probes of one layer share a circuit if no string that is wanted
+with one probe has another probe in its past light cone. Strings whose past light cones do not overlap are
 independent.
 """
 
@@ -29,7 +32,7 @@ from .plain import LongBuilder
 class SharedBuilder(LongBuilder):
     @cached_property
     def _layers(self) -> list[tuple[int, list[int]]]:
-        """Where each layer with rotations starts, and their angles."""
+        """Return the index of the first gate, and the indices of the angles, of each layer with rotations."""
         ops = self.program.ops
         angles = (
             [op.angle for i in layer if isinstance(op := ops[i], Rotation)] for layer in self.plan.layers
@@ -40,11 +43,11 @@ class SharedBuilder(LongBuilder):
         return [self.plan.wires.past(pauli, stop) for pauli in paulis]
 
     def _reached(self, cones: Sequence[LightCone]) -> sparse.csr_array:
-        """A row for each cone, and a column for each qubit."""
+        """Return a matrix that marks the qubits in each light cone, with a row for each cone."""
         return incidence([cone.qubits for cone in cones], self.program.num_qubits)
 
     def _felt(self, cones: Sequence[LightCone]) -> sparse.csr_array:
-        """A row for each cone, and a column for each angle."""
+        """Return a matrix that marks the angles in each light cone, with a row for each cone."""
         return incidence([cone.ops for cone in cones], self.end)[:, self.program.positions]
 
     def _pasts_of(self, angles: Sequence[int]) -> list[LightCone]:
@@ -54,7 +57,7 @@ class SharedBuilder(LongBuilder):
     def _classes(
         self, angles: Sequence[int], conflicts: sparse.csr_array, is_wanted: Sequence[bool]
     ) -> list[list[int]]:
-        """Places in `angles` of gates that can share a circuit."""
+        """Group the wanted gates so that each group can share a circuit, and return indices into `angles`."""
         wires, positions = self.plan.wires, self.program.positions
 
         def along_the_lattice(i: int) -> tuple[int, float]:
@@ -68,7 +71,10 @@ class SharedBuilder(LongBuilder):
     def _probed(
         self, probes: list[int], targets: Sequence[Pauli], stop: int
     ) -> Iterator[dict[int, list[int]]]:
-        """For each circuit, its probes, each with the numbers of the targets that share its past."""
+        """Yield a dictionary for each circuit that maps each of its probes to indices into `targets`.
+
+        A probe is mapped to the targets whose past light cones overlap its own.
+        """
         cones = self._cones(targets, stop)
         wanted = sparse.csr_array(self._reached(self._pasts_of(probes)) @ self._reached(cones).T)
         conflicts = wanted @ self._felt(cones)[:, probes]
@@ -94,7 +100,7 @@ class SharedBuilder(LongBuilder):
             for second in (angles[j] for j in row_of(related, i)):
                 phase, product = self.generators[first].times(self.generators[second])
                 terms.append(Term(self.add_pair(first, second), product, phase.real))
-        # The generators alone fix the basis, in which their products are then known too.
+        # The generators alone fix the measurement basis, which then also gives their products.
         self.circuits.append((Setting(stop, tuple(dict.fromkeys(self.generators[a] for a in angles))), terms))
 
     def _across_layers(self, probes: list[int], stop: int, angles: list[int]) -> None:
@@ -107,7 +113,11 @@ class SharedBuilder(LongBuilder):
             self._add(stop, terms, list(circuit))
 
     def _forces_by_shifts(self) -> None:
-        """A gate that commutes with all after it needs no shift."""
+        """Add the circuits for the forces in imaginary time, shifting many gates in each circuit.
+
+        A gate that commutes with all later gates needs no shift, because a commutator on the final state
+        gives its force.
+        """
         terms, size = self.plan.terms, len(self.generators)
         felt_by = sparse.csr_array(self._felt(self._cones(terms, self.end)).T)
         last_start, last_angles = self._layers[-1]
@@ -132,7 +142,11 @@ class SharedBuilder(LongBuilder):
                     self._add(self.end, own, angles, shift, turns)
 
     def _parts_of_h(self) -> Iterator[tuple[tuple[Turn, ...], list[list[Term]]]]:
-        """For each basis, its turns and the parts of H that it reads: whole bonds, or else terms."""
+        """Yield the gates that rotate bonds into each measurement basis, and the parts of H measured there.
+
+        The parts are whole bonds if those need no more bases than Pauli strings do. Otherwise the parts are
+        single terms, and there are no such gates.
+        """
         groups, energy = self.bases_of(self.plan.terms), self.plan.energy
         if 0 < len(self.bonds) <= len(groups) > 1:
             for bonds in self.bonds:
@@ -166,13 +180,15 @@ class SharedBuilder(LongBuilder):
         self.mode.measured_by(hadamard_test=self._forces_by_probes, parameter_shift=self._forces_by_shifts)()
 
     def related_terms(self) -> list[tuple[int, int]]:
-        """Terms with no common past are independent."""
+        """Return the index pairs of H's terms whose past light cones overlap. Other pairs are independent."""
         reached = self._reached(self._cones(self.plan.terms, self.end))
         first, second = sparse.triu(reached @ reached.T).nonzero()
         return list(zip(first.tolist(), second.tolist(), strict=True))
 
     def _qubits_behind(self, setting: Setting, terms: list[Term]) -> Iterator[frozenset[int]]:
-        if len({term.quantity for term in terms}) == 1:  # which has nothing to be paired with
+        """Return the qubits in the past light cone of each term, including those of the term's probe."""
+        # A circuit with only one quantity has no covariances to find.
+        if len({term.quantity for term in terms}) == 1:
             return (frozenset() for _ in terms)
         wires, stop = self.plan.wires_after(setting.turns), setting.stop + len(setting.turns)
         of_probes = [frozenset(), *(cone.qubits for cone in self._pasts_of(setting.measured))]

@@ -1,4 +1,4 @@
-"""How many particles of each kind there are, and which kinds a Hamiltonian tells apart."""
+"""Counts the particles of each species, and finds which species a Hamiltonian conserves separately."""
 
 from collections import defaultdict
 from math import comb, prod
@@ -10,13 +10,16 @@ from ..hamiltonian import PauliSum
 from ..pauli import Pauli, bits, mask_of
 from .excitation import Excitation, Generator
 
-ROUNDING = 1e-6  # of the largest coefficient; files that are printed with fewer digits leak that much
-SPIN_ROUNDING = 1e-5  # the same for turning the spins, under which more terms must cancel
-Species = tuple[int, ...]  # the qubits of each kind of particle, as masks: up and down, or all as one
+# A commutator counts as zero below this share of the largest coefficient, because files that are printed with
+# few digits break a symmetry by that much.
+ROUNDING = 1e-6
+SPIN_ROUNDING = 1e-5  # The tolerance for rotating the spins is looser, because more terms must cancel.
+# This has a bit mask of qubits for each kind of particle: spin up and spin down, or one mask for all.
+Species = tuple[int, ...]
 
 
 class Filling(NamedTuple):
-    """A sector: so many `counts` of the qubits of each of the `species` are in |1⟩."""
+    """Describes a sector of fixed particle numbers: `counts[i]` qubits of `species[i]` are in |1⟩."""
 
     species: Species
     counts: tuple[int, ...]
@@ -30,7 +33,7 @@ class Filling(NamedTuple):
         return prod(comb(mask.bit_count(), count) for mask, count in zip(*self, strict=True))
 
     def holds(self, shots: np.ndarray) -> np.ndarray:
-        """Which rows of bits, with qubit 0 first, have these numbers."""
+        """Tell for each row of bits, with qubit 0 first, whether it has these particle numbers."""
         found = [shots[:, list(bits(mask))].sum(axis=1) == count for mask, count in zip(*self, strict=True)]
         return np.asarray(np.all(found, axis=0))
 
@@ -42,7 +45,7 @@ class Filling(NamedTuple):
 
 
 def blocked(num_qubits: int) -> Species:
-    """All of spin up, and then all of spin down."""
+    """Return the species for the order in which all spin-up qubits come before all spin-down qubits."""
     half = num_qubits // 2
     return mask_of(range(half)), mask_of(range(half, num_qubits))
 
@@ -52,28 +55,29 @@ def interleaved(num_qubits: int) -> Species:
 
 
 def conserves(hamiltonian: PauliSum, mask: int) -> bool:
-    """Whether H commutes with the sum of Z over these qubits."""
+    """Tell whether H commutes with the sum of Z over the qubits in `mask`."""
     commutator: dict[tuple[int, int], float] = defaultdict(float)
     for (x, z), value in zip(hamiltonian.paulis, hamiltonian.coefficients.tolist(), strict=True):
-        for qubit in bits(x & mask):  # it turns X into Y, and Y into -X
+        for qubit in bits(x & mask):  # The commutator with Z turns X into Y, and Y into -X.
             commutator[x, z ^ 1 << qubit] += -value if z >> qubit & 1 else value
     limit = ROUNDING * np.abs(hamiltonian.coefficients).max(initial=0)
     return all(abs(value) <= limit for value in commutator.values())
 
 
 def spin_orders(hamiltonian: PauliSum) -> list[Species]:
-    """Those of the two usual orders of spins in which H conserves the number of each spin."""
+    """Return those of the interleaved and blocked spin orders in which H conserves each spin's number."""
     width = hamiltonian.num_qubits
     orders = dict.fromkeys((interleaved(width), blocked(width)) if width % 2 == 0 else ())
     return [order for order in orders if all(conserves(hamiltonian, mask) for mask in order)]
 
 
 def is_spin_symmetric(hamiltonian: PauliSum, species: Species) -> bool:
-    """Whether H, which conserves both spins, also commutes with the total spin along x.
+    """Tell whether H, which conserves the number of each spin, also commutes with the total spin along x.
 
-    Only then do the two numbers show themselves to be spins, and the least spin holds the lowest level.
+    Only then are the two species known to be spins, and the sector with the smallest spin along z is known to
+    hold the lowest level.
     """
-    flips = []  # the strings of a†↑a↓ + a†↓a↑ in each orbital
+    flips = []  # These are the Pauli strings of a†↑a↓ + a†↓a↑ in each orbital.
     for up, down in zip(*map(bits, species), strict=True):
         ends, between = 1 << up | 1 << down, mask_of(range(up + 1, down))
         flips += [Pauli(ends, between), Pauli(ends, between | ends)]
@@ -88,7 +92,10 @@ def is_spin_symmetric(hamiltonian: PauliSum, species: Species) -> bool:
 
 
 def species_of(hamiltonian: PauliSum) -> Species | None:
-    """Two spins if H shows which qubits have which, or else one kind. None if H changes their number."""
+    """Return the species of particles that H conserves, or None if H changes the total particle number.
+
+    The result has two spin species if H shows which qubits have which spin, and otherwise one species.
+    """
     everything = (1 << hamiltonian.num_qubits) - 1
     if not conserves(hamiltonian, everything):
         return None
@@ -97,7 +104,7 @@ def species_of(hamiltonian: PauliSum) -> Species | None:
 
 
 def keeps(generator: Generator, species: Species) -> bool:
-    """Whether it conserves the number of each kind."""
+    """Tell whether the generator conserves the particle number of each species."""
     if isinstance(generator, Pauli):
         return not generator.x
     assert isinstance(generator, Excitation)
