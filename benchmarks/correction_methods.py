@@ -13,13 +13,11 @@ from qiskit.quantum_info import Clifford, Pauli, random_clifford
 
 import vqite_qiskit as vq
 from vqite_qiskit.api.reading import for_measuring
-from vqite_qiskit.core.estimator import Estimator, Purpose
 from vqite_qiskit.execution.device.noisy.noise import Noise, NoisyCircuit
 from vqite_qiskit.mitigation.design import FITTED
 from vqite_qiskit.mitigation.extrapolation import extrapolate
 from vqite_qiskit.mitigation.folding import Folded, last_frames
 from vqite_qiskit.mitigation.skeleton import GATES, Skeleton
-from vqite_qiskit.problem.problem import system_of
 
 CASES = [
     ("Ising, 6", "fake_boston"),
@@ -88,10 +86,10 @@ def _folded_whole(circuit: QuantumCircuit, scale: int) -> QuantumCircuit:
 class Bench:
     def __init__(self, name: str, device: str) -> None:
         made = for_measuring(state(name), backend=vq.Device(device, tiles=1))
-        plan = Estimator(system_of(made.problem), made.settings, made.backend).plan(0, Purpose.FINAL)
+        plan = made.task.plan(made.system, made.backend)
         self.noise, self.tile = Noise(made.backend.chip), made.backend.layout.tiles[0]
         self.noise.readout = 0 * self.noise.readout
-        hamiltonian = made.settings.observables["H"]
+        hamiltonian = made.task.observables["H"]
         coefficient = dict(zip(hamiltonian.paulis, hamiltonian.coefficients, strict=True))
         self.truth, self.bases = state(name).energy - hamiltonian.constant, []
         for number, setting in enumerate(plan.table.settings):

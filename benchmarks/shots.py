@@ -21,9 +21,9 @@ from matplotlib.figure import Figure
 from problems import ROOT, best_of_ansatz, in_parallel, mean_text, problem, scale
 
 import vqite_qiskit as vq
-from vqite_qiskit.api.assembly import for_ground_state
 from vqite_qiskit.api.launching import launch
-from vqite_qiskit.core import settings
+from vqite_qiskit.api.search import for_ground_state
+from vqite_qiskit.core import planner
 from vqite_qiskit.report.plots import COLOURS, tidy
 from vqite_qiskit.run_warnings import WarningKind
 from vqite_qiskit.solver.natural_gradient import NaturalGradient
@@ -47,8 +47,8 @@ CHOICES = {  # times are for the 6-site chain's energy scale
 }
 SWITCHED_OFF: dict[str, dict[str, Any]] = {
     "Nothing": {},
-    "The grouped plan": {"plan": "paper"},
-    "Reading bonds in their eigenbases": {"bonds": None},
+    "The grouped plan": {"plan": {"grouped": False}},
+    "Reading bonds in their eigenbases": {"plan": {"coefficients": ()}},
     "Allocation among the circuits of V": {"allocator": {"floor": 1e9}},
     "The small share for M (60% instead)": {"allocator": {"metric_first": 0.6, "metric_last": 0.6}},
     "Spending more late": {"allocator": {"growth": 1.0}},
@@ -61,7 +61,7 @@ SWITCHED_OFF: dict[str, dict[str, Any]] = {
     "Averaging the last iterates": {"stepper": {"tail": 1e-9}},
 }
 warnings.simplefilter("ignore", vq.VqiteWarning)
-settings.Plan = PLAN = lru_cache(None)(settings.Plan)  # every seed has the same circuits
+planner.Plan = PLAN = lru_cache(None)(planner.Plan)  # every seed has the same circuits
 
 
 def figures(name: str, result: vq.Result) -> tuple[float, ...]:
@@ -78,16 +78,13 @@ def figures(name: str, result: vq.Result) -> tuple[float, ...]:
 
 def ours(name: str, total: float, seed: int, off: str = "Nothing") -> tuple[float, ...]:
     made = for_ground_state(problem(name), total, backend="emulator", seed=seed)
-    if "bonds" in SWITCHED_OFF[off]:
-        with mock.patch.object(
-            settings, "Plan", lambda *args, **keys: PLAN(*args, **keys | {"coefficients": ()})
-        ):
+    if of_plan := SWITCHED_OFF[off].get("plan"):
+        with mock.patch.object(planner, "Plan", lambda *args, **keys: PLAN(*args, **keys | of_plan)):
             return figures(name, launch(made, None, None, False))
-    changes = {
-        slot: value if slot == "plan" else replace(getattr(made.settings, slot), **value)
-        for slot, value in SWITCHED_OFF[off].items()
-    }
-    return figures(name, launch(replace(made, settings=replace(made.settings, **changes)), None, None, False))
+    method = made.task.method
+    changes = {slot: replace(getattr(method, slot), **value) for slot, value in SWITCHED_OFF[off].items()}
+    task = replace(made.task, method=replace(method, **changes))
+    return figures(name, launch(replace(made, task=task), None, None, False))
 
 
 def baseline(name: str, total: float, seed: int, options: tuple[float, ...]) -> tuple[float, ...]:

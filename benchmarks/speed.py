@@ -21,9 +21,9 @@ from qiskit_aer.primitives import EstimatorV2
 from qiskit_algorithms import gradients
 
 import vqite_qiskit as vq
-from vqite_qiskit.api.assembly import for_evolution
-from vqite_qiskit.core.estimator import Estimator, Purpose
-from vqite_qiskit.problem.problem import system_of
+from vqite_qiskit.api.evolution import for_evolution
+from vqite_qiskit.api.one_step import estimator_of
+from vqite_qiskit.core.planner import Purpose
 
 
 def chain(sites: int, layers: int = 1) -> vq.Problem:
@@ -78,12 +78,12 @@ def large_state() -> None:
 
 def allocation_and_solve(layers: int) -> tuple[int, float, int]:
     made = for_evolution(chain(4, layers), 1, backend="emulator", shots=100, seed=1)
-    estimator = Estimator(system_of(made.problem), made.settings, made.backend)
+    estimator = estimator_of(made)
     measured = estimator.measure(0, made.problem.initial_parameters, Purpose.STEP)
 
     def work() -> None:
         estimator.solve(measured)
-        estimator.shots(measured.plan, Purpose.STEP)
+        estimator.call(0, Purpose.STEP)
 
     work()
     took = seconds(work, 3).min()

@@ -13,7 +13,7 @@ from qiskit.circuit.library import efficient_su2, real_amplitudes
 from qiskit.quantum_info import SparsePauliOp, Statevector
 
 import vqite_qiskit as vq
-from vqite_qiskit.core.step_error import StepError
+from vqite_qiskit.extensions.step_error import StepError
 
 SHOTS = 1e13
 SEEDS = 4

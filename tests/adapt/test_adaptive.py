@@ -6,8 +6,9 @@ import vqite_qiskit as vq
 from tests.support.oracles import same_run
 from vqite_qiskit.adapt.scores import score
 from vqite_qiskit.allocation.base import Auxiliary
-from vqite_qiskit.api.assembly import for_evolution
-from vqite_qiskit.core.estimator import Estimator, Purpose
+from vqite_qiskit.api.evolution import for_evolution
+from vqite_qiskit.api.one_step import estimator_of
+from vqite_qiskit.core.planner import Purpose
 from vqite_qiskit.problem.problem import system_of
 
 STEPS = vq.Euler(0.05, 0.1)
@@ -60,7 +61,7 @@ def test_gains_match_a_solve_for_each_candidate_and_circuits_measure_them(mode):
 
     def screening(backend):
         made = for_evolution(problem, 1, mode=mode, backend=backend, shots=10**12, seed=1)
-        estimator = Estimator(system, made.settings, made.backend)
+        estimator = estimator_of(made)
         return estimator.auxiliary(
             estimator.plan(0, Purpose.GROWTH, system.pool),
             0,

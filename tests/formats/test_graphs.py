@@ -257,3 +257,8 @@ def test_chips_and_graphs_give_a_model_its_bonds():
 def test_a_ring_of_two_says_that_it_has_one_bond():
     with pytest.warns(vq.VqiteWarning, match="bond once"):
         assert vq.tfim(2, periodic=True) == vq.tfim(2)
+
+
+def test_names_that_differ_only_in_bytes_of_no_known_encoding_stay_apart(tmp_path):
+    (path := tmp_path / "names.edges").write_bytes(b"ann bo\x81b\ncy bo\x8db\nann cy\n")
+    assert vq.read_problem(path).num_qubits == 4

@@ -12,8 +12,9 @@ import vqite_qiskit as vq
 from tests.support.fermions import PAIR
 from tests.support.files import read_as_problem
 from tests.support.oracles import by_differences, measurement, scores
-from vqite_qiskit.api.assembly import for_evolution
-from vqite_qiskit.core.estimator import Estimator, Purpose
+from vqite_qiskit.api.evolution import for_evolution
+from vqite_qiskit.api.one_step import estimator_of
+from vqite_qiskit.core.planner import Purpose
 from vqite_qiskit.problem.fermions.excitation import Excitation
 from vqite_qiskit.problem.problem import system_of
 from vqite_qiskit.problem.program import Program
@@ -100,7 +101,7 @@ def test_candidates_are_read_as_if_they_were_appended(mode, purpose):
     candidates = system_of(vq.hubbard(3)).pool[::5]
     for backend in ("exact", "emulator"):
         made = for_evolution(problem, 0.0, mode=mode, backend=backend, shots=1e8, seed=1)
-        estimator = Estimator(system_of(problem), made.settings, made.backend)
+        estimator = estimator_of(made)
         found.append(
             estimator.auxiliary(
                 estimator.plan(0.0, purpose, candidates), 0.0, problem.initial_parameters, purpose

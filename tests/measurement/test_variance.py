@@ -7,8 +7,9 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 
 import vqite_qiskit as vq
 from vqite_qiskit.allocation.base import Auxiliary
-from vqite_qiskit.api.assembly import for_ground_state
-from vqite_qiskit.core.estimator import Purpose
+from vqite_qiskit.api.one_step import estimator_of
+from vqite_qiskit.api.search import for_ground_state
+from vqite_qiskit.core.planner import Purpose
 
 pytestmark = pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
 
@@ -27,12 +28,12 @@ def true_variance(hamiltonian, circuit):
 def test_it_is_unbiased_and_its_error_is_its_scatter(hamiltonian, draws=60):
     problem = vq.Problem(hamiltonian, vq.brickwork_ansatz(hamiltonian.num_qubits, layers=1))
     theta = np.random.default_rng(0).uniform(0, 1, len(problem.parameters))
-    estimator, found = for_ground_state(problem, 4e5, backend="emulator", seed=1).estimator(), []
+    estimator, found = estimator_of(for_ground_state(problem, 4e5, backend="emulator", seed=1)), []
     unspent = estimator.state
     for step in range(draws):
         estimator.begin_step(step)
         measured = estimator.auxiliary(estimator.plan(0.0, Purpose.VARIANCE), 0.0, theta, Auxiliary.VARIANCE)
-        estimator.state = unspent
+        estimator.restore(unspent)
         found.append(measured.variance)
     values, errors = np.array(found).T
     pulls = (values - true_variance(hamiltonian, problem.ansatz.assign_parameters(theta))) / errors

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,8 @@ import vqite_qiskit as vq
 from tests.support.ibm_mock import Job
 from tests.support.ibm_programs import Program, device
 from tests.support.oracles import vqite
+from vqite_qiskit.execution.draw import draw
+from vqite_qiskit.execution.statevector import emulator
 
 SAMPLES = Path(__file__).parent / "samples"
 pytestmark = pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
@@ -25,6 +28,11 @@ def ends_unbroken(result, sample):
     assert [str(text) for step in result.history for text in step.doubts] == [
         text for text in wanted["warnings"] if not text.startswith("The final state")
     ]
+
+
+def draw_as_numpy_does(monkeypatch):
+    """The emulator drew so up to format 5. With the same numbers, a fault in a migration shows exactly."""
+    monkeypatch.setattr(emulator, "draw", lambda *arguments, is_quick: draw(*arguments))
 
 
 @pytest.mark.parametrize("name", ["evolve", "adaptive", "device"])
@@ -43,7 +51,6 @@ def test_runs_of_format_1_open_and_go_on(name):
     [
         "format-1/budget",
         "format-1/scipy",
-        "format-1/growing",
         "format-1/finished",
         "format-2/budget",
         "format-2/growing",
@@ -60,7 +67,9 @@ def test_runs_of_format_1_open_and_go_on(name):
         "format-6/guided",
     ],
 )
-def test_a_stored_run_ends_as_it_would_have_unbroken(name):
+def test_a_stored_run_ends_as_it_would_have_unbroken(name, monkeypatch):
+    if name < "format-6":
+        draw_as_numpy_does(monkeypatch)
     shutil.copytree(SAMPLES / name, "run")
     vq.resume("run", callback=lambda step: True)  # so that rows of two formats stand side by side
     ends_unbroken(vq.resume("run"), SAMPLES / name)
@@ -87,16 +96,60 @@ def test_a_long_run_of_format_2_keeps_its_steps_and_ends_as_it_would_have_within
     assert (np.abs(result.energies - wanted["energies"]) < 4 * np.sqrt(2) * result.energy_errors).all()
 
 
-@pytest.mark.parametrize(("name", "number"), [("job-out", 2), ("last-job-out", 3)])
-def test_a_job_that_was_out_is_fetched_and_not_paid_for_again(ibm, monkeypatch, name, number):
+def ends_with_a_larger_final_measurement(result, sample):
+    """Format 1 gave the final measurement of a path fewer shots. Up to that measurement, nothing differs."""
+    wanted = json.loads((sample.parent / "unbroken.json").read_text())[sample.name]
+    np.testing.assert_allclose(result.energies[:-1], wanted["energies"][:-1], atol=1e-9)
+    np.testing.assert_allclose(result.final_parameters, wanted["final_parameters"], atol=1e-9)
+    assert result.status == "finished" and result.total_shots > wanted["total_shots"]
+
+
+def test_a_growing_path_of_format_1_takes_the_steps_that_it_would_have(monkeypatch):
+    draw_as_numpy_does(monkeypatch)
+    shutil.copytree(sample := SAMPLES / "format-1" / "growing", "run")
+    ends_with_a_larger_final_measurement(result := vq.resume("run"), sample)
+    assert abs(result.energy - result.state_energy) < 4 * result.energy_error
+
+
+@pytest.mark.parametrize(
+    "name", ["format-1/budget", "format-3/molecule", "format-3/thermal", "format-5/path"]
+)
+def test_a_stored_run_goes_on_with_todays_random_numbers(name):
+    shutil.copytree(SAMPLES / name, "run")
+    stored, result = vq.load("run"), vq.resume("run")
+    assert result.status == "finished" and result.steps > stored.steps
+    assert result.energies[: len(stored.energies)].tolist() == stored.energies.tolist()
+    assert abs(result.energy - result.state_energy) < 4 * result.statistical_errors[-1]
+
+
+def with_job_out(ibm, monkeypatch, name, number):
+    """Copy a run of format 1, and give the mock the job that the run had sent."""
     noise = device("ibm_guadalupe")[2]
     monkeypatch.setattr(noise, "idle_rates", 0 * noise.idle_rates)  # as the mock was when it ran the sample
     shutil.copytree(sample := SAMPLES / "format-1" / name, "run")
     posted = json.loads(sample.with_suffix(".posted.json").read_text())
-    out = Job(f"job-{number}", number, posted, Program(posted["backend"], posted["params"]), None)
-    ibm.jobs[out.id] = out
-    ends_unbroken(vq.resume("run"), sample)
-    assert len(ibm.post_times) == 3 - number
+    job = Job(f"job-{number}", number, posted, Program(posted["backend"], posted["params"]), None)
+    ibm.jobs[job.id] = job
+    return sample, job
+
+
+def test_a_job_that_was_out_is_fetched_and_not_paid_for_again(ibm, monkeypatch):
+    sample, _ = with_job_out(ibm, monkeypatch, "job-out", 2)
+    ends_with_a_larger_final_measurement(vq.resume("run"), sample)
+    assert len(ibm.post_times) == 1
+
+
+@pytest.mark.parametrize(("status", "fate"), [("Queued", "is cancelled"), ("Completed", "paid for, again")])
+def test_a_job_that_cannot_be_used_is_named_before_another_is_sent(ibm, monkeypatch, status, fate):
+    sample, job = with_job_out(ibm, monkeypatch, "last-job-out", 3)
+    job.status, job.charged, told = status, 2.5 * (status == "Completed"), []
+    with warnings.catch_warnings():
+        warnings.simplefilter("always")
+        warnings.showwarning = lambda message, *_: told.append((str(message), len(ibm.post_times)))
+        ends_with_a_larger_final_measurement(result := vq.resume("run"), sample)
+    assert [posts for text, posts in told if job.id in text and fate in text] == [0]
+    assert (len(ibm.post_times), job.status) == (1, "Cancelled" if status == "Queued" else status)
+    assert result.qpu_seconds - result.history[-2].qpu_seconds == pytest.approx(ibm.bill)
 
 
 @pytest.mark.parametrize("name", ["measured", "sampled", "corrected-path"])

@@ -8,12 +8,12 @@ from qiskit.circuit.library import real_amplitudes
 
 import vqite_qiskit as vq
 from tests.support.oracles import chain
-from vqite_qiskit.api.assembly import for_ground_state
-from vqite_qiskit.core.settings import Settings
+from vqite_qiskit.api.search import for_ground_state
 from vqite_qiskit.measurement.modes import IMAGINARY_TIME, REAL_TIME
 from vqite_qiskit.models.purification import purified
 from vqite_qiskit.problem.problem import system_of
 from vqite_qiskit.strategies.choose import strategy_for
+from vqite_qiskit.tasks.records import task_from_json, task_to_json
 
 pytestmark = pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
 EDGES = [(0, 1, 2.0), (0, 2, 1.0), (0, 3, 3.0), (1, 2, 0.5)]
@@ -36,12 +36,12 @@ CASES = {
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_each_kind_gets_its_tuning_and_its_settings_can_be_stored(name):
+def test_each_kind_gets_its_tuning_and_its_task_can_be_stored(name):
     make, kind, tuning = CASES[name]
-    settings = for_ground_state(problem := make(), 1e6, backend="emulator").settings
+    task = for_ground_state(problem := make(), 1e6, backend="emulator").task
     strategy = strategy_for(system_of(problem))
-    assert (type(strategy).__name__, type(strategy.tuning(settings)).__name__) == (kind, tuning)
-    assert Settings.from_json(settings.to_json()) == settings
+    assert (type(strategy).__name__, type(strategy.tuning(task)).__name__) == (kind, tuning)
+    assert task_from_json(task_to_json(task)) == task
 
 
 def test_a_purification_is_thermal_in_imaginary_time_alone():

@@ -9,7 +9,8 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 
 import vqite_qiskit as vq
 from tests.support.oracles import same_run
-from vqite_qiskit.api.assembly import for_ground_state
+from vqite_qiskit.api.one_step import estimator_of
+from vqite_qiskit.api.search import for_ground_state
 from vqite_qiskit.diagnostics import lattice as references
 from vqite_qiskit.problem.problem import system_of
 
@@ -139,7 +140,7 @@ def test_layers_are_added_while_they_pay_and_a_run_resumes_across_them():
 
 def test_few_shots_or_poor_gates_keep_it_shallow():
     def deepens(shots, backend):
-        return for_ground_state(vq.xxz(8), shots, backend=backend).settings.most_parameters > 0
+        return for_ground_state(vq.xxz(8), shots, backend=backend).task.method.most_parameters > 0
 
     assert deepens(1e6, "emulator")
     assert not deepens(6e3, "emulator")
@@ -189,7 +190,7 @@ def test_a_disordered_chain_and_its_long_correlations(no_dmrg):
 def test_the_circuits_of_a_step_do_not_grow_with_the_lattice():
     problems = [vq.lattice(vq.xxz(sites), layers=2) for sites in (30, 60)]
     runs = [for_ground_state(problem, 1e6, backend="emulator") for problem in problems]
-    assert len({run.estimator().least_for_step(0.0) for run in runs}) == 1
+    assert len({estimator_of(run).least_for_step(0.0) for run in runs}) == 1
 
 
 @pytest.mark.slow

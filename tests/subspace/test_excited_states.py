@@ -11,7 +11,6 @@ from scipy.linalg import orth
 import vqite_qiskit as vq
 from tests.support.fermions import PAIR, in_sector
 from vqite_qiskit.api.subspaces import for_levels
-from vqite_qiskit.core.estimator import Purpose
 from vqite_qiskit.execution.cones import backends
 
 pytestmark = pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
@@ -103,8 +102,8 @@ def test_matrix_product_states_and_light_cones_agree_on_a_ring_and_circuits_stop
     assert exact.gaps == pytest.approx(by_cones.gaps, abs=1e-6)
     assert drawn.gap_errors == pytest.approx(drawn_by_cones.gap_errors, rel=0.5)
 
-    plans = [for_levels(as_it_is(vq.tfim(n, field=3), 1), backend="emulator").estimator() for n in (20, 33)]
-    assert len({own.plan(0.0, Purpose.FINAL).num_circuits for own in plans}) == 1
+    runs = [for_levels(as_it_is(vq.tfim(n, field=3), 1), backend="emulator") for n in (20, 33)]
+    assert len({run.task.plan(run.system, run.backend).num_circuits for run in runs}) == 1
 
 
 def test_gate_errors_are_corrected_and_a_folder_gives_the_same_again():

@@ -11,8 +11,8 @@ from qiskit.circuit import ParameterVector
 from qiskit.quantum_info import SparsePauliOp, Statevector
 
 import vqite_qiskit as vq
-from vqite_qiskit.api.assembly import for_evolution
-from vqite_qiskit.api.drivers import measure_start
+from vqite_qiskit.api.evolution import for_evolution
+from vqite_qiskit.api.one_step import measure_start
 
 ROOT = Path(__file__).parents[2]
 CONFIGS = ROOT / "configs"

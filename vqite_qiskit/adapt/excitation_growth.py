@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ..allocation.base import Auxiliary
-from ..core.estimator import Purpose
+from ..core.planner import Purpose
 from ..models.mean_field import is_real as has_real_matrix
 from ..problem.fermions.excitation import Excitation, is_real
 from ..problem.spans import Span
@@ -30,14 +30,10 @@ SHORT_REST, LONG_REST = 2, 8  # steps between two searches; the long one is afte
 
 class ExcitationGrowth(Growth):
     @property
-    def _follows_no_path(self) -> bool:
-        return self.estimator.settings.ending.end_time is None
-
-    @property
     def has_room(self) -> bool:
         """Forces alone do not show that a generator repeats what the ansatz can do. A count does, at last."""
         system = self.estimator.system
-        goes_by_forces = self.estimator.backend.sampled and self._follows_no_path
+        goes_by_forces = self.estimator.backend.sampled and not self.estimator.follows_path
         is_complete = goes_by_forces and len(self.theta) / system.dimension >= SPARE
         return super().has_room and not is_complete
 
@@ -51,7 +47,7 @@ class ExcitationGrowth(Growth):
         """In imaginary time under a real H, a real state has no force on any but the real generators."""
         estimator, program = self.estimator, self.estimator.program
         stays_real = (
-            not estimator.settings.mode.is_real_time
+            not estimator.equation.mode.is_real_time
             and has_real_matrix(self.hamiltonian)
             and program.determinant is not None
             and all(is_real(direction.generator) for direction in program.directions)
@@ -83,22 +79,22 @@ class ExcitationGrowth(Growth):
             return places
         places = self._symmetric(places)
         most = max(MOST_PRODUCTS // len(self.hamiltonian.paulis or [0]), STRINGS)
-        most = most if self._follows_no_path else min(most, MOST_CORRELATED)
+        most = most if not self.estimator.follows_path else min(most, MOST_CORRELATED)
         # Of too many, a screening takes a random share, which favours those that act on the reference.
-        draws = np.random.default_rng([self.estimator.settings.seed, self.estimator.step]).random(len(places))
+        draws = np.random.default_rng([self.estimator.seed, self.estimator.step]).random(len(places))
         ranks = draws * [1 + self._far_from_reference(place) for place in places]
         return [places[i] for i in np.sort(np.argsort(ranks)[:most])]
 
     def scored(self, places: list[int], auxiliary: Auxiliary) -> Scores | None:
         """Near a minimum the ansatz has no force of its own, so shots go to the candidates alone."""
-        if not (self.estimator.backend.sampled and self._follows_no_path):
+        if not (self.estimator.backend.sampled and not self.estimator.follows_path):
             return super().scored(places, auxiliary)
         measured = self.measured(places, auxiliary, Purpose.SLOPES)
         return None if measured is None else score(measured, self.regularizer)
 
     def with_shots(self) -> None:
         self.threshold = self.adaptive.threshold * self.hamiltonian.coupling**2
-        if not self._follows_no_path:
+        if self.estimator.follows_path:
             return super().with_shots()
         if not self.has_room or (self.estimator.step == 0 and len(self.theta)):  # a head start settles first
             return None
@@ -110,7 +106,7 @@ class ExcitationGrowth(Growth):
         return None
 
     def without_shots(self) -> None:
-        if not self._follows_no_path:
+        if self.estimator.follows_path:
             return super().without_shots()
         self.rest = SHORT_REST
         if self.has_room and (now := self.scored([], Auxiliary.SCREENING)) is not None:

@@ -6,14 +6,15 @@ from itertools import islice
 import numpy as np
 
 from ..allocation.base import Auxiliary
-from ..core.estimator import Estimator, Purpose
-from ..core.loop import GrowthState
+from ..core.estimator import Estimator
+from ..core.planner import Purpose
 from ..measurement.measured import Measured
 from ..problem.adaptive import Adaptive
 from ..problem.fermions.excitation import Generator
 from ..problem.fermions.excitation_gates import cz_count
 from ..problem.program import Program, Rotation
 from ..solver.regularizers import Tikhonov
+from .growing import GrowthState
 from .scores import Scores, score
 
 AT_ONCE = 1024  # candidates in one plan, whose M has the square of that many entries
@@ -63,9 +64,9 @@ class Growth:
         self.theta = theta
         self.grown = grown
         self.hamiltonian = estimator.system.hamiltonian.at(time)
-        self.scale = estimator.settings.scale_of(self.hamiltonian)
+        self.scale = self.hamiltonian.scale
         self.threshold = adaptive.threshold * self.scale**2
-        self.regularizer = estimator.settings.regularizer
+        self.regularizer = estimator.method.regularizer
         self.rest = 0  # without shots, the steps until the next screening
 
     def run(self, state: GrowthState) -> tuple[np.ndarray, GrowthState]:
@@ -75,7 +76,7 @@ class Growth:
             self.without_shots()
             return self.theta, GrowthState(self.grown, step + self.rest, state.pause)
         self.with_shots()
-        pause = self.estimator.settings.allocator.pause(len(self.theta) > before, state.pause)
+        pause = self.estimator.method.allocator.pause(len(self.theta) > before, state.pause)
         return self.theta, GrowthState(self.grown, step + pause, pause)
 
     @property
@@ -160,7 +161,7 @@ class Growth:
 
     def without_shots(self) -> None:
         while self.has_room:
-            self.regularizer = self.estimator.settings.regularizer
+            self.regularizer = self.estimator.method.regularizer
             now = self.scored([], Auxiliary.SCREENING)
             if now is not None and now.speed > FASTEST * self.scale:
                 self.regularizer = FIRM_REGULARIZER

@@ -38,7 +38,7 @@ def score(measured: Measured, regularizer: Regularizer) -> Scores:
     own = len(measured.force) - len(measured.plan.candidates)
     metric, force = measured.metric, measured.force
     spectrum, vectors = np.linalg.eigh(metric[:own, :own])
-    inverse = (vectors * regularizer.invert(np.maximum(spectrum, 0))) @ vectors.T
+    inverse = (vectors * regularizer.inverted(np.maximum(spectrum, 0))) @ vectors.T
     velocity = inverse @ force[:own]
     speed = float(np.abs(velocity).max(initial=0))
     own_gain = float(2 * velocity @ force[:own])
@@ -47,10 +47,10 @@ def score(measured: Measured, regularizer: Regularizer) -> Scores:
     residuals = force[own:] - velocity @ columns
     complements = np.maximum(metric.diagonal()[own:] - (columns * projections).sum(axis=0), 0)
     # This is 1/ε, or zero if the regularizer truncates small eigenvalues.
-    unbounded = float(regularizer.invert(np.zeros(1))[0])
+    unbounded = float(regularizer.inverted(np.zeros(1))[0])
     new = (complements * unbounded > 2 * (projections**2).sum(axis=0)) | (unbounded == 0)
     if measured.is_exact:
-        gains = 2 * residuals**2 * regularizer.invert(complements)
+        gains = 2 * residuals**2 * regularizer.inverted(complements)
         return Scores(gains, new, np.full(len(gains), np.inf), measured.distance(velocity), speed, own_gain)
     # Each entry of M has a variance of at most 1/(16 shots), and enters the residual r through θ̇.
     entry = 1 / (16 * measured.shots.mean())
@@ -59,5 +59,5 @@ def score(measured: Measured, regularizer: Regularizer) -> Scores:
     # The Schur complement s is raised by its noise, because an s that is small by chance would fake a large
     # gain.
     complements = complements + 2 * np.sqrt(entry * (1 + (projections**2).sum(axis=0)))
-    gains = 2 * np.maximum(residuals**2 - noise, 0) * regularizer.invert(complements)
+    gains = 2 * np.maximum(residuals**2 - noise, 0) * regularizer.inverted(complements)
     return Scores(gains, new, np.abs(residuals) / np.sqrt(noise), np.nan, speed, own_gain)

@@ -10,8 +10,8 @@ from ..errors import InputError
 from ..models.mean_field import tilted_angles
 from ..problem.adaptive import MOST_GENERATORS, generators, qubit_pool_size
 from ..problem.fermions.particle_numbers import species_of
-from ..problem.hamiltonian import PauliSum, file_info
-from ..problem.problem import Problem, system_of
+from ..problem.hamiltonian import PauliSum
+from ..problem.problem import Problem, system_of, with_ansatz
 from .growth import NEGLIGIBLE
 
 GAIN_PER_FORCE = 8  # on a product state, a generator with the force V lowers L² by 8V²
@@ -35,7 +35,7 @@ def able_to_move(problem: Problem, *, on_device: bool) -> tuple[Problem, str]:
     adaptive, hamiltonian = system.adaptive, system.hamiltonian.start
     if adaptive is None or problem.parameters or not system.hamiltonian.is_constant_and_hermitian:
         return problem, ""
-    brought = file_info(problem.hamiltonian)
+    brought = system.provenance
     is_pool_open = adaptive.pool is None and brought.pool is None
     is_reference_open = adaptive.reference is None and brought.reference is None
     first = FirstState(system.program, problem.initial_parameters, hamiltonian, may_simulate=not on_device)
@@ -46,14 +46,14 @@ def able_to_move(problem: Problem, *, on_device: bool) -> tuple[Problem, str]:
     of_pairs = all(len(pauli.qubits) <= 2 for pauli in hamiltonian.paulis)
     may_switch = is_pool_open and not of_pairs and qubit_pool_size(system.num_qubits) <= MOST_GENERATORS
     if may_switch and first.is_moved_by(generators("qubit", hamiltonian), least_force):
-        chosen = Problem(problem.hamiltonian, replace(adaptive, pool="qubit"))
+        chosen = with_ansatz(problem, replace(adaptive, pool="qubit"))
         return chosen, "The 'qubit' pool, since no generator of the 'local' one can move the reference."
     least_energy = hamiltonian.constant - np.abs(hamiltonian.coefficients).sum()
     is_lowest = first.eigenvalue is not None and np.isclose(first.eigenvalue, least_energy, 1e-12, 0)
     if is_lowest or not is_reference_open:
         return problem, ""
     if of_pairs and (is_pool_open or adaptive.pool == "local"):
-        chosen = Problem(problem.hamiltonian, replace(adaptive, reference=_tilted(hamiltonian)))
+        chosen = with_ansatz(problem, replace(adaptive, reference=_tilted(hamiltonian)))
         text = "The mean-field state, slightly tilted, as the reference, since nothing can move |0…0⟩."
         return chosen, text
     advice, example = "", "0" * (system.num_qubits - system.num_qubits // 2) + "1" * (system.num_qubits // 2)

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..measurement.sensitivity import circuit_weights
 from ..solver.regularizers import Solution
 from .base import Allocator, Auxiliary, Closing, Demand, Weights
-from .costs import COSTS
+from .costs import COSTS, CostFunction, quadratic_form
 from .shares import share_out
 
 SCREENING = 0.1  # of the average; a screening only ranks the pool, and fresh shots confirm the best
@@ -27,12 +27,22 @@ class PerStep(Allocator):
         average: The shots of an average circuit. Noise in M and V falls as its square root.
         floor: No circuit gets less than this share of the average. 1 spreads the shots evenly.
         cost: Whose noise to keep small: that of the "velocity" θ̇, of the "state", or of the McLachlan
-            "distance".
+            "distance". Or a function `cost(equations, inverse, velocity)` of your own, which returns the
+            positive semidefinite matrix W. The shots then keep the mean of δᵀWδ small, where δ is the noise
+            in V - Mθ̇. The function gets the measured `Equations`, the regularized inverse of M and θ̇.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> problem = vq.Problem(vq.tfim(2), vq.sequential_ansatz(2))
+        >>> shots = vq.PerStep(1000, cost=lambda equations, inverse, velocity: inverse.T @ inverse)
+        >>> step = vq.evolve(problem, 0.1, backend="emulator", shots=shots, seed=1).history[1]
+        >>> int(step.shots.mean()), bool(step.shots.max() > 1000)
+        (1000, True)
     """
 
     average: int = 10_000
     floor: float = 0.4
-    cost: str = "velocity"
+    cost: str | CostFunction = "velocity"
 
     def __post_init__(self) -> None:
         if not 0 <= checks.real("floor", self.floor) <= 1:
@@ -41,7 +51,8 @@ class PerStep(Allocator):
             average = checks.count("average", self.average)
         except InputError as error:
             raise InputError(f"The shot budget must give each circuit at least one shot: {error}") from None
-        checks.choice("cost", self.cost, COSTS)
+        if not callable(self.cost):
+            checks.choice("cost", self.cost, COSTS)
         checks.settle(self, average=average, floor=float(self.floor))
 
     def for_step(self, demand: Demand, state: Weights) -> np.ndarray:
@@ -62,7 +73,7 @@ class PerStep(Allocator):
         if self.floor == 1:
             return state
         measured = solution.measured
-        form = COSTS[self.cost](measured, solution.inverse, solution.velocity)
+        form = quadratic_form(self.cost, solution)
         return Weights(circuit_weights(measured, form, solution.velocity), measured.plan.signature)
 
     def _even(self, demand: Demand, each: float) -> np.ndarray:

@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..allocation.per_step import PerStep
 from ..errors import InputError
 from ..execution.choose import Described
-from ..execution.options import Device
+from ..execution.options import IBM, Device
 from ..problem.hamiltonian import Hamiltonian, PauliSum, pauli_sum
+from ..solver.regularizers import Regularizer
+from ..solver.steppers import Stepper
 
 
 def of_kind(name: str, value: Any, kind: type, example: str) -> Any:
@@ -54,7 +57,7 @@ def checked_breakpoints(breakpoints: Any, hamiltonian: Hamiltonian) -> list[floa
 
 
 def checked_mitigation(asked: Any, backend: Described, if_true: str) -> str:
-    """`Settings.gate_mitigation`, from the user's argument."""
+    """Return the `gate_mitigation` of a task for the user's argument. True stands for `if_true`."""
     if asked is None:
         return "last" if isinstance(backend, Device) and backend.mitigation is not False else ""
     if not isinstance(asked, bool | np.bool_) and not (isinstance(asked, str) and asked == "last"):
@@ -66,10 +69,30 @@ def checked_mitigation(asked: Any, backend: Described, if_true: str) -> str:
     return "" if not asked else "last" if asked == "last" else if_true
 
 
-def passed_on(arguments: dict[str, Any], **changed: Any) -> dict[str, Any]:
-    """Those of a public function that put its run together, without those that only launch it."""
-    return {
-        key: value
-        for key, value in (arguments | changed).items()
-        if key not in ("out", "callback", "progress")
-    }
+def checked_seconds(qpu_seconds: Any, backend: Described) -> float:
+    seconds = checks.positive("qpu_seconds", qpu_seconds)
+    if not isinstance(backend, Device):
+        raise InputError("A budget in qpu_seconds needs a device as the backend. Elsewhere give total_shots.")
+    if isinstance(backend, IBM) and seconds > (backend.max_qpu_seconds or 0):
+        raise InputError(f"qpu_seconds = {seconds:g} is above max_qpu_seconds = {backend.max_qpu_seconds}.")
+    return seconds
+
+
+def checked_shots(shots: Any) -> PerStep:
+    """Return the allocator for the argument `shots` of an evolution, which may be a plain number or None."""
+    if isinstance(shots, PerStep):
+        return shots
+    return PerStep() if shots is None else PerStep(shots)
+
+
+def checked_part(name: str, part: Any, kind: type, examples: str) -> None:
+    """Refuse anything but None or an instance of `kind`. Passing the class itself is the usual slip."""
+    if isinstance(part, type) and issubclass(part, kind):
+        raise InputError(f"{name} must be an instance, such as {part.__name__}(), and not the class itself.")
+    if part is not None:
+        of_kind(name, part, kind, f"{examples}, or of your own subclass of vq.{kind.__name__}")
+
+
+def check_parts(regularizer: Any, stepper: Any) -> None:
+    checked_part("regularizer", regularizer, Regularizer, "vq.Tikhonov or vq.Truncation")
+    checked_part("stepper", stepper, Stepper, "vq.Euler, vq.RK4 or vq.SciPy")

@@ -1,12 +1,11 @@
 """What a later run or reading takes from an earlier result: its operators, its warnings and its shots."""
 
-import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from ..errors import InputError
 from ..problem.hamiltonian import PauliSum, free_name, pauli_sum
 from ..problem.problem import system_of
-from ..report.result import Result, comparison_of, settings_of
+from ..report.result import Result, comparison_of, task_of
 
 INHERITED = "From the run that found the state: "
 
@@ -28,17 +27,12 @@ def hamiltonian_of(result: Result) -> PauliSum:
 
 def operators_of(result: Result) -> dict[str, PauliSum]:
     """Return the run's H and its observables. An observable that the user has named "H" keeps that name."""
-    hamiltonian, observables = hamiltonian_of(result), settings_of(result).observables
+    hamiltonian, observables = hamiltonian_of(result), task_of(result).observables
     return {free_name("H", hamiltonian, observables): hamiltonian} | observables
 
 
 def shots_behind(result: Result) -> float:
     """Return the shots that a search would need to place the run's last state as well as it is placed."""
-    settings = settings_of(result)
-    is_search = settings.ending.end_time is None
-    if settings.mode.is_real_time or result.status != "finished" or not result.steps:
+    if result.status != "finished" or not result.steps:
         return 0.0
-    if not result.total_shots:
-        return np.inf if is_search else 0.0
-    # A path in time averages nothing, and rests on its last few steps.
-    return settings.earlier_shots + result.total_shots / (1 if is_search else result.steps)
+    return task_of(result).shots_behind(result.history)

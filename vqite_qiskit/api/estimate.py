@@ -1,38 +1,29 @@
 """What a run would cost on a device. Nothing is submitted."""
 
 import os
-from dataclasses import asdict, dataclass, replace
-from math import ceil
-from typing import Any, NamedTuple, cast
+from dataclasses import asdict, dataclass
+from typing import Any, cast
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from .. import checks
-from ..allocation.base import Auxiliary
-from ..core.endings import AtTime, OnBudget
-from ..core.estimator import Purpose, Spent
-from ..core.race import Race
-from ..core.racing import Lap
 from ..errors import InputError
-from ..execution.base import Calls
 from ..execution.choose import BackendLike, described
 from ..execution.device.backend import DeviceBackend
 from ..execution.device.pieces import MOST_SAMPLED
-from ..execution.device.schedule import JOB_SECONDS, rows_per_job
 from ..execution.options import IBM, Device
-from ..measurement.plan import Plan
 from ..models.purification import purified
-from ..problem.problem import Problem, system_of
+from ..problem.problem import Problem
 from ..report import tables
 from ..report.result import Result
-from ..solver.adams import Adams
-from ..solver.steppers import FixedStepper
-from ..strategies.path_steps import fewest_steps
+from ..tasks.base import Task
 from ..waiting import working
-from .assembly import Assembly, for_evolution, for_ground_state
+from .assembly import Assembly
+from .evolution import for_evolution
 from .reading import StateLike, for_measuring, for_sampling
+from .search import for_ground_state
 from .stored import earlier_result
 from .subspaces import for_levels, for_one_rdm, for_sqd
 from .thermal import for_thermal_state
@@ -103,147 +94,19 @@ def estimate_rows(found: Estimate) -> tables.Rows:
     ]
 
 
-class _Usage(NamedTuple):
-    jobs: int = 0
-    rows: int = 0
-    shots: int = 0
-    seconds: float = 0.0
-
-    def plus(self, other: "_Usage", times: int = 1) -> "_Usage":
-        return _Usage(*(own + times * more for own, more in zip(cast(Any, self), other, strict=True)))
-
-
-def _usage(backend: DeviceBackend, calls: Calls) -> _Usage:
-    """Of measurements that share a job."""
-    plan, shots = calls[0]
-    if not len(shots):
-        return _Usage()
-    schedule = backend.schedule(calls, np.random.default_rng(0))
-    pieces = backend.joined(calls)
-    rows = len(schedule.rows)
-    if len(shots) <= MOST_SAMPLED or plan.corrected:
-        parts = backend.jobs(pieces, schedule)
-        jobs = len(parts)
-        seconds = sum(time for _, time in parts)
-    else:
-        sample = pieces.sample()
-        lengths = [piece.seconds for piece in sample]
-        gates = max(len(piece.circuit) for piece in sample)
-        shot = backend.chip.delay + (max(lengths) if backend.tiles > 1 else float(np.mean(lengths)))
-        jobs = ceil(rows / rows_per_job(schedule.shots, shot, gates, backend.tiles))
-        seconds = jobs * JOB_SECONDS + rows * schedule.shots * shot
-    return _Usage(jobs, rows, schedule.rows.size * schedule.shots, seconds)
-
-
-class _DryRun:
-    """Goes through a run's allocations, and executes nothing."""
-
-    def __init__(self, assembly: Assembly, backend: DeviceBackend) -> None:
-        self.settings = assembly.settings
-        self.backend = backend
-        self.estimator = assembly.estimator()
-        self._time = self.settings.ending.busiest if isinstance(self.settings.ending, AtTime) else 0.0
-        self.used = _Usage()
-        self.corrected_shots = 0
-        self._before_leg = 0  # the shots before the present leg of a race
-
-    def measure(self, purpose: Purpose, times: int = 1) -> _Usage:
-        estimator, usage = self.estimator, _Usage()
-        if purpose in (Purpose.STEP, Purpose.FINAL):
-            for call in estimator.calls(self._time, purpose):
-                usage = usage.plus(own := _usage(self.backend, [call]))
-                self.corrected_shots += times * own.shots * call.plan.corrected
-        else:
-            plan = estimator.plan(self._time, purpose)
-            shots = estimator.shots(plan, Auxiliary.VARIANCE if purpose is Purpose.VARIANCE else purpose)
-            usage = _Usage() if shots is None else _usage(self.backend, [(plan, shots)])
-        self._spend(usage, times)
-        return usage
-
-    def _spend(self, usage: _Usage, times: int = 1) -> None:
-        self.used = self.used.plus(usage, times)
-        spent = Spent(self.used.shots, jobs=self.used.jobs)
-        self.estimator.state = replace(self.estimator.state, spent=spent)
-
-    def _lap(self, race: Race) -> None:
-        """As if the race were run to its end."""
-        estimator, theta = self.estimator, np.zeros(len(self.estimator.program.parameters))
-        if estimator.step - 1 in race.decisions:
-            self._before_leg = self.used.shots
-        standings = race.foreseen(
-            estimator.step, theta, int((1 - race.own_share) * (self.used.shots - self._before_leg))
-        )
-        trials = Lap(estimator, race, standings, 0.0).trials(theta)
-        self._spend(_usage(self.backend, [(trial.plan, trial.shots) for trial in trials]))
-
-    def on_budget(self, ending: OnBudget) -> tuple[int, int, float]:
-        """The fewest and the most steps, and the seconds of each step beyond the fewest."""
-        estimator = self.estimator
-        while ending.affords(estimator.step, self.used.shots, estimator.least_for_step(0.0)):
-            if (race := self.settings.race) and estimator.step < race.descent.steps:
-                self._lap(race)
-            else:
-                self.measure(Purpose.STEP)
-            estimator.begin_step(estimator.step + 1)
-        return estimator.step, estimator.step, 0.0
-
-    def to_time(self, ending: AtTime) -> tuple[int, int, float]:
-        """As `on_budget`."""
-        stepper, limit = self.settings.stepper, self.settings.max_steps
-        if isinstance(stepper, Adams):
-            for done in range(1, stepper.steps + 1):
-                self.measure(Purpose.STEP)
-                self.estimator.begin_step(done)
-            return stepper.steps, stepper.steps, 0.0
-        assert isinstance(stepper, FixedStepper)
-        fewest = min(fewest_steps(ending, stepper), limit)
-        if not fewest:
-            return 0, 0, 0.0
-        step = self.measure(Purpose.STEP, fewest)
-        if later := stepper.stages - 1:
-            step = step.plus(self.measure(Purpose.STAGE, fewest * later), later)
-        self.estimator.begin_step(fewest)
-        return fewest, fewest if stepper.max_dtheta is None else limit, step.seconds
-
-
-def _remarks(assembly: Assembly, plan: Plan, steps_vary: bool) -> list[str]:
-    ending, described = assembly.settings.ending, assembly.described
-    remarks = []
-    if steps_vary:
-        remarks.append("The limit on δθ adds steps, by a tenth to a quarter in the paper's benchmark.")
-    if isinstance(ending, AtTime) and ending.tolerance is not None:
-        remarks.append("The tolerance may end the run sooner.")
+def estimate_of(
+    assembly: Assembly[Task], price_per_minute: float = PRICE, notes: tuple[str, ...] = ()
+) -> Estimate:
+    """Price the jobs that the assembly's task lays out."""
+    backend, price = assembly.backend, checks.positive("The price", price_per_minute)
+    assert isinstance(backend, DeviceBackend)
+    layout = assembly.task.lay_out(assembly.system, backend)
+    plan, used, remarks = layout.main_plan, layout.usage, list(layout.remarks)
     if plan.num_circuits > MOST_SAMPLED:
         remarks.append(f"Gate counts and durations are from a sample of {MOST_SAMPLED // 3} circuits.")
-    if system_of(assembly.problem).pool and assembly.settings.may_grow:
-        remarks.append("These figures are for the ansatz before it grows. Growth adds circuits and jobs.")
-    if assembly.settings.most_parameters:
-        remarks.append("Gates and circuits are for the first layers. The run adds more, with no more shots.")
-    if assembly.settings.race:
-        remarks.append(
-            "Other starts may race the first. These figures allow for the circuits that they load."
-        )
-    if isinstance(described, IBM) and described.mode == "session":
+    if isinstance(assembly.described, IBM) and assembly.described.mode == "session":
         remarks.append("A session also bills the time between its jobs.")
-    return remarks
-
-
-def estimate_of(assembly: Assembly, price_per_minute: float = PRICE, notes: tuple[str, ...] = ()) -> Estimate:
-    backend, ending = assembly.backend, assembly.settings.ending
-    assert isinstance(backend, DeviceBackend) and isinstance(ending, AtTime | OnBudget)
-    price = checks.positive("The price", price_per_minute)
-    dry = _DryRun(assembly, backend)
-    go_through: Any = dry.on_budget if isinstance(ending, OnBudget) else dry.to_time
-    fewest, most, step_seconds = go_through(ending)
-    if assembly.settings.check_variance:
-        dry.measure(Purpose.VARIANCE)
-    dry.measure(Purpose.FINAL)
-
-    used = dry.used
-    most_seconds = used.seconds + (most - fewest) * step_seconds
-    plan = dry.estimator.plan(0.0, Purpose.FINAL if assembly.settings.reads else Purpose.STEP)
-    if dry.estimator.corrects(0.0, Purpose.FINAL) and not dry.corrected_shots:
-        notes += ("These shots are too few to correct gate errors.",)
+    most_seconds = used.seconds + layout.further_steps * layout.step_seconds
     gates = [piece.two_qubit_gates for piece in backend.pieces(plan).sample()] or [0]
     return Estimate(
         device=backend.chip.name,
@@ -251,7 +114,7 @@ def estimate_of(assembly: Assembly, price_per_minute: float = PRICE, notes: tupl
         circuits_per_step=plan.num_circuits,
         mean_two_qubit_gates=float(np.mean(gates)),
         max_two_qubit_gates=max(gates),
-        steps=fewest,
+        steps=layout.steps,
         jobs=used.jobs,
         rows=used.rows,
         total_shots=used.shots,
@@ -260,15 +123,17 @@ def estimate_of(assembly: Assembly, price_per_minute: float = PRICE, notes: tupl
         qpu_seconds_with_loading=used.seconds + CIRCUIT_SECONDS * used.rows,
         price_per_minute=price,
         cost=used.seconds * price / 60,
-        steps_range=(fewest, most),
+        steps_range=(layout.steps, layout.steps + layout.further_steps),
         qpu_seconds_range=(used.seconds, most_seconds),
         cost_range=(used.seconds * price / 60, most_seconds * price / 60),
-        notes=[*notes, *_remarks(assembly, plan, steps_vary=most > fewest)],
-        corrected_shots=dry.corrected_shots,
+        notes=[*notes, *remarks],
+        corrected_shots=layout.corrected_shots,
     )
 
 
-def _assembled(problem: Any, time: float | None, backend: BackendLike, options: dict[str, Any]) -> Assembly:
+def _assembled(
+    problem: Any, time: float | None, backend: BackendLike, options: dict[str, Any]
+) -> Assembly[Task]:
     """Of the call that these arguments stand for."""
     if isinstance(problem, list | tuple) and time is None:
         return for_measuring(problem, backend=backend, **options)

@@ -1,32 +1,35 @@
-"""Starting a run that has been put together, with its folder."""
+"""Starts a run that has been put together, in its folder, and makes its result."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any
 
-from ..allocation.budget import Budget
-from ..core.loop import Callback, Run, history_of
+from ..core.journal import Journal, Outcome
+from ..core.loop import Callback
 from ..errors import InputError, warn
 from ..execution.choose import backend_to_json
 from ..execution.options import IBM
-from ..measurement.tally import Counts
-from ..problem.problem import system_of
-from ..report.excited import ExcitedStates
-from ..report.readings import DensityMatrix, ReadingRun, Readings, ReadingsOfStates, Samples
-from ..report.result import Result
-from ..report.subspaces import SampledSubspace
+from ..problem.problem import Problem, system_of
+from ..report.reading_kinds import result_of_reading
+from ..report.readings import ReadingRun
+from ..report.result import Result, opening_warnings
 from ..storage.files import PathLike, fresh_folder, make_folder, sole_writer
 from ..storage.folder import RunFolder
+from ..storage.step import Step
+from ..storage.thermal_allowance import with_allowance
 from ..strategies.choose import strategy_for
+from ..strategies.thermal import Thermal
+from ..tasks.base import Task
+from ..tasks.reading import ReadingTask
+from ..tasks.records import task_to_json
+from ..tasks.stepped import SteppedTask
 from .assembly import Assembly
 from .references import with_references
 
-Read: TypeAlias = Readings | ReadingsOfStates | Samples | SampledSubspace | ExcitedStates
 
-
-def folder_for_jobs(assembly: Assembly) -> Path | None:
-    """Paid jobs are always recorded."""
+def folder_for_jobs(assembly: Assembly[Task]) -> Path | None:
+    """Return a fresh folder if the run is on hardware, since paid jobs are always recorded."""
     if not isinstance(assembly.described, IBM):
         return None
     path = fresh_folder(Path("runs", "ibm"))
@@ -34,35 +37,61 @@ def folder_for_jobs(assembly: Assembly) -> Path | None:
     return path
 
 
+def header_entries(assembly: Assembly[Task]) -> dict[str, Any]:
+    """Return the entries of `run.json` that hold the task and the backend."""
+    return {
+        "settings": task_to_json(assembly.task),
+        "backend": backend_to_json(assembly.described, assembly.backend),
+    }
+
+
 @contextmanager
-def new_run(assembly: Assembly, out: PathLike | None) -> Iterator[Run]:
-    """With its folder, if it has one, begun and locked."""
-    problem, settings, backend = assembly.problem, assembly.settings, assembly.backend
-    strategy = strategy_for(system_of(problem), settings.mode)
+def _new_journal(assembly: Assembly[Task], out: PathLike | None) -> Iterator[Journal]:
+    """Yield the journal of a new run. If the run has a folder, that is begun and locked."""
     if (out := folder_for_jobs(assembly) if out is None else out) is None:
-        yield Run(problem, strategy, settings, backend, None)
+        yield Journal(None)
         return
     folder = RunFolder(out)
     folder.refuse_used()
-    records = settings.to_json(), backend_to_json(assembly.described, backend)
+    entries = header_entries(assembly)
     make_folder(folder.path)
     with sole_writer(folder.path):
-        folder.begin(problem, *records)
+        folder.begin(assembly.problem, **entries)
         try:
-            yield Run(problem, strategy, settings, backend, folder)
+            yield Journal(folder)
         except InputError:
-            folder.discard_if_empty()  # so that the corrected run can have the folder
+            folder.discard_if_empty()  # The corrected run can then have the same folder.
             raise
 
 
-def evolved(run: Run, callback: Callback | None, progress: bool) -> Result:
-    """Carry out a run that takes steps."""
-    opening = run.settings.opening_warnings(run.system)
+def result_of(
+    problem: Problem,
+    task: SteppedTask,
+    steps: Sequence[Step],
+    outcome: Outcome,
+    folder: RunFolder | None,
+    *,
+    knows_hamiltonian: bool = True,
+) -> Result:
+    system, history = system_of(problem), task.history_of(steps)
+    if isinstance(strategy_for(system, task.mode), Thermal):
+        history = with_allowance(history, system.hamiltonian.start, list(task.observables.values()))
+    path = folder.path if folder else None
+    return Result(problem, task, history, *outcome, path, knows_hamiltonian=knows_hamiltonian)
+
+
+def take_steps(
+    assembly: Assembly[SteppedTask], journal: Journal, callback: Callback | None, progress: bool
+) -> Result:
+    """Carry out an evolution or a search, and give each of its warnings once, as early as it is known."""
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function, not {type(callback).__name__}.")
+    problem, task = assembly.problem, assembly.task
+    opening = opening_warnings(problem, task)
     for text in opening:
         warn(text)
-    status, reason = run.execute(callback, progress)
-    path = run.folder.path if run.folder else None
-    result = Result(run.problem, run.settings, history_of(run.steps, run.settings), status, reason, path)
+    outcome = task.run(problem, assembly.backend, journal, callback, progress)
+    result = result_of(problem, task, journal.steps, outcome, journal.folder)
     raised = [str(text) for step in result.history if not step.is_last for text in step.doubts]
     for text in result.warnings:
         if not text.startswith((*opening, *raised, "The run is not finished")):
@@ -70,38 +99,29 @@ def evolved(run: Run, callback: Callback | None, progress: bool) -> Result:
     return result
 
 
-def launch(assembly: Assembly, out: PathLike | None, callback: Callback | None, progress: bool) -> Result:
-    if callback is not None and not callable(callback):
-        raise InputError(f"callback must be a function, not {type(callback).__name__}.")
-    with new_run(assembly, out) as run:
-        return evolved(run, callback, progress)
-
-
-def reading_of(found: ReadingRun, counts: Counts | None) -> Read:
-    settings = found.settings
-    assert isinstance(settings.allocator, Budget)
-    if settings.reads_bits:
-        samples = Samples(found, counts, settings.allocator.total)
-        return SampledSubspace(found, samples) if settings.reads == "sqd" else samples
-    if settings.states:
-        return ReadingsOfStates(found)
-    kinds: dict[str, Callable[[ReadingRun], Read]] = {"levels": ExcitedStates, "one_rdm": DensityMatrix}
-    return kinds.get(settings.reads, Readings)(found)
-
-
-def read(run: Run) -> Read:
-    """Carry out a run that only reads a state."""
-    for text in run.settings.inherited:  # before any shot is paid for
+def take_reading(assembly: Assembly[ReadingTask], journal: Journal) -> Any:
+    """Carry out a reading. The warnings about its state come first, before any shot is paid for."""
+    task = assembly.task
+    for text in task.inherited:
         warn(text)
-    status, reason = run.execute(None, progress=False)
-    path = run.folder.path if run.folder else None
-    found = reading_of(ReadingRun(run.settings, run.steps, status, reason, path), run.counts)
+    outcome = task.run(assembly.problem, assembly.backend, journal, None, progress=False)
+    path = journal.folder.path if journal.folder else None
+    found = result_of_reading(ReadingRun(task, journal.steps, *outcome, path), journal.counts)
     for text in found.warnings:
-        if text not in run.settings.inherited:
+        if text not in task.inherited:
             warn(text)
     return found
 
 
-def launch_reading(assembly: Assembly, out: PathLike | None) -> Read:
-    with new_run(with_references(assembly), out) as run:
-        return read(run)
+def launch(
+    assembly: Assembly[SteppedTask], out: PathLike | None, callback: Callback | None, progress: bool
+) -> Result:
+    with _new_journal(assembly, out) as journal:
+        return take_steps(assembly, journal, callback, progress)
+
+
+def launch_reading(assembly: Assembly[ReadingTask], out: PathLike | None) -> Any:
+    """Take a new reading, and return the result that its kind makes."""
+    assembly = with_references(assembly)
+    with _new_journal(assembly, out) as journal:
+        return take_reading(assembly, journal)

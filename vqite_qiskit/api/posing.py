@@ -19,9 +19,10 @@ from ..formats.problems import non_hermitian_problem, read_source, with_electron
 from ..models.active_space import Active
 from ..models.electrons import ElectronCount
 from ..problem.adaptive import Adaptive
-from ..problem.hamiltonian import as_operator, file_info, pauli_sum
-from ..problem.problem import LayeredProblem, Problem, system_of
-from ..strategies.lattice_choice import choice_for
+from ..problem.hamiltonian import as_operator, pauli_sum
+from ..problem.problem import LayeredProblem, Problem, system_of, with_ansatz
+from ..problem.provenance import provenance_of
+from ..tasks.lattice_choice import choice_for
 
 MOST_LAYERS = 100
 
@@ -71,7 +72,9 @@ def on_chip(problem: Problem, backend: Backend) -> Problem:
 def is_lattice(operator: Any) -> bool:
     """Whether it couples spins in pairs, and has brought no start of its own from a file."""
     paulis = pauli_sum(operator, "The Hamiltonian").paulis
-    return bool(paulis) and all(len(p.qubits) <= 2 for p in paulis) and file_info(operator).reference is None
+    return (
+        bool(paulis) and all(len(p.qubits) <= 2 for p in paulis) and provenance_of(operator).reference is None
+    )
 
 
 def fitted(operator: Any) -> Problem:
@@ -105,7 +108,7 @@ def within_cz(problem: Any, max_cz: int | None, for_device: Any) -> Problem:
     ansatz = ansatz if max_cz is None else replace(ansatz, max_cz=max_cz)
     if for_device is not None:
         ansatz = replace(ansatz, coupling_map=couplers_for(for_device, problem.num_qubits))
-    return Problem(problem.hamiltonian, ansatz, problem.initial_parameters, hermitian=problem.hermitian)
+    return with_ansatz(problem, ansatz, problem.initial_parameters)
 
 
 def read_problem(
@@ -138,7 +141,21 @@ def read_problem(
         active: Of an FCIDUMP file, the electrons and orbitals to keep, as in `molecule`.
         hermitian: With False, the operator need not be Hermitian. A transcorrelated molecule needs that.
     """
-    found = read_source(**locals(), in_sector=True)
+    found = read_source(
+        path,
+        in_sector=True,
+        electrons=electrons,
+        format=format,
+        order=order,
+        num_qubits=num_qubits,
+        select=select,
+        ignore=ignore,
+        decimal=decimal,
+        symmetry=symmetry,
+        spinless=spinless,
+        active=active,
+        hermitian=hermitian,
+    )
     if not hermitian:
         return found if isinstance(found, Problem) else non_hermitian_problem(found)
     stated = found if isinstance(found, Problem) else with_electrons(found, None)

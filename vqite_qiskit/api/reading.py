@@ -1,4 +1,4 @@
-"""Reading a known state. That is a run with no steps, so it is priced, capped and resumed as any other."""
+"""`measure` and `sample`, and what all readings of a known state share."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,26 +9,22 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from .. import checks
-from ..allocation.budget import Budget
-from ..core.endings import AtTime
-from ..core.estimator import Purpose
-from ..core.settings import Settings
+from ..core.correcting import check_correctable
 from ..errors import InputError, warn
 from ..execution.choose import BackendLike, described, with_tiles
 from ..formats.circuits import read_circuit
-from ..measurement.modes import IMAGINARY_TIME
+from ..problem.fermions.particle_numbers import Filling
 from ..problem.hamiltonian import PauliSum
 from ..problem.problem import BoundState, Problem, system_of
 from ..report.readings import Readings, ReadingsOfStates, Samples
 from ..report.result import Result
-from ..solver.regularizers import Tikhonov
-from ..solver.steppers import Euler
 from ..storage.files import PathLike
 from ..strategies.base import LARGEST_STATEVECTOR
 from ..strategies.choose import strategy_for
+from ..tasks.reading import ReadingTask
 from ..waiting import working
-from .arguments import checked_mitigation, checked_observables, checked_seed, passed_on
-from .assembly import Assembly, check_correctable
+from .arguments import checked_mitigation, checked_observables, checked_seed
+from .assembly import Assembly
 from .earlier import operators_of
 from .launching import launch_reading
 from .stored import earlier_result
@@ -69,40 +65,40 @@ def reading_assembly(
     seed: Any,
     gate_mitigation: Any,
     sources: Sequence[Result | QuantumCircuit],
-    **more: Any,
-) -> Assembly:
-    """Put a reading together. Its states came from the `sources`, and `more` are further `Settings`."""
-    backend, total = with_tiles(described(backend), "all"), checks.count("shots", shots)
-    strategy = strategy_for(system_of(state))
-    by_cones = more.pop("long") if "long" in more else strategy.goes_by_cones(observables, backend)
-    settings = Settings(
-        ending=AtTime(0.0),
-        allocator=Budget(total, steps=0, reserve=total),
-        regularizer=Tikhonov(),
-        stepper=Euler(),
-        mode=IMAGINARY_TIME,
-        plan="paper",
+    *,
+    long: bool | None = None,
+    keeps_bits: bool = False,
+    details: dict[str, Any] | None = None,
+    filling: Filling | None = None,
+    states: Sequence[int] = (),
+    resamples: int = 0,
+) -> Assembly[ReadingTask]:
+    """Check the arguments that all readings share, and put a reading together.
+
+    The states came from the `sources`. `ReadingTask` explains the keyword arguments. By default the
+    observables decide whether the circuit is treated as `long`.
+    """
+    backend, system = with_tiles(described(backend), "all"), system_of(state)
+    task = ReadingTask(
+        reads=reads,
+        shots=checks.count("shots", shots),
         seed=checked_seed(seed),
-        max_steps=1,
         observables=observables,
         gate_mitigation=checked_mitigation(gate_mitigation, backend, "last"),
-        reads=reads,
-        long=by_cones,
-        **more,
+        long=strategy_for(system).goes_by_cones(observables, backend) if long is None else long,
+        keeps_bits=keeps_bits,
+        details=details,
+        filling=filling,
+        states=states,
+        resamples=resamples,
     )
-    if by_cones and settings.reads_bits and backend == "emulator":  # which then draws no bit strings
+    if task.long and keeps_bits and backend == "emulator":  # By light cones it draws no whole bit strings.
         backend = "aer"
-    assembly = Assembly(state, settings, backend, made := strategy.backend(backend, settings), sources)
-    if made.sampled:
-        plan = assembly.estimator().plan(0.0, Purpose.FINAL)
-        if not (least := made.least_shots(plan)) <= total <= made.most_shots:
-            raise InputError(
-                f"shots = {total:,} is out of range: this reading takes from {least:,} to "
-                f"{made.most_shots:.3g} on this backend."
-            )
+    made = task.backend_for(system, backend, None)
+    calls = task.calls(system, made)
     if gate_mitigation:
-        check_correctable(assembly)
-    return assembly
+        check_correctable(calls)
+    return Assembly(state, task, backend, made, sources)
 
 
 def _in_a_row(states: Sequence[BoundState]) -> BoundState:
@@ -141,7 +137,7 @@ def for_measuring(
     backend: BackendLike = "aer",
     gate_mitigation: bool | None = None,
     seed: int | None = None,
-) -> Assembly:
+) -> Assembly[ReadingTask]:
     are_several = isinstance(state, list | tuple)
     if not (sources := [state_of(own) for own in (state if isinstance(state, list | tuple) else [state])]):
         raise InputError("The list of states is empty.")
@@ -160,10 +156,19 @@ def for_measuring(
         )
     if are_several:
         backend, systems = with_tiles(described(backend), 1), [system_of(own) for own in states]
-        more: dict[str, Any] = {"states": [len(own.program.ops) for own in systems]}
-        more["long"] = all(strategy_for(own).goes_by_cones(checked, backend) for own in systems)
+        gates = [len(own.program.ops) for own in systems]
+        are_long = all(strategy_for(own).goes_by_cones(checked, backend) for own in systems)
         return reading_assembly(
-            bound, checked, "observables", shots, backend, seed, gate_mitigation, sources, **more
+            bound,
+            checked,
+            "observables",
+            shots,
+            backend,
+            seed,
+            gate_mitigation,
+            sources,
+            states=gates,
+            long=are_long,
         )
     filling = system_of(source.problem).filling if isinstance(source, Result) else None
     state_to_read = _for_light_cones(source, bound, checked, backend) if isinstance(source, Result) else bound
@@ -190,11 +195,13 @@ def bit_observables(qubits: Iterable[int], width: int, backend: BackendLike) -> 
 
 def for_sampling(
     state: StateLike, shots: float = SAMPLE_SHOTS, *, backend: BackendLike = "aer", seed: int | None = None
-) -> Assembly:
+) -> Assembly[ReadingTask]:
     source = state_of(state)
     circuit, qubits = _without_measurements(source.circuit() if isinstance(source, Result) else source)
     observables = bit_observables(qubits, circuit.num_qubits, backend)
-    return reading_assembly(BoundState(circuit), observables, "bits", shots, backend, seed, False, [source])
+    return reading_assembly(
+        BoundState(circuit), observables, "bits", shots, backend, seed, False, [source], keeps_bits=True
+    )
 
 
 def measure(
@@ -223,7 +230,10 @@ def measure(
         progress: Whether to say at once what is being done. A long wait is named in any case.
     """
     with working("Measuring the state", at_once=progress):
-        found = launch_reading(for_measuring(**passed_on(locals())), out)
+        assembly = for_measuring(
+            state, observables, shots, backend=backend, gate_mitigation=gate_mitigation, seed=seed
+        )
+        found = launch_reading(assembly, out)
     assert isinstance(found, Readings | ReadingsOfStates)
     return found
 

@@ -11,6 +11,7 @@ from ..problem.hamiltonian import PauliSum
 from ..problem.problem import BoundState, system_of
 from ..report.readings import WITHOUT_NOISE
 from ..report.result import Result, comparison_of
+from ..tasks.reading import ReadingTask
 from .assembly import Assembly
 from .earlier import inherited_from, operators_of
 
@@ -36,7 +37,7 @@ def _true_values(
         return found
     known = comparison_of(source)
     run = known.run
-    if not (run.history and run.knows_hamiltonian and (run.is_finished or run.end_time is not None)):
+    if not (run.history and run.knows_hamiltonian and (run.is_finished or run.follows_path)):
         return found
     reported = list(operators_of(source).values())
     new = [number for number, operator in enumerate(operators) if not any(map(operator.equals, reported))]
@@ -46,14 +47,14 @@ def _true_values(
     return found
 
 
-def with_references(assembly: Assembly) -> Assembly:
+def with_references(assembly: Assembly[ReadingTask]) -> Assembly[ReadingTask]:
     """Add the warnings of the runs that found the states, and the true values of the observables."""
-    settings, backend = assembly.settings, assembly.backend
+    task, backend = assembly.task, assembly.backend
     results = [source for source in assembly.sources if isinstance(source, Result)]
     inherited = list(dict.fromkeys(text for result in results for text in inherited_from(result)))
     true_values: list[TrueValue] = []
-    if settings.reads in ("observables", "one_rdm"):
+    if not (task.keeps_bits or task.resamples):
         is_noisy = backend.runs_circuits and not backend.has_perfect_gates
         for source in assembly.sources:
-            true_values += _true_values(source, list(settings.observables.values()), is_noisy=is_noisy)
-    return replace(assembly, settings=replace(settings, inherited=inherited, true_values=true_values))
+            true_values += _true_values(source, list(task.observables.values()), is_noisy=is_noisy)
+    return replace(assembly, task=replace(task, inherited=inherited, true_values=true_values))

@@ -1,29 +1,42 @@
-"""Runs in folders: opening them, and going on with them."""
+"""`load` and `resume`, which open a run folder and go on with its run."""
 
 import os
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from qiskit.quantum_info import SparsePauliOp
 
 from .. import checks
-from ..core.loop import Callback, Run, history_of, is_finished
-from ..core.settings import Settings
+from ..allocation.per_step import PerStep
+from ..core.journal import Journal, Outcome
+from ..core.loop import Callback
 from ..errors import InputError, warn
-from ..execution.choose import BackendLike, backend_from_json, backend_to_json, with_tiles
+from ..execution.choose import BackendLike, Described, backend_from_json, with_tiles
 from ..execution.options import IBM
 from ..problem.problem import system_of
-from ..report.readings import ReadingRun
+from ..report.excited import ExcitedStates
+from ..report.reading_kinds import result_of_reading
+from ..report.readings import ReadingRun, Readings, ReadingsOfStates, Samples
 from ..report.result import Result
+from ..report.subspaces import SampledSubspace
+from ..solver.regularizers import Regularizer
+from ..solver.steppers import Stepper
 from ..storage.files import PathLike, sole_writer
 from ..storage.folder import RunFolder, library_versions
-from ..strategies.choose import strategy_for
+from ..tasks.base import Task
+from ..tasks.carrying_on import asks_for_more, carried_on
+from ..tasks.evolution import EvolutionTask
+from ..tasks.own_parts import with_own_parts
+from ..tasks.reading import ReadingTask
+from ..tasks.records import task_from_json
+from ..tasks.stepped import SteppedTask
 from ..waiting import working
-from .extension import asks_for_more, extended
-from .launching import Read, evolved, read, reading_of
+from .arguments import check_parts, checked_shots
+from .assembly import Assembly
+from .launching import header_entries, result_of, take_reading, take_steps
 
-Stored: TypeAlias = Result | Read
+Stored: TypeAlias = Result | Readings | ReadingsOfStates | Samples | SampledSubspace | ExcitedStates
 
 
 def earlier_result(start: Result | PathLike | None) -> Result | None:
@@ -46,15 +59,51 @@ def load(path: PathLike) -> Stored:
     """
     folder = RunFolder(path)
     header, steps = folder.header(), folder.steps()
-    problem, settings = folder.problem(), Settings.from_json(header["settings"])
-    status, reason = ("finished", "") if is_finished(steps, settings) else folder.status().values()
-    if status == "finished" and not is_finished(steps, settings):
-        status, reason = "unfinished", "Its last steps are missing."
-    if settings.reads:
-        counts = folder.counts(0) if steps and settings.reads_bits else None
-        return reading_of(ReadingRun(settings, steps, status, reason, folder.path), counts)
-    history, is_known = history_of(steps, settings), header["problem"]["time_dependence"] != "function"
-    return Result(problem, settings, history, status, reason, folder.path, knows_hamiltonian=is_known)
+    problem, task = folder.problem(), task_from_json(header["settings"])
+    outcome = Outcome("finished") if task.is_finished(steps) else Outcome(**folder.status())
+    if outcome.status == "finished" and not task.is_finished(steps):
+        outcome = Outcome("unfinished", "Its last steps are missing.")
+    if isinstance(task, ReadingTask):
+        counts = folder.counts(0) if steps and task.keeps_bits else None
+        return result_of_reading(ReadingRun(task, steps, *outcome, folder.path), counts)
+    assert isinstance(task, SteppedTask)
+    is_known = header["problem"]["time_dependence"] != "function"
+    return result_of(problem, task, steps, outcome, folder, knows_hamiltonian=is_known)
+
+
+def _completed(task: Task, max_steps: Any, regularizer: Any, stepper: Any, shots: Any) -> Task:
+    """Return a stored task with the user's own parts put back, and with a new step limit if one is given."""
+    check_parts(regularizer, stepper)
+    if not isinstance(task, EvolutionTask) and any(
+        part is not None for part in (regularizer, stepper, shots)
+    ):
+        raise InputError("regularizer, stepper and shots are for a run of evolve that had parts of your own.")
+    if not isinstance(task, SteppedTask):
+        return task
+    method = with_own_parts(
+        task.method, regularizer, stepper, None if shots is None else checked_shots(shots)
+    )
+    if max_steps is not None:
+        method = replace(method, max_steps=checks.count("max_steps", max_steps))
+    return replace(task, method=method)
+
+
+def _described(task: Task, record: dict[str, Any], given: BackendLike | None, cap: float | None) -> Described:
+    """Return the backend to go on with, under a new `cap` on its QPU seconds if one is given."""
+    backend = with_tiles(backend_from_json(record, given), 1 if isinstance(task, EvolutionTask) else "all")
+    if cap is None:
+        return backend
+    if not isinstance(backend, IBM):
+        raise InputError("max_qpu_seconds is for runs on IBM hardware, and this is not one.")
+    return replace(backend, max_qpu_seconds=cap)
+
+
+def _go_on(assembly: Assembly[Any], folder: RunFolder, callback: Callback | None, progress: bool) -> Stored:
+    folder.write_header(folder.header() | header_entries(assembly))
+    if not isinstance(assembly.task, ReadingTask):
+        return take_steps(assembly, Journal(folder), callback, progress)
+    with working("Reading the state", at_once=progress):
+        return take_reading(assembly, Journal(folder))
 
 
 def resume(
@@ -70,6 +119,9 @@ def resume(
     time: float | None = None,
     max_jobs: int | None = None,
     beta: float | None = None,
+    regularizer: Regularizer | None = None,
+    stepper: Stepper | None = None,
+    shots: PerStep | None = None,
 ) -> Stored:
     """Go on with a stored run, or carry a finished one further.
 
@@ -87,13 +139,15 @@ def resume(
         time: A later end time for an evolution.
         max_jobs: With `total_shots`, the limit on all its jobs. By default it may take as many again.
         beta: A larger inverse temperature for a thermal state.
+        regularizer, stepper, shots: Needed where the run had a regularizer, a stepper or a cost of your own,
+            since a folder cannot store code. Pass the same part again.
     """
     folder, stored = RunFolder(path), load(path)
     if beta is not None:
         if time is not None or not isinstance(stored, Result) or stored.betas is None:
             raise InputError("beta is for a run of thermal_state, and stands in place of time.")
         time = checks.real("beta", beta) / 2
-    wants_more = asks_for_more(Settings.from_json(folder.header()["settings"]), total_shots, time)
+    wants_more = asks_for_more(task_from_json(folder.header()["settings"]), total_shots, time)
     if max_jobs is not None and total_shots is None:
         raise InputError("max_jobs goes with a larger total_shots, since a run's steps are planned by it.")
     if stored.status == "finished" and not wants_more:
@@ -105,36 +159,23 @@ def resume(
                 "This run's Hamiltonian is a function, which a folder cannot store. "
                 "Pass it again, as in vq.resume(folder, hamiltonian=...)."
             )
-        problem, settings = folder.problem(hamiltonian), Settings.from_json(header["settings"])
-        chosen = with_tiles(
-            backend_from_json(header["backend"], backend),
-            "all" if settings.ending.end_time is None or settings.reads else 1,
-        )
-        if max_steps is not None:
-            settings = replace(settings, max_steps=checks.count("max_steps", max_steps))
-        if max_qpu_seconds is not None:
-            if not isinstance(chosen, IBM):
-                raise InputError("max_qpu_seconds is for runs on IBM hardware, and this is not one.")
-            chosen = replace(chosen, max_qpu_seconds=max_qpu_seconds)
-        if changed := [
-            name for name, now in library_versions().items() if header["versions"].get(name) != now
-        ]:
+        problem = folder.problem(hamiltonian)
+        task = _completed(task_from_json(header["settings"]), max_steps, regularizer, stepper, shots)
+        chosen = _described(task, header["backend"], backend, max_qpu_seconds)
+        changed = [name for name, now in library_versions().items() if header["versions"].get(name) != now]
+        if changed:
             warn(f"The run began with other versions of {', '.join(changed)}, so its draws may differ.")
-        strategy = strategy_for(system_of(problem), settings.mode)
-        made = strategy.backend(chosen, settings, header["backend"].get("chosen"))
+        made = task.backend_for(system_of(problem), chosen, header["backend"].get("chosen"))
+        assembly = Assembly(problem, task, chosen, made)
 
-        def run(settings: Settings) -> Stored:
-            records = {"settings": settings.to_json(), "backend": backend_to_json(chosen, made)}
-            folder.write_header(header | records)
-            again = Run(problem, strategy, settings, made, folder)
-            if not settings.reads:
-                return evolved(again, callback, progress)
-            with working("Reading the state", at_once=progress):
-                return read(again)
-
-        if stored.status != "finished":  # it may have a job out, which belongs to its present settings
-            stored = run(settings)
+        # An unfinished run may have a job out, which belongs to its present task. So that task ends first.
+        # The steps are read again, since another process may have finished the run before the lock was ours.
+        if not task.is_finished(folder.steps()):
+            stored = _go_on(assembly, folder, callback, progress)
+        elif stored.status != "finished":
+            stored = load(path)
         if stored.status != "finished" or not wants_more:
             return stored
         limit = None if max_jobs is None else checks.count("max_jobs", max_jobs)
-        return run(extended(settings, strategy, made, folder.steps(), total_shots, time, limit))
+        longer = carried_on(task, assembly.system, made, folder.steps(), total_shots, time, limit)
+        return _go_on(replace(assembly, task=longer), folder, callback, progress)

@@ -25,12 +25,13 @@ from ..report.result import Result
 from ..report.subspaces import SampledSubspace
 from ..storage.files import PathLike
 from ..subspace.expansion import Expansion, reach_for
+from ..subspace.inputs import LevelsInput, SamplesInput, input_to_json
 from ..subspace.operators import expansion_operators
 from ..subspace.sampled import check_installed, real_integrals
 from ..subspace.symmetries import symmetries_of
-from ..subspace.tasks import LevelsTask, SamplesTask, task_to_json
+from ..tasks.reading import ReadingTask
 from ..waiting import working
-from .arguments import checked_observables, checked_seed, passed_on
+from .arguments import checked_observables, checked_seed
 from .assembly import Assembly
 from .earlier import hamiltonian_of
 from .launching import launch_reading
@@ -78,13 +79,13 @@ def for_sqd(
     *,
     backend: BackendLike = "aer",
     seed: int | None = None,
-) -> Assembly:
+) -> Assembly[ReadingTask]:
     result, system = _result(state)
     electrons, hamiltonian = _electrons(system), _hermitian(result)
     filling = system.filling or Filling(electrons.species, electrons.counts)
     real_integrals(hamiltonian, filling)  # so that no shot is spent on what cannot be diagonalized
     size = MAX_STRINGS if max_strings is None else checks.count("max_strings", max_strings)
-    task = SamplesTask(
+    given = SamplesInput(
         hamiltonian, filling, _reference(system, hamiltonian, filling), electrons.in_hartree, size
     )
     backend = with_tiles(
@@ -100,7 +101,8 @@ def for_sqd(
         seed,
         False,
         [result],
-        task=task_to_json(task),
+        keeps_bits=True,
+        details=input_to_json(given),
     )
 
 
@@ -162,7 +164,7 @@ def for_levels(
     backend: BackendLike = "aer",
     gate_mitigation: bool | None = None,
     seed: int | None = None,
-) -> Assembly:
+) -> Assembly[ReadingTask]:
     result, system = _result(state)
     hamiltonian, filling = _hermitian(result), system.filling
     if result.betas is not None or not hamiltonian.paulis:
@@ -171,9 +173,9 @@ def for_levels(
     chosen = expansion_operators(operators, hamiltonian, filling, program.determinant)
     in_hartree = isinstance(system.encoding, Electrons) and system.encoding.in_hartree
     reach = reach_for(hamiltonian) if filling is None else None
-    task = LevelsTask(hamiltonian, filling, in_hartree, chosen, reach, checks.count("levels", levels))
-    if task.levels > len(chosen):
-        raise InputError(f"levels = {task.levels} is more than the {len(chosen)} operators can give.")
+    given = LevelsInput(hamiltonian, filling, in_hartree, chosen, reach, checks.count("levels", levels))
+    if given.levels > len(chosen):
+        raise InputError(f"levels = {given.levels} is more than the {len(chosen)} operators can give.")
     strings = Expansion(hamiltonian, chosen, symmetries_of(program), reach).wanted
     if not strings.paulis:
         raise InputError("The symmetries of this state leave nothing to measure. Take other operators.")
@@ -190,7 +192,7 @@ def for_levels(
         long=is_chain or (reach is not None and system.num_qubits > MOST_IN_A_VECTOR),
         filling=filling,
         resamples=RESAMPLES,
-        task=task_to_json(task),
+        details=input_to_json(given),
     )
 
 
@@ -223,7 +225,16 @@ def excited_states(
         progress: Whether to say at once what is being done. A long wait is named in any case.
     """
     with working("Measuring the expansion", at_once=progress):
-        found = launch_reading(for_levels(**passed_on(locals())), out)
+        assembly = for_levels(
+            state,
+            levels,
+            shots,
+            operators=operators,
+            backend=backend,
+            gate_mitigation=gate_mitigation,
+            seed=seed,
+        )
+        found = launch_reading(assembly, out)
     assert isinstance(found, ExcitedStates)
     return found
 
@@ -235,7 +246,7 @@ def for_one_rdm(
     backend: BackendLike = "aer",
     gate_mitigation: bool | None = None,
     seed: int | None = None,
-) -> Assembly:
+) -> Assembly[ReadingTask]:
     result, system = _result(state)
     electrons, program = _electrons(system), system.grown(result.history[-1].grown if result.history else ())
     size, elements, is_real = electrons.species[0].bit_count(), {}, symmetries_of(program).is_real
@@ -269,6 +280,7 @@ def one_rdm(
         shots, backend, gate_mitigation, seed, out, progress: As in `measure`.
     """
     with working("Measuring the density matrix", at_once=progress):
-        found = launch_reading(for_one_rdm(**passed_on(locals())), out)
+        assembly = for_one_rdm(state, shots, backend=backend, gate_mitigation=gate_mitigation, seed=seed)
+        found = launch_reading(assembly, out)
     assert isinstance(found, DensityMatrix)
     return found

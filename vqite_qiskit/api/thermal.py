@@ -17,8 +17,10 @@ from ..problem.problem import Problem, system_of
 from ..report.result import Result
 from ..storage.files import PathLike
 from ..strategies.thermal import Thermal
+from ..tasks.evolution import EvolutionTask
 from .arguments import checked_observables
-from .assembly import Assembly, for_evolution
+from .assembly import Assembly
+from .evolution import for_evolution
 from .launching import launch
 
 
@@ -32,7 +34,7 @@ def for_thermal_state(
     seed: int | None = None,
     gate_mitigation: bool | str | None = None,
     **budget: Any,
-) -> Assembly:
+) -> Assembly[EvolutionTask]:
     """The `problem` is a purification, and the `observables` are of the system alone."""
     system, is_exact = system_of(problem), described(backend) == "exact"
     assert isinstance(system.encoding, Purification) and system.adaptive is not None
@@ -51,7 +53,8 @@ def for_thermal_state(
         observables={name: with_partners(each, name) for name, each in (observables or {}).items()},
         seed=seed,
         gate_mitigation=gate_mitigation,
-        adjusted=None if is_exact else strategy.with_shots,
+        distance=not is_exact and strategy.measures_distance,
+        head_start=None if is_exact else strategy.first_layers(),
         **budget,
     )
 

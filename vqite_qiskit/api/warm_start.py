@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..problem.fermions.excitation import label_of
 from ..problem.hamiltonian import PauliSum, pauli_sum
 from ..problem.pauli import Pauli
-from ..problem.problem import LayeredProblem, Problem, at_size, system_of
+from ..problem.problem import LayeredProblem, Problem, at_size, system_of, with_ansatz
 from ..problem.program import Fixed, Program
 from ..report.result import Result
 from ..strategies.choose import strategy_for
@@ -33,11 +33,8 @@ def started_from(problem: Problem, earlier: Result) -> Problem:
         if pool is None and before.pool:
             pool = [label_of(generator, before.num_qubits) for generator in before.pool]
         ansatz = replace(system.adaptive, reference=program.circuit(whole_rotations=True), pool=pool)
-        return Problem(
-            problem.hamiltonian,
-            ansatz,
-            dict(zip(program.parameters, earlier.final_parameters, strict=True)),
-            hermitian=problem.hermitian,
+        return with_ansatz(
+            problem, ansatz, dict(zip(program.parameters, earlier.final_parameters, strict=True))
         )
     started = None if earlier.generators else continued(problem, earlier.problem, earlier.final_parameters)
     if (

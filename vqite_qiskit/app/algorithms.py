@@ -9,9 +9,10 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from .. import checks
-from ..api.drivers import evolve
+from ..api.evolution import evolve
 from ..errors import InputError, RunError, warn
 from ..execution.choose import BackendLike
+from ..execution.options import IBM
 from ..measurement.measured import Measured
 from ..parts import NoState
 from ..problem.hamiltonian import as_operator
@@ -110,6 +111,12 @@ class _VarQTE:
             "regularizer": _regularizer(self.lse_solver),
             "stepper": self._stepper(abs(asked.time)),
         }
+        has_folder = self._options.get("out") is not None or isinstance(self._options["backend"], IBM)
+        if self.lse_solver is not None and has_folder and "regularizer" not in self._options:
+            raise InputError(
+                "A run with an lse_solver could not be resumed from its folder. Pass a subclass of "
+                "vq.Regularizer as regularizer= in its place."
+            )
         problem = Problem(hamiltonian, self.ansatz, self.initial_parameters)
         result = evolve(
             problem, abs(asked.time), mode=self._mode, observables=operators, **(parts | self._options)

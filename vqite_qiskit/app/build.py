@@ -8,8 +8,10 @@ from qiskit.quantum_info import SparsePauliOp
 
 from .. import checks
 from ..allocation.per_step import PerStep
-from ..api.assembly import Assembly, for_evolution, for_ground_state
+from ..api.assembly import Assembly
+from ..api.evolution import for_evolution
 from ..api.reading import for_measuring, for_sampling
+from ..api.search import for_ground_state
 from ..api.stored import earlier_result
 from ..api.subspaces import for_levels, for_one_rdm, for_sqd
 from ..api.thermal import for_thermal_state
@@ -24,7 +26,9 @@ from ..problem.problem import Problem, system_of
 from ..report.result import Result
 from ..solver.regularizers import Tikhonov, Truncation
 from ..solver.steppers import RK4, Euler, SciPy
-from ..strategies.path_steps import papers_euler
+from ..tasks.path_steps import papers_euler
+from ..tasks.reading import ReadingTask
+from ..tasks.stepped import SteppedTask
 from .problems import call_with, hamiltonian_of
 from .schema import Common, Config, ReadingConfig
 
@@ -76,7 +80,9 @@ def _observables(config: Common, num_qubits: int) -> dict[str, SparsePauliOp]:
     }
 
 
-def reading_assembly(path: Path, config: ReadingConfig, command: str, options: dict[str, Any]) -> Assembly:
+def reading_assembly(
+    path: Path, config: ReadingConfig, command: str, options: dict[str, Any]
+) -> Assembly[ReadingTask]:
     """`path` is a run folder, or a file with a circuit. `options` are the command's own that were given."""
     state: Any = earlier_result(path) if path.is_dir() else read_circuit(path)
     shared: dict[str, Any] = {"backend": backend_of(config), "seed": config.seed} | options
@@ -101,7 +107,7 @@ def _shots(config: Config) -> PerStep | None:
     return call_with(PerStep, "shots", "shots", config.shots.given()) if config.shots.given() else None
 
 
-def _thermal_assembly(config: Config, beta: float, problem: Problem) -> Assembly:
+def _thermal_assembly(config: Config, beta: float, problem: Problem) -> Assembly[SteppedTask]:
     if unused := config.model_fields_set.intersection((*_OF_EVOLVE, "start", "regularizer", "stepper")):
         raise InputError(
             f"'{min(unused)}' does not apply to a thermal state, which goes by beta, and [shots] or [budget]."
@@ -123,7 +129,7 @@ def is_search(config: Config) -> bool:
     return config.beta is config.time is None and bool(config.budget.given() or config.backend == "exact")
 
 
-def assembly_of(config: Config, problem: Problem, *, is_nearby: bool = False) -> Assembly:
+def assembly_of(config: Config, problem: Problem, *, is_nearby: bool = False) -> Assembly[SteppedTask]:
     rotations = len(system_of(problem).program.expressions)
     if config.backend != "exact" and rotations > MOST_ROTATIONS:
         raise InputError(

@@ -136,7 +136,7 @@ def read(
         assembly = assemble(config)
     _confirm_price(config, assembly, yes)
     out = out or fresh_folder(Path("runs", command))
-    with working("Sampling the state" if assembly.settings.reads_bits else "Measuring the state"):
+    with working("Sampling the state" if assembly.task.keeps_bits else "Measuring the state"):
         found = launching.launch_reading(assembly, out)
     return _finish(found, as_json)
 

@@ -21,7 +21,7 @@ from ..models.electrons import hubbard
 from ..models.purification import purified
 from ..problem.adaptive import Adaptive, reference_circuit
 from ..problem.hamiltonian import pauli_sum
-from ..problem.problem import Problem, as_in_vector
+from ..problem.problem import Problem, as_in_vector, with_ansatz
 from .schema import AnsatzKeys, Config, HamiltonianKeys
 
 # Each model, and the key that it cannot do without.
@@ -140,11 +140,7 @@ def _fitting(stated: SparsePauliOp | Problem, keys: AnsatzKeys) -> Problem:
     if not isinstance(problem.ansatz, Adaptive):
         raise InputError(f"'ansatz.{min(given)}' does not apply to an ansatz that is chosen for you.")
     changed = call_with(Adaptive, "ansatz", "an ansatz that is chosen for you", given)
-    return Problem(
-        problem.hamiltonian,
-        replace(problem.ansatz, **{name: getattr(changed, name) for name in given}),
-        hermitian=problem.hermitian,
-    )
+    return with_ansatz(problem, replace(problem.ansatz, **{name: getattr(changed, name) for name in given}))
 
 
 def _purification(config: Config) -> Problem:
@@ -167,22 +163,18 @@ def problem_of(config: Config) -> Problem:
     if config.hamiltonian.hermitian is False and not isinstance(stated, Problem):
         stated = non_hermitian_problem(stated)
     if keys.for_device is None:
-        return _with_ansatz(stated, keys)
+        return _with_ansatz_keys(stated, keys)
     others = AnsatzKeys(**keys.given("for_device"))
     is_open = others.given() in ({}, {"kind": "auto"})
-    return within_cz(stated if is_open else _with_ansatz(stated, others), None, keys.for_device)
+    return within_cz(stated if is_open else _with_ansatz_keys(stated, others), None, keys.for_device)
 
 
-def _with_ansatz(stated: SparsePauliOp | Problem, keys: AnsatzKeys) -> Problem:
+def _with_ansatz_keys(stated: SparsePauliOp | Problem, keys: AnsatzKeys) -> Problem:
     is_open = "kind" not in keys.model_fields_set and keys.file is None
     if keys.kind in ("auto", "lattice") or (isinstance(stated, Problem) and is_open):
         return _fitting(stated, keys)
     hamiltonian = stated.hamiltonian if isinstance(stated, Problem) else stated
     ansatz = _ansatz(keys, hamiltonian)
-    return Problem(
-        hamiltonian,
-        ansatz,
-        _start(keys, ansatz),
-        fixed=keys.fixed,
-        hermitian=not isinstance(stated, Problem) or stated.hermitian,
-    )
+    if isinstance(stated, Problem):
+        return with_ansatz(stated, ansatz, _start(keys, ansatz), fixed=keys.fixed)
+    return Problem(hamiltonian, ansatz, _start(keys, ansatz), fixed=keys.fixed)

@@ -1,1 +1,1 @@
-"""The loop, its settings and its endings."""
+"""The loop that measures, solves, steps and records, and the measurements that it takes."""

@@ -1,4 +1,4 @@
-"""What ends a run."""
+"""The rules that decide when a run is over."""
 
 from abc import ABC, abstractmethod
 from bisect import bisect_right
@@ -10,30 +10,41 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..diagnostics import from_data
+from ..run_warnings import RunWarning
 from ..solver.time_scan import BESIDE_A_JUMP
 from ..storage.step import Step
 
-WINDOW = 10  # steps over which the fall of the energy is averaged, so that its error can be told
-PATIENCE = 20  # enough for doubling moves to get away from a saddle
-DECADES = 8  # from the scale of H down to the fall that counts as converged
+# The rate at which the energy drops is averaged over this many steps, so that its error can be told.
+WINDOW = 10
+# This many steps are enough for moves that double each time to get away from a saddle.
+PATIENCE = 20
+# A progress bar spans this many decades, from the scale of H down to the change that counts as converged.
+DECADES = 8
 
 # A state whose speed falls by less than this factor in so many steps would need over 30,000 to come to rest.
 SLOWING, CIRCLING_WINDOW = 0.9, 200
 
 
 class Progress(NamedTuple):
-    """How far a run has come."""
+    """How far a run has come.
+
+    Attributes:
+        spent: The shots so far.
+        least: Returns the fewest shots that another step needs. It is a function, since asking for that
+            number plans the step's circuits.
+    """
 
     time: float
     steps: Sequence[Step]
     spent: int
-    least: Callable[[], int]  # the fewest shots of another step; asking plans its circuits
+    least: Callable[[], int]
 
 
 class Ending(ABC):
     @property
     def end_time(self) -> float | None:
-        """The time that the last step lands on. A run without one follows no path in time."""
+        """The time that the last step lands on, or None if the run follows no path in time."""
         return None
 
     def next_landing(self, time: float) -> float | None:
@@ -53,11 +64,15 @@ class Ending(ABC):
 
     @abstractmethod
     def progress(self, progress: Progress) -> float:
-        """The share of the run that is done."""
+        """Return the share of the run that is done."""
+
+    def warnings(self, progress: Progress, max_jobs: int | None) -> list[RunWarning]:
+        """Return warnings about the way in which the run has ended."""
+        return []
 
 
 def _has_converged(steps: Sequence[Step], tolerance: float) -> bool:
-    """Whether the energy falls by less than `tolerance` a unit of time, even two standard errors up.
+    """Tell whether the energy drops by less than `tolerance` in a unit of time, with two errors to spare.
 
     That rate is 2Vᵀθ̇. Noise would inflate it, so each V is paired with the θ̇ of the step before, whose
     noise is independent.
@@ -126,7 +141,7 @@ class AtTime(Ending):
 
 @dataclass(frozen=True)
 class OnBudget(Ending):
-    """After so many `steps`, or when the `shots` that are meant for steps cannot pay for another."""
+    """Ends a run after so many `steps`, or when the `shots` that are meant for steps run short."""
 
     shots: int
     steps: int
@@ -143,25 +158,27 @@ class OnBudget(Ending):
 
 @dataclass(frozen=True)
 class Converged(Ending):
-    """Without shots: once the last `patience` steps together have lowered the energy by less than `fall`."""
+    """Ends a run without shots once its last `patience` steps lower the energy by less than `tolerance`."""
 
-    fall: float
+    tolerance: float
     patience: int = PATIENCE
 
-    def _recent_fall(self, steps: Sequence[Step]) -> float:
-        """Since the ansatz last grew."""
+    def _recent_drop(self, steps: Sequence[Step]) -> float:
+        """Return the drop of the energy in the last steps, or infinity if the ansatz has just grown."""
         energies = [step.energy for step in steps if len(step.parameters) == len(steps[-1].parameters)]
         if len(energies) <= self.patience:
             return np.inf
         return min(energies[: -self.patience]) - min(energies[-self.patience :])
 
     def reached(self, progress: Progress) -> bool:
-        return self._recent_fall(progress.steps) < self.fall
+        return self._recent_drop(progress.steps) < self.tolerance
 
     def progress(self, progress: Progress) -> float:
-        """By the decades that the fall has come down."""
-        decades_left = np.log10(max(self._recent_fall(progress.steps), self.fall) / self.fall)
+        decades_left = np.log10(max(self._recent_drop(progress.steps), self.tolerance) / self.tolerance)
         return float(max(1 - decades_left / DECADES, 0))
+
+    def warnings(self, progress: Progress, max_jobs: int | None) -> list[RunWarning]:
+        return [] if self.reached(progress) else from_data.few_jobs(max_jobs)
 
 
 def _speed_of(step: Step) -> float:
@@ -196,3 +213,8 @@ class AtRest(Ending):
 
     def progress(self, progress: Progress) -> float:
         return float(max(1 - np.log10(max(self._speed(progress.steps) / self.speed, 1)) / DECADES, 0))
+
+    def warnings(self, progress: Progress, max_jobs: int | None) -> list[RunWarning]:
+        if not self.reached(progress):
+            return from_data.few_jobs(max_jobs)
+        return from_data.never_at_rest() if is_circling(progress.steps) else []

@@ -10,6 +10,7 @@ from ..problem.hamiltonian import PauliSum
 from ..run_warnings import RunWarning, WarningKind
 from . import from_data
 from .comparison import Comparison
+from .conservation import left_number
 from .reference import Dynamics
 from .shortfall import OF_CONVERGENCE, UNSETTLED, Clues, Shortfall
 
@@ -164,6 +165,9 @@ class WithGroundState(Comparison):
         if self.run.system.layering and self.above_exact <= ROUNDING * shortfall.hamiltonian.norm:
             return [w for w in self.raised if w.kind not in OF_A_START]  # it began in the ground state
         found = _as_one(self.raised, self.judged(shortfall), shortfall)
+        system, reference = self.run.system, self.reference
+        if reference and reference.knows_whole_space and system.encoding is None and system.layering is None:
+            found += left_number(shortfall.hamiltonian, reference.state(0), reference.state(-1))
         # At length no fidelity is known, so some correlations are compared in its place.
         if self.lattice is not None and not self._is_on_its_way(shortfall):
             found += self.lattice.other_order()

@@ -59,6 +59,23 @@ class Request(NamedTuple):
         return np.random.default_rng(np.random.SeedSequence(self.key.seed, spawn_key=place))
 
 
+class Usage(NamedTuple):
+    """What measurements take on a backend. `rows` counts the circuits that a device loads."""
+
+    jobs: int = 0
+    rows: int = 0
+    shots: int = 0
+    seconds: float = 0.0
+
+    def plus(self, other: "Usage", times: int = 1) -> "Usage":
+        return Usage(
+            self.jobs + times * other.jobs,
+            self.rows + times * other.rows,
+            self.shots + times * other.shots,
+            self.seconds + times * other.seconds,
+        )
+
+
 class Backend(Part[State], ABC):
     """A simulator or device that measures plans.
 
@@ -112,6 +129,14 @@ class Backend(Part[State], ABC):
     def jobs_together(self, calls: Calls) -> int:
         """Return the number of jobs that several plans take when they are measured together."""
         return 1
+
+    def usage(self, calls: Calls) -> Usage:
+        """Return what these measurements would take if they were sent together. Nothing is executed."""
+        return Usage(self.jobs_together(calls), shots=sum(int(shots.sum()) for _, shots in calls))
+
+    def most_seconds(self, plan: Plan, total: int, measurements: int) -> float:
+        """Return an upper bound on the QPU time of `total` shots of a plan, in so many measurements."""
+        return 0.0
 
     def without_swaps(self, program: Program) -> set[tuple[int, ...]]:
         """Place a long circuit on the chip so that nearly all of its gates run without swaps.

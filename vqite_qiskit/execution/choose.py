@@ -68,12 +68,10 @@ def make_backend(
     *,
     long: bool = False,
     grouped: bool = False,
-    numpy_draws: bool = False,
 ) -> Backend:
     """Each kind is imported only when it is used. `stored` is what the backend of a resumed run chose.
 
-    `long` and `grouped` are as in a plan. With both, no circuit has an ancilla. `numpy_draws` is as in the
-    settings.
+    `long` and `grouped` are as in a plan. With both, no circuit has an ancilla.
     """
     if long and backend in ("exact", "emulator"):
         from .cones.backends import LongEmulatorBackend, LongExactBackend
@@ -93,7 +91,7 @@ def make_backend(
     if backend == "emulator":
         from .statevector.emulator import EmulatorBackend
 
-        return EmulatorBackend(numpy_draws=numpy_draws)
+        return EmulatorBackend()
     if backend == "aer":
         from .aer import AerBackend
 

@@ -45,9 +45,8 @@ def draw(
 ) -> Counts:
     """Return one histogram for each of the concatenated distributions, numbered in order.
 
-    Distribution i is over `widths[i]` bits and gets `shots[i]` shots. With `is_quick`, the faster
-    `multinomials` draws the counts. The same seed then gives other counts than NumPy's multinomial does, so a
-    stored run that drew from NumPy's must leave `is_quick` off.
+    Distribution i is over `widths[i]` bits and gets `shots[i]` shots. With `is_quick`, the compiled
+    `multinomials` draws the counts in place of NumPy, which is faster and takes other random numbers.
     """
     starts, groups, circuit_of, outcome_of = _layout(widths.astype(np.int64).tobytes())
     if is_quick and shots.max() <= MOST_SHOTS:

@@ -13,7 +13,8 @@ from qiskit.quantum_info import PauliList, SparsePauliOp
 from .. import checks
 from ..errors import InputError, warn
 from ..models.spins import MOST_QUBITS
-from ..problem.hamiltonian import FileInfo, real_coefficients
+from ..problem.hamiltonian import real_coefficients
+from ..problem.provenance import Provenance, carrying
 from .choices import Choices, Selection
 from .columns import read_table
 from .documents import read_document
@@ -154,12 +155,12 @@ def _from_reading(
         warn(f"{source}: {note}.")
     labels = f"dense labels with {ORDERS[order]}" if dense else "labels that number their qubits"
     step = -1 if order == "left" else 1
-    operator.file_info = FileInfo(
+    provenance = Provenance(
         description="; ".join([f"{source}, read as {reading.kind}, {labels}", *notes]),
         pool=[label[::step] for label in reading.pool] if reading.pool else None,
         reference=reading.reference[::step] if reading.reference else None,
     )
-    return operator
+    return carrying(operator, provenance)
 
 
 def operator_from_terms(

@@ -22,8 +22,9 @@ from ..problem.fermions.excitation import label_of
 from ..problem.fermions.integrals import Integrals, operator_of
 from ..problem.fermions.jordan_wigner import jordan_wigner
 from ..problem.fermions.particle_numbers import Filling, Species, species_of, spin_orders
-from ..problem.hamiltonian import FileInfo, PauliSum, file_info, pauli_sum
-from ..problem.problem import Problem
+from ..problem.hamiltonian import PauliSum, pauli_sum
+from ..problem.problem import Problem, posed, system_of
+from ..problem.provenance import Provenance, carrying, provenance_of
 from ..waiting import working
 from .choices import Choices
 from .fermions.fcidump import is_fcidump
@@ -96,7 +97,7 @@ def with_electrons(
     must_know: bool = False,
 ) -> Problem | SparsePauliOp:
     """In a sector, if the electrons are given or are those of its file's reference. Else it stays bare."""
-    info, hamiltonian = file_info(operator), pauli_sum(operator, "The Hamiltonian")
+    info, hamiltonian = provenance_of(operator), pauli_sum(operator, "The Hamiltonian")
     is_asked = electrons is not None or spinless is not None
     if not (is_asked or must_know) and (info.reference is None or info.pool is not None):
         return operator
@@ -124,15 +125,20 @@ def with_electrons(
     )
 
 
+def _non_hermitian_twin(hermitian_part: Problem, operator: SparsePauliOp) -> Problem:
+    """Pose an operator with the electrons and the reference state that its Hermitian part has."""
+    provenance = system_of(hermitian_part).provenance
+    return posed(operator, provenance, Adaptive(threshold=EIGENVECTOR_THRESHOLD), hermitian=False)
+
+
 def non_hermitian_problem(
     operator: SparsePauliOp, electrons: ElectronCount | None = None, spinless: bool | None = None
 ) -> Problem:
     """With an ansatz that grows from a determinant, or else from the basis state of least energy."""
     real, width = SparsePauliOp(operator.paulis, operator.coeffs.real), operator.num_qubits
-    real.file_info = info = file_info(operator)
-    if isinstance(stated := with_electrons(real, electrons, spinless), Problem):
-        operator.file_info = file_info(stated.hamiltonian)
-        return Problem(operator, Adaptive(threshold=EIGENVECTOR_THRESHOLD), hermitian=False)
+    info = provenance_of(operator)
+    if isinstance(stated := with_electrons(carrying(real, info), electrons, spinless), Problem):
+        return _non_hermitian_twin(stated, operator)
     terms, pool, reference = pauli_sum(real, "The Hamiltonian"), info.pool, info.reference
     if pool is None:
         names = ("local", "qubit")[: 1 + (width <= MOST_FOR_BOTH_POOLS and width > 1)]
@@ -149,8 +155,7 @@ def _transformed_molecule(integrals: Integrals, space: ActiveSpace, description:
         constant, (one_body + one_body.T) / 2, (two_body + two_body.transpose(1, 0, 3, 2)) / 2
     )
     operator = operator_of(integrals, hermitian=False)
-    operator.file_info = file_info(molecule_problem(symmetric, space, description).hamiltonian)
-    return Problem(operator, Adaptive(threshold=EIGENVECTOR_THRESHOLD), hermitian=False)
+    return _non_hermitian_twin(molecule_problem(symmetric, space, description), operator)
 
 
 def _fermions(
@@ -166,8 +171,8 @@ def _fermions(
     operator = jordan_wigner(
         found.terms, modes if num_qubits is None else int(num_qubits), hermitian=hermitian
     )
-    operator.file_info = FileInfo(_described(source, f"{found.kind}, with mode p on qubit p", found.notes))
-    return operator
+    description = _described(source, f"{found.kind}, with mode p on qubit p", found.notes)
+    return carrying(operator, Provenance(description))
 
 
 def read_source(path: str | os.PathLike[str], *, in_sector: bool, **options: Any) -> SparsePauliOp | Problem:

@@ -47,8 +47,8 @@ def decode(content: bytes, path: str | os.PathLike[str]) -> str:
     except UnicodeDecodeError as error:
         if encoding != "utf-8-sig":
             raise InputError(f"{path} looks like {encoding} text, but byte {error.start} is not.") from None
-        # An unknown byte is harmless in a comment, and is refused later in a number or a Pauli label.
-        text = content.decode("cp1252", errors="replace")
+        # A byte that cp1252 lacks is written out, so that two names which differ in such bytes stay apart.
+        text = content.decode("cp1252", errors="backslashreplace")
     if "\0" in text:
         raise InputError(
             f"{path} is not a text file: line {text.count(chr(10), 0, text.index(chr(0))) + 1} has a NUL."

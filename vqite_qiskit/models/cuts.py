@@ -12,8 +12,8 @@ from scipy import sparse
 from .. import checks
 from ..errors import InputError, warn
 from ..problem.encodings import Cut
-from ..problem.hamiltonian import FileInfo
-from ..problem.problem import Problem
+from ..problem.problem import Problem, posed
+from ..problem.provenance import Provenance
 from .networks import Vertex, is_directed, network_of
 from .spins import MOST_QUBITS
 
@@ -82,11 +82,11 @@ def cut_problem(vertices: Sequence[Vertex], edges: Sequence[Edge], description: 
         raise InputError("the graph has no edge with a weight, so there is nothing to cut.")
     operator = SparsePauliOp.from_sparse_list([("", [], -sum(term[2] for term in terms)), *terms], size)
     counts = f"{description}, with {size} vertices and {len(edges)} edges"
-    operator.file_info = FileInfo(counts, encoding=Cut(tuple(vertices)))
+    provenance = Provenance(counts, encoding=Cut(tuple(vertices)))
     ansatz = QuantumCircuit(size, name="sides")
     for place, angle in enumerate(ParameterVector("θ", size)):
         ansatz.ry(angle, place)
-    return Problem(operator, ansatz, np.random.default_rng(0).normal(np.pi / 2, TILT, size))
+    return posed(operator, provenance, ansatz, np.random.default_rng(0).normal(np.pi / 2, TILT, size))
 
 
 def _weight(payload: Any, where: str) -> float:

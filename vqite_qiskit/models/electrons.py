@@ -13,8 +13,9 @@ from ..problem.encodings import Electrons
 from ..problem.fermions.determinants import reference_state
 from ..problem.fermions.jordan_wigner import FermionTerm, jordan_wigner
 from ..problem.fermions.particle_numbers import Filling, Species, blocked
-from ..problem.hamiltonian import FileInfo, pauli_sum
-from ..problem.problem import Problem
+from ..problem.hamiltonian import pauli_sum
+from ..problem.problem import Problem, posed
+from ..problem.provenance import Provenance
 from .active_space import ActiveSpace
 from .spins import MOST_QUBITS, Edges, bonds_of
 
@@ -55,15 +56,15 @@ def electron_problem(
     space: ActiveSpace | None = None,
     caveats: tuple[str, ...] = (),
 ) -> Problem:
-    """The operator is given what it needs to stand for the problem on its own."""
+    """Return the problem of these electrons, with an ansatz that grows by excitations of the `reference`."""
     if reference is None:
         state = reference_state(pauli_sum(operator, "The Hamiltonian"), filling)
         reference = format(state, f"0{operator.num_qubits}b")
     electrons = Electrons(*filling, in_hartree, caveats=caveats)
     if space is not None:
         electrons = replace(electrons, orbitals=space.orbitals, core=space.core, active=space.active)
-    operator.file_info = FileInfo(description, "excitations", reference, electrons)
-    return Problem(operator, Adaptive(reference, "excitations", max_parameters=MOST_PARAMETERS))
+    provenance = Provenance(description, "excitations", reference, electrons)
+    return posed(operator, provenance, Adaptive(reference, "excitations", max_parameters=MOST_PARAMETERS))
 
 
 def hubbard(

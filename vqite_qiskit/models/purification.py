@@ -16,9 +16,10 @@ from ..errors import InputError
 from ..problem.adaptive import MOST_GENERATORS, Adaptive
 from ..problem.encodings import Electrons, Purification
 from ..problem.fermions.excitation import is_real
-from ..problem.hamiltonian import FileInfo, PauliSum, as_operator, file_info, pauli_sum
+from ..problem.hamiltonian import PauliSum, as_operator, pauli_sum
 from ..problem.pauli import Pauli
-from ..problem.problem import Problem
+from ..problem.problem import Problem, posed, system_of
+from ..problem.provenance import Provenance, provenance_of
 from ..problem.spans import Span
 from ..problem.system import System
 from .mean_field import is_real as has_real_matrix
@@ -99,8 +100,8 @@ def first_layers(system: System) -> list[int]:
     return wanted[: system.count_allowed(wanted)]
 
 
-def _caveats(info: FileInfo) -> tuple[str, ...]:
-    if not isinstance(electrons := info.encoding, Electrons):
+def _caveats(provenance: Provenance) -> tuple[str, ...]:
+    if not isinstance(electrons := provenance.encoding, Electrons):
         return ()
     text = (
         f"The filling of {sum(electrons.counts)} electrons is not kept. The thermal state holds all numbers "
@@ -111,16 +112,17 @@ def _caveats(info: FileInfo) -> tuple[str, ...]:
 
 def purified(hamiltonian: Any, **limits: Any) -> Problem:
     """`limits` are those of `Adaptive`, with None for the usual one."""
-    hamiltonian = hamiltonian.hamiltonian if isinstance(hamiltonian, Problem) else hamiltonian
+    known = provenance_of(hamiltonian)
+    if isinstance(hamiltonian, Problem):
+        known, hamiltonian = system_of(hamiltonian).provenance, hamiltonian.hamiltonian
     own = pauli_sum(hamiltonian, "The Hamiltonian")
     if not own.paulis:
         raise InputError("The Hamiltonian is a mere constant, so its state is the same at every temperature.")
     size, operator = own.num_qubits, with_partners(hamiltonian, "The Hamiltonian")
-    info = file_info(hamiltonian)
-    operator.file_info = FileInfo(info.description, encoding=Purification(size, _caveats(info)))
+    provenance = Provenance(known.description, encoding=Purification(size, _caveats(known)))
     pairs = QuantumCircuit(2 * size)
     pairs.h(range(size))
     pairs.cx(range(size), range(size, 2 * size))
     usual: dict[str, Any] = {"threshold": THRESHOLD, "max_parameters": MOST_PARAMETERS}
     given = {name: value for name, value in limits.items() if value is not None}
-    return Problem(operator, Adaptive(pairs, _pool(own), **(usual | given)))
+    return posed(operator, provenance, Adaptive(pairs, _pool(own), **(usual | given)))

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from qiskit.circuit import ParameterExpression
@@ -11,7 +11,6 @@ from qiskit.quantum_info import Pauli as QiskitPauli
 from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 from ..errors import InputError
-from .encodings import Encoding
 from .pauli import IDENTITY, Pauli
 from .scale import capped_sizes
 
@@ -89,20 +88,6 @@ def free_name(wanted: str, operator: PauliSum, taken: Mapping[str, PauliSum]) ->
     while wanted in taken and not taken[wanted].equals(operator):
         wanted += " (of the problem)"
     return wanted
-
-
-class FileInfo(NamedTuple):
-    """What a Hamiltonian's file or model said beside the terms. Labels and bits are in Qiskit's order."""
-
-    description: str | None = None
-    pool: str | list[str] | None = None
-    reference: str | None = None
-    encoding: Encoding | None = None
-
-
-def file_info(operator: object) -> FileInfo:
-    """`read_hamiltonian` returns a plain `SparsePauliOp`, which carries this as an attribute."""
-    return getattr(operator, "file_info", FileInfo())
 
 
 def as_operator(value: Any, name: str) -> SparsePauliOp:

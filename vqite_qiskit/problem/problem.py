@@ -15,9 +15,10 @@ from .adaptive import Adaptive, generators, reference_circuit
 from .encodings import Electrons
 from .fermions.excitation import Generator
 from .fermions.integrals import one_body_operator
-from .hamiltonian import Hamiltonian, file_info
+from .hamiltonian import Hamiltonian
 from .layering import Layering
 from .program import Program
+from .provenance import Provenance, carrying, provenance_of
 from .reduction import reduce_circuit
 from .routing.couplers import checked_couplers
 from .routing.router import COUPLING_MAP, is_routed_for
@@ -77,19 +78,22 @@ def _row(name: str, values: Any, parameters: Sequence[Parameter]) -> np.ndarray:
 
 
 def _system(
-    source: Any, ansatz: QuantumCircuit | Adaptive, fixed: Mapping[Any, Any] | None, hermitian: bool
+    source: Any,
+    provenance: Provenance,
+    ansatz: QuantumCircuit | Adaptive,
+    fixed: Mapping[Any, Any] | None,
+    hermitian: bool,
 ) -> System:
     hamiltonian = Hamiltonian(source, hermitian=checks.flag("hermitian", hermitian))
     width = hamiltonian.num_qubits
-    brought = file_info(source)
     adaptive = ansatz if isinstance(ansatz, Adaptive) else None
     circuit = ansatz
     pool: tuple[Generator, ...] = ()
     if adaptive is not None:
-        species = brought.encoding.species if isinstance(brought.encoding, Electrons) else None
-        wanted = brought.pool or "local" if adaptive.pool is None else adaptive.pool
+        species = provenance.encoding.species if isinstance(provenance.encoding, Electrons) else None
+        wanted = provenance.pool or "local" if adaptive.pool is None else adaptive.pool
         pool = generators(wanted, hamiltonian.start, species)
-        default = brought.reference or "0" * width
+        default = provenance.reference or "0" * width
         circuit = reference_circuit(default if adaptive.reference is None else adaptive.reference, width)
     if not isinstance(circuit, QuantumCircuit):
         raise InputError(f"The ansatz must be a QuantumCircuit or Adaptive, not {type(ansatz).__name__}.")
@@ -102,7 +106,7 @@ def _system(
     if adaptive is None and not is_routed_for(program, couplers):  # it has been changed since
         couplers = None
     edges = () if couplers is None else checked_couplers(couplers, width)
-    return System(hamiltonian, program, adaptive, pool, brought.description, brought.encoding, couplers=edges)
+    return System(hamiltonian, program, adaptive, pool, provenance, couplers=edges)
 
 
 class Problem:
@@ -128,10 +132,16 @@ class Problem:
         fixed: Mapping[Any, Any] | None = None,
         hermitian: bool = True,
     ) -> None:
+        system = _system(hamiltonian, provenance_of(hamiltonian), ansatz, fixed, hermitian)
+        self._take(hamiltonian, ansatz, system, initial_parameters)
+
+    def _take(
+        self, hamiltonian: Any, ansatz: QuantumCircuit | Adaptive, system: System, initial_parameters: Any
+    ) -> None:
         self.hamiltonian = hamiltonian
         self.ansatz = ansatz
-        self._system = _system(hamiltonian, ansatz, fixed, hermitian)
-        self.hermitian = bool(hermitian)
+        self._system = system
+        self.hermitian = system.hamiltonian.imaginary_part is None
         if not (self._system.program.parameters or self._system.pool or isinstance(self, BoundState)):
             raise InputError(
                 "The ansatz has no free parameters, so nothing can evolve. vq.measure reads such a state."
@@ -190,6 +200,41 @@ class LayeredProblem(Problem):
         first = deepest.truncated(layering.sizes[0])
         super().__init__(hamiltonian, first.circuit(whole_rotations=True), start)
         self._system = replace(self._system, layering=layering, deepest=deepest)
+
+
+def posed(
+    hamiltonian: Any,
+    provenance: Provenance,
+    ansatz: QuantumCircuit | Adaptive,
+    initial_parameters: Any = 0.1,
+    *,
+    fixed: Mapping[Any, Any] | None = None,
+    hermitian: bool = True,
+) -> Problem:
+    """Return a problem with this provenance.
+
+    Its `hamiltonian` carries the provenance too, so that a user can pair that operator with another ansatz.
+    """
+    system = _system(hamiltonian, provenance, ansatz, fixed, hermitian)
+    if isinstance(hamiltonian, SparsePauliOp) and provenance != provenance_of(hamiltonian):
+        hamiltonian = carrying(hamiltonian, provenance)
+    problem = Problem.__new__(Problem)
+    problem._take(hamiltonian, ansatz, system, initial_parameters)  # noqa: SLF001  (this file's own)
+    return problem
+
+
+def with_ansatz(
+    problem: Problem,
+    ansatz: QuantumCircuit | Adaptive,
+    initial_parameters: Any = 0.1,
+    *,
+    fixed: Mapping[Any, Any] | None = None,
+) -> Problem:
+    """Return the same problem with another ansatz."""
+    provenance = system_of(problem).provenance
+    return posed(
+        problem.hamiltonian, provenance, ansatz, initial_parameters, fixed=fixed, hermitian=problem.hermitian
+    )
 
 
 def at_size(problem: Problem, size: int) -> Problem:

@@ -1,7 +1,7 @@
 """A problem in the form that the rest of the package works with."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +17,7 @@ from .fermions.sector_space import SectorSpace, is_tractable
 from .hamiltonian import Hamiltonian
 from .layering import Layering
 from .program import Program
+from .provenance import Provenance
 from .routing.couplers import Edge
 from .routing.router import Routing
 
@@ -30,8 +31,7 @@ class System:
     Attributes:
         program: The ansatz, or the reference state of one that grows.
         adaptive, pool: The limits and the generators of an ansatz that grows.
-        origin: Which file H came from, and how it was read.
-        encoding: What H stands for.
+        provenance: Where H came from, and what its qubits stand for.
         layering, deepest: The depths of an ansatz that deepens, and its circuit at the last of them.
         couplers: Those that the ansatz is routed for as it grows, or that a fixed one has been routed for.
     """
@@ -40,8 +40,7 @@ class System:
     program: Program
     adaptive: Adaptive | None = None
     pool: tuple[Generator, ...] = ()
-    origin: str | None = None
-    encoding: Encoding | None = None
+    provenance: Provenance = field(default_factory=Provenance)
     layering: Layering | None = None
     deepest: Program | None = None
     couplers: tuple[Edge, ...] = ()
@@ -53,6 +52,10 @@ class System:
     @property
     def num_qubits(self) -> int:
         return self.hamiltonian.num_qubits
+
+    @property
+    def encoding(self) -> Encoding | None:
+        return self.provenance.encoding
 
     @property
     def caveats(self) -> tuple[str, ...]:

@@ -13,9 +13,9 @@ from ..diagnostics.spectrum import exact_levels
 from ..problem.encodings import CHEMICAL_ACCURACY
 from ..storage.files import PathLike
 from ..subspace.expansion import Expansion, Matrices, unit_of
+from ..subspace.inputs import LevelsInput, input_from_json
 from ..subspace.levels import spectrum
 from ..subspace.symmetries import Symmetries
-from ..subspace.tasks import LevelsTask, task_from_json
 from ..waiting import working
 from . import tables
 from .readings import Accounted, ReadingRun
@@ -40,45 +40,45 @@ class ExcitedStates(Accounted):
 
     def __init__(self, run: ReadingRun) -> None:
         self._account(run)
-        task = task_from_json(run.settings.task)
-        assert isinstance(task, LevelsTask)
-        self._task, self.corrected = task, any(len(row.raw) for row in run.rows)
+        given = input_from_json(run.task.details)
+        assert isinstance(given, LevelsInput)
+        self._given, self.corrected = given, any(len(step.raw) for step in run.steps)
         self.energies = self.errors = self.gaps = self.gap_errors = np.zeros(0)
         self.exact_energies: np.ndarray | None = None
         self.reach_errors: np.ndarray | None = None
         self.dimension = 0
-        if run.rows:
+        if run.steps:
             with working("Diagonalizing in the subspace"):
                 self._solve(run)
-            self.exact_energies = exact_levels(task.hamiltonian, task.filling, max(len(self.energies), 1))
+            self.exact_energies = exact_levels(given.hamiltonian, given.filling, max(len(self.energies), 1))
             self._own_warnings += self._judged()
 
     def _solve(self, run: ReadingRun) -> None:
-        task, row, (strings,) = self._task, run.rows[-1], run.settings.observables.values()
-        means = row.observed[:, 0] + np.vstack([np.zeros(len(row.observed)), *row.resampled])
+        given, step, (strings,) = self._given, run.steps[-1], run.task.observables.values()
+        means = step.observed[:, 0] + np.vstack([np.zeros(len(step.observed)), *step.resampled])
         self._site_means = {
             pauli: observed / weight
             for pauli, observed, weight in zip(
-                strings.paulis, row.observed, strings.coefficients, strict=True
+                strings.paulis, step.observed, strings.coefficients, strict=True
             )
             if len(pauli.qubits) == 1
         }
 
         def matrices(reach: int | None, rows: np.ndarray) -> Iterator[Matrices]:
             expansion = Expansion(
-                task.hamiltonian, task.operators, Symmetries(known=set(strings.paulis)), reach
+                given.hamiltonian, given.operators, Symmetries(known=set(strings.paulis)), reach
             )
             return expansion.matrices(strings.paulis, rows / strings.coefficients)
 
-        found, *resamples = matrices(task.reach, means)
-        has_state = task.reach is None
+        found, *resamples = matrices(given.reach, means)
+        has_state = given.reach is None
         kinds = np.array(
-            ["" if has_state else own.paulis[0].letters for own in task.operators] + [""] * has_state
+            ["" if has_state else own.paulis[0].letters for own in given.operators] + [""] * has_state
         )
-        shorter = None if task.reach is None else next(matrices(max(task.reach - SHORTER_BY, 1), means[:1]))
-        levels = spectrum(found, resamples, kinds, task.levels, has_state=has_state, shorter=shorter)
-        unit, self.dimension = unit_of(task.hamiltonian), levels.dimension
-        self.energies, self.errors = unit * levels.energies + task.hamiltonian.constant, unit * levels.errors
+        shorter = None if given.reach is None else next(matrices(max(given.reach - SHORTER_BY, 1), means[:1]))
+        levels = spectrum(found, resamples, kinds, given.levels, has_state=has_state, shorter=shorter)
+        unit, self.dimension = unit_of(given.hamiltonian), levels.dimension
+        self.energies, self.errors = unit * levels.energies + given.hamiltonian.constant, unit * levels.errors
         self.gaps, self.gap_errors = (
             unit * (levels.energies[1:] - levels.energies[:1]),
             unit * levels.gap_errors,
@@ -90,8 +90,8 @@ class ExcitedStates(Accounted):
         return None if self.exact_energies is None else self.exact_energies[1:] - self.exact_energies[0]
 
     def _missed(self, exact: np.ndarray) -> list[str]:
-        task, hamiltonian = self._task, self._task.hamiltonian
-        is_by_dmrg = task.filling is None and not is_small(hamiltonian)
+        given, hamiltonian = self._given, self._given.hamiltonian
+        is_by_dmrg = given.filling is None and not is_small(hamiltonian)
         precision = (
             PRECISION * abs(hamiltonian.coefficients).max() if is_by_dmrg else 1e-9 * hamiltonian.scale
         )
@@ -101,7 +101,7 @@ class ExcitedStates(Accounted):
                 gap,
                 error,
                 true,
-                CHEMICAL_ACCURACY if task.in_hartree else TOLERATED * true + precision,
+                CHEMICAL_ACCURACY if given.in_hartree else TOLERATED * true + precision,
             )
             for n, (gap, error, true) in enumerate(zip(self.gaps, self.gap_errors, exact, strict=False), 1)
         ]
@@ -110,13 +110,13 @@ class ExcitedStates(Accounted):
             claims.append(claim_of("the ground level", hamiltonian, *ground))
         advice = (
             "The state is too far from the ground state, or no operator of the set reaches that level well. "
-            f"Take a better state, or operators='{'bonds' if task.filling is None else 'doubles'}'."
+            f"Take a better state, or operators='{'bonds' if given.filling is None else 'doubles'}'."
         )
         return [warning.text for warning in misses(claims, "the exact one is", advice)]
 
     def _broken_symmetry(self) -> list[str]:
         """Warn if the measured state has a mean that a symmetry of H forbids in every single level."""
-        symmetries = pauli_symmetries(self._task.hamiltonian) if self._task.filling is None else []
+        symmetries = pauli_symmetries(self._given.hamiltonian) if self._given.filling is None else []
         odd = [
             (abs(mean) - SURE * error, pauli, mean)
             for pauli, (mean, error) in self._site_means.items()
@@ -131,13 +131,13 @@ class ExcitedStates(Accounted):
         ]
 
     def _judged(self) -> list[str]:
-        task, found, gaps = self._task, [], self.gaps
-        if len(gaps) < task.levels:
+        given, found, gaps = self._given, [], self.gaps
+        if len(gaps) < given.levels:
             found.append(
-                f"Only {len(gaps)} of the {task.levels} excited levels were found, since no more states of "
+                f"Only {len(gaps)} of the {given.levels} excited levels were found, since no more states of "
                 "the expansion stand clear of the noise. Spend more shots, or take more operators."
             )
-        allowed = REACH_MATTERS * abs(gaps) + 1e-9 * task.hamiltonian.scale
+        allowed = REACH_MATTERS * abs(gaps) + 1e-9 * given.hamiltonian.scale
         if (gaps < -SURE * self.gap_errors - allowed).any():
             found.append(
                 "A gap is negative, so the state is far from the ground state. No level is to be trusted."
@@ -149,8 +149,8 @@ class ExcitedStates(Accounted):
             if self.reach_errors is not None and (self.reach_errors > allowed + SURE * self.gap_errors).any():
                 found.append(
                     f"The gaps move by up to {self.reach_errors.max():.2g} if correlations are cut sooner "
-                    f"than at {task.reach} bonds, and may be off by more than that. The model may be gapless "
-                    "or ordered."
+                    f"than at {given.reach} bonds, and may be off by more than that. The model may be "
+                    "gapless or ordered."
                 )
         if len(gaps) and (self.gap_errors > abs(gaps) / SURE).all():
             found.append("No gap is clear of its error bar. Spend more shots.")
@@ -161,9 +161,9 @@ class ExcitedStates(Accounted):
         names = ("energies", "errors", "gaps", "gap_errors", "exact_energies", "exact_gaps", "reach_errors")
         arrays = {name: None if (own := getattr(self, name)) is None else own.tolist() for name in names}
         sizes = {
-            "operators": len(self._task.operators),
+            "operators": len(self._given.operators),
             "dimension": self.dimension,
-            "reach": self._task.reach,
+            "reach": self._given.reach,
         }
         return arrays | sizes | {"corrected": self.corrected, "note": MISSED} | super().summary()
 
@@ -188,7 +188,7 @@ class ExcitedStates(Accounted):
         return [*rows, ("Note", note), *super().rows()]
 
     def to_csv(self, path: PathLike) -> None:
-        """Write a row for each level."""
+        """Write a step for each level."""
         exact = np.zeros(0) if self.exact_energies is None else self.exact_energies
         columns = self.energies, self.errors, [0.0, *self.gaps], [0.0, *self.gap_errors], exact
         rows = (

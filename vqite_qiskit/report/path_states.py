@@ -6,13 +6,12 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from .. import checks
-from ..core.endings import AtTime
-from ..core.settings import Settings
 from ..errors import InputError, warn
 from ..measurement.equation_of_motion import Equation
 from ..problem.system import System
 from ..solver.steppers import Euler
 from ..storage.step import Step
+from ..tasks.evolution import EvolutionTask
 from .amplitude import Amplitude, Phases, phase_of_real_state
 
 ROUNDING = 1e-9  # of the end time
@@ -32,22 +31,22 @@ def _interpolated(
         raise InputError(f"time = {time:g} is outside the run, which goes from 0 to {times[-1]:g}.")
     if abs(times[nearest := np.argmin(abs(times - time))] - time) <= ROUNDING * times[-1]:
         return np.array(parameters[nearest]), float(phases.values[nearest])
-    row = int(np.searchsorted(times, time)) - 1
-    before, after = history[row : row + 2]
-    first, last = (_with_phase(parameters[own], size, phases.values[own]) for own in (row, row + 1))
+    index = int(np.searchsorted(times, time)) - 1
+    before, after = history[index : index + 2]
+    first, last = (_with_phase(parameters[own], size, phases.values[own]) for own in (index, index + 1))
     length, move = after.time - before.time, last - first
     share = (time - before.time) / length
     found = first + share * move
     if history[-1].total_shots:  # Noisy velocities would only bend the line at random.
         return found[:-1], float(found[-1])
     # How far each end's velocity would carry past the straight line.
-    leaving = length * _with_phase(before.velocity, size, phases.rates[row]) - move
+    leaving = length * _with_phase(before.velocity, size, phases.rates[index]) - move
     if len(before.next_velocity):
         arriving = length * _with_phase(before.next_velocity, size, before.next_phase_rate) - move
     elif after.is_last or after.time in jumps:  # The velocity there is unknown, or belongs to another H.
         arriving = -leaving
     else:
-        arriving = length * _with_phase(after.velocity, size, phases.rates[row + 1]) - move
+        arriving = length * _with_phase(after.velocity, size, phases.rates[index + 1]) - move
     if np.abs(leaving + arriving)[:-1].max(initial=0) / 4 > ROUGH:
         warn(f"The steps are too long to tell the state at t = {time:g} well. Run with a smaller max_dt.")
     bend = share * (1 - share) * ((1 - share) * leaving - share * arriving)
@@ -60,26 +59,25 @@ class PathStates:
     def __init__(
         self,
         system: System,
-        settings: Settings,
+        task: EvolutionTask,
         amplitude: Amplitude,
         history: Sequence[Step],
         parameters: np.ndarray,
     ) -> None:
-        assert isinstance(settings.ending, AtTime)
         self._system, self._history, self._parameters = system, history, parameters
-        self._jumps, self._grown = settings.ending.jumps, history[-1].grown
+        self._jumps, self._grown = task.ending.jumps, history[-1].grown
         self._program = system.grown(self._grown)
-        self._phases = self._global_phases(settings, amplitude)
+        self._phases = self._global_phases(task, amplitude)
 
-    def _global_phases(self, settings: Settings, amplitude: Amplitude) -> Phases:
+    def _global_phases(self, task: EvolutionTask, amplitude: Amplitude) -> Phases:
         """Return the global phase along the path, or zero for a run that was stored without it."""
         equation, times = (
-            Equation.of(self._system, settings.mode),
+            Equation.of(self._system, task.mode),
             np.array([step.time for step in self._history]),
         )
         if (rate := phase_of_real_state(equation, self._program)) is not None:
             return Phases(rate * times, np.nan * times)
-        is_smooth = type(settings.stepper) is not Euler and not self._system.pool
+        is_smooth = type(task.method.stepper) is not Euler and not self._system.pool
         found = amplitude.phases(self._parameters, is_smooth=is_smooth)
         if found is None and not equation.is_cooling:
             warn("This run was stored without its global phase, so its circuits are right only up to that.")

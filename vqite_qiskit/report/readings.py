@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.settings import Settings
 from ..diagnostics.misses import claim_of, misses
 from ..measurement.tally import Counts
 from ..mitigation.bit_strings import bit_strings
 from ..storage.files import PathLike
 from ..storage.step import Step
+from ..tasks.reading import ReadingTask
 from . import tables
 
 WITHOUT_NOISE = "the state without noise"
@@ -30,10 +30,10 @@ class Reading(NamedTuple):
 
 
 class ReadingRun(NamedTuple):
-    """Of a reading. It has one row once it is finished, and none before."""
+    """The data of a reading. It has one step once it is finished, and none before."""
 
-    settings: Settings
-    rows: Sequence[Step]
+    task: ReadingTask
+    steps: Sequence[Step]
     status: str
     reason: str
     folder: Path | None
@@ -43,15 +43,15 @@ class Accounted:
     """What a reading cost, and what to know before trusting it."""
 
     def _account(self, found: ReadingRun) -> None:
-        row = found.rows[-1] if found.rows else None
-        self.status, self.seed, self.folder = found.status, found.settings.seed, found.folder
+        step = found.steps[-1] if found.steps else None
+        self.status, self.seed, self.folder = found.status, found.task.seed, found.folder
         self.total_shots, self.qpu_shots, self.jobs = (
-            (row.total_shots, row.qpu_shots, row.jobs) if row else (0, 0, 0)
+            (step.total_shots, step.qpu_shots, step.jobs) if step else (0, 0, 0)
         )
-        self.qpu_seconds = row.qpu_seconds if row else 0.0
+        self.qpu_seconds = step.qpu_seconds if step else 0.0
         unfinished = f"The run is not finished ({found.status}). {found.reason}".strip()
-        self._own_warnings = [warning.text for warning in row.warnings] if row else [unfinished]
-        self._inherited = list(found.settings.inherited)
+        self._own_warnings = [warning.text for warning in step.warnings] if step else [unfinished]
+        self._inherited = list(found.task.inherited)
 
     @property
     def warnings(self) -> list[str]:
@@ -80,6 +80,8 @@ class Accounted:
             "seed": ("Seed", "{}"),
             "folder": ("Folder", "{}"),
         }
+        if not self.total_shots:
+            del formats["total_shots"], formats["seed"]
         return tables.known_rows(Accounted.summary(self), formats) + [
             ("Warning", text) for text in self.warnings
         ]
@@ -93,25 +95,23 @@ class Readings(Accounted, dict[str, Reading]):
 
     def __init__(self, found: ReadingRun, state: int = 0) -> None:
         self._account(found)
-        self.corrected = any(len(row.raw) for row in found.rows)
-        size = len(found.settings.observables)
-        own_rows = slice(state * size, (state + 1) * size)
-        for row in found.rows:
-            raw = (row.raw[1:] if self.corrected else row.observed)[own_rows]
+        self.corrected = any(len(step.raw) for step in found.steps)
+        size = len(found.task.observables)
+        of_state = slice(state * size, (state + 1) * size)
+        for step in found.steps:
+            raw = (step.raw[1:] if self.corrected else step.observed)[of_state]
             for name, own, left_in in zip(
-                found.settings.observables, row.observed[own_rows].tolist(), raw.tolist(), strict=True
+                found.task.observables, step.observed[of_state].tolist(), raw.tolist(), strict=True
             ):
                 self[name] = Reading(*own, *left_in)
-        self._own_warnings += self._missed(found.settings, found.settings.true_values[own_rows])
+        self._own_warnings += self._missed(found.task, found.task.true_values[of_state])
 
-    def _missed(self, settings: Settings, true_values: Sequence[tuple[str, float] | None]) -> list[str]:
+    def _missed(self, task: ReadingTask, true_values: Sequence[tuple[str, float] | None]) -> list[str]:
         """Return a warning for the readings that miss each kind of true value."""
         claims = defaultdict(list)
         for (name, (value, error, *_)), known in zip(self.items(), true_values, strict=False):
             if known is not None:
-                claims[known[0]].append(
-                    claim_of(f"⟨{name}⟩", settings.observables[name], value, error, known[1])
-                )
+                claims[known[0]].append(claim_of(f"⟨{name}⟩", task.observables[name], value, error, known[1]))
         of_noise = (
             "The correction of gate errors falls short." if self.corrected else "Gate errors are left in."
         )
@@ -149,7 +149,7 @@ class ReadingsOfStates(Accounted, list[Readings]):
 
     def __init__(self, found: ReadingRun) -> None:
         self._account(found)
-        self.extend(Readings(found, state) for state in range(len(found.settings.states) * bool(found.rows)))
+        self.extend(Readings(found, state) for state in range(len(found.task.states) * bool(found.steps)))
         shared = list(self.warnings)
         for number, own in enumerate(self):
             self._own_warnings += [f"State {number}: {text}" for text in own.warnings if text not in shared]
@@ -208,15 +208,15 @@ class Samples(Accounted, dict[str, int]):
     `raw` has the counts as they were read.
     """
 
-    def __init__(self, found: ReadingRun, counts: Counts | None, shots: int) -> None:
+    def __init__(self, found: ReadingRun, counts: Counts | None) -> None:
         self._account(found)
         self.raw: dict[str, int] = {}
         if counts is None:
             return
         # Each observable is the Z of one classical bit's qubit, and the backend reads those in rising order.
-        qubits = [operator.paulis[0].qubits[0] for operator in found.settings.observables.values()]
+        qubits = [operator.paulis[0].qubits[0] for operator in found.task.observables.values()]
         read = sorted(set(qubits))
-        bits, raw, mitigated = bit_strings(counts, len(read), shots)
+        bits, raw, mitigated = bit_strings(counts, len(read), found.task.shots)
         characters = bits[:, [read.index(qubit) for qubit in reversed(qubits)]] + ord("0")
         strings = [row.tobytes().decode() for row in characters]
         for table, times in ((self, mitigated), (self.raw, raw)):

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.endings import AtTime
-from ..core.settings import Settings
 from ..diagnostics.trajectory import Reported
 from ..problem.fermions.excitation import label_of
 from ..problem.problem import Problem, at_size, system_of
 from ..storage.step import Step
 from ..strategies.base import Strategy
+from ..tasks.evolution import EvolutionTask
+from ..tasks.stepped import SteppedTask
 from .amplitude import Amplitude
 
 
@@ -30,12 +30,12 @@ class Record:
     """The part of a `Result` that needs no exact answer."""
 
     def __init__(
-        self, problem: Problem, settings: Settings, strategy: Strategy, history: Sequence[Step]
+        self, problem: Problem, task: SteppedTask, strategy: Strategy, history: Sequence[Step]
     ) -> None:
         self.history = list(history)
         self.problem = at_size(problem, len(history[-1].parameters)) if history else problem
-        self.mode, self.seed = settings.mode.name, settings.seed
-        last, names = history[-1] if history else None, list(settings.observables)
+        self.mode, self.seed = task.mode.name, task.seed
+        last, names = history[-1] if history else None, list(task.observables)
         grown = last.grown if last else ()
         self.times = np.array([step.time for step in history])
         self.betas = strategy.betas(self.times)
@@ -43,7 +43,9 @@ class Record:
         found = np.array([_reported(step) for step in history]).reshape(shape)
         raw = np.array([step.raw if len(step.raw) else _reported(step) for step in history]).reshape(shape)
         self._statistical = found[..., 1].copy()
-        self._systematic = strategy.systematic_errors(history, list(settings.observables.values()))
+        self._systematic = np.zeros_like(self._statistical)
+        if history and all(len(step.path_errors) for step in history):
+            self._systematic = np.array([step.path_errors for step in history])
         for each in (found, raw):
             each[..., 1] = np.hypot(each[..., 1], self._systematic)
         self.energies, self.energy_errors = found[:, 0].T
@@ -65,13 +67,14 @@ class Record:
         self.raw_energies, self.raw_energy_errors = raw[:, 0].T
         self.raw_energy, self.raw_energy_error = map(float, raw[-1, 0] if last else (nan, nan))
         self.raw_observables = {name: Observed(*raw[:, i].T) for i, name in enumerate(names, 1)}
-        self.distances = np.array([step.distance for step in history]) if settings.distance else None
+        self.distances: np.ndarray | None = None
         self._reported = Reported(found[..., 0], found[..., 1], self._statistical, None, None)
         self._amplitude: Amplitude | None = None
-        if isinstance(settings.ending, AtTime):
-            equation, operators = strategy.equation, list(settings.observables.values())
+        if isinstance(task, EvolutionTask):
+            self.distances = np.array([step.distance for step in history]) if task.distance else None
+            equation, operators = strategy.equation, list(task.observables.values())
             rates = equation.amplitude_rates(found[..., 0], operators)
-            self._amplitude = Amplitude(history, rates, settings.ending.jumps)
+            self._amplitude = Amplitude(history, rates, task.ending.jumps)
             norms, norm_errors = self._amplitude.norms(
                 equation.norm_rate_errors(self._statistical, operators),
                 equation.norm_rate_errors(self._systematic, operators),

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from ..core.endings import AtTime
-from ..core.settings import Settings
 from ..diagnostics.comparison import Comparison
+from ..diagnostics.conservation import unfixed_number
 from ..diagnostics.from_data import v_score
 from ..diagnostics.trajectory import Trajectory
 from ..errors import InputError, warn
@@ -19,6 +18,8 @@ from ..solver.steppers import Euler
 from ..storage.files import PathLike
 from ..storage.step import Step
 from ..strategies.choose import strategy_for
+from ..tasks.evolution import EvolutionTask
+from ..tasks.stepped import SteppedTask
 from . import tables
 from .path_states import PathStates
 from .record import Record
@@ -39,6 +40,13 @@ OF_SOME_KINDS = (
 NOTEBOOK_DPI, FILE_DPI = 80, 150
 
 
+def opening_warnings(problem: Problem, task: SteppedTask) -> list[str]:
+    """Return what is known against a run before it begins, from its problem and its first state."""
+    system = system_of(problem)
+    of_number = [] if task.mode.is_real_time else unfixed_number(system, problem.initial_parameters)
+    return [*system.caveats, *of_number, *task.inherited]
+
+
 class Result(Record):
     """A run. Its arrays have an entry for each time, the start included; `docs/api.md` lists them.
 
@@ -49,7 +57,7 @@ class Result(Record):
     def __init__(
         self,
         problem: Problem,
-        settings: Settings,
+        task: SteppedTask,
         history: Sequence[Step],
         status: str,
         reason: str,
@@ -57,32 +65,33 @@ class Result(Record):
         *,
         knows_hamiltonian: bool = True,
     ) -> None:
-        self._settings, self._strategy = settings, strategy_for(system := system_of(problem), settings.mode)
-        super().__init__(problem, settings, self._strategy, history)
+        self._task, self._strategy = task, strategy_for(system := system_of(problem), task.mode)
+        self._path = task if isinstance(task, EvolutionTask) else None
+        super().__init__(problem, task, self._strategy, history)
         self.status, self.folder, self._reason = status, folder, reason
         self._program = system.grown(history[-1].grown if history else ())
         self._knows_hamiltonian = knows_hamiltonian
-        self._reports_norm = bool(self._strategy.equation.further_terms)
+        self._reports_norm = bool(self._path and self._strategy.equation.further_terms)
         # The paper's Euler steps in imaginary time are a way to the ground state, more than a path to follow.
-        self._only_cools = type(settings.stepper) is Euler and self._strategy.equation.is_cooling
+        self._only_cools = type(task.method.stepper) is Euler and self._strategy.equation.is_cooling
 
     @cached_property
     def _comparison(self) -> Comparison:
-        ending = self._settings.ending
+        ending = self._task.method.ending
         run = Trajectory(
             self._strategy.system,
             self._program,
             self.history,
             self.times,
             self.parameters,
-            self._settings.observables,
-            self._settings.ending.end_time,
+            self._task.observables,
+            ending.end_time,
             self.error_bounds,
             self.status == "finished",
             self._knows_hamiltonian,
             self._strategy.equation,
             self._reported,
-            ending.breakpoints if isinstance(ending, AtTime) else (),
+            self._path.ending.breakpoints if self._path else (),
             np.array([ending.within_step(time, time) for time in self.times.tolist()]),
             only_cools=self._only_cools,
         )
@@ -94,8 +103,8 @@ class Result(Record):
 
     @cached_property
     def _states(self) -> PathStates:
-        assert self._amplitude is not None
-        parts = self._strategy.system, self._settings, self._amplitude
+        assert self._path is not None and self._amplitude is not None
+        parts = self._strategy.system, self._path, self._amplitude
         return PathStates(*parts, self.history, self.parameters)
 
     def circuit(self, time: float | None = None) -> QuantumCircuit:
@@ -206,10 +215,14 @@ class Result(Record):
         """For a long, shallow circuit, each site's share of `state_energy`."""
         return self._comparison.local_energies
 
+    @cached_property
+    def _opening_warnings(self) -> list[str]:
+        return opening_warnings(self.problem, self._task)
+
     @property
     def warnings(self) -> list[str]:
         texts = [warning.text for warning in self._comparison.warnings]
-        texts += self._settings.opening_warnings(self._strategy.system)
+        texts += self._opening_warnings
         if self.status != "finished":
             texts.append(f"The run is not finished ({self.status}). {self._reason}".strip())
         return list(dict.fromkeys(texts))
@@ -218,7 +231,7 @@ class Result(Record):
         """The main figures as plain values, with None for what is unknown."""
         bounds, is_corrected = self.error_bounds, bool(self.corrected[-1:].any())
         system = self._strategy.system
-        has_norm = self._settings.ending.end_time is not None and self.history and self._reports_norm
+        has_norm = self._reports_norm and self.history
 
         def last(name: str) -> dict[str, float]:
             found = {"value": self.observables[name].values, "error": self.observables[name].errors}
@@ -240,7 +253,7 @@ class Result(Record):
         }
         return {
             "status": self.status,
-            "follows_path": self._settings.ending.end_time is not None,
+            "follows_path": self._path is not None,
             "mode": self.mode,
             "time": float(self.times[-1]) if self.history else None,
             "steps": self.steps,
@@ -280,8 +293,8 @@ class Result(Record):
             "final_parameters": self.final_parameters.tolist(),
             "generators": self.generators,
             "routed_cz": system.cz(self.history[-1].grown) if self.history and system.is_routed else None,
-            "chosen": self._strategy.chosen(self._settings, len(self._program.parameters)) or None,
-            "hamiltonian": system_of(self.problem).origin,
+            "chosen": self._strategy.chosen(len(self._program.parameters)) or self._task.chosen or None,
+            "hamiltonian": system.provenance.description,
             "seed": self.seed,
             "folder": None if self.folder is None else str(self.folder),
             "warnings": self.warnings,
@@ -345,8 +358,8 @@ class Result(Record):
         return f"<Result: {self.status}, {self.steps} steps, {energy}, {self.total_shots} shots>"
 
 
-def settings_of(result: Result) -> Settings:
-    return result._settings  # noqa: SLF001  (this file's own, and kept from users)
+def task_of(result: Result) -> SteppedTask:
+    return result._task  # noqa: SLF001  (this file's own, and kept from users)
 
 
 def comparison_of(result: Result) -> Comparison:

@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..problem.encodings import CHEMICAL_ACCURACY
 from ..problem.fermions.determinants import Determinants
 from ..storage.files import PathLike, read_json, write_json
+from ..subspace.inputs import SamplesInput, input_from_json
 from ..subspace.sampled import (
     SAME_LEVEL,
     check_installed,
@@ -18,7 +19,6 @@ from ..subspace.sampled import (
     real_integrals,
     rows_of,
 )
-from ..subspace.tasks import SamplesTask, task_from_json
 from ..waiting import say, working
 from . import tables
 from .readings import Accounted, ReadingRun, Samples
@@ -49,21 +49,21 @@ class SampledSubspace(Accounted):
         self, run: ReadingRun, samples: Samples, max_strings: int | None = None, seed: int | None = None
     ):
         self._account(run)
-        task = task_from_json(run.settings.task)
-        assert isinstance(task, SamplesTask)
-        self._run, self._task, self.samples = run, task, samples
-        self.max_strings, self.seed = max_strings or task.max_strings, self.seed if seed is None else seed
+        given = input_from_json(run.task.details)
+        assert isinstance(given, SamplesInput)
+        self._run, self._given, self.samples = run, given, samples
+        self.max_strings, self.seed = max_strings or given.max_strings, self.seed if seed is None else seed
         self.reference_energy = (
-            Determinants(task.hamiltonian).energy(task.reference) + task.hamiltonian.constant
+            Determinants(given.hamiltonian).energy(given.reference) + given.hamiltonian.constant
         )
-        found = self._figures() if run.rows else {}
+        found = self._figures() if run.steps else {}
         self.energy, self.random_energy, self.spin_square, self.in_sector = (
             float(found.get(key, np.nan)) for key in ("energy", "random_energy", "spin_square", "in_sector")
         )
         self.dimension, self.random_dimension = found.get("dimension", 0), found.get("random_dimension", 0)
         self.exact_energy: float | None = found.get("exact_energy")
         self.occupations = np.array(found.get("occupations", []))
-        self._own_warnings += self._judged() if run.rows else []
+        self._own_warnings += self._judged() if run.steps else []
 
     def again(self, max_strings: int | None = None, seed: int | None = None) -> "SampledSubspace":
         """From the same samples, with no new shots."""
@@ -83,7 +83,7 @@ class SampledSubspace(Accounted):
             return stored
         with working("Diagonalizing in the sampled subspace, and in a random one"):
             found = self._computed()
-        rounding = SAME_LEVEL * self._task.hamiltonian.norm
+        rounding = SAME_LEVEL * self._given.hamiltonian.norm
         if all(
             abs(stored.get(name, np.inf) - found[name]) < rounding for name in ("energy", "random_energy")
         ):
@@ -97,7 +97,7 @@ class SampledSubspace(Accounted):
 
     def _computed(self) -> dict[str, Any]:
         check_installed()
-        hamiltonian, filling, reference = self._task[:3]
+        hamiltonian, filling, reference = self._given[:3]
         strings = np.array([[bit == "1" for bit in reversed(string)] for string in self.samples.raw])
         shots = rows_of(strings, counts := np.array(list(self.samples.raw.values())))
         random = np.random.default_rng([self.seed, 1]).random(shots.shape) < 0.5
@@ -115,21 +115,23 @@ class SampledSubspace(Accounted):
         }
 
     def _judged(self) -> list[str]:
-        task, found = self._task, []
-        if self.dimension == task.filling.dimension:
+        given, found = self._given, []
+        if self.dimension == given.filling.dimension:
             found.append(
                 f"The subspace is the whole sector of {self.dimension:,} determinants, so this is exact "
                 "diagonalization, and says nothing of the samples. Lower max_strings to test them."
             )
-        elif self.energy > self.random_energy - NO_BETTER * task.hamiltonian.coupling:
+        elif self.energy > self.random_energy - NO_BETTER * given.hamiltonian.coupling:
             found.append(
                 f"The samples did no better than uniformly random strings, which give "
                 f"{self.random_energy:.9g}. Lower max_strings, take a better state or a shallower circuit, "
                 "or spend more shots."
             )
         above = 0.0 if self.exact_energy is None else self.energy - self.exact_energy
-        if above > (CHEMICAL_ACCURACY if task.in_hartree else CHEMICAL_ACCURACY * task.hamiltonian.coupling):
-            size = f"{1e3 * above:.3g} mHa" if task.in_hartree else f"{above:.3g}"
+        if above > (
+            CHEMICAL_ACCURACY if given.in_hartree else CHEMICAL_ACCURACY * given.hamiltonian.coupling
+        ):
+            size = f"{1e3 * above:.3g} mHa" if given.in_hartree else f"{above:.3g}"
             is_full = self.dimension >= self.max_strings**2
             advice = (
                 "Raise max_strings, which costs no new shots."
@@ -153,7 +155,7 @@ class SampledSubspace(Accounted):
             )
         }
         sizes = {"dimension": self.dimension, "random_dimension": self.random_dimension}
-        sizes |= {"sector_dimension": self._task.filling.dimension, "max_strings": self.max_strings}
+        sizes |= {"sector_dimension": self._given.filling.dimension, "max_strings": self.max_strings}
         return figures | sizes | {"occupations": self.occupations.tolist()} | super().summary()
 
     def rows(self) -> tables.Rows:

@@ -89,52 +89,80 @@ def _cut_rows(summary: dict[str, Any]) -> Rows:
     return rows + [(name, " ".join(map(str, vertices))) for name, vertices in sides]
 
 
-def summary_rows(summary: dict[str, Any]) -> Rows:
-    exact = "Exact ground energy" if summary["beta"] is None else "Exact thermal energy"
-    qualifier = " of the sector" if summary["sector"] else ", by DMRG" * (summary["exact_method"] == "DMRG")
-    raw = with_error(summary["raw_energy"] or 0.0, summary["raw_energy_error"] or 0.0)
-    energy_label = "Energy, corrected for gate errors" if summary["corrected"] else "Energy, as measured"
-    energy = with_error(summary["energy"] or 0.0, summary["energy_error"] or 0.0)
+def _energy_rows(summary: dict[str, Any]) -> Rows:
+    """Return the rows for the reported energy, and for the same state's energy without its errors."""
+    if summary["energy"] is None:
+        return []
+    if not summary["total_shots"]:
+        return [("Energy", f"{summary['energy']:.9g}")]
+    label, energy = "Energy, as measured", with_error(summary["energy"], summary["energy_error"] or 0.0)
     if summary["systematic_error"]:
-        energy_label = energy_label.removesuffix(", as measured")
+        label = "Energy"
         energy = with_allowance(summary["energy"], summary["statistical_error"], summary["systematic_error"])
-    formats = {
-        "status": ("Status", "{}"),
-        **({"time": (f"{summary['mode'].capitalize()} time", "{:.6g}")} if summary["follows_path"] else {}),
-        "beta": ("Inverse temperature β", "{:.6g}"),
-        "steps": ("Steps", "{}"),
-        "unit": ("Unit of energy", "{}"),
-        "energy": (energy_label, energy),
-        **({"raw_energy": ("Raw energy, with gate errors", raw)} if summary["corrected"] else {}),
-        "state_energy": ("Energy of the state, without noise", "{:.9g}"),
-        **({} if summary["follows_path"] else {"start_energy": ("Energy of its start", "{:.9g}")}),
-        **({} if summary["follows_path"] else {"trial_energy": ("Energy of the classical trial", "{:.9g}")}),
-        "sector": ("Sector", "{}"),
-        "exact_energy": (exact + qualifier, "{:.9g}"),
-        "above_exact": _above_exact(summary),
-        **({"lowest_energy": ("Lowest level of all", "{:.9g}")} if summary["sector"] else {}),
-        "variance": (
-            "Variance of the energy",
-            with_error(summary["variance"] or 0.0, summary["variance_error"] or 0.0),
-        ),
-        **({} if summary["follows_path"] or summary["mapping"] else {"v_score": ("V-score", "{:.2g}")}),
-        "infidelity": ("Infidelity", "{:.3e}"),
-        "norm": ("Norm of the solution", with_error(summary["norm"] or 0.0, summary["norm_error"] or 0.0)),
-        "error_bound": ("McLachlan error bound", "{:.3g}"),
-        "total_shots": ("Shots", "{:,}"),
-        **({"jobs": ("Jobs", "{:,}")} if summary["total_shots"] else {}),
+    rows = [(label, energy)]
+    if summary["corrected"]:
+        raw = with_error(summary["raw_energy"], summary["raw_energy_error"] or 0.0)
+        rows = [("Energy, corrected for gate errors", energy), ("Raw energy, with gate errors", raw)]
+    return rows + known_rows(summary, {"state_energy": ("Energy of the state, without noise", "{:.9g}")})
+
+
+def _quality_rows(summary: dict[str, Any]) -> Rows:
+    """Return the rows that compare the last state with the true one, or that judge it by its own data."""
+    is_search, is_thermal = not summary["follows_path"], summary["beta"] is not None
+    exact = "Exact thermal energy" if is_thermal else "Exact ground energy"
+    qualifier = " of the sector" if summary["sector"] else ", by DMRG" * (summary["exact_method"] == "DMRG")
+    formats = {}
+    if is_search:
+        formats["start_energy"] = ("Energy of its start", "{:.9g}")
+        formats["trial_energy"] = ("Energy of the classical trial", "{:.9g}")
+    formats |= {"sector": ("Sector", "{}"), "exact_energy": (exact + qualifier, "{:.9g}")}
+    formats["above_exact"] = _above_exact(summary)
+    if summary["sector"] and summary["lowest_energy"] != summary["exact_energy"]:
+        formats["lowest_energy"] = ("Lowest level of all", "{:.9g}")
+    # The variance says something only about a state that is meant to be an eigenstate.
+    if summary["mode"] == "imaginary" and not is_thermal:
+        variance = with_error(summary["variance"] or 0.0, summary["variance_error"] or 0.0)
+        formats["variance"] = ("Variance of the energy", variance)
+    if is_search and summary["mapping"] is None and summary["cut"] is None:
+        formats["v_score"] = ("V-score", "{:.2g}")
+    formats["infidelity"] = ("Infidelity", "{:.3e}")
+    formats["norm"] = (
+        "Norm of the solution",
+        with_error(summary["norm"] or 0.0, summary["norm_error"] or 0.0),
+    )
+    formats["error_bound"] = ("McLachlan error bound", "{:.3g}")
+    return known_rows(summary, formats)
+
+
+def _account_rows(summary: dict[str, Any]) -> Rows:
+    """Return the rows for what the run has cost, how it was posed, and how to find it again."""
+    has_shots = bool(summary["total_shots"])
+    formats = {"total_shots": ("Shots", "{:,}"), "jobs": ("Jobs", "{:,}")} if has_shots else {}
+    formats |= {
         "qpu_shots": ("QPU shots", "{:,}"),
         "qpu_seconds": ("QPU seconds", "{:,.1f}"),
         "routed_cz": ("CZ after routing", "{:,}"),
         "chosen": ("Chosen for you", "{}"),
         "hamiltonian": ("Hamiltonian", "{}"),
         "mapping": ("Mapping", "{}"),
-        "seed": ("Seed", "{}"),
-        "folder": ("Folder", "{}"),
     }
-    rows = known_rows(summary, formats)
-    rows[1:1] = _cut_rows(summary)
-    rows += _observable_rows(summary)
+    if has_shots or summary["cut"] is not None:  # Without shots, only the search for a cut is random.
+        formats["seed"] = ("Seed", "{}")
+    return known_rows(summary, formats | {"folder": ("Folder", "{}")})
+
+
+def summary_rows(summary: dict[str, Any]) -> Rows:
+    """Return the table of a run's summary, with only the rows that apply to this kind of run."""
+    formats = {}
+    if summary["beta"] is not None:
+        formats["beta"] = ("Inverse temperature β", "{:.6g}")
+    elif summary["follows_path"]:
+        formats["time"] = (f"{summary['mode'].capitalize()} time", "{:.6g}")
+    formats |= {"steps": ("Steps", "{}"), "unit": ("Unit of energy", "{}")}
+    rows = [("Status", summary["status"]), *_cut_rows(summary), *known_rows(summary, formats)]
+    rows += (
+        _energy_rows(summary) + _observable_rows(summary) + _quality_rows(summary) + _account_rows(summary)
+    )
     if summary["generators"]:
         rows.append((f"{len(summary['generators'])} generators", " ".join(summary["generators"])))
     return rows + [("Warning", text) for text in summary["warnings"]]

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .. import checks
+from ..errors import InputError, RunError
 from ..measurement.measured import Measured
 from ..measurement.sensitivity import circuit_weights
 from ..parts import NoState, Part, State
@@ -65,14 +66,54 @@ class Solution:
 
 
 class Regularizer(Part[State], ABC):
+    """The base class of the ways to solve M θ̇ = V. Subclass it to try a regularizer of your own.
+
+    Write the subclass as a frozen dataclass with the method `invert`, and pass an instance to `evolve`.
+    Zhang et al., arXiv:2605.20378, compare `Tikhonov` and `Truncation` under shot noise.
+
+    Example:
+        >>> from dataclasses import dataclass
+        >>> import vqite_qiskit as vq
+        >>> @dataclass(frozen=True)
+        ... class Smooth(vq.Regularizer):
+        ...     epsilon: float = 1e-3
+        ...
+        ...     def invert(self, eigenvalues):
+        ...         return eigenvalues / (eigenvalues**2 + self.epsilon**2)
+        >>> problem = vq.Problem(vq.tfim(2), vq.sequential_ansatz(2))
+        >>> round(vq.evolve(problem, 4.0, backend="exact", regularizer=Smooth()).energy, 3)
+        -2.236
+    """
+
     @abstractmethod
     def invert(self, eigenvalues: np.ndarray) -> np.ndarray:
-        """What stands for 1/λ, for each eigenvalue of M."""
+        """Return the number that stands for 1/λ, for each eigenvalue λ of M.
+
+        The eigenvalues come in rising order. Under shot noise, some of them can be negative.
+        """
 
     def solve(self, measured: Measured, state: State) -> tuple[Solution, State]:
+        """Return the solution of M θ̇ = V, and the state to hand to the next call."""
         spectrum, vectors = measured.eigensystem
-        inverse = (vectors * self.invert(spectrum)) @ vectors.T
+        inverse = (vectors * self.inverted(spectrum)) @ vectors.T
         return Solution(measured, inverse, inverse @ measured.force, spectrum), state
+
+    def inverted(self, eigenvalues: np.ndarray) -> np.ndarray:
+        """Call `invert`, and refuse an answer that is not one finite, real number for each eigenvalue."""
+        if not len(eigenvalues):  # A growing ansatz may have no parameters yet.
+            return np.zeros(0)
+        name, found = type(self).__name__, np.asarray(self.invert(eigenvalues.copy()))
+        if found.shape != eigenvalues.shape or found.dtype.kind not in "fiu":
+            raise InputError(
+                f"{name}.invert must return one real number for each of the {len(eigenvalues)} eigenvalues."
+            )
+        if not (are_finite := np.isfinite(found)).all():
+            first = int(np.argmin(are_finite))
+            raise RunError(
+                f"{name}.invert gave {found[first]} for the eigenvalue {eigenvalues[first]:.3g} of M. It "
+                "must be finite for every eigenvalue, including zero and the negative ones of a noisy M."
+            )
+        return found
 
 
 def _reciprocal(values: np.ndarray, kept: np.ndarray) -> np.ndarray:
@@ -98,7 +139,8 @@ class Tikhonov(Regularizer[NoState]):
         return _reciprocal(shifted, np.abs(shifted) > CANCELLED * self.epsilon)
 
     def solve(self, measured: Measured, state: NoState) -> tuple[Solution, NoState]:
-        if not measured.is_sparse:
+        # The factors of a sparse M + ε would bypass the `invert` of a subclass.
+        if not measured.is_sparse or type(self).invert is not Tikhonov.invert:
             return super().solve(measured, state)
         inverse = Inverse(measured.metric + self.epsilon * sparse.eye_array(len(measured.force)))
         return Solution(measured, inverse, inverse @ measured.force, spectrum_of(measured.metric)), state
@@ -111,26 +153,10 @@ class ClippedTikhonov(Tikhonov):
     def invert(self, eigenvalues: np.ndarray) -> np.ndarray:
         return super().invert(np.maximum(eigenvalues, 0))
 
-    def solve(self, measured: Measured, state: NoState) -> tuple[Solution, NoState]:
-        return Regularizer.solve(self, measured, state)
-
 
 def damped(eigenvalues: np.ndarray, epsilon: float) -> np.ndarray:
     kept = np.maximum(eigenvalues, 0)
     return kept / (kept**2 + epsilon**2)
-
-
-@dataclass(frozen=True)
-class Damped(Regularizer[NoState]):
-    """θ̇ = M (M² + ε²)⁻¹ V, which slows a direction by (ε/M)², where Tikhonov's slows it by ε/M.
-
-    Thermal runs up to format 4 have it.
-    """
-
-    epsilon: float
-
-    def invert(self, eigenvalues: np.ndarray) -> np.ndarray:
-        return damped(eigenvalues, self.epsilon)
 
 
 @dataclass(frozen=True)

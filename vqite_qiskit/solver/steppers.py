@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from .. import checks
-from ..errors import RunError
+from ..errors import InputError, RunError
 from ..parts import NoState, Part, State
 from ..run_warnings import RunWarning
 from .regularizers import Solution
@@ -24,14 +24,27 @@ IDLE_ROWS = 100  # of a run without parameters, whose pool is screened in each
 
 
 class Start(NamedTuple):
-    """Where a step begins."""
+    """The point at which a step begins.
+
+    Attributes:
+        number: The number of the step, counted from 0.
+        time, theta: The present time and parameters.
+        here: The solution of M θ̇ = V at this point.
+        end: The next time that the step must not pass, or None in a search, which has no end time.
+        solve_at: Measures M and V at another time and other parameters, and solves for the velocity there.
+    """
 
     number: int
     time: float
     theta: np.ndarray
     here: Solution
-    end: float | None  # the next time to land on, if the run has an end time
-    solve_at: Callable[[float, np.ndarray], Solution]  # measures and solves at another time and place
+    end: float | None
+    solve_at: Callable[[float, np.ndarray], Solution]
+
+    @property
+    def velocity(self) -> np.ndarray:
+        """θ̇ at this point."""
+        return self.here.velocity.copy()
 
     def velocity_at(self, time: float, theta: np.ndarray) -> np.ndarray:
         return self.solve_at(time, theta).velocity
@@ -54,25 +67,92 @@ class Move(NamedTuple):
 
 
 class Stepper(Part[State], ABC):
-    stages: ClassVar[int] = 1  # measurements of M and V in a step
-    noise_share: ClassVar[float] = (
-        1.0  # of one measurement's variance, that is left in a step's mean velocity
-    )
+    """The base class of the rules that take one step of dθ/dt = θ̇. Subclass it to try a rule of your own.
 
-    def steps_from(self, number: int) -> int:
-        """How many it is bound to take, from this one on."""
-        return 1
+    Write the subclass as a frozen dataclass with the method `step`. A rule that remembers something from
+    step to step keeps it in a state: override `initial_state`, and return the new state from `step`. A state
+    may be a number, an array, or a frozen dataclass of those. A run folder stores it with each step.
+
+    Attributes:
+        stages: How often a step measures M and V, counting the measurement at its start.
+        noise_share: The share of one measurement's variance that is left in the step's mean velocity. It
+            is the sum of the squared weights of the stages, and enters the error bars of a path.
+
+    Example:
+        >>> from dataclasses import dataclass
+        >>> import vqite_qiskit as vq
+        >>> @dataclass(frozen=True)
+        ... class Midpoint(vq.Stepper):
+        ...     max_dt: float = 0.05
+        ...     stages = 2
+        ...
+        ...     def step(self, at, state):
+        ...         dt = min(self.max_dt, at.end - at.time)
+        ...         middle = at.velocity_at(at.time + dt / 2, at.theta + dt / 2 * at.velocity)
+        ...         return (at.time + dt, at.theta + dt * middle), state
+        >>> problem = vq.Problem(vq.tfim(2), vq.sequential_ansatz(2))
+        >>> vq.evolve(problem, 0.5, backend="exact", stepper=Midpoint()).steps
+        10
+    """
+
+    stages: ClassVar[int] = 1
+    noise_share: ClassVar[float] = 1.0
 
     @abstractmethod
-    def step(self, at: Start, state: State) -> tuple[Move, State]: ...
+    def step(self, at: Start, state: State) -> tuple[Move | tuple[float, np.ndarray], State]:
+        """Take one step.
+
+        Args:
+            at: The start of the step. It has the present `time`, the parameters `theta` and their
+                `velocity`. The step must not pass the time `at.end`. `at.velocity_at(time, theta)` measures
+                the velocity at any other point.
+            state: What `initial_state` or the step before has returned.
+
+        Returns:
+            The pair of the next time and the next parameters, and then the next state.
+        """
+
+    def steps_from(self, number: int) -> int:
+        """Return how many steps this stepper is bound to take, from the step with this number on."""
+        return 1
 
     def conclude(self, theta: np.ndarray, state: State) -> np.ndarray:
-        """The parameters to return, given those after the last step."""
+        """Return the parameters that the run reports, given the parameters after its last step."""
         return theta
 
     def warnings(self, state: State) -> list[RunWarning]:
-        """Warnings about the parameters returned."""
+        """Return warnings about the parameters that the run reports."""
         return []
+
+
+def checked_move(stepper: Stepper[State], at: Start, state: State) -> tuple[Move, State]:
+    """Take one step, and refuse a move that the run cannot go on from."""
+    name, returned = type(stepper).__name__, stepper.step(at, state)
+    try:
+        proposed, state = returned
+        move = Move(*proposed)
+        move = move._replace(time=float(move.time), theta=np.array(move.theta, dtype=float))
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{name}.step must return ((time, parameters), state), with real numbers."
+        ) from error
+    if move.theta.shape != at.theta.shape:
+        raise InputError(
+            f"{name}.step returned {move.theta.size} parameters for an ansatz of {at.theta.size}."
+        )
+    if not (np.isfinite(move.theta).all() and np.isfinite(move.time)):
+        raise RunError(
+            f"The step from t = {at.time:g} is not finite. Raise ε, or scale the Hamiltonian down."
+        )
+    if at.end is None:
+        return move, state
+    if abs(move.time - at.end) <= SLIVER * (move.time - at.time):
+        return move._replace(time=at.end), state
+    if move.time > at.end:
+        raise InputError(f"{name}.step went to t = {move.time:g}, and must not pass at.end = {at.end:g}.")
+    if move.time < at.time:
+        raise InputError(f"{name}.step went back from t = {at.time:g} to {move.time:g}.")
+    return move, state
 
 
 @dataclass(frozen=True)

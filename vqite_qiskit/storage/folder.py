@@ -24,7 +24,7 @@ from .problems import problem_from_files, problem_to_files
 from .states import State
 from .step import Step
 
-FORMAT = 7
+FORMAT = 8
 _LIBRARIES = ("qiskit", "qiskit-aer", "qiskit-ibm-runtime", "numpy", "scipy", "numba")
 _HEADER_KEYS = {"format", "versions", "settings", "backend", "problem"}
 _TALLY = ("circuit", "start", "outcomes", "counts")
@@ -132,7 +132,7 @@ class RunFolder:
         try:
             with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
                 wanted = {key: arrays[key] for key in arrays if with_tally or not key.startswith("tally.")}
-            return take(migrations.migrated_row(wanted))
+            return take(migrations.migrated_step(wanted))
         except _DAMAGE as error:
             raise InputError(
                 f"{path} is missing or damaged ({error}). Restore it, or move it and all later steps away "

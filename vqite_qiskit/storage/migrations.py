@@ -1,6 +1,7 @@
-"""Run folders of earlier formats, turned into the present format as they are read.
+"""Turns run folders of earlier formats into the present format as they are read.
 
-A resumed run rewrites only its header. Its earlier rows stay as they are, so each row is told by its content.
+A resumed run rewrites only its header. Its earlier steps stay on disk as they are, so the format of each step
+is told from its content. An unfinished run goes on by today's method, with the parts that it has stored.
 """
 
 import re
@@ -43,10 +44,39 @@ _KINDS = {
     "The budget is": WarningKind.UNSETTLED,
     "The measured variance": WarningKind.NO_EIGENSTATE,
 }
+# Up to format 7, a record named each part by its class.
+_TAGS = {
+    "AtTime": "at_time",
+    "OnBudget": "on_budget",
+    "Converged": "converged",
+    "AtRest": "at_rest",
+    "PerStep": "per_step",
+    "Budget": "budget",
+    "PathBudget": "path_budget",
+    "Tikhonov": "tikhonov",
+    "ClippedTikhonov": "clipped_tikhonov",
+    "Truncation": "truncation",
+    "Tracking": "tracking",
+    "AveragedMetric": "averaged_metric",
+    "NaturalGradient": "natural_gradient",
+    "EnergyDenominators": "energy_denominators",
+    "LaplacianSmoothing": "laplacian_smoothing",
+    "Euler": "euler",
+    "Heun": "heun",
+    "RK4": "rk4",
+    "RK4ToRest": "rk4_to_rest",
+    "SciPy": "scipy",
+    "Controlled": "controlled",
+    "Adams": "adams",
+    "Descent": "descent",
+    "QuasiNewton": "quasi_newton",
+    "CutSearch": "cut_search",
+    "Race": "race",
+}
 
 
 def _settings_from_1(stored: dict[str, Any]) -> dict[str, Any]:
-    settings: dict[str, Any] = stored | {"first_rules": True}
+    settings: dict[str, Any] = dict(stored)
     time = settings.pop("time")
     tolerance = settings.pop("tolerance")
     settings["allocator"] = allocator = settings.pop("shots")
@@ -60,7 +90,7 @@ def _settings_from_1(stored: dict[str, Any]) -> dict[str, Any]:
     return settings
 
 
-def _row_from_1(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def _step_from_1(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     states = {
         f"state.{new}": arrays[f"memory.{old}"] for old, new in _STATES.items() if f"memory.{old}" in arrays
     }
@@ -73,15 +103,7 @@ def _row_from_1(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     return arrays | states | {"doubt_kinds": np.array(kinds, dtype=str)}
 
 
-def migrated_settings(stored: dict[str, Any], version: int) -> dict[str, Any]:
-    settings = _settings_from_1(stored) if version == 1 else dict(stored)
-    if version == 6:  # All that has come since has defaults.
-        return settings
-    settings["numpy_draws"] = True
-    # Up to format 5, a descent under a diagonal H could start anew. It now goes on from where it is.
-    settings["stepper"] = {key: value for key, value in settings["stepper"].items() if key != "last_try"}
-    if version >= 4:  # all else that has come since has defaults
-        return settings
+def _settings_from_3(settings: dict[str, Any]) -> dict[str, Any]:
     for slot in ("ending", "regularizer", "stepper"):
         settings[slot] = {_FIELDS.get(key, key): v for key, v in settings[slot].items() if key != "clip"}
     if (old := settings["regularizer"])["kind"] in _PRECONDITIONERS:
@@ -90,9 +112,60 @@ def migrated_settings(stored: dict[str, Any], version: int) -> dict[str, Any]:
     return settings
 
 
-def migrated_row(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """A row of the present format stays as it is."""
-    arrays = _row_from_1(arrays) if "memory.step" in arrays else dict(arrays)
+def _part_from_7(part: dict[str, Any]) -> dict[str, Any]:
+    """Return the record of a part with a tag in the place of its class name."""
+    if part["kind"] == "Damped":
+        # Thermal runs up to format 4 had this regularizer. Their steps are so short that a thermal run of
+        # today gives its own regularizer the longest memory.
+        return {"kind": "tracking", "memory": 0.95}
+    record = {key: _part_from_7(value) if isinstance(value, dict) else value for key, value in part.items()}
+    record["kind"] = _TAGS[part["kind"]]
+    if "fall" in record:
+        record["tolerance"] = record.pop("fall")
+    # Up to format 5, a descent under a diagonal H could start anew. It now goes on from where it is.
+    record.pop("last_try", None)
+    return record
+
+
+def _task_from_7(settings: dict[str, Any]) -> dict[str, Any]:
+    """Return the typed task for the flat settings that every kind of run had up to format 7."""
+
+    def taken(*keys: str, **renamed: str) -> dict[str, Any]:
+        names = {key: key for key in keys} | renamed
+        return {new: settings[old] for new, old in names.items() if old in settings}
+
+    task = taken("seed", "observables", "gate_mitigation", "long", "inherited")
+    if reads := settings.get("reads"):
+        task |= {
+            "kind": "reading",
+            "shots": settings["allocator"]["total"],
+            "keeps_bits": reads in ("bits", "sqd"),
+        }
+        return task | taken("reads", "filling", "states", "resamples", "true_values", details="task")
+
+    method: dict[str, Any] = {
+        slot: _part_from_7(settings[slot]) for slot in ("ending", "allocator", "regularizer", "stepper")
+    }
+    method |= taken("max_steps", "max_jobs", "last_jobs")
+    task |= taken("mode", "may_grow", "chosen", first_step="first_row")
+    task["head_start"] = {"kind": "head_start"} | taken(places="first_grown", angles="first_angles")
+    if settings["ending"]["kind"] == "AtTime":
+        task |= {"kind": "evolution", "grouped": settings["plan"] == "grouped"} | taken("distance")
+        return task | {"method": {"kind": "method"} | method}
+    method |= taken("expects_eigenstate", "most_parameters", checks_variance="check_variance")
+    method["race"] = _part_from_7(settings["race"]) if settings.get("race") else None
+    return task | {"kind": "search", "method": {"kind": "search_method"} | method} | taken("earlier_shots")
+
+
+def migrated_settings(stored: dict[str, Any], version: int) -> dict[str, Any]:
+    """Return the record of a task, from the settings that a folder of an earlier format has stored."""
+    settings = _settings_from_1(stored) if version == 1 else dict(stored)
+    return _task_from_7(_settings_from_3(settings) if version <= 3 else settings)
+
+
+def migrated_step(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Return the arrays of a step in the present format. Those of the present format stay as they are."""
+    arrays = _step_from_1(arrays) if "memory.step" in arrays else dict(arrays)
     if "state.stepper.best" in arrays:  # a search for a cut kept its own record of its tries
         arrays["state.stepper.tries.best_theta"] = np.pi * arrays["state.stepper.best"]
         arrays["state.stepper.tries.best_energy"] = arrays["state.stepper.energy"]
@@ -104,5 +177,6 @@ def migrated_row(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     moved |= {"log_gain": np.array(np.nan), "next_phase_rate": np.array(np.nan)}
     for key, array in arrays.items():
         key = re.sub(r"regularizer\.(data|indices|indptr)$", r"regularizer.metric.\1", key)
+        key = re.sub(r"^state\.(noise|step_error)\.", r"state.path.\1.", key)
         moved[key.replace("state.meter.", "state.estimator.")] = array
     return moved

@@ -14,9 +14,9 @@ from ..errors import InputError
 from ..problem.adaptive import Adaptive
 from ..problem.encodings import encoding_from_json, encoding_to_json
 from ..problem.fermions.excitation import label_of
-from ..problem.hamiltonian import FileInfo
 from ..problem.layering import Layering
-from ..problem.problem import BoundState, LayeredProblem, Problem, system_of
+from ..problem.problem import BoundState, LayeredProblem, Problem, posed, system_of
+from ..problem.provenance import Provenance, carrying
 from ..problem.reduction import reduce_circuit
 
 IMAGINARY_PART = "skew"  # This key holds B, where H = A + iB is not Hermitian.
@@ -39,7 +39,7 @@ def problem_to_files(problem: Problem) -> tuple[dict[str, Any], bytes]:
     record: dict[str, Any] = {
         "hamiltonian": operator.start.terms(),
         "time_dependence": "function" if operator.is_function else None,
-        "origin": system.origin,
+        "origin": system.provenance.description,
         "subject": encoding_to_json(system.encoding),
         "parameters": [parameter.name for parameter in problem.parameters],
         "initial_parameters": problem.initial_parameters.tolist(),
@@ -68,7 +68,7 @@ def problem_from_files(
     hamiltonian: Any = SparsePauliOp.from_list([tuple(term) for term in record["hamiltonian"]])
     if IMAGINARY_PART in record:
         hamiltonian += 1j * SparsePauliOp.from_list([tuple(term) for term in record[IMAGINARY_PART]])
-    hamiltonian.file_info = FileInfo(record["origin"], encoding=encoding_from_json(record.get("subject")))
+    provenance = Provenance(record["origin"], encoding=encoding_from_json(record.get("subject")))
     if function is not None:
         if record["time_dependence"] != "function":
             raise InputError("This run's Hamiltonian is stored in its folder, so leave `hamiltonian` out.")
@@ -84,8 +84,9 @@ def problem_from_files(
     if [parameter.name for parameter in first] != record["parameters"]:
         raise InputError("The stored circuit's parameters are not the ones that the run lists.")
     if layering:
+        hamiltonian = carrying(hamiltonian, provenance)
         return LayeredProblem(hamiltonian, reduce_circuit(circuit), layering, record["initial_parameters"])
     if "adaptive" not in record and not record["parameters"]:
         return BoundState(circuit)
     start = dict(zip(record["parameters"], record["initial_parameters"], strict=True))
-    return Problem(hamiltonian, ansatz, start, hermitian=IMAGINARY_PART not in record)
+    return posed(hamiltonian, provenance, ansatz, start, hermitian=IMAGINARY_PART not in record)

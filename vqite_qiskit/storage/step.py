@@ -44,7 +44,7 @@ class Step:
     qpu_seconds: float
     shots: np.ndarray  # of each circuit
     observed: np.ndarray  # a row of value and error for each observable
-    grown: np.ndarray  # which generators of the pool have been appended
+    grown: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # the generators appended
     metric: _Metric = _Metric()
     force: np.ndarray = field(default_factory=_nothing)
     velocity: np.ndarray = field(default_factory=_nothing)

@@ -1,7 +1,6 @@
 """All that depends on the kind of problem. These defaults suit any Hamiltonian on qubits."""
 
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -9,10 +8,10 @@ import numpy as np
 from qiskit.primitives import StatevectorSampler
 
 from ..adapt.excitation_growth import ExcitationGrowth
+from ..adapt.growing import GrowthState, HeadStart
 from ..adapt.growth import Growth
 from ..core.estimator import Estimator
-from ..core.loop import GrowthState
-from ..core.settings import Settings
+from ..core.meter import Setup
 from ..diagnostics.comparison import Comparison
 from ..diagnostics.lattice import LatticeReference
 from ..diagnostics.reference import MOST_QUBITS, Reference, is_small
@@ -21,8 +20,7 @@ from ..diagnostics.trajectory import Trajectory
 from ..diagnostics.with_ground_state import WithGroundState
 from ..diagnostics.with_true_path import WithTruePath
 from ..execution.base import Backend
-from ..execution.choose import Described, make_backend
-from ..execution.state_by_state import StateByState
+from ..execution.choose import Described
 from ..measurement.bit_strings import NO_BITS
 from ..measurement.equation_of_motion import Equation
 from ..measurement.measured import Measured
@@ -31,10 +29,10 @@ from ..measurement.wires import is_long
 from ..problem.hamiltonian import PauliSum
 from ..problem.system import System
 from ..storage.step import Step
-from ..threads import one_blas_thread
 from .adaptive import AdaptiveTuning
 from .fixed import FixedTuning
 from .long_lattice import LongTuning
+from .search_method import SearchMethod
 from .tuning import Tuning
 
 LARGEST_STATEVECTOR = 30  # qubits
@@ -62,7 +60,10 @@ class Strategy:
         return not isinstance(backend, StatevectorSampler)
 
     def goes_by_cones(self, observables: dict[str, PauliSum], backend: Described) -> bool:
-        """`Settings.long`. A wide observable keeps to the statevector, as long as there can be one."""
+        """Tell whether the circuit is to be treated by its light cones.
+
+        A wide observable keeps to the statevector, as long as there can be one.
+        """
         system = self.system
         if system.pool or system.has_excitations or not self.can_measure_midway(backend):
             return False
@@ -71,48 +72,37 @@ class Strategy:
             strings += [pauli for observable in observables.values() for pauli in observable.paulis]
         return is_long(system.program, strings)
 
-    def backend(
-        self, backend: Described, settings: Settings, stored: dict[str, Any] | None = None
-    ) -> Backend:
-        grouped = settings.plan == "grouped"
-        made = make_backend(
-            backend,
-            self.system,
-            stored,
-            long=settings.long,
-            grouped=grouped,
-            numpy_draws=settings.numpy_draws,
-        )
-        return StateByState(made) if settings.states and not made.runs_circuits else made
-
     def check_start(self, earlier: System) -> None:
         """Refuse to go on from the state of an earlier run, if it cannot serve here."""
 
-    def with_start(self, settings: Settings, total_shots: int) -> Settings:
-        """With the generators that a growing ansatz begins a search with."""
-        return settings
+    def head_start(self, total_shots: int) -> HeadStart:
+        """Return the generators with which a growing ansatz begins a search on this budget."""
+        return HeadStart()
 
-    def with_depth(self, settings: Settings, backend: Backend, circuits: int, shots: float) -> Settings:
-        """With the most layers that a budget can pay for, given the `circuits` of a first step."""
-        return settings
+    def most_parameters(self, setup: Setup, backend: Backend, circuits: int, shots: float) -> int:
+        """Return the size to which a budget of `shots` can deepen the ansatz, or zero if it cannot deepen.
 
-    def tuning(self, settings: Settings) -> Tuning:
-        """Of a search for the ground state with shots."""
-        return LongTuning() if settings.long else AdaptiveTuning() if self.system.pool else FixedTuning()
+        `circuits` is the number of circuits in a step of the first ansatz.
+        """
+        return 0
 
-    def without_shots(self, settings: Settings) -> Settings:
-        """The parts of that search on the backend "exact"."""
-        return replace(settings, check_variance=settings.max_jobs is None and not settings.long)
+    def tuning(self, setup: Setup) -> Tuning:
+        """Return the constants of a search for the ground state with shots."""
+        return LongTuning() if setup.long else AdaptiveTuning() if self.system.pool else FixedTuning()
 
-    def threads(self, settings: Settings) -> AbstractContextManager[Any]:
-        return one_blas_thread() if settings.long else nullcontext()
+    def without_shots(self, usual: SearchMethod, setup: Setup) -> SearchMethod:
+        """Return the method of a search on the backend "exact", given the `usual` one."""
+        return replace(usual, checks_variance=usual.max_jobs is None and not setup.long)
 
     def grow(
         self, estimator: Estimator, steps: Sequence[Step], time: float, theta: np.ndarray, state: GrowthState
     ) -> tuple[np.ndarray, GrowthState]:
+        """Append generators from the pool if a screening is due. This is a `GrowthRule`."""
         if self.system.adaptive is None or estimator.step < state.next_screening:
             return theta, state
-        growth = ExcitationGrowth if self.system.has_excitations else Growth
+        # The shortcuts for excitations hold only under a Hermitian H.
+        has_shortcuts = self.system.has_excitations and not self.equation.further_terms
+        growth = ExcitationGrowth if has_shortcuts else Growth
         return growth(estimator, self.system.adaptive, time, theta, state.grown).run(state)
 
     def best_sample(self, found: Sequence[Measured]) -> np.ndarray:
@@ -133,9 +123,9 @@ class Strategy:
     def reference(self, run: Trajectory) -> Reference:
         return Reference(run)
 
-    def chosen(self, settings: Settings, size: int) -> str:
-        """What was chosen for the user, of an ansatz that has ended with so many parameters."""
-        return settings.chosen
+    def chosen(self, size: int) -> str:
+        """Return words for the ansatz that was chosen for the user, which ended with `size` parameters."""
+        return ""
 
     def summary(self, known: Comparison) -> dict[str, Any]:
         """The keys that it adds to `Result.summary`."""
@@ -147,9 +137,3 @@ class Strategy:
 
     def betas(self, times: np.ndarray) -> np.ndarray | None:
         return None
-
-    def systematic_errors(self, history: Sequence[Step], observables: Sequence[PauliSum]) -> np.ndarray:
-        """Of the energy and each observable, at each step. They are what noise has done to the path."""
-        if history and all(len(step.path_errors) for step in history):
-            return np.array([step.path_errors for step in history])
-        return np.zeros((len(history), 1 + len(observables)))

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ..adapt.growing import HeadStart
 from ..core.endings import Converged
-from ..core.settings import Settings
+from ..core.meter import Setup
 from ..diagnostics.comparison import Comparison
+from ..diagnostics.conservation import STRAY_WEIGHT
 from ..diagnostics.shortfall import Shortfall
 from ..diagnostics.with_ground_state import WithGroundState
 from ..errors import InputError
@@ -25,9 +27,8 @@ from ..solver.quasi_newton import QuasiNewton
 from .base import Strategy
 from .fermion_tuning import FermionTuning
 from .fixed import FixedTuning
+from .search_method import SearchMethod
 from .tuning import Tuning
-
-STRAY_WEIGHT = 1e-3  # on other numbers of electrons, which shifts a molecule's energy by about a millihartree
 
 
 def _mapping(species: tuple[int, ...], width: int) -> str:
@@ -109,13 +110,13 @@ class Fermions(Strategy):
         if own and earlier.filling and own != earlier.filling:
             raise InputError(f"The run to start from has {earlier.filling}, and this problem has {own}.")
 
-    def with_start(self, settings: Settings, total_shots: int) -> Settings:
-        """The excitations whose expected gain exceeds what the noise of one more parameter costs."""
+    def head_start(self, total_shots: int) -> HeadStart:
+        """Return the excitations whose expected gain exceeds what the noise of one more parameter costs."""
         system, tuned = self.system, self.tuned
         adaptive, hamiltonian = system.adaptive, system.hamiltonian.start
         reference = system.program.determinant
         if adaptive is None or reference is None or system.filling is None or system.program.parameters:
-            return settings
+            return HeadStart()
         wanted = [
             expected
             for count, expected in enumerate(expected_excitations(hamiltonian, reference, system.pool))
@@ -133,30 +134,28 @@ class Fermions(Strategy):
             taken[: len(wanted)], key=lambda each: -len(system.pool[each.place].qubits)
         )
         taken = taken[: system.count_allowed([each.place for each in taken])]  # routing depends on the order
-        chosen = f"A start with {len(taken)} excitations, picked from the terms of H." if taken else ""
-        places, angles = [each.place for each in taken], [float(each.angle) for each in taken]
-        return replace(settings, first_grown=places, first_angles=angles, chosen=settings.chosen or chosen)
+        return HeadStart([each.place for each in taken], [float(each.angle) for each in taken])
 
-    def tuning(self, settings: Settings) -> Tuning:
+    def tuning(self, setup: Setup) -> Tuning:
         if self.system.pool and self.system.filling:
             return self.tuned
-        usual = super().tuning(settings)
+        usual = super().tuning(setup)
         # Another start of a circuit that does not keep the electrons could win with another number of them.
         may_leave = isinstance(usual, FixedTuning) and self.system.filling is None
         return FixedTuning(challengers=0) if may_leave else usual
 
-    def without_shots(self, settings: Settings) -> Settings:
-        settings, system = super().without_shots(settings), self.system
+    def without_shots(self, usual: SearchMethod, setup: Setup) -> SearchMethod:
+        method, system = super().without_shots(usual, setup), self.system
         if system.filling is None:
-            return settings
-        assert isinstance(settings.stepper, QuasiNewton) and isinstance(settings.ending, Converged)
-        stiffness, fall = settings.stepper.stiffness, settings.ending.fall
+            return method
+        assert isinstance(method.stepper, QuasiNewton) and isinstance(method.ending, Converged)
+        stiffness, tolerance = method.stepper.stiffness, method.ending.tolerance
         if system.adaptive is not None:
             threshold, coupling = system.adaptive.threshold, system.hamiltonian.start.coupling
-            fall = max(fall, self.tuned.converged * threshold * coupling)
+            tolerance = max(tolerance, self.tuned.converged * threshold * coupling)
         metric = AveragedMetric(EnergyDenominators(stiffness, self.tuned.exact_epsilon), keep=0.0)
         stepper = QuasiNewton(stiffness, remembers=True)
-        return replace(settings, ending=Converged(fall), regularizer=metric, stepper=stepper)
+        return replace(method, ending=Converged(tolerance), regularizer=metric, stepper=stepper)
 
     def summary(self, known: Comparison) -> dict[str, Any]:
         if not isinstance(named := self.system.encoding, Electrons):

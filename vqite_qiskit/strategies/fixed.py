@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.race import Race
+from ..extensions.race import Race
 from ..problem.system import System
 from ..solver.averaged_metric import AveragedMetric
 from .tuning import USUAL_SIZE, Draft, Parts, Tuning

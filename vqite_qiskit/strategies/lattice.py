@@ -8,11 +8,11 @@ from typing import Any, cast
 import numpy as np
 
 from ..adapt.deepening import Deepening
+from ..adapt.growing import GrowthState
 from ..allocation.budget import Budget
 from ..core.endings import Converged
 from ..core.estimator import Estimator
-from ..core.loop import GrowthState
-from ..core.settings import Settings
+from ..core.meter import Setup
 from ..diagnostics.comparison import Comparison
 from ..diagnostics.reference import Reference
 from ..diagnostics.trajectory import Trajectory
@@ -28,6 +28,7 @@ from ..solver.scales import stiffness
 from ..storage.step import Step
 from .base import Strategy
 from .lattice_tuning import LongLatticeTuning, ShortLatticeTuning
+from .search_method import SearchMethod
 from .tuning import Tuning
 
 DEEPENING = Deepening()
@@ -35,7 +36,7 @@ DEEPENING = Deepening()
 WIDEST, WIDEST_WITH_SHOTS = 16, 13
 MOST_EMULATED = 3e9  # gates² × amplitudes in all cones, up to which a small lattice may have wider ones
 # A search without shots has converged once so many steps gain less than this, of the sum of |c|.
-PATIENCE, FALL = 10, 1e-5
+PATIENCE, TOLERANCE = 10, 1e-5
 MOST_POLISHED = 8  # qubits, up to which steps are so cheap that it converges as any other search does
 
 
@@ -96,30 +97,30 @@ class Lattice(Strategy):
         can_be_long = self.system.num_qubits > MOST_WHOLE and self.can_measure_midway(backend)
         return (can_be_long and is_narrow) or super().goes_by_cones(observables, backend)
 
-    def tuning(self, settings: Settings) -> Tuning:
-        return LongLatticeTuning() if settings.long else ShortLatticeTuning()
+    def tuning(self, setup: Setup) -> Tuning:
+        return LongLatticeTuning() if setup.long else ShortLatticeTuning()
 
     def _is_worth_a_layer(self, gain: float) -> bool:
         return gain > DEEPENING.least_gain * np.abs(self.system.hamiltonian.start.coefficients).sum() / 2
 
-    def without_shots(self, settings: Settings) -> Settings:
+    def without_shots(self, usual: SearchMethod, setup: Setup) -> SearchMethod:
         hamiltonian, layering = self.system.hamiltonian.start, self._layering
-        settings = super().without_shots(settings)
+        method = super().without_shots(usual, setup)
         if self._is_worth_a_layer(max(layering.gains, default=0.0) * hamiltonian.scale):
-            stepper = replace(cast(QuasiNewton, settings.stepper), restarts=True)
-            settings = replace(settings, most_parameters=layering.sizes[-1], stepper=stepper)
-        if settings.long or self.system.num_qubits > MOST_POLISHED:
-            ending = Converged(FALL * float(np.abs(hamiltonian.coefficients).sum()), PATIENCE)
-            settings = replace(settings, ending=ending)
-        return settings
+            stepper = replace(cast(QuasiNewton, method.stepper), restarts=True)
+            method = replace(method, most_parameters=layering.sizes[-1], stepper=stepper)
+        if setup.long or self.system.num_qubits > MOST_POLISHED:
+            ending = Converged(TOLERANCE * float(np.abs(hamiltonian.coefficients).sum()), PATIENCE)
+            method = replace(method, ending=ending)
+        return method
 
-    def with_depth(self, settings: Settings, backend: Backend, circuits: int, shots: float) -> Settings:
+    def most_parameters(self, setup: Setup, backend: Backend, circuits: int, shots: float) -> int:
         """Each depth must be expected to gain more than its noise and its gate errors cost."""
         hamiltonian, layering, costs = self.system.hamiltonian.start, self._layering, Costs()
         sizes = layering.sizes
 
         def cost(size: int) -> float:
-            growth = (size / sizes[0]) ** costs.circuits_by_size[settings.long]
+            growth = (size / sizes[0]) ** costs.circuits_by_size[setup.long]
             noise = costs.of_noise * size * circuits * growth / shots
             gates = costs.of_gate * backend.gate_error * _two_qubit_gates(self._program_of(size))
             return stiffness(hamiltonian, hamiltonian.sizes) * (noise + gates)
@@ -127,26 +128,26 @@ class Lattice(Strategy):
         most, gain = sizes[0], 0.0
         for size, more, added in zip(sizes[1:], layering.gains, np.diff(layering.layers), strict=True):
             # A depth that only breaks a symmetry gains along directions that are too soft for shots.
-            if not added or (settings.long and not can_be_emulated(self._program_of(size), hamiltonian)):
+            if not added or (setup.long and not can_be_emulated(self._program_of(size), hamiltonian)):
                 break
             if self._is_worth_a_layer((gain := gain + more * hamiltonian.scale) - cost(size) + cost(most)):
                 most, gain = size, 0.0
-        return replace(settings, most_parameters=most if most > sizes[0] else 0)
+        return most if most > sizes[0] else 0
 
     def grow(
         self, estimator: Estimator, steps: Sequence[Step], time: float, theta: np.ndarray, state: GrowthState
     ) -> tuple[np.ndarray, GrowthState]:
-        settings, sizes = estimator.settings, self._layering.sizes
-        if len(theta) >= settings.most_parameters or not steps:
+        method, sizes = estimator.method, self._layering.sizes
+        if not (isinstance(method, SearchMethod) and steps and len(theta) < method.most_parameters):
             return theta, state
-        if isinstance(settings.allocator, Budget):
+        if isinstance(method.allocator, Budget):
             is_due = DEEPENING.is_due_with_shots(
-                steps, settings.allocator, restarts=all(self._layering.restarts)
+                steps, method.allocator, restarts=all(self._layering.restarts)
             )
         else:
-            assert isinstance(settings.ending, Converged) and isinstance(settings.stepper, QuasiNewton)
+            assert isinstance(method.ending, Converged) and isinstance(method.stepper, QuasiNewton)
             constant = self.system.hamiltonian.start.constant
-            is_due = DEEPENING.is_due_without_shots(steps, constant, settings.ending.fall)
+            is_due = DEEPENING.is_due_without_shots(steps, constant, method.ending.tolerance)
         if not is_due:
             return theta, state
         theta = self._layering.deepened(theta)
@@ -157,7 +158,7 @@ class Lattice(Strategy):
         """The user has asked for the ground state, and not for the sector that was chosen."""
         return Reference(run, in_sector=False)
 
-    def chosen(self, settings: Settings, size: int) -> str:
+    def chosen(self, size: int) -> str:
         return self._layering.describe(size)
 
     def summary(self, known: Comparison) -> dict[str, Any]:

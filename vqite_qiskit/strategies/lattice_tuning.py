@@ -5,7 +5,7 @@ A start that the run never leaves is an eigenstate of H and its lowest trial, so
 
 from dataclasses import dataclass, replace
 
-from ..core.race import Race
+from ..extensions.race import Race
 from ..solver.averaged_metric import AveragedMetric
 from ..solver.descent import Descent
 from ..solver.laplacian_smoothing import LaplacianSmoothing

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..allocation.budget import Budget
 from ..core.endings import Converged
-from ..core.settings import Settings
+from ..core.meter import Setup
 from ..diagnostics.comparison import Comparison
 from ..measurement.bit_strings import energies_of, likeliest, lowest_sampled, turns_each_qubit
 from ..measurement.measured import Measured
@@ -17,6 +17,7 @@ from ..problem.system import System
 from ..solver.cut_search import CutSearch
 from ..solver.regularizers import Tikhonov
 from .base import Strategy
+from .search_method import SearchMethod
 from .tuning import Draft, Parts, Tuning
 
 ROUNDING = 1e-12  # of the norm of H; cuts that differ by less are equal
@@ -56,17 +57,14 @@ class MaxCut(Strategy):
     def _is_product(self) -> bool:
         return not self.system.pool and turns_each_qubit(self.system.program)
 
-    def tuning(self, settings: Settings) -> Tuning:
-        return CutTuning() if self._is_product else super().tuning(settings)
+    def tuning(self, setup: Setup) -> Tuning:
+        return CutTuning() if self._is_product else super().tuning(setup)
 
-    def without_shots(self, settings: Settings) -> Settings:
-        if not (self._is_product and isinstance(settings.ending, Converged)):
-            return super().without_shots(settings)
-        ending, stepper = (
-            replace(settings.ending, patience=CutTuning.patience),
-            _search(self.system, settings.seed),
-        )
-        return replace(settings, ending=ending, regularizer=Tikhonov(), stepper=stepper)
+    def without_shots(self, usual: SearchMethod, setup: Setup) -> SearchMethod:
+        if not (self._is_product and isinstance(usual.ending, Converged)):
+            return super().without_shots(usual, setup)
+        ending = replace(usual.ending, patience=CutTuning.patience)
+        return replace(usual, ending=ending, regularizer=Tikhonov(), stepper=_search(self.system, setup.seed))
 
     def best_sample(self, found: Sequence[Measured]) -> np.ndarray:
         return lowest_sampled(found)

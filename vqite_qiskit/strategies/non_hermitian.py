@@ -4,17 +4,13 @@ Its force is no gradient, so a search cannot go by the energy. It follows imagin
 rest.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..adapt.growth import Growth
 from ..core.endings import AtRest
-from ..core.estimator import Estimator
-from ..core.loop import GrowthState
-from ..core.settings import Settings
+from ..core.meter import Setup
 from ..diagnostics.comparison import Comparison
 from ..diagnostics.non_hermitian import RightEigenvector, WithNonUnitaryPath, WithRightEigenvector
 from ..diagnostics.reference import Reference, is_small
@@ -24,9 +20,9 @@ from ..problem.hamiltonian import PauliSum
 from ..problem.system import System
 from ..solver.regularizers import Tikhonov
 from ..solver.steppers import RK4
-from ..storage.step import Step
 from .adaptive import AdaptiveTuning
 from .base import Strategy
+from .search_method import SearchMethod
 from .tuning import Draft, Parts, Tuning
 
 STABLE_STEP = 2.5  # δτ times the width of the spectrum, below RK4's limit of 2.8
@@ -56,23 +52,13 @@ class NonHermitian(Strategy):
     def goes_by_cones(self, observables: dict[str, PauliSum], backend: Described) -> bool:
         return False
 
-    def tuning(self, settings: Settings) -> Tuning:
+    def tuning(self, setup: Setup) -> Tuning:
         return NonHermitianTuning()
 
-    def without_shots(self, settings: Settings) -> Settings:
+    def without_shots(self, usual: SearchMethod, setup: Setup) -> SearchMethod:
         width = 2 * sum(np.abs(operator.coefficients).sum() for operator in self.equation.operators())
         stepper = RK4(STABLE_STEP / width, LONGEST_TURN)
-        return replace(
-            settings, ending=AtRest(AT_REST * width), regularizer=Tikhonov(EPSILON), stepper=stepper
-        )
-
-    def grow(
-        self, estimator: Estimator, steps: Sequence[Step], time: float, theta: np.ndarray, state: GrowthState
-    ) -> tuple[np.ndarray, GrowthState]:
-        """The shortcuts for excitations rest on a Hermitian H."""
-        if self.system.adaptive is None or estimator.step < state.next_screening:
-            return theta, state
-        return Growth(estimator, self.system.adaptive, time, theta, state.grown).run(state)
+        return replace(usual, ending=AtRest(AT_REST * width), regularizer=Tikhonov(EPSILON), stepper=stepper)
 
     def compare(self, run: Trajectory) -> Comparison:
         is_known = run.history and all(map(is_small, self.equation.operators()))

@@ -5,7 +5,7 @@ from math import inf
 from typing import NamedTuple
 
 from ..allocation.budget import Budget
-from ..core.race import Race
+from ..extensions.race import Race
 from ..problem.system import System
 from ..solver.descent import Descent
 from ..solver.natural_gradient import NaturalGradient

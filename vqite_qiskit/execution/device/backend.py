@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from itertools import accumulate, pairwise
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -19,14 +20,14 @@ from ...mitigation.correction import corrected_moments
 from ...mitigation.experiment import Experiment, Outcomes
 from ...problem.program import Fixed, Program
 from ...problem.system import System
-from ..base import CALIBRATION_STREAM, SCHEDULE_STREAM, TWIRL_STREAM, Backend, Calls, PerPlan, Request
+from ..base import CALIBRATION_STREAM, SCHEDULE_STREAM, TWIRL_STREAM, Backend, Calls, PerPlan, Request, Usage
 from ..options import Device
 from . import uploads
 from .chips import Chip
 from .compiler import Compiler
 from .embedding import nearly_embedded
 from .layout import Layout, choose_layout
-from .pieces import FoldedPieces, JoinedPieces, Needs, Pieces, PlainPieces
+from .pieces import MOST_SAMPLED, FoldedPieces, JoinedPieces, Needs, Pieces, PlainPieces
 from .readout import Calibration, levels
 from .schedule import (
     CALIBRATIONS,
@@ -199,8 +200,26 @@ class DeviceBackend(Backend[Calibration]):
         """How often a job loads each row."""
         return 1
 
+    def usage(self, calls: Calls) -> Usage:
+        """Return what these measurements take. If their circuits are very many, only a sample is timed."""
+        plan, shots = calls[0]
+        if not len(shots):
+            return Usage()
+        schedule, pieces = self.schedule(calls, np.random.default_rng(0)), self.joined(calls)
+        rows = len(schedule.rows)
+        if len(shots) <= MOST_SAMPLED or plan.corrected:
+            parts = self.jobs(pieces, schedule)
+            jobs, seconds = len(parts), sum(time for _, time in parts)
+        else:
+            sample = pieces.sample()
+            lengths = [piece.seconds for piece in sample]
+            gates = max(len(piece.circuit) for piece in sample)
+            shot = self.chip.delay + (max(lengths) if self.tiles > 1 else float(np.mean(lengths)))
+            jobs = ceil(rows / rows_per_job(schedule.shots, shot, gates, self.tiles))
+            seconds = jobs * JOB_SECONDS + rows * schedule.shots * shot
+        return Usage(jobs, rows, schedule.rows.size * schedule.shots, seconds)
+
     def most_seconds(self, plan: Plan, total: int, measurements: int) -> float:
-        """An upper bound on the QPU time of `total` shots."""
         shot = self.chip.delay + LONGER_CIRCUITS * max(piece.seconds for piece in self.pieces(plan).sample())
         executions = total / self.tiles
         splits = 2 * max(executions / MOST_EXECUTIONS, executions * shot / MOST_SECONDS)

@@ -36,6 +36,8 @@ from .ledger import Ledger, Move
 from .rows import Rows, encoded_size
 from .runtime_options import allowed_by, for_shots, passed_through, randomizations
 
+_KEY = re.compile(r"step (\d+), measurement (\d+),")
+
 
 def _measurement(key: Key) -> str:
     return f"step {key.step}, measurement {key.call},"
@@ -183,6 +185,21 @@ class HardwareBackend(DeviceBackend):
             (name(f"rows {part.start} to {part.stop}"), part, seconds) for part, seconds in load.timed(parts)
         ]
 
+    def _give_up_other_jobs(self, key: Key, orders: list[Order]) -> None:
+        """Give up the jobs that were sent for this measurement with other circuits or shots than it now has.
+
+        That happens when another release has begun the run. The later measurements of the same step were
+        built on this one, so their jobs are given up too.
+        """
+        assert self._jobs is not None
+        wanted = {order.purpose for order in orders}
+        others = [entry for entry in self._jobs.ledger.usable() if entry.purpose not in wanted]
+        if any(entry.purpose.startswith(_measurement(key)) for entry in others):
+            later = [(entry, _KEY.match(entry.purpose)) for entry in others]
+            self._jobs.supersede(
+                [entry for entry, own in later if own and int(own[1]) == key.step and int(own[2]) >= key.call]
+            )
+
     def _send(
         self, pubs: list[Pub], shots: int, runtime: dict[str, Any], place: Any, tags: list[str], seconds: int
     ) -> Any:
@@ -208,6 +225,7 @@ class HardwareBackend(DeviceBackend):
         for purpose, part, seconds in self._named_jobs(request, pieces, schedule):
             sent.append(on_chip.pubs(rows[part], request.point.angles))
             orders.append(Order(purpose, seconds, partial(self._send, sent[-1], schedule.shots, runtime)))
+        self._give_up_other_jobs(request.key, orders)
         results = zip(self._jobs.results(orders), sent, strict=True)
         shots = defaultdict(list)
         for row, packed in zip(

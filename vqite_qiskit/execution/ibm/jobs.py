@@ -24,6 +24,7 @@ LONGEST_JOB = 3 * 3600  # seconds
 PATIENCE, SPARE_SECONDS = 3, 60
 RESENDS, RESENDS_IF_UNKNOWN = 5, 1
 _BY_PROGRESS = ("DONE", "RUNNING", "QUEUED", "INITIALIZING", "ERROR", "CANCELLED")
+_UNFINISHED = ("RUNNING", "QUEUED", "INITIALIZING")
 
 
 class Unsendable(RunError):
@@ -83,6 +84,30 @@ class Jobs:
             entry.state = "failed" if entry.jobs else "refused"
             if entry.jobs:
                 warn(f"The job {entry.jobs[0]} cannot be used, so its part is sent, and paid for, again.")
+        self.ledger.save()
+
+    def supersede(self, entries: list[Entry]) -> None:
+        """Give up jobs whose results the run can no longer use, and say so before their work is sent again.
+
+        A job that is still waiting or running is cancelled, so that as little as possible is paid twice.
+        """
+        ask = self._client.patiently
+        for entry in entries:
+            if entry.state == "out" and not self._look_up(entry):
+                entry.state = "refused"  # It never arrived, so it costs nothing.
+                continue
+            name, job = entry.jobs[0], self._live.pop(entry.tag, None)
+            fate = "It has run, so its measurement is sent, and paid for, again."
+            if job is not None and ask("read a job's status", job.status) in _UNFINISHED:
+                try:
+                    ask("cancel a job", job.cancel)
+                    fate = "It is cancelled and its measurement is sent again. Any time it has run is billed."
+                except Refused as error:
+                    fate = (
+                        f"It could not be cancelled, so its measurement is sent, and paid for, again. {error}"
+                    )
+            warn(f"The job {name} has other circuits or shots than this release takes for its step. {fate}")
+            entry.state = "superseded"
         self.ledger.save()
 
     def _check_cap(self, orders: list[Order]) -> None:

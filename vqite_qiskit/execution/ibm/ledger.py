@@ -19,7 +19,7 @@ class Entry:
     purpose: str  # which part of which measurement
     tag: str
     estimate: float
-    state: str = "out"  # or "done", "empty", "failed", "timed out", "cancelled", "refused"
+    state: str = "out"  # or "done", "empty", "failed", "timed out", "cancelled", "refused", "superseded"
     jobs: list[str] = field(default_factory=list)  # the one whose result is used comes first
     charges: dict[str, float] = field(default_factory=dict)  # of the jobs whose accounts are settled
     sent_at: list[float] = field(default_factory=list)

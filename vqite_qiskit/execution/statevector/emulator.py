@@ -108,11 +108,9 @@ class Distributions:
         in_threads(work, np.arange(len(self._tasks)), self._length)
         return out
 
-    def counts(
-        self, angles: np.ndarray, shots: np.ndarray, rng: np.random.Generator, *, is_quick: bool
-    ) -> Counts:
+    def counts(self, angles: np.ndarray, shots: np.ndarray, rng: np.random.Generator) -> Counts:
         if self._starts[-1] <= MOST_AT_ONCE:
-            return draw(self(angles), self._widths, shots, rng, is_quick=is_quick)
+            return draw(self(angles), self._widths, shots, rng, is_quick=True)
         shared, streams = self._shared(angles), rng.spawn(len(self._tasks))
 
         def drawn(tasks: np.ndarray) -> Iterator[Histogram]:
@@ -133,13 +131,11 @@ class Distributions:
 class EmulatorBackend(SampledBackend):
     has_perfect_gates = True
 
-    def __init__(self, *, numpy_draws: bool = False) -> None:
-        self._distributions, self._is_quick = PerPlan(Distributions), not numpy_draws
+    def __init__(self) -> None:
+        self._distributions = PerPlan(Distributions)
 
     def check_width(self, num_qubits: int) -> None:
         checks.fits_in_memory(f"Emulating {num_qubits} qubits", BYTES_AN_AMPLITUDE << num_qubits, TOO_LARGE)
 
     def sample(self, request: Request) -> Counts:
-        return self._distributions(request.plan).counts(
-            request.point.angles, request.shots, request.random(), is_quick=self._is_quick
-        )
+        return self._distributions(request.plan).counts(request.point.angles, request.shots, request.random())

@@ -6,6 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..allocation.shares import share_out
+from ..core.estimator import Estimator
+from ..core.extension import Extension
+from ..core.meter import StepData, Trial
+from ..core.planner import Purpose
 from ..measurement.bit_strings import commonest_level, level_of, lowest_sampled, pulling_to
 from ..measurement.measured import Measured
 from ..measurement.plan import Plan
@@ -14,8 +18,8 @@ from ..solver.regularizers import Solution
 from ..solver.scales import gate_speeds
 from ..solver.steppers import Move, Start
 from ..solver.tail import TailAverages
-from .estimator import Estimator, Purpose, StepData, Trial
-from .race import Challenger, Race, Score, Standings, finalists, is_worth_racing, winner
+from .race import Challenger, Race, RaceState, Score, finalists, is_worth_racing, winner
+from .stall import RECENT
 
 MOST_OF_REST = 0.2  # of the shots that are left for steps, what the readings for one decision may take
 BLIND_POINTS = 16  # random states, which together sample all strings about evenly
@@ -34,21 +38,21 @@ def _mean(tail: TailAverages, otherwise: np.ndarray | None) -> np.ndarray:
     return mean
 
 
-class Lap:
-    """Call `row`, take the run's own step from it, and then call `after`."""
+class RaceStep:
+    """One step of a race. Call `measure`, take the run's own step from its result, and then call `after`."""
 
-    def __init__(self, estimator: Estimator, race: Race, standings: Standings, time: float) -> None:
-        self.estimator, self.race, self.standings, self.time = estimator, race, standings, time
-        self.running = standings.running
+    def __init__(self, estimator: Estimator, race: Race, state: RaceState, time: float) -> None:
+        self.estimator, self.race, self.state, self.time = estimator, race, state, time
+        self.running = state.running
         self.is_start, self.is_halving, self.is_end = (estimator.step == step for step in race.decisions)
 
     def _step(self, place: int) -> Trial:
-        estimator, challenger = self.estimator, self.standings.challengers[place]
+        estimator, challenger = self.estimator, self.state.challengers[place]
         plan, guide = estimator.plan(self.time, Purpose.STEP), None
-        if self.race.is_guided and not place and self.standings.lowest is not None:
-            guide = pulling_to(self.standings.lowest, estimator.system.hamiltonian.start)
-            plan = estimator.plan_under(guide)
-        demand = estimator.demand(plan)._replace(share=self.race.share(self.standings) / len(self.running))
+        if self.race.is_guided and not place and self.state.lowest is not None:
+            guide = pulling_to(self.state.lowest, estimator.system.hamiltonian.start)
+            plan = estimator.planner.plan_under(estimator.program, guide)
+        demand = estimator.demand(plan)._replace(share=self.race.share(self.state) / len(self.running))
         assert challenger.theta is not None
         return Trial(plan, challenger.theta, self.race.budget.for_step(demand, challenger.allocator), guide)
 
@@ -63,14 +67,12 @@ class Lap:
 
     def trials(self, theta: np.ndarray) -> list[Trial]:
         """The run's own step, those of the challengers, and any readings that a decision needs."""
-        estimator, race, standings = self.estimator, self.race, self.standings
+        estimator, race, state = self.estimator, self.race, self.state
         plan = estimator.plan(self.time, Purpose.STEP)
-        demand = estimator.demand(plan)._replace(share=1 - race.share(standings))
-        trials = [
-            Trial(plan, theta, estimator.settings.allocator.for_step(demand, estimator.state.allocator))
-        ]
+        demand = estimator.demand(plan)._replace(share=1 - race.share(state))
+        trials = [Trial(plan, theta, estimator.method.allocator.for_step(demand, estimator.weights))]
         trials += map(self._step, self.running)
-        means = [_mean(standings.tail, theta)]
+        means = [_mean(state.tail, theta)]
         if self.is_start and race.checks_variance:
             plan = estimator.plan(self.time, Purpose.VARIANCE)
             trials += self._readings(plan, means, race.for_check * race.budget.total)
@@ -84,22 +86,22 @@ class Lap:
                 estimator.plan(self.time, Purpose.SCORE), list(points), race.for_check * race.budget.total
             )
         elif self.is_halving or self.is_end:
-            others = (standings.challengers[place] for place in self.running)
+            others = (state.challengers[place] for place in self.running)
             means += [_mean(other.tail, other.theta) for other in others]
             plan = estimator.plan(self.time, Purpose.SCORE)
-            trials += self._readings(plan, means, race.for_scores * standings.shots)
+            trials += self._readings(plan, means, race.for_scores * state.shots)
         return trials
 
-    def row(self, theta: np.ndarray) -> StepData:
+    def measure(self, theta: np.ndarray) -> StepData:
         trials = self.trials(theta)
         if not self.estimator.has_jobs_for_all(trials):  # the race is given up
             self.running, self.is_start = [], False
-            self.standings, trials = self.race.initial_state(), trials[:1]
+            self.state, trials = self.race.initial_state(), trials[:1]
         own, *others = self.estimator.together(self.time, trials)
         return StepData(own, own, others)
 
     def _stepped(self, challenger: Challenger, measured: Measured, at: Start) -> tuple[Challenger, Solution]:
-        here, regularizer = self.estimator.settings.regularizer.solve(measured, challenger.regularizer)
+        here, regularizer = self.estimator.method.regularizer.solve(measured, challenger.regularizer)
         assert challenger.theta is not None
         own = at._replace(theta=challenger.theta, here=here)
         move, stepper = self.race.descent.step(own, challenger.stepper)
@@ -111,15 +113,15 @@ class Lap:
 
     def _score(self, reading: Measured, tail: TailAverages, here: Solution) -> Score:
         curvature = USUAL_CURVATURE * self.race.descent.stiffness
-        fall = 0.0 if tail.weights is None else sum(tail.drift_and_noise(0, here)) / curvature
+        drop = 0.0 if tail.weights is None else sum(tail.drift_and_noise(0, here)) / curvature
         if self.race.is_guided and (level := commonest_level(reading)) is not None:
             return Score(
                 level + OF_THE_REST * (reading.energy - level), OF_THE_REST * reading.energy_error, 0.0
             )
-        return Score(reading.energy, reading.energy_error, fall)
+        return Score(reading.energy, reading.energy_error, drop)
 
-    def _started(self, at: Start, readings: Sequence[Measured]) -> Standings:
-        race, tail, measured = self.race, self.standings.tail, at.here.measured
+    def _started(self, at: Start, readings: Sequence[Measured]) -> RaceState:
+        race, tail, measured = self.race, self.state.tail, at.here.measured
         is_light = race.checks_variance and not (
             readings and is_worth_racing(readings[0].variance, sum(tail.drift_and_noise(0, at.here)))
         )
@@ -127,52 +129,73 @@ class Lap:
         if is_light:
             count = race.light_challengers(measured.total_shots, self.estimator.least_for_step(self.time))
         starts = race.starts(_mean(tail, at.theta), gate_speeds(measured), count)
-        return Standings(starts, is_light=is_light)
+        return RaceState(starts, is_light=is_light)
 
-    def after(self, at: Start, row: StepData, move: Move, stepper: object) -> tuple[Move, object, Standings]:
+    def after(self, at: Start, data: StepData, move: Move, stepper: object) -> tuple[Move, object, RaceState]:
         """The run's next move and its stepper's state, which are a challenger's if that has won."""
-        race, standings, count = self.race, self.standings, len(self.running)
-        steps, readings = row.others[:count], row.others[count:]
-        challengers, solutions = list(standings.challengers), [at.here]
+        race, state, count = self.race, self.state, len(self.running)
+        steps, readings = data.others[:count], data.others[count:]
+        challengers, solutions = list(state.challengers), [at.here]
         for place, measured in zip(self.running, steps, strict=True):
             challengers[place], here = self._stepped(challengers[place], measured, at)
             solutions.append(here)
         if race.is_guided:
-            lowest = lowest_sampled([row.measured, *row.others], standings.lowest)
-            standings = replace(standings, lowest=lowest if len(lowest) else None)
+            lowest = lowest_sampled([data.measured, *data.others], state.lowest)
+            state = replace(state, lowest=lowest if len(lowest) else None)
         if self.is_start:
-            return move, stepper, replace(self._started(at, readings), lowest=standings.lowest)
+            return move, stepper, replace(self._started(at, readings), lowest=state.lowest)
         if not (self.is_halving or self.is_end):
-            tail = (
-                _longer(standings.tail, at.here, move.theta)
-                if race.is_averaged(at.number)
-                else standings.tail
-            )
-            shots = standings.shots + sum(measured.total_shots for measured in steps)
-            return move, stepper, replace(standings, challengers=tuple(challengers), tail=tail, shots=shots)
+            tail = _longer(state.tail, at.here, move.theta) if race.is_averaged(at.number) else state.tail
+            shots = state.shots + sum(measured.total_shots for measured in steps)
+            return move, stepper, replace(state, challengers=tuple(challengers), tail=tail, shots=shots)
         if not readings:
             return move, stepper, race.initial_state()
 
-        tails = [standings.tail, *(challengers[place].tail for place in self.running)]
+        tails = [state.tail, *(challengers[place].tail for place in self.running)]
         own, *others = map(self._score, readings, tails, solutions)
         best = winner(own, others)
-        if self.is_halving and not (standings.is_light and best is None):
+        if self.is_halving and not (state.is_light and best is None):
             kept = {self.running[number] for number in finalists(own, others)}
-            if standings.lowest is not None and level_of(standings.lowest, readings[0]) < own.energy:
+            if state.lowest is not None and level_of(state.lowest, readings[0]) < own.energy:
                 kept.add(0)  # the guided one may have only just learned of that string
             left = (
                 replace(one, tail=TailAverages()) if place in kept else Challenger()
                 for place, one in enumerate(challengers)
             )
-            return move, stepper, Standings(tuple(left), lowest=standings.lowest)
+            return move, stepper, RaceState(tuple(left), lowest=state.lowest)
         if best is not None:
             move, stepper = self._taken_over(challengers[self.running[best]], move)
         return move, stepper, replace(race.initial_state(), is_won=best is not None)
 
     def _taken_over(self, challenger: Challenger, move: Move) -> tuple[Move, Momentum]:
-        estimator = self.estimator
-        estimator.state = replace(
-            estimator.state, allocator=challenger.allocator, regularizer=challenger.regularizer
-        )
+        self.estimator.weights = challenger.allocator
+        self.estimator.regularizer_state = challenger.regularizer
         assert challenger.theta is not None
         return move._replace(theta=challenger.theta), replace(challenger.stepper, tails=TailAverages())
+
+
+class Racing(Extension):
+    """Lets other starts race the run's own start, in the same jobs."""
+
+    name = "race"
+    state: RaceState
+
+    def __init__(self, estimator: Estimator, race: Race) -> None:
+        self._estimator, self._race = estimator, race
+        self._step: RaceStep | None = None
+        self.state = race.initial_state()
+
+    def is_undecided(self, steps: int) -> bool:
+        """Tell whether another start may still take over, or has only just done so."""
+        has_just_won = self.state.is_won and steps < self._race.descent.steps + RECENT
+        return bool(self.state.running) or has_just_won
+
+    def measure(self, time: float, theta: np.ndarray) -> StepData | None:
+        is_on = self._race.is_on(self._estimator.step, self.state)
+        self._step = RaceStep(self._estimator, self._race, self.state, time) if is_on else None
+        return self._step.measure(theta) if self._step else None
+
+    def redirect(self, at: Start, data: StepData, move: Move, stepper_state: object) -> tuple[Move, object]:
+        if self._step:
+            move, stepper_state, self.state = self._step.after(at, data, move, stepper_state)
+        return move, stepper_state

@@ -1,4 +1,4 @@
-"""What a reading is for, as its folder stores it. With that, its shots can be diagonalized again."""
+"""What a diagonalization in a subspace needs beside the shots. A reading stores it as its `details`."""
 
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ from ..problem.hamiltonian import PauliSum
 from ..problem.pauli import Pauli
 
 
-class SamplesTask(NamedTuple):
+class SamplesInput(NamedTuple):
     hamiltonian: PauliSum
     filling: Filling
     reference: int
@@ -18,7 +18,7 @@ class SamplesTask(NamedTuple):
     max_strings: int
 
 
-class LevelsTask(NamedTuple):
+class LevelsInput(NamedTuple):
     hamiltonian: PauliSum
     filling: Filling | None
     in_hartree: bool
@@ -37,19 +37,19 @@ def _from_json(record: dict[str, float]) -> PauliSum:
     return PauliSum(len(identity), paulis, np.array([value for _, value in terms], float), float(constant))
 
 
-def task_to_json(task: SamplesTask | LevelsTask) -> dict[str, Any]:
-    record = task._asdict() | {"hamiltonian": _to_json(task.hamiltonian)}
+def input_to_json(given: SamplesInput | LevelsInput) -> dict[str, Any]:
+    record = given._asdict() | {"hamiltonian": _to_json(given.hamiltonian)}
     return record | (
-        {"operators": list(map(_to_json, task.operators))} if isinstance(task, LevelsTask) else {}
+        {"operators": list(map(_to_json, given.operators))} if isinstance(given, LevelsInput) else {}
     )
 
 
-def task_from_json(record: Any) -> SamplesTask | LevelsTask:
+def input_from_json(record: Any) -> SamplesInput | LevelsInput:
     try:
         values = record | {"hamiltonian": _from_json(record["hamiltonian"])}
         values["filling"] = record["filling"] and Filling(*map(tuple, record["filling"]))
         if "operators" not in record:
-            return SamplesTask(**values)
-        return LevelsTask(**values | {"operators": list(map(_from_json, record["operators"]))})
+            return SamplesInput(**values)
+        return LevelsInput(**values | {"operators": list(map(_from_json, record["operators"]))})
     except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise InputError(f"The task in run.json is damaged: {error!r}") from error
+        raise InputError(f"The details in run.json are damaged: {error!r}") from error

@@ -12,11 +12,13 @@ from qiskit_aer.primitives import SamplerV2 as AerSampler
 import vqite_qiskit as vq
 from tests.support.ibm_runs import hardware
 from tests.support.oracles import chain, same_run
-from vqite_qiskit.api.assembly import for_ground_state
 from vqite_qiskit.api.launching import launch
-from vqite_qiskit.core.estimator import Purpose, Trial
-from vqite_qiskit.core.race import Score, finalists, winner
+from vqite_qiskit.api.one_step import estimator_of
+from vqite_qiskit.api.search import for_ground_state
+from vqite_qiskit.core.meter import Trial
+from vqite_qiskit.core.planner import Purpose
 from vqite_qiskit.execution.device import uploads
+from vqite_qiskit.extensions.race import Score, finalists, winner
 
 pytestmark = pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
 WELLS = SparsePauliOp(["ZZ", "ZI", "IZ", "XI", "IX"], [-1, 0.15, 0.15, -0.1, -0.1])
@@ -37,7 +39,8 @@ def ring_with_chords():
 
 def without_race(problem, shots, **options):
     made = for_ground_state(problem, shots, **options)
-    return launch(replace(made, settings=replace(made.settings, race=None)), None, None, False)
+    task = replace(made.task, method=replace(made.task.method, race=None))
+    return launch(replace(made, task=task), None, None, False)
 
 
 def shots_beside_steps(result):
@@ -118,7 +121,7 @@ def test_points_that_share_a_job_each_get_their_own_values(name, request, tmp_pa
         "hardware": lambda: hardware(tiles=1),
     }[name]()
     made = for_ground_state(problem := in_the_upper_well(), 1e5, backend=backend, seed=1)
-    estimator, points = made.estimator(), np.array([[0.4, -0.6], [2.0, 1.0], [1.5, 3.0]])
+    estimator, points = estimator_of(made), np.array([[0.4, -0.6], [2.0, 1.0], [1.5, 3.0]])
     plans = [estimator.plan(0.0, purpose) for purpose in (Purpose.STEP, Purpose.SCORE, Purpose.STEP)]
     trials = [
         Trial(plan, at, np.full(plan.num_circuits, 4000)) for plan, at in zip(plans, points, strict=True)
@@ -131,7 +134,7 @@ def test_points_that_share_a_job_each_get_their_own_values(name, request, tmp_pa
         assert abs(measured.energy - exact.energy) < 4 * measured.energy_error + 0.01  # and the chip's errors
         if measured.plan.equations:
             assert (np.abs(measured.force - exact.force) < 4 * measured.force_error + 0.01).all()
-    spent = estimator.state.spent
+    spent = estimator.spent
     assert spent.jobs == 1 and 0.99 <= spent.shots / sum(trial.shots.sum() for trial in trials) <= 1
     assert name != "sampler" or backend.calls == 1
     assert ibm is None or [job.program.executions for job in ibm.jobs.values()] == [spent.shots]
@@ -154,7 +157,7 @@ def test_a_job_without_room_for_challengers_has_none(monkeypatch):
     def challengers():
         race = for_ground_state(
             chain(2), 1e6, backend=vq.Device("fake_manila", tiles=1), seed=1
-        ).settings.race
+        ).task.method.race
         return race and race.challengers
 
     assert challengers() == 5
@@ -166,6 +169,6 @@ def test_a_job_without_room_for_challengers_has_none(monkeypatch):
 def test_a_circuit_that_could_lose_electrons_has_no_race():
     def race(hamiltonian):
         problem = vq.Problem(hamiltonian, real_amplitudes(4, reps=1), 0.1)
-        return for_ground_state(problem, 1e6, backend="emulator", seed=1).settings.race
+        return for_ground_state(problem, 1e6, backend="emulator", seed=1).task.method.race
 
     assert race(vq.hubbard(2).hamiltonian) is None and race(vq.tfim(4)) is not None

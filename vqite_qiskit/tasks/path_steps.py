@@ -2,15 +2,17 @@
 
 from dataclasses import replace
 from itertools import pairwise
-from math import ceil
+from math import ceil, inf
 
 from ..core.endings import AtTime
 from ..measurement.equation_of_motion import Equation
 from ..problem.hamiltonian import Hamiltonian
 from ..solver.controlled import Controlled
-from ..solver.scales import total_stiffness
+from ..solver.regularizers import ClippedTikhonov, Regularizer, Tikhonov
+from ..solver.scales import frequency, total_stiffness
 from ..solver.steppers import SLIVER, Euler, FixedStepper, Stepper
 from ..solver.time_scan import Scan
+from ..solver.tracking import Tracking
 
 # The paper's δt of 0.02 is meant for an H of order one, such as its Ising chain, whose stiffness is 6.
 # Outside this range of stiffness, H is taken to be in other units, and δt is scaled to them.
@@ -20,6 +22,8 @@ STEP_ALLOWANCE = 10
 SPARE_STEPS = 200  # for short runs
 SPARE_EXACT_STEPS = 10_000  # which cost no shots
 ADAPTIVE_STEPS = 1e4  # what stands for time / max_dt where the error chooses the steps
+EXACT_EPSILON = 1e-6  # Without noise, ε only has to lift the zero modes of M.
+NOISY_EPSILON = 1e-2  # This is the paper's value.
 
 
 def papers_euler(equation: Equation, time: float) -> Euler:
@@ -44,6 +48,25 @@ def default_stepper(
     return papers_euler(equation, time)
 
 
+def regularizer_for(
+    given: Regularizer | None, equation: Equation, stepper: Stepper | None, *, is_exact: bool
+) -> Regularizer:
+    """Return the regularizer of a path, given the user's if there is one. A budget passes no stepper.
+
+    Euler's steps in imaginary time are the paper's method, which heals its own errors and so can live with
+    the paper's plain Tikhonov. Every other path with shots needs a guard against noise in M.
+    """
+    if is_exact:
+        return Tikhonov(EXACT_EPSILON) if given is None else given
+    if type(stepper) is Euler and equation.is_cooling:
+        return Tikhonov(NOISY_EPSILON) if given is None else given
+    if given is not None:
+        return ClippedTikhonov(given.epsilon) if type(given) is Tikhonov else given
+    max_dt = getattr(stepper, "max_dt", None)
+    interval = max_dt / stepper.stages if stepper and max_dt else inf
+    return Tracking().every(interval * (frequency(equation.operators()) or 1.0))
+
+
 def scan_of(hamiltonian: Hamiltonian, ending: AtTime, start: float = 0.0) -> Scan | None:
     """Scan H from `start` to the end, if it depends on time and the steps are ours to place."""
     if not (hamiltonian.time_dependent and ending.is_scanned and ending.time > start):
@@ -62,9 +85,10 @@ def with_landings(ending: AtTime, scan: Scan | None, stepper: Stepper | None) ->
     return replace(ending, jumps=sorted({*ending.jumps, *scan.jumps}), stops=stops, busiest=scan.busiest)
 
 
-def fewest_steps(ending: AtTime, stepper: FixedStepper) -> int:
+def fewest_steps(ending: AtTime, max_dt: float) -> int:
+    """Return the number of steps that land on all the set times, if none is longer than `max_dt`."""
     bounds = [0.0, *(time for time in ending.landings if 0 < time < ending.time), ending.time]
-    return sum(ceil((after - before) / stepper.max_dt - SLIVER) for before, after in pairwise(bounds))
+    return sum(ceil((after - before) / max_dt - SLIVER) for before, after in pairwise(bounds))
 
 
 def step_allowance(ending: AtTime, start: float, stepper: Stepper, *, is_exact: bool) -> int:

@@ -49,7 +49,7 @@ class Challenger:
 
 
 @dataclass(frozen=True)
-class Standings:
+class RaceState:
     """The challengers, the last steps of the run's own start, and under a diagonal H the lowest string."""
 
     challengers: tuple[Challenger, ...] = ()
@@ -69,11 +69,11 @@ class Score(NamedTuple):
 
     energy: float
     error: float
-    fall: float
+    further_drop: float
 
 
 @dataclass(frozen=True)
-class Race(Part[Standings]):
+class Race(Part[RaceState]):
     """The rules of a race. `racing.py` measures and steps by them.
 
     Args:
@@ -97,8 +97,8 @@ class Race(Part[Standings]):
     for_scores: float = 0.17
     for_check: float = 0.01
 
-    def initial_state(self) -> Standings:
-        return Standings((Challenger(),) * self.challengers)
+    def initial_state(self) -> RaceState:
+        return RaceState((Challenger(),) * self.challengers)
 
     @property
     def decisions(self) -> tuple[int, int, int]:
@@ -111,8 +111,8 @@ class Race(Part[Standings]):
         window = max(round(WINDOW * (self.descent.steps - self.descent.first)), 2)
         return any(0 < decision - step <= window for decision in self.decisions)
 
-    def is_on(self, step: int, standings: Standings) -> bool:
-        return step <= self.decisions[0] or bool(standings.running)
+    def is_on(self, step: int, state: RaceState) -> bool:
+        return step <= self.decisions[0] or bool(state.running)
 
     def starts(self, around: np.ndarray, speeds: np.ndarray, count: int) -> tuple[Challenger, ...]:
         """Of fewer than all, those that start farthest away."""
@@ -121,11 +121,9 @@ class Race(Part[Standings]):
         starts = [Challenger(around + rng.normal(0, kick, len(around)) / speeds) for kick in kicks]
         return (*[Challenger()] * (self.challengers - count), *starts[self.challengers - count :])
 
-    def share(self, standings: Standings) -> float:
+    def share(self, state: RaceState) -> float:
         """Of a step's shots, what all challengers take."""
-        return (
-            0.0 if not standings.running else self.light_share if standings.is_light else 1 - self.own_share
-        )
+        return 0.0 if not state.running else self.light_share if state.is_light else 1 - self.own_share
 
     def light_challengers(self, step_shots: int, least: int) -> int:
         return min(
@@ -134,11 +132,11 @@ class Race(Part[Standings]):
             self.challengers,
         )
 
-    def foreseen(self, step: int, theta: np.ndarray, shots: int) -> Standings:
+    def foreseen(self, step: int, theta: np.ndarray, shots: int) -> RaceState:
         """For an estimate: with as many as can be in the race at a step, after these shots of its leg."""
         start, halving, _ = self.decisions
         running = self.challengers if step <= halving else min(FINALISTS + self.is_guided, self.challengers)
-        return Standings((Challenger(theta),) * (running if step > start else 0), shots=shots)
+        return RaceState((Challenger(theta),) * (running if step > start else 0), shots=shots)
 
 
 def is_worth_racing(variance: Value, explained: float) -> bool:
@@ -148,7 +146,7 @@ def is_worth_racing(variance: Value, explained: float) -> bool:
 def finalists(own: Score, others: Sequence[Score]) -> list[int]:
     """The places of the lowest, of those that could still end below the run's own start."""
     lowest = sorted(range(len(others)), key=lambda place: others[place].energy)[:FINALISTS]
-    reach = [np.linalg.norm([own.error, other.error, other.fall]) for other in others]
+    reach = [np.linalg.norm([own.error, other.error, other.further_drop]) for other in others]
     return [place for place in lowest if others[place].energy < own.energy + reach[place]]
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from ..core.endings import Converged
-from ..core.loop import Run
+from ..core.journal import Journal
 from ..errors import VqiteWarning
 from ..execution.statevector.blocks import Blocks
 from ..execution.statevector.exact import final_state
@@ -31,16 +31,17 @@ from ..problem.pauli import Pauli
 from ..problem.problem import LayeredProblem, system_of
 from ..problem.program import Program
 from ..storage.step import Step
+from ..strategies.lattice import DEEPENING, WIDEST, can_be_emulated
+from ..strategies.search_method import quasi_newton_search
 from ..waiting import working
-from .lattice import DEEPENING, WIDEST, Lattice, can_be_emulated
-from .schedule import exact_search
+from .search import SearchTask
 
 
 @dataclass(frozen=True)
 class Trials:
     steps: int = 40  # at each depth, after which a trial is within about 0.02% of where it would end
-    patience: int = 6  # or until so many steps gain less than `fall` of the sum of |c|
-    fall: float = 2e-5
+    patience: int = 6  # or until so many steps gain less than `tolerance` of the sum of |c|
+    tolerance: float = 2e-5
     # Of the energy: by how much a family that breaks all symmetries must beat one that keeps them. A short
     # system's observables need them, and a long one may break them itself.
     for_symmetry_if_short: float = 5e-3
@@ -123,16 +124,15 @@ def _depths(family: Family, hamiltonian: PauliSum, most: float) -> Iterator[int]
 
 
 def _optimized(hamiltonian: PauliSum, program: Program, theta: np.ndarray, *, is_long: bool) -> Step:
-    ending = Converged(TRIALS.fall * float(np.abs(hamiltonian.coefficients).sum()), TRIALS.patience)
-    settings = replace(exact_search(hamiltonian, 0), ending=ending, max_jobs=TRIALS.steps, long=is_long)
+    ending = Converged(TRIALS.tolerance * float(np.abs(hamiltonian.coefficients).sum()), TRIALS.patience)
+    method = replace(quasi_newton_search(hamiltonian, max_jobs=TRIALS.steps), ending=ending)
+    task, journal = SearchTask(method=method, seed=0, long=is_long), Journal(None)
     layering = Layering((0,), (len(theta),), "", ("",), (), ((),))
     problem = LayeredProblem(SparsePauliOp.from_list(hamiltonian.terms()), program, layering, theta)
-    strategy = Lattice(system_of(problem), settings.mode)
-    run = Run(problem, strategy, settings, strategy.backend("exact", settings), None)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", VqiteWarning)  # of a start that cannot move, which then loses
-        run.execute(None, progress=False)
-    return run.steps[-1]
+        task.run(problem, task.backend_for(system_of(problem), "exact", None), journal, None, progress=False)
+    return journal.steps[-1]
 
 
 def _tried(family: Family, hamiltonian: PauliSum, most: float, record: float) -> _Trial:
@@ -171,7 +171,7 @@ def _best(trials: list[_Trial]) -> _Trial:
     def score(trial: _Trial) -> float:
         kept = 1 - len(trial.family.broken) / max(len(couplings.symmetries()), 1)
         if not couplings.is_long and abs(np.vdot(trial.state(), lowest.state())) ** 2 < TRIALS.same_sector:
-            kept = 0 if trial.energies[-1] > lowest.energies[-1] * (1 - TRIALS.fall) else kept
+            kept = 0 if trial.energies[-1] > lowest.energies[-1] * (1 - TRIALS.tolerance) else kept
         return round(trial.energies[-1] / abs(lowest.energies[-1] or 1) - allowance * kept, 5)
 
     return min(trials, key=score)

@@ -1,0 +1,276 @@
+"""`evolve`, and the checks and defaults by which its arguments become a task."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from qiskit.quantum_info import SparsePauliOp
+
+from .. import checks
+from ..adapt.growing import HeadStart
+from ..adapt.start import able_to_move
+from ..allocation.per_step import PerStep
+from ..core.endings import AtTime
+from ..core.loop import Callback
+from ..core.meter import Setup
+from ..core.method import Method
+from ..core.planner import Planner
+from ..errors import InputError
+from ..execution.choose import BackendLike, Described, described, make_backend, with_tiles
+from ..execution.options import Device
+from ..measurement.equation_of_motion import Equation
+from ..measurement.modes import MODES
+from ..measurement.plan import PLANS
+from ..problem.problem import Problem, system_of
+from ..report.result import Result
+from ..solver.regularizers import Regularizer
+from ..solver.steppers import SciPy, Stepper
+from ..storage.files import PathLike
+from ..strategies.choose import strategy_for
+from ..tasks.evolution import EvolutionTask
+from ..tasks.path_budget import PathBudgeting
+from ..tasks.path_steps import default_stepper, regularizer_for, scan_of, step_allowance, with_landings
+from ..tasks.qpu_time import GROWTH_HAS_NO_TIME, most_shots_in
+from .arguments import (
+    check_parts,
+    checked_breakpoints,
+    checked_mitigation,
+    checked_observables,
+    checked_seconds,
+    checked_seed,
+    checked_shots,
+    of_kind,
+)
+from .assembly import Assembly
+from .earlier import inherited_from
+from .launching import launch
+from .stored import earlier_result
+from .warm_start import started_from
+
+
+def _checked_ending(
+    equation: Equation, time: float, tolerance: Any, breakpoints: Any, *, is_scanned: bool
+) -> AtTime:
+    if tolerance is not None and (equation.mode.is_real_time or equation.hamiltonian.time_dependent):
+        raise InputError("tolerance stops imaginary time under a constant H. Nothing else converges.")
+    tolerance = None if tolerance is None else checks.positive("tolerance", tolerance)
+    jumps = checked_breakpoints(breakpoints, equation.hamiltonian)
+    return AtTime(time, tolerance, breakpoints=jumps, is_scanned=is_scanned, jumps=jumps)
+
+
+def _by_steps(
+    equation: Equation,
+    ending: AtTime,
+    shots: Any,
+    regularizer: Regularizer,
+    stepper: Stepper,
+    max_steps: Any,
+    *,
+    is_exact: bool,
+) -> Method:
+    """Return the method of a path whose stepper chooses the steps, which all have the same shots."""
+    ending = with_landings(ending, scan_of(equation.hamiltonian, ending), stepper)
+    if max_steps is None:
+        max_steps = step_allowance(ending, 0.0, stepper, is_exact=is_exact)
+    return Method(
+        ending=ending,
+        allocator=checked_shots(shots),
+        regularizer=regularizer,
+        stepper=stepper,
+        max_steps=checks.count("max_steps", max_steps),
+    )
+
+
+def _on_budget(budgeting: PathBudgeting, backend: Described, total_shots: Any, qpu_seconds: Any) -> Method:
+    """Return the method of a path whose budget chooses the steps."""
+    if (total_shots is None) == (qpu_seconds is None):
+        raise InputError("Give the budget either as total_shots or as qpu_seconds. max_jobs alone is none.")
+    if qpu_seconds is None:
+        return budgeting.method(checks.count("total_shots", total_shots))
+    seconds = checked_seconds(qpu_seconds, backend)
+    if budgeting.planner.system.pool and not budgeting.grown:
+        raise InputError(GROWTH_HAS_NO_TIME)
+    return budgeting.method(most_shots_in(seconds, budgeting.most_seconds))
+
+
+def for_evolution(
+    problem: Problem,
+    time: float,
+    *,
+    mode: str = "imaginary",
+    backend: BackendLike = "aer",
+    shots: PerStep | float | None = None,
+    regularizer: Regularizer | None = None,
+    stepper: Stepper | None = None,
+    plan: str = "paper",
+    observables: Mapping[str, Any] | None = None,
+    distance: bool = False,
+    tolerance: float | None = None,
+    max_steps: int | None = None,
+    seed: int | None = None,
+    start: Result | None = None,
+    gate_mitigation: bool | str | None = None,
+    total_shots: float | None = None,
+    qpu_seconds: float | None = None,
+    max_jobs: int | None = None,
+    breakpoints: Sequence[float] | None = None,
+    head_start: HeadStart | None = None,
+) -> Assembly[EvolutionTask]:
+    """Check the arguments of `evolve` and put its run together. A growing ansatz may get a `head_start`."""
+    if has_budget := (total_shots, qpu_seconds, max_jobs) != (None, None, None):
+        own = {"shots": shots, "stepper": stepper, "tolerance": tolerance, "max_steps": max_steps}
+        if given := [name for name, value in own.items() if value is not None]:
+            raise InputError(f"A budget sets the shots and the steps, so leave {given[0]} out.")
+        plan = "grouped"
+    of_kind("problem", problem, Problem, "a vq.Problem")
+    if start is not None:
+        problem = started_from(problem, start)
+    backend, head_start = (
+        with_tiles(described(backend), "all" if has_budget else 1),
+        head_start or HeadStart(),
+    )
+    if (time := checks.real("time", time)) < 0:
+        raise InputError(f"time must not be negative, and is {time!r}.")
+    motion, chosen = MODES[checks.choice("mode", mode, MODES)], ""
+    if time and not motion.is_real_time:
+        problem, chosen = able_to_move(problem, on_device=isinstance(backend, Device))
+    system, is_exact = system_of(problem), backend == "exact"
+    strategy = strategy_for(system, motion)
+    equation = strategy.equation
+
+    check_parts(regularizer, stepper)
+    if isinstance(stepper, SciPy) and not is_exact:
+        raise InputError(
+            "SciPy's adaptive integrators need the backend 'exact'. With shots use Euler or RK4."
+        )
+    if equation.further_terms and (tolerance is not None or (distance and not is_exact)):
+        raise InputError("With hermitian=False there is no tolerance, and the distance only on 'exact'.")
+    ending = _checked_ending(equation, time, tolerance, breakpoints, is_scanned=stepper is None)
+    checked = equation.with_own_observables(checked_observables(observables, problem.num_qubits))
+    setup = Setup(
+        seed=checked_seed(seed),
+        observables=checked,
+        gate_mitigation=checked_mitigation(gate_mitigation, backend, "path"),
+        long=strategy.goes_by_cones(checked, backend),
+    )
+    grouped = checks.choice("plan", plan, PLANS) == "grouped"
+    made = make_backend(backend, system, long=setup.long, grouped=grouped)
+
+    may_grow = is_exact or qpu_seconds is None
+    if has_budget and not is_exact:
+        scan = scan_of(system.hamiltonian, ending)
+        budgeting = PathBudgeting(
+            Planner(system, made, setup, equation, distance=bool(distance)),
+            with_landings(ending, scan, None),
+            regularizer_for(regularizer, equation, None, is_exact=False),
+            scan,
+            None if max_jobs is None else checks.count("max_jobs", max_jobs, 2),
+            head_start.places,
+            grows=bool(system.pool) and may_grow,
+        )
+        method = _on_budget(budgeting, backend, total_shots, qpu_seconds)
+    else:
+        if stepper is None:
+            stepper = default_stepper(
+                equation, time, is_exact=is_exact, has_budget=has_budget, grows=bool(system.pool)
+            )
+        regularizer = regularizer_for(regularizer, equation, stepper, is_exact=is_exact)
+        method = _by_steps(equation, ending, shots, regularizer, stepper, max_steps, is_exact=is_exact)
+
+    task = EvolutionTask(
+        **vars(setup),
+        method=method,
+        mode=motion,
+        grouped=grouped,
+        distance=bool(distance),
+        head_start=head_start,
+        may_grow=may_grow,
+        chosen=chosen,
+        # Imaginary time heals the faults of its first state, so it does not repeat that state's warnings.
+        inherited=() if equation.is_cooling else inherited_from(start),
+    )
+    if gate_mitigation:
+        task.check_correction(system, made)
+    return Assembly(problem, task, backend, made)
+
+
+def evolve(
+    problem: Problem,
+    time: float,
+    *,
+    mode: str = "imaginary",
+    backend: BackendLike = "aer",
+    shots: PerStep | int | float | None = None,
+    regularizer: Regularizer | None = None,
+    stepper: Stepper | None = None,
+    plan: str = "paper",
+    observables: Mapping[str, SparsePauliOp] | None = None,
+    distance: bool = False,
+    tolerance: float | None = None,
+    max_steps: int | None = None,
+    seed: int | None = None,
+    out: PathLike | None = None,
+    callback: Callback | None = None,
+    progress: bool = False,
+    start: Result | PathLike | None = None,
+    gate_mitigation: bool | str | None = None,
+    total_shots: int | float | None = None,
+    qpu_seconds: float | None = None,
+    max_jobs: int | None = None,
+    breakpoints: Sequence[float] | None = None,
+) -> Result:
+    """Follow a state through imaginary or real time, by integrating McLachlan's equations M θ̇ = V.
+
+    Args:
+        problem: H, the ansatz and the first parameters.
+        time: How long to evolve, in units of 1/H. Imaginary time needs a few times 1/gap to converge.
+        mode: "imaginary" for exp(-Hτ), which cools towards the ground state, or "real" for exp(-iHt).
+        backend: Where circuits run: "exact", "emulator", "aer", "aer-sampler", a fake device's name, a
+            `BaseSamplerV2`, a `BackendV2`, or `Aer`, `Device` or `IBM`. "exact" takes no shots.
+        shots: The shots of an average circuit in each step, or a `PerStep`. By default 10,000.
+        regularizer: What keeps noise from driving directions that hardly change the state. By default
+            `Tikhonov`, with ε = 1e-6 on "exact" and 1e-2 for Euler's steps in imaginary time. Any other path
+            with shots takes its ε from the measured noise.
+        stepper: How θ̇ is integrated: `Euler`, `RK4` or `SciPy`. On "exact", real time and an H that is not
+            Hermitian get steps of controlled error by default. Otherwise the default is the paper's `Euler`.
+        plan: "paper" has a circuit for each quantity, and "grouped" reads commuting ones together.
+        observables: Operators to measure at each time, by name.
+        distance: Whether to measure the McLachlan distance L², the part of the true motion that the ansatz
+            misses. It needs circuits for ⟨H²⟩.
+        tolerance: Stop early once the energy falls by less than this in a unit of imaginary time.
+        max_steps: The step limit. By default over ten times the steps that `max_dt` alone would need.
+        seed: Fixes the shots of a simulated run. By default a fresh one, which the result holds.
+        out: A new folder to write the run to as it goes, so that it can be resumed.
+        callback: Gets each `Step`, the start included. Returning True stops the run there.
+        progress: Whether to show a progress bar.
+        start: An earlier result or run folder, whose last state is the first one here, at time 0.
+        gate_mitigation: Whether to correct the energy and the observables for gate errors: True at every
+            time, for a quarter of each step's shots, or "last" at the end alone. By default "last" on a
+            device.
+        total_shots, qpu_seconds: A budget, as in `ground_state`. It sets the steps, the plan, ε and the
+            allocation, and the run lands on `time`. A device then takes as many tiles as fit.
+        max_jobs: With a budget, the most round trips to the backend. A step takes one, and so does the end.
+        breakpoints: Times at which H(t) jumps. The steps and the exact reference land on them. Unless you
+            name a `stepper`, a scan finds by itself every pulse that is wider than `time` / 4000.
+    """
+    assembly = for_evolution(
+        problem,
+        time,
+        mode=mode,
+        backend=backend,
+        shots=shots,
+        regularizer=regularizer,
+        stepper=stepper,
+        plan=plan,
+        observables=observables,
+        distance=distance,
+        tolerance=tolerance,
+        max_steps=max_steps,
+        seed=seed,
+        start=earlier_result(start),
+        gate_mitigation=gate_mitigation,
+        total_shots=total_shots,
+        qpu_seconds=qpu_seconds,
+        max_jobs=max_jobs,
+        breakpoints=breakpoints,
+    )
+    return launch(assembly, out, callback, progress)

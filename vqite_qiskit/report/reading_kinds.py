@@ -1,0 +1,25 @@
+"""The result that each kind of reading makes of its data."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..errors import InputError
+from ..measurement.tally import Counts
+from .excited import ExcitedStates
+from .readings import DensityMatrix, ReadingRun, Readings, ReadingsOfStates, Samples
+from .subspaces import SampledSubspace
+
+# The key is the `reads` of a task, which run folders store. The counts are given if the task keeps its bits.
+READINGS: dict[str, Callable[[ReadingRun, Counts | None], Any]] = {
+    "observables": lambda run, counts: ReadingsOfStates(run) if run.task.states else Readings(run),
+    "bits": Samples,
+    "one_rdm": lambda run, counts: DensityMatrix(run),
+    "sqd": lambda run, counts: SampledSubspace(run, Samples(run, counts)),
+    "levels": lambda run, counts: ExcitedStates(run),
+}
+
+
+def result_of_reading(run: ReadingRun, counts: Counts | None) -> Any:
+    if run.task.reads not in READINGS:
+        raise InputError(f"This release does not know readings of the kind '{run.task.reads}'.")
+    return READINGS[run.task.reads](run, counts)

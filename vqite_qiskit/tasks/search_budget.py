@@ -1,0 +1,290 @@
+"""Decides how a search spends a budget: its steps, its jobs, and the parts that follow from them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from math import ceil
+
+import numpy as np
+
+from ..allocation.base import Demand, Weights
+from ..allocation.budget import VARIANCE_FRACTION, Budget
+from ..allocation.shares import share_out
+from ..core.endings import OnBudget
+from ..core.meter import Spent
+from ..core.planner import Planner, Purpose
+from ..errors import InputError
+from ..execution.base import Backend
+from ..extensions.race import Race
+from ..measurement.plan import Plan
+from ..problem.program import Program
+from ..solver.descent import Descent
+from ..solver.natural_gradient import NaturalGradient
+from ..solver.scales import total_stiffness
+from ..strategies.base import Strategy
+from ..strategies.search_method import SearchMethod
+from ..strategies.tuning import RESERVE, Draft, Tuning
+
+LEAST_STEPS = 5
+LEAST_WARM_STEPS = 20  # so that a start that was not converged can still move
+FEWEST_SHOTS = 4  # a circuit in an average step
+CORRECTED_RESERVE = 10  # the final state gets 1/10 of the budget where it is corrected for gate errors,
+LARGEST_RESERVE = 3  # or up to 1/3, where that needs more
+DEVICE_JOBS = 25  # by default, since each waits in a queue
+# Where a device splits steps into so many jobs that fewer steps are left, no limit is set.
+FEWEST_DEFAULT_STEPS = 12
+FEWEST_JOBS_FOR_VARIANCE = 12  # with fewer, a step is worth more than that check
+JOBS_A_GROWING_STEP = 2  # its own, and about one for screening
+# The share of the schedule that a result for another H stands for: past the hot steps, and before the mean.
+NEARBY = 0.6
+FEWEST_FOR_CHALLENGER = 1.5  # times the least total of a step
+TRUSTED_SHARE = 0.5  # of an earlier run's shots, which is about what its mean holds
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """The earlier work that a search builds on.
+
+    Attributes:
+        shots: The shots that have gone into the first state under this very H. They are zero if the state
+            was found for another H.
+        steps, spent: What the search's own folder holds already, if it carries a finished run on.
+    """
+
+    shots: float
+    steps: int = 0
+    spent: Spent = field(default_factory=Spent)
+
+
+def least_to_correct(correction: Plan, backend: Backend) -> int:
+    """The smallest budget whose reserve holds the corrected reading, beside the variance."""
+    return LARGEST_RESERVE * ceil(backend.least_shots(correction) / (1 - 1 / VARIANCE_FRACTION) + 1)
+
+
+def reserve_of(fresh: int, correction: Plan | None, backend: Backend) -> int:
+    if correction is None or fresh < (least := least_to_correct(correction, backend)):
+        return fresh // RESERVE
+    return max(fresh // CORRECTED_RESERVE, least // LARGEST_RESERVE)
+
+
+def _last_jobs(reserve: int, backend: Backend, plan: Plan, correction: Plan | None) -> int:
+    if correction is None or reserve < backend.least_shots(correction):
+        return backend.jobs_for(plan, np.full(plan.num_circuits, reserve // plan.num_circuits))
+    shots = share_out(correction.spreads, reserve, np.ones(correction.num_circuits, int))
+    return backend.jobs_for(correction, shots)
+
+
+def _jobs(budget: Budget, backend: Backend, plan: Plan, spent: int) -> int:
+    """Of all steps. A device splits a measurement that is too large for one job."""
+    jobs, least = 0, backend.least_shots(plan)
+    for step in range(budget.first, budget.steps):
+        shots = budget.for_step(Demand(plan, least, step, spent), Weights())
+        jobs += backend.jobs_for(plan, shots)
+        spent += int(shots.sum())
+    return jobs
+
+
+def _within(budget: Budget, jobs: int, backend: Backend, plan: Plan, spent: int) -> Budget | None:
+    """With as many of its steps as fit in these jobs. None if not even one does."""
+    for steps in range(min(budget.steps - budget.first, jobs), 0, -1):
+        if _jobs(shorter := replace(budget, steps=budget.first + steps), backend, plan, spent) <= jobs:
+            return shorter
+    return None
+
+
+def _affordable(race: Race | None, budget: Budget, backend: Backend, plan: Plan) -> Race | None:
+    """With as many challengers as a step has the shots for, and as its jobs have room for."""
+    if race is None:
+        return None
+    least, totals = backend.least_shots(plan), budget.step_totals()
+    first, last = totals[race.descent.first], totals[race.descent.steps - 1]
+    most = min(int((1 - race.own_share) * first / (FEWEST_FOR_CHALLENGER * least)), race.challengers)
+    with_scores = last + race.for_scores * totals[race.descent.first : race.descent.steps].sum() / 2
+
+    def jobs(total: float, points: int) -> int:
+        each = max(int(total / points), least)
+        shots = share_out(np.ones(plan.num_circuits), each, np.ones(plan.num_circuits, int))
+        return backend.jobs_together([(plan, shots)] * points)
+
+    if with_scores > backend.most_shots:
+        return None
+    fitting = (
+        count
+        for count in range(most, 0 if race.is_guided else 1, -1)
+        if jobs(with_scores, count + 1) <= jobs(last, 1)
+    )
+    return next((replace(race, challengers=count) for count in fitting), None)
+
+
+def _begun(earlier: Earlier | None, fresh: int, growth: float) -> float:
+    """The share of one long run's steps that the earlier shots would have paid for."""
+    if earlier is None:
+        return 0.0
+    if not earlier.shots:
+        return NEARBY
+    total = earlier.shots + fresh
+    if growth == 1:
+        return earlier.shots / total
+    return float(np.log1p((growth - 1) * earlier.shots / total) / np.log(growth))
+
+
+@dataclass(frozen=True)
+class _JobLimit:
+    """A budget whose steps fit a limit on jobs, and the jobs that end the search."""
+
+    budget: Budget
+    max_jobs: int | None
+    last_jobs: int
+    checks_variance: bool
+
+
+@dataclass(frozen=True)
+class SearchBudgeting:
+    """Plans the steps of a search for any budget. Shots and jobs always count from the run's very start.
+
+    Attributes:
+        max_jobs: The user's limit on jobs. Without one, a search on a device gets a default.
+        grown: The generators, or the further parameters of layers, that the ansatz has when it begins.
+    """
+
+    strategy: Strategy
+    planner: Planner
+    max_jobs: int | None
+    grown: Sequence[int] = ()
+
+    @cached_property
+    def _program(self) -> Program:
+        return self.planner.system.grown(self.grown)
+
+    @cached_property
+    def _tuning(self) -> Tuning:
+        return self.strategy.tuning(self.planner.setup)
+
+    @cached_property
+    def step_plan(self) -> Plan:
+        return self.planner.plan(self._program, 0.0, Purpose.STEP)
+
+    @cached_property
+    def correction(self) -> Plan | None:
+        """The plan of the final measurement if that is to be corrected for gate errors, and else None."""
+        return self.planner.correction(self._program, 0.0, is_last=True)
+
+    @cached_property
+    def _least(self) -> int:
+        """The fewest shots with which the backend can measure a step."""
+        return self.planner.backend.least_shots(self.step_plan)
+
+    def _wanted_steps(self, total: float) -> int:
+        by_tuning = self._tuning.steps(self.planner.system, total / self._least)
+        return int(min(by_tuning, total // (FEWEST_SHOTS * self._least)))
+
+    def most_parameters(self, shots: int) -> int:
+        """Return the size to which so many shots can deepen the ansatz, or zero if they cannot deepen it."""
+        planner = self.planner
+        return self.strategy.most_parameters(
+            planner.setup, planner.backend, self.step_plan.num_circuits, shots
+        )
+
+    def most_seconds(self, total: int) -> float:
+        """Return an upper bound on the QPU time of the search with this total of shots."""
+        backend, plan = self.planner.backend, self.step_plan
+        steps = max(self._wanted_steps(total), LEAST_WARM_STEPS)
+        jobs = min(steps + 2, self.max_jobs or DEVICE_JOBS + 2)
+        if self.correction is None:
+            return backend.most_seconds(plan, total, jobs)
+        # The folded circuits of a corrected reading are longer, so its shots are timed apart.
+        reserve = reserve_of(total, self.correction, backend)
+        last = max(backend.most_seconds(either, reserve, 0) for either in (plan, self.correction))
+        return backend.most_seconds(plan, total - reserve, jobs) + last
+
+    def _first_budget(self, total: int, before: Earlier) -> Budget:
+        """Return the budget with its reserve for the last state, and with no steps yet."""
+        backend, fresh = self.planner.backend, total - before.spent.shots
+        if fresh < (fewest := FEWEST_SHOTS * LEAST_STEPS * self._least):
+            raise InputError(
+                f"A budget of {fresh} shots is too small for {self.step_plan.num_circuits} circuits a step. "
+                f"The least that can run is {fewest} shots, and a useful one is far larger."
+            )
+        if fresh > (most := RESERVE * backend.most_shots):
+            raise InputError(f"A budget of {fresh} shots is past this backend's limit of {most:.3g} shots.")
+        by_tuning = min(fresh // self._tuning.reserve, backend.most_shots)
+        reserve = max(reserve_of(fresh, self.correction, backend), 2 * self._least, by_tuning)
+        return self._tuning.budget(Budget(total, 0, reserve, first=before.steps))
+
+    def _steps(self, fresh: int, before: Earlier, begun: float) -> int:
+        """Return the steps for these `fresh` shots if there is no limit on jobs."""
+        in_all = fresh + before.shots
+        steps = int(min(self._wanted_steps(in_all), self._tuning.most_steps(in_all / self._least)))
+        if not before.shots:
+            return steps
+        return min(max(round((1 - begun) * steps), LEAST_WARM_STEPS), fresh // (FEWEST_SHOTS * self._least))
+
+    def _within_jobs(self, budget: Budget, before: Earlier) -> _JobLimit:
+        """Cut the steps of a budget down to the user's limit on jobs, or to a device's default limit."""
+        system, backend, max_jobs = self.planner.system, self.planner.backend, self.max_jobs
+        checks_variance, steps = self._tuning.checks_variance(system), budget.steps - before.steps
+        if is_default := max_jobs is None and backend.has_queue and not system.pool:
+            max_jobs = before.spent.jobs + DEVICE_JOBS
+        if max_jobs is None:
+            return _JobLimit(budget, None, 1, checks_variance)
+
+        left = max_jobs - before.spent.jobs
+        checks_variance = checks_variance and left >= FEWEST_JOBS_FOR_VARIANCE
+        last_jobs = _last_jobs(budget.reserve, backend, self.step_plan, self.correction)
+        for_steps = (left - checks_variance) // (JOBS_A_GROWING_STEP if system.pool else 1)
+        for_steps = max(for_steps - last_jobs, min(left - last_jobs, 1))
+        shorter = _within(budget, for_steps, backend, self.step_plan, before.spent.shots)
+        if is_default and (
+            shorter is None or shorter.steps - before.steps < min(FEWEST_DEFAULT_STEPS, steps)
+        ):
+            shorter, max_jobs = replace(budget, steps=before.steps + min(steps, DEVICE_JOBS)), None
+        if shorter is None:
+            raise InputError(
+                f"max_jobs leaves {left} jobs, which cannot hold a step and the final measurement with "
+                f"{budget.total - before.spent.shots} shots on this backend. Allow more jobs."
+            )
+        return _JobLimit(shorter, max_jobs, last_jobs, checks_variance)
+
+    def method(self, total: int, earlier: Earlier | None, *, explores: bool = False) -> SearchMethod:
+        """Return the parts that spend this total of shots.
+
+        With `explores`, nothing is known of the start, so it may lie in the basin of a local minimum.
+        """
+        planner, tuning, before = self.planner, self._tuning, earlier or Earlier(0)
+        budget, fresh = self._first_budget(total, before), total - before.spent.shots
+        begun = _begun(earlier, fresh, budget.growth)
+        steps = self._steps(fresh, before, begun)
+        budget = replace(budget, steps=before.steps + steps, growth=budget.growth ** (1 - begun))
+        limit = self._within_jobs(budget, before)
+
+        operators = planner.equation.operators()
+        usual = total_stiffness(operators, capped=True)
+        is_cut = limit.budget.steps < budget.steps
+        descent = Descent(
+            usual,
+            limit.budget.steps,
+            first=before.steps,
+            begun=begun,
+            seed=planner.setup.seed,
+            trusted=TRUSTED_SHARE * before.shots,
+            job_limit=limit.max_jobs if is_cut else None,
+        )
+        gradient = NaturalGradient(usual, stiffer=total_stiffness(operators) / usual)
+        draft = Draft(planner.system, limit.budget, gradient, descent, explores)
+        budget, regularizer, stepper = tuning.parts(draft)
+        race = None
+        if isinstance(stepper, Descent) and planner.setup.gate_mitigation != "path":
+            race = tuning.race(draft._replace(budget=budget, descent=stepper))
+        return SearchMethod(
+            ending=OnBudget(total - limit.budget.reserve, limit.budget.steps),
+            allocator=budget,
+            regularizer=regularizer,
+            stepper=stepper,
+            max_steps=limit.budget.steps + 1,
+            max_jobs=limit.max_jobs,
+            last_jobs=limit.last_jobs,
+            checks_variance=limit.checks_variance,
+            expects_eigenstate=tuning.expects_eigenstate,
+            most_parameters=self.most_parameters(fresh),
+            race=_affordable(race, budget, planner.backend, self.step_plan),
+        )
