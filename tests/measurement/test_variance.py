@@ -41,6 +41,20 @@ def test_it_is_unbiased_and_its_error_is_its_scatter(hamiltonian, draws=60):
     assert abs(pulls.std() - 1) < 4 / np.sqrt(2 * draws)
 
 
+@pytest.mark.parametrize(
+    "problem",
+    [vq.hubbard(2), vq.hubbard(3), vq.Problem(vq.xxz(4), vq.Adaptive("0101", "excitations"))],
+    ids=["two sites", "three sites", "XXZ"],
+)
+def test_it_is_right_for_an_ansatz_of_excitations(problem):
+    """Their circuits read strings that commute only as a whole, which cannot serve for covariances."""
+    result = vq.ground_state(problem, 3e7, backend="emulator", seed=1, max_jobs=16)
+    assert (
+        abs(result.variance - true_variance(problem.hamiltonian, result.circuit()))
+        < 4 * result.variance_error
+    )
+
+
 def test_a_long_run_measures_it_within_its_budget_and_stores_it():
     hamiltonian = vq.tfim(18, field=2, edges=rx.generators.grid_graph(3, 6)) + SparsePauliOp("I" * 18, 5)
     problem = vq.Problem(hamiltonian, vq.brickwork_ansatz(18, layers=1))  # whose gates miss most bonds

@@ -26,7 +26,7 @@ from ...problem.fermions.excitation import Excitation, Generator, stand_ins, str
 from ...problem.fermions.particle_numbers import conserves, keeps
 from ...problem.hamiltonian import PauliSum
 from ...problem.pauli import IDENTITY, Pauli
-from ..basis import commuting_groups, few_groups
+from ..basis import commuting_groups, few_groups, qubitwise_groups
 from ..table import Setting, Term
 from .plain import BYTES_PER_PAIR, BYTES_PER_PRODUCT, Builder
 
@@ -49,6 +49,9 @@ class ExcitationBuilder(Builder):
 
     def bases_of(self, paulis: Sequence[Pauli]) -> tuple[tuple[Pauli, ...], ...]:
         return (commuting_groups if len(paulis) > MANY_STRINGS else few_groups)(tuple(paulis))
+
+    def qubitwise_bases_of(self, paulis: Sequence[Pauli]) -> tuple[tuple[Pauli, ...], ...]:
+        return qubitwise_groups(tuple(paulis))
 
     @cached_property
     def _conserves_number(self) -> bool:

@@ -66,7 +66,7 @@ class Builder:
             self.add_equations()
             self._add_further_forces()
         if plan.has_centred_variance:
-            circuits, final, self.products = covariances(plan, self.related_terms(), self.bases_of)
+            circuits, final, self.products = covariances(plan, self.related_terms(), self.qubitwise_bases_of)
             self.circuits += circuits
             self.final += final
         elif plan.variance:
@@ -128,6 +128,10 @@ class Builder:
 
     def bases_of(self, paulis: Sequence[Pauli]) -> tuple[tuple[Pauli, ...], ...]:
         return qubitwise_groups(tuple(paulis))
+
+    def qubitwise_bases_of(self, paulis: Sequence[Pauli]) -> tuple[tuple[Pauli, ...], ...]:
+        """Return groups whose strings agree qubit by qubit, which `bases_of` need not ensure."""
+        return self.bases_of(paulis)
 
     def in_bases(self, terms: list[Term]) -> Iterator[tuple[tuple[Pauli, ...], list[Term]]]:
         """Yield the Pauli strings of each measurement basis, with the terms measured in that basis."""

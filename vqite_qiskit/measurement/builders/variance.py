@@ -73,6 +73,7 @@ def covariances(
     reads: list[list[Term]] = [[] for _ in bases]
     for t, u in agreeing:
         holding = np.flatnonzero(holds[:, t] & holds[:, u]).tolist()
+        assert holding, "The groups must agree qubit by qubit, or this pair would be left out."
         for number in holding:
             reads[number] += _covariance(plan, t, u, 1 / len(holding))
         products[terms[t].times(terms[u])[1]] = terms[t], terms[u]
