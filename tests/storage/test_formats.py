@@ -12,6 +12,7 @@ import vqite_qiskit as vq
 from tests.support.ibm_mock import Job
 from tests.support.ibm_programs import Program, device
 from tests.support.oracles import vqite
+from tests.support.own_parts import Shifted, TwoStep, of_velocity
 from vqite_qiskit.execution.draw import draw
 from vqite_qiskit.execution.statevector import emulator
 
@@ -223,3 +224,17 @@ def test_a_reading_of_format_7_keeps_its_states_warnings_and_its_true_values():
 def test_a_path_that_was_stored_without_its_phase_says_so():
     with pytest.warns(vq.VqiteWarning, match="without its global phase"):
         assert vq.load(SAMPLES / "format-5" / "path").circuit().global_phase == 0
+
+
+@pytest.mark.parametrize("name", ["path", "search", "own-parts"])
+def test_a_run_of_format_8_ends_as_it_would_have_unbroken(name):
+    shutil.copytree(sample := SAMPLES / "format-8" / name, "run")
+    parts = {"regularizer": Shifted(), "stepper": TwoStep(), "shots": vq.PerStep(500, cost=of_velocity)}
+    ends_unbroken(result := vq.resume("run", **parts if name == "own-parts" else {}), sample)
+    wanted = json.loads((sample.parent / "unbroken.json").read_text())[name]
+    np.testing.assert_allclose(result.energy_errors, wanted["energy_errors"], atol=1e-9)
+
+
+def test_a_reading_of_format_8_opens_whole():
+    wanted = json.loads((SAMPLES / "format-8" / "summaries.json").read_text())["sampled"]
+    assert dict(vq.load(SAMPLES / "format-8" / "sampled")) == wanted["counts"]
