@@ -1,1 +1,1 @@
-"""What attaches to the loop from outside: the race, the stall check and the errors of a path."""
+"""Provides add-ons to the main loop, such as competing starts, the stall check and a path's error bars."""

@@ -1,4 +1,4 @@
-"""Records with each step of a path what its norm, its phase and its error bars are worked out from."""
+"""Records, with each step of a path, the data from which its norm, phase and error bars are computed."""
 
 from dataclasses import dataclass, field
 

@@ -1,8 +1,9 @@
-"""How far shot noise has carried a path from the one without it, from the run's own data.
+"""Estimates from a run's own data how far shot noise has carried its path from the noiseless path.
 
-The measured errors of M and V give each step's error, as a squared angle by which it turns the state. Those
-add up, since real time keeps angles. Imaginary time lets them fade. H soon mixes an error among all the
-directions in which the ansatz moves, so an observable O feels its share: 2 ΔO × angle / √directions.
+The measured errors of M and V give each step's error, as the squared angle by which the error turns the
+state. These squared angles add up, because evolution in real time preserves angles. In imaginary time they
+fade. H soon spreads an error over all the directions in which the ansatz moves, so the error of an observable
+O is only 2 ΔO × angle / √directions.
 """
 
 from dataclasses import dataclass
@@ -15,20 +16,31 @@ from ..measurement.sensitivity import circuit_weights
 from ..solver.regularizers import Solution
 from ..solver.scales import frequency
 
-# In units of 1/frequency. A lag keeps its direction, unlike noise, and slow directions are the fast-moving
-# ones. This stands for both, and was fitted so that bars cover on Ising quenches of four and five sites.
+# Regularization makes the state lag behind the true path, and that lag adds up coherently for this time, in
+# units of 1/frequency. The constant stands for two effects: a lag keeps its direction, unlike noise, and the
+# directions that ε slows down are those in which the parameters move fast. It was fitted so that the error
+# bars cover the true values on Ising quenches of four and five sites.
 LAG_TIME = 8.0
-FADING = 2.0  # an error's energy above the state's, in units of the energy that a site has gained
-LOCAL_SITES = 4  # that share an error, as far as one observable can tell
+# An error is taken to lie this far above the state in energy, in units of the energy that a site has gained.
+FADING = 2.0
+# As far as one observable can tell, an error is shared among this many sites.
+LOCAL_SITES = 4
 
 
 @dataclass(frozen=True)
 class PathNoise:
-    """`variance` is the mean squared angle. `slopes` are those of the energy and each observable.
+    """Holds the error that shot noise has left in a path so far.
 
-    Under noise a growing ansatz gains its generators late. Where var H is measured in imaginary time, it
-    shows how much faster the energy should have fallen, and `energy_lag` adds that up. It counts as no less
-    than its own error.
+    Attributes:
+        variance: The mean squared angle between the state and the noiseless state.
+        directions: The number of directions in which the ansatz can move.
+        slopes: How fast the energy and each observable change with that angle. This is None until a step with
+            shots has been taken.
+        energy_lag, energy_lag_variance: How much further the energy should have dropped, and the variance of
+            that estimate. Under noise, a growing ansatz gains its generators late. If the variance of H is
+            measured in imaginary time, it shows how much faster the energy should have dropped in each step.
+            The error bars count the lag as no less than its own standard error.
+        velocity_variance: The mean squared speed that noise gave the latest velocity.
     """
 
     variance: float = 0.0
@@ -36,12 +48,16 @@ class PathNoise:
     slopes: np.ndarray | None = None
     energy_lag: float = 0.0
     energy_lag_variance: float = 0.0
-    velocity_variance: float = 0.0  # the mean squared speed that noise gave the latest velocity
+    velocity_variance: float = 0.0
 
     def after(
         self, solution: Solution, mode: Mode, dt: float, noise_share: float, *, grows: bool
     ) -> "PathNoise":
-        """A step of length `dt`, which keeps a `noise_share` of one measurement's variance."""
+        """Return the accumulated error after one more step of length `dt`.
+
+        The step's mean velocity keeps a `noise_share` of one measurement's variance. `grows` tells whether
+        the ansatz grows from a pool.
+        """
         measured, inverse, velocity = solution.measured, solution.inverse, solution.velocity
         if measured.is_exact or not len(velocity):
             return self
@@ -62,14 +78,16 @@ class PathNoise:
         if grows and measured.plan.variance and not mode.is_real_time:
             lag += 2 * dt * (measured.variance.value - float(measured.force @ velocity))
             doubt += (2 * dt * measured.variance.error) ** 2
-        speed = np.sqrt(abs(velocity @ (metric @ velocity)))  # which is ΔH, as far as the ansatz can follow
+        # The speed of the state equals ΔH, as far as the ansatz can follow the true path.
+        speed = np.sqrt(abs(velocity @ (metric @ velocity)))
         slopes = 2 * np.append(speed, measured.moments.spreads[measured.plan.observed])
         return PathNoise(float(variance), max(solution.directions, 1.0), slopes, lag, doubt, of_velocity)
 
     def errors(self, reading: Measured, step_angle: float) -> np.ndarray:
-        """Return the errors of the energy and each observable, with the angle by which the steps have erred.
+        """Return the errors that the path adds to the energy and to each observable, in that order.
 
-        To second order, an error of the state also draws each mean towards its operator's trace.
+        `step_angle` is the angle by which the finite time steps have erred. To second order, an error of the
+        state also draws each expectation value towards its operator's normalized trace.
         """
         operators = (reading.point.hamiltonian, *reading.plan.observables)
         if self.slopes is None:
@@ -83,6 +101,7 @@ class PathNoise:
 
 
 def _positive(measured: Measured) -> np.ndarray:
+    """Return M with its negative eigenvalues set to zero."""
     spectrum, vectors = measured.eigensystem
     return np.asarray((vectors * np.maximum(spectrum, 0)) @ vectors.T)
 

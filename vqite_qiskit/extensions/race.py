@@ -1,16 +1,18 @@
-"""The way out of a local minimum: other starts race the run's own, by successive halving.
+"""Defines the race, in which other starting points compete with the run's own to escape a local minimum.
 
-The challengers descend in the same jobs as the run's own start, and take most of their shots. After a first
-leg the best two are kept, and after a second the lowest takes over if it is clearly lower. Each is scored by
-a fresh reading at the mean of its last steps, in which their thermal noise cancels.
+The race works by successive halving. The other starts, called challengers, descend in the same jobs as the
+run's own start, and take most of the shots of those jobs. After a first leg the best two challengers are
+kept. After a second leg the lowest one takes over, if it is clearly lower than the run's own start. Each
+start is scored by a fresh measurement at the mean of its last parameters, in which their thermal noise
+cancels.
 
-A race pays where the error is not mere noise. So it gets those shots only if the variance of H is well above
-the part that the force and its noise explain, which is to say that McLachlan's distance is large. A state
-with no such variance may still be an excited one. A light race then looks for a deep gap, if it can do so
-cheaply.
+A race pays only if the state's error is more than noise. The challengers therefore get their full shots only
+if the variance of H is well above the part that the force and its noise explain, which means that McLachlan's
+distance is large. A state without such a variance may still be an excited state. A light race, with fewer
+challengers and shots, then looks for a much lower state if it can do so cheaply.
 
-Under a diagonal H every shot is a possible answer. One challenger is then drawn to the lowest bit string
-that any shot has shown, and a state that is mostly one level is scored mostly by that level.
+Under a diagonal H, every shot is a possible answer. One challenger is then guided towards the lowest bit
+string that any shot has shown. A state that lies mostly in one energy level is scored mostly by that level.
 """
 
 from collections.abc import Sequence
@@ -27,19 +29,32 @@ from ..solver.averaged_metric import MeanMetric
 from ..solver.descent import Descent, Momentum
 from ..solver.tail import TailAverages
 
-# These are tuned on the first half of `benchmarks/suite.py`. Within a factor of 1.5, none matters much.
-FINALISTS = 2  # the challengers of the second leg
-FIRST_LEG = 0.6  # of the race's steps
-WINDOW = 0.2  # of those, over which a mean is taken for a score
-KICKS = (0.7, 3.0)  # radians, from the first challenger to the last, whose angles are as good as random
-UNEXPLAINED = 3.0  # var H over VᵀAV and its noise, from which a race is run in full
-LIGHT_CHALLENGERS = 3  # at most
-FEWEST_FOR_LIGHT = 5  # times the least total of a step, for each of those
+# These constants are tuned on the first half of `benchmarks/suite.py`. Changing any one of them by a factor
+# of 1.5 matters little.
+# At most this many challengers reach the second leg on their scores.
+FINALISTS = 2
+# The first leg takes this share of the race's steps.
+FIRST_LEG = 0.6
+# For a score, the parameters are averaged over this share of the race's steps.
+WINDOW = 0.2
+# Challengers start at random offsets from the run's own parameters. The size of an offset rises over this
+# range, in radians, from the first challenger to the last, whose angles are as good as random.
+KICKS = (0.7, 3.0)
+# The full race is run if the variance of H exceeds this many times the sum of VᵀAV and its noise, where A is
+# the regularized inverse of M.
+UNEXPLAINED = 3.0
+# A light race has at most this many challengers.
+LIGHT_CHALLENGERS = 3
+# Each challenger of a light race needs this many times the fewest shots that can measure a step.
+FEWEST_FOR_LIGHT = 5
 
 
 @dataclass(frozen=True)
 class Challenger:
-    """With the states of its own parts. One without a `theta` is not in the race."""
+    """Holds the parameters of one competing start, and the states of its allocator, regularizer and stepper.
+
+    A challenger whose `theta` is None is not in the race. `tail` averages its last parameters for its score.
+    """
 
     theta: np.ndarray | None = None
     allocator: Weights = field(default_factory=Weights)
@@ -50,22 +65,32 @@ class Challenger:
 
 @dataclass(frozen=True)
 class RaceState:
-    """The challengers, the last steps of the run's own start, and under a diagonal H the lowest string."""
+    """Holds what a race carries from one step to the next.
+
+    Attributes:
+        challengers: All the competing starts, including those that are not in the race.
+        tail: The average over the last steps of the run's own start.
+        lowest: Under a diagonal H, the lowest bit string that has been sampled, and otherwise None.
+        shots: The shots that the challengers have spent in this leg so far.
+        is_light: Whether this is a light race, which has fewer challengers and shots.
+        is_won: Whether a challenger has won and taken over the run.
+    """
 
     challengers: tuple[Challenger, ...] = ()
     tail: TailAverages = field(default_factory=TailAverages)
     lowest: np.ndarray | None = None
-    shots: int = 0  # of the challengers in this leg so far
+    shots: int = 0
     is_light: bool = False
-    is_won: bool = False  # by a challenger
+    is_won: bool = False
 
     @property
     def running(self) -> list[int]:
+        """The indices of the challengers that are still in the race."""
         return [place for place, challenger in enumerate(self.challengers) if challenger.theta is not None]
 
 
 class Score(NamedTuple):
-    """An energy and its error, and how far the force that is left could still lower it."""
+    """Holds a start's energy, its standard error, and the energy drop that its remaining force could give."""
 
     energy: float
     error: float
@@ -74,17 +99,21 @@ class Score(NamedTuple):
 
 @dataclass(frozen=True)
 class Race(Part[RaceState]):
-    """The rules of a race. `racing.py` measures and steps by them.
+    """Holds the rules of a race. `racing.py` takes the measurements and the steps by these rules.
 
     Args:
-        challengers: How many start.
-        descent, budget: Their parts. The descent's steps are those of the race.
-        checks_variance: Whether the variance decides if there is a race. If not, there always is.
-        is_guided: Whether H is diagonal, so that the first challenger follows the lowest string.
-        own_share: Of a step's shots, what the run's own start keeps.
-        light_share: What the challengers of a light race take.
-        for_scores: The shots of a leg's scores, as a share of those of the challengers' steps.
-        for_check: The share of the whole budget for the variance, or under a diagonal H for random strings.
+        challengers: The number of challengers that start.
+        descent, budget: The challengers' stepper and allocator. The descent's first and last steps are those
+            of the race.
+        checks_variance: Whether the variance of H decides between a full race and a light one. If False, the
+            full race is always run.
+        is_guided: Whether H is diagonal, so that the first challenger follows the lowest sampled bit string.
+        own_share: The share of a step's shots that the run's own start keeps in a full race.
+        light_share: The share of a step's shots that the challengers of a light race take.
+        for_scores: The shots for the scores at the end of a leg, as a share of the shots that the challengers
+            spent in that leg.
+        for_check: The share of the whole budget that measures the variance, or that samples random bit
+            strings under a diagonal H.
     """
 
     challengers: int
@@ -102,30 +131,37 @@ class Race(Part[RaceState]):
 
     @property
     def decisions(self) -> tuple[int, int, int]:
-        """The steps after which the challengers start, are halved, and end."""
+        """The three steps after which the challengers start, are cut down to the finalists, and stop."""
         start, end = self.descent.first - 1, self.descent.steps - 1
         return start, start + round(FIRST_LEG * (end - start)), end
 
     def is_averaged(self, step: int) -> bool:
-        """Whether a step counts in the mean that the next decision is made on."""
+        """Tell whether this step counts in the mean parameters on which the next decision is made."""
         window = max(round(WINDOW * (self.descent.steps - self.descent.first)), 2)
         return any(0 < decision - step <= window for decision in self.decisions)
 
     def is_on(self, step: int, state: RaceState) -> bool:
+        """Tell whether the race is still to come or is under way."""
         return step <= self.decisions[0] or bool(state.running)
 
     def starts(self, around: np.ndarray, speeds: np.ndarray, count: int) -> tuple[Challenger, ...]:
-        """Of fewer than all, those that start farthest away."""
+        """Return the challengers at their starting parameters, of which only `count` are in the race.
+
+        Each challenger starts at a random offset from `around`, divided by the `speeds` at which the
+        parameters turn their gates. If `count` allows only some challengers, keep the ones that start
+        farthest away.
+        """
         rng = np.random.default_rng([self.descent.seed, self.descent.first])
         kicks = np.geomspace(*KICKS, self.challengers)
         starts = [Challenger(around + rng.normal(0, kick, len(around)) / speeds) for kick in kicks]
         return (*[Challenger()] * (self.challengers - count), *starts[self.challengers - count :])
 
     def share(self, state: RaceState) -> float:
-        """Of a step's shots, what all challengers take."""
+        """Return the share of a step's shots that all challengers take together."""
         return 0.0 if not state.running else self.light_share if state.is_light else 1 - self.own_share
 
     def light_challengers(self, step_shots: int, least: int) -> int:
+        """Return how many challengers a light race can afford, if measuring a step takes `least` shots."""
         return min(
             int(self.light_share * step_shots / (FEWEST_FOR_LIGHT * least)),
             LIGHT_CHALLENGERS,
@@ -133,24 +169,31 @@ class Race(Part[RaceState]):
         )
 
     def foreseen(self, step: int, theta: np.ndarray, shots: int) -> RaceState:
-        """For an estimate: with as many as can be in the race at a step, after these shots of its leg."""
+        """Return a stand-in state for cost estimates, with as many challengers as can be racing at `step`.
+
+        `shots` is what the challengers have spent in the leg so far.
+        """
         start, halving, _ = self.decisions
         running = self.challengers if step <= halving else min(FINALISTS + self.is_guided, self.challengers)
         return RaceState((Challenger(theta),) * (running if step > start else 0), shots=shots)
 
 
 def is_worth_racing(variance: Value, explained: float) -> bool:
+    """Tell whether the variance of H is clearly far above the part that the force and its noise explain."""
     return variance.value - variance.error > UNEXPLAINED * explained
 
 
 def finalists(own: Score, others: Sequence[Score]) -> list[int]:
-    """The places of the lowest, of those that could still end below the run's own start."""
+    """Return the indices of the lowest challengers, without any that cannot end below the run's own start."""
     lowest = sorted(range(len(others)), key=lambda place: others[place].energy)[:FINALISTS]
     reach = [np.linalg.norm([own.error, other.error, other.further_drop]) for other in others]
     return [place for place in lowest if others[place].energy < own.energy + reach[place]]
 
 
 def winner(own: Score, others: Sequence[Score]) -> int | None:
-    """None unless one is lower by a standard error, since the run's own start has had more shots."""
+    """Return the index of the challenger that takes over, or None if the run keeps its own start.
+
+    A challenger must be lower by one standard error, because the run's own start has had more shots.
+    """
     place = min(range(len(others)), key=lambda place: others[place].energy)
     return place if others[place].energy < own.energy - np.hypot(own.error, others[place].error) else None

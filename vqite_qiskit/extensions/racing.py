@@ -1,4 +1,8 @@
-"""One step of a race: what it measures beside the run's own start, and what follows from that."""
+"""Runs a race, in which other starting points (the challengers) compete with the run's own start.
+
+Each step measures the challengers beside the run's own start, moves them, and takes any decision that is due.
+`race.py` has the rules.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,25 +25,34 @@ from ..solver.tail import TailAverages
 from .race import Challenger, Race, RaceState, Score, finalists, is_worth_racing, winner
 from .stall import RECENT
 
-MOST_OF_REST = 0.2  # of the shots that are left for steps, what the readings for one decision may take
-BLIND_POINTS = 16  # random states, which together sample all strings about evenly
-OF_THE_REST = 0.2  # what the other levels of a state count for, beside its commonest
+# The measurements for one decision may take this share of the shots that are left for steps.
+MOST_OF_REST = 0.2
+# This many random states together sample all bit strings about evenly.
+BLIND_POINTS = 16
+# Under a diagonal H, a state is scored by its commonest energy level, and its other levels count with this
+# weight.
+OF_THE_REST = 0.2
 ONE_WINDOW = np.ones(1, dtype=bool)
 
 
 def _longer(tail: TailAverages, here: Solution, after: np.ndarray) -> TailAverages:
+    """Return the running average `tail` with the parameters `after` this step added."""
     opened = TailAverages.at(after, np.zeros(1)) if tail.weights is None else tail
     return opened.plus(here, after, ONE_WINDOW)
 
 
 def _mean(tail: TailAverages, otherwise: np.ndarray | None) -> np.ndarray:
+    """Return the mean parameters of `tail`, or `otherwise` if no step has been averaged yet."""
     mean = otherwise if tail.weights is None else tail.mean(0)
     assert mean is not None
     return mean
 
 
 class RaceStep:
-    """One step of a race. Call `measure`, take the run's own step from its result, and then call `after`."""
+    """Takes one step of a race.
+
+    Call `measure`, take the run's own step from its result, and then call `after`.
+    """
 
     def __init__(self, estimator: Estimator, race: Race, state: RaceState, time: float) -> None:
         self.estimator, self.race, self.state, self.time = estimator, race, state, time
@@ -47,6 +60,7 @@ class RaceStep:
         self.is_start, self.is_halving, self.is_end = (estimator.step == step for step in race.decisions)
 
     def _step(self, place: int) -> Trial:
+        """Return the request to measure M and V for the challenger with the index `place`."""
         estimator, challenger = self.estimator, self.state.challengers[place]
         plan, guide = estimator.plan(self.time, Purpose.STEP), None
         if self.race.is_guided and not place and self.state.lowest is not None:
@@ -57,7 +71,10 @@ class RaceStep:
         return Trial(plan, challenger.theta, self.race.budget.for_step(demand, challenger.allocator), guide)
 
     def _readings(self, plan: Plan, points: Sequence[np.ndarray], wanted: float) -> list[Trial]:
-        """None, if the budget cannot spare their shots."""
+        """Return requests to measure `plan` at each of the `points`, with about `wanted` shots in all.
+
+        The list is empty if the budget cannot spare the shots.
+        """
         demand = self.estimator.demand(plan)
         most = int(MOST_OF_REST * self.race.budget.left(demand) / len(points))
         if (each := min(max(int(wanted / len(points)), 2 * demand.least), most)) < demand.least:
@@ -66,7 +83,11 @@ class RaceStep:
         return [Trial(plan, theta, share_out(plan.spreads, each, least)) for theta in points]
 
     def trials(self, theta: np.ndarray) -> list[Trial]:
-        """The run's own step, those of the challengers, and any readings that a decision needs."""
+        """Return the requests for all the measurements of this step.
+
+        The run's own step comes first, then the challengers' steps, and then any measurements that a decision
+        needs.
+        """
         estimator, race, state = self.estimator, self.race, self.state
         plan = estimator.plan(self.time, Purpose.STEP)
         demand = estimator.demand(plan)._replace(share=1 - race.share(state))
@@ -76,7 +97,8 @@ class RaceStep:
         if self.is_start and race.checks_variance:
             plan = estimator.plan(self.time, Purpose.VARIANCE)
             trials += self._readings(plan, means, race.for_check * race.budget.total)
-        elif self.is_start and race.is_guided:  # so that the guided challenger has strings to choose from
+        elif self.is_start and race.is_guided:
+            # Random states are sampled so that the guided challenger has bit strings to choose from.
             rng, shape = (
                 np.random.default_rng([race.descent.seed, estimator.step]),
                 (BLIND_POINTS, len(theta)),
@@ -94,13 +116,15 @@ class RaceStep:
 
     def measure(self, theta: np.ndarray) -> StepData:
         trials = self.trials(theta)
-        if not self.estimator.has_jobs_for_all(trials):  # the race is given up
+        if not self.estimator.has_jobs_for_all(trials):
+            # The race is given up, because too few jobs are left for it.
             self.running, self.is_start = [], False
             self.state, trials = self.race.initial_state(), trials[:1]
         own, *others = self.estimator.together(self.time, trials)
         return StepData(own, own, others)
 
     def _stepped(self, challenger: Challenger, measured: Measured, at: Start) -> tuple[Challenger, Solution]:
+        """Return the challenger after one step of descent, and the solution of M θ̇ = V that moved it."""
         here, regularizer = self.estimator.method.regularizer.solve(measured, challenger.regularizer)
         assert challenger.theta is not None
         own = at._replace(theta=challenger.theta, here=here)
@@ -121,6 +145,7 @@ class RaceStep:
         return Score(reading.energy, reading.energy_error, drop)
 
     def _started(self, at: Start, readings: Sequence[Measured]) -> RaceState:
+        """Return the state in which the race begins, as a full race or as a light one."""
         race, tail, measured = self.race, self.state.tail, at.here.measured
         is_light = race.checks_variance and not (
             readings and is_worth_racing(readings[0].variance, sum(tail.drift_and_noise(0, at.here)))
@@ -132,7 +157,12 @@ class RaceStep:
         return RaceState(starts, is_light=is_light)
 
     def after(self, at: Start, data: StepData, move: Move, stepper: object) -> tuple[Move, object, RaceState]:
-        """The run's next move and its stepper's state, which are a challenger's if that has won."""
+        """Move the challengers, and take any decision that is due.
+
+        Returns:
+            The run's next move, the state of its stepper, and the next state of the race. If a challenger has
+            won, the move and the stepper's state are that challenger's.
+        """
         race, state, count = self.race, self.state, len(self.running)
         steps, readings = data.others[:count], data.others[count:]
         challengers, solutions = list(state.challengers), [at.here]
@@ -157,7 +187,8 @@ class RaceStep:
         if self.is_halving and not (state.is_light and best is None):
             kept = {self.running[number] for number in finalists(own, others)}
             if state.lowest is not None and level_of(state.lowest, readings[0]) < own.energy:
-                kept.add(0)  # the guided one may have only just learned of that string
+                # The guided challenger stays, because it may have only just learned of that bit string.
+                kept.add(0)
             left = (
                 replace(one, tail=TailAverages()) if place in kept else Challenger()
                 for place, one in enumerate(challengers)
@@ -168,6 +199,7 @@ class RaceStep:
         return move, stepper, replace(race.initial_state(), is_won=best is not None)
 
     def _taken_over(self, challenger: Challenger, move: Move) -> tuple[Move, Momentum]:
+        """Make the winning challenger's state the run's own, and return its move and its stepper's state."""
         self.estimator.weights = challenger.allocator
         self.estimator.regularizer_state = challenger.regularizer
         assert challenger.theta is not None
@@ -175,7 +207,7 @@ class RaceStep:
 
 
 class Racing(Extension):
-    """Lets other starts race the run's own start, in the same jobs."""
+    """Lets other starting points compete with the run's own start, in the same jobs."""
 
     name = "race"
     state: RaceState

@@ -17,7 +17,7 @@ from ..storage.step import Step
 # A run gets this share of its budget to leave an eigenstate. Noise can tip a state off an excited level, and
 # does so early, while it is largest.
 PATIENCE = 0.1
-# The mean energy of this many steps is compared with the energy of the first state.
+# The mean energy of this many last steps is compared with the energy of the first state.
 RECENT = 5
 # An energy that has changed by less than this share of the scale of H counts as unchanged.
 MOVED = 0.003
@@ -35,8 +35,9 @@ class StallCheck(Extension):
     """Ends a run with shots that is still in its first state, and warns of any run that ends there.
 
     Args:
-        theta: The first parameters of the problem, without those of any generators that were appended.
-        is_postponed: Tells whether the run must not be given up yet, given its number of steps.
+        theta: The initial parameters of the problem, without the parameters of any appended generators.
+        is_postponed: A function that takes the number of steps so far, and tells whether the run must not be
+            given up yet.
     """
 
     def __init__(

@@ -1,6 +1,6 @@
 """Estimates the error of the time steps of a path on a budget, from the velocities that it has measured.
 
-Each step of Adams's rule is compared with a rule of higher order, once the velocity at its end is known. That
+Each step of Adams's rule is compared with a rule of higher order, once the velocity at its end is known. This
 is Milne's device. The difference is taken as an angle in the metric M, without the part that shot noise
 explains. These angles add up linearly, since the errors of successive steps point the same way.
 """
@@ -13,19 +13,20 @@ from ..solver.adams import quadrature_weights
 from ..solver.regularizers import Solution
 from ..solver.scales import frequency
 
-KEPT = 3  # earlier velocities, which with the newest give a rule of fourth order
-# Twice the noise that is expected in a difference is taken off. With once, chance would leave a remainder in
-# half of all steps, and those remainders would add up.
+# This many earlier velocities are kept. Together with the newest, they give a rule of fourth order.
+KEPT = 3
+# Twice the expected noise is subtracted from each squared difference. If the noise were subtracted only once,
+# chance would leave a remainder in half of all steps, and those remainders would add up.
 NOISE_MARGIN = 2.0
 
 
 @dataclass(frozen=True)
 class StepError:
-    """The error so far, and what the estimate for the next step needs.
+    """Holds the error of the time steps so far, and what the estimate for the next step needs.
 
     Attributes:
-        settled: The angle that stays in the path.
-        angle: The angle of the latest point. It is larger if that point has yet to be corrected.
+        settled: The error that stays in the path, as an angle to the true state.
+        angle: The error of the latest point. It exceeds `settled` if that point has yet to be corrected.
         times, velocities: The latest measurements since H last jumped.
         constant, order: The next step is expected to err by `constant` × δt to the power `order`.
     """
@@ -38,7 +39,10 @@ class StepError:
     order: int = 2
 
     def closed(self, time: float, fading: float) -> "StepError":
-        """Add the step to `time`, where the run ends or H jumps, so that no velocity can check that step."""
+        """Return the error with the step to `time` added, where the run ends or H jumps.
+
+        No later velocity can check that step, so its error is extrapolated from the step before.
+        """
         if self.times is None:
             return self
         dt = time - self.times[-1]
@@ -48,7 +52,7 @@ class StepError:
     def checked(
         self, time: float, here: Solution, noise: float, fading: float, *, corrects: bool
     ) -> "StepError":
-        """Add the step to `time`, where the velocity `here` has been measured.
+        """Return the error with the step to `time` added, checked by the velocity `here` at that time.
 
         Args:
             noise: The mean squared speed that shot noise gives a velocity.
@@ -58,7 +62,8 @@ class StepError:
         metric, velocity = here.measured.metric, here.velocity
         if self.times is None or self.velocities is None:
             speed = np.sqrt(abs(velocity @ (metric @ velocity)))
-            constant = float(speed * frequency(here.measured.operators) / 2)  # of Euler's step
+            # The first step is an Euler step, whose error is about this constant times δt².
+            constant = float(speed * frequency(here.measured.operators) / 2)
             return replace(
                 self, times=np.array([time]), velocities=velocity[None], constant=constant, order=2
             )

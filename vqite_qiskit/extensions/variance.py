@@ -1,4 +1,4 @@
-"""Measures the variance of H in the last state of a search, which tells whether that is an eigenstate."""
+"""Measures the variance of H in the last state of a search, which is zero only in an eigenstate."""
 
 from collections.abc import Sequence
 
@@ -17,7 +17,7 @@ from ..storage.step import Step
 
 
 class VarianceCheck(Extension):
-    """Records the variance, and with `expects_eigenstate` warns if it is large."""
+    """Records the final variance of H. With `expects_eigenstate`, it also warns if that variance is large."""
 
     def __init__(self, estimator: Estimator, *, expects_eigenstate: bool) -> None:
         self._estimator, self._expects_eigenstate = estimator, expects_eigenstate
@@ -27,7 +27,8 @@ class VarianceCheck(Extension):
         self, steps: Sequence[Step], time: float, theta: np.ndarray, *, is_stuck: bool
     ) -> list[RunWarning]:
         estimator = self._estimator
-        # The start that we chose for a lattice can be the result, so its variance is reported too.
+        # The start that was chosen for a lattice can be the result, so its variance is reported even if the
+        # run never left that start.
         if not is_stuck or estimator.system.layering:
             plan = estimator.plan(time, Purpose.VARIANCE)
             self._squared = estimator.auxiliary(plan, time, theta, Auxiliary.VARIANCE)

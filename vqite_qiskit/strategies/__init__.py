@@ -1,1 +1,1 @@
-"""One strategy for each kind of problem, and the tunings of their searches for a ground state."""
+"""Provides a strategy for each kind of problem, and the tuned constants of its ground-state search."""

@@ -1,4 +1,4 @@
-"""All that depends on the kind of problem. These defaults suit any Hamiltonian on qubits."""
+"""Defines `Strategy`, which holds every decision that depends on the kind of problem."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -35,11 +35,16 @@ from .long_lattice import LongTuning
 from .search_method import SearchMethod
 from .tuning import Tuning
 
-LARGEST_STATEVECTOR = 30  # qubits
+# A statevector can be held for at most this many qubits.
+LARGEST_STATEVECTOR = 30
 
 
 class Strategy:
-    """A kind of problem overrides what it does otherwise. `docs/architecture.md` adds one."""
+    """Makes the decisions that depend on the kind of problem, with defaults for any Hamiltonian on qubits.
+
+    Each kind of problem is a subclass that overrides the decisions it makes differently.
+    `docs/architecture.md` shows how to add a subclass.
+    """
 
     with_ground_state = WithGroundState
 
@@ -49,20 +54,23 @@ class Strategy:
 
     @property
     def unit(self) -> str | None:
-        """Of energy."""
+        """The name of the unit of energy, or None if the unit is unknown."""
         return None
 
     def applies(self) -> bool:
+        """Tell whether the system is of the kind that this strategy handles."""
         return True
 
     @staticmethod
     def can_measure_midway(backend: Described) -> bool:
+        """Tell whether the backend supports mid-circuit measurements."""
         return not isinstance(backend, StatevectorSampler)
 
     def goes_by_cones(self, observables: dict[str, PauliSum], backend: Described) -> bool:
         """Tell whether the circuit is to be treated by its light cones.
 
-        A wide observable keeps to the statevector, as long as there can be one.
+        If an observable has a wide light cone, the statevector is used instead, as long as the system is
+        small enough to have one.
         """
         system = self.system
         if system.pool or system.has_excitations or not self.can_measure_midway(backend):
@@ -73,21 +81,22 @@ class Strategy:
         return is_long(system.program, strings)
 
     def check_start(self, earlier: System) -> None:
-        """Refuse to go on from the state of an earlier run, if it cannot serve here."""
+        """Raise `InputError` if the final state of a run on the `earlier` system cannot start this run."""
 
     def head_start(self, total_shots: int) -> HeadStart:
         """Return the generators with which a growing ansatz begins a search on this budget."""
         return HeadStart()
 
     def most_parameters(self, setup: Setup, backend: Backend, circuits: int, shots: float) -> int:
-        """Return the size to which a budget of `shots` can deepen the ansatz, or zero if it cannot deepen.
+        """Return the number of parameters to which a budget of `shots` can deepen the ansatz.
 
-        `circuits` is the number of circuits in a step of the first ansatz.
+        Zero means that the ansatz cannot deepen. `circuits` is the number of circuits in a step of the
+        initial ansatz.
         """
         return 0
 
     def tuning(self, setup: Setup) -> Tuning:
-        """Return the constants of a search for the ground state with shots."""
+        """Return the tuned constants of a search for the ground state with shots."""
         return LongTuning() if setup.long else AdaptiveTuning() if self.system.pool else FixedTuning()
 
     def without_shots(self, usual: SearchMethod, setup: Setup) -> SearchMethod:
@@ -97,7 +106,10 @@ class Strategy:
     def grow(
         self, estimator: Estimator, steps: Sequence[Step], time: float, theta: np.ndarray, state: GrowthState
     ) -> tuple[np.ndarray, GrowthState]:
-        """Append generators from the pool if a screening is due. This is a `GrowthRule`."""
+        """Append generators from the pool if a screening is due, and return the new parameters and state.
+
+        A screening measures how much each generator of the pool would gain. This method is a `GrowthRule`.
+        """
         if self.system.adaptive is None or estimator.step < state.next_screening:
             return theta, state
         # The shortcuts for excitations hold only under a Hermitian H.
@@ -106,34 +118,39 @@ class Strategy:
         return growth(estimator, self.system.adaptive, time, theta, state.grown).run(state)
 
     def best_sample(self, found: Sequence[Measured]) -> np.ndarray:
-        """The bit string to keep of a step's shots, where the answer is one."""
+        """Return a step's best sampled bit string, or an empty array if the answer is not a bit string."""
         return NO_BITS
 
     def compare(self, run: Trajectory) -> Comparison:
-        """With the exact reference that the size allows."""
+        """Return the comparison of the run with whichever exact reference the system's size allows."""
         kind, system = WithTruePath if self.mode.is_real_time else self.with_ground_state, self.system
         if not (run.history and run.knows_hamiltonian):
             return kind(run, None)
         if system.space is not None:
             return kind(run, SectorReference(run))
         if system.num_qubits > MOST_QUBITS and system.encoding is None and not system.has_excitations:
-            return kind(run, None, LatticeReference(run))  # of spins, since DMRG knows no sector
+            # Only a system of spins gets here, because DMRG cannot keep to a symmetry sector.
+            return kind(run, None, LatticeReference(run))
         return kind(run, self.reference(run) if is_small(system.hamiltonian.start) else None)
 
     def reference(self, run: Trajectory) -> Reference:
         return Reference(run)
 
     def chosen(self, size: int) -> str:
-        """Return words for the ansatz that was chosen for the user, which ended with `size` parameters."""
+        """Return a description of the ansatz that was chosen for the user, or "" if none was chosen.
+
+        `size` is the number of parameters with which the run ended.
+        """
         return ""
 
     def summary(self, known: Comparison) -> dict[str, Any]:
-        """The keys that it adds to `Result.summary`."""
+        """Return the entries that this kind of problem adds to `Result.summary`."""
         return {}
 
     def baselines(self) -> dict[str, float]:
-        """Energies to draw beside the run's, by their labels."""
+        """Return the reference energies to plot beside the run's energy, keyed by their labels."""
         return {}
 
     def betas(self, times: np.ndarray) -> np.ndarray | None:
+        """Return the inverse temperature β at each time, or None if the run prepares no thermal state."""
         return None

@@ -1,4 +1,4 @@
-"""The one place that asks what kind of problem a run has."""
+"""Chooses the strategy of a run. No other module asks what kind of problem a run has."""
 
 from ..measurement.modes import IMAGINARY_TIME, Mode
 from ..problem.system import System
@@ -9,7 +9,7 @@ from .maxcut import MaxCut
 from .non_hermitian import NonHermitian
 from .thermal import Thermal
 
-# The first that applies is taken.
+# The order matters, because the first strategy that applies is taken.
 STRATEGIES: list[type[Strategy]] = [NonHermitian, Thermal, MaxCut, Fermions, Lattice, Strategy]
 
 

@@ -1,7 +1,7 @@
-"""The tuning for an ansatz that grows from excitations.
+"""Provides the tuned constants of a ground-state search whose ansatz grows from fermionic excitations.
 
-It was fitted on H₂ in 6-31G, H₃, chains and a square of H₄, and Hubbard models of three and four sites.
-`benchmarks/molecules.py` reports on others.
+The constants were fitted on H₂ in 6-31G, H₃, chains and a square of H₄, and Hubbard models of three and four
+sites. `benchmarks/molecules.py` reports on other systems.
 """
 
 from dataclasses import dataclass, replace
@@ -15,31 +15,55 @@ from .tuning import Draft, Parts
 
 @dataclass(frozen=True)
 class FermionTuning(AdaptiveTuning):
-    exact_epsilon: float = 1e-4  # without shots; a stretched bond has directions that are rare and matter
-    converged: float = 0.01  # of the energy that growth resolves; what the last exact steps may still gain
-    noise: float = 300.0  # the k-th parameter's noise costs about this × k / shots, in units of H's coupling
-    lattice_layers: int = 2  # on the bonds at the start, since a determinant is far from the ground state
-    shots_an_entry: int = 2000  # of the budget for each entry of M, which limits those layers
-    molecule_steps: int = 30  # fewer, since only in a molecule are the energy denominators close
+    # This ε applies without shots. It is small because a stretched bond has directions that matter although
+    # they have little weight in the state.
+    exact_epsilon: float = 1e-4
+    # A search without shots has converged once its last steps gain less than this share of the smallest
+    # energy that growth resolves.
+    converged: float = 0.01
+    # The noise of the k-th parameter costs about `noise` × k / shots in energy, in units of H's coupling (the
+    # norm of the terms that flip qubits).
+    noise: float = 300.0
+    # A lattice starts with this many layers of excitations on its bonds, because a determinant is far from
+    # its ground state.
+    lattice_layers: int = 2
+    # The budget must hold this many shots for each entry of M, which limits the size of those layers.
+    shots_an_entry: int = 2000
+    # A molecule takes fewer steps than a lattice, because only in a molecule do the energy denominators come
+    # close to the true curvature.
+    molecule_steps: int = 30
     lattice_steps: int = 90
-    reserve: int = 5  # the final energy gets 1/5 of the budget, since its error would else exceed the state's
-    rise: float = 0.5  # the power of the usual growth of a step's shots, since the start is already near
-    own_metric_shares: tuple[float, float] = (0.16, 0.04)  # M has an entry for each pair of excitations
-    weight_memory: float = 0.5  # the steps are few, so the circuits' weights must be learned quickly
-    for_energy: float = 0.03  # of a step, so that the path can be seen
-    # A molecule's start leaves only small gains, which take few and large screenings. Then the run settles.
+    # The final energy gets 1/5 of the budget, because its error bar would otherwise exceed the state's error.
+    reserve: int = 5
+    # The usual growth of a step's shots is raised to this power, because the start is already near the
+    # minimum.
+    rise: float = 0.5
+    # M gets these shares of the shots in the first and the last step. M has an entry for each pair of
+    # excitations.
+    own_metric_shares: tuple[float, float] = (0.16, 0.04)
+    # This memory is short because the steps are few, so the circuits' weights must be learned quickly.
+    weight_memory: float = 0.5
+    # The energy gets this share of a step's shots, so that the user can see how the search progresses.
+    for_energy: float = 0.03
+    # A molecule's start leaves only small gains, so its pool is screened a few times with many shots. The
+    # screenings then stop, so that the run can settle.
     screenings: int = 4
     for_growth: float = 2.5
     growth_until: float = 0.55
-    epsilon: float = 0.03  # larger than for spins, since excitations often repeat one another
-    rate: float = 1.2  # at 1, a step is about Newton's
+    # ε is larger than for spins, because excitations often repeat one another's directions.
+    epsilon: float = 0.03
+    # At a rate of 1, a step is about Newton's step.
+    rate: float = 1.2
     max_move: float = 0.4
 
     def steps(self, system: System, shots: float) -> float:
         return self.lattice_steps if system.hamiltonian.start.only_hops else self.molecule_steps
 
     def checks_variance(self, system: System) -> bool:
-        """In a molecule it could not show a millihartree."""
+        """Tell whether to measure the final variance of H, which is done only for lattices.
+
+        In a molecule, the measured variance could not reveal an error of a millihartree.
+        """
         return system.hamiltonian.start.only_hops and super().checks_variance(system)
 
     def parts(self, draft: Draft) -> Parts:

@@ -1,4 +1,4 @@
-"""Molecules and lattices of fermions, and any ansatz of excitations."""
+"""Provides the strategy for molecules, for lattices of fermions, and for any ansatz of excitations."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -32,6 +32,7 @@ from .tuning import Tuning
 
 
 def _mapping(species: tuple[int, ...], width: int) -> str:
+    """Return a sentence that tells the user which qubit holds which spin orbital."""
     spins = {
         blocked(width): f"orbital p is qubit p with spin up, and qubit {width // 2} + p with spin down",
         interleaved(width): "orbital p is qubit 2p with spin up, and qubit 2p + 1 with spin down",
@@ -45,6 +46,8 @@ def _in_hartree(system: System) -> bool:
 
 
 class WithElectrons(WithGroundState):
+    """Compares a run with the ground state, and also checks its electron numbers and chemical accuracy."""
+
     @cached_property
     def in_hartree(self) -> bool:
         return _in_hartree(self.run.system)
@@ -55,7 +58,11 @@ class WithElectrons(WithGroundState):
 
     @cached_property
     def chemically_accurate(self) -> bool | None:
-        """Of the state, and of the energy that is reported for it with its error."""
+        """Whether the state's energy, the reported energy and its error bar are all chemically accurate.
+
+        The value is None if that cannot be judged, for example because the exact energy is unknown or the
+        energies are not in Hartree.
+        """
         exact, above = self.exact_energy, self.above_exact
         system = self.run.system
         if exact is None or above is None or not self.in_hartree or system.filling is None or system.caveats:
@@ -67,7 +74,10 @@ class WithElectrons(WithGroundState):
         return np.full(len(true), CHEMICAL_ACCURACY) if self.in_hartree else super().tolerated_energy(true)
 
     def _stray_weight(self) -> float:
-        """Of the final state, on other numbers of electrons than H's file or model named."""
+        """Return the final state's weight on electron numbers other than those that H's file or model names.
+
+        The weight counts as zero if the ansatz conserves the electrons, or if the state is unknown.
+        """
         named = self.run.system.encoding
         if self.reference is None or not isinstance(named, Electrons) or self.run.system.filling is not None:
             return 0.0
@@ -111,7 +121,11 @@ class Fermions(Strategy):
             raise InputError(f"The run to start from has {earlier.filling}, and this problem has {own}.")
 
     def head_start(self, total_shots: int) -> HeadStart:
-        """Return the excitations whose expected gain exceeds what the noise of one more parameter costs."""
+        """Return the excitations that the ansatz begins with, and their initial angles.
+
+        An excitation is taken if its expected energy gain exceeds what the noise of one more parameter costs.
+        A lattice also gets layers of excitations on its bonds.
+        """
         system, tuned = self.system, self.tuned
         adaptive, hamiltonian = system.adaptive, system.hamiltonian.start
         reference = system.program.determinant
@@ -129,18 +143,21 @@ class Fermions(Strategy):
             layers = (tuned.lattice_layers * lattice_layer(hamiltonian, system.pool))[: max(room, 0)]
         taken = [*wanted, *(Expected(place, 0.0, 0.0) for place in layers)]
         taken = taken[: system.count_allowed([expected.place for expected in taken])]
-        # Single excitations turn the orbitals, which comes after the correlations within them.
+        # Single excitations go last, because they rotate the orbitals after the double excitations have built
+        # up the correlations within those orbitals.
         taken[: len(wanted)] = sorted(
             taken[: len(wanted)], key=lambda each: -len(system.pool[each.place].qubits)
         )
-        taken = taken[: system.count_allowed([each.place for each in taken])]  # routing depends on the order
+        # The limits are checked again, because the cost of routing depends on the order of the gates.
+        taken = taken[: system.count_allowed([each.place for each in taken])]
         return HeadStart([each.place for each in taken], [float(each.angle) for each in taken])
 
     def tuning(self, setup: Setup) -> Tuning:
         if self.system.pool and self.system.filling:
             return self.tuned
         usual = super().tuning(setup)
-        # Another start of a circuit that does not keep the electrons could win with another number of them.
+        # If the circuit does not conserve the electrons, a competing start could win by having another number
+        # of electrons. Such a circuit therefore gets no competing starts.
         may_leave = isinstance(usual, FixedTuning) and self.system.filling is None
         return FixedTuning(challengers=0) if may_leave else usual
 

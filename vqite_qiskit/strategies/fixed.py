@@ -1,6 +1,7 @@
-"""The tuning for a fixed circuit. It was fitted on the first half of `benchmarks/suite.py`.
+"""Provides the tuned constants of a ground-state search with a fixed circuit.
 
-`benchmarks/constants.py` measures what a power is worth. Some matter only together, and in few jobs.
+The constants were fitted on the first half of `benchmarks/suite.py`. `benchmarks/constants.py` measures how
+much each exponent is worth. Some exponents matter only in combination, and in runs with few jobs.
 """
 
 from dataclasses import dataclass, replace
@@ -19,54 +20,88 @@ def _is_diagonal(system: System) -> bool:
 
 @dataclass(frozen=True)
 class FixedTuning(Tuning):
-    """The parts' defaults suit `USUAL_SIZE` and `many_steps`. `x_by_y` is the power by which x follows y."""
+    """Scales the defaults of the budget, the regularizer and the descent to the problem at hand.
 
-    largest_size: float = 2.0  # times the usual; nothing larger has been tuned on
+    Those defaults suit `USUAL_SIZE` parameters and `many_steps` steps. A field named `x_by_y` is an exponent:
+    x is multiplied by y to that power, with y relative to its usual value.
+
+    The ruggedness is a factor of at least 1 that stands for the risk of local minima. It grows with the
+    number of parameters, if nothing is known of the start. In a race, other starting points (the challengers)
+    compete with the run's own start.
+    """
+
+    # The scaling stops at this multiple of the usual size, because no larger circuit was used for tuning.
+    largest_size: float = 2.0
     many_steps: int = 100
-    usual_steps: int = 180  # at the usual size, with `usual_shots` a circuit in all
+    # A circuit of the usual size takes `usual_steps` if each circuit gets `usual_shots` over the whole run.
+    usual_steps: int = 180
     usual_shots: float = 3e4
     step_range: tuple[int, int] = (30, 300)
-    steps_by_shots: float = 0.15  # more steps reach the slow directions,
-    steps_by_size: float = 0.5  # and more parameters have more of those
-    # More parameters have longer valleys, which take more momentum. Fewer are harmed by it.
+    # More shots buy more steps, which reach the slow directions.
+    steps_by_shots: float = 0.15
+    # More parameters need more steps, because they have more slow directions.
+    steps_by_size: float = 0.5
+    # More parameters make longer valleys, which need more momentum. With few parameters, momentum does harm.
     uphill_by_size: float = 1.5
     force_noise_by_size: float = -0.5
-    # Above the usual size local minima abound. Given the steps, a run leaves them by being hotter for longer.
+    # Above the usual size, local minima abound. A run with enough steps escapes them by staying hotter for
+    # longer.
     temperature_by_ruggedness: float = 4.0
     cooling_by_ruggedness: float = 0.6
     force_noise_by_ruggedness: float = -1.5
-    # Fewer steps are longer, so an earlier M says less. Each has precise readings, and must count.
+    # With fewer steps, each step is longer, so an earlier M says less about the present one. Each step also
+    # has more precise measurements, and has to achieve more.
     reach_by_steps: float = 0.6
     metric_shots_by_steps: float = -0.65
-    most_for_metric: float = 0.35  # of a step's shots
-    epsilon_by_steps: float = -0.2  # and its share for the noise in M
+    # M gets at most this share of the first step's shots.
+    most_for_metric: float = 0.35
+    # This exponent scales both the smallest ε and the part of ε that follows the noise in M.
+    epsilon_by_steps: float = -0.2
     force_noise_by_steps: float = 0.3
     rate_by_steps: float = -0.08
     friction_by_steps: float = -0.55
     tail_by_steps: float = 0.12
     temperature_by_steps: float = -0.5
     cooling_by_steps: float = -0.1
-    least_growth_power: float = 0.6  # of `Budget.growth`, so that the first of few steps are not starved
-    # Up to the usual size heat would lose a good start, and a race finds better minima. So these factors
-    # make it cooler early on, and open the mean sooner. They fade out by the largest size.
+    # With few steps, `Budget.growth` is raised to a power as low as this, so that the first steps are not
+    # starved of shots.
+    least_growth_power: float = 0.6
+    # Up to the usual size, a high temperature would lose a good start, and a race finds better minima. These
+    # factors therefore make the run cooler early on, and begin the averaging of the parameters sooner. They
+    # fade out towards the largest size.
     mild_heat: float = 0.55
     mild_cooling: float = 0.85
     mild_last_heat: float = 2.0
     mild_tail: float = 1.35
-    diagonal_shots: float = 14.0  # of a circuit in a mean step, at least, so that a step has room for a race
-    diagonal_heat: float = 0.15  # the race finds the string, and heat could flip a loose bit of it again
-    diagonal_last_heat: float = 7.5  # its few shots would otherwise shorten the last steps to a standstill
+    # Under a diagonal H, a circuit gets at least this many shots in an average step, so that a step has room
+    # for a race.
+    diagonal_shots: float = 14.0
+    # Under a diagonal H, this factor lowers the first temperature. The race finds the best bit string, and
+    # heat could flip a weakly bound bit of that string again.
+    diagonal_heat: float = 0.15
+    # This factor raises the last temperature, because the few shots of such a run would otherwise shorten its
+    # last steps to a standstill.
+    diagonal_last_heat: float = 7.5
     challengers: int = 5
-    race_span: tuple[float, float] = (0.32, 0.72)  # of the steps
-    diagonal_span: tuple[float, float] = (0.05, 0.42)  # bit strings are reached in few steps
-    fewest_for_check: int = 60  # steps. In fewer jobs, all race from the first step on, with no check,
-    early_end: float = 0.65  # and up to this share of them
+    # The race begins and ends after these shares of the steps.
+    race_span: tuple[float, float] = (0.32, 0.72)
+    # Under a diagonal H the race comes earlier, because a bit string is reached in few steps.
+    diagonal_span: tuple[float, float] = (0.05, 0.42)
+    # If a limit on jobs leaves fewer steps than this, all starts race from the first step on, with no check
+    # of the variance.
+    fewest_for_check: int = 60
+    # Such an early race ends after this share of the steps.
+    early_end: float = 0.65
+    # A run with fewer steps than this has no race.
     fewest_for_race: int = 10
-    race_temperatures: tuple[float, float] = (0.2, 0.0015)  # the first and the last
+    # These are the challengers' first and last temperatures.
+    race_temperatures: tuple[float, float] = (0.2, 0.0015)
     race_cooling: float = 0.9
     race_move: float = 0.35
-    race_for_metric: float = 0.12  # at least, since a challenger's M is soon out of date
-    race_for_strings: float = 0.1  # of a challenger's shots, under a diagonal H
+    # M gets at least this share of a challenger's shots, because a challenger's M is soon out of date.
+    race_for_metric: float = 0.12
+    # Under a diagonal H, this share of a challenger's shots samples bit strings.
+    race_for_strings: float = 0.1
 
     def steps(self, system: System, shots: float) -> float:
         by_size = (len(system.program.parameters) / USUAL_SIZE) ** self.steps_by_size
@@ -118,7 +153,7 @@ class FixedTuning(Tuning):
 
     def race(self, draft: Draft) -> Race | None:
         system, budget, _, descent, explores = draft
-        # A random θ could leave the domain of an angle that is not linear in it.
+        # If an angle is not linear in θ, a random θ could lie outside the domain of that angle's expression.
         if not (explores and system.program.chain_rule.is_linear) or budget.steps < self.fewest_for_race:
             return None
         is_diagonal = _is_diagonal(system)

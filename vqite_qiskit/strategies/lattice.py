@@ -1,4 +1,4 @@
-"""Spins with the ansatz of `vq.lattice`, which deepens while that pays."""
+"""Provides the strategy for spins with the ansatz of `vq.lattice`, which gains layers while they pay."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -32,25 +32,38 @@ from .search_method import SearchMethod
 from .tuning import Tuning
 
 DEEPENING = Deepening()
-# Qubits in a light cone, at which a step takes a second on "exact", and a few on the emulator.
+# A light cone may have this many qubits. At these widths, a step takes a second on "exact", and a few seconds
+# on the emulator.
 WIDEST, WIDEST_WITH_SHOTS = 16, 13
-MOST_EMULATED = 3e9  # gates² × amplitudes in all cones, up to which a small lattice may have wider ones
-# A search without shots has converged once so many steps gain less than this, of the sum of |c|.
+# A small lattice may have wider cones with shots, if gates² × amplitudes, summed over all cones, stays within
+# this limit.
+MOST_EMULATED = 3e9
+# A search without shots has converged once PATIENCE steps lower the energy by less than TOLERANCE times the
+# sum of the absolute coefficients of H.
 PATIENCE, TOLERANCE = 10, 1e-5
-MOST_POLISHED = 8  # qubits, up to which steps are so cheap that it converges as any other search does
+# Up to this many qubits, steps are so cheap that the search keeps the tighter tolerance of other searches.
+MOST_POLISHED = 8
 
 
 @dataclass(frozen=True)
 class Costs:
-    """What more layers add to the energy, in units of the stiffness ω of H."""
+    """Models how much the shot noise and the gate errors of more layers raise the energy.
 
-    of_noise: float = 0.15  # times parameters × circuits / shots, as fitted on chains and small planes
-    circuits_by_size: tuple[float, float] = (1.5, 2.2)  # their power, in a short system and at length
-    of_gate: float = 0.7  # times the error of a two-qubit gate, as on rehearsed Ising and Heisenberg chains
+    The costs are in units of the stiffness ω of H.
+    """
+
+    # Shot noise costs this factor times parameters × circuits / shots, as fitted on chains and small planes.
+    of_noise: float = 0.15
+    # The number of circuits grows as this power of the number of parameters. The first power is for a short
+    # system, and the second for a long one.
+    circuits_by_size: tuple[float, float] = (1.5, 2.2)
+    # Each two-qubit gate costs this factor times its error rate, as found for Ising and Heisenberg chains on
+    # a simulated device.
+    of_gate: float = 0.7
 
 
 def can_be_emulated(program: Program, hamiltonian: PauliSum) -> bool:
-    """Whether a step with shots takes seconds, and not minutes, by light cones."""
+    """Tell whether light cones can emulate a step with shots in seconds, and not minutes."""
     wires = Wires(program)
     if (widest := wires.widest(hamiltonian.paulis, WIDEST + 1)) > WIDEST:
         return False
@@ -61,7 +74,10 @@ def can_be_emulated(program: Program, hamiltonian: PauliSum) -> bool:
 
 
 def _two_qubit_gates(program: Program) -> int:
-    """About as a chip runs them: two CZ for up to two rotations on a pair, and three for more."""
+    """Return about the number of CZ gates that a chip runs for this circuit.
+
+    Up to two consecutive rotations on a pair of qubits take two CZ, and more rotations take three.
+    """
     counts, latest = list[int](), dict[int, int]()
     for op in (op for op in program.ops if len(op.qubits) == 2):
         first, second = op.qubits
@@ -82,10 +98,14 @@ class Lattice(Strategy):
         return self.system.layering
 
     def _program_of(self, size: int) -> Program:
+        """Return the circuit at the depth that has `size` parameters."""
         return self.system.grown(range(size - self._layering.sizes[0]))
 
     def goes_by_cones(self, observables: dict[str, PauliSum], backend: Described) -> bool:
-        """Wherever they are narrow enough, since the ansatz was chosen for them."""
+        """Tell whether to use light cones. They are preferred wherever they are narrow enough.
+
+        The reason is that the ansatz was chosen to have narrow light cones.
+        """
         assert self.system.deepest is not None
         wires = Wires(self.system.deepest)
         strings = {
@@ -115,7 +135,11 @@ class Lattice(Strategy):
         return method
 
     def most_parameters(self, setup: Setup, backend: Backend, circuits: int, shots: float) -> int:
-        """Each depth must be expected to gain more than its noise and its gate errors cost."""
+        """Return the number of parameters to which `shots` can deepen the ansatz, or zero if they cannot.
+
+        A further depth is allowed only if its expected energy gain exceeds what its shot noise and its gate
+        errors cost.
+        """
         hamiltonian, layering, costs = self.system.hamiltonian.start, self._layering, Costs()
         sizes = layering.sizes
 
@@ -127,7 +151,8 @@ class Lattice(Strategy):
 
         most, gain = sizes[0], 0.0
         for size, more, added in zip(sizes[1:], layering.gains, np.diff(layering.layers), strict=True):
-            # A depth that only breaks a symmetry gains along directions that are too soft for shots.
+            # A depth that adds no layer only breaks a symmetry. It gains along directions that are too soft
+            # to resolve with shots.
             if not added or (setup.long and not can_be_emulated(self._program_of(size), hamiltonian)):
                 break
             if self._is_worth_a_layer((gain := gain + more * hamiltonian.scale) - cost(size) + cost(most)):
@@ -137,6 +162,7 @@ class Lattice(Strategy):
     def grow(
         self, estimator: Estimator, steps: Sequence[Step], time: float, theta: np.ndarray, state: GrowthState
     ) -> tuple[np.ndarray, GrowthState]:
+        """Go on to the next depth if that is due, and return the new parameters and state."""
         method, sizes = estimator.method, self._layering.sizes
         if not (isinstance(method, SearchMethod) and steps and len(theta) < method.most_parameters):
             return theta, state
@@ -155,7 +181,11 @@ class Lattice(Strategy):
         return theta, replace(state, grown=np.arange(len(theta) - sizes[0]))
 
     def reference(self, run: Trajectory) -> Reference:
-        """The user has asked for the ground state, and not for the sector that was chosen."""
+        """Return the exact reference in the whole Hilbert space.
+
+        The user has asked for the ground state, and not for the lowest state in the symmetry sector of the
+        ansatz that was chosen for them.
+        """
         return Reference(run, in_sector=False)
 
     def chosen(self, size: int) -> str:

@@ -1,4 +1,7 @@
-"""The tuning for a long, shallow circuit. It was fitted on Ising chains of 64 sites in 25 jobs."""
+"""Provides the tuned constants of a ground-state search with a long, shallow circuit.
+
+The constants were fitted on Ising chains of 64 sites, with 25 jobs for each run.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -16,32 +19,46 @@ from .tuning import MOST_SQUARED_TERMS, USUAL_SIZE, Draft, Parts, Tuning
 class LongTuning(Tuning):
     # More steps on the same shots would only add noise, which the momentum carries into domain walls.
     usual_steps: int = 24
-    usual_shots: float = 1.2e4  # of a circuit, in the whole run
+    # The limit is `usual_steps` if each circuit gets this many shots over the whole run.
+    usual_shots: float = 1.2e4
     steps_by_shots: float = 0.25
     step_range: tuple[int, int] = (24, 150)
     growth: float = 3.0
-    metric_shares: tuple[float, float] = (0.15, 0.08)  # in the first and the last step
-    # A plateau is crossed early, along soft directions. That takes shots, and an M that allows a small ε.
+    # M gets these shares of the shots in the first and the last step.
+    metric_shares: tuple[float, float] = (0.15, 0.08)
+    # The "exploring" values apply if nothing is known of the start, which may lie on a plateau. A plateau is
+    # crossed early, along soft directions. That takes many shots, and an M that is precise enough to allow a
+    # small ε.
     exploring_growth: float = 2.0
     exploring_metric_shares: tuple[float, float] = (0.3, 0.06)
     exploring_epsilon: float = 0.04
-    coarse_share: float = 0.7  # of the steps, in which stretches of the lattice move as one
+    # During this share of the steps, whole stretches of the lattice move together.
+    coarse_share: float = 0.7
     most_coarse_steps: int = 40
-    first_range: float = 0.4  # of the sites
+    # At first, such a stretch covers this share of the sites.
+    first_range: float = 0.4
     epsilon: float = LaplacianSmoothing.epsilon
-    reach: float = 0.2  # the steps are long, so M is soon out of date
-    # The force is a mean over the lattice, so it bears more momentum and longer steps than in a small system.
+    # The steps are long, so an earlier M is soon out of date.
+    reach: float = 0.2
+    # The force is averaged over the lattice, so it tolerates more momentum and longer steps than in a small
+    # system.
     rate: float = 1.7
     longest_move: float = 0.6
     uphill: float = 10.0
-    temperatures: tuple[float, float] = (2.0, 0.03)  # the first and the last, for each `USUAL_SIZE` gates
+    # These are the first and the last temperature, for every `USUAL_SIZE` gates.
+    temperatures: tuple[float, float] = (2.0, 0.03)
     cooling: float = 1.2
-    # The least friction and the tail. With no plateau to cross, noise is all there is to fight.
+    # Each pair holds the lowest friction, and the share of the steps over which the result is averaged.
+    # `settling` applies if there is no plateau to cross, so that only the noise has to be suppressed.
     exploring: tuple[float, float] = (0.08, 0.25)
     settling: tuple[float, float] = (0.4, 0.5)
-    settled_gates: int = 12  # each so many must settle as well as a whole small system
-    expects_eigenstate: bool = False  # a shallow circuit at length is never near one
-    most_terms: int = 12  # for each qubit; the variance of a denser H would take too many circuits
+    # Each group of this many gates must converge as well as a whole small system does.
+    settled_gates: int = 12
+    # A long, shallow circuit is never near an eigenstate.
+    expects_eigenstate: bool = False
+    # The variance is measured if H has at most this many terms for each qubit. The variance of a denser H
+    # would take too many circuits.
+    most_terms: int = 12
 
     def steps(self, system: System, shots: float) -> float:
         return FixedTuning().steps(system, shots)

@@ -1,4 +1,4 @@
-"""The maximum cut of a graph, whose answer is a bit string."""
+"""Provides the strategy for the maximum cut of a graph, whose answer is a bit string."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -20,7 +20,8 @@ from .base import Strategy
 from .search_method import SearchMethod
 from .tuning import Draft, Parts, Tuning
 
-ROUNDING = 1e-12  # of the norm of H; cuts that differ by less are equal
+# Two cuts count as equal if they differ by less than this share of the norm of H.
+ROUNDING = 1e-12
 
 
 def _search(system: System, seed: int) -> CutSearch:
@@ -29,21 +30,28 @@ def _search(system: System, seed: int) -> CutSearch:
 
 @dataclass(frozen=True)
 class CutTuning(Tuning):
-    """For one RY on each qubit."""
+    """Holds the tuned constants of a search for a cut, where the ansatz is one RY on each qubit."""
 
-    shots_a_step: int = 20  # of a circuit; more would place the angles better than a choice of sides needs
+    # A circuit gets this many shots in a step. More shots would fix the angles more precisely than is needed
+    # to choose each vertex's side.
+    shots_a_step: int = 20
     step_range: tuple[int, int] = (30, 1000)
-    patience: int = 300  # steps without a better cut, after which a search without shots ends
+    # A search without shots ends after this many steps without a better cut.
+    patience: int = 300
 
     def steps(self, system: System, shots: float) -> float:
         return float(np.clip(shots / self.shots_a_step, *self.step_range))
 
     def budget(self, budget: Budget) -> Budget:
-        """Each try is as good as any other, and M is known."""
+        """Return a budget that gives every step the same shots, and spends none on M.
+
+        The search makes repeated tries, each as promising as any other, and the M of this ansatz is known.
+        """
         return replace(budget, growth=1.0, metric_first=0.0, metric_last=0.0, floor=1.0)
 
     def checks_variance(self, system: System) -> bool:
-        return False  # a bit string is an eigenstate
+        # Every bit string is an eigenstate of H, so the variance would show nothing.
+        return False
 
     def parts(self, draft: Draft) -> Parts:
         return draft.budget, Tikhonov(), _search(draft.system, draft.descent.seed)
@@ -70,7 +78,11 @@ class MaxCut(Strategy):
         return lowest_sampled(found)
 
     def summary(self, known: Comparison) -> dict[str, Any]:
-        """The best of all strings that were sampled, and of the last state's likeliest if that is known."""
+        """Return the best cut, its two sides, and whether a shot has sampled it.
+
+        The candidates are all the sampled bit strings, and the likeliest bit string of the final state if
+        that is known. With no candidate, the dictionary is empty.
+        """
         run, hamiltonian, graph = known.run, self.system.hamiltonian.start, self.system.encoding
         strings = [step.lowest_bits for step in run.history if len(step.lowest_bits)]
         sampled = len(strings)

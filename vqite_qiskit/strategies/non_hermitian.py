@@ -1,7 +1,7 @@
-"""An H = A + iB that is not Hermitian (Endo et al., arXiv:1812.08778).
+"""Provides the strategy for an H = A + iB that is not Hermitian (Endo et al., arXiv:1812.08778).
 
-Its force is no gradient, so a search cannot go by the energy. It follows imaginary time until it comes to
-rest.
+The force under such an H is not a gradient, so a search cannot be guided by the energy. The search instead
+follows imaginary time until the state comes to rest.
 """
 
 from dataclasses import dataclass, replace
@@ -25,15 +25,19 @@ from .base import Strategy
 from .search_method import SearchMethod
 from .tuning import Draft, Parts, Tuning
 
-STABLE_STEP = 2.5  # δτ times the width of the spectrum, below RK4's limit of 2.8
-LONGEST_TURN = 0.2  # radians in a step
+# This is δτ times the width of the spectrum. It lies below RK4's limit of stability, which is 2.8.
+STABLE_STEP = 2.5
+# A parameter moves by at most about this many radians in a step.
+LONGEST_TURN = 0.2
 EPSILON = 1e-5
-AT_REST = 1e-8  # of the width of the spectrum; the eigenvalue is then off by about as much
+# The state is at rest once its speed is below this share of the width of the spectrum. The eigenvalue is then
+# off by about the same share.
+AT_REST = 1e-8
 
 
 @dataclass(frozen=True)
 class NonHermitianTuning(AdaptiveTuning):
-    """Plain steps of a set length. Momentum would wind up a force that curls."""
+    """Takes plain steps of a fixed δt, because momentum would keep building up under a force with a curl."""
 
     usual_steps: int = 200
     rate: float = 1.0

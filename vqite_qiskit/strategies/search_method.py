@@ -1,4 +1,4 @@
-"""The parts with which a search for the ground state takes its steps."""
+"""Defines the method of a ground-state search: its ending, allocator, regularizer, stepper and checks."""
 
 from dataclasses import dataclass
 
@@ -13,20 +13,21 @@ from ..solver.scales import stiffness
 
 # A search without shots has converged once its last steps gain less than this share of the scale of H.
 CONVERGED = 1e-8
-# Such a search has this large ε, because M is only its first guess at the curvature.
+# A search without shots can use this large ε, because M is only its first guess at the curvature.
 SEARCH_EPSILON = 1e-3
 MOST_SEARCH_STEPS = 20_000
 
 
 @dataclass(frozen=True, kw_only=True)
 class SearchMethod(Method):
-    """The parts of the loop, and what a search attaches to the loop.
+    """Holds the parts of the main loop, and the options that only a ground-state search has.
 
     Attributes:
         checks_variance: Whether the variance of H is measured in the last state.
         expects_eigenstate: Whether a large variance is worth a warning.
-        most_parameters: The size to which an ansatz of layers may deepen. With zero, it stays as it is.
-        race: The rules by which other starts race the first, or None if there is no race.
+        most_parameters: The number of parameters to which a layered ansatz may deepen. Zero means that the
+            ansatz keeps its depth.
+        race: The rules by which other starting points compete with the run's own, or None if none compete.
     """
 
     checks_variance: bool = False

@@ -1,4 +1,7 @@
-"""Thermal states: imaginary time on a purification, with steps and a regularizer that keep β true."""
+"""Provides the strategy for thermal states, which evolves a purification in imaginary time.
+
+The steps must follow the path closely, so that the state has the inverse temperature β that is reported.
+"""
 
 from dataclasses import dataclass
 from math import ceil
@@ -24,10 +27,13 @@ MOST_STEPS = 100_000
 
 @dataclass(frozen=True)
 class ThermalTuning:
-    exact_step: float = 0.05  # δτ times the stiffness of H, without shots
+    # These two are δτ times the stiffness of H, without shots and with shots.
+    exact_step: float = 0.05
     noisy_step: float = 0.1
-    longest_turn: float = 0.1  # radians in a step
-    round_steps: int = 20  # the steps are a multiple of it, so that they fall on round shares of β
+    # A parameter moves by at most about this many radians in a step.
+    longest_turn: float = 0.1
+    # The number of steps is a multiple of this, so that steps land on round fractions of β.
+    round_steps: int = 20
 
 
 class Thermal(Strategy):
@@ -37,6 +43,7 @@ class Thermal(Strategy):
         return isinstance(self.system.encoding, Purification) and not self.mode.is_real_time
 
     def stepper(self, beta: float, *, is_exact: bool) -> Stepper:
+        """Return the stepper for the path to τ = β/2, or raise `InputError` if that takes too many steps."""
         tuned = self.tuned
         step = tuned.exact_step if is_exact else tuned.noisy_step
         longest = step / stiffness(self.system.hamiltonian.start)
@@ -55,7 +62,10 @@ class Thermal(Strategy):
 
     @property
     def measures_distance(self) -> bool:
-        """Whether a run with shots can afford var H in each step, which shows how far its energy lags."""
+        """Whether a run with shots can afford to measure the variance of H in each step.
+
+        That variance shows how far the run's energy lags behind the true energy.
+        """
         return len(self.system.hamiltonian.start.paulis) <= MOST_SQUARED_TERMS
 
     def compare(self, run: Trajectory) -> Comparison:

@@ -1,4 +1,8 @@
-"""What a search with shots asks of its tuning, which is a frozen dataclass of the tuned constants."""
+"""Defines the interface of a tuning, which is a frozen dataclass of tuned constants.
+
+A ground-state search with shots asks its tuning how many steps to take, and how to set up its budget, its
+regularizer and its stepper.
+"""
 
 from abc import ABC, abstractmethod
 from math import inf
@@ -12,43 +16,63 @@ from ..solver.natural_gradient import NaturalGradient
 from ..solver.regularizers import Regularizer
 from ..solver.steppers import Stepper
 
-RESERVE = 20  # the final state gets at least 1/20 of the budget
-MOST_SQUARED_TERMS = 300  # H² has the square of that many terms
-USUAL_SIZE = 24  # parameters, which the parts' own defaults suit
+# The measurement of the final state gets at least 1/20 of the budget.
+RESERVE = 20
+# The variance is measured only if H has at most this many terms, because H² has the square of that many.
+MOST_SQUARED_TERMS = 300
+# The defaults of the budget, the regularizer and the stepper suit this many parameters.
+USUAL_SIZE = 24
 Parts = tuple[Budget, Regularizer, Stepper]
 
 
 class Draft(NamedTuple):
-    """The parts at their defaults, fitted to the budget and the jobs."""
+    """Holds the default parts of a search, fitted to its shots and jobs, for a tuning to adjust."""
 
     system: System
     budget: Budget
     gradient: NaturalGradient
     descent: Descent
-    explores: bool  # whether nothing is known of the start, which may then lie near a local minimum
+    # This is True if nothing is known of the start, which may then lie near a local minimum.
+    explores: bool
 
 
 class Tuning(ABC):
+    """The base class of the tuned constants of a ground-state search with shots.
+
+    Attributes:
+        reserve: The measurement of the final state gets at least 1/`reserve` of the budget.
+        expects_eigenstate: Whether a large variance of H in the final state is worth a warning.
+    """
+
     reserve: int = RESERVE
     expects_eigenstate: bool = True
 
     @abstractmethod
     def steps(self, system: System, shots: float) -> float:
-        """Given the `shots` of a circuit in the whole run."""
+        """Return the number of steps to take, if each circuit gets this many `shots` over the whole run."""
 
     def most_steps(self, shots: float) -> float:
+        """Return an upper limit on the steps, if each circuit gets this many `shots` over the whole run."""
         return inf
 
     def budget(self, budget: Budget) -> Budget:
-        """How shots rise over the steps, which must be known before jobs can be counted."""
+        """Return the budget with its schedule of shots over the steps adjusted.
+
+        This is called before `parts`, because jobs cannot be counted until that schedule is known.
+        """
         return budget
 
     def checks_variance(self, system: System) -> bool:
+        """Tell whether the search should measure the variance of H in its final state."""
         return len(system.hamiltonian.start.paulis) <= MOST_SQUARED_TERMS
 
     def race(self, draft: Draft) -> Race | None:
-        """Of other starts against the first, given the tuned parts."""
+        """Return the rules by which other starting points compete with the run's own, or None for no race.
+
+        The `draft` already holds the tuned budget and descent.
+        """
         return None
 
     @abstractmethod
-    def parts(self, draft: Draft) -> Parts: ...
+    def parts(self, draft: Draft) -> Parts:
+        """Return the tuned budget, regularizer and stepper."""
