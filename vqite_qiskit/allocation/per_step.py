@@ -1,4 +1,7 @@
-"""The paper's allocation: a fixed budget for each step, shared by what the step before measured."""
+"""Allocates a fixed number of shots to each step, as in Zhang et al., arXiv:2605.20378.
+
+The shots are shared among the circuits according to what the previous step measured.
+"""
 
 from dataclasses import dataclass
 from math import ceil
@@ -13,21 +16,28 @@ from .base import Allocator, Auxiliary, Closing, Demand, Weights
 from .costs import COSTS, CostFunction, quadratic_form
 from .shares import share_out
 
-SCREENING = 0.1  # of the average; a screening only ranks the pool, and fresh shots confirm the best
-SHORTEST_PAUSE = 2  # steps, in which a new generator leaves zero, so that the next is judged beside it
-LONGEST_PAUSE = 8  # steps, so that a state in real time does not drift far without a generator it needs
-ROUNDING = 1e-6  # of a shot, so that 0.07 × 100 counts as 7
+# A circuit in a screening of the pool gets this share of the average shots. A screening only ranks the
+# generators, and fresh shots then confirm the best.
+SCREENING = 0.1
+# At least this many steps lie between two screenings. A new generator's angle leaves zero in these steps, so
+# that the next candidates are judged with that generator in effect.
+SHORTEST_PAUSE = 2
+# At most this many steps lie between two screenings, so that a state in real time does not drift far without
+# a generator that it needs.
+LONGEST_PAUSE = 8
+# This fraction of a shot is ignored in rounding up, so that 0.07 × 100 counts as 7.
+ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
 class PerStep(Allocator):
-    """The same number of shots for each measurement of M and V, shared by how much each circuit matters.
+    """Gives each measurement of M and V the same number of shots, shared by how much each circuit matters.
 
     Args:
         average: The shots of an average circuit. Noise in M and V falls as its square root.
         floor: No circuit gets less than this share of the average. 1 spreads the shots evenly.
-        cost: Whose noise to keep small: that of the "velocity" θ̇, of the "state", or of the McLachlan
-            "distance". Or a function `cost(equations, inverse, velocity)` of your own, which returns the
+        cost: The quantity whose noise is kept small: the "velocity" θ̇, the "state", or the McLachlan
+            "distance". You may also pass a function `cost(equations, inverse, velocity)`, which returns a
             positive semidefinite matrix W. The shots then keep the mean of δᵀWδ small, where δ is the noise
             in V - Mθ̇. The function gets the measured `Equations`, the regularized inverse of M and θ̇.
 
@@ -35,7 +45,7 @@ class PerStep(Allocator):
         >>> import vqite_qiskit as vq
         >>> problem = vq.Problem(vq.tfim(2), vq.sequential_ansatz(2))
         >>> shots = vq.PerStep(1000, cost=lambda equations, inverse, velocity: inverse.T @ inverse)
-        >>> step = vq.evolve(problem, 0.1, backend="emulator", shots=shots, seed=1).history[1]
+        >>> step = vq.evolve(problem, 2.0, backend="emulator", shots=shots, seed=1).history[1]
         >>> int(step.shots.mean()), bool(step.shots.max() > 1000)
         (1000, True)
     """
@@ -81,11 +91,15 @@ class PerStep(Allocator):
         return np.full(circuits, max(ceil(each), ceil(demand.least / max(circuits, 1))))
 
     def for_final(self, demand: Demand, closing: Closing) -> np.ndarray:
-        """The last row is the result, so it gets the shots of a whole step."""
+        """Return each circuit's shots in the final measurement.
+
+        That measurement gives the result, so it gets the shots of a whole step, unless the run never left its
+        initial state.
+        """
         plan, even = demand.plan, self._even(demand, self.average)
         if closing.is_stuck or not closing.step_circuits or not plan.reports.any():
             return even
-        # Circuits that only serve the distance give up half of their shots.
+        # Circuits that only serve the McLachlan distance give up half of their shots.
         minima = np.where(plan.reports, even, np.maximum(even // 2, 1))
         total = min(max(self.average * closing.step_circuits, int(even.sum())), checks.MOST_SHOTS)
         return share_out(np.where(plan.reports, plan.spreads, 0.0), total, minima)
@@ -96,5 +110,5 @@ class PerStep(Allocator):
         )
 
     def pause(self, grew: bool, last_pause: int) -> int:
-        """Screenings thin out while they find nothing."""
+        """Return the steps until the next screening. This pause doubles while screenings find nothing."""
         return SHORTEST_PAUSE if grew else min(2 * last_pause, LONGEST_PAUSE)

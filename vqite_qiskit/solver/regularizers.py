@@ -1,4 +1,4 @@
-"""Ways to solve M θ̇ = V with a metric that is singular or noisy."""
+"""Provides the regularizers, which solve M θ̇ = V when the metric M is singular or noisy."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -14,51 +14,69 @@ from ..measurement.sensitivity import circuit_weights
 from ..parts import NoState, Part, State
 from .factored import Inverse, spectrum_of
 
-CANCELLED = 1e-9  # of ε; few shots can give an eigenvalue of exactly -ε, which ε then cancels
-ROUNDING = 1e-14  # an M below this is zero, and has no direction worth keeping
+# An eigenvalue of M + ε below this share of ε counts as zero. Few shots can give M an eigenvalue of exactly
+# -ε, which adding ε then cancels.
+CANCELLED = 1e-9
+# An eigenvalue of M below this counts as zero, so that a vanishing M has no direction that is kept.
+ROUNDING = 1e-14
 
 
 @dataclass(frozen=True)
 class Solution:
-    """θ̇ = A V, with A the regularized `inverse` of M and `spectrum` the eigenvalues of M."""
+    """Holds the solution θ̇ = A V of M θ̇ = V, where A is the regularized inverse of M.
+
+    Attributes:
+        measured: The measurement of M and V.
+        inverse: The matrix A.
+        velocity: The velocity θ̇.
+        spectrum: The eigenvalues of M.
+        slowed: The matrix that replaces A in `lag` if A slows some parameters on purpose, and otherwise None.
+        lag_variance: The squared speed that the state loses because noise has called for a larger ε.
+    """
 
     measured: Measured
     inverse: np.ndarray | Inverse
     velocity: np.ndarray
     spectrum: np.ndarray
-    slowed: np.ndarray | None = None  # in place of A in `lag`, where A slows some parameters on purpose
-    lag_variance: float = 0.0  # the squared speed that the state loses to an ε that noise has called for
+    slowed: np.ndarray | None = None
+    lag_variance: float = 0.0
 
     @property
     def directions(self) -> float:
-        """How many the state is free to move in."""
+        """The effective number of directions in which the state can move.
+
+        This is the trace of AM, or the number of parameters if A is held as sparse factors.
+        """
         if not isinstance(self.inverse, np.ndarray):
             return float(len(self.velocity))
         return float(np.sum(self.inverse * self.measured.dense_metric))
 
     @cached_property
     def energy_weights(self) -> np.ndarray:
-        """Each circuit's weight in δVᵀAδV, by which noise raises the energy near a minimum."""
+        """The weight of each circuit in δVᵀAδV, where δV is the noise in V.
+
+        Near a minimum, noise raises the energy in proportion to δVᵀAδV.
+        """
         return circuit_weights(self.measured, self.inverse, np.zeros_like(self.velocity))
 
     @cached_property
     def energy_noise(self) -> float:
-        """The mean of δVᵀAδV over the noise of this measurement."""
+        """The expected value of δVᵀAδV, where δV is the shot noise in this measurement of V."""
         return float(np.sum(self.energy_weights**2 / self.measured.shots))
 
     def length(self, move: np.ndarray) -> float:
-        """The square of a move's length in the regularized metric."""
+        """Return the squared length of a move of the parameters, in the regularized metric."""
         if isinstance(self.inverse, Inverse):
             return float(move @ (self.inverse.matrix @ move))
         return float(move @ np.linalg.solve(self.inverse, move))
 
     def lag(self, force: np.ndarray) -> float:
-        """VᵀAV, which is the infidelity that a force stands for, times the square of H's stiffness."""
+        """Return VᵀAV for the force V. This is the infidelity that V implies, times H's squared stiffness."""
         return float(force @ (self.inverse if self.slowed is None else self.slowed) @ force)
 
     @property
     def force_noise(self) -> float:
-        """The mean of `lag` for the noise δV of this measurement."""
+        """The expected value of `lag` for the shot noise δV in this measurement of V."""
         if self.slowed is None:
             return self.energy_noise
         weights = circuit_weights(self.measured, self.slowed, np.zeros_like(self.velocity))
@@ -122,11 +140,21 @@ def _reciprocal(values: np.ndarray, kept: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Tikhonov(Regularizer[NoState]):
-    """θ̇ = (M + ε)⁻¹ V.
+    """Solves (M + ε) θ̇ = V, which is Tikhonov regularization.
+
+    Zhang et al., arXiv:2605.20378, compare this regularizer with `Truncation` under shot noise.
 
     Args:
-        epsilon: ε. Directions in which M is below it are slowed down, so that noise cannot drive them. The
-            entries of M are at most 1/4 for plain rotations. Keep ε above their noise.
+        epsilon: The shift ε. Directions in which the eigenvalue of M is below ε are slowed down, so that
+            noise cannot drive them. The entries of M are at most 1/4 for plain rotations. Keep ε above the
+            noise of those entries.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> problem = vq.Problem(vq.tfim(2), vq.sequential_ansatz(2))
+        >>> result = vq.evolve(problem, 2.0, backend="exact", regularizer=vq.Tikhonov(1e-3))
+        >>> round(result.energy, 3)
+        -2.236
     """
 
     epsilon: float = 1e-2
@@ -148,24 +176,37 @@ class Tikhonov(Regularizer[NoState]):
 
 @dataclass(frozen=True)
 class ClippedTikhonov(Tikhonov):
-    """With the negative eigenvalues that noise gives M taken as zero. Near -ε they would blow θ̇ up."""
+    """Applies Tikhonov regularization after setting the negative eigenvalues of M to zero.
+
+    Only noise gives M negative eigenvalues, and an eigenvalue near -ε would blow θ̇ up.
+    """
 
     def invert(self, eigenvalues: np.ndarray) -> np.ndarray:
         return super().invert(np.maximum(eigenvalues, 0))
 
 
 def damped(eigenvalues: np.ndarray, epsilon: float) -> np.ndarray:
+    """Return λ / (λ² + ε²) for each eigenvalue λ, with negative eigenvalues taken as zero."""
     kept = np.maximum(eigenvalues, 0)
     return kept / (kept**2 + epsilon**2)
 
 
 @dataclass(frozen=True)
 class Truncation(Regularizer[NoState]):
-    """θ̇ = M⁻¹ V in the directions in which M is large enough, and zero in the others.
+    """Solves M θ̇ = V along the eigenvectors of M with large eigenvalues, and sets θ̇ to zero along the rest.
+
+    Zhang et al., arXiv:2605.20378, compare this regularizer with `Tikhonov` under shot noise.
 
     Args:
-        epsilon: The eigenvalue of M up to which a direction stands still.
+        epsilon: The cutoff. The parameters do not move along an eigenvector whose eigenvalue is at most this.
         relative: Whether `epsilon` is a share of the largest eigenvalue.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> problem = vq.Problem(vq.tfim(2), vq.sequential_ansatz(2))
+        >>> result = vq.evolve(problem, 2.0, backend="exact", regularizer=vq.Truncation(1e-4))
+        >>> round(result.energy, 3)
+        -2.236
     """
 
     epsilon: float = 1e-4

@@ -1,4 +1,4 @@
-"""Ways to take one step of dθ/dt = θ̇(t, θ)."""
+"""Provides the steppers, which are the rules that take one step of dθ/dt = θ̇(t, θ)."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -13,14 +13,23 @@ from ..parts import NoState, Part, State
 from ..run_warnings import RunWarning
 from .regularizers import Solution
 
-SLIVER = 1e-9  # of a step; what rounding leaves before the end time joins the last step
-STAGE_ALLOWANCE = 3  # times the limit on δθ, which only a wild velocity passes within a step
+# If rounding leaves less than this share of a step before the end time, that remainder joins the last step.
+SLIVER = 1e-9
+# A later stage of a step may move this many times the limit on δθ. Only a wild velocity exceeds that.
+STAGE_ALLOWANCE = 3
 MULTISTEP = ("BDF", "LSODA")
-MULTISTEP_STEPS = 25  # in one row, since those methods gain their order only over several steps
-SLOW_TURN = 1e-3  # radians; steps are merged while they turn the state by less than that together,
-MOST_MERGED = 10  # but no more of them than RK4 is stable for
-AT_REST = 1e-6  # radians, by which the state would still turn if it kept its speed to the end
-IDLE_ROWS = 100  # of a run without parameters, whose pool is screened in each
+# One step of the run holds this many internal steps of a multistep method, because such a method reaches its
+# order only over several steps.
+MULTISTEP_STEPS = 25
+# Steps are merged while they together turn the state by less than this many radians.
+SLOW_TURN = 1e-3
+# At most this many steps are merged, so that RK4 stays stable.
+MOST_MERGED = 10
+# A state is at rest if it would turn by less than this many radians, even if it kept its speed to the end.
+AT_REST = 1e-6
+# While the ansatz has no parameters, the time is divided into this many steps, and the pool is screened in
+# each.
+IDLE_STEPS = 100
 
 
 class Start(NamedTuple):
@@ -43,10 +52,11 @@ class Start(NamedTuple):
 
     @property
     def velocity(self) -> np.ndarray:
-        """θ̇ at this point."""
+        """A copy of the velocity θ̇ at this point."""
         return self.here.velocity.copy()
 
     def velocity_at(self, time: float, theta: np.ndarray) -> np.ndarray:
+        """Measure M and V at another time and other parameters, and return the velocity θ̇ there."""
         return self.solve_at(time, theta).velocity
 
 
@@ -54,12 +64,13 @@ class Arrival(NamedTuple):
     """Holds the values at the end of a step, from a stepper that integrates the norm and the phase too."""
 
     velocity: np.ndarray
-    log_gain: complex  # the logarithm of the factor by which the step multiplies the true solution
+    # This is the logarithm of the factor by which the step multiplies the true solution.
+    log_gain: complex
     phase_rate: float
 
 
 class Move(NamedTuple):
-    """Where a step ends."""
+    """Holds the time and the parameters at which a step ends."""
 
     time: float
     theta: np.ndarray
@@ -126,7 +137,7 @@ class Stepper(Part[State], ABC):
 
 
 def checked_move(stepper: Stepper[State], at: Start, state: State) -> tuple[Move, State]:
-    """Take one step, and refuse a move that the run cannot go on from."""
+    """Take one step, and return the move and the stepper's next state. Raise if the move is not valid."""
     name, returned = type(stepper).__name__, stepper.step(at, state)
     try:
         proposed, state = returned
@@ -157,6 +168,8 @@ def checked_move(stepper: Stepper[State], at: Start, state: State) -> tuple[Move
 
 @dataclass(frozen=True)
 class FixedStepper(Stepper[NoState]):
+    """The base class of the steppers that choose δt by limits on δt and δθ, with no control of the error."""
+
     max_dt: float = 0.02
     max_dtheta: float | None = 0.05
 
@@ -168,7 +181,11 @@ class FixedStepper(Stepper[NoState]):
         return self.max_dt
 
     def _stage(self, at: Start, time: float, theta: np.ndarray, dt: float) -> np.ndarray:
-        """θ̇ within a step. Under noise it is held to the limit too, since δt was set by the first alone."""
+        """Return the velocity θ̇ at a later stage of a step.
+
+        Under shot noise this velocity is capped too, because δt was set from the first stage's velocity
+        alone.
+        """
         velocity = at.velocity_at(time, theta)
         if self.max_dtheta is None or at.here.measured.is_exact:
             return velocity
@@ -187,11 +204,22 @@ class FixedStepper(Stepper[NoState]):
 
 @dataclass(frozen=True)
 class Euler(FixedStepper):
-    """θ += θ̇ δt, with the longest δt that both limits allow.
+    """Takes forward Euler steps, θ += θ̇ δt, with the longest δt that both limits allow.
+
+    This is the stepper of Zhang et al., arXiv:2605.20378. It measures M and V once in each step, and does not
+    control the error of its steps.
 
     Args:
         max_dt: The longest step in time, in units of 1/energy.
         max_dtheta: The most that any parameter may move in a step, or None for no limit.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> problem = vq.Problem(vq.tfim(2), vq.sequential_ansatz(2))
+        >>> stepper = vq.Euler(max_dt=0.05, max_dtheta=None)
+        >>> result = vq.evolve(problem, 2.0, backend="exact", stepper=stepper)
+        >>> result.steps, round(result.energy, 3)
+        (40, -2.236)
     """
 
     def step(self, at: Start, state: NoState) -> tuple[Move, NoState]:
@@ -201,7 +229,7 @@ class Euler(FixedStepper):
 
 @dataclass(frozen=True)
 class Heun(FixedStepper):
-    """The mean of θ̇ at both ends of an Euler step, which is good to second order."""
+    """Takes Heun's second-order steps, which use the mean of θ̇ at both ends of an Euler step."""
 
     stages: ClassVar[int] = 2
     noise_share: ClassVar[float] = 1 / 2
@@ -214,11 +242,22 @@ class Heun(FixedStepper):
 
 @dataclass(frozen=True)
 class RK4(FixedStepper):
-    """The classical fourth-order Runge-Kutta step, which measures M and V four times.
+    """Takes classical fourth-order Runge-Kutta steps, each of which measures M and V four times.
+
+    Each step has the longest δt that both limits allow. The stepper does not control the error of its steps.
 
     Args:
         max_dt: The longest step in time, in units of 1/energy.
-        max_dtheta: The most that any parameter may move at its first speed, or None for no limit.
+        max_dtheta: The most that any parameter may move at the speed that it has at the start of the step, or
+            None for no limit.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> problem = vq.Problem(vq.tfim(2), vq.sequential_ansatz(2))
+        >>> stepper = vq.RK4(max_dt=0.1, max_dtheta=None)
+        >>> result = vq.evolve(problem, 2.0, backend="exact", stepper=stepper)
+        >>> result.steps, round(result.energy, 3)
+        (20, -2.236)
     """
 
     stages: ClassVar[int] = 4
@@ -236,10 +275,13 @@ class RK4(FixedStepper):
 
 @dataclass(frozen=True)
 class RK4ToRest(RK4):
-    """For imaginary time without noise: steps lengthen as the state slows, and end once it is at rest."""
+    """Takes RK4 steps that lengthen as the state slows, and skips to the end time once the state is at rest.
+
+    This stepper is meant for imaginary time without shot noise.
+    """
 
     def _speed(self, at: Start) -> float:
-        """The angle by which the state turns in a unit of time."""
+        """Return the angle by which the state turns in a unit of time."""
         return float(np.sqrt(max(at.here.velocity @ at.here.measured.metric @ at.here.velocity, 0.0)))
 
     def _longest(self, at: Start) -> float:
@@ -255,19 +297,28 @@ class RK4ToRest(RK4):
 
 @dataclass(frozen=True)
 class StepSize:
-    """The δt that an adaptive integrator would try next."""
+    """Holds the δt that an adaptive integrator would try next, which is None before the first step."""
 
     dt: float | None = None
 
 
 @dataclass(frozen=True)
 class SciPy(Stepper[StepSize]):
-    """One of SciPy's adaptive integrators. Shot noise defeats their error control, so they need "exact".
+    """Takes steps with one of SciPy's adaptive integrators.
+
+    This stepper needs the backend "exact", because shot noise defeats the integrators' error control.
 
     Args:
-        method: "RK23", "RK45", "DOP853", "Radau", "BDF" or "LSODA".
+        method: The name of the integrator: "RK23", "RK45", "DOP853", "Radau", "BDF" or "LSODA".
         rtol, atol: The relative and the absolute error that a step may make in the parameters.
         max_dt: The longest step in time, or None for no limit.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> problem = vq.Problem(vq.tfim(2), vq.sequential_ansatz(2))
+        >>> result = vq.evolve(problem, 2.0, backend="exact", stepper=vq.SciPy("RK45", rtol=1e-5))
+        >>> round(result.energy, 3)
+        -2.236
     """
 
     method: str = "RK45"
@@ -288,7 +339,7 @@ class SciPy(Stepper[StepSize]):
 
         assert at.end is not None
         if not len(at.theta):
-            return Move(min(at.time + (self.max_dt or at.end / IDLE_ROWS), at.end), at.theta), state
+            return Move(min(at.time + (self.max_dt or at.end / IDLE_STEPS), at.end), at.theta), state
 
         def velocity(time: float, theta: np.ndarray) -> np.ndarray:
             is_here = time == at.time and np.array_equal(theta, at.theta)
