@@ -1,4 +1,4 @@
-"""What the swappable parts of a run have in common."""
+"""Defines the base class of a run's swappable parts, such as its allocator, regularizer and stepper."""
 
 from dataclasses import dataclass
 from typing import Generic, TypeVar, cast
@@ -12,11 +12,14 @@ class NoState:
 
 
 class Part(Generic[State]):
-    """A part never changes. What it learns goes in a state, which it is handed and returns anew.
+    """The base class of the swappable parts of a run. A part is immutable.
+
+    Whatever a part learns goes into a separate state. The part receives that state with each call, and
+    returns a new one.
 
     A state is a frozen dataclass of numbers, arrays, None, other such dataclasses and tuples of them. The
-    loop carries it and stores it with each row, without looking inside, so the last row is all that a resumed
-    run needs.
+    main loop carries the state and stores it with each step, without looking inside. The last step is
+    therefore all that a resumed run needs.
     """
 
     def initial_state(self) -> State:

@@ -1,4 +1,8 @@
-"""Growth from a pool of excitations, which leaves out those that cannot gain, and can go by second order."""
+"""Grows an ansatz from a pool of fermionic excitations.
+
+Excitations that cannot gain are left out of the screening. Without shots, a search that has no force left can
+also choose excitations by the curvature of the energy, which is to second order.
+"""
 
 from functools import cached_property
 
@@ -13,25 +17,42 @@ from .growth import AT_ONCE, Growth
 from .scores import Scores, score
 from .second_order import way_down
 
-STRINGS = 8  # of a double excitation, each of which is a tangent outside a sector
-SYMMETRY_ROUNDING = 1e-6  # of the coupling of H; a term below it breaks no symmetry
-MOST_PRODUCTS = 60_000  # of a candidate and a term of H, in a screening with shots
-MOST_CORRELATED = 100  # candidates in a screening that also reads their columns of M
-CONFIRMED = 12  # of the best candidates, which fresh shots then judge
-SPARE = 1.25  # parameters for each state of the sector, past which an ansatz is taken for complete
-# Without shots:
-WORTH = 0.5  # of what the ansatz itself can still gain; a generator that gains less has to wait
-NO_GAIN = 0.01  # of the threshold; a smaller gain counts as none
-PEERS = 0.25  # of the best gain, which any that is taken beside it must reach
-RESCORED = 24  # of the best candidates, among which further ones are taken without a new screening
-GROWTH_RATE = 0.1  # of the ansatz's size, which is the most that it takes at a time
-SHORT_REST, LONG_REST = 2, 8  # steps between two searches; the long one is after a look at second order
+# A double excitation has this many Pauli strings. Unless the simulation keeps to a sector of fixed particle
+# number, each string needs a tangent vector of its own.
+STRINGS = 8
+# A term below this share of H's coupling (the norm of the terms that flip qubits) breaks no symmetry.
+SYMMETRY_ROUNDING = 1e-6
+# A screening with shots measures at most this many products of a candidate and a term of H.
+MOST_PRODUCTS = 60_000
+# A screening that also measures the candidates' columns of M takes at most this many candidates.
+MOST_CORRELATED = 100
+# This many of the best candidates are measured again with fresh shots.
+CONFIRMED = 12
+# An ansatz counts as complete once it has this many parameters for each basis state of the sector.
+SPARE = 1.25
+# The remaining constants apply only to runs without shots.
+# A generator has to wait if it gains less than this share of what the present ansatz can still gain.
+WORTH = 0.5
+# A gain below this share of the threshold counts as no gain.
+NO_GAIN = 0.01
+# A generator that is taken together with the best one must reach this share of the best gain.
+PEERS = 0.25
+# Further generators are taken from this many of the best candidates, without a new screening.
+RESCORED = 24
+# After its first new generator, a screening stops once the ansatz has grown by this share of its size.
+GROWTH_RATE = 0.1
+# This many steps lie between two screenings. The long rest follows a screening at second order.
+SHORT_REST, LONG_REST = 2, 8
 
 
 class ExcitationGrowth(Growth):
     @property
     def has_room(self) -> bool:
-        """Forces alone do not show that a generator repeats what the ansatz can do. A count does, at last."""
+        """Whether the ansatz may take another generator.
+
+        A search with shots judges candidates by their forces alone, which do not show that a generator only
+        repeats what the ansatz can do. The number of parameters is therefore limited by the sector's size.
+        """
         system = self.estimator.system
         goes_by_forces = self.estimator.backend.sampled and not self.estimator.follows_path
         is_complete = goes_by_forces and len(self.theta) / system.dimension >= SPARE
@@ -44,7 +65,10 @@ class ExcitationGrowth(Growth):
 
     @cached_property
     def _useful(self) -> list[int]:
-        """In imaginary time under a real H, a real state has no force on any but the real generators."""
+        """The places in the pool of the generators that can feel a force.
+
+        In imaginary time under a real H, a real state exerts a force only on the real generators.
+        """
         estimator, program = self.estimator, self.estimator.program
         stays_real = (
             not estimator.equation.mode.is_real_time
@@ -55,7 +79,10 @@ class ExcitationGrowth(Growth):
         return [place for place, generator in enumerate(self.pool) if is_real(generator) or not stays_real]
 
     def _symmetric(self, places: list[int]) -> list[int]:
-        """Those that keep each parity of Z that H and the state have, such as those of a point group."""
+        """Return the places whose generators conserve every Z parity that both H and the state have.
+
+        The symmetries of a molecule's point group are examples of such parities.
+        """
         hamiltonian, program = self.hamiltonian, self.estimator.program
         if program.determinant is None:
             return places
@@ -65,7 +92,7 @@ class ExcitationGrowth(Growth):
         return [place for place in places if self.pool[place].x in reached]
 
     def _far_from_reference(self, place: int) -> int:
-        """How many qubits of the reference would have to flip before a generator can act."""
+        """Return how many qubits of the reference state would have to flip before this generator can act."""
         generator, reference = self.pool[place], self.estimator.program.determinant or 0
         if not isinstance(generator, Excitation):
             return 0
@@ -80,13 +107,18 @@ class ExcitationGrowth(Growth):
         places = self._symmetric(places)
         most = max(MOST_PRODUCTS // len(self.hamiltonian.paulis or [0]), STRINGS)
         most = most if not self.estimator.follows_path else min(most, MOST_CORRELATED)
-        # Of too many, a screening takes a random share, which favours those that act on the reference.
+        # If there are too many candidates, a screening takes a random subset, which favours the candidates
+        # that act on the reference state.
         draws = np.random.default_rng([self.estimator.seed, self.estimator.step]).random(len(places))
         ranks = draws * [1 + self._far_from_reference(place) for place in places]
         return [places[i] for i in np.sort(np.argsort(ranks)[:most])]
 
     def scored(self, places: list[int], auxiliary: Auxiliary) -> Scores | None:
-        """Near a minimum the ansatz has no force of its own, so shots go to the candidates alone."""
+        """Return the scores of these candidates, or None if their measurement cannot be afforded.
+
+        A search with shots measures only the candidates' forces, because near a minimum the ansatz has no
+        force of its own.
+        """
         if not (self.estimator.backend.sampled and not self.estimator.follows_path):
             return super().scored(places, auxiliary)
         measured = self.measured(places, auxiliary, Purpose.SLOPES)
@@ -96,11 +128,12 @@ class ExcitationGrowth(Growth):
         self.threshold = self.adaptive.threshold * self.hamiltonian.coupling**2
         if self.estimator.follows_path:
             return super().with_shots()
-        if not self.has_room or (self.estimator.step == 0 and len(self.theta)):  # a head start settles first
+        # If the ansatz begins with some generators, they get time to settle before more are chosen.
+        if not self.has_room or (self.estimator.step == 0 and len(self.theta)):
             return None
         rough = self.screen()
         gains = self.confirmed(sorted(rough, key=lambda place: -rough[place])[:CONFIRMED])
-        # Their forces are nearly independent, and are not measured again after each.
+        # The candidates' forces are nearly independent, so they are not measured again after each append.
         while self.has_room and (gains := {place: gains[place] for place in self.allowed(gains)}):
             del gains[self.append_best(gains)]
         return None
@@ -116,7 +149,11 @@ class ExcitationGrowth(Growth):
         return None
 
     def _grows_at_first_order(self, now: Scores) -> bool:
-        """With no path to follow, a generator is taken only once the ansatz itself has little to gain."""
+        """Append the generators that gain enough by their forces, and tell whether any was appended.
+
+        A search has no path to follow, so it takes a generator only once the present ansatz has little left
+        to gain.
+        """
         least, before = max(WORTH * now.own_gain, self.threshold * NO_GAIN), len(self.theta)
         gains = self.screen() if now.distance > least else {}
         shortlist = sorted(gains, key=lambda place: -gains[place])[:RESCORED]
@@ -132,6 +169,7 @@ class ExcitationGrowth(Growth):
         return len(self.theta) > before
 
     def _grow_at_second_order(self) -> None:
+        """Leave a saddle point along a direction of negative curvature, appending generators as needed."""
         self.rest = LONG_REST
         places = self.candidates()
         if self.estimator.system.space is None or not places:

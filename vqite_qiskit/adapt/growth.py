@@ -17,13 +17,22 @@ from ..solver.regularizers import Tikhonov
 from .growing import GrowthState
 from .scores import Scores, score
 
-AT_ONCE = 1024  # candidates in one plan, whose M has the square of that many entries
-SHORTLIST = 8  # candidates that are measured again; the best is nearly always among them
-ROUTED, MOST_PRICED = 32, 256  # on a chip, the best that fit are kept, of at most so many
-LEAST_PRICE = 1  # in CZ, what a parameter counts for beside its gates
-SIGNIFICANCE = 3.5  # standard errors; a screening confirms several candidates, and a run has many
-AS_GOOD = 0.95  # among gains this close to the best, the shallowest generator wins
-NEGLIGIBLE = 100  # a gain this many times below the threshold would only add depth
+# At most this many candidates are measured together, because their M has the square of that many entries.
+AT_ONCE = 1024
+# This many of the best candidates are measured again. The truly best one is nearly always among them.
+SHORTLIST = 8
+# On a chip, at most MOST_PRICED of the best candidates are routed to count their CZ gates. The best ROUTED of
+# those that fit the limit on CZ are kept.
+ROUTED, MOST_PRICED = 32, 256
+# A new parameter counts as this many CZ gates, in addition to the gates of its generator.
+LEAST_PRICE = 1
+# A gain must be significant by this many standard errors. The bar is high because each screening tests
+# several candidates, and a run has many screenings.
+SIGNIFICANCE = 3.5
+# Among the gains that reach this share of the best gain, the generator that adds the least depth wins.
+AS_GOOD = 0.95
+# A generator whose gain is this many times below the threshold would only add depth.
+NEGLIGIBLE = 100
 # Near a pole of its coordinates, an ansatz keeps L² small only by speeds that no step can follow. Above this
 # speed, in units of H's scale, candidates are judged with a regularizer that does not count on such motion.
 FASTEST = 30
@@ -31,10 +40,12 @@ FIRM_REGULARIZER = Tikhonov(1e-3)
 
 
 def _depths(program: Program) -> np.ndarray:
+    """Return the depth of the circuit on each qubit, in CZ gates."""
     depths = np.zeros(program.num_qubits, dtype=int)
     for op in program.ops:
         if isinstance(op, Rotation) and program.first_strings[op.angle] != op.angle:
-            continue  # an excitation counts once
+            # An excitation consists of several Pauli rotations, and is counted only at the first.
+            continue
         qubits = list(op.qubits)
         gates = cz_count(op.excitation or op.pauli) if isinstance(op, Rotation) else 2 * (len(qubits) - 1)
         depths[qubits] = depths[qubits].max() + gates
@@ -42,6 +53,7 @@ def _depths(program: Program) -> np.ndarray:
 
 
 def _best(gains: np.ndarray, generators: list[Generator], program: Program) -> int:
+    """Return the index of the generator that adds the least depth, among those of nearly the best gain."""
     depths = _depths(program)
 
     def price(i: int) -> tuple[int, int, float]:
@@ -52,7 +64,12 @@ def _best(gains: np.ndarray, generators: list[Generator], program: Program) -> i
 
 
 class Growth:
-    """The growth at one time. `theta` and `grown` get longer with each generator that it appends."""
+    """Grows the ansatz at one point in time.
+
+    A screening measures the gain of every candidate, which is how much that generator would lower the
+    McLachlan distance L². A "place" is an index into the pool. `theta` (the parameters) and `grown` (the
+    places taken so far) each get one more entry for every generator that is appended.
+    """
 
     def __init__(
         self, estimator: Estimator, adaptive: Adaptive, time: float, theta: np.ndarray, grown: np.ndarray
@@ -67,10 +84,11 @@ class Growth:
         self.scale = self.hamiltonian.scale
         self.threshold = adaptive.threshold * self.scale**2
         self.regularizer = estimator.method.regularizer
-        self.rest = 0  # without shots, the steps until the next screening
+        # Without shots, this is the number of steps until the next screening.
+        self.rest = 0
 
     def run(self, state: GrowthState) -> tuple[np.ndarray, GrowthState]:
-        """The parameters, with one more for each generator appended to the estimator's program."""
+        """Append generators to the estimator's circuit, and return the new parameters and growth state."""
         step, before = self.estimator.step, len(self.theta)
         if not self.estimator.backend.sampled:
             self.without_shots()
@@ -86,6 +104,7 @@ class Growth:
     def measured(
         self, places: list[int], auxiliary: Auxiliary, purpose: Purpose = Purpose.GROWTH
     ) -> Measured | None:
+        """Measure the ansatz with the candidates at these `places`. Return None if that is unaffordable."""
         plan = self.estimator.plan(self.time, purpose, tuple(self.pool[i] for i in places))
         return self.estimator.auxiliary(plan, self.time, self.theta, auxiliary)
 
@@ -107,27 +126,32 @@ class Growth:
         return self.adaptive.max_cz is None or self._cz_with(place) <= self.adaptive.max_cz
 
     def allowed(self, places: Iterable[int]) -> list[int]:
+        """Return the places whose generators would keep the circuit within the limit on CZ gates."""
         if self.adaptive.max_cz is None or self.estimator.system.is_routed:
             return list(filter(self._fits, places))
         left = self.adaptive.max_cz - self.estimator.system.cz(self.grown)
         return [place for place in places if cz_count(self.pool[place]) <= left]
 
     def within_reach(self, places: Iterable[int]) -> list[int]:
-        """Routing a whole pool is slow, so this only asks for the CZ that a generator takes in any case."""
+        """Return the places whose generators may fit within the limit on CZ gates.
+
+        Routing a whole pool on a chip is slow, so only the CZ gates that a generator needs under any routing
+        are counted here.
+        """
         if self.adaptive.max_cz is None or not self.estimator.system.is_routed:
             return self.allowed(places)
         left = self.adaptive.max_cz - self.estimator.system.cz(self.grown)
         return [place for place in places if len(self.pool[place].qubits) - 1 <= left]
 
     def worth(self, gains: dict[int, float]) -> dict[int, float]:
-        """What generators are ranked by. On a chip, that is their gain for each CZ."""
+        """Return each generator's figure of merit: its gain, or on a chip its gain for each added CZ."""
         if not self.estimator.system.is_routed:
             return gains
         before = self.estimator.system.cz(self.grown)
         return {place: gain / (self._cz_with(place) - before + LEAST_PRICE) for place, gain in gains.items()}
 
     def screen(self) -> dict[int, float]:
-        """The gain of each generator, by its place in the pool."""
+        """Measure the candidates, and return the gain of each, keyed by its place in the pool."""
         places = self.candidates()
         gains: dict[int, float] = {}
         for first in range(0, len(places), self.at_once):
@@ -140,6 +164,7 @@ class Growth:
         return {place: gains[place] for place in islice(filter(self._fits, ranked[:MOST_PRICED]), ROUTED)}
 
     def confirmed(self, shortlist: list[int]) -> dict[int, float]:
+        """Measure the shortlist with fresh shots, and return the significant gains above the threshold."""
         places = self.allowed(shortlist)
         if not places or (found := self.scored(places, Auxiliary.CONFIRMING)) is None:
             return {}
@@ -152,6 +177,7 @@ class Growth:
         self.estimator.program = self.estimator.program.extended([self.pool[place]])
 
     def append_best(self, gains: dict[int, float]) -> int:
+        """Append the best of these generators, and return its place in the pool."""
         generators = [self.pool[place] for place in gains]
         chosen = list(gains)[
             _best(np.array(list(self.worth(gains).values())), generators, self.estimator.program)
@@ -160,6 +186,7 @@ class Growth:
         return chosen
 
     def without_shots(self) -> None:
+        """Append generators until L² is below the threshold, no generator gains, or the ansatz is full."""
         while self.has_room:
             self.regularizer = self.estimator.method.regularizer
             now = self.scored([], Auxiliary.SCREENING)
@@ -174,9 +201,10 @@ class Growth:
             self.append_best(gains)
 
     def with_shots(self) -> None:
-        """L² itself is not measured: var H is dear, and L² is at least as large as any gain.
+        """Screen the pool, and append the generators whose gains a second measurement confirms.
 
-        The best of many noisy scores is too high, so fresh shots decide.
+        L² itself is not measured, because it needs the costly variance of H, and L² is at least as large as
+        any gain. The best of many noisy scores is biased upwards, so fresh shots make the decision.
         """
         rough = self.screen() if self.has_room else {}
         shortlist = sorted(rough, key=lambda place: -rough[place])[:SHORTLIST]

@@ -1,4 +1,4 @@
-"""A growing ansatz's reference state and pool, where the user leaves them open and the usual ones fail."""
+"""Chooses a growing ansatz's reference state and pool, if the user names none and the defaults fail."""
 
 from dataclasses import replace
 
@@ -14,10 +14,12 @@ from ..problem.hamiltonian import PauliSum
 from ..problem.problem import Problem, system_of, with_ansatz
 from .growth import NEGLIGIBLE
 
-GAIN_PER_FORCE = 8  # on a product state, a generator with the force V lowers L² by 8V²
+# On a product state, a generator with the force V lowers the McLachlan distance L² by 8V².
+GAIN_PER_FORCE = 8
 
 
 def _tilted(hamiltonian: PauliSum) -> QuantumCircuit:
+    """Return a circuit that prepares the mean-field state, slightly tilted so that a force acts on it."""
     circuit = QuantumCircuit(hamiltonian.num_qubits)
     for qubit, (tilt, turn) in enumerate(tilted_angles(hamiltonian)):
         circuit.ry(tilt, qubit)
@@ -27,9 +29,14 @@ def _tilted(hamiltonian: PauliSum) -> QuantumCircuit:
 
 
 def able_to_move(problem: Problem, *, on_device: bool) -> tuple[Problem, str]:
-    """For imaginary time: the problem as it is run, and what was chosen for it, in words.
+    """Return a problem whose start can move in imaginary time, and a sentence on what was chosen for it.
 
-    On a device no simulation decides that, so only a reference of Clifford gates is looked at.
+    If nothing had to be chosen, or nothing could be, the problem is unchanged and the sentence is empty. On a
+    device, no statevector simulation may make this decision, so only a reference state of Clifford gates is
+    examined.
+
+    Raises:
+        InputError: If no generator can move the default reference state, and the user has to give another.
     """
     system = system_of(problem)
     adaptive, hamiltonian = system.adaptive, system.hamiltonian.start

@@ -1,4 +1,4 @@
-"""The rules that decide when a run is over."""
+"""Provides the rules that decide when a run is over."""
 
 from abc import ABC, abstractmethod
 from bisect import bisect_right
@@ -15,19 +15,20 @@ from ..run_warnings import RunWarning
 from ..solver.time_scan import BESIDE_A_JUMP
 from ..storage.step import Step
 
-# The rate at which the energy drops is averaged over this many steps, so that its error can be told.
+# The rate at which the energy drops is averaged over this many steps, so that its error can be estimated.
 WINDOW = 10
 # This many steps are enough for moves that double each time to get away from a saddle.
 PATIENCE = 20
 # A progress bar spans this many decades, from the scale of H down to the change that counts as converged.
 DECADES = 8
 
-# A state whose speed falls by less than this factor in so many steps would need over 30,000 to come to rest.
+# A state counts as circling if its peak speed stays above SLOWING times that of the window before, where a
+# window has at least CIRCLING_WINDOW steps. Such a state would need over 30,000 steps to come to rest.
 SLOWING, CIRCLING_WINDOW = 0.9, 200
 
 
 class Progress(NamedTuple):
-    """How far a run has come.
+    """Describes how far a run has come.
 
     Attributes:
         spent: The shots so far.
@@ -42,6 +43,8 @@ class Progress(NamedTuple):
 
 
 class Ending(ABC):
+    """The base class of the rules that decide when a run is over, and which times its steps land on."""
+
     @property
     def end_time(self) -> float | None:
         """The time that the last step lands on, or None if the run follows no path in time."""
@@ -52,7 +55,7 @@ class Ending(ABC):
         return None
 
     def jumps_at(self, time: float) -> bool:
-        """Tell whether H jumps at this time, so that earlier velocities say nothing of the next."""
+        """Tell whether H jumps at this time, so that earlier velocities do not predict the next one."""
         return False
 
     def within_step(self, time: float, start: float) -> float:
@@ -72,7 +75,7 @@ class Ending(ABC):
 
 
 def _has_converged(steps: Sequence[Step], tolerance: float) -> bool:
-    """Tell whether the energy drops by less than `tolerance` in a unit of time, with two errors to spare.
+    """Tell whether the energy drops by less than `tolerance` in a unit of time, by two standard errors.
 
     That rate is 2Vᵀθ̇. Noise would inflate it, so each V is paired with the θ̇ of the step before, whose
     noise is independent.
@@ -93,7 +96,7 @@ class AtTime(Ending):
         is_scanned: Whether a scan of H(t) places the steps, as it does unless the user names a stepper.
         jumps: The breakpoints, and the jumps that the scan has found.
         stops: Further times that steps land on, so that they resolve a smooth pulse.
-        busiest: A time at which H has the most terms, and a step so the most circuits.
+        busiest: A time at which H has the most terms, so that a step has the most circuits.
     """
 
     time: float
@@ -110,6 +113,7 @@ class AtTime(Ending):
 
     @cached_property
     def landings(self) -> list[float]:
+        """The sorted times that steps must land on, which are the jumps and the stops."""
         return sorted({*self.jumps, *self.stops})
 
     def next_landing(self, time: float) -> float:
@@ -147,6 +151,7 @@ class OnBudget(Ending):
     steps: int
 
     def affords(self, step: int, spent: int, least: int) -> bool:
+        """Tell whether the step with this number may be taken, if it needs `least` shots after `spent`."""
         return step < self.steps and spent + least <= self.shots
 
     def reached(self, progress: Progress) -> bool:
@@ -187,7 +192,11 @@ def _speed_of(step: Step) -> float:
 
 
 def is_circling(steps: Sequence[Step]) -> bool:
-    """Tell whether the state has gone round and round in each of the last two windows, without slowing."""
+    """Tell whether the state has kept moving without slowing, and so is unlikely ever to come to rest.
+
+    In each of the last two thirds of the run, the state must have travelled an angle of at least 2π. The test
+    is made only once in every `CIRCLING_WINDOW` steps.
+    """
     if len(steps) < 3 * CIRCLING_WINDOW or len(steps) % CIRCLING_WINDOW:
         return False
     size, peaks = len(steps) // 3, []

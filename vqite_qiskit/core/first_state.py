@@ -1,4 +1,4 @@
-"""Whether a run can leave its first state, worked out before any shot is spent on it."""
+"""Works out whether a run can leave its initial state, before any shot is spent on that state."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -16,12 +16,20 @@ from ..problem.hamiltonian import PauliSum
 from ..problem.pauli import Pauli
 from ..problem.program import Program
 
-MOST_SIMULATED = 16  # qubits; a larger state is known only if Clifford gates prepare it
-ROUNDING = 1e-9  # of the norm of H
+# A state of up to this many qubits is simulated. A larger state is known only if Clifford gates prepare it.
+MOST_SIMULATED = 16
+# A spread or a force below this share of the norm of H counts as zero.
+ROUNDING = 1e-9
 
 
 class Response(NamedTuple):
-    """What H does to |ψ⟩: its mean, its spread √var H, and the force Im⟨PH⟩/2 on a generator P."""
+    """Describes how H acts on a state |ψ⟩.
+
+    Attributes:
+        energy: The expectation value of H.
+        spread: The square root of the variance of H.
+        force: A function that returns the force Im⟨PH⟩/2 on a generator P.
+    """
 
     energy: float
     spread: float
@@ -46,7 +54,10 @@ def _simulated(program: Program, angles: np.ndarray, hamiltonian: PauliSum) -> R
 
 
 def _stabilizer(clifford: Clifford, hamiltonian: PauliSum) -> Response:
-    """With |ψ⟩ = C|0…0⟩, each string C†PC turns |0…0⟩ into one basis state, times a phase."""
+    """Return the response of the stabilizer state |ψ⟩ = C|0…0⟩, where C is the `clifford`.
+
+    No statevector is needed, because each Pauli string C†PC turns |0…0⟩ into one basis state, times a phase.
+    """
 
     def images(paulis: Sequence[Pauli]) -> list[tuple[bytes, complex]]:
         turned = PauliList([pauli.label(hamiltonian.num_qubits) for pauli in paulis]).evolve(clifford)
@@ -66,9 +77,10 @@ def _stabilizer(clifford: Clifford, hamiltonian: PauliSum) -> Response:
 
 
 class FirstState:
-    """Questions about a state that is too large to know are answered as if all were well.
+    """Tells whether a run's initial state is an eigenstate of H, and whether a pool can move it.
 
-    Without `may_simulate`, it is known only if Clifford gates prepare it.
+    A state that is too large to compute is assumed to be no eigenstate, and to be able to move. If
+    `may_simulate` is False, the state is known only if Clifford gates prepare it.
     """
 
     def __init__(
@@ -90,18 +102,18 @@ class FirstState:
             return None
         try:
             clifford = Clifford(self._program.bound(self._theta))
-        except QiskitError:  # which is how Qiskit says that a gate is no Clifford
+        except QiskitError:  # Qiskit raises this if a gate is not a Clifford gate.
             return None
         return _stabilizer(clifford, self._hamiltonian)
 
     @property
     def eigenvalue(self) -> float | None:
-        """Its energy, if it is an eigenstate of H."""
+        """The energy of the state if it is known to be an eigenstate of H, and otherwise None."""
         response = self._response
         return response.energy if response and response.spread <= ROUNDING * self._hamiltonian.norm else None
 
     def is_moved_by(self, pool: Sequence[Generator], least_force: float = 0.0) -> bool:
-        """Whether imaginary time pushes on any of these generators."""
+        """Tell whether imaginary time exerts more than `least_force` on any generator of the pool."""
         if (response := self._response) is None:
             return True
         least = max(least_force, ROUNDING * self._hamiltonian.norm)

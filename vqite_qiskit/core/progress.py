@@ -1,4 +1,4 @@
-"""A progress bar for terminals and notebooks."""
+"""Shows the progress of a run in a terminal, a notebook or a log file."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -8,7 +8,8 @@ from time import monotonic
 
 from ..storage.step import Step
 
-Show = Callable[[Step, float], None]  # a step, and the share of the run that is done
+# Such a function displays a step, given the share of the run that is done.
+Show = Callable[[Step, float], None]
 
 
 def _line(step: Step, clock: str | None) -> str:
@@ -23,7 +24,11 @@ def _in_notebook() -> bool:
 
 @contextmanager
 def progress_bar(wanted: bool, clock: str | None) -> Iterator[Show]:
-    """`clock` is the symbol of the time. A search has none, and counts its steps."""
+    """Yield a function that displays each step, or that does nothing if no progress bar is `wanted`.
+
+    `clock` is the symbol for the time. It is None for a ground-state search, which shows its step number
+    instead.
+    """
     if not wanted:
         yield lambda step, done: None
         return
@@ -50,7 +55,7 @@ def progress_bar(wanted: bool, clock: str | None) -> Iterator[Show]:
         shown = monotonic()
         if notebook:
             handle.update(HTML(f'<progress value="{done:.3f}"></progress> {escape(_line(step, clock))}'))
-        else:  # a log file takes lines
+        else:  # A log file cannot redraw a bar, so it gets one line for each update.
             print(f"{done:4.0%}  {_line(step, clock)}", file=sys.stderr, flush=True)
 
     yield show

@@ -1,7 +1,7 @@
-"""The numbers and parities that H and an ansatz both conserve.
+"""Finds the particle numbers and the parities that H and an ansatz both conserve.
 
-The ansatz is judged by states that it prepares at random parameters, and not gate by gate. So it does not
-matter how a conserving gate is decomposed.
+The ansatz is judged by the states that it prepares at random parameters, and not gate by gate. It therefore
+does not matter how a conserving gate is decomposed.
 """
 
 from collections.abc import Iterator, Sequence
@@ -20,29 +20,38 @@ from ..problem.pauli import Pauli, bits
 from ..problem.program import Program
 from ..problem.spans import Span
 
-ZERO = 1e-10  # an amplitude, or a share of a matrix's largest entry
-SPREADS = (1.0, 1.0, 1.0, 0.1, 0.01)  # of the parameters; the small ones are for angles such as log θ
-MOST_FLIPS = 64  # that are tried as parities; more only come up where all amplitudes have one size
+# An amplitude below this counts as zero, and so does a matrix entry below this share of the largest entry.
+ZERO = 1e-10
+# These are the standard deviations of the random offsets to the parameters. The small ones serve angles with
+# a limited domain, such as log θ.
+SPREADS = (1.0, 1.0, 1.0, 0.1, 0.01)
+# At most this many patterns of qubit flips are tried as parities. More patterns come up only if all
+# amplitudes have the same size.
+MOST_FLIPS = 64
 
 
 def generic_state(program: Program, theta: np.ndarray) -> np.ndarray:
-    """A random sum of the ansatz's states. It has a symmetry only if they all have it, with one value."""
+    """Return a random, normalized superposition of states that the ansatz prepares.
+
+    The superposition has a symmetry only if all those states have that symmetry, with the same eigenvalue.
+    """
     rng, blocks = np.random.default_rng(0), Blocks(program)
     total = final_state(blocks, program.num_qubits, program.chain_rule(theta)[0])
     for spread in SPREADS:
-        with suppress(InputError):  # an angle has no value at these parameters
+        # An angle's expression may be undefined at the random parameters, which are then skipped.
+        with suppress(InputError):
             angles, _ = program.chain_rule(theta + spread * rng.normal(size=len(theta)))
             total += complex(*rng.normal(size=2)) * final_state(blocks, program.num_qubits, angles)
     return total / np.linalg.norm(total)
 
 
 def occupations(indices: np.ndarray, num_qubits: int) -> np.ndarray:
-    """A row of bits for each basis state."""
+    """Return an array with a row for each basis state, which holds the bit of each qubit."""
     return (indices[:, None] >> np.arange(num_qubits)) & 1
 
 
 def _null_space(gram: np.ndarray) -> np.ndarray:
-    """Rows of whole numbers, each with as few entries as elimination leaves."""
+    """Return a basis of the matrix's null space as rows of integers, made sparse by Gaussian elimination."""
     levels, vectors = np.linalg.eigh(gram)
     rows = vectors[:, levels < 1e-6].T
     done = 0
@@ -62,10 +71,11 @@ def _null_space(gram: np.ndarray) -> np.ndarray:
 def numbers(
     state: np.ndarray, matrices: Iterator[sparse.csr_matrix], pool: Sequence[Generator]
 ) -> np.ndarray:
-    """Rows w such that Σ w n is conserved, with n = 0 or 1 on each qubit.
+    """Return rows of weights w for which Σ w n is conserved, where n is 0 or 1 on each qubit.
 
-    That is so if w·Δn = 0 for each change Δn between the basis states of the ansatz, each that an entry of H
-    makes, and each that a generator of the pool can make.
+    The sum is conserved if w·Δn = 0 for every possible change Δn. The changes are the differences between the
+    basis states that occur in `state`, the changes that an entry of the `matrices` of H makes, and the
+    changes that a generator of the pool can make.
     """
     width = len(state).bit_length() - 1
     present = occupations(np.flatnonzero(np.abs(state) > ZERO), width)
@@ -76,7 +86,8 @@ def numbers(
     for excitation in (generator for generator in pool if isinstance(generator, Excitation)):
         change = np.subtract(*occupations(np.array(excitation[:2]), width))
         gram += np.outer(change, change)
-    if not len(_null_space(gram)):  # as for most ansätze, and then no matrix is built
+    # Most ansätze conserve no number, and then the matrices of H need not be built.
+    if not len(_null_space(gram)):
         return np.zeros((0, width), int)
     for matrix in matrices:
         entries = matrix.tocoo()
@@ -89,23 +100,28 @@ def numbers(
 
 
 def _mask(flags: np.ndarray) -> int:
+    """Return the integer that has one bit for each of the flags."""
     return int.from_bytes(np.packbits(flags.astype(bool)).tobytes())
 
 
 def _walsh(values: np.ndarray) -> np.ndarray:
-    """Entry z is Σ (-1)^(z·b) values[b]."""
+    """Return the Walsh-Hadamard transform, whose entry z is the sum over b of (-1)^(z·b) values[b]."""
     for _ in range(len(values).bit_length() - 1):
         values = np.concatenate([values[::2] + values[1::2], values[::2] - values[1::2]])
     return values
 
 
 def _stabilizers(state: np.ndarray) -> list[Pauli]:
-    """Generators of the Pauli strings of which the state is an eigenstate, those of Z alone first."""
+    """Return generators of the group of Pauli strings of which the state is an eigenstate.
+
+    The strings that consist only of Z come first.
+    """
     width, sizes = len(state).bit_length() - 1, np.abs(state)
     present = np.flatnonzero(sizes > ZERO)
     changes = occupations(present ^ present[0], width)
     found = [Pauli(0, z) for z in Span(map(_mask, changes.T)).kernel]
-    # A string that flips the qubits x takes the largest amplitude to another as large.
+    # A stabilizer that flips the qubits x must take the largest amplitude to another amplitude of the same
+    # size.
     peak = int(np.argmax(sizes))
     flips: list[int] = []
     tries = 0
@@ -120,7 +136,7 @@ def _stabilizers(state: np.ndarray) -> list[Pauli]:
 
 
 def parities(state: np.ndarray, strings: Sequence[Pauli]) -> list[Pauli]:
-    """Generators of the state's stabilizers that commute with all the `strings`."""
+    """Return generators of the group of the state's stabilizers that commute with all the `strings`."""
     stabilizers = _stabilizers(state)
     clashes = [_mask(np.array([not own.commutes(other) for other in strings])) for own in stabilizers]
     found = []

@@ -1,4 +1,4 @@
-"""A run as exact references and warnings see it."""
+"""Defines the view of a run that the exact references and the warnings work from."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -17,23 +17,24 @@ class Reported(NamedTuple):
 
     values: np.ndarray
     errors: np.ndarray
-    reading_errors: np.ndarray  # without what the path adds
+    # These are the errors of each measurement alone, without the error that the path has accumulated.
+    reading_errors: np.ndarray
     norms: np.ndarray | None
     norm_errors: np.ndarray | None
 
 
 class Trajectory(NamedTuple):
-    """The steps of a run, and what the run was after.
+    """Holds the steps of a run, and what the run was meant to compute.
 
     Attributes:
-        program: The ansatz as far as it has grown.
+        program: The circuit of the ansatz, as far as it has grown.
         parameters: The parameters at each of the `times`.
         end_time: The time that a path runs to. It is None for a search for the ground state.
         error_bounds: McLachlan's bound on the angle to the true state, or None if L² was not measured.
         knows_hamiltonian: False for a stored run whose H was a function, which a folder cannot hold.
         breakpoints: The times at which the user has said that H jumps.
         read_times: The time at which H was taken for each step. At a jump, that is just after the jump.
-        only_cools: Whether the run takes the paper's Euler steps in imaginary time. Those are a way to the
+        only_cools: Whether the run takes the paper's Euler steps in imaginary time. Such steps lead to the
             ground state, and are not meant to follow the true path closely.
     """
 
@@ -55,7 +56,7 @@ class Trajectory(NamedTuple):
 
     @property
     def follows_path(self) -> bool:
-        """Whether every step claims to be a state on a path in time. A search claims only its last state."""
+        """Whether every step is meant to lie on a path in time. In a search, only the last state counts."""
         return self.end_time is not None
 
     @property

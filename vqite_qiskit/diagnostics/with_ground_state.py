@@ -1,4 +1,4 @@
-"""A run in imaginary time, or a search, beside the true ground state."""
+"""Compares a run in imaginary time, or a ground-state search, with the true ground state."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -14,17 +14,23 @@ from .conservation import left_number
 from .reference import Dynamics
 from .shortfall import OF_CONVERGENCE, UNSETTLED, Clues, Shortfall
 
-ROUNDING = 1e-6  # of the norm of H, by which an exact energy may come out above the state's
-IMPOSSIBLE = 5  # standard errors, by which a measured energy then lies below it
-# An imaginary-time run is on its path if it is this near to it, and far nearer than to the ground state.
+# Rounding may put an exact energy above the state's energy by this share of the norm of H.
+ROUNDING = 1e-6
+# An exact energy is discarded if the measured energy lies more than this many standard errors below it.
+IMPOSSIBLE = 5
+# A run in imaginary time is on its path if its infidelity with the true path is below ON_PATH, and is also
+# NEARER times smaller than its infidelity with the ground state.
 ON_PATH = 0.05
 NEARER = 4
-ROUTED_OVERHEAD = 3  # about the most by which swaps multiply the CZ of a generator
+# The swaps of routing multiply the CZ gates of a generator by at most about this factor.
+ROUTED_OVERHEAD = 3
 NO_OVERLAP = 1e-12
-# In error bars of the last energy. Of eight searches that ended farther above the ground state, a hundred
-# times the shots brought only one to within 1% of it.
+# Shot noise may explain an energy that lies up to this many of its standard errors above the ground state. Of
+# eight searches that ended farther above the ground state, a hundred times the shots brought only one to
+# within 1% of it.
 NOISE_REACH = 100
-EXPLAINING = (*UNSETTLED, WarningKind.NEVER_LEFT)  # These name a cause from the run's own data.
+# Warnings of these kinds name a cause that the run's own data show.
+EXPLAINING = (*UNSETTLED, WarningKind.NEVER_LEFT)
 OF_A_START = (WarningKind.NEVER_LEFT, WarningKind.STATIONARY_START)
 
 
@@ -35,13 +41,15 @@ class WithGroundState(Comparison):
 
     @cached_property
     def exact_energy(self) -> float | None:
+        """The exact ground energy, or None if it is unknown or the run's own energy refutes it."""
         known = self.reference or self.lattice
         if known is None or (exact := known.ground_energy) is None:
             return None
         if (state := self.state_energy) is None:
             last = self.run.history[-1]
             return exact if exact <= last.energy + IMPOSSIBLE * last.energy_error else None
-        # No state lies below the ground state, so one that does shows that DMRG was caught somewhere.
+        # No state lies below the ground state, so a lower state shows that DMRG was caught in a local
+        # minimum.
         rounding = ROUNDING * self.run.system.hamiltonian.start.norm
         return min(exact, state) if exact <= state + rounding else None
 
@@ -54,9 +62,9 @@ class WithGroundState(Comparison):
         return self.reference.sector.name if self.reference and self.reference.sector else None
 
     def _own_ground_values(self, observables: Sequence[PauliSum]) -> np.ndarray | None:
-        """Return the values in a long chain's own state if that is a ground state, and else None.
+        """Return the observables' values in a long chain's final state if it is a ground state, or else None.
 
-        DMRG finds just one state of a degenerate level, and another one is no less true.
+        DMRG finds just one state of a degenerate level, and any other state of that level is as correct.
         """
         if self.lattice is None or self.state_energy is None or self.above_exact is None:
             return None
@@ -74,13 +82,20 @@ class WithGroundState(Comparison):
 
     @cached_property
     def _true_end(self) -> Dynamics | None:
-        """The true path at its last time, which is far cheaper than all of it."""
+        """The true evolution up to the last time, or None if it cannot be computed.
+
+        For Euler steps in imaginary time only the end is computed, which is far cheaper than the whole path.
+        """
         if self.reference is None or not self.reference.knows_whole_space:
             return None
         return self.reference.dynamics((), only_end=True) if self.run.only_cools else self.dynamics
 
     def true_energies(self, *, is_warned: bool) -> np.ndarray | None:
-        """Return the true energies. For a search or the paper's steps, only the last one is judged."""
+        """Return the true energy at each time, or None if the energies are not to be checked.
+
+        For a search, or for Euler steps in imaginary time, only the last energy is checked. The other entries
+        are then NaN.
+        """
         if self.run.follows_path and not self.run.only_cools:
             return super().true_energies(is_warned=is_warned)
         if is_warned:
@@ -100,6 +115,7 @@ class WithGroundState(Comparison):
         )
 
     def _limit_reached(self) -> str | None:
+        """Return the limit that has stopped the ansatz from growing, such as "max_cz = 40", or else None."""
         system, last = self.run.system, self.run.history[-1]
         if (adaptive := system.adaptive) is None:
             return None
@@ -111,23 +127,29 @@ class WithGroundState(Comparison):
         return f"max_cz = {adaptive.max_cz}" if is_full else None
 
     def _is_on_its_way(self, shortfall: Shortfall) -> bool:
-        """A run that is still on the true imaginary-time path at its end time has done what was asked."""
+        """Tell whether the run reached its end time while still on the true path in imaginary time.
+
+        Such a run has done what was asked, even if it is not yet in the ground state.
+        """
         reference, history = self.reference, self.run.history
         if history[-1].time != self.run.end_time:
             return False
-        if reference is None or not reference.knows_whole_space:  # would as long again at this rate do?
+        if reference is None or not reference.knows_whole_space:
+            # The true path is unknown, so ask whether the energy would reach the ground energy if it kept
+            # dropping at its present rate for as long again.
             return len(history) < 2 or bool(
                 2 * history[-2].force @ history[-2].velocity * history[-1].time > shortfall.above
             )
         if not shortfall.varies and reference.ground_infidelity(0) > 1 - NO_OVERLAP:
-            return False  # the true path is trapped too
+            # The start has no overlap with the ground state, so the true path is trapped too.
+            return False
         assert self._true_end is not None
         return bool(
             self._true_end.infidelities[-1] < np.fmin(ON_PATH, reference.ground_infidelity(-1) / NEARER)
         )
 
     def judged(self, shortfall: Shortfall) -> list[RunWarning]:
-        """The warnings about the last state of a finished run."""
+        """Return the warnings about how far the last state of a finished run is from the ground state."""
         if not shortfall.is_notable or self._is_on_its_way(shortfall):
             return []
         clues = Clues(
@@ -141,7 +163,10 @@ class WithGroundState(Comparison):
         return [shortfall.warning(clues)]
 
     def _by_variance(self) -> list[RunWarning]:
-        """For a search on spins. The V-score of a molecule's qubits is on another scale."""
+        """Return a warning if a search on a spin lattice ends with a high V-score (a rescaled variance of H).
+
+        Molecules are not judged in this way, because the V-score of their qubits is on another scale.
+        """
         system, is_told = self.run.system, any(w.kind is WarningKind.NO_EIGENSTATE for w in self.raised)
         if is_told or self.run.follows_path or self.lattice is None or self.variance is None:
             return []
@@ -163,21 +188,23 @@ class WithGroundState(Comparison):
             self.reference.moments(-1)[1] if self.reference else None,
         )
         if self.run.system.layering and self.above_exact <= ROUNDING * shortfall.hamiltonian.norm:
-            return [w for w in self.raised if w.kind not in OF_A_START]  # it began in the ground state
+            # The lattice is in its ground state, so it does not matter if the run never left its start.
+            return [w for w in self.raised if w.kind not in OF_A_START]
         found = _as_one(self.raised, self.judged(shortfall), shortfall)
         system, reference = self.run.system, self.reference
         if reference and reference.knows_whole_space and system.encoding is None and system.layering is None:
             found += left_number(shortfall.hamiltonian, reference.state(0), reference.state(-1))
-        # At length no fidelity is known, so some correlations are compared in its place.
+        # The fidelity of a long lattice is unknown, so some correlations are compared instead.
         if self.lattice is not None and not self._is_on_its_way(shortfall):
             found += self.lattice.other_order()
         return found
 
 
 def _as_one(raised: list[RunWarning], judged: list[RunWarning], shortfall: Shortfall) -> list[RunWarning]:
-    """Join all that is said about the state's distance from the ground state, and give its figures once.
+    """Return the warnings, with all those about the distance from the ground state joined into one.
 
-    Noisy data do not tell a mild miss from a total one, and the exact answer does.
+    The joined warning gives its figures once. `raised` comes from the run's noisy data, which cannot tell a
+    mild miss from a total one. `judged` comes from the exact answer, which can.
     """
     vague = [warning for warning in raised if warning.kind in (*OF_CONVERGENCE, WarningKind.NEVER_LEFT)]
     others = [warning for warning in raised if warning not in vague]
@@ -187,7 +214,7 @@ def _as_one(raised: list[RunWarning], judged: list[RunWarning], shortfall: Short
     explaining = [warning.text for warning in vague if warning.kind in EXPLAINING]
     if verdict is None:
         texts = [*(explaining or [vague[0].text]), shortfall.figure]
-    else:  # Its exact variance stands for the measured one, where it has one.
+    else:  # If the exact variance is known, it replaces the warnings about the measured variance.
         texts = [*(explaining if shortfall.variance is not None else (w.text for w in vague)), verdict.text]
     joined = RunWarning((verdict or vague[0]).kind, " ".join(dict.fromkeys(texts)))
     return [*others, joined, *(warning for warning in judged if warning is not verdict)]

@@ -1,4 +1,4 @@
-"""From what a user passes as `backend=` to a `Backend`, and to and from its stored form."""
+"""Turns what a user passes as `backend=` into a `Backend`, and converts it to and from its stored form."""
 
 from dataclasses import fields, replace
 from typing import Any, TypeAlias
@@ -12,8 +12,10 @@ from ..problem.system import System
 from .base import Backend
 from .options import IBM, Aer, Device
 
-BackendLike: TypeAlias = str | BaseSamplerV2 | BackendV2 | Aer | Device  # what users may pass
-Described: TypeAlias = str | BaseSamplerV2 | Aer | Device  # the same, once it is checked
+# Users may pass any of these types.
+BackendLike: TypeAlias = str | BaseSamplerV2 | BackendV2 | Aer | Device
+# The user's choice has one of these types once `described` has checked it.
+Described: TypeAlias = str | BaseSamplerV2 | Aer | Device
 
 NAMES = ("exact", "emulator", "aer", "aer-sampler")
 _OPTIONS: dict[str, type] = {"Aer": Aer, "Device": Device, "IBM": IBM}
@@ -21,11 +23,15 @@ _NEEDS_CAP = "Pass vq.IBM(name, max_qpu_seconds=...), which caps the cost and re
 
 
 def is_real(backend: object) -> bool:
+    """Tell whether the object is a real IBM device, without importing IBM's package."""
     return any(kind.__name__ == "IBMBackend" for kind in type(backend).__mro__)
 
 
 def described(backend: BackendLike) -> Described:
-    """A checked name, sampler or options object. It reaches no service."""
+    """Check the user's backend, and return it as a name, a sampler or an options object.
+
+    This function contacts no service. It raises `InputError` for a real device that is not given as `IBM`.
+    """
     if isinstance(backend, str):
         if backend.startswith("ibm_"):
             raise InputError(f"'{backend}' is a real device. {_NEEDS_CAP}")
@@ -39,7 +45,7 @@ def described(backend: BackendLike) -> Described:
             getattr(entry, "error", None) for entry in backend.target.get("measure", {}).values()
         )
         if backend.coupling_map is None or (hasattr(backend.options, "noise_model") and not calibrated):
-            # A simulator with no chip behind it, or with noise of its own.
+            # This is a simulator that models no chip, or that has a noise model of its own.
             return BackendSamplerV2(backend=backend)
         return Device(backend)
     if isinstance(backend, BaseSamplerV2):
@@ -56,6 +62,10 @@ def described(backend: BackendLike) -> Described:
 
 
 def with_tiles(backend: Described, default: int | str) -> Described:
+    """Return the backend with its `tiles` set to `default`, if it is a device and the user set none.
+
+    Tiles are separate groups of a chip's qubits, which run circuits side by side.
+    """
     return (
         replace(backend, tiles=default) if isinstance(backend, Device) and backend.tiles is None else backend
     )
@@ -69,9 +79,13 @@ def make_backend(
     long: bool = False,
     grouped: bool = False,
 ) -> Backend:
-    """Each kind is imported only when it is used. `stored` is what the backend of a resumed run chose.
+    """Return the `Backend` that runs this system. Each kind of backend is imported only when it is used.
 
-    `long` and `grouped` are as in a plan. With both, no circuit has an ancilla.
+    Args:
+        stored: The choices that the backend of a resumed run made earlier, or None for a new run.
+        long: Whether the circuit is long and shallow, and is therefore treated by its light cones.
+        grouped: Whether the run uses the "grouped" measurement plan. If both `long` and `grouped` are set, no
+            circuit has an ancilla.
     """
     if long and backend in ("exact", "emulator"):
         from .cones.backends import LongEmulatorBackend, LongExactBackend
@@ -112,7 +126,11 @@ def make_backend(
 
 
 def backend_to_json(backend: Described, made: Backend) -> dict[str, Any]:
-    """An object of the user's is named and not stored. Nor is anything that could hold credentials."""
+    """Return the record of the backend for a run folder.
+
+    A sampler or a custom device of the user's is only named, and not stored. Nothing that could hold
+    credentials is stored.
+    """
     if isinstance(backend, str):
         return {"kind": backend}
     if isinstance(backend, BaseSamplerV2):
@@ -131,7 +149,7 @@ def backend_to_json(backend: Described, made: Backend) -> dict[str, Any]:
 
 
 def backend_from_json(record: dict[str, Any], given: BackendLike | None) -> Described:
-    """The backend of a resumed run. One that is `given` takes the stored one's place."""
+    """Return the backend of a resumed run, which is the `given` one if any, and otherwise the stored one."""
     if given is not None:
         given = described(given)
         if (given == "exact") != (record["kind"] == "exact"):

@@ -1,1 +1,1 @@
-"""What is kept: run folders."""
+"""Writes and reads run folders, which hold everything that is kept of a run."""

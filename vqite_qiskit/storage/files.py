@@ -1,4 +1,4 @@
-"""Writing that survives a kill or a full disk, and folders that are never overwritten."""
+"""Writes files so that a kill or a full disk cannot corrupt them, and makes folders without overwriting."""
 
 import json
 import os
@@ -21,13 +21,13 @@ _LITTER = re.compile(
 
 
 def entries_of(folder: Path) -> set[str]:
-    """Without what file managers, editors and sync tools leave in any folder."""
+    """Return the names in the folder, without the files that file managers, editors and sync tools leave."""
     names = {entry.name for entry in folder.iterdir()} if folder.is_dir() else set()
     return {name for name in names if not _LITTER.fullmatch(name)}
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    """Afterwards the file is complete or as it was."""
+    """Write the file atomically, so that it ends up either complete or unchanged."""
     partial = path.with_name(path.name + ".partial")
     try:
         with partial.open("wb") as file:
@@ -51,7 +51,7 @@ def read_json(path: Path) -> Any:
 
 
 def fresh_folder(stem: Path) -> Path:
-    """Make `stem`, or else the first free one of stem-2, stem-3 and so on."""
+    """Make and return the folder `stem`, or if that exists the first free one of stem-2, stem-3 and so on."""
     make_folder(stem.parent)
     for number in count(1):
         path = stem if number == 1 else stem.with_name(f"{stem.name}-{number}")
@@ -72,7 +72,10 @@ def make_folder(path: Path) -> None:
 
 @contextmanager
 def sole_writer(folder: Path) -> Iterator[None]:
-    """The system holds the lock, so it goes with a killed process."""
+    """Lock the folder for writing, or raise `InputError` if another process holds the lock.
+
+    The operating system holds the lock, and so releases it if the process is killed.
+    """
     lock = FileLock(folder / ".lock")
     try:
         lock.acquire(timeout=0)

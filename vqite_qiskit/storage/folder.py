@@ -1,4 +1,4 @@
-"""A run folder. `docs/runs.md` describes the format."""
+"""Reads and writes a run folder. `docs/runs.md` describes the format."""
 
 import io
 import zipfile
@@ -41,7 +41,8 @@ class RunFolder:
         self.path = Path(path)
 
     def refuse_used(self) -> None:
-        # A start that was killed before its header was whole leaves only these, and holds no result.
+        """Raise `InputError` if the folder holds anything that a new run could overwrite."""
+        # A run that was killed before its header was complete leaves only these files, and has no result.
         unused = {".lock", "problem.qpy.partial", "run.json.partial"}
         found = entries_of(self.path)
         if found - unused - ({"problem.qpy"} if ".lock" in found else set()):
@@ -51,6 +52,7 @@ class RunFolder:
             )
 
     def begin(self, problem: Problem, settings: dict[str, Any], backend: dict[str, Any]) -> None:
+        """Write the problem and the header of a new run."""
         self.refuse_used()
         record, circuits = problem_to_files(problem)
         write_whole(self.path / "problem.qpy", circuits)
@@ -65,7 +67,7 @@ class RunFolder:
         self.write_header(header)
 
     def discard_if_empty(self) -> None:
-        """Take back `begin`, if no step or job has followed."""
+        """Delete the run's header, problem and status, if no step or job has been recorded since `begin`."""
         if not (self.path / "steps").exists() and not (self.path / "jobs.json").exists():
             for name in ("run.json", "problem.qpy", "status.json"):
                 (self.path / name).unlink(missing_ok=True)
@@ -74,6 +76,7 @@ class RunFolder:
         write_json(self.path / "run.json", header)
 
     def header(self) -> dict[str, Any]:
+        """Return the checked content of run.json, migrated to the present format."""
         if not (self.path / "run.json").is_file():
             study = " It is a study, which vq.study opens." if (self.path / "study.json").exists() else ""
             raise InputError(f"{self.path} is not a run folder: it has no run.json.{study}")
@@ -98,6 +101,7 @@ class RunFolder:
         return header
 
     def problem(self, function: Callable[[float], SparsePauliOp] | None = None) -> Problem:
+        """Return the stored problem. If its H was a function, which is not stored, pass that `function`."""
         record = self.header()["problem"]
         try:
             content = (self.path / "problem.qpy").read_bytes()
@@ -113,6 +117,7 @@ class RunFolder:
         return self.path / "steps" / f"{index:06d}.npz"
 
     def append(self, step: Step, counts: Counts | None, state: object) -> None:
+        """Write one step, with its measured counts and the state from which the run would resume."""
         arrays: dict[str, Any] = step.arrays() | states.as_arrays(state, "state")
         if counts is not None:
             arrays |= {f"tally.{n}": getattr(counts, n) for n in _TALLY}
@@ -128,6 +133,7 @@ class RunFolder:
     def _read(
         self, index: int, take: Callable[[dict[str, np.ndarray]], State], *, with_tally: bool = False
     ) -> State:
+        """Return what `take` makes of a step's arrays. The counts are read only with `with_tally`."""
         path = self._step_path(index)
         try:
             with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
@@ -140,14 +146,15 @@ class RunFolder:
             ) from error
 
     def steps(self) -> list[Step]:
-        """Files under other names, such as a sync tool's copies, are not ours."""
+        """Return the stored steps in order, ignoring files with other names, such as a sync tool's copies."""
         size = len(list(self._step_path(0).parent.glob("[0-9]" * 6 + ".npz")))
-        while self._step_path(size).exists():  # past a million
+        # The names of steps from one million on have more than six digits, so the pattern above misses them.
+        while self._step_path(size).exists():
             size += 1
         return [self._read(index, Step.from_arrays) for index in range(size)]
 
     def state(self, index: int, initial: State) -> State:
-        """What the run carried on from this row."""
+        """Return the state that the run carried on from this step, in the same structure as `initial`."""
         return self._read(index, lambda arrays: states.from_arrays(initial, "state", arrays))
 
     def counts(self, index: int) -> Counts:
@@ -159,7 +166,10 @@ class RunFolder:
         return self._read(index, take, with_tally=True)
 
     def status(self) -> dict[str, str]:
-        """Why a run without a last row stopped, as far as it could say."""
+        """Return the "status" and the "reason" that a run recorded when it stopped before its last step.
+
+        If the run recorded nothing, the status is "unfinished" and the reason is empty.
+        """
         path = self.path / "status.json"
         found = read_json(path) if path.exists() else {}
         if not isinstance(found, dict):

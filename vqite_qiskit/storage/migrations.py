@@ -38,7 +38,7 @@ _PRECONDITIONERS = {
 }
 _FIELDS = {"noise": "by_metric_noise", "shake": "by_force_noise", "calm": "patience"}
 _FIELDS |= {"heat": "temperature", "last_heat": "last_temperature"}
-# Format 1 stored warnings without their kind. These are the first words of all that it could store.
+# Format 1 stored warnings without their kind. These are the first words of every warning that it could store.
 _KINDS = {
     "The run starts": WarningKind.STATIONARY_START,
     "The budget is": WarningKind.UNSETTLED,
@@ -98,7 +98,8 @@ def _step_from_1(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         states |= {
             f"state.stepper.tails.{new}": arrays[f"memory.tail_{old}"][None] for old, new in _TAILS.items()
         }
-    states["jobs"] = states["state.meter.spent.jobs"] = arrays["index"] + 1  # which it did not count
+    # Format 1 did not count jobs, so each step is taken to have been one job.
+    states["jobs"] = states["state.meter.spent.jobs"] = arrays["index"] + 1
     kinds = [_KINDS[" ".join(text.split()[:3])].value for text in arrays["doubts"]]
     return arrays | states | {"doubt_kinds": np.array(kinds, dtype=str)}
 
@@ -115,14 +116,15 @@ def _settings_from_3(settings: dict[str, Any]) -> dict[str, Any]:
 def _part_from_7(part: dict[str, Any]) -> dict[str, Any]:
     """Return the record of a part with a tag in the place of its class name."""
     if part["kind"] == "Damped":
-        # Thermal runs up to format 4 had this regularizer. Their steps are so short that a thermal run of
-        # today gives its own regularizer the longest memory.
+        # Thermal runs up to format 4 had this regularizer. Their steps are so short that a thermal run in the
+        # present format gives its `Tracking` regularizer the longest memory, which is the value here.
         return {"kind": "tracking", "memory": 0.95}
     record = {key: _part_from_7(value) if isinstance(value, dict) else value for key, value in part.items()}
     record["kind"] = _TAGS[part["kind"]]
     if "fall" in record:
         record["tolerance"] = record.pop("fall")
-    # Up to format 5, a descent under a diagonal H could start anew. It now goes on from where it is.
+    # Up to format 5, a descent under a diagonal H could restart. A resumed descent continues from where it is
+    # instead.
     record.pop("last_try", None)
     return record
 
@@ -164,13 +166,14 @@ def migrated_settings(stored: dict[str, Any], version: int) -> dict[str, Any]:
 
 
 def migrated_step(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Return the arrays of a step in the present format. Those of the present format stay as they are."""
+    """Return the arrays of a step in the present format. A step that has that format already is unchanged."""
     arrays = _step_from_1(arrays) if "memory.step" in arrays else dict(arrays)
-    if "state.stepper.best" in arrays:  # a search for a cut kept its own record of its tries
+    # In earlier formats, the search for a maximum cut recorded its tries in fields of its own.
+    if "state.stepper.best" in arrays:
         arrays["state.stepper.tries.best_theta"] = np.pi * arrays["state.stepper.best"]
         arrays["state.stepper.tries.best_energy"] = arrays["state.stepper.energy"]
         arrays["state.stepper.tries.energies"] = np.zeros(arrays["state.stepper.age"])
-    # These came with formats 2 to 7.
+    # These arrays were added in formats 2 to 7, so an older step gets empty or NaN defaults.
     moved: dict[str, np.ndarray] = {"raw": np.zeros((0, 2)), "lowest_bits": np.zeros(0, np.uint8)}
     moved |= {"variance": np.zeros(0), "resampled": np.zeros((0, 0)), "path_errors": np.zeros(0)}
     moved |= {"connection": np.zeros(0), "next_velocity": np.zeros(0)}

@@ -1,4 +1,4 @@
-"""A problem as JSON and QPY."""
+"""Converts a problem to and from its stored form, which is a JSON record and a QPY file of circuits."""
 
 import io
 from collections.abc import Callable
@@ -20,11 +20,15 @@ from ..problem.provenance import Provenance, carrying
 from ..problem.reduction import reduce_circuit
 
 IMAGINARY_PART = "skew"  # This key holds B, where H = A + iB is not Hermitian.
-QPY_VERSION = 17  # which the oldest Qiskit that we support can read, so that folders move between machines
+# The oldest supported Qiskit can read this version, so folders can move between machines.
+QPY_VERSION = 17
 
 
 def _time_circuit(operator: SparsePauliOp) -> QuantumCircuit:
-    """QPY is the one format that keeps expressions, so coefficients are stored as angles."""
+    """Return a circuit whose RZ angles are the operator's coefficients, which may depend on time.
+
+    The coefficients are stored as angles because QPY is the only format that keeps parameter expressions.
+    """
     circuit = QuantumCircuit(1)
     for value in operator.coeffs:
         varies = isinstance(value, ParameterExpression) and value.parameters
@@ -33,6 +37,7 @@ def _time_circuit(operator: SparsePauliOp) -> QuantumCircuit:
 
 
 def problem_to_files(problem: Problem) -> tuple[dict[str, Any], bytes]:
+    """Return the problem's JSON record, and the content of its QPY file."""
     system = system_of(problem)
     operator = system.hamiltonian
     circuits = [(system.deepest or system.program).circuit(whole_rotations=True)]
@@ -63,7 +68,11 @@ def problem_to_files(problem: Problem) -> tuple[dict[str, Any], bytes]:
 def problem_from_files(
     record: dict[str, Any], content: bytes, function: Callable[[float], SparsePauliOp] | None
 ) -> Problem:
-    """Without the `function` that a run's H was, the problem holds H(0) and is for reading only."""
+    """Rebuild a problem from its JSON record and the `content` of its QPY file.
+
+    If the run's H was a function of time, pass that `function`. Without the function, the problem holds H(0),
+    and serves only to read the stored results.
+    """
     circuit, *timed = qpy.load(io.BytesIO(content))
     hamiltonian: Any = SparsePauliOp.from_list([tuple(term) for term in record["hamiltonian"]])
     if IMAGINARY_PART in record:

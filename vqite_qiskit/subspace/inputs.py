@@ -1,4 +1,7 @@
-"""What a diagonalization in a subspace needs beside the shots. A reading stores it as its `details`."""
+"""Holds what a diagonalization in a subspace needs beside the shots, and converts it to and from JSON.
+
+The task that takes the measurement stores these inputs as its `details`.
+"""
 
 from typing import Any, NamedTuple
 
@@ -11,6 +14,8 @@ from ..problem.pauli import Pauli
 
 
 class SamplesInput(NamedTuple):
+    """Holds the inputs of a diagonalization in the span of sampled determinants."""
+
     hamiltonian: PauliSum
     filling: Filling
     reference: int
@@ -19,6 +24,8 @@ class SamplesInput(NamedTuple):
 
 
 class LevelsInput(NamedTuple):
+    """Holds the inputs of a subspace expansion, which finds levels by applying `operators` to a state."""
+
     hamiltonian: PauliSum
     filling: Filling | None
     in_hartree: bool

@@ -1,7 +1,8 @@
-"""The choice of a start and an ansatz for a Hamiltonian of spins.
+"""Chooses an initial state and an ansatz for a Hamiltonian of spins.
 
-Its symmetries and bonds leave a few families. Each gets a short trial: its first depths are optimized
-classically, by light cones or as a small vector. The lowest is taken, and the trial's angles are dropped.
+The symmetries and bonds of H leave a few families of ansätze. Each family gets a short trial, in which its
+first depths are optimized classically, by light cones or as a small statevector. The family with the lowest
+energy is taken, and the angles that its trial found are discarded.
 """
 
 import warnings
@@ -39,30 +40,46 @@ from .search import SearchTask
 
 @dataclass(frozen=True)
 class Trials:
-    steps: int = 40  # at each depth, after which a trial is within about 0.02% of where it would end
-    patience: int = 6  # or until so many steps gain less than `tolerance` of the sum of |c|
+    """Holds the limits of the classical trials. A "long" system is one that is treated by light cones."""
+
+    # A trial takes up to this many steps at each depth, after which it is within about 0.02% of where it
+    # would end.
+    steps: int = 40
+    # A trial stops sooner if this many steps lower the energy by less than `tolerance` times the sum of the
+    # absolute coefficients of H.
+    patience: int = 6
     tolerance: float = 2e-5
-    # Of the energy: by how much a family that breaks all symmetries must beat one that keeps them. A short
-    # system's observables need them, and a long one may break them itself.
+    # A family that breaks all symmetries must beat a family that keeps them by this share of the energy. The
+    # observables of a short system need the symmetries, whereas a long system may break them spontaneously.
     for_symmetry_if_short: float = 5e-3
     for_symmetry_if_long: float = 2e-4
-    same_sector: float = 0.1  # the fidelity with the lowest trial, below which a symmetric one earns nothing
-    # A long lattice tries two depths. A short one goes on, so that all families get about as many gates.
+    # A trial earns no credit for its symmetries if its fidelity with the lowest trial is below this.
+    same_sector: float = 0.1
+    # A long lattice tries two depths. A short lattice goes on up to `rotations_a_bond` rotations for each
+    # bond, so that all families get about as many gates.
     long_depths: int = 2
     rotations_a_bond: int = 12
-    most_trial_work: float = 1e9  # rotations² × 2^N, at which a step takes about 0.1 s
-    least_gain: float = 1e-3  # of the energy; a trial that gains less by a depth goes no deeper,
-    hope: float = 2.0  # nor does one that this many more such gains would leave above an earlier one
+    # This limits rotations² × 2^N in a trial. At this limit, a step takes about 0.1 s.
+    most_trial_work: float = 1e9
+    # A trial goes no deeper if its last depth gained less than this share of the energy.
+    least_gain: float = 1e-3
+    # A trial also goes no deeper if this many more such gains would still leave it above an earlier trial.
+    hope: float = 2.0
     most_depths: int = 8
-    most_parameters: int = 500  # of a short system, whose M is dense
+    # A short system has at most this many parameters, because its M is dense.
+    most_parameters: int = 500
+    # This limits rotations² × 2^N at any depth of a short system.
     most_work: float = 4e9
-    most_amplitudes: int = 1 << 24  # in the cones of all terms, which bounds the memory near 1 GB
+    # The light cones of all terms hold at most this many amplitudes, which bounds the memory near 1 GB.
+    most_amplitudes: int = 1 << 24
 
 
 TRIALS = Trials()
 
 
 class Choice(NamedTuple):
+    """Holds the chosen circuit at its greatest depth, its possible depths, and its initial parameters."""
+
     deepest: Program
     layering: Layering
     start: np.ndarray
@@ -70,8 +87,10 @@ class Choice(NamedTuple):
 
 class _Trial(NamedTuple):
     family: Family
-    energies: list[float]  # at the depths that were tried, without H's constant
-    program: Program  # the last of those, and where it ended
+    # These are the final energies at the depths that were tried, without the constant term of H.
+    energies: list[float]
+    # These are the circuit at the last depth that was tried, and its final parameters.
+    program: Program
     theta: np.ndarray
 
     def state(self) -> np.ndarray:
@@ -80,22 +99,29 @@ class _Trial(NamedTuple):
 
 
 def families_of(couplings: Couplings, *, in_layers: bool) -> list[Family]:
-    """Those that could suit, with those that keep more symmetries first."""
+    """Return the families of ansätze that could suit, beginning with those that keep more symmetries.
+
+    With `in_layers`, the circuits are made of parallel layers, and otherwise of staircases of gates.
+    """
     parities = [axis for axis in couplings.parities if axis != "Y" and couplings.is_real]
     shapes: list[type[OnProductState]] = (
         [Bricks] if couplings.is_chain or not couplings.is_real else [Bricks, Commuting]
     )
     if couplings.ising_axis and len(couplings.sides) == 2 and couplings.is_real:
-        shapes = [Commuting]  # which has half the parameters, and so ends lower with shots
+        # This family has half the parameters, and so reaches a lower energy with shots.
+        shapes = [Commuting]
     shapes = shapes if in_layers else [Staircase]
     found: list[Family] = [Dimers(couplings)] if Dimers.suit(couplings) else []
     found += [shape(couplings, parity) for parity in parities for shape in shapes]
-    if not (in_layers or couplings.ising_axis):  # Perron and Frobenius give an Ising model's parity
+    # An Ising model needs no trial of the other parity, because the Perron-Frobenius theorem fixes the parity
+    # of its ground state.
+    if not (in_layers or couplings.ising_axis):
         found += [Staircase(couplings, parity, is_flipped=True) for parity in parities]
     return found + [shape(couplings, "") for shape in shapes]
 
 
 def _is_affordable(family: Family, layers: int, hamiltonian: PauliSum, *, with_shots: bool = False) -> bool:
+    """Tell whether the family's circuit with this many layers is small enough to simulate."""
     program = family.build([layers]).program
     if not family.couplings.is_long:
         work = len(program.expressions) ** 2 << program.num_qubits
@@ -110,7 +136,11 @@ def _is_affordable(family: Family, layers: int, hamiltonian: PauliSum, *, with_s
 
 
 def _depths(family: Family, hamiltonian: PauliSum, most: float) -> Iterator[int]:
-    """Those that can be simulated, up to `most` layers. If not even the first can, then part of it."""
+    """Yield the family's numbers of layers that can be simulated, up to `most` layers.
+
+    If even the family's first depth cannot be simulated, begin with as many of its layers as can, and with at
+    least one.
+    """
     first = int(min(next(family.depths()), most))
     while first > 1 and not _is_affordable(family, first, hamiltonian, with_shots=True):
         first -= 1
@@ -124,19 +154,25 @@ def _depths(family: Family, hamiltonian: PauliSum, most: float) -> Iterator[int]
 
 
 def _optimized(hamiltonian: PauliSum, program: Program, theta: np.ndarray, *, is_long: bool) -> Step:
+    """Run a short search without shots from the parameters `theta`, and return its last step."""
     ending = Converged(TRIALS.tolerance * float(np.abs(hamiltonian.coefficients).sum()), TRIALS.patience)
     method = replace(quasi_newton_search(hamiltonian, max_jobs=TRIALS.steps), ending=ending)
     task, journal = SearchTask(method=method, seed=0, long=is_long), Journal(None)
     layering = Layering((0,), (len(theta),), "", ("",), (), ((),))
     problem = LayeredProblem(SparsePauliOp.from_list(hamiltonian.terms()), program, layering, theta)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", VqiteWarning)  # of a start that cannot move, which then loses
+        # A start that cannot move would warn. Its warning is not needed, because that trial then loses.
+        warnings.simplefilter("ignore", VqiteWarning)
         task.run(problem, task.backend_for(system_of(problem), "exact", None), journal, None, progress=False)
     return journal.steps[-1]
 
 
 def _tried(family: Family, hamiltonian: PauliSum, most: float, record: float) -> _Trial:
-    """It ends early if it gains little, or cannot hope to reach the `record` of the families before it."""
+    """Optimize the family at one depth after another, up to `most` layers, and return that trial.
+
+    The trial ends early if a depth gains little, or if it cannot hope to reach the `record`, which is the
+    lowest energy of the families before it.
+    """
     couplings = family.couplings
     depths = list(
         islice(_depths(family, hamiltonian, most), TRIALS.long_depths if couplings.is_long else None)
@@ -164,6 +200,7 @@ def _tried(family: Family, hamiltonian: PauliSum, most: float, record: float) ->
 
 
 def _best(trials: list[_Trial]) -> _Trial:
+    """Return the trial with the lowest energy, after a credit for the symmetries that each trial keeps."""
     lowest = min(trials, key=lambda trial: trial.energies[-1])
     couplings = lowest.family.couplings
     allowance = TRIALS.for_symmetry_if_long if couplings.is_long else TRIALS.for_symmetry_if_short
@@ -182,6 +219,7 @@ def _listed(names: list[str]) -> str:
 
 
 def _words(family: Family) -> str:
+    """Return a description of the family, with the symmetries that it keeps and breaks."""
     kept = [name for name in family.couplings.symmetries() if name not in family.broken]
     words = family.words + "."
     words += f" It keeps {_listed(kept)}." if kept else ""
@@ -189,7 +227,12 @@ def _words(family: Family) -> str:
 
 
 def _freed(choice: Choice, family: Commuting, hamiltonian: PauliSum, energy: float) -> Choice:
-    """Where no further layer can be simulated, giving up the parity is a last depth, if its trial gains."""
+    """Return the choice with a last depth that gives up the parity, if a trial of that depth gains energy.
+
+    This is for an ansatz of which no further layer can be simulated. `energy` is what the trial reached with
+    the parity kept. If giving up the parity gains too little, or cannot be simulated, the choice is returned
+    unchanged.
+    """
     (layers,), (words,) = choice.layering.layers, choice.layering.words
     built = Freed(family.couplings, family.parity).build([layers])
     if not _is_affordable(Commuting(family.couplings, ""), layers, hamiltonian, with_shots=True):
@@ -209,7 +252,8 @@ def _freed(choice: Choice, family: Commuting, hamiltonian: PauliSum, energy: flo
     return Choice(built.program, layering, built.start)
 
 
-@lru_cache(maxsize=8)  # a run, its estimate and its other seeds share it
+# The choice is cached because a run, its cost estimate and its runs with other seeds all need it.
+@lru_cache(maxsize=8)
 def _choice(size: int, paulis: tuple[Pauli, ...], values: tuple[float, ...], layers: int | None) -> Choice:
     hamiltonian, is_long = PauliSum(size, paulis, np.array(values)), size > MOST_WHOLE
     families = families_of(Couplings(hamiltonian, is_long=is_long), in_layers=is_long or layers is not None)
@@ -240,6 +284,7 @@ def _choice(size: int, paulis: tuple[Pauli, ...], values: tuple[float, ...], lay
 
 
 def choice_for(hamiltonian: PauliSum, layers: int | None) -> Choice:
+    """Return the ansatz whose classical trial does best. With `layers` None, the depth is left open."""
     with working("Trying ansätze for this Hamiltonian"):
         values = tuple(hamiltonian.coefficients.tolist())
         return _choice(hamiltonian.num_qubits, hamiltonian.paulis, values, layers)

@@ -28,18 +28,29 @@ from ..solver.scales import frequency
 from ..solver.time_scan import Scan
 from ..solver.tracking import Tracking
 
-# δt times the frequency of H, at so many shots of a circuit in the whole run. Longer steps err more, and
-# shorter ones have noisier M. So it falls only slowly with the shots.
+# δt times the frequency of H is USUAL_STEP if each circuit gets USUAL_SHOTS over the whole run. Longer steps
+# err more, and shorter steps have a noisier M. The step therefore shrinks only slowly with the shots, by the
+# power STEP_BY_SHOTS and within STEP_RANGE.
 USUAL_STEP, USUAL_SHOTS, STEP_BY_SHOTS, STEP_RANGE = 0.3, 2e6, -0.1, (0.05, 0.5)
-LONGEST_STEP = 0.8  # the same, beyond which the stepper's own error soon rules
+# If δt times the frequency of H exceeds this, the stepper's own error soon dominates.
+LONGEST_STEP = 0.8
 LEAST_STEPS, MOST_STEPS = 8, 100_000
-FEWEST_SHOTS = 4  # of a circuit in a step
-ENOUGH_SHOTS = 100  # the same for each parameter; with fewer, a quench of the Ising chain ends over 10% off
-LEAST_IN_A_STRETCH = 2  # steps between two jumps of H, so that the second can check the first
+# A circuit needs at least this many shots in a step.
+FEWEST_SHOTS = 4
+# A circuit should get this many shots in a step for each parameter. With fewer, a quench of the Ising chain
+# ends more than 10% off.
+ENOUGH_SHOTS = 100
+# At least this many steps lie between two jumps of H, so that the second step can check the first.
+LEAST_IN_A_STRETCH = 2
 
 
 def _times(clocks: list[tuple[np.ndarray, np.ndarray]], steps: int) -> list[float]:
-    """Return where each step ends, at even readings of the clocks. Each stretch begins with a ramp."""
+    """Return the time at which each step ends.
+
+    There is one clock for each stretch between two jumps of H. A clock is a grid of times, with the integral
+    of H's frequency up to each time. The steps cover equal parts of that integral, except that each stretch
+    begins with a ramp of shorter steps.
+    """
     lengths = np.array([clock[-1] for _, clock in clocks])
     least = np.full(len(clocks), min(steps // len(clocks), LEAST_IN_A_STRETCH))
     found: list[float] = []
@@ -50,6 +61,7 @@ def _times(clocks: list[tuple[np.ndarray, np.ndarray]], steps: int) -> list[floa
 
 
 def _few_jobs_to_grow(spare: int, is_empty: bool) -> None:
+    """Warn that few jobs are left for the ansatz to grow, or raise if it has no parameters to begin with."""
     message = (
         f"After the steps, max_jobs leaves {spare} jobs for the ansatz to grow, and each screening and each "
         "new generator takes one. Leave max_jobs out, or give a fixed ansatz."
@@ -65,9 +77,10 @@ class PathBudgeting:
 
     Attributes:
         scan: The scan of an H that depends on time, and None for a constant H.
-        grown: The generators that the ansatz has when these steps begin.
+        grown: The pool indices of the generators that the ansatz has when these steps begin.
         grows: Whether the ansatz may take more generators, which need jobs of their own.
-        first_step, start_time, spent: Where these steps begin, if they carry a finished run on.
+        first_step, start_time, spent: The step number, the time and the costs so far, if these steps extend a
+            finished run.
     """
 
     planner: Planner
@@ -83,7 +96,7 @@ class PathBudgeting:
 
     @cached_property
     def _clocks(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each stretch between two jumps of H, a grid of times and the integral of H's frequency."""
+        """A grid of times with the integral of H's frequency, for each stretch between two jumps of H."""
         return self.scan.clocks(with_frequency=True) if self.scan else []
 
     @cached_property
@@ -106,7 +119,7 @@ class PathBudgeting:
         return max(self._step_plan.num_circuits, 1)
 
     def _wanted_steps(self, total: int) -> int:
-        """Return the steps that suit this budget if there is no limit on jobs."""
+        """Return the number of steps that suits this budget if there is no limit on jobs."""
         if self.ending.time <= self.start_time:
             return 0
         shots = max(total - self.spent.shots, 1) / self._circuits
@@ -125,9 +138,10 @@ class PathBudgeting:
         is_all_corrected = planner.setup.gate_mitigation == "path"
         steps = self._within_jobs(self._wanted_steps(total), 1 + is_all_corrected)
         correction = planner.correction(self._program, self.ending.busiest, is_last=True)
-        # The folded circuits of a corrected reading are longer, so its shots are timed apart.
+        # A measurement that is corrected for gate errors has longer, folded circuits, so its shots are timed
+        # separately.
         corrected = total // (steps + 1) + int(is_all_corrected * SHARE_ON_THE_PATH * total)
-        # The distance of the last state takes a job beside its corrected reading.
+        # The McLachlan distance of the last state takes a job beside that state's corrected measurement.
         jobs = steps * (1 + is_all_corrected) + (planner.distance and correction is not None)
         of_steps = backend.most_seconds(self._step_plan, total - corrected, jobs)
         return of_steps + backend.most_seconds(correction or self._step_plan, corrected, 1)
@@ -157,7 +171,7 @@ class PathBudgeting:
         return self.spent.jobs + steps * each + last, last
 
     def _checked_steps(self, total: int) -> int:
-        """Return the steps to take, or refuse a budget or a limit on jobs that cannot hold the path."""
+        """Return the number of steps, or raise `InputError` if the shots or the jobs cannot hold the path."""
         if (steps := self._wanted_steps(total)) > MOST_STEPS:
             raise InputError(
                 f"This path takes {steps:.3g} steps, and the limit is {MOST_STEPS:,}. Shorten the time."
@@ -199,7 +213,7 @@ class PathBudgeting:
             )
 
     def method(self, total: int) -> Method:
-        """Return the parts that reach the end time with this total of shots."""
+        """Return the method (allocator, regularizer and stepper) that reaches the end with `total` shots."""
         if steps := self._checked_steps(total):
             self._warn_if_short(total, steps)
         method = self._with_steps(total, steps)

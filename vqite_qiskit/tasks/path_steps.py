@@ -14,14 +14,19 @@ from ..solver.steppers import SLIVER, Euler, FixedStepper, Stepper
 from ..solver.time_scan import Scan
 from ..solver.tracking import Tracking
 
-# The paper's δt of 0.02 is meant for an H of order one, such as its Ising chain, whose stiffness is 6.
-# Outside this range of stiffness, H is taken to be in other units, and δt is scaled to them.
+# The δt of 0.02 in the paper (Zhang et al., arXiv:2605.20378) is meant for an H of order one, such as the
+# paper's Ising chain, whose stiffness is 6. Outside the usual range of stiffness, H is taken to be in other
+# units, and δt is scaled to those units.
 PAPERS_STIFFNESS, USUAL_STIFFNESS = 6.0, (1e-3, 1e3)
-# The limit on δθ shortens steps, by a quarter in a healthy run. Ten times as many means that it has stalled.
+# The limit on δθ shortens steps, by a quarter in a healthy run. A run that needs ten times its nominal number
+# of steps has stalled.
 STEP_ALLOWANCE = 10
-SPARE_STEPS = 200  # for short runs
-SPARE_EXACT_STEPS = 10_000  # which cost no shots
-ADAPTIVE_STEPS = 1e4  # what stands for time / max_dt where the error chooses the steps
+# The limit allows this many further steps, so that it does not cut off short runs.
+SPARE_STEPS = 200
+# A run without shots gets more spare steps, because they cost no shots.
+SPARE_EXACT_STEPS = 10_000
+# This number replaces time / max_dt if the stepper chooses its steps by their error.
+ADAPTIVE_STEPS = 1e4
 EXACT_EPSILON = 1e-6  # Without noise, ε only has to lift the zero modes of M.
 NOISY_EPSILON = 1e-2  # This is the paper's value.
 
@@ -38,10 +43,10 @@ def papers_euler(equation: Equation, time: float) -> Euler:
 def default_stepper(
     equation: Equation, time: float, *, is_exact: bool, has_budget: bool, grows: bool
 ) -> Stepper:
-    """Return the paper's Euler steps, or without shots, controlled steps wherever errors would add up.
+    """Return the paper's Euler steps, or error-controlled steps if there are no shots and errors add up.
 
     Only imaginary time under a Hermitian H heals the error of its steps. A budget on "exact" stands for the
-    same run without noise, and so gets controlled steps too.
+    same run without noise, and so gets error-controlled steps too.
     """
     if is_exact and (has_budget or not equation.is_cooling):
         return Controlled.for_path(time, equation, grows=grows)
@@ -51,10 +56,11 @@ def default_stepper(
 def regularizer_for(
     given: Regularizer | None, equation: Equation, stepper: Stepper | None, *, is_exact: bool
 ) -> Regularizer:
-    """Return the regularizer of a path, given the user's if there is one. A budget passes no stepper.
+    """Return the regularizer of a path, given the user's if there is one.
 
     Euler's steps in imaginary time are the paper's method, which heals its own errors and so can live with
-    the paper's plain Tikhonov. Every other path with shots needs a guard against noise in M.
+    the paper's plain Tikhonov. Every other path with shots needs a guard against noise in M. `stepper` is
+    None if a budget of shots places the steps.
     """
     if is_exact:
         return Tikhonov(EXACT_EPSILON) if given is None else given
@@ -68,16 +74,20 @@ def regularizer_for(
 
 
 def scan_of(hamiltonian: Hamiltonian, ending: AtTime, start: float = 0.0) -> Scan | None:
-    """Scan H from `start` to the end, if it depends on time and the steps are ours to place."""
+    """Scan H(t) for jumps and pulses from `start` to the end, and return that scan.
+
+    Return None if H is constant, if the user's own stepper places the steps, or if no time is left.
+    """
     if not (hamiltonian.time_dependent and ending.is_scanned and ending.time > start):
         return None
     return Scan(hamiltonian, start, ending.time, ending.breakpoints)
 
 
 def with_landings(ending: AtTime, scan: Scan | None, stepper: Stepper | None) -> AtTime:
-    """Add the jumps that the scan has found, and the stops that keep this stepper from skipping a pulse.
+    """Return the ending with the further times that steps must land on.
 
-    A budget places all its steps itself, and so passes no stepper.
+    These are the jumps of H that the scan has found, and the stops that keep this stepper from skipping a
+    pulse. `stepper` is None for a budget of shots, which places all its steps itself.
     """
     if scan is None:
         return ending

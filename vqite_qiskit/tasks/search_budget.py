@@ -26,19 +26,31 @@ from ..strategies.search_method import SearchMethod
 from ..strategies.tuning import RESERVE, Draft, Tuning
 
 LEAST_STEPS = 5
-LEAST_WARM_STEPS = 20  # so that a start that was not converged can still move
-FEWEST_SHOTS = 4  # a circuit in an average step
-CORRECTED_RESERVE = 10  # the final state gets 1/10 of the budget where it is corrected for gate errors,
-LARGEST_RESERVE = 3  # or up to 1/3, where that needs more
-DEVICE_JOBS = 25  # by default, since each waits in a queue
-# Where a device splits steps into so many jobs that fewer steps are left, no limit is set.
+# A warm start takes at least this many steps, so that it can still move if it had not converged.
+LEAST_WARM_STEPS = 20
+# A circuit needs at least this many shots in an average step.
+FEWEST_SHOTS = 4
+# The final measurement gets 1/10 of the budget if it is corrected for gate errors.
+CORRECTED_RESERVE = 10
+# The final measurement gets up to 1/3 of the budget if the correction needs more.
+LARGEST_RESERVE = 3
+# A search on a device is limited to this many jobs by default, because each job waits in a queue.
+DEVICE_JOBS = 25
+# The default limit is dropped if a device splits the steps into so many jobs that fewer steps than this would
+# be left.
 FEWEST_DEFAULT_STEPS = 12
-FEWEST_JOBS_FOR_VARIANCE = 12  # with fewer, a step is worth more than that check
-JOBS_A_GROWING_STEP = 2  # its own, and about one for screening
-# The share of the schedule that a result for another H stands for: past the hot steps, and before the mean.
+# With fewer jobs than this, one more step is worth more than a check of the variance.
+FEWEST_JOBS_FOR_VARIANCE = 12
+# A step of a growing ansatz takes its own job, and about one more to screen the pool.
+JOBS_A_GROWING_STEP = 2
+# A start from a result for another H counts as having done this share of the schedule. That point is past the
+# hot steps, and before the averaging of the parameters begins.
 NEARBY = 0.6
-FEWEST_FOR_CHALLENGER = 1.5  # times the least total of a step
-TRUSTED_SHARE = 0.5  # of an earlier run's shots, which is about what its mean holds
+# Each competing start in a race needs this many times the fewest shots that can measure a step.
+FEWEST_FOR_CHALLENGER = 1.5
+# An earlier run's result is weighted with this share of that run's shots, which is about the share that went
+# into its averaged parameters.
+TRUSTED_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -48,7 +60,8 @@ class Earlier:
     Attributes:
         shots: The shots that have gone into the first state under this very H. They are zero if the state
             was found for another H.
-        steps, spent: What the search's own folder holds already, if it carries a finished run on.
+        steps, spent: The steps and the costs that the search's own folder already holds, if the search
+            extends a finished run.
     """
 
     shots: float
@@ -57,17 +70,22 @@ class Earlier:
 
 
 def least_to_correct(correction: Plan, backend: Backend) -> int:
-    """The smallest budget whose reserve holds the corrected reading, beside the variance."""
+    """Return the smallest budget whose reserve holds both the gate-error correction and the variance."""
     return LARGEST_RESERVE * ceil(backend.least_shots(correction) / (1 - 1 / VARIANCE_FRACTION) + 1)
 
 
 def reserve_of(fresh: int, correction: Plan | None, backend: Backend) -> int:
+    """Return how many of the `fresh` shots to reserve for the final measurement.
+
+    `correction` is that measurement's plan if it is to be corrected for gate errors, and otherwise None.
+    """
     if correction is None or fresh < (least := least_to_correct(correction, backend)):
         return fresh // RESERVE
     return max(fresh // CORRECTED_RESERVE, least // LARGEST_RESERVE)
 
 
 def _last_jobs(reserve: int, backend: Backend, plan: Plan, correction: Plan | None) -> int:
+    """Return the number of jobs that the final measurement takes with `reserve` shots."""
     if correction is None or reserve < backend.least_shots(correction):
         return backend.jobs_for(plan, np.full(plan.num_circuits, reserve // plan.num_circuits))
     shots = share_out(correction.spreads, reserve, np.ones(correction.num_circuits, int))
@@ -75,7 +93,10 @@ def _last_jobs(reserve: int, backend: Backend, plan: Plan, correction: Plan | No
 
 
 def _jobs(budget: Budget, backend: Backend, plan: Plan, spent: int) -> int:
-    """Of all steps. A device splits a measurement that is too large for one job."""
+    """Return the number of jobs that all the budget's steps take.
+
+    A step can take several jobs, because a device splits a measurement that is too large for one job.
+    """
     jobs, least = 0, backend.least_shots(plan)
     for step in range(budget.first, budget.steps):
         shots = budget.for_step(Demand(plan, least, step, spent), Weights())
@@ -85,7 +106,7 @@ def _jobs(budget: Budget, backend: Backend, plan: Plan, spent: int) -> int:
 
 
 def _within(budget: Budget, jobs: int, backend: Backend, plan: Plan, spent: int) -> Budget | None:
-    """With as many of its steps as fit in these jobs. None if not even one does."""
+    """Return the budget with as many of its steps as fit in `jobs`, or None if not even one step fits."""
     for steps in range(min(budget.steps - budget.first, jobs), 0, -1):
         if _jobs(shorter := replace(budget, steps=budget.first + steps), backend, plan, spent) <= jobs:
             return shorter
@@ -93,7 +114,10 @@ def _within(budget: Budget, jobs: int, backend: Backend, plan: Plan, spent: int)
 
 
 def _affordable(race: Race | None, budget: Budget, backend: Backend, plan: Plan) -> Race | None:
-    """With as many challengers as a step has the shots for, and as its jobs have room for."""
+    """Return the race with as many competing starts as a step's shots and jobs have room for.
+
+    Return None if there is no race, or if too few competing starts fit.
+    """
     if race is None:
         return None
     least, totals = backend.least_shots(plan), budget.step_totals()
@@ -117,7 +141,11 @@ def _affordable(race: Race | None, budget: Budget, backend: Backend, plan: Plan)
 
 
 def _begun(earlier: Earlier | None, fresh: int, growth: float) -> float:
-    """The share of one long run's steps that the earlier shots would have paid for."""
+    """Return the share of the schedule that the earlier work counts as having done.
+
+    Under the same H, this is the share of the steps that the earlier shots would have paid for, in one long
+    run with both the earlier and the `fresh` shots.
+    """
     if earlier is None:
         return 0.0
     if not earlier.shots:
@@ -130,7 +158,7 @@ def _begun(earlier: Earlier | None, fresh: int, growth: float) -> float:
 
 @dataclass(frozen=True)
 class _JobLimit:
-    """A budget whose steps fit a limit on jobs, and the jobs that end the search."""
+    """Holds a budget whose steps fit a limit on jobs, that limit, and what the end of the search takes."""
 
     budget: Budget
     max_jobs: int | None
@@ -144,7 +172,7 @@ class SearchBudgeting:
 
     Attributes:
         max_jobs: The user's limit on jobs. Without one, a search on a device gets a default.
-        grown: The generators, or the further parameters of layers, that the ansatz has when it begins.
+        grown: The generators, or the further parameters of layers, that the ansatz has at the start.
     """
 
     strategy: Strategy
@@ -179,7 +207,7 @@ class SearchBudgeting:
         return int(min(by_tuning, total // (FEWEST_SHOTS * self._least)))
 
     def most_parameters(self, shots: int) -> int:
-        """Return the size to which so many shots can deepen the ansatz, or zero if they cannot deepen it."""
+        """Return the number of parameters to which `shots` can deepen the ansatz, or zero if they cannot."""
         planner = self.planner
         return self.strategy.most_parameters(
             planner.setup, planner.backend, self.step_plan.num_circuits, shots
@@ -192,7 +220,8 @@ class SearchBudgeting:
         jobs = min(steps + 2, self.max_jobs or DEVICE_JOBS + 2)
         if self.correction is None:
             return backend.most_seconds(plan, total, jobs)
-        # The folded circuits of a corrected reading are longer, so its shots are timed apart.
+        # A measurement that is corrected for gate errors has longer, folded circuits, so its shots are timed
+        # separately.
         reserve = reserve_of(total, self.correction, backend)
         last = max(backend.most_seconds(either, reserve, 0) for either in (plan, self.correction))
         return backend.most_seconds(plan, total - reserve, jobs) + last
@@ -212,7 +241,7 @@ class SearchBudgeting:
         return self._tuning.budget(Budget(total, 0, reserve, first=before.steps))
 
     def _steps(self, fresh: int, before: Earlier, begun: float) -> int:
-        """Return the steps for these `fresh` shots if there is no limit on jobs."""
+        """Return the number of steps for these `fresh` shots if there is no limit on jobs."""
         in_all = fresh + before.shots
         steps = int(min(self._wanted_steps(in_all), self._tuning.most_steps(in_all / self._least)))
         if not before.shots:
@@ -246,7 +275,7 @@ class SearchBudgeting:
         return _JobLimit(shorter, max_jobs, last_jobs, checks_variance)
 
     def method(self, total: int, earlier: Earlier | None, *, explores: bool = False) -> SearchMethod:
-        """Return the parts that spend this total of shots.
+        """Return the method (allocator, regularizer, stepper and checks) that spends `total` shots.
 
         With `explores`, nothing is known of the start, so it may lie in the basin of a local minimum.
         """

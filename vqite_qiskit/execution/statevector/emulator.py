@@ -1,4 +1,4 @@
-"""Each circuit's true outcome distribution from the statevector, then sampled."""
+"""Provides the emulator, which computes each circuit's outcome distribution exactly and then samples it."""
 
 from collections.abc import Iterator
 from itertools import groupby
@@ -18,14 +18,22 @@ from .exact import TOO_LARGE
 from .kernels import Gates, in_threads, place_of, threads
 from .outcomes import distributions, make_views
 
-BYTES_AN_AMPLITUDE = 96  # of a thread: three vectors, and room to draw
-MOST_AT_ONCE = 1 << 21  # outcomes of all circuits. With more, each probe's are drawn before the next are made
+# Each thread needs this many bytes for each amplitude, for three vectors and for room to draw samples.
+BYTES_AN_AMPLITUDE = 96
+# All distributions are held at once if the circuits have at most this many outcomes in total. Otherwise the
+# circuits of one probe (the rotation that a circuit shifts or controls) are sampled before the next probe's
+# are computed.
+MOST_AT_ONCE = 1 << 21
 _BASIS_GATES = {gate.name: gate.to_matrix() for gate in (HGate(), SdgGate(), CXGate())}
-Gate = tuple[np.ndarray, tuple[int, ...]]  # a matrix and its qubits
+# A gate is a matrix and the qubits that it acts on.
+Gate = tuple[np.ndarray, tuple[int, ...]]
 
 
 def basis_change(setting: Setting) -> list[Gate]:
-    """In as few gates as come easily. One on two qubits is as fast as one on one."""
+    """Return the gates that rotate a circuit into its measurement basis, with neighbouring gates merged.
+
+    Merging saves time because a two-qubit gate is applied as fast as a one-qubit gate.
+    """
     gates = [(np.reshape(turn.entries, (4, 4)), turn.qubits) for turn in setting.turns]
     for name, qubits in setting.basis.gates:
         matrix, last = _BASIS_GATES[name], gates[-1][1] if gates else ()
@@ -43,6 +51,7 @@ def basis_change(setting: Setting) -> list[Gate]:
 
 
 def packed(gates: list[Gate]) -> Gates:
+    """Return the gates as the arrays that the compiled kernels take."""
     places = np.array([place_of(qubits) for _, qubits in gates], dtype=np.int64).reshape(-1, 3)
     matrices = np.zeros((len(gates), 4, 4), dtype=complex)
     for matrix, (own, _) in zip(matrices, gates, strict=True):
@@ -51,7 +60,7 @@ def packed(gates: list[Gate]) -> Gates:
 
 
 class Distributions:
-    """The outcome distributions of all circuits of a plan."""
+    """Computes and samples the outcome distributions of a plan, which is the circuits of one measurement."""
 
     def __init__(self, plan: Plan) -> None:
         num_qubits, settings = plan.program.num_qubits, plan.table.settings
@@ -61,7 +70,8 @@ class Distributions:
         self._order = np.lexsort(np.array([(setting.stop, setting.probe) for setting in settings]).T)
         self._bit_values = np.zeros((len(settings), num_qubits), dtype=np.int64)
         turns: list[Gate] = []
-        spans: dict[Any, tuple[int, int]] = {}  # of each change of basis among the turns
+        # This maps each change of basis to its start and stop in `turns`.
+        spans: dict[Any, tuple[int, int]] = {}
         views: dict[tuple[int, int, int], int] = {}
         rows = []
         for row, circuit in enumerate(self._order):
@@ -86,7 +96,7 @@ class Distributions:
         checks.fits_in_memory(f"Emulating {len(settings)} circuits of {num_qubits} qubits", needed, TOO_LARGE)
 
     def _shared(self, angles: np.ndarray) -> tuple[Gates, np.ndarray, np.ndarray, Gates, np.ndarray]:
-        """What all threads read, as `distributions` takes it."""
+        """Return the data that all threads read, in the order in which `distributions` takes them."""
         gates, generators = self._blocks.bind(angles)
         views = np.empty((len(self._views), self._length), dtype=complex)
         by_depth = np.argsort(self._views[:, 0], kind="stable")
@@ -96,7 +106,7 @@ class Distributions:
         return gates, generators, self._blocks.of_angle, self._bases, views
 
     def __call__(self, angles: np.ndarray) -> np.ndarray:
-        """All of them, laid end to end."""
+        """Return the outcome distributions of all circuits at these angles, concatenated in one array."""
         out, shared = np.empty(self._starts[-1]), self._shared(angles)
 
         def work(tasks: np.ndarray) -> None:
@@ -109,6 +119,7 @@ class Distributions:
         return out
 
     def counts(self, angles: np.ndarray, shots: np.ndarray, rng: np.random.Generator) -> Counts:
+        """Return the counts from sampling each circuit with its number of `shots`."""
         if self._starts[-1] <= MOST_AT_ONCE:
             return draw(self(angles), self._widths, shots, rng, is_quick=True)
         shared, streams = self._shared(angles), rng.spawn(len(self._tasks))
