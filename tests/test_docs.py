@@ -1,5 +1,7 @@
 """The docs' examples run, and the references are complete."""
 
+import doctest
+import inspect
 import re
 import subprocess
 import sys
@@ -76,3 +78,20 @@ def test_the_manual_has_the_fields_terms():
     terms = """ADAPT-VQE, AVQITE, qubit excitations, zero-noise extrapolation, Fubini-Study, natural gradient,
     MP2, parameter shift, Hadamard test, Gibbs state, Trotter, expectation value, imaginary-time evolution"""
     assert [term for term in map(str.strip, terms.split(",")) if term not in text] == []
+
+
+PUBLIC = {name: getattr(vq, name) for name in vq.__all__}
+
+
+def test_every_public_function_says_what_it_returns_and_has_an_example():
+    functions = {name: inspect.getdoc(own) for name, own in PUBLIC.items() if inspect.isfunction(own)}
+    assert [name for name, text in functions.items() if "Returns:" not in text or ">>>" not in text] == []
+
+
+@pytest.mark.parametrize("name", [name for name, own in PUBLIC.items() if ">>>" in (own.__doc__ or "")])
+def test_the_example_in_a_docstring_gives_what_it_shows(name):
+    example = doctest.DocTestParser().get_doctest(
+        PUBLIC[name].__doc__, {"__name__": "__main__"}, name, None, 0
+    )
+    report = []
+    assert not doctest.DocTestRunner().run(example, out=report.append).failed, "".join(report)
