@@ -1,1 +1,5 @@
-"""The public functions. Each checks its arguments, asks a strategy for the parts, and launches."""
+"""The public functions of the package.
+
+Each function checks its arguments, asks the strategy for its kind of problem to choose the numerical method,
+and launches the run.
+"""

@@ -18,12 +18,14 @@ from ..solver.steppers import Stepper
 
 
 def of_kind(name: str, value: Any, kind: type, example: str) -> Any:
+    """Return the value, or raise `InputError` if it is no `kind`. `example` describes that type in words."""
     if not isinstance(value, kind):
         raise InputError(f"{name} must be {example}, not {type(value).__name__}.")
     return value
 
 
 def checked_seed(seed: Any) -> int:
+    """Return the seed as a non-negative integer, or draw a random 32-bit seed if it is None."""
     if seed is None:
         return secrets.randbits(32)
     is_huge = isinstance(seed, Integral) and int(seed) > checks.MOST_SHOTS
@@ -31,6 +33,10 @@ def checked_seed(seed: Any) -> int:
 
 
 def checked_observables(observables: Any, num_qubits: int, owner: str = "H") -> dict[str, PauliSum]:
+    """Return the observables as Pauli sums by name, and check that each acts on `num_qubits` qubits.
+
+    `owner` is how an error message names the operator or state whose size the observables must match.
+    """
     checked = {}
     for name, operator in of_kind("observables", observables or {}, Mapping, "a mapping from names").items():
         if str(name) in checked:
@@ -44,6 +50,7 @@ def checked_observables(observables: Any, num_qubits: int, owner: str = "H") -> 
 
 
 def checked_breakpoints(breakpoints: Any, hamiltonian: Hamiltonian) -> list[float]:
+    """Return the distinct times at which the user says that H(t) jumps, in rising order."""
     if breakpoints is None:
         return []
     if isinstance(breakpoints, str) or not isinstance(breakpoints, Iterable):
@@ -57,7 +64,12 @@ def checked_breakpoints(breakpoints: Any, hamiltonian: Hamiltonian) -> list[floa
 
 
 def checked_mitigation(asked: Any, backend: Described, if_true: str) -> str:
-    """Return the `gate_mitigation` of a task for the user's argument. True stands for `if_true`."""
+    """Translate the user's `gate_mitigation` argument into the setting that a task stores.
+
+    The setting is "" for no correction of gate errors, or "last" to correct only the final measurement. The
+    argument True gives the setting `if_true`. None gives "last" on a device, unless the device has
+    `mitigation=False`.
+    """
     if asked is None:
         return "last" if isinstance(backend, Device) and backend.mitigation is not False else ""
     if not isinstance(asked, bool | np.bool_) and not (isinstance(asked, str) and asked == "last"):
@@ -70,6 +82,7 @@ def checked_mitigation(asked: Any, backend: Described, if_true: str) -> str:
 
 
 def checked_seconds(qpu_seconds: Any, backend: Described) -> float:
+    """Return a budget in QPU seconds, after checking that the backend is a device whose cap allows it."""
     seconds = checks.positive("qpu_seconds", qpu_seconds)
     if not isinstance(backend, Device):
         raise InputError("A budget in qpu_seconds needs a device as the backend. Elsewhere give total_shots.")
@@ -79,14 +92,17 @@ def checked_seconds(qpu_seconds: Any, backend: Described) -> float:
 
 
 def checked_shots(shots: Any) -> PerStep:
-    """Return the allocator for the argument `shots` of an evolution, which may be a plain number or None."""
+    """Return the shot allocator for an evolution's argument `shots`, which may be a plain number or None."""
     if isinstance(shots, PerStep):
         return shots
     return PerStep() if shots is None else PerStep(shots)
 
 
 def checked_part(name: str, part: Any, kind: type, examples: str) -> None:
-    """Refuse anything but None or an instance of `kind`. Passing the class itself is the usual slip."""
+    """Raise `InputError` unless `part` is None or an instance of `kind`.
+
+    Passing the class itself is the usual slip, so that case has its own message.
+    """
     if isinstance(part, type) and issubclass(part, kind):
         raise InputError(f"{name} must be an instance, such as {part.__name__}(), and not the class itself.")
     if part is not None:

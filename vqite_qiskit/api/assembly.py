@@ -1,4 +1,4 @@
-"""A run that has been put together from a user's arguments."""
+"""Defines `Assembly`, a run that has been put together from a user's arguments but not yet started."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,12 +18,15 @@ AnyTask = TypeVar("AnyTask", bound=Task, covariant=True)
 
 @dataclass(frozen=True)
 class Assembly(Generic[AnyTask]):
-    """A run that is ready to be started or priced.
+    """A run that is ready to be started, or to have its cost estimated.
 
     Attributes:
-        described: The backend as the user gave it, which a folder stores.
+        problem: The problem as it is run, which may have an ansatz or a start that was chosen for the user.
+        task: The settings that say what the run does, such as an evolution or a ground-state search.
+        described: The backend as the user described it. A run folder stores this description.
         backend: The backend that was made from that description.
-        sources: For a reading, the results or the bound circuits that its states came from.
+        sources: For a reading (a measurement of known states), the results or the bound circuits that the
+            states came from.
     """
 
     problem: Problem

@@ -1,4 +1,4 @@
-"""What a later run or reading takes from an earlier result: its operators, its warnings and its shots."""
+"""Takes the operators, warnings and shot count of an earlier result, for a later run or measurement."""
 
 from qiskit.quantum_info import SparsePauliOp
 
@@ -11,7 +11,7 @@ INHERITED = "From the run that found the state: "
 
 
 def inherited_from(result: Result | None) -> list[str]:
-    """Return a run's warnings, as a result that is derived from its state repeats them."""
+    """Return a run's warnings, each with a prefix that says it comes from the run that found the state."""
     if result is None:
         return []
     return [text if text.startswith(INHERITED) else INHERITED + text for text in result.warnings]
@@ -32,7 +32,10 @@ def operators_of(result: Result) -> dict[str, PauliSum]:
 
 
 def shots_behind(result: Result) -> float:
-    """Return the shots that a search would need to place the run's last state as well as it is placed."""
+    """Return the shots that a search would need to come as close to the ground state as this run has.
+
+    The count is zero for a run that is unfinished or has no steps.
+    """
     if result.status != "finished" or not result.steps:
         return 0.0
     return task_of(result).shots_behind(result.history)

@@ -1,4 +1,4 @@
-"""`evolve`, and the checks and defaults by which its arguments become a task."""
+"""Defines `evolve`, with the checks and defaults that turn its arguments into an `EvolutionTask`."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -50,6 +50,7 @@ from .warm_start import started_from
 def _checked_ending(
     equation: Equation, time: float, tolerance: Any, breakpoints: Any, *, is_scanned: bool
 ) -> AtTime:
+    """Check `tolerance` and `breakpoints`, and return the rule that ends the evolution at `time`."""
     if tolerance is not None and (equation.mode.is_real_time or equation.hamiltonian.time_dependent):
         raise InputError("tolerance stops imaginary time under a constant H. Nothing else converges.")
     tolerance = None if tolerance is None else checks.positive("tolerance", tolerance)
@@ -67,7 +68,10 @@ def _by_steps(
     *,
     is_exact: bool,
 ) -> Method:
-    """Return the method of a path whose stepper chooses the steps, which all have the same shots."""
+    """Return the method of an evolution without a budget.
+
+    The stepper chooses the length of each step, and every measurement of M and V gets the same shots.
+    """
     ending = with_landings(ending, scan_of(equation.hamiltonian, ending), stepper)
     if max_steps is None:
         max_steps = step_allowance(ending, 0.0, stepper, is_exact=is_exact)
@@ -81,7 +85,7 @@ def _by_steps(
 
 
 def _on_budget(budgeting: PathBudgeting, backend: Described, total_shots: Any, qpu_seconds: Any) -> Method:
-    """Return the method of a path whose budget chooses the steps."""
+    """Return the method of an evolution whose steps are chosen to fit a budget of shots or QPU time."""
     if (total_shots is None) == (qpu_seconds is None):
         raise InputError("Give the budget either as total_shots or as qpu_seconds. max_jobs alone is none.")
     if qpu_seconds is None:
@@ -115,7 +119,10 @@ def for_evolution(
     breakpoints: Sequence[float] | None = None,
     head_start: HeadStart | None = None,
 ) -> Assembly[EvolutionTask]:
-    """Check the arguments of `evolve` and put its run together. A growing ansatz may get a `head_start`."""
+    """Check the arguments of `evolve`, and return the run, ready to be started.
+
+    `head_start` names the generators that an adaptive ansatz has before its first step.
+    """
     if has_budget := (total_shots, qpu_seconds, max_jobs) != (None, None, None):
         own = {"shots": shots, "stepper": stepper, "tolerance": tolerance, "max_steps": max_steps}
         if given := [name for name, value in own.items() if value is not None]:
@@ -185,7 +192,7 @@ def for_evolution(
         head_start=head_start,
         may_grow=may_grow,
         chosen=chosen,
-        # Imaginary time heals the faults of its first state, so it does not repeat that state's warnings.
+        # Imaginary time damps the errors of its first state, so the warnings about that state are dropped.
         inherited=() if equation.is_cooling else inherited_from(start),
     )
     if gate_mitigation:
@@ -218,39 +225,61 @@ def evolve(
     max_jobs: int | None = None,
     breakpoints: Sequence[float] | None = None,
 ) -> Result:
-    """Follow a state through imaginary or real time, by integrating McLachlan's equations M θ̇ = V.
+    """Evolve a state in imaginary or real time, by integrating McLachlan's equations M θ̇ = V.
+
+    M is the metric and V is the force on the parameters θ. The equations are those of McArdle et al.,
+    arXiv:1804.03023, and Yuan et al., arXiv:1812.08767. The regularization of M and the allocation of shots
+    build on Zhang et al., arXiv:2605.20378, which is called "the paper" below.
 
     Args:
-        problem: H, the ansatz and the first parameters.
+        problem: The Hamiltonian H, the ansatz and the initial parameters.
         time: How long to evolve, in units of 1/H. Imaginary time needs a few times 1/gap to converge.
         mode: "imaginary" for exp(-Hτ), which cools towards the ground state, or "real" for exp(-iHt).
         backend: Where circuits run: "exact", "emulator", "aer", "aer-sampler", a fake device's name, a
             `BaseSamplerV2`, a `BackendV2`, or `Aer`, `Device` or `IBM`. "exact" takes no shots.
-        shots: The shots of an average circuit in each step, or a `PerStep`. By default 10,000.
-        regularizer: What keeps noise from driving directions that hardly change the state. By default
-            `Tikhonov`, with ε = 1e-6 on "exact" and 1e-2 for Euler's steps in imaginary time. Any other path
-            with shots takes its ε from the measured noise.
-        stepper: How θ̇ is integrated: `Euler`, `RK4` or `SciPy`. On "exact", real time and an H that is not
-            Hermitian get steps of controlled error by default. Otherwise the default is the paper's `Euler`.
-        plan: "paper" has a circuit for each quantity, and "grouped" reads commuting ones together.
+        shots: The shots of an average circuit in each measurement of M and V, or a `PerStep`. The default is
+            10,000. `Euler` measures once in each step, and `RK4` four times.
+        regularizer: The rule that keeps noise from driving directions that hardly change the state:
+            `Tikhonov`, `Truncation` or your own subclass of `Regularizer`. The default is `Tikhonov`, with ε
+            = 1e-6 on "exact" and 1e-2 for Euler steps in imaginary time. Any other evolution with shots takes
+            its ε from the measured noise.
+        stepper: The integrator of θ̇: `Euler`, `RK4`, `SciPy` or your own subclass of `Stepper`. On "exact",
+            real time and a non-Hermitian H get error-controlled steps by default. Otherwise the default is
+            the paper's `Euler`.
+        plan: Which circuits measure M and V. "paper" has a circuit for each quantity, and "grouped" measures
+            commuting quantities in one circuit.
         observables: Operators to measure at each time, by name.
         distance: Whether to measure the McLachlan distance L², the part of the true motion that the ansatz
-            misses. It needs circuits for ⟨H²⟩.
-        tolerance: Stop early once the energy falls by less than this in a unit of imaginary time.
-        max_steps: The step limit. By default over ten times the steps that `max_dt` alone would need.
-        seed: Fixes the shots of a simulated run. By default a fresh one, which the result holds.
-        out: A new folder to write the run to as it goes, so that it can be resumed.
-        callback: Gets each `Step`, the start included. Returning True stops the run there.
+            misses. This needs extra circuits for ⟨H²⟩.
+        tolerance: The run stops early once the energy falls by less than this per unit of imaginary time.
+        max_steps: The step limit. The default is over ten times the steps that the stepper's `max_dt` alone
+            would need.
+        seed: Fixes the shots of a simulated run. By default a fresh seed is drawn and kept in the result.
+        out: A new folder to write the run to as it goes, so that the run can be resumed.
+        callback: A function that gets each `Step`, the start included. Returning True stops the run there.
         progress: Whether to show a progress bar.
-        start: An earlier result or run folder, whose last state is the first one here, at time 0.
-        gate_mitigation: Whether to correct the energy and the observables for gate errors: True at every
-            time, for a quarter of each step's shots, or "last" at the end alone. By default "last" on a
-            device.
-        total_shots, qpu_seconds: A budget, as in `ground_state`. It sets the steps, the plan, ε and the
-            allocation, and the run lands on `time`. A device then takes as many tiles as fit.
-        max_jobs: With a budget, the most round trips to the backend. A step takes one, and so does the end.
-        breakpoints: Times at which H(t) jumps. The steps and the exact reference land on them. Unless you
-            name a `stepper`, a scan finds by itself every pulse that is wider than `time` / 4000.
+        start: An earlier result or run folder, whose last state becomes this run's state at time 0.
+        gate_mitigation: Whether to correct the energy and the observables for gate errors. True corrects them
+            at every time, which takes a quarter of each step's shots. "last" corrects them only at the end,
+            and is the default on a device.
+        total_shots, qpu_seconds: A budget, as in `ground_state`. The budget sets the steps, the plan, ε and
+            the allocation of shots, and the run ends exactly at `time`. A device then runs as many tiles
+            (copies of a circuit, side by side on the chip) as fit.
+        max_jobs: With a budget, the most round trips to the backend. Each step takes one round trip, and so
+            does the final measurement.
+        breakpoints: Times at which H(t) jumps. The steps and the exact reference solution land on these
+            times. Unless you name a `stepper`, a scan of H(t) also finds every pulse that is wider than
+            `time` / 4000.
+
+    Returns:
+        A `Result` with the parameters, the energy and the observables at each time.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> problem = vq.Problem(vq.tfim(2), vq.sequential_ansatz(2))
+        >>> result = vq.evolve(problem, 4.0, backend="exact")
+        >>> result.status, abs(result.energy - result.exact_energy) < 1e-3
+        ('finished', True)
     """
     assembly = for_evolution(
         problem,

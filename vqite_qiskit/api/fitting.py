@@ -1,4 +1,4 @@
-"""The parameters at which an ansatz prepares a given vector."""
+"""Defines `fit`, which finds the parameters at which an ansatz prepares a given vector."""
 
 from collections.abc import Callable
 from typing import Any
@@ -18,16 +18,18 @@ from ..problem.reduction import reduce_circuit
 from ..waiting import working
 from .arguments import of_kind
 
-TRIES, MOST_TRIES = 8, 24  # starts; the further ones are taken only while none has fitted
+# A fit makes `TRIES` random starts, and goes on up to `MOST_TRIES` only while no start has fitted.
+TRIES, MOST_TRIES = 8, 24
 MOST_ITERATIONS = 200
-FITTED = 1e-9  # an infidelity that counts as none
-TOLERATED = 1e-6  # one that leaves amplitudes off by a thousandth
-FLAT = 1e-7  # an eigenvalue of M below it belongs to a parameter that only repeats others
-SOFT = 1e-3  # one below this is slowed by the noise of any budget
+FITTED = 1e-9  # An infidelity below this counts as a perfect fit.
+TOLERATED = 1e-6  # An infidelity above this is warned of. It leaves amplitudes off by a thousandth.
+FLAT = 1e-7  # An eigenvalue of the metric M below this belongs to a redundant parameter.
+SOFT = 1e-3  # The shot noise of any budget slows a direction whose eigenvalue of M is below this.
 ROUNDING = 1e-9
 
 
 def _checked_vector(vector: Any, num_qubits: int) -> np.ndarray:
+    """Check the length of the user's vector, and return the vector normalized."""
     target = checked_array("vector", vector)
     if target.shape != (1 << num_qubits,):
         raise InputError(
@@ -40,7 +42,11 @@ def _checked_vector(vector: Any, num_qubits: int) -> np.ndarray:
 
 
 def _misfit(program: Program, target: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    """Of the state at its best global phase, as real numbers."""
+    """Return the residual function of the least-squares fit.
+
+    The function maps θ to the difference between the ansatz's state, at its best global phase, and the
+    target. The real and imaginary parts are separate entries.
+    """
     blocks = Blocks(program)
 
     def misfit(theta: np.ndarray) -> np.ndarray:
@@ -51,13 +57,16 @@ def _misfit(program: Program, target: np.ndarray) -> Callable[[np.ndarray], np.n
 
 
 def _freedom(jacobian: np.ndarray) -> float:
-    """About how many directions the state can follow from there under noise."""
+    """Estimate in how many directions the state can move under shot noise, from the fit's Jacobian."""
     spectrum = np.linalg.svd(jacobian, compute_uv=False) ** 2
     return float(np.sum(spectrum / (spectrum + SOFT), where=spectrum > FLAT))
 
 
 def _with_sign(program: Program, theta: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """A whole turn of a rotation gives -1. That is all that can be done about a phase."""
+    """Return θ, with one parameter shifted by 2π if that gives the state the sign of a real target.
+
+    Turning a rotation by 2π multiplies the state by -1. No other global phase can be corrected.
+    """
 
     def overlap(values: np.ndarray) -> complex:
         return complex(np.vdot(target, Statevector(program.bound(values)).data))
@@ -76,15 +85,27 @@ def _with_sign(program: Program, theta: np.ndarray, target: np.ndarray) -> np.nd
 
 
 def fit(ansatz: QuantumCircuit, vector: Any, *, seed: int = 0) -> np.ndarray:
-    """The parameters at which an ansatz prepares a vector, found by simulating it.
+    """Find the parameters at which an ansatz prepares a vector, by classical simulation.
 
-    Where the vector and the ansatz are real, the sign is right too, and else the global phase is left open.
-    Of several fits, it takes the one from which the state can move most freely. It warns if none fits.
+    If the vector and the ansatz are real, the sign of the state is matched too. Otherwise the global phase is
+    left open. Among equally good fits, the function takes the one from which the state can move in the most
+    directions. It warns if the ansatz cannot reach the vector.
 
     Args:
         ansatz: A parametrized circuit.
-        vector: Its 2^N amplitudes in Qiskit's order, or a `Statevector`. Its norm does not matter.
-        seed: Fixes the random starts.
+        vector: The 2^N amplitudes in Qiskit's order, or a `Statevector`. The norm does not matter.
+        seed: Fixes the random starting points.
+
+    Returns:
+        An array of values for the ansatz's parameters, which can serve as `initial_parameters`.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> from qiskit.quantum_info import Statevector
+        >>> ansatz = vq.sequential_ansatz(2)
+        >>> theta = vq.fit(ansatz, [1, 0, 0, 1])
+        >>> Statevector(ansatz.assign_parameters(theta)).probabilities().round(3).tolist()
+        [0.5, 0.0, 0.0, 0.5]
     """
     program = reduce_circuit(of_kind("ansatz", ansatz, QuantumCircuit, "a QuantumCircuit"))
     if not (size := len(program.parameters)):

@@ -1,4 +1,4 @@
-"""From a Hamiltonian that comes without an ansatz to a problem."""
+"""Chooses an ansatz for a Hamiltonian that comes without one, and so makes a `Problem` of it."""
 
 import os
 from collections.abc import Sequence
@@ -28,15 +28,27 @@ MOST_LAYERS = 100
 
 
 def lattice(hamiltonian: SparsePauliOp, layers: int | None = None) -> Problem:
-    """A start and an ansatz for a Hamiltonian of spins, as `ground_state` gives them to a bare one.
+    """Choose a start state and an ansatz for a spin Hamiltonian, as `ground_state` does for a bare one.
 
-    They are chosen from the bonds and symmetries of H, and by a short classical trial. The start is a mean
-    field, another product state or dimers, and no angle of a two-qubit gate is optimized beforehand.
+    The choice follows from the bonds and symmetries of H, and from a short classical trial. The start is a
+    mean-field state, another product state, or dimers (Bell pairs on disjoint bonds). No angle of a two-qubit
+    gate is optimized beforehand. One of the choices is the Hamiltonian variational ansatz of Wecker et al.,
+    arXiv:1507.08969.
 
     Args:
-        hamiltonian: With terms on one or two spins each, on any graph.
+        hamiltonian: An operator whose terms each act on one or two spins, on any graph.
         layers: The number of layers of two-qubit gates. With None, the ansatz starts shallow, and
-            `ground_state` deepens it while that pays.
+            `ground_state` adds layers for as long as they pay off.
+
+    Returns:
+        A `Problem` with the chosen ansatz and initial parameters.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> problem = vq.lattice(vq.tfim(3), layers=2)
+        >>> result = vq.ground_state(problem, backend="exact")
+        >>> result.above_exact < 1e-2
+        True
     """
     terms = pauli_sum(hamiltonian, "The Hamiltonian")
     if not terms.paulis:
@@ -52,7 +64,10 @@ def lattice(hamiltonian: SparsePauliOp, layers: int | None = None) -> Problem:
 
 
 def on_chip(problem: Problem, backend: Backend) -> Problem:
-    """A long ansatz of layers, without the gates of the few bonds that a chip has no coupler for."""
+    """Return the problem without the gates on the few bonds that the chip has no coupler for.
+
+    This applies to a layered ansatz on a large lattice. Any other problem is returned unchanged.
+    """
     system = system_of(problem)
     if system.layering is None or (deepest := system.deepest) is None:
         return problem
@@ -70,7 +85,7 @@ def on_chip(problem: Problem, backend: Backend) -> Problem:
 
 
 def is_lattice(operator: Any) -> bool:
-    """Whether it couples spins in pairs, and has brought no start of its own from a file."""
+    """Tell whether each term acts on at most two spins, and the operator's file gave no reference state."""
     paulis = pauli_sum(operator, "The Hamiltonian").paulis
     return (
         bool(paulis) and all(len(p.qubits) <= 2 for p in paulis) and provenance_of(operator).reference is None
@@ -78,10 +93,12 @@ def is_lattice(operator: Any) -> bool:
 
 
 def fitted(operator: Any) -> Problem:
+    """Return a problem with the default ansatz: layers for a spin lattice, and otherwise `Adaptive`."""
     return lattice(operator) if is_lattice(operator) else Problem(operator, Adaptive())
 
 
 def couplers_for(device: Any, num_qubits: int) -> list[tuple[int, int]]:
+    """Return the coupling map of a compact group of `num_qubits` qubits on the device, numbered from 0."""
     from ..execution.device.chips import Chip, find_device
     from ..execution.device.layout import compact_piece
 
@@ -96,7 +113,10 @@ def couplers_for(device: Any, num_qubits: int) -> list[tuple[int, int]]:
 
 
 def within_cz(problem: Any, max_cz: int | None, for_device: Any) -> Problem:
-    """With an ansatz that grows within this cap, routed for this device. A bare H gets such an ansatz."""
+    """Return the problem with its adaptive ansatz capped at `max_cz` CZ gates and routed for a device.
+
+    Either limit may be None. A bare Hamiltonian gets an adaptive ansatz, and a fixed ansatz is refused.
+    """
     if not isinstance(problem, Problem):
         stated = with_electrons(as_operator(problem, "problem"), None)
         problem = stated if isinstance(stated, Problem) else Problem(stated, Adaptive())
@@ -126,20 +146,34 @@ def read_problem(
     active: Active | None = None,
     hermitian: bool = True,
 ) -> Problem:
-    """Read a molecule, a fermion operator, a graph or a sum of Pauli strings, with an ansatz that fits it.
+    """Read a molecule, a fermion operator, a graph or a sum of Pauli strings, and choose an ansatz for it.
 
     Args:
-        path: The file. Its format is told from its content; `docs/files.md` lists them.
-        electrons: Their number, or the numbers with spin up and down. By default those that the file names.
-        format: Where the content could be two of them: "fcidump", "fermions", "paulis", or for a graph
-            "edges", "gset", "dimacs" or "matrix".
+        path: The file. Its format is recognized from its content; `docs/files.md` lists the formats.
+        electrons: The number of electrons, or the numbers with spin up and down. By default the numbers come
+            from the file.
+        format: The format, for content that could be read in two ways: "fcidump", "fermions", "paulis", or
+            for a graph "edges", "gset", "dimacs" or "matrix".
         order, num_qubits, select, ignore, decimal: As in `read_hamiltonian`.
-        symmetry: Of an FCIDUMP file's two-electron integrals: 8 for real orbitals, or 4 for those of
-            definite momentum or Lz. By default it is told from the header and the entries.
-        spinless: For an operator on fermions, True fixes only their total number, and False that of each
-            spin. By default the modes have spins if H is the same when all spins turn.
-        active: Of an FCIDUMP file, the electrons and orbitals to keep, as in `molecule`.
+        symmetry: The permutation symmetry of an FCIDUMP file's two-electron integrals: 8 for real orbitals,
+            or 4 for orbitals of definite momentum or Lz. By default the symmetry is inferred from the header
+            and the entries.
+        spinless: For an operator on fermions, True fixes only the total particle number, and False fixes the
+            number of each spin. By default the modes have spins if H is invariant under a rotation of all
+            spins.
+        active: For an FCIDUMP file, the active space of electrons and orbitals to keep, as in `molecule`.
         hermitian: With False, the operator need not be Hermitian. A transcorrelated molecule needs that.
+
+    Returns:
+        A `Problem` with the file's Hamiltonian and an ansatz that suits it.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> from pathlib import Path
+        >>> _ = Path("ising.txt").write_text("-1.0 ZZ - 0.5 XI - 0.5 IX")
+        >>> problem = vq.read_problem("ising.txt")
+        >>> round(vq.ground_state(problem, backend="exact").energy, 3)
+        -1.414
     """
     found = read_source(
         path,

@@ -1,4 +1,7 @@
-"""`measure` and `sample`, and what all readings of a known state share."""
+"""Defines `measure` and `sample`, and the code that all readings share.
+
+A reading is a measurement of a known state, in which no parameter changes.
+"""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -34,6 +37,7 @@ MEASURE_SHOTS, SAMPLE_SHOTS = 100_000, 4096
 
 
 def state_of(state: Any) -> Result | QuantumCircuit:
+    """Return the `Result` or bound circuit that the user's `state` stands for, loading it if it is a path."""
     if isinstance(state, str | os.PathLike) and os.path.isfile(state):
         state = read_circuit(state)
     if isinstance(state, QuantumCircuit):
@@ -73,10 +77,11 @@ def reading_assembly(
     states: Sequence[int] = (),
     resamples: int = 0,
 ) -> Assembly[ReadingTask]:
-    """Check the arguments that all readings share, and put a reading together.
+    """Check the arguments that all readings share, and return the reading, ready to be started.
 
-    The states came from the `sources`. `ReadingTask` explains the keyword arguments. By default the
-    observables decide whether the circuit is treated as `long`.
+    `sources` are the results or circuits that the states came from. `ReadingTask` explains the keyword
+    arguments. `long` says whether the circuit is simulated by light cones, and by default the observables
+    decide that.
     """
     backend, system = with_tiles(described(backend), "all"), system_of(state)
     task = ReadingTask(
@@ -92,7 +97,8 @@ def reading_assembly(
         states=states,
         resamples=resamples,
     )
-    if task.long and keeps_bits and backend == "emulator":  # By light cones it draws no whole bit strings.
+    # The emulator draws no whole bit strings when it simulates by light cones, so Aer takes over.
+    if task.long and keeps_bits and backend == "emulator":
         backend = "aer"
     made = task.backend_for(system, backend, None)
     calls = task.calls(system, made)
@@ -102,7 +108,7 @@ def reading_assembly(
 
 
 def _in_a_row(states: Sequence[BoundState]) -> BoundState:
-    """One program with the gates of each."""
+    """Return one circuit with the gates of all the states, one state after another."""
     if len({state.num_qubits for state in states}) > 1:
         raise InputError("The states that are read together must have equally many qubits.")
     programs = [system_of(state).program for state in states]
@@ -112,16 +118,16 @@ def _in_a_row(states: Sequence[BoundState]) -> BoundState:
 def _for_light_cones(
     result: Result, bound: BoundState, observables: dict[str, PauliSum], backend: BackendLike
 ) -> Problem:
-    """Return the state with its rotations kept whole, if our simulators can hold it only so.
+    """Return the state to read, with its rotations kept whole if the simulator could not hold it otherwise.
 
-    A bound circuit holds each rotation as standard gates, which hide that it commutes with its neighbours.
-    Its light cones can therefore be three times as wide.
+    A bound circuit holds each rotation as standard gates, which hide that the rotation commutes with its
+    neighbours. The light cones of a bound circuit can therefore be three times as wide.
     """
     chosen = described(backend)
     if bound.num_qubits <= LARGEST_STATEVECTOR or chosen not in ("exact", "emulator") or not result.history:
         return bound
     program = system_of(result.problem).program
-    if len(program.parameters) != len(result.final_parameters):  # It has grown.
+    if len(program.parameters) != len(result.final_parameters):  # The ansatz has grown during the run.
         return bound
     if strategy_for(system_of(bound)).goes_by_cones(observables, chosen):
         return bound
@@ -138,6 +144,7 @@ def for_measuring(
     gate_mitigation: bool | None = None,
     seed: int | None = None,
 ) -> Assembly[ReadingTask]:
+    """Check the arguments of `measure`, and return the reading, ready to be started."""
     are_several = isinstance(state, list | tuple)
     if not (sources := [state_of(own) for own in (state if isinstance(state, list | tuple) else [state])]):
         raise InputError("The list of states is empty.")
@@ -178,7 +185,10 @@ def for_measuring(
 
 
 def _without_measurements(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list[int]]:
-    """And the qubit of each classical bit that it writes, or else all its qubits."""
+    """Return the circuit without its final measurements, and the qubits to sample.
+
+    The list has the measured qubit of each classical bit, or all qubits if the circuit measures none.
+    """
     bare = circuit.remove_final_measurements(inplace=False)
     measurements = [entry for entry in circuit.data if entry.name == "measure"]
     read = {circuit.find_bit(m.clbits[0]).index: circuit.find_bit(m.qubits[0]).index for m in measurements}
@@ -186,7 +196,7 @@ def _without_measurements(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list
 
 
 def bit_observables(qubits: Iterable[int], width: int, backend: BackendLike) -> dict[str, PauliSum]:
-    """The Z of each classical bit's qubit."""
+    """Return a Z operator on each of these qubits, named by the number of its classical bit."""
     if isinstance(backend, str) and backend == "exact":
         raise InputError("The backend 'exact' takes no shots. Sample on 'emulator' or 'aer'.")
     bits = {str(bit): SparsePauliOp.from_sparse_list([("Z", [q], 1)], width) for bit, q in enumerate(qubits)}
@@ -196,6 +206,7 @@ def bit_observables(qubits: Iterable[int], width: int, backend: BackendLike) -> 
 def for_sampling(
     state: StateLike, shots: float = SAMPLE_SHOTS, *, backend: BackendLike = "aer", seed: int | None = None
 ) -> Assembly[ReadingTask]:
+    """Check the arguments of `sample`, and return the reading, ready to be started."""
     source = state_of(state)
     circuit, qubits = _without_measurements(source.circuit() if isinstance(source, Result) else source)
     observables = bit_observables(qubits, circuit.num_qubits, backend)
@@ -215,19 +226,35 @@ def measure(
     out: PathLike | None = None,
     progress: bool = False,
 ) -> Any:
-    """Expectation values in a known state, such as one that a simulator has found, with error bars.
+    """Measure expectation values with error bars in a known state, such as one that a simulator has found.
+
+    Gate errors are corrected by zero-noise extrapolation (Temme et al., arXiv:1612.02058) with gate folding
+    (Giurgica-Tiron et al., arXiv:2005.10921).
 
     Args:
-        state: A result or run folder, whose last state is read, or a circuit with no free parameters.
-            That may be in a file of OpenQASM 2, OpenQASM 3 or QPY. A list of states is read in one job, on
-            one tile by default, and gives a list of `Readings`.
-        observables: Operators by name. One alone is named "H". By default a run's own H and observables.
-        shots: Of all circuits together, on all tiles, with calibration and correction.
-        backend: Where circuits run, as in `evolve`. A device takes as many tiles as fit.
-        gate_mitigation: Whether to correct for gate errors, by default on a device.
-        seed: Fixes the shots of a simulator, and the twirls.
-        out: A new folder to keep the reading in, so that its jobs can be recovered.
-        progress: Whether to say at once what is being done. A long wait is named in any case.
+        state: A result or run folder, whose last state is measured, or a circuit with no free parameters. The
+            circuit may be in an OpenQASM 2, OpenQASM 3 or QPY file. A list of states is measured in one job,
+            on one tile by default.
+        observables: Operators by name. A single operator is named "H". The default is a run's own H and
+            observables.
+        shots: The total over all circuits and tiles, including the shots for calibration and correction.
+        backend: Where circuits run, as in `evolve`. A device runs as many tiles (copies of a circuit, side by
+            side on the chip) as fit.
+        gate_mitigation: Whether to correct for gate errors. By default they are corrected on a device.
+        seed: Fixes the shots of a simulator, and the random gates of twirling.
+        out: A new folder to keep the measurement in, so that its jobs can be recovered.
+        progress: Whether to print at once what is being done. A long wait prints that message in any case.
+
+    Returns:
+        A `Readings`, which maps each observable's name to its value and standard error. A list of states
+        gives a list of `Readings`.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> result = vq.ground_state(vq.tfim(2), backend="exact")
+        >>> found = vq.measure(result, shots=10_000, backend="emulator", seed=1)["H"]
+        >>> abs(found.value - result.energy) < 5 * found.error
+        True
     """
     with working("Measuring the state", at_once=progress):
         assembly = for_measuring(
@@ -247,16 +274,29 @@ def sample(
     out: PathLike | None = None,
     progress: bool = False,
 ) -> Samples:
-    """Bit strings of a known state, as counts in Qiskit's order. Only readout errors are undone.
+    """Sample bit strings from a known state. Readout errors are corrected, and gate errors are not.
 
     Args:
-        state: As in `measure`. If a circuit ends in measurements, the strings are of the classical bits that
-            those write.
-        shots: On all tiles together, with a device's calibration.
-        backend: Where circuits run, as in `evolve`. A device takes as many tiles as fit.
+        state: One state, in any form that `measure` takes. If a circuit ends in measurements, each string
+            holds the classical bits that those measurements write.
+        shots: The total over all tiles, including a device's calibration shots.
+        backend: Where circuits run, as in `evolve`. A device runs as many tiles (copies of the circuit, side
+            by side on the chip) as fit.
         seed: Fixes the shots of a simulator.
-        out: A new folder to keep the reading in, so that its jobs can be recovered.
-        progress: Whether to say at once what is being done. A long wait is named in any case.
+        out: A new folder to keep the samples in, so that the jobs can be recovered.
+        progress: Whether to print at once what is being done. A long wait prints that message in any case.
+
+    Returns:
+        A `Samples`, which maps each bit string to its count. Bit 0 is rightmost, as in Qiskit.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> from qiskit import QuantumCircuit
+        >>> bell = QuantumCircuit(2)
+        >>> _ = bell.h(0), bell.cx(0, 1)
+        >>> counts = vq.sample(bell, 1000, backend="emulator", seed=1)
+        >>> sorted(counts), sum(counts.values())
+        (['00', '11'], 1000)
     """
     with working("Sampling the state", at_once=progress):
         found = launch_reading(for_sampling(state, shots, backend=backend, seed=seed), out)

@@ -1,4 +1,7 @@
-"""Gives a reading what is known of its state beforehand, so that its folder holds that too."""
+"""Adds reference values and earlier warnings to a reading (a measurement of a known state).
+
+They are added before the reading starts, so that its folder stores them too.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,6 +22,7 @@ TrueValue = tuple[str, float] | None
 
 
 def _without_noise(source: Result | QuantumCircuit, operators: Sequence[PauliSum]) -> list[TrueValue]:
+    """Return each operator's labelled noiseless value in the state, or None if it cannot be simulated."""
     state = BoundState(source.circuit() if isinstance(source, Result) else source)
     if (means := means_in(system_of(state).program, np.zeros(0))) is None:
         return [None] * len(operators)
@@ -28,9 +32,12 @@ def _without_noise(source: Result | QuantumCircuit, operators: Sequence[PauliSum
 def _true_values(
     source: Result | QuantumCircuit, operators: list[PauliSum], *, is_noisy: bool
 ) -> list[TrueValue]:
-    """Return each operator's value in the state that the run was after, or else in its own without noise.
+    """Return, for each operator, the value to check its measurement against, or None if none is known.
 
-    An operator that the run has reported is covered by the run's own warnings, which the reading repeats.
+    Each entry is a pair of a label and a value. The value is taken in the exact state that the run aimed at.
+    Failing that, a noisy backend is checked against the prepared state without noise. An operator that the
+    run has reported is not compared with the exact state again, since the run's own warnings cover it and the
+    reading repeats them.
     """
     found: list[TrueValue] = _without_noise(source, operators) if is_noisy else [None] * len(operators)
     if not isinstance(source, Result):

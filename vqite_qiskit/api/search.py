@@ -1,4 +1,4 @@
-"""`ground_state`, and the checks and defaults by which its arguments become a task."""
+"""Defines `ground_state`, with the checks and defaults that turn its arguments into a `SearchTask`."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -37,7 +37,7 @@ EXACT_WORTH = 100
 
 
 def _posed(problem: Any, start: Result | None, backend: Described) -> tuple[Problem, str]:
-    """Return the problem that the search runs on, and words for what was chosen for the user."""
+    """Return the problem that the search runs on, and a sentence on what was chosen for the user, or ""."""
     if isinstance(problem, SparsePauliOp | SparseObservable):
         problem = fitted(problem) if start is None else with_ansatz_of(problem, start)
     of_kind("problem", problem, Problem, "a vq.Problem or a SparsePauliOp")
@@ -47,6 +47,10 @@ def _posed(problem: Any, start: Result | None, backend: Described) -> tuple[Prob
 
 
 def _check_routing(system: System, backend: Described) -> None:
+    """Check an ansatz that grows with routing for a device.
+
+    Raise `InputError` if its start already exceeds `max_cz`. Warn if the search itself runs on a device.
+    """
     if system.adaptive is None or not system.is_routed:
         return
     if (cap := system.adaptive.max_cz) is not None and (first := system.cz(())) > cap:
@@ -59,7 +63,7 @@ def _check_routing(system: System, backend: Described) -> None:
 
 
 def _shots_in(seconds: float, budgeting: SearchBudgeting) -> int:
-    """Return the shots that fit this QPU time, even if an ansatz of layers deepens as far as they allow."""
+    """Return the shots that fit this QPU time, even if a layered ansatz gets as deep as the shots allow."""
     system = budgeting.planner.system
     if system.pool:
         raise InputError(GROWTH_HAS_NO_TIME)
@@ -95,9 +99,9 @@ def for_ground_state(
     for_device: Any = None,
     is_nearby: bool = False,
 ) -> Assembly[SearchTask]:
-    """Check the arguments of `ground_state` and put its run together.
+    """Check the arguments of `ground_state`, and return the run, ready to be started.
 
-    With `is_nearby`, the first parameters of the problem are the result for a nearby H, as in a sweep.
+    With `is_nearby`, the problem's initial parameters are the result for a nearby H, as in a sweep.
     """
     backend = with_tiles(described(backend), "all")
     if max_cz is not None or for_device is not None:
@@ -169,28 +173,42 @@ def ground_state(
     max_cz: int | None = None,
     for_device: str | BackendV2 | Device | None = None,
 ) -> Result:
-    """The lowest state of the ansatz that a budget can find, with its energy from fresh shots.
+    """Find the lowest state of the ansatz within a budget, and measure its energy with fresh shots.
 
-    The path is not that of imaginary time, which saves most of the shots.
+    With shots, the search is quantum natural gradient descent (Stokes et al., arXiv:1909.02108) with
+    momentum. It does not follow the path of imaginary time, which saves most of the shots.
 
     Args:
-        problem: H, the ansatz and the first parameters. A bare H gets an ansatz that fits it.
+        problem: The Hamiltonian, the ansatz and the initial parameters. For a bare Hamiltonian, a suitable
+            ansatz is chosen.
         total_shots: The budget, which counts every shot of every circuit.
-        qpu_seconds: On a device, the budget as QPU time instead.
+        qpu_seconds: On a device, a budget of QPU time in place of `total_shots`.
         backend: Where circuits run, as in `evolve`. "exact" needs no budget, and runs until it has converged.
         observables: Operators to measure beside the energy, by name.
-        seed: Fixes the shots of a simulated run. By default a fresh one, which the result holds.
-        out: A new folder to write the run to as it goes, so that it can be resumed.
-        callback: Gets each `Step`, the start included. Returning True stops the run there.
+        seed: Fixes the shots of a simulated run. By default a fresh seed is drawn and kept in the result.
+        out: A new folder to write the run to as it goes, so that the run can be resumed.
+        callback: A function that gets each `Step`, the start included. Returning True stops the run there.
         progress: Whether to show a progress bar.
-        max_jobs: The most round trips to the backend, the final measurement included. Fewer mean fewer and
-            larger steps. By default 25 for a fixed ansatz on a device, and else no limit.
+        max_jobs: The most round trips to the backend, the final measurement included. Fewer jobs mean fewer
+            and larger steps. The default is 25 for a fixed ansatz on a device, and otherwise no limit.
         start: An earlier result or run folder, whose last state is refined.
-        gate_mitigation: Whether to correct the final energy and observables for gate errors, by default on a
-            device. The final state then gets a tenth of the budget.
-        max_cz: The most CZ gates of an ansatz that grows. A bare H then gets such an ansatz.
-        for_device: A fake device's name or a backend object. The cap then counts the state's CZ after routing
-            there, generators are chosen by their gain for each of those, and `circuit()` is routed.
+        gate_mitigation: Whether to correct the final energy and observables for gate errors. By default they
+            are corrected on a device. The final measurement then gets a tenth of the budget.
+        max_cz: The most CZ gates that an adaptive ansatz may grow to. A bare Hamiltonian then gets an
+            adaptive ansatz.
+        for_device: A fake device's name or a backend object. `max_cz` then counts the state's CZ gates after
+            routing on that device, generators are chosen by their gain per routed CZ, and `result.circuit()`
+            is routed.
+
+    Returns:
+        A `Result`, whose `energy` and `energy_error` come from the final measurement.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> problem = vq.Problem(vq.tfim(2), vq.sequential_ansatz(2))
+        >>> result = vq.ground_state(problem, total_shots=200_000, backend="emulator", seed=1)
+        >>> result.total_shots <= 200_000, abs(result.energy - result.exact_energy) < 0.1
+        (True, True)
     """
     assembly = for_ground_state(
         problem,

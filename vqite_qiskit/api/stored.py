@@ -1,4 +1,4 @@
-"""`load` and `resume`, which open a run folder and go on with its run."""
+"""Defines `load`, which opens a run folder, and `resume`, which continues the run in a folder."""
 
 import os
 from collections.abc import Callable
@@ -40,6 +40,7 @@ Stored: TypeAlias = Result | Readings | ReadingsOfStates | Samples | SampledSubs
 
 
 def earlier_result(start: Result | PathLike | None) -> Result | None:
+    """Return the `Result` that `start` stands for, loading it if it is a folder. None stays None."""
     if start is None or isinstance(start, Result):
         return start
     if not isinstance(start, str | os.PathLike):
@@ -52,10 +53,21 @@ def earlier_result(start: Result | PathLike | None) -> Result | None:
 
 
 def load(path: PathLike) -> Stored:
-    """A stored run, finished or not, as the call that began it returns it. See its `status`.
+    """Load a stored run, whether it is finished or not.
 
     Args:
         path: The folder that the run had as `out`.
+
+    Returns:
+        The same kind of object that the call which began the run returns, such as a `Result` for `evolve`.
+        Its `status` says whether the run is finished.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> result = vq.ground_state(vq.tfim(2), backend="exact", out="stored_run")
+        >>> stored = vq.load("stored_run")
+        >>> stored.status, stored.energy == result.energy
+        ('finished', True)
     """
     folder = RunFolder(path)
     header, steps = folder.header(), folder.steps()
@@ -72,7 +84,10 @@ def load(path: PathLike) -> Stored:
 
 
 def _completed(task: Task, max_steps: Any, regularizer: Any, stepper: Any, shots: Any) -> Task:
-    """Return a stored task with the user's own parts put back, and with a new step limit if one is given."""
+    """Return a stored task with the user's own regularizer, stepper or shot cost put back in.
+
+    A folder cannot store that code. If `max_steps` is given, it replaces the task's step limit.
+    """
     check_parts(regularizer, stepper)
     if not isinstance(task, EvolutionTask) and any(
         part is not None for part in (regularizer, stepper, shots)
@@ -89,7 +104,7 @@ def _completed(task: Task, max_steps: Any, regularizer: Any, stepper: Any, shots
 
 
 def _described(task: Task, record: dict[str, Any], given: BackendLike | None, cap: float | None) -> Described:
-    """Return the backend to go on with, under a new `cap` on its QPU seconds if one is given."""
+    """Return the backend to continue on, with a new `cap` on its QPU seconds if one is given."""
     backend = with_tiles(backend_from_json(record, given), 1 if isinstance(task, EvolutionTask) else "all")
     if cap is None:
         return backend
@@ -99,6 +114,7 @@ def _described(task: Task, record: dict[str, Any], given: BackendLike | None, ca
 
 
 def _go_on(assembly: Assembly[Any], folder: RunFolder, callback: Callback | None, progress: bool) -> Stored:
+    """Update the folder's header for this run, and take the run's remaining steps or its measurement."""
     folder.write_header(folder.header() | header_entries(assembly))
     if not isinstance(assembly.task, ReadingTask):
         return take_steps(assembly, Journal(folder), callback, progress)
@@ -123,24 +139,36 @@ def resume(
     stepper: Stepper | None = None,
     shots: PerStep | None = None,
 ) -> Stored:
-    """Go on with a stored run, or carry a finished one further.
+    """Continue a stored run that was interrupted, or extend a finished run.
 
-    A simulated run that was broken off ends exactly as it would have unbroken.
+    A simulated run that was interrupted ends exactly as it would have without the interruption.
 
     Args:
         path: The folder that the run had as `out`.
-        backend: Needed where the run had a sampler, device or service object of yours.
-        hamiltonian: Needed where the run's Hamiltonian was a function.
-        max_qpu_seconds: A new cap for the whole run, what it has used included.
+        backend: The run's backend. It is needed if the run used your own sampler, device or service object.
+        hamiltonian: The run's H(t). It is needed if the Hamiltonian was a function.
+        max_qpu_seconds: A new cap for the whole run, including the QPU time already used.
         max_steps: A new step limit.
-        callback: Gets each new `Step`. Returning True stops the run there.
+        callback: A function that gets each new `Step`. Returning True stops the run there.
         progress: Whether to show a progress bar.
-        total_shots: A larger budget for a search for the ground state, what it has used included.
+        total_shots: A larger budget for a ground-state search, including the shots already used.
         time: A later end time for an evolution.
-        max_jobs: With `total_shots`, the limit on all its jobs. By default it may take as many again.
+        max_jobs: With `total_shots`, the limit on all the run's jobs. By default the run may take as many
+            jobs again.
         beta: A larger inverse temperature for a thermal state.
-        regularizer, stepper, shots: Needed where the run had a regularizer, a stepper or a cost of your own,
-            since a folder cannot store code. Pass the same part again.
+        regularizer, stepper, shots: Your own regularizer, stepper or `PerStep` with its own cost, if the run
+            had one. A folder cannot store code, so pass the same object again.
+
+    Returns:
+        The result of the whole run, of the same kind that the call which began the run returns.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> problem = vq.Problem(vq.tfim(2), vq.sequential_ansatz(2))
+        >>> first = vq.evolve(problem, 0.1, mode="real", backend="exact", out="short_run")
+        >>> longer = vq.resume("short_run", time=0.2)
+        >>> round(float(longer.times[-1]), 6)
+        0.2
     """
     folder, stored = RunFolder(path), load(path)
     if beta is not None:
@@ -168,7 +196,8 @@ def resume(
         made = task.backend_for(system_of(problem), chosen, header["backend"].get("chosen"))
         assembly = Assembly(problem, task, chosen, made)
 
-        # An unfinished run may have a job out, which belongs to its present task. So that task ends first.
+        # An unfinished run may have a pending job that belongs to its present task, so that task is finished
+        # before the run is extended.
         # The steps are read again, since another process may have finished the run before the lock was ours.
         if not task.is_finished(folder.steps()):
             stored = _go_on(assembly, folder, callback, progress)

@@ -1,4 +1,7 @@
-"""The readings that end in a diagonalization or a density matrix. They are priced and resumed as any."""
+"""Defines `sqd`, `excited_states` and `one_rdm`, which turn measurements of a state into a matrix problem.
+
+Each is a reading (a measurement of a known state), so it is estimated and resumed like any other reading.
+"""
 
 import os
 from collections.abc import Sequence
@@ -39,9 +42,10 @@ from .reading import MEASURE_SHOTS, bit_observables, reading_assembly, state_of
 from .stored import load
 
 SQD_SHOTS, LEVELS_SHOTS = 20_000, 10_000_000
-MAX_STRINGS = 100  # which give 10,000 determinants, and take seconds
-MOST_IN_A_VECTOR = 22  # qubits of a plane, past which its light cones are quicker than its statevector
-RESAMPLES = 64  # which give an error bar to 9%
+MAX_STRINGS = 100  # So many strings of each spin give 10,000 determinants, which take seconds to solve.
+# Above this many qubits, light cones simulate a two-dimensional lattice faster than a statevector does.
+MOST_IN_A_VECTOR = 22
+RESAMPLES = 64  # So many resamples determine an error bar to within 9%.
 
 
 def _result(state: Any) -> tuple[Result, System]:
@@ -51,12 +55,14 @@ def _result(state: Any) -> tuple[Result, System]:
 
 
 def _hermitian(result: Result) -> PauliSum:
+    """Return the run's H at its last time, or raise `InputError` if the run has `hermitian=False`."""
     if not result.problem.hermitian:
         raise InputError("Diagonalizing in a subspace needs a Hermitian H, and this run has hermitian=False.")
     return hamiltonian_of(result)
 
 
 def _electrons(system: System) -> Electrons:
+    """Return how the qubits encode electrons, or raise `InputError` if the problem has no electrons."""
     if isinstance(system.encoding, Electrons):
         return system.encoding
     if system.filling is None:
@@ -67,6 +73,7 @@ def _electrons(system: System) -> Electrons:
 
 
 def _reference(system: System, hamiltonian: PauliSum, filling: Filling) -> int:
+    """Return the occupation bits of the determinant that the ansatz starts from, or else choose one for H."""
     if system.filling is not None and system.program.determinant is not None:
         return system.program.determinant
     return reference_state(hamiltonian, filling)
@@ -80,17 +87,17 @@ def for_sqd(
     backend: BackendLike = "aer",
     seed: int | None = None,
 ) -> Assembly[ReadingTask]:
+    """Check the arguments of `sqd`, and return the reading, ready to be started."""
     result, system = _result(state)
     electrons, hamiltonian = _electrons(system), _hermitian(result)
     filling = system.filling or Filling(electrons.species, electrons.counts)
-    real_integrals(hamiltonian, filling)  # so that no shot is spent on what cannot be diagonalized
+    real_integrals(hamiltonian, filling)  # Refuse an H that cannot be diagonalized before any shot is spent.
     size = MAX_STRINGS if max_strings is None else checks.count("max_strings", max_strings)
     given = SamplesInput(
         hamiltonian, filling, _reference(system, hamiltonian, filling), electrons.in_hartree, size
     )
-    backend = with_tiles(
-        described(backend), 1
-    )  # the shots are few, and the best qubits give the best strings
+    # One tile is enough, since the shots are few and the chip's best qubits give the best strings.
+    backend = with_tiles(described(backend), 1)
     bits = bit_observables(range(system.num_qubits), system.num_qubits, backend)
     return reading_assembly(
         BoundState(result.circuit()),
@@ -116,20 +123,39 @@ def sqd(
     out: PathLike | None = None,
     progress: bool = False,
 ) -> SampledSubspace:
-    """Sample-based quantum diagonalization: the lowest level among the determinants in a state's shots.
+    """Sample a state, and find the lowest level of H among the sampled determinants.
 
-    Noise only changes which determinants are taken, so the energy is an upper bound. It needs the extra
-    `chemistry`.
+    This is sample-based quantum diagonalization (Robledo-Moreno et al., arXiv:2405.05068). Noise changes only
+    which determinants are taken, so the energy is an upper bound on the ground energy. The function needs the
+    extra `chemistry`.
 
     Args:
         state: A result or run folder of a problem with electrons. An earlier result of `sqd`, or its folder,
             is diagonalized again, with no new shots.
-        shots: With a device's calibration.
-        max_strings: The most occupation strings of each spin, by default 100. The subspace has all pairs.
-        backend: Where the state is sampled, as in `evolve`. A device takes its one best tile.
-        seed: Fixes the shots of a simulator, the recovery of configurations and the control.
+        shots: The total shots, including a device's calibration shots.
+        max_strings: The most occupation strings of each spin, by default 100. The subspace has every pair of
+            a spin-up and a spin-down string.
+        backend: Where the state is sampled, as in `evolve`. A device runs one copy of the circuit, on its
+            best qubits.
+        seed: Fixes the shots of a simulator, the configuration recovery, and the random bit strings that
+            serve as a control.
         out: A new folder to keep the samples in, so that the job can be recovered.
-        progress: Whether to say at once what is being done. A long wait is named in any case.
+        progress: Whether to print at once what is being done. A long wait prints that message in any case.
+
+    Returns:
+        A `SampledSubspace` with the energy, the size of the subspace, and the energy of the random control.
+
+    Example:
+        The subspace of this small model is its whole sector. `sqd` warns of that, since the result then
+        says nothing about the samples.
+
+        >>> import warnings
+        >>> import vqite_qiskit as vq
+        >>> result = vq.ground_state(vq.hubbard(2), backend="exact")
+        >>> with warnings.catch_warnings(action="ignore", category=vq.VqiteWarning):
+        ...     found = vq.sqd(result, 1000, backend="emulator", seed=1)
+        >>> found.dimension, round(found.energy, 4)
+        (4, -0.8284)
     """
     check_installed()
     source: Any = load(state) if isinstance(state, str | os.PathLike) and os.path.isdir(state) else state
@@ -165,6 +191,7 @@ def for_levels(
     gate_mitigation: bool | None = None,
     seed: int | None = None,
 ) -> Assembly[ReadingTask]:
+    """Check the arguments of `excited_states`, and return the reading, ready to be started."""
     result, system = _result(state)
     hamiltonian, filling = _hermitian(result), system.filling
     if result.betas is not None or not hamiltonian.paulis:
@@ -208,21 +235,35 @@ def excited_states(
     out: PathLike | None = None,
     progress: bool = False,
 ) -> ExcitedStates:
-    """The lowest excited levels and their gaps, from H among the states O|ψ⟩ around a ground state.
+    """Find the lowest excited levels and their gaps, by diagonalizing H among the states O|ψ⟩.
 
-    A level that no operator O of the set reaches is missed. Electrons keep their number of each spin.
+    |ψ⟩ is a ground state, and O runs over a set of operators. This is the quantum subspace expansion of
+    McClean et al., arXiv:1603.05681. A level that no operator of the set reaches is missed. The number of
+    electrons of each spin stays fixed.
 
     Args:
         state: A result or run folder, whose last state is |ψ⟩.
-        levels: How many above the ground level, with each state of a degenerate one counted.
-        shots: Of all circuits together, on all tiles, with calibration and correction.
-        operators: For spins "sites", the default, or "bonds" too. For electrons "singles", the default, or
-            "doubles" too. Or a list of Hermitian operators.
-        backend: Where circuits run, as in `evolve`. A device takes as many tiles as fit.
-        gate_mitigation: Whether to correct for gate errors, by default on a device.
-        seed: Fixes the shots of a simulator, and the twirls.
-        out: A new folder to keep the reading in, so that its jobs can be recovered.
-        progress: Whether to say at once what is being done. A long wait is named in any case.
+        levels: How many levels to find above the ground level. Each state of a degenerate level counts.
+        shots: The total over all circuits and tiles, including the shots for calibration and correction.
+        operators: The set of operators O. For spins it is "sites" (the default), or "bonds" to add operators
+            on bonds. For electrons it is "singles" (the default), or "doubles" to add double excitations. It
+            may also be a list of Hermitian operators.
+        backend: Where circuits run, as in `evolve`. A device runs as many tiles (copies of a circuit, side by
+            side on the chip) as fit.
+        gate_mitigation: Whether to correct for gate errors. By default they are corrected on a device.
+        seed: Fixes the shots of a simulator, and the random gates of twirling.
+        out: A new folder to keep the measurement in, so that its jobs can be recovered.
+        progress: Whether to print at once what is being done. A long wait prints that message in any case.
+
+    Returns:
+        An `ExcitedStates` with the energies, the gaps and their standard errors.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> result = vq.ground_state(vq.tfim(2), backend="exact")
+        >>> found = vq.excited_states(result, levels=1, backend="exact")
+        >>> bool(abs(found.gaps[0] - found.exact_gaps[0]) < 1e-3)
+        True
     """
     with working("Measuring the expansion", at_once=progress):
         assembly = for_levels(
@@ -247,6 +288,7 @@ def for_one_rdm(
     gate_mitigation: bool | None = None,
     seed: int | None = None,
 ) -> Assembly[ReadingTask]:
+    """Check the arguments of `one_rdm`, and return the reading, ready to be started."""
     result, system = _result(state)
     electrons, program = _electrons(system), system.grown(result.history[-1].grown if result.history else ())
     size, elements, is_real = electrons.species[0].bit_count(), {}, symmetries_of(program).is_real
@@ -273,11 +315,20 @@ def one_rdm(
     out: PathLike | None = None,
     progress: bool = False,
 ) -> DensityMatrix:
-    """The one-electron reduced density matrix, summed over spin, in the problem's own (active) orbitals.
+    """Measure the one-electron reduced density matrix, summed over spin, in the problem's (active) orbitals.
 
     Args:
         state: A result or run folder of a problem with electrons.
         shots, backend, gate_mitigation, seed, out, progress: As in `measure`.
+
+    Returns:
+        A `DensityMatrix` with the matrix, its standard errors, and the occupations of the natural orbitals.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> result = vq.ground_state(vq.hubbard(2), backend="exact")
+        >>> vq.one_rdm(result, backend="exact").occupations.round(2).tolist()
+        [1.71, 0.29]
     """
     with working("Measuring the density matrix", at_once=progress):
         assembly = for_one_rdm(state, shots, backend=backend, gate_mitigation=gate_mitigation, seed=seed)

@@ -1,4 +1,4 @@
-"""The public way to a thermal state."""
+"""Defines `thermal_state`, which prepares a thermal state by imaginary-time evolution of Bell pairs."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -35,7 +35,10 @@ def for_thermal_state(
     gate_mitigation: bool | str | None = None,
     **budget: Any,
 ) -> Assembly[EvolutionTask]:
-    """The `problem` is a purification, and the `observables` are of the system alone."""
+    """Check the arguments of `thermal_state`, and return the run, ready to be started.
+
+    The `problem` is the purification on 2N qubits. The `observables` act on the N system qubits alone.
+    """
     system, is_exact = system_of(problem), described(backend) == "exact"
     assert isinstance(system.encoding, Purification) and system.adaptive is not None
     if (beta := checks.real("beta", beta)) < 0:
@@ -77,23 +80,35 @@ def thermal_state(
     qpu_seconds: float | None = None,
     max_jobs: int | None = None,
 ) -> Result:
-    """The state exp(-βH)/Z, on qubits 0 to N-1 of a circuit of 2N, by imaginary time β/2 from Bell pairs.
+    """Prepare the thermal state exp(-βH)/Z on qubits 0 to N-1 of a circuit of 2N qubits.
 
-    Each step of the result is the thermal state at its own β, which `result.betas` lists.
+    Each system qubit starts in a Bell pair with a partner qubit, and the pairs evolve for the imaginary time
+    β/2 (Zoufal et al., arXiv:2006.06004).
 
     Args:
-        hamiltonian: H on N qubits. Of a problem only H is taken, so all its numbers of electrons count.
+        hamiltonian: H on N qubits. If you pass a problem, only its H is used, so the thermal state includes
+            all numbers of electrons.
         beta: The inverse temperature, in units of 1/H.
         backend: Where circuits run, as in `evolve`.
-        shots: The shots of an average circuit in each step, or a `PerStep`. By default 10,000.
+        shots: The shots of an average circuit in each measurement of M and V, or a `PerStep`. The default is
+            10,000.
         observables: Operators on the N qubits to measure at each β, by name.
-        max_parameters, max_cz: Limits on the ansatz, as in `Adaptive`. By default 500 parameters.
-        seed: Fixes the shots of a simulated run. By default a fresh one, which the result holds.
-        out: A new folder to write the run to as it goes, so that it can be resumed.
-        callback: Gets each `Step`, whose time is β/2. Returning True stops the run there.
+        max_parameters, max_cz: Limits on the ansatz, as in `Adaptive`. The default is 500 parameters.
+        seed: Fixes the shots of a simulated run. By default a fresh seed is drawn and kept in the result.
+        out: A new folder to write the run to as it goes, so that the run can be resumed.
+        callback: A function that gets each `Step`, whose time is β/2. Returning True stops the run there.
         progress: Whether to show a progress bar.
         gate_mitigation: Whether to correct the energy and the observables for gate errors, as in `evolve`.
         total_shots, qpu_seconds, max_jobs: A budget in place of `shots`, as in `evolve`.
+
+    Returns:
+        A `Result`. Each of its steps is the thermal state at that step's own β, which `result.betas` lists.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> result = vq.thermal_state(vq.tfim(2), beta=0.5, backend="exact")
+        >>> round(float(result.betas[-1]), 6), abs(result.energy - result.exact_energy) < 1e-2
+        (0.5, True)
     """
     problem = purified(hamiltonian, max_parameters=max_parameters, max_cz=max_cz)
     options: dict[str, Any] = {"observables": observables, "seed": seed, "gate_mitigation": gate_mitigation}

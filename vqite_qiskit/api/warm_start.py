@@ -1,4 +1,4 @@
-"""Runs that begin where an earlier one ended."""
+"""Sets up runs that begin in the state where an earlier run ended."""
 
 import copy
 from dataclasses import replace
@@ -17,12 +17,13 @@ from .earlier import shots_behind
 
 
 def _structure(program: Program) -> list[object]:
+    """Return a list that is equal for two circuits if they have the same sizes and gate sequence."""
     ops = [(op.gate.name, op.qubits) if isinstance(op, Fixed) else op for op in program.ops]
     return [program.num_qubits, len(program.parameters), *ops]
 
 
 def started_from(problem: Problem, earlier: Result) -> Problem:
-    """With the earlier run's last parameters, and with all that its ansatz has grown."""
+    """Return the problem, starting from the earlier run's last parameters and any generators it has grown."""
     if not earlier.history:
         raise InputError("The run to start from has no steps yet.")
     system, before = system_of(problem), system_of(earlier.problem)
@@ -43,7 +44,8 @@ def started_from(problem: Problem, earlier: Result) -> Problem:
         and system.layering.is_open
         and system.num_qubits == before.num_qubits
     ):
-        return started_from(with_ansatz_of(problem.hamiltonian, earlier), earlier)  # as for a bare H
+        # The depth was left open, so take over the earlier run's ansatz, as for a bare Hamiltonian.
+        return started_from(with_ansatz_of(problem.hamiltonian, earlier), earlier)
     if started is None:
         raise InputError(
             "The run to start from has another ansatz, so its parameters mean nothing here. "
@@ -53,9 +55,10 @@ def started_from(problem: Problem, earlier: Result) -> Problem:
 
 
 def continued(problem: Problem, earlier: Problem, theta: np.ndarray) -> Problem | None:
-    """From the parameters that an earlier problem ended with. None unless its ansatz is the same.
+    """Return the problem, starting from the parameters `theta` that the earlier problem ended with.
 
-    An ansatz of layers may have more of them, which start at zero.
+    Return None if the two problems have different ansätze. A layered ansatz may have more layers than the
+    earlier one, and their parameters start at zero.
     """
     reached, started = at_size(earlier, len(theta)), copy.copy(at_size(problem, len(theta)))
     system = system_of(started)
@@ -71,7 +74,7 @@ def _terms(hamiltonian: PauliSum) -> dict[Pauli, float]:
 
 
 def with_ansatz_of(hamiltonian: object, earlier: Result) -> Problem:
-    """For a bare Hamiltonian."""
+    """Return a problem that pairs a bare Hamiltonian with the ansatz of the earlier run."""
     before = system_of(earlier.problem)
     if before.layering is not None and before.deepest is not None:
         layering = replace(before.layering, is_open=False)
@@ -84,7 +87,7 @@ def with_ansatz_of(hamiltonian: object, earlier: Result) -> Problem:
 
 
 def shots_for(problem: Problem, earlier: Result) -> float:
-    """The shots that have gone into the earlier state, if that was for the ground state of this very H."""
+    """Return the shots that went into the earlier state, or zero unless it was for the same constant H."""
     now, before = system_of(problem).hamiltonian.start, system_of(earlier.problem).hamiltonian
     terms = _terms(before.start)
     is_same = set(terms) == set(now.paulis) and np.allclose(
