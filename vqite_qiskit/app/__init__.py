@@ -1,1 +1,1 @@
-"""Configs, studies and the command line."""
+"""The application layer: config files, studies, the command line and the qiskit-algorithms adapters."""

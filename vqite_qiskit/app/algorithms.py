@@ -1,4 +1,4 @@
-"""qiskit-algorithms' `VarQITE` and `VarQRTE`, as thin adapters onto `evolve`."""
+"""Provides `VarQITE` and `VarQRTE` with the interface of qiskit-algorithms, as thin adapters to `evolve`."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -27,10 +27,12 @@ except ImportError as error:
         "VarQITE and VarQRTE need qiskit-algorithms: pip install 'vqite-qiskit[algorithms]'."
     ) from error
 
-CUTOFF = 1e-2  # the rcond of its default least-squares solver
+CUTOFF = 1e-2  # This is the `rcond` of the default least-squares solver in qiskit-algorithms.
 
 
 def _regularizer(solver: Callable[[np.ndarray, np.ndarray], np.ndarray] | None) -> Truncation:
+    """Return the regularizer that matches qiskit-algorithms' default, or that calls a user's `lse_solver`."""
+
     class OwnSolver(Truncation):
         def solve(self, measured: Measured, state: NoState) -> tuple[Solution, NoState]:
             assert solver is not None
@@ -41,9 +43,10 @@ def _regularizer(solver: Callable[[np.ndarray, np.ndarray], np.ndarray] | None) 
 
 
 class _VarQTE:
-    """Takes the arguments of its namesake. `backend` and the further `options` go to `evolve`.
+    """The base class of both adapters, which takes the arguments of `VarQTE` in qiskit-algorithms.
 
-    Estimators, transpilers and tolerances are accepted and unused, since `backend` says where circuits run.
+    `backend` and any further `options` are passed to `evolve`. Estimators, transpilers and tolerances are
+    accepted but not used, since `backend` says where circuits run.
     """
 
     _mode: ClassVar[str]
@@ -87,6 +90,7 @@ class _VarQTE:
         return Euler(time / steps, None) if time > 0 else Euler()
 
     def evolve(self, evolution_problem: TimeEvolutionProblem) -> VarQTEResult:
+        """Solve a `TimeEvolutionProblem` with `vq.evolve`, and return a result of qiskit-algorithms' type."""
         asked = evolution_problem
         if asked.initial_state is not None:
             raise InputError(
@@ -143,12 +147,18 @@ class _VarQTE:
 
 
 class VarQITE(_VarQTE):
-    """Imaginary-time evolution, for a script written against qiskit-algorithms."""
+    """Evolves in imaginary time, for a script written against `VarQITE` of qiskit-algorithms.
+
+    The class takes the same arguments. `backend` and any further keywords are passed to `vq.evolve`.
+    """
 
     _mode = "imaginary"
 
 
 class VarQRTE(_VarQTE):
-    """Real-time evolution, for a script written against qiskit-algorithms."""
+    """Evolves in real time, for a script written against `VarQRTE` of qiskit-algorithms.
+
+    The class takes the same arguments. `backend` and any further keywords are passed to `vq.evolve`.
+    """
 
     _mode = "real"

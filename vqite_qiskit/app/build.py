@@ -1,4 +1,4 @@
-"""From a validated config and its problem to a run that is ready to start."""
+"""Turns a validated config and its problem into an `Assembly`, a run that is ready to start."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -40,8 +40,8 @@ READINGS: dict[str, Callable[..., Assembly]] = {
     "excited": for_levels,
     "rdm": for_one_rdm,
 }
-MOST_ROTATIONS = 4000  # M then has eight million entries to measure in each step
-MOST_STEPS = 1_000_000  # each is a file
+MOST_ROTATIONS = 4000  # At this limit, the metric M has eight million entries to measure in each step.
+MOST_STEPS = 1_000_000  # The steps are limited because each step is stored as a file.
 _OF_EVOLVE = ("time", "mode", "plan", "distance", "tolerance", "max_steps")
 
 
@@ -50,7 +50,11 @@ def is_hardware(config: Common) -> bool:
 
 
 def backend_of(config: Common) -> Described:
-    """[aer], [device] and [ibm] wait for their backend, so that one line moves a config between backends."""
+    """Return the backend that the config names, with the options from that backend's section.
+
+    The sections [aer], [device] and [ibm] are ignored unless their backend is chosen, so that changing one
+    line moves a config between backends.
+    """
     name, device = config.backend, config.device.given("price_per_minute")
     if is_hardware(config):
         return call_with(IBM, "ibm", "IBM", device | config.ibm.given(), None if name == "ibm" else name)
@@ -62,7 +66,7 @@ def backend_of(config: Common) -> Described:
 
 
 def _check_length(config: Config, max_dt: float | None) -> None:
-    """A far `time` is fine where something else ends the run."""
+    """Raise `InputError` if the run needs too many steps, unless `tolerance` or `max_steps` can end it."""
     ends_sooner = config.tolerance is not None or config.max_steps is not None
     if max_dt and not ends_sooner and (steps := (config.time or 0) / max_dt) > MOST_STEPS:
         raise InputError(
@@ -83,7 +87,11 @@ def _observables(config: Common, num_qubits: int) -> dict[str, SparsePauliOp]:
 def reading_assembly(
     path: Path, config: ReadingConfig, command: str, options: dict[str, Any]
 ) -> Assembly[ReadingTask]:
-    """`path` is a run folder, or a file with a circuit. `options` are the command's own that were given."""
+    """Return the measurement of a known state that a command such as `vqite measure` asks for.
+
+    `path` is a run folder, or a file with a circuit. `options` holds the command's own options, as far as the
+    user gave them.
+    """
     state: Any = earlier_result(path) if path.is_dir() else read_circuit(path)
     shared: dict[str, Any] = {"backend": backend_of(config), "seed": config.seed} | options
     keys = {"hamiltonian", "observables"} if command != "measure" else set()
@@ -125,11 +133,15 @@ def _thermal_assembly(config: Config, beta: float, problem: Problem) -> Assembly
 
 
 def is_search(config: Config) -> bool:
-    """Whether it asks for the ground state."""
+    """Tell whether the config asks for a ground-state search, rather than an evolution or a thermal state."""
     return config.beta is config.time is None and bool(config.budget.given() or config.backend == "exact")
 
 
 def assembly_of(config: Config, problem: Problem, *, is_nearby: bool = False) -> Assembly[SteppedTask]:
+    """Return the thermal-state run, ground-state search or evolution that the config asks for.
+
+    With `is_nearby`, the problem's initial parameters are the result for a nearby H, as in a sweep.
+    """
     rotations = len(system_of(problem).program.expressions)
     if config.backend != "exact" and rotations > MOST_ROTATIONS:
         raise InputError(

@@ -1,4 +1,4 @@
-"""Reading a config file, and overriding its keys."""
+"""Reads a config file, and overrides its keys."""
 
 import copy
 import re
@@ -18,7 +18,10 @@ Values = dict[str, Any]
 
 
 def flattened(values: Mapping[str, Any], prefix: str = "") -> Values:
-    """Nested tables as dotted keys. Those below a section, such as `terms`, stay whole."""
+    """Return nested tables as one mapping with dotted keys, such as "shots.floor".
+
+    A table inside a section, such as `hamiltonian.terms`, stays whole as one value.
+    """
     flat: Values = {}
     for name, value in values.items():
         key = prefix + name
@@ -27,7 +30,11 @@ def flattened(values: Mapping[str, Any], prefix: str = "") -> Values:
 
 
 def _path(key: str, value: Any) -> list[str]:
-    """An observable's name may hold dots. It is all the rest of the key, but for the label of one term."""
+    """Split a dotted key into the names of its nested tables and of its entry.
+
+    An observable's name may contain dots. So the name is all of the key after "observables.", except that a
+    key which sets a single term ends in that term's label.
+    """
     if not key.startswith("observables."):
         return key.split(".", 2)
     section, name = key.split(".", 1)
@@ -35,6 +42,7 @@ def _path(key: str, value: Any) -> list[str]:
 
 
 def overridden(values: Mapping[str, Any], changes: Mapping[str, Any]) -> Values:
+    """Return a copy of the config's values with the `changes` applied. Their keys may be dotted."""
     result = copy.deepcopy(dict(values))
     for key, value in flattened(changes).items():
         *sections, name = _path(key, value)
@@ -47,7 +55,7 @@ def overridden(values: Mapping[str, Any], changes: Mapping[str, Any]) -> Values:
 
 
 def parse_settings(settings: Iterable[str]) -> Values:
-    """Each `key=value` holds a TOML value, or else plain text."""
+    """Parse the `key=value` arguments of `--set`. Each value is read as TOML, or else kept as plain text."""
     changes = {}
     for setting in settings:
         key, equals, text = (part.strip() for part in setting.partition("="))
@@ -57,13 +65,13 @@ def parse_settings(settings: Iterable[str]) -> Values:
             changes[key] = tomllib.loads(f"value = {text}")["value"]
         except (ValueError, RecursionError):
             changes[key] = text
-        if key == "ansatz.reference":  # 1100 is a string of bits and no number
+        if key == "ansatz.reference":  # A reference such as 1100 is a bit string, and not a number.
             changes[key] = text.strip("\"'")
     return changes
 
 
 def _anchored(value: Any, folder: Path, key: str = "") -> Any:
-    """With the files that a config names taken relative to its own folder."""
+    """Return the config's values with each relative path resolved against the config's own folder."""
     if isinstance(value, dict):
         return {name: _anchored(inner, folder, f"{key}.{name}") for name, inner in value.items()}
     if isinstance(value, list):
@@ -73,7 +81,10 @@ def _anchored(value: Any, folder: Path, key: str = "") -> Any:
 
 
 def _is_config(path: PathLike) -> bool:
-    """By its name, or else by its keys. A pipe can be read only once, and is taken for one."""
+    """Tell whether the file is a config rather than a problem file, by its suffix or else by its keys.
+
+    A pipe can be read only once, so it is assumed to be a config.
+    """
     if Path(path).suffix.lower() == ".toml" or not Path(path).is_file():
         return True
     text = beginning_of(path) or read_text(path)
@@ -85,7 +96,11 @@ def _is_config(path: PathLike) -> bool:
 
 
 def config_for(path: PathLike, changes: Mapping[str, Any]) -> Values:
-    """With the `changes`. A problem's own file stands for the search for its ground state, without shots."""
+    """Return the config for a file, with the `changes` applied.
+
+    If the file holds a problem and not a config, the config that is returned searches for that problem's
+    ground state, by default without shots.
+    """
     if _is_config(path):
         return overridden(read_config(path), changes)
     values = overridden({"hamiltonian": {"file": str(path)}}, changes)
@@ -97,6 +112,7 @@ def config_for(path: PathLike, changes: Mapping[str, Any]) -> Values:
 
 
 def read_config(path: PathLike, *, is_base: bool = False) -> Values:
+    """Read a TOML config, and merge it over the config that its key `base` names, if any."""
     try:
         values = tomllib.loads(read_text(path, MOST_BYTES))
         values = _anchored(values, Path(path).absolute().parent)

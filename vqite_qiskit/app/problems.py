@@ -1,4 +1,4 @@
-"""From a validated config to its problem."""
+"""Builds the `Problem` that a validated config describes."""
 
 import inspect
 from collections.abc import Callable
@@ -24,7 +24,7 @@ from ..problem.hamiltonian import pauli_sum
 from ..problem.problem import Problem, as_in_vector, with_ansatz
 from .schema import AnsatzKeys, Config, HamiltonianKeys
 
-# Each model, and the key that it cannot do without.
+# This maps each model's name to the function that builds it and to the one config key that it requires.
 MODELS: dict[str, tuple[Callable[..., Any], str]] = {
     "tfim": (models.tfim, "num_qubits"),
     "mixed_field_ising": (models.mixed_field_ising, "num_qubits"),
@@ -35,7 +35,10 @@ MODELS: dict[str, tuple[Callable[..., Any], str]] = {
 
 
 def call_with(make: Callable[..., Any], section: str, what: str, keys: dict[str, Any], *first: Any) -> Any:
-    """No key is ignored: one that does not apply is an error."""
+    """Call `make(*first, **keys)` with the keys of a config section, and name the section in any error.
+
+    No key is ignored: a key that `make` does not take is an error. `what` describes `make` in that message.
+    """
     if unused := [name for name in keys if name not in inspect.signature(make).parameters]:
         raise InputError(f"'{section}.{unused[0]}' does not apply to {what}.")
     try:
@@ -45,11 +48,12 @@ def call_with(make: Callable[..., Any], section: str, what: str, keys: dict[str,
 
 
 def _stated(keys: HamiltonianKeys, *, in_sector: bool) -> SparsePauliOp | Problem:
-    """A problem, where the keys name more than an operator."""
+    """Return the operator that [hamiltonian] describes, or a `Problem` if it has electrons or a graph too."""
     if [keys.model, keys.file, keys.terms].count(None) != 2:
         raise InputError("[hamiltonian] needs exactly one of model, file and terms.")
     if keys.file is not None:
-        read = wraps(read_problem)(partial(read_source, in_sector=in_sector))  # which takes the same options
+        # `wraps` gives the reader the signature of `read_problem`, which `call_with` checks the keys against.
+        read = wraps(read_problem)(partial(read_source, in_sector=in_sector))
         return call_with(read, "hamiltonian", "a file", keys.given("file"), keys.file)
     if keys.terms is not None:
         given = keys.given("terms", "electrons", "spinless")
@@ -72,6 +76,7 @@ def hamiltonian_of(keys: HamiltonianKeys) -> SparsePauliOp:
 
 
 def _ansatz(keys: AnsatzKeys, hamiltonian: SparsePauliOp) -> Any:
+    """Return the circuit or the `Adaptive` ansatz that the section [ansatz] names."""
     num_qubits = hamiltonian.num_qubits
     given = keys.given("kind", "initial_parameters", "fixed")
     kind = checks.choice(
@@ -107,7 +112,11 @@ def _ansatz(keys: AnsatzKeys, hamiltonian: SparsePauliOp) -> Any:
 
 
 def _start(keys: AnsatzKeys, ansatz: Any) -> Any:
-    """A list goes by the order of the ansatz's file, where Qiskit would sort the names otherwise."""
+    """Return the initial parameters that [ansatz] gives.
+
+    For an ansatz from a file, a list follows the order in which the file declares its parameters. If Qiskit
+    sorts the names differently, the list is turned into a mapping by name.
+    """
     circuit, start = getattr(ansatz, "reference", ansatz), keys.initial_parameters
     if keys.file is None or not isinstance(start, list):
         return start
@@ -123,7 +132,10 @@ def _start(keys: AnsatzKeys, ansatz: Any) -> Any:
 
 
 def _fitting(stated: SparsePauliOp | Problem, keys: AnsatzKeys) -> Problem:
-    """The ansatz that is chosen for the user. It takes `layers`, or with the keys of `Adaptive` it grows."""
+    """Return the problem with an ansatz that is chosen for the user.
+
+    The key `layers` sets the depth of a lattice ansatz. The keys of `Adaptive` ask for an ansatz that grows.
+    """
     stated, given = (
         stated if isinstance(stated, Problem) else with_electrons(stated, None),
         keys.given("kind"),
@@ -144,6 +156,7 @@ def _fitting(stated: SparsePauliOp | Problem, keys: AnsatzKeys) -> Problem:
 
 
 def _purification(config: Config) -> Problem:
+    """Return the problem on 2N qubits whose imaginary-time evolution gives the config's thermal state."""
     if config.hamiltonian.electrons is not None:
         raise InputError(
             "'hamiltonian.electrons' does not apply to a thermal state, which has all numbers of them."
@@ -170,6 +183,7 @@ def problem_of(config: Config) -> Problem:
 
 
 def _with_ansatz_keys(stated: SparsePauliOp | Problem, keys: AnsatzKeys) -> Problem:
+    """Return the problem with the ansatz that the keys name, or with a chosen one if they leave it open."""
     is_open = "kind" not in keys.model_fields_set and keys.file is None
     if keys.kind in ("auto", "lattice") or (isinstance(stated, Problem) and is_open):
         return _fitting(stated, keys)

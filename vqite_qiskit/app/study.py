@@ -1,4 +1,7 @@
-"""A config run over a grid and many seeds, kept in a folder. `docs/studies.md` describes it."""
+"""Runs a config over a grid of settings and many seeds, and keeps the results in a folder.
+
+`docs/studies.md` describes studies.
+"""
 
 import json
 import sys
@@ -33,6 +36,7 @@ def _settings(case: Case, keys: list[str]) -> Values:
 
 
 def _run_row(record: Values, extra_columns: list[str]) -> Values:
+    """Return the result columns of one run's row in `runs.csv`."""
     summary = record["summary"]
     extra = extra_figures(summary)
     row = {column: summary.get(column) for column in _RUN_COLUMNS}
@@ -46,6 +50,7 @@ def _run_row(record: Values, extra_columns: list[str]) -> Values:
 
 
 def _mean_row(records: Records, case: Case, time: float | None) -> Values:
+    """Return a case's means over the seeds and their standard errors. A time of None means the end."""
     row: Values = {"at_time": "final" if time is None else time, "runs": 0}
     extra = [column for column in records.extra_columns if not column.endswith(">_error")]
     for quantity in (*QUANTITIES, "total_shots", *extra):
@@ -57,12 +62,12 @@ def _mean_row(records: Records, case: Case, time: float | None) -> Values:
 
 
 class Study:
-    """The runs of a study that are done.
+    """The result of `study`, which holds the runs that are done so far.
 
     Attributes:
         runs, means: The rows of `runs.csv` and `means.csv`, as dicts.
-        failures: The rows of the runs that did not finish.
-        folder: Where the study is kept.
+        failures: The rows of `runs` for the runs that did not finish.
+        folder: The folder in which the study is kept.
     """
 
     def __init__(self, records: Records) -> None:
@@ -82,7 +87,7 @@ class Study:
         ]
 
     def summary(self) -> dict[str, Any]:
-        """The counts of runs, the means and the failures, as plain values."""
+        """Return the counts of runs, the means and the failures as plain Python values."""
         wanted = sum(len(case.seeds) for case in self._cases)
         counts = {"runs": len(self.runs), "missing": wanted - len(self.runs), "failed": len(self.failures)}
         return {"folder": str(self.folder), **counts, "means": self.means, "failures": self.failures}
@@ -117,7 +122,7 @@ class Study:
 
 
 def study_rows(found: Study) -> tables.Rows:
-    return found._rows()  # noqa: SLF001  (this file's own)
+    return found._rows()  # noqa: SLF001  (the method is private to hide it from users)
 
 
 def _write_reports(found: Study, records: Records) -> None:
@@ -141,7 +146,7 @@ def _header(folder: Path) -> Values:
 
 
 def open_study(folder: Path) -> Study:
-    """From the folder alone, without the files that its config names."""
+    """Load a study from its folder alone, without reading the files that its config names."""
     header = _header(folder)
     values = header["config"]
     points = [(sweep, changes) for sweep in sweeps_of(validated(values)) for changes in points_of(sweep)]
@@ -156,7 +161,10 @@ def open_study(folder: Path) -> Study:
 
 
 def _claim(folder: Path, cases: list[Case]) -> None:
-    """More seeds or more points extend a study. Anything else would overwrite its tables."""
+    """Raise `InputError` unless the folder is empty or holds a study that these cases extend.
+
+    More seeds or more grid points extend a study. Any other change would overwrite the study's tables.
+    """
     if (folder / "study.json").exists():
         header = _header(folder)
         if (release := header.get("versions", {}).get("vqite_qiskit")) != __version__:
@@ -182,15 +190,28 @@ def study(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Study:
-    """Run a config over its [study] grid and seeds. Stored runs are kept, and failed ones redone.
+    """Run a config over the grid and the seeds of its [study] section.
+
+    Runs that the folder already holds are kept, and failed runs are done again.
 
     Args:
-        config: A config's path, its content as a mapping, or a study folder to go on with.
-        changes: Dotted keys to override.
-        out: The study's folder. By default one under `studies`, named after the config.
-        workers: The number of local processes. By default one for each core.
-        scheduler: The address of a Dask scheduler to run on instead.
+        config: A config's path, its content as a mapping, or the folder of a study to continue.
+        changes: Config values to override, by dotted key.
+        out: The study's folder. The default is a folder under `studies`, named after the config.
+        workers: The number of local processes. The default is one for each core.
+        scheduler: The address of a Dask scheduler to run on, in place of local processes.
         progress: Whether to print how many runs are done.
+
+    Returns:
+        A `Study` with a row for each run, and the means over the seeds. The folder gets the same tables as
+        CSV files, and a figure for each sweep.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> config = {"backend": "emulator", "time": 0.1, "hamiltonian": {"model": "tfim", "num_qubits": 2}}
+        >>> found = vq.study(config, changes={"study.seeds": 2}, out="two_seeds", workers=1)
+        >>> [(run["seed"], run["status"]) for run in found.runs]
+        [(0, 'finished'), (1, 'finished')]
     """
     from loky import cpu_count
 

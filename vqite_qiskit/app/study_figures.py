@@ -1,4 +1,4 @@
-"""A figure for each sweep of a study."""
+"""Draws a figure for each sweep of a study."""
 
 import io
 from collections import defaultdict
@@ -34,6 +34,7 @@ _MARKERS = "osD^v<>P"
 
 
 def _label(changes: Values) -> str:
+    """Return the legend label for a case's changed settings."""
     if changes.get("backend") == "exact":
         return "no shot noise"
     words = []
@@ -52,11 +53,13 @@ def _quantity_label(quantity: str) -> str:
 
 
 def _varying(cases: list[Case], *leave_out: str | None) -> list[str]:
+    """Return the config keys whose values differ among the cases, except the keys in `leave_out`."""
     keys = dict.fromkeys(key for case in cases for key in case.changes if key not in leave_out)
     return [key for key in keys if len({repr(case.changes.get(key)) for case in cases}) > 1]
 
 
 def _against_time(ax: Any, study: Records, cases: list[Case], quantity: str) -> None:
+    """Plot each case's mean of the quantity against time, with its error band or with every single run."""
     keys, lowest = _varying(cases), None
     for i, case in enumerate(cases):
         records = [record for record in study.of(case).values() if quantity in record.get("path", ())]
@@ -79,6 +82,7 @@ def _against_time(ax: Any, study: Records, cases: list[Case], quantity: str) -> 
 
 
 def _against_key(ax: Any, study: Records, cases: list[Case], quantity: str) -> None:
+    """Plot the mean of the quantity against the config key that is the sweep's x, with error bars."""
     key = cases[0].sweep.x
     times: list[Any] = [*study.times(cases[0])] or [None]
     others, lines = _varying(cases, key), defaultdict(list)
@@ -89,13 +93,13 @@ def _against_key(ax: Any, study: Records, cases: list[Case], quantity: str) -> N
             if found:
                 name = ", ".join(filter(None, [label, f"τ = {time:g}" if len(times) > 1 else ""]))
                 (mean, error), (own, exact) = mean_and_error(found), study.final(case, quantity)
-                if time is None and own:  # few runs may agree by chance, and one has no scatter
+                if time is None and own:  # A few runs may agree by chance, and a single run has no scatter.
                     error = np.fmax(error, own)
                 is_known = time is None and exact is not None and key.startswith("hamiltonian.")
                 lines[name].append((case.changes.get(key), mean, error, exact if is_known else np.nan))
     for i, (label, points) in enumerate(lines.items()):
         colour, (x, mean, error, true) = COLOURS[i % len(COLOURS)], zip(*points, strict=True)
-        if x[0] is None:  # a case that does not set the key is a level to compare with
+        if x[0] is None:  # A case that does not set the key is drawn as a horizontal line.
             ax.axhline(mean[0], color="k" if np.isnan(error[0]) else colour, linestyle="--", label=label)
             half = np.nan_to_num(error[0])
             ax.axhspan(mean[0] - half, mean[0] + half, color=colour, alpha=0.2, lw=0)
@@ -119,7 +123,10 @@ def _against_key(ax: Any, study: Records, cases: list[Case], quantity: str) -> N
 
 
 def _panels(study: Records, sweep: SweepKeys) -> dict[str, list[Case]]:
-    """A case that does not set the panels' key stands in all of them."""
+    """Return the cases to draw in each panel, by the panel's title.
+
+    A case that does not set the key by which the panels differ appears in every panel.
+    """
     key, cases = sweep.panels, [case for case in study.cases if case.sweep.name == sweep.name]
     if key == "at_time" and (times := study.times(cases[0])):
         alone = {time: sweep.model_copy(update={"times": [time]}) for time in times}

@@ -1,4 +1,4 @@
-"""The stored runs of a study, and means over them."""
+"""Reads the stored runs of a study, and takes means over them."""
 
 from functools import cached_property
 from pathlib import Path
@@ -14,14 +14,14 @@ from .sweeps import Case
 
 
 def mean_and_error(values: Any) -> tuple[Any, Any]:
-    """Along the first axis. One value has no standard error."""
+    """Return the mean along the first axis and its standard error, which is NaN for a single value."""
     values = np.asarray(values, dtype=float)
     spread = values.std(axis=0, ddof=1) if len(values) > 1 else np.full(values.shape[1:], np.nan)
     return values.mean(axis=0), spread / np.sqrt(len(values))
 
 
 def extra_figures(summary: Values) -> Values:
-    """What only some runs measure, by column. A name in <> is an observable's."""
+    """Return the figures that only some runs measure, by column name. An observable's name stands in <>."""
     figures = {} if summary.get("error_bound") is None else {"error_bound": summary["error_bound"]}
     for name, found in summary.get("observables", {}).items():
         figures |= {f"<{name}>": found["value"], f"<{name}>_error": found["error"]}
@@ -29,13 +29,16 @@ def extra_figures(summary: Values) -> Values:
 
 
 def exact_figure(summary: Values, quantity: str) -> float | None:
-    """The true value of the energy or an observable at the end of a run, where that is known."""
+    """Return the true value of the energy or an observable at the end of a run, or None if it is unknown."""
     known = {f"<{name}>": value for name, value in (summary.get("exact_observables") or {}).items()}
     return (known | {"energy": summary.get("exact_energy")}).get(quantity)
 
 
 def _value_at(record: Values, quantity: str, time: float | None) -> float | None:
-    """Interpolated between steps, or the final value. None where the run did not get there."""
+    """Return a run's quantity at this time, interpolated between steps, or its final value if time is None.
+
+    Return None if the run did not get that far, or did not record the quantity.
+    """
     path, summary = record.get("path", {}), record["summary"]
     if time is None and summary["status"] == "finished":
         return path[quantity][-1] if quantity in path else (summary | extra_figures(summary)).get(quantity)
@@ -56,7 +59,7 @@ def _read_record(path: Path) -> Values:
 
 
 class Records:
-    """What a study's folder holds. `by_name` has the record of each run that is done."""
+    """The contents of a study's folder. `by_name` has the record of each run that is done."""
 
     def __init__(self, folder: Path, values: Values, cases: list[Case]) -> None:
         self.folder = folder
@@ -74,7 +77,7 @@ class Records:
         return list(dict.fromkeys(column for summary in summaries for column in extra_figures(summary)))
 
     def of(self, case: Case) -> dict[int, Values]:
-        """By seed."""
+        """Return the records of the case's runs that are done, by seed."""
         names = {seed: f"{case.name}-{seed}" for seed in case.seeds}
         return {seed: self.by_name[name] for seed, name in names.items() if name in self.by_name}
 
@@ -82,7 +85,10 @@ class Records:
         return self.config.study.times if case.sweep.times is None else case.sweep.times
 
     def final(self, case: Case, quantity: str) -> tuple[float, float | None]:
-        """The error of the mean that the finished runs' own error bars give, and the exact value."""
+        """Return the error of the quantity's final mean, and its exact value or None if that is unknown.
+
+        The error follows from the finished runs' own error bars, and not from the scatter among the runs.
+        """
         summaries = [r["summary"] for r in self.of(case).values() if r["summary"]["status"] == "finished"]
         errors = [(summary | extra_figures(summary)).get(f"{quantity}_error") or 0.0 for summary in summaries]
         exact = (exact_figure(summary, quantity) for summary in summaries)
@@ -91,6 +97,6 @@ class Records:
         )
 
     def values(self, case: Case, quantity: str, time: float | None) -> list[float]:
-        """Of each run that got to this time, or with None, that finished."""
+        """Return the quantity of each run that reached this time, or of each finished run for None."""
         found = (_value_at(record, quantity, time) for record in self.of(case).values())
         return [value for value in found if value is not None]

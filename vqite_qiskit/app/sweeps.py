@@ -1,4 +1,4 @@
-"""The runs of a study: each sweep's cases times its grid times the seeds."""
+"""Lists the runs of a study: every combination of a sweep's cases, its grid points and the seeds."""
 
 import hashlib
 import json
@@ -15,7 +15,7 @@ from .config import FILE_KEYS, Values, flattened, overridden
 from .schema import Config, SweepKeys, all_keys, validated
 
 MOST_RUNS = 1_000_000
-MOST_POINTS = 100_000  # each is checked before the first run
+MOST_POINTS = 100_000  # The points are limited because each point is checked before the first run.
 _OPEN_TABLES: tuple[str, ...] = ("observables.", "ansatz.options.", "ansatz.fixed.")
 _OPEN_TABLES += ("hamiltonian.terms.", "hamiltonian.select.")
 QUANTITIES = ("infidelity", "energy")
@@ -23,11 +23,11 @@ _COUPLINGS = ("coupling", "field", "longitudinal", "anisotropy", "hopping", "int
 
 
 class Case(NamedTuple):
-    """One point of a sweep. Its `name` is the same wherever the same settings recur, so they run once."""
+    """One point of a sweep. Points with the same settings have the same `name`, so they run only once."""
 
     sweep: SweepKeys
     changes: Values
-    values: Values  # the whole config of its runs, without the seed
+    values: Values  # This is the whole config of the point's runs, without the seed.
     name: str
     seeds: range
 
@@ -54,14 +54,18 @@ def _check(sweep: SweepKeys, keys: list[str], observables: list[str]) -> None:
 
 
 def _name(values: Values) -> str:
+    """Return a hash of the settings, in which a file counts by its content and not by its path."""
     flat = flattened(values)
     flat |= {key: hashlib.sha256(read_bytes(flat[key])).hexdigest() for key in FILE_KEYS if key in flat}
-    plain = json.loads(json.dumps(flat), parse_int=float)  # 1e4 and 10000 are one setting
+    plain = json.loads(json.dumps(flat), parse_int=float)  # 1e4 and 10000 must give the same hash.
     return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def _coupling(sweep: SweepKeys) -> str | None:
-    """The strength in H that a sweep goes along: its x, or else the last one in its grid."""
+    """Return the key of the coupling in H that the sweep varies, or None if it varies no coupling.
+
+    Among several couplings, the sweep's x is preferred, and otherwise the last coupling in the grid.
+    """
     keys = [
         key
         for key in flattened(sweep.grid)
@@ -75,7 +79,10 @@ def _has_chosen_ansatz(config: Config) -> bool:
 
 
 def _only_sweep(config: Config) -> SweepKeys:
-    """Of a plain grid. Ground states along a coupling are drawn as a phase diagram."""
+    """Return the one sweep of a study that gives only a grid.
+
+    Ground states along a coupling of H are drawn as a phase diagram.
+    """
     sweep = SweepKeys(grid=config.study.grid)
     if (coupling := _coupling(sweep)) is None or not (is_search(config) and _has_chosen_ansatz(config)):
         return sweep
@@ -83,9 +90,10 @@ def _only_sweep(config: Config) -> SweepKeys:
 
 
 def predecessors(config: Config, cases: list[Case]) -> dict[str, Case]:
-    """By a case's name, the one before it along a coupling, for those that start from that.
+    """Map the name of each warm-started case to the previous case along the coupling, which it starts from.
 
-    A start that the user has set is kept, unless `warm_start` says otherwise.
+    By default, only a case whose ansatz is chosen automatically is warm-started, so that a start which the
+    user has set is kept. `warm_start` overrides that default.
     """
     before: dict[str, Case] = {}
     latest: dict[str, Case] = {}
@@ -124,6 +132,7 @@ def _size(sweep: SweepKeys) -> int:
 
 
 def points_of(sweep: SweepKeys) -> list[Values]:
+    """Return the changed settings of each point: every combination of the sweep's cases and grid values."""
     grid: dict[str, Any] = flattened(sweep.grid)
     for key, choices in grid.items():
         if not isinstance(choices, list) or not choices:
@@ -133,6 +142,7 @@ def points_of(sweep: SweepKeys) -> list[Values]:
 
 
 def cases_of(values: Values) -> list[Case]:
+    """Check a study's config, and return a `Case` for each point of each sweep."""
     config = validated(values)
     first, seeds = checks.count("seed", config.seed or 0, 0), checks.count("study.seeds", config.study.seeds)
     base = {key: value for key, value in values.items() if key not in ("study", "seed")}
@@ -152,7 +162,7 @@ def cases_of(values: Values) -> list[Case]:
                 raise InputError(
                     "A study's runs stand alone, so it takes no 'start'. Set initial_parameters."
                 )
-            count = 1 if one.backend == "exact" else most  # without shots, all seeds give the same
+            count = 1 if one.backend == "exact" else most  # Without shots, all seeds give the same result.
             cases.append(Case(sweep, changes, changed, _name(changed), range(first, first + count)))
             if (runs := runs + count) > MOST_RUNS:
                 raise InputError(f"The study has more than the limit of {MOST_RUNS:,} runs.")

@@ -1,4 +1,7 @@
-"""Where a study's runs are done. Tasks and their records are JSON text, and no folder needs to be shared."""
+"""Executes a study's runs in local processes or on Dask.
+
+Tasks and their records travel as JSON text, so the workers need no shared folder.
+"""
 
 import base64
 import json
@@ -18,15 +21,17 @@ from .build import assembly_of
 from .config import Values
 from .schema import validated
 
-Task = tuple[str, str, int, bool]  # a packed problem, a config, a seed, and whether the start is a warm one
+# A task holds a packed problem, a config as JSON, a seed, and whether the run has a warm start.
+Task = tuple[str, str, int, bool]
 Outcomes = Iterator[tuple[str, dict[str, Any]]]
 _ENVIRONMENT = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS", "RAYON_NUM_THREADS"),
     "1",
-) | {"VQITE_QUIET": "1"}  # a study counts its runs instead
+) | {"VQITE_QUIET": "1"}  # A study prints its own count of runs, so the workers stay quiet.
 
 
 def packed(problem: Problem) -> str:
+    """Return the problem as JSON text that can be sent to a worker."""
     record, circuits = problem_to_files(problem)
     return json.dumps([record, base64.b64encode(circuits).decode()])
 
@@ -42,9 +47,11 @@ def _failure(error: BaseException) -> Values:
 
 
 def one_run(problem: str, config: str, seed: int, is_warm: bool = False) -> str:
-    # One thread, since sums depend on their order, and results must not depend on the machine's share.
+    """Do one run, and return its summary and trajectory as JSON text. An error gives a record of failure."""
+    # Use one thread, since rounding depends on the order of a sum, and results must not depend on how many
+    # cores a worker gets.
     with threadpool_limits(1), warnings.catch_warnings():
-        warnings.simplefilter("ignore", VqiteWarning)  # the summary keeps them
+        warnings.simplefilter("ignore", VqiteWarning)  # The run's summary keeps these warnings.
         try:
             assembly = assembly_of(
                 validated(json.loads(config) | {"seed": seed}), _unpacked(problem), is_nearby=is_warm
@@ -61,14 +68,15 @@ def one_run(problem: str, config: str, seed: int, is_warm: bool = False) -> str:
             return json.dumps(
                 {"summary": result.summary(), "path": path, "warm_start": is_warm}, allow_nan=False
             )
-        except Exception as error:  # recorded and reported, so that the other runs go on
+        except Exception as error:  # The error is recorded and reported, so that the other runs go on.
             return json.dumps(_failure(error))
 
 
 def _in_pool(tasks: dict[str, Task], workers: int) -> Outcomes:
     from loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(workers, env=_ENVIRONMENT, timeout=30)  # idle workers outlive no killed parent
+    # The timeout ends idle workers, so that they do not linger if the parent process is killed.
+    pool = ProcessPoolExecutor(workers, env=_ENVIRONMENT, timeout=30)
     try:
         futures = {pool.submit(one_run, *task): name for name, task in tasks.items()}
         for future in as_completed(futures):
@@ -78,6 +86,7 @@ def _in_pool(tasks: dict[str, Task], workers: int) -> Outcomes:
 
 
 def locally(tasks: dict[str, Task], workers: int) -> Outcomes:
+    """Run the tasks in local processes, and yield each run's name and record as the run ends."""
     left = dict(tasks)
     while left:
         try:
@@ -94,6 +103,7 @@ def locally(tasks: dict[str, Task], workers: int) -> Outcomes:
 
 
 def on_dask(tasks: dict[str, Task], scheduler: str) -> Outcomes:
+    """Run the tasks on a Dask cluster, and yield each run's name and record as the run ends."""
     try:
         import distributed
     except ImportError:
@@ -107,6 +117,6 @@ def on_dask(tasks: dict[str, Task], scheduler: str) -> Outcomes:
         for future in distributed.as_completed(list(futures), loop=client.loop):
             try:
                 record = json.loads(future.result())
-            except Exception as error:  # the run killed its workers, or they lack the package
+            except Exception as error:  # The run has killed its workers, or the workers lack this package.
                 record = _failure(error)
             yield futures.pop(future), record

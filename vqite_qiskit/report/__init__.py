@@ -1,1 +1,1 @@
-"""What is shown: results, exact references, plots and progress. Nothing here steers a run."""
+"""Presents runs to the user as results, tables, plots and progress. Nothing here steers a run."""

@@ -1,4 +1,4 @@
-"""What `excited_states` returns."""
+"""Defines `ExcitedStates`, the result of `excited_states`."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -20,22 +20,27 @@ from ..waiting import working
 from . import tables
 from .readings import Accounted, ReadingRun
 
-ORDERED = 0.1  # the mean of one spin from which a state counts as having broken a symmetry
-REACH_MATTERS = 0.05  # of a gap, by which a shorter reach may move it
-SHORTER_BY = 2  # bonds, by which the reach is cut to see whether it matters
+ORDERED = 0.1  # A state breaks a symmetry if a one-spin mean that should vanish is at least this large.
+# The reach is the distance in bonds beyond which correlations are neglected. A shorter reach may move a gap
+# by this fraction without a warning.
+REACH_MATTERS = 0.05
+SHORTER_BY = 2  # The reach is shortened by this many bonds to test whether the gaps depend on it.
 MISSED = "A level that no operator of the set reaches from this state is missed."
 
 
 class ExcitedStates(Accounted):
-    """The result of `excited_states`. Its arrays are empty while it is unfinished.
+    """The result of `excited_states`. Its arrays are empty while the measurement is unfinished.
 
     Attributes:
-        energies, errors: From the ground level up. A degenerate level stands once for each of its states.
-        gaps, gap_errors: Of the excited levels, above the first of the `energies`.
-        exact_energies, exact_gaps: The same by diagonalization or DMRG, or None where neither can do it.
-        reach_errors: On a long lattice, how far each gap moves if correlations are cut two bonds sooner.
-        dimension: The directions that stood clear of the noise.
-        corrected: Whether gate errors were taken out.
+        energies, errors: The levels from the ground level up, and their standard errors. A degenerate level
+            appears once for each of its states.
+        gaps, gap_errors: The height of each excited level above `energies[0]`, and its standard error.
+        exact_energies, exact_gaps: The true levels and gaps by diagonalization or DMRG, or None if neither
+            method can find them.
+        reach_errors: On a large lattice, how far each gap moves if correlations are cut off two bonds sooner.
+            Otherwise None.
+        dimension: The number of directions in the subspace that stand out from the noise.
+        corrected: Whether the measurements were corrected for gate errors.
     """
 
     def __init__(self, run: ReadingRun) -> None:
@@ -54,6 +59,7 @@ class ExcitedStates(Accounted):
             self._own_warnings += self._judged()
 
     def _solve(self, run: ReadingRun) -> None:
+        """Build the subspace's matrices from the measured Pauli strings, and set the levels and errors."""
         given, step, (strings,) = self._given, run.steps[-1], run.task.observables.values()
         means = step.observed[:, 0] + np.vstack([np.zeros(len(step.observed)), *step.resampled])
         self._site_means = {
@@ -90,6 +96,7 @@ class ExcitedStates(Accounted):
         return None if self.exact_energies is None else self.exact_energies[1:] - self.exact_energies[0]
 
     def _missed(self, exact: np.ndarray) -> list[str]:
+        """Return warnings for the gaps, and the ground level, that miss their exact values."""
         given, hamiltonian = self._given, self._given.hamiltonian
         is_by_dmrg = given.filling is None and not is_small(hamiltonian)
         precision = (
@@ -115,7 +122,10 @@ class ExcitedStates(Accounted):
         return [warning.text for warning in misses(claims, "the exact one is", advice)]
 
     def _broken_symmetry(self) -> list[str]:
-        """Warn if the measured state has a mean that a symmetry of H forbids in every single level."""
+        """Return a warning if the state has a one-spin mean that a symmetry of H forbids.
+
+        The symmetry forces that mean to zero in every non-degenerate level.
+        """
         symmetries = pauli_symmetries(self._given.hamiltonian) if self._given.filling is None else []
         odd = [
             (abs(mean) - SURE * error, pauli, mean)
@@ -131,6 +141,7 @@ class ExcitedStates(Accounted):
         ]
 
     def _judged(self) -> list[str]:
+        """Return the warnings about the levels that were found."""
         given, found, gaps = self._given, [], self.gaps
         if len(gaps) < given.levels:
             found.append(
@@ -157,7 +168,7 @@ class ExcitedStates(Accounted):
         return found
 
     def summary(self) -> dict[str, Any]:
-        """As plain values."""
+        """Return the levels, the gaps, the cost and the warnings as plain Python values."""
         names = ("energies", "errors", "gaps", "gap_errors", "exact_energies", "exact_gaps", "reach_errors")
         arrays = {name: None if (own := getattr(self, name)) is None else own.tolist() for name in names}
         sizes = {
@@ -188,7 +199,7 @@ class ExcitedStates(Accounted):
         return [*rows, ("Note", note), *super().rows()]
 
     def to_csv(self, path: PathLike) -> None:
-        """Write a step for each level."""
+        """Write a CSV file with a row for each level."""
         exact = np.zeros(0) if self.exact_energies is None else self.exact_energies
         columns = self.energies, self.errors, [0.0, *self.gaps], [0.0, *self.gap_errors], exact
         rows = (
@@ -197,7 +208,7 @@ class ExcitedStates(Accounted):
         tables.write_csv(Path(path), ["level", "energy", "error", "gap", "gap_error", "exact_energy"], rows)
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the gaps beside the exact ones, on a Matplotlib `ax` if given, and return the figure."""
+        """Draw the gaps beside the exact gaps, on a Matplotlib `ax` if given, and return the figure."""
         from .plots import plot_levels
 
         exact = {} if self.exact_gaps is None else {"Exact": (np.r_[0, self.exact_gaps], 0.0)}

@@ -1,4 +1,4 @@
-"""The state of a path at any time, as a circuit with the global phase of the true solution."""
+"""Gives the state of an evolution at any time, as a circuit with the global phase of the true solution."""
 
 from collections.abc import Sequence
 
@@ -14,18 +14,22 @@ from ..storage.step import Step
 from ..tasks.evolution import EvolutionTask
 from .amplitude import Amplitude, Phases, phase_of_real_state
 
-ROUNDING = 1e-9  # of the end time
-ROUGH = 0.05  # radians, by which two ways to interpolate may differ
+ROUNDING = 1e-9  # Times that differ by less than this fraction of the end time count as equal.
+ROUGH = 0.05  # Two ways to interpolate an angle may differ by this many radians without a warning.
 
 
 def _with_phase(vector: np.ndarray, size: int, phase: float) -> np.ndarray:
+    """Pad the vector with zeros to `size` entries, and append the phase as one more entry."""
     return np.append(np.pad(vector, (0, size - len(vector))), phase)
 
 
 def _interpolated(
     time: float, history: Sequence[Step], parameters: np.ndarray, phases: Phases, jumps: Sequence[float]
 ) -> tuple[np.ndarray, float]:
-    """Return the parameters and the global phase at any time, by a cubic between the nearest steps."""
+    """Return the parameters and the global phase at any time, interpolated between the nearest steps.
+
+    The interpolation is cubic for a run without shots, and linear for a run with shots.
+    """
     times, size = np.array([step.time for step in history]), parameters.shape[1]
     if not -ROUNDING * times[-1] <= (time := checks.real("time", time)) <= (1 + ROUNDING) * times[-1]:
         raise InputError(f"time = {time:g} is outside the run, which goes from 0 to {times[-1]:g}.")
@@ -39,7 +43,7 @@ def _interpolated(
     found = first + share * move
     if history[-1].total_shots:  # Noisy velocities would only bend the line at random.
         return found[:-1], float(found[-1])
-    # How far each end's velocity would carry past the straight line.
+    # `leaving` and `arriving` say how far the velocity at each end would overshoot the straight line.
     leaving = length * _with_phase(before.velocity, size, phases.rates[index]) - move
     if len(before.next_velocity):
         arriving = length * _with_phase(before.next_velocity, size, before.next_phase_rate) - move
@@ -54,7 +58,7 @@ def _interpolated(
 
 
 class PathStates:
-    """Builds the circuits of a path, from its steps and the `parameters` at each of them."""
+    """Builds the circuits of an evolution, from its steps and the `parameters` at each step."""
 
     def __init__(
         self,
@@ -84,7 +88,7 @@ class PathStates:
         return found or Phases(0 * times, np.nan * times)
 
     def _circuit(self, theta: np.ndarray, phase: float, generators: int) -> QuantumCircuit:
-        """Bind the ansatz with its first so many appended `generators`, and give it this global phase."""
+        """Bind the ansatz at this global phase, keeping only the first `generators` appended generators."""
         size = len(theta) - len(self._grown) + generators
         circuit = self._system.state(self._grown[:generators], theta[:size])
         circuit.global_phase += (
@@ -96,7 +100,7 @@ class PathStates:
         return self._circuit(self._parameters[-1], float(self._phases.values[-1]), len(self._grown))
 
     def at(self, time: float) -> QuantumCircuit:
-        """Return the state at this time, without the generators that still stand at zero then."""
+        """Return the state at this time, without the last appended generators whose angles are still zero."""
         theta, phase = _interpolated(time, self._history, self._parameters, self._phases, self._jumps)
         appended = theta[len(theta) - len(self._grown) :]
         return self._circuit(theta, phase, len(np.trim_zeros(appended, "b")))

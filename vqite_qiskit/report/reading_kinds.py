@@ -1,4 +1,4 @@
-"""The result that each kind of reading makes of its data."""
+"""Maps each kind of reading (a measurement of a known state) to the class of its result."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,7 +9,8 @@ from .excited import ExcitedStates
 from .readings import DensityMatrix, ReadingRun, Readings, ReadingsOfStates, Samples
 from .subspaces import SampledSubspace
 
-# The key is the `reads` of a task, which run folders store. The counts are given if the task keeps its bits.
+# The keys are the values of `ReadingTask.reads`, which run folders store. The counts are None unless the task
+# keeps its bit strings.
 READINGS: dict[str, Callable[[ReadingRun, Counts | None], Any]] = {
     "observables": lambda run, counts: ReadingsOfStates(run) if run.task.states else Readings(run),
     "bits": Samples,

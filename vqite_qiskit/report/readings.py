@@ -1,4 +1,4 @@
-"""What reading a state returns: expectation values, or bit strings."""
+"""Defines the results of a reading (a measurement of a known state): expectation values or bit strings."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -17,11 +17,11 @@ from ..tasks.reading import ReadingTask
 from . import tables
 
 WITHOUT_NOISE = "the state without noise"
-MOST_SHOWN = 10  # bit strings in a table
+MOST_SHOWN = 10  # A table lists at most this many bit strings.
 
 
 class Reading(NamedTuple):
-    """An expectation value and its standard error. `raw` and `raw_error` have the gate errors left in."""
+    """An expectation value and its standard error. `raw` and `raw_error` have no gate-error correction."""
 
     value: float
     error: float
@@ -30,7 +30,7 @@ class Reading(NamedTuple):
 
 
 class ReadingRun(NamedTuple):
-    """The data of a reading. It has one step once it is finished, and none before."""
+    """The recorded data of a reading. `steps` has one entry once the reading is finished, and none before."""
 
     task: ReadingTask
     steps: Sequence[Step]
@@ -40,7 +40,7 @@ class ReadingRun(NamedTuple):
 
 
 class Accounted:
-    """What a reading cost, and what to know before trusting it."""
+    """The base class of all results of a reading, which holds the status, the cost and the warnings."""
 
     def _account(self, found: ReadingRun) -> None:
         step = found.steps[-1] if found.steps else None
@@ -55,7 +55,7 @@ class Accounted:
 
     @property
     def warnings(self) -> list[str]:
-        """The reading's own warnings come first, and then those of the run that found the state."""
+        """The reading's own warnings, followed by the warnings of the run that found the state."""
         return self._own_warnings + self._inherited
 
     def summary(self) -> dict[str, Any]:
@@ -71,7 +71,7 @@ class Accounted:
         }
 
     def rows(self) -> tables.Rows:
-        """Of its table."""
+        """Return the pairs of label and text that make up the result's table."""
         formats = {
             "status": ("Status", "{}"),
             "total_shots": ("Shots", "{:,}"),
@@ -91,7 +91,7 @@ class Accounted:
 
 
 class Readings(Accounted, dict[str, Reading]):
-    """A `Reading` for each observable, by name. `corrected` tells whether gate errors were taken out."""
+    """Maps each observable's name to its `Reading`. `corrected` tells whether gate errors were corrected."""
 
     def __init__(self, found: ReadingRun, state: int = 0) -> None:
         self._account(found)
@@ -107,7 +107,7 @@ class Readings(Accounted, dict[str, Reading]):
         self._own_warnings += self._missed(found.task, found.task.true_values[of_state])
 
     def _missed(self, task: ReadingTask, true_values: Sequence[tuple[str, float] | None]) -> list[str]:
-        """Return a warning for the readings that miss each kind of true value."""
+        """Return a warning for the values that miss their references, one for each kind of reference."""
         claims = defaultdict(list)
         for (name, (value, error, *_)), known in zip(self.items(), true_values, strict=False):
             if known is not None:
@@ -125,7 +125,7 @@ class Readings(Accounted, dict[str, Reading]):
         ]
 
     def summary(self) -> dict[str, Any]:
-        """As plain values."""
+        """Return the measured values, the cost and the warnings as plain Python values."""
         observables = {name: reading._asdict() for name, reading in self.items()}
         return {"observables": observables, "corrected": self.corrected} | super().summary()
 
@@ -139,13 +139,16 @@ class Readings(Accounted, dict[str, Reading]):
         ] + super().rows()
 
     def to_csv(self, path: PathLike) -> None:
-        """Write a row for each observable."""
+        """Write a CSV file with a row for each observable."""
         rows = ([name, *reading] for name, reading in self.items())
         tables.write_csv(Path(path), ["observable", *Reading._fields], rows)
 
 
 class ReadingsOfStates(Accounted, list[Readings]):
-    """The `Readings` of each of several states, which were read together. Each has the shots of all."""
+    """A list with the `Readings` of each of several states that were measured together.
+
+    Each entry reports the total shots of all the states.
+    """
 
     def __init__(self, found: ReadingRun) -> None:
         self._account(found)
@@ -155,7 +158,7 @@ class ReadingsOfStates(Accounted, list[Readings]):
             self._own_warnings += [f"State {number}: {text}" for text in own.warnings if text not in shared]
 
     def summary(self) -> dict[str, Any]:
-        """As plain values."""
+        """Return each state's measured values, the cost and the warnings as plain Python values."""
         return {"states": [own.summary()["observables"] for own in self]} | super().summary()
 
     def rows(self) -> tables.Rows:
@@ -167,7 +170,7 @@ class ReadingsOfStates(Accounted, list[Readings]):
         return named + super().rows()
 
     def to_csv(self, path: PathLike) -> None:
-        """Write a row for each state and observable."""
+        """Write a CSV file with a row for each state and observable."""
         rows = ([number, name, *reading] for number, own in enumerate(self) for name, reading in own.items())
         tables.write_csv(Path(path), ["state", "observable", *Reading._fields], rows)
 
@@ -177,11 +180,12 @@ def element_name(p: int, q: int, *, is_imaginary: bool) -> str:
 
 
 class DensityMatrix(Readings):
-    """The result of `one_rdm`: γ[p,q] = Σ ⟨a†_qσ a_pσ⟩, as in PySCF.
+    """The result of `one_rdm`: γ[p,q] = Σ ⟨a†_qσ a_pσ⟩, summed over the spin σ, as in PySCF.
 
     Attributes:
-        value, error: Orbitals by orbitals. They are empty while it is unfinished.
-        occupations: Of the natural orbitals, the largest first.
+        value, error: The matrix γ and its standard errors, with a row and a column for each orbital. Both are
+            empty while the measurement is unfinished.
+        occupations: The occupations of the natural orbitals, the largest first.
     """
 
     def __init__(self, found: ReadingRun) -> None:
@@ -197,15 +201,15 @@ class DensityMatrix(Readings):
         self.occupations = np.linalg.eigvalsh(self.value)[::-1]
 
     def summary(self) -> dict[str, Any]:
-        """As plain values."""
+        """Return the occupations, the matrix elements, the cost and the warnings as plain Python values."""
         return {"occupations": self.occupations.tolist()} | super().summary()
 
 
 class Samples(Accounted, dict[str, int]):
-    """How often each bit string comes, the most frequent first, with bit 0 at the right.
+    """Maps each sampled bit string to its count, the most frequent first. Bit 0 is rightmost.
 
-    The counts add up to the shots that were asked for, and on a device readout errors are undone in them.
-    `raw` has the counts as they were read.
+    The counts add up to the shots that were asked for. On a device they are corrected for readout errors, and
+    `raw` has the uncorrected counts.
     """
 
     def __init__(self, found: ReadingRun, counts: Counts | None) -> None:
@@ -213,7 +217,7 @@ class Samples(Accounted, dict[str, int]):
         self.raw: dict[str, int] = {}
         if counts is None:
             return
-        # Each observable is the Z of one classical bit's qubit, and the backend reads those in rising order.
+        # Each observable is Z on one classical bit's qubit, and the backend reads the qubits in rising order.
         qubits = [operator.paulis[0].qubits[0] for operator in found.task.observables.values()]
         read = sorted(set(qubits))
         bits, raw, mitigated = bit_strings(counts, len(read), found.task.shots)
@@ -224,7 +228,7 @@ class Samples(Accounted, dict[str, int]):
             table.update((string, number) for string, number in in_order if number)
 
     def summary(self) -> dict[str, Any]:
-        """As plain values."""
+        """Return the corrected and raw counts, the cost and the warnings as plain Python values."""
         return {"counts": dict(self), "raw_counts": self.raw} | super().summary()
 
     def rows(self) -> tables.Rows:
@@ -235,6 +239,6 @@ class Samples(Accounted, dict[str, int]):
         return rows + super().rows()
 
     def to_csv(self, path: PathLike) -> None:
-        """Write a row for each string that was seen."""
+        """Write a CSV file with a row for each bit string that was seen."""
         rows = ([string, self.get(string, 0), times] for string, times in self.raw.items())
         tables.write_csv(Path(path), ["bits", "count", "raw_count"], rows)

@@ -1,4 +1,4 @@
-"""The arrays of a run, as they were measured."""
+"""Collects the measured steps of a run into arrays over time."""
 
 from collections.abc import Sequence
 from math import nan
@@ -17,17 +17,19 @@ from .amplitude import Amplitude
 
 
 class Observed(NamedTuple):
+    """The values of one observable at each time of a run, and their errors."""
+
     values: np.ndarray
     errors: np.ndarray
 
 
 def _reported(step: Step) -> np.ndarray:
-    """The value and error of the energy, and then of each observable."""
+    """Return an array with a row of value and error for the energy, and then one for each observable."""
     return np.vstack([[step.energy, step.energy_error], step.observed])
 
 
 class Record:
-    """The part of a `Result` that needs no exact answer."""
+    """The part of a `Result` that comes from the run's own data, and needs no exact solution."""
 
     def __init__(
         self, problem: Problem, task: SteppedTask, strategy: Strategy, history: Sequence[Step]
@@ -84,7 +86,11 @@ class Record:
 
     @property
     def error_bounds(self) -> np.ndarray | None:
-        """∫ √(L²/2) dt. In real time it bounds the angle to the exact state, but for the stepper's error."""
+        """The integral ∫ √(L²/2) dt up to each time, or None if the McLachlan distance L² was not measured.
+
+        In real time the integral bounds the angle between the ansatz's state and the exact state. The bound
+        leaves out the error of the stepper.
+        """
         if self.distances is None:
             return None
         rates = np.sqrt(np.maximum(self.distances, 0) / 2)

@@ -1,4 +1,4 @@
-"""What a run returns."""
+"""Defines `Result`, which an evolution or a ground-state search returns."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -24,7 +24,7 @@ from . import tables
 from .path_states import PathStates
 from .record import Record
 
-# Every summary has these keys, which are None unless its strategy fills them.
+# Every summary has these keys. Each is None unless the strategy for the kind of problem fills it in.
 OF_SOME_KINDS = (
     "electrons",
     "mapping",
@@ -41,17 +41,29 @@ NOTEBOOK_DPI, FILE_DPI = 80, 150
 
 
 def opening_warnings(problem: Problem, task: SteppedTask) -> list[str]:
-    """Return what is known against a run before it begins, from its problem and its first state."""
+    """Return the warnings that are known before a run begins, from its problem and its initial state."""
     system = system_of(problem)
     of_number = [] if task.mode.is_real_time else unfixed_number(system, problem.initial_parameters)
     return [*system.caveats, *of_number, *task.inherited]
 
 
 class Result(Record):
-    """A run. Its arrays have an entry for each time, the start included; `docs/api.md` lists them.
+    """The result of an evolution or a ground-state search.
 
-    `status` is "finished", or else says why not: "stopped" by the callback, "step_limit", "capped",
-    "interrupted", "failed", or "unfinished" where the run is going on or was killed.
+    The arrays have an entry for each time, the start included. `docs/api.md` lists all attributes.
+
+    `status` is "finished", or else says why the run is not: "stopped" by the callback, "step_limit",
+    "capped", "interrupted", "failed", or "unfinished" if the run is still going or was killed.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> result = vq.ground_state(vq.tfim(2), backend="exact")
+        >>> result.status, result.warnings, result.infidelity < 1e-6
+        ('finished', [], True)
+        >>> len(result.energies) == result.steps + 1
+        True
+        >>> result.circuit().num_qubits
+        2
     """
 
     def __init__(
@@ -72,11 +84,12 @@ class Result(Record):
         self._program = system.grown(history[-1].grown if history else ())
         self._knows_hamiltonian = knows_hamiltonian
         self._reports_norm = bool(self._path and self._strategy.equation.further_terms)
-        # The paper's Euler steps in imaginary time are a way to the ground state, more than a path to follow.
+        # Euler steps in imaginary time aim at the ground state, and do not follow the exact path closely.
         self._only_cools = type(task.method.stepper) is Euler and self._strategy.equation.is_cooling
 
     @cached_property
     def _comparison(self) -> Comparison:
+        """The comparison of this run with the exact solution, which is made on first use."""
         ending = self._task.method.ending
         run = Trajectory(
             self._strategy.system,
@@ -98,7 +111,7 @@ class Result(Record):
         return self._strategy.compare(run)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy, as one that goes to another process, works its exact answers out anew."""
+        """Leave the exact solution out of a copy or a pickle, which computes it again when needed."""
         return {name: value for name, value in vars(self).items() if name != "_comparison"}
 
     @cached_property
@@ -108,13 +121,15 @@ class Result(Record):
         return PathStates(*parts, self.history, self.parameters)
 
     def circuit(self, time: float | None = None) -> QuantumCircuit:
-        """Return the final state, with its parameters bound. One that was grown `for_device` is routed.
+        """Return the final state as a circuit with bound parameters. An ansatz grown `for_device` is routed.
 
-        On a path the circuit has the global phase of the true solution, so overlaps with it are amplitudes.
-        After the paper's steps in imaginary time, it has that phase only if you give a `time`.
+        For an evolution, the circuit has the global phase of the true solution, so overlaps with the circuit
+        are amplitudes. After `Euler` steps in imaginary time, the circuit has that phase only if you give a
+        `time`.
 
         Args:
-            time: For the state at that time of a path, which is interpolated between its steps.
+            time: A time within an evolution. The state at that time is returned in place of the final state,
+                and is interpolated between the steps.
         """
         is_path = self._amplitude is not None and bool(self.history)
         if time is not None and not is_path:
@@ -129,10 +144,10 @@ class Result(Record):
 
     @property
     def norms(self) -> np.ndarray | None:
-        """The norm of the unnormalized solution at each time of a path. It starts from 1.
+        """The norm of the unnormalized solution at each time of an evolution, from 1. None for a search.
 
-        The paper's steps in imaginary time are not meant to follow it. So for them, a norm that misses is
-        warned of only here, as it is read.
+        `Euler` steps in imaginary time are not meant to follow the norm. For such a run, an inaccurate norm
+        therefore raises a warning only when this property is read.
         """
         if self.history and self._only_cools:
             advice = "Euler's steps do not follow it well. Pass stepper=vq.RK4(), or a budget."
@@ -142,58 +157,72 @@ class Result(Record):
 
     @property
     def infidelities(self) -> np.ndarray | None:
-        """Against the ground space or the thermal state, and in real time the exact dynamics."""
+        """The infidelity at each time, or None if the problem is too large to compute it.
+
+        The state is compared with the ground space or the thermal state, and in real time with the exact
+        dynamics.
+        """
         return self._comparison.infidelities
 
     @property
     def infidelity(self) -> float | None:
-        """Of the final parameters, without noise. None where the problem is too large to know."""
+        """The infidelity of the final state, without noise, or None if the problem is too large."""
         return self._comparison.infidelity
 
     @property
     def exact_observables(self) -> dict[str, np.ndarray] | None:
-        """By name, at each time: in the true ground state, thermal state or path in time."""
+        """Each observable's true value at each time, by name, or None if the true values are unknown.
+
+        The values are taken in the true ground state, the true thermal state or the exact evolution.
+        """
         return self._comparison.exact_observables
 
     @property
     def exact_energy(self) -> float | None:
-        """The lowest eigenvalue of H in the run's own sector, or by DMRG in any, or the thermal energy."""
+        """The exact energy to compare the run with, or None if it is unknown.
+
+        This is the lowest eigenvalue of H in the run's own symmetry sector, or in any sector if DMRG found
+        it. For a thermal state it is the thermal energy.
+        """
         return self._comparison.exact_energy
 
     @property
     def exact_method(self) -> str | None:
-        """How `exact_energy` was found: by "diagonalization", or for a long chain by "DMRG"."""
+        """How `exact_energy` was found: "diagonalization", "DMRG" for a long chain, or None if unknown."""
         method = "DMRG" if self._comparison.lattice else "diagonalization"
         return None if self.exact_energy is None else method
 
     @property
     def lowest_energy(self) -> float | None:
-        """In imaginary time, the lowest eigenvalue of H in any sector."""
+        """In imaginary time, the lowest eigenvalue of H in any symmetry sector, or None if it is unknown."""
         return self._comparison.lowest_energy
 
     @property
     def sector(self) -> str | None:
-        """In imaginary time, the numbers and parities that H and the ansatz both conserve, if any."""
+        """In imaginary time, the particle numbers and parities that H and the ansatz conserve, or None."""
         return self._comparison.sector
 
     @property
     def state_energy(self) -> float | None:
-        """The energy of the final parameters, without any noise."""
+        """The energy at the final parameters without any noise, or None if it cannot be computed."""
         return self._comparison.state_energy
 
     @property
     def start_energy(self) -> float | None:
-        """The energy of the first parameters, without any noise."""
+        """The energy at the initial parameters without any noise, or None if it cannot be computed."""
         return self._comparison.start_energy
 
     @property
     def above_exact(self) -> float | None:
-        """`state_energy` minus `exact_energy`. Where the first is unknown, `energy` stands for it."""
+        """`state_energy` minus `exact_energy`. The measured `energy` replaces an unknown `state_energy`."""
         return self._comparison.above_exact
 
     @property
     def variance(self) -> float | None:
-        """⟨H²⟩ - ⟨H⟩² of the last state, as measured, with any gate errors. It is zero in an eigenstate."""
+        """The energy variance ⟨H²⟩ - ⟨H⟩² of the final state, or None if it is unknown.
+
+        The variance is zero in an eigenstate. A measured variance is not corrected for gate errors.
+        """
         found = self._comparison.variance
         return None if found is None else found.value
 
@@ -205,14 +234,17 @@ class Result(Record):
 
     @property
     def v_score(self) -> float | None:
-        """N `variance` / (E - E∞)², with E∞ = tr H / 2^N. It tracks the relative error of a ground energy."""
+        """The V-score, which tracks the relative error of a ground energy, or None without a `variance`.
+
+        The score is N `variance` / (E - E∞)², with E∞ = tr H / 2^N (Wu et al., arXiv:2302.04919).
+        """
         if (variance := self.variance) is None:
             return None
         return v_score(self._strategy.system.hamiltonian.at(self.times[-1]), self.energy, variance)
 
     @property
     def local_energies(self) -> np.ndarray | None:
-        """For a long, shallow circuit, each site's share of `state_energy`."""
+        """Each site's share of `state_energy` for a shallow circuit on a large lattice, or else None."""
         return self._comparison.local_energies
 
     @cached_property
@@ -228,7 +260,7 @@ class Result(Record):
         return list(dict.fromkeys(texts))
 
     def summary(self) -> dict[str, Any]:
-        """The main figures as plain values, with None for what is unknown."""
+        """Return the main figures as plain Python values, with None for any figure that is unknown."""
         bounds, is_corrected = self.error_bounds, bool(self.corrected[-1:].any())
         system = self._strategy.system
         has_norm = self._reports_norm and self.history
@@ -301,7 +333,7 @@ class Result(Record):
         }
 
     def to_csv(self, path: PathLike) -> None:
-        """Write the trajectory, with a row for each time."""
+        """Write the trajectory to a CSV file, with a row for each time."""
         columns: dict[str, Any] = {
             "step": range(len(self.times)),
             "time": self.times,
@@ -333,9 +365,10 @@ class Result(Record):
     def plot(self, axes: Any = None) -> Any:
         """Draw the run, and return the figure.
 
-        The panels are the energy (in real time the observables, if any), then the infidelity where it is
-        known, and then the observables. A long chain has its local energies and observables there instead.
-        They go on the Matplotlib `axes` given, one or several, or else on a new figure.
+        The first panel shows the energy, or in real time the observables if there are any. The next panels
+        show the infidelity if it is known, and then the observables. A long chain shows its local energies
+        and observables in those panels instead. The panels go on the given Matplotlib `axes`, one or several,
+        or else on a new figure.
         """
         from .plots import plot_run
 
@@ -359,12 +392,12 @@ class Result(Record):
 
 
 def task_of(result: Result) -> SteppedTask:
-    return result._task  # noqa: SLF001  (this file's own, and kept from users)
+    return result._task  # noqa: SLF001  (the attribute is private to hide it from users)
 
 
 def comparison_of(result: Result) -> Comparison:
-    return result._comparison  # noqa: SLF001  (this file's own, and kept from users)
+    return result._comparison  # noqa: SLF001  (the attribute is private to hide it from users)
 
 
 def as_png(result: Result) -> bytes:
-    return result._png(FILE_DPI)  # noqa: SLF001  (this file's own)
+    return result._png(FILE_DPI)  # noqa: SLF001  (the method is private to hide it from users)

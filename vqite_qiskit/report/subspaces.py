@@ -1,4 +1,4 @@
-"""What `sqd` returns."""
+"""Defines `SampledSubspace`, the result of `sqd`."""
 
 from pathlib import Path
 from typing import Any
@@ -23,26 +23,31 @@ from ..waiting import say, working
 from . import tables
 from .readings import Accounted, ReadingRun, Samples
 
-DIAGONALIZED = "diagonalized.json"  # in a folder of samples: the figures for each size of the subspace so far
-ALL_SYMMETRIES = "all_symmetries"  # marks an entry there whose solver has looked beyond one symmetry
+# This file, in a folder of samples, caches the results for each subspace size and seed tried so far.
+DIAGONALIZED = "diagonalized.json"
+# This key marks a cached result whose solver searched more than one symmetry sector.
+ALL_SYMMETRIES = "all_symmetries"
 ONE_SYMMETRY = (
     "The stored energy is the lowest of one symmetry, and may not be the lowest of the subspace. Install the "
     "extra 'chemistry' to work it out again."
 )
-NO_BETTER = 1e-4  # of H's coupling; an energy that is lower than the control's by less is level with it
+# An energy ties with the random control unless it is lower by this fraction of `PauliSum.coupling`.
+NO_BETTER = 1e-4
 
 
 class SampledSubspace(Accounted):
-    """The result of `sqd`. Its figures are NaN while it is unfinished.
+    """The result of `sqd`. Its figures are NaN while the sampling is unfinished.
 
     Attributes:
-        energy: The lowest level in the subspace, which lies above the true one whatever the noise.
-        dimension: The determinants of the subspace.
-        random_energy, random_dimension: The same from as many uniformly random bit strings.
-        exact_energy, reference_energy: Of the sector, if it is small enough, and of the first determinant.
-        occupations, spin_square: Of each orbital, and ⟨S²⟩, in the lowest state.
-        in_sector: The share of the shots that had the right numbers of electrons.
-        samples: The `Samples` that it was found from.
+        energy: The lowest level in the subspace, an upper bound on the ground energy whatever the noise.
+        dimension: The number of determinants in the subspace.
+        random_energy, random_dimension: The energy and the dimension of a control, which uses equally many
+            uniformly random bit strings in place of the samples.
+        exact_energy: The lowest level with these numbers of electrons, or None if that sector is too large.
+        reference_energy: The energy of the reference determinant.
+        occupations, spin_square: The occupation of each orbital, and ⟨S²⟩, in the subspace's lowest state.
+        in_sector: The fraction of the shots that had the right numbers of electrons.
+        samples: The `Samples` that the subspace was built from.
     """
 
     def __init__(
@@ -66,11 +71,11 @@ class SampledSubspace(Accounted):
         self._own_warnings += self._judged() if run.steps else []
 
     def again(self, max_strings: int | None = None, seed: int | None = None) -> "SampledSubspace":
-        """From the same samples, with no new shots."""
+        """Diagonalize the same samples again with another `max_strings` or seed, and take no new shots."""
         return SampledSubspace(self._run, self.samples, max_strings or self.max_strings, seed)
 
     def _figures(self) -> dict[str, Any]:
-        """Return the figures from the folder's cache, or work them out and add them to it."""
+        """Return the results of the diagonalization from the folder's cache, or compute and cache them."""
         path = self.folder and self.folder / DIAGONALIZED
         key = f"{self.max_strings} strings, seed {self.seed}"
         known = read_json(path) if path and path.exists() else {}
@@ -96,6 +101,7 @@ class SampledSubspace(Accounted):
         return found
 
     def _computed(self) -> dict[str, Any]:
+        """Diagonalize H in the sampled subspace and in the random control, and return the results by name."""
         check_installed()
         hamiltonian, filling, reference = self._given[:3]
         strings = np.array([[bit == "1" for bit in reversed(string)] for string in self.samples.raw])
@@ -115,6 +121,7 @@ class SampledSubspace(Accounted):
         }
 
     def _judged(self) -> list[str]:
+        """Return warnings if the samples add no information, or if the energy misses the exact one."""
         given, found = self._given, []
         if self.dimension == given.filling.dimension:
             found.append(
@@ -142,7 +149,7 @@ class SampledSubspace(Accounted):
         return found
 
     def summary(self) -> dict[str, Any]:
-        """As plain values."""
+        """Return the energies, the sizes, the cost and the warnings as plain Python values."""
         figures = {
             name: tables.known(getattr(self, name))
             for name in (
@@ -172,12 +179,12 @@ class SampledSubspace(Accounted):
         return tables.known_rows(summary, formats) + super().rows()
 
     def to_csv(self, path: PathLike) -> None:
-        """Write one row of its figures."""
+        """Write a CSV file with one row, which holds the numbers of the summary."""
         figures = {key: value for key, value in self.summary().items() if isinstance(value, int | float)}
         tables.write_csv(Path(path), list(figures), [list(figures.values())])
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw its energy beside the controls, on a Matplotlib `ax` if given, and return the figure."""
+        """Draw the energy beside the controls, on a Matplotlib `ax` if given, and return the figure."""
         from .plots import plot_levels
 
         energies = {"Reference": self.reference_energy, "Random strings": self.random_energy}

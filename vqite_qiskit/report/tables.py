@@ -1,4 +1,7 @@
-"""Tables for terminals, notebooks and spreadsheets, in which users' text stays text."""
+"""Formats tables for terminals, notebooks and spreadsheets.
+
+A user's text is escaped, so that it never acts as a control code, as HTML or as a formula.
+"""
 
 import base64
 import csv
@@ -17,10 +20,12 @@ PLAIN = (1e-6, 1e12)  # Values outside this range, as in joules, are written wit
 
 
 def known(value: float | None) -> float | None:
+    """Return the value as a float, or None if it is missing, NaN or infinite."""
     return None if value is None or not isfinite(value) else float(value)
 
 
 def with_error(value: float, error: float) -> str:
+    """Format "value ± error", rounded to two significant digits of the error. A zero error is left out."""
     if not error > 0:
         return f"{value:.9g}"
     if isfinite(value) and not PLAIN[0] <= (size := max(abs(value), error)) < PLAIN[1] and isfinite(error):
@@ -31,20 +36,26 @@ def with_error(value: float, error: float) -> str:
 
 
 def with_raw(value: float, error: float, raw: float | None = None, raw_error: float = 0.0) -> str:
+    """Format a value with its error, followed by the value before gate-error correction if that is given."""
     return with_error(value, error) + ("" if raw is None else f" (raw: {with_error(raw, raw_error)})")
 
 
 def known_rows(summary: dict[str, Any], formats: dict[str, tuple[str, str]]) -> Rows:
-    """`formats` has a label and a format for each key."""
+    """Return a table row for each key of `formats` whose value in the summary is not None.
+
+    `formats` maps each key to a label and a format string.
+    """
     known = [key for key in formats if summary[key] is not None]
     return [(formats[key][0], formats[key][1].format(summary[key])) for key in known]
 
 
 def with_allowance(value: float, statistical: float, systematic: float) -> str:
+    """Format a value with two errors: that of its own measurement, and that left by the noisy path."""
     return f"{with_error(value, statistical)} (reading) ± {systematic:.2g} (path)"
 
 
 def _above_exact(summary: dict[str, Any]) -> tuple[str, str]:
+    """Return the label and the text of the row that says how far the energy lies from the exact one."""
     above = summary["above_exact"] or 0.0
     if summary["hermitian"] is False:
         return "The state is off by (no variational bound)", f"{above:.3g}"
@@ -90,7 +101,7 @@ def _cut_rows(summary: dict[str, Any]) -> Rows:
 
 
 def _energy_rows(summary: dict[str, Any]) -> Rows:
-    """Return the rows for the reported energy, and for the same state's energy without its errors."""
+    """Return the rows for the reported energy, and for the same state's energy without noise."""
     if summary["energy"] is None:
         return []
     if not summary["total_shots"]:
@@ -107,7 +118,7 @@ def _energy_rows(summary: dict[str, Any]) -> Rows:
 
 
 def _quality_rows(summary: dict[str, Any]) -> Rows:
-    """Return the rows that compare the last state with the true one, or that judge it by its own data."""
+    """Return the rows that compare the final state with the true one, or judge it by the run's own data."""
     is_search, is_thermal = not summary["follows_path"], summary["beta"] is not None
     exact = "Exact thermal energy" if is_thermal else "Exact ground energy"
     qualifier = " of the sector" if summary["sector"] else ", by DMRG" * (summary["exact_method"] == "DMRG")
@@ -135,7 +146,7 @@ def _quality_rows(summary: dict[str, Any]) -> Rows:
 
 
 def _account_rows(summary: dict[str, Any]) -> Rows:
-    """Return the rows for what the run has cost, how it was posed, and how to find it again."""
+    """Return the rows for the run's cost, the setup of its problem, and its seed and folder."""
     has_shots = bool(summary["total_shots"])
     formats = {"total_shots": ("Shots", "{:,}"), "jobs": ("Jobs", "{:,}")} if has_shots else {}
     formats |= {
@@ -181,7 +192,7 @@ def html_table(rows: Rows) -> str:
 
 
 def printable(text: str) -> str:
-    """Without the control characters that a terminal would act on."""
+    """Return the text with an escape sequence in place of each control character but the newline."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
@@ -199,7 +210,7 @@ def print_table(rows: Rows, *, stderr: bool = False) -> None:
 
 
 def _cell(value: Any) -> Any:
-    if isinstance(value, str):  # a spreadsheet would run text that starts like a formula
+    if isinstance(value, str):  # A spreadsheet would run text that starts like a formula.
         return "'" + value if value.lstrip()[:1] in tuple("=+-@") else value
     return "" if value is None or (isinstance(value, float) and isnan(value)) else value
 
