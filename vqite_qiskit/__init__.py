@@ -7,7 +7,8 @@ that the command starts without loading Qiskit.
 import lazy_loader
 
 __getattr__, _, _names = lazy_loader.attach_stub(__name__, __file__)
-__all__ = [name for name in _names if name not in ("VarQITE", "VarQRTE", "__version__")]  # two need an extra
+# `VarQITE` and `VarQRTE` need an optional dependency, so `import *` leaves them out.
+__all__ = [name for name in _names if name not in ("VarQITE", "VarQRTE", "__version__")]
 
 
 def __dir__() -> list[str]:

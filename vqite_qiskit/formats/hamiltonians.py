@@ -1,4 +1,4 @@
-"""Recognizes a Hamiltonian file by its content, and makes the operator."""
+"""Recognizes the format of a Hamiltonian file by its content, and builds the operator."""
 
 import json
 import os
@@ -29,7 +29,10 @@ _NESTED = re.compile(r"""\s*+(?:\{|SparsePauliOp|\[\s*+(?:[\[({"']|\]\s*+$))""")
 
 
 def _series(comments: list[Line]) -> list[Line]:
-    """Comments that differ only in a decimal number, as "# R = 0.7" and "# R = 0.9" do."""
+    """Return a group of comments that differ only in a decimal number, such as "# R = 0.7" and "# R = 0.9".
+
+    The list is empty if there is no such group.
+    """
     alike: dict[str, dict[str, Line]] = defaultdict(dict)
     for comment in comments:
         alike[re.sub(r"\d++\.\d++", "", comment.text)][comment.text] = comment
@@ -37,17 +40,18 @@ def _series(comments: list[Line]) -> list[Line]:
 
 
 def _recognize(text: str, choices: Choices) -> Reading:
+    """Strip the comments from the text, and parse it as a nested document, a table or a sum of terms."""
     lines = text.translate(_TYPOGRAPHY).split("\n")
     comments = []
     for i, line in enumerate(lines):
-        if re.fullmatch(r"```\w*+\s*+", line):  # the fence of a pasted block
+        if re.fullmatch(r"```\w*+\s*+", line):  # This is the Markdown fence of a pasted block.
             lines[i] = ""
         elif any(mark in line for mark in "#/%!") and (code := _COMMENT.match(line)):
             lines[i] = code.group()
             if not lines[i].strip():
                 comments.append(Line(f"line {i + 1}", line.strip()))
     filled = [i for i, line in enumerate(lines) if line and not line.isspace()]
-    for count, first in enumerate(filled[:3]):  # a printout may follow a title
+    for count, first in enumerate(filled[:3]):  # Up to two title lines may precede a nested document.
         if count and re.search(r"\d[.,]\d|\b[IXYZ]{2}", lines[filled[count - 1]]):
             break
         if _NESTED.match("\n".join(lines[first : first + 50])[:2000]):
@@ -65,7 +69,11 @@ def _recognize(text: str, choices: Choices) -> Reading:
 
 
 def _width(reading: Reading, stated: int | None) -> int:
-    """Dense labels settle it. A file's own count is often from before qubits were tapered off."""
+    """Return the number of qubits of the operator. `stated` is the user's `num_qubits`, if given.
+
+    Dense labels, which have a letter for every qubit, decide the number. They override the count that a file
+    states, since that count is often from before qubits were tapered off.
+    """
     terms = reading.terms
     dense = [term for term in terms if isinstance(term.label, str) and term.label != "I"]
     for term in dense:
@@ -83,7 +91,7 @@ def _width(reading: Reading, stated: int | None) -> int:
 
 
 def _label(term: Term, width: int, leftmost_first: bool) -> str:
-    """Dense, in Qiskit's order."""
+    """Return the term's label with a letter for every qubit, and with qubit 0 rightmost as in Qiskit."""
     if isinstance(term.label, str):
         return "I" * width if term.label == "I" else term.label[:: -1 if leftmost_first else 1]
     letters = ["I"] * width
@@ -96,6 +104,10 @@ def _label(term: Term, width: int, leftmost_first: bool) -> str:
 
 
 def _merge(pairs: list[tuple[str, complex]], notes: list[str]) -> dict[str, complex]:
+    """Add up the coefficients of repeated labels, and append a note about any repeats to `notes`.
+
+    Raise `InputError` if every label repeats, since the file then seems to hold several operators.
+    """
     repeats = Counter(label for label, _ in pairs)
     if (least := min(repeats.values())) > 1 and len(repeats) > 1:
         raise InputError(
@@ -127,6 +139,7 @@ def _operator(sums: dict[str, complex], width: int, hermitian: bool) -> SparsePa
 def _from_reading(
     reading: Reading, source: str, order: str | None, num_qubits: int | None, hermitian: bool = True
 ) -> SparsePauliOp:
+    """Build the operator from a file's parsed terms, with a record of how the file was read attached."""
     dense = any(isinstance(term.label, str) for term in reading.terms)
     if dense and reading.stated_order and order is None:
         raise InputError(
@@ -166,7 +179,7 @@ def _from_reading(
 def operator_from_terms(
     terms: object, *, order: str | None = None, num_qubits: int | None = None, hermitian: bool = True
 ) -> SparsePauliOp:
-    """From a config's map or list of pairs."""
+    """Build an operator from a config's terms, which are a mapping or a list of label-coefficient pairs."""
     reading = read_document(json.dumps(terms), choices := Choices())
     choices.finish()
     reading.kind = "terms"
@@ -196,18 +209,30 @@ def read_hamiltonian(
     decimal: str | None = None,
     hermitian: bool = True,
 ) -> SparsePauliOp:
-    """Read a sum of Pauli strings. What could change the operator is read, or else named in an `InputError`.
+    """Read a sum of Pauli strings from a file.
+
+    Anything in the file that could change the operator is either read or named in an `InputError`.
 
     Args:
-        path: The file. Its format is told from its content; `docs/files.md` lists them.
-        order: Where qubit 0 stands in a dense label: "qiskit" (rightmost) or "left". By default Qiskit's
-            order, or the format's own.
-        num_qubits: For labels such as X0 Z3, where the last qubits may stand in no term.
+        path: The file. Its format is recognized from its content; `docs/files.md` lists the formats.
+        order: Where qubit 0 stands in a dense label such as XIZ: "qiskit" (rightmost) or "left". The default
+            is the format's own order if it has one, and otherwise Qiskit's order.
+        num_qubits: The number of qubits, for labels such as X0 Z3, where the last qubits may be in no term.
         select: Which of several operators to read: a column's value, as in {"R": 0.7}, or in JSON the key
-            that it stands under.
+            that the operator stands under.
         ignore: Columns or keys that do not belong to the operator.
-        decimal: The decimal mark, "." or ",". The other then parts thousands.
+        decimal: The decimal mark, "." or ",". The other mark then separates thousands.
         hermitian: With False, the coefficients may be complex.
+
+    Returns:
+        The operator as a `SparsePauliOp`, in Qiskit's qubit order.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> from pathlib import Path
+        >>> _ = Path("terms.txt").write_text("-1.0 Z0 Z1 + 0.5 X0")
+        >>> [(label, value.real) for label, value in vq.read_hamiltonian("terms.txt").to_list()]
+        [('ZZ', -1.0), ('IX', 0.5)]
     """
     choices = Choices(select, ignore, decimal)
     text = read_text(path)

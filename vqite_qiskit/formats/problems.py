@@ -1,4 +1,4 @@
-"""From a user's file to a problem that is ready to run."""
+"""Turns a user's file into a problem that is ready to run."""
 
 import os
 from collections.abc import Sequence
@@ -36,10 +36,13 @@ from .networks import FORMS, is_graph, read_graph
 from .text import beginning_of, read_text
 from .tuple_keys import has_ladder_keys
 
-# Of growth under an H that is not Hermitian, whose eigenvalue is off in first order by what the ansatz lacks.
+# This is the growth threshold of `Adaptive` for a non-Hermitian H. It is small because the eigenvalue of such
+# an H has an error of first order in the error of the state.
 EIGENVECTOR_THRESHOLD = 1e-11
-MOST_FOR_BOTH_POOLS = 10  # qubits
-# The options that each format takes.
+# Up to this many qubits, a non-Hermitian problem gets both the "local" and the "qubit" pool, and all basis
+# states are searched for its reference.
+MOST_FOR_BOTH_POOLS = 10
+# This lists the options that each format accepts.
 _OPTIONS = {
     "paulis": ("electrons", "spinless", "order", "num_qubits", "select", "ignore", "decimal", "hermitian"),
     "fcidump": ("electrons", "active", "symmetry", "hermitian"),
@@ -50,7 +53,7 @@ _OPTIONS = {
 
 
 def _recognized(text: str) -> str | None:
-    """None for a graph, whose form is told as it is read."""
+    """Return the name of the text's format, or None for a graph, whose format is found while reading it."""
     if is_fcidump(text):
         return "fcidump"
     if is_fermionic(text) or has_ladder_keys(text):
@@ -59,6 +62,7 @@ def _recognized(text: str) -> str | None:
 
 
 def _described(source: str, kind: str, notes: list[str]) -> str:
+    """Raise each note as a warning, and return a description of how the file was read."""
     for note in notes:
         warn(f"{source}: {note}.")
     return "; ".join([f"{source}, read as {kind}", *notes])
@@ -67,7 +71,10 @@ def _described(source: str, kind: str, notes: list[str]) -> str:
 def _species(
     hamiltonian: PauliSum, shown: Species, electrons: ElectronCount | None, spinless: bool | None
 ) -> tuple[Species, str]:
-    """The kinds of particle whose numbers are fixed, given those that H has `shown`, and why in words."""
+    """Return the particle species whose numbers are held fixed, and a phrase that explains the choice.
+
+    Each species is a bit mask of its qubits. `shown` has the species that H itself reveals.
+    """
     if not isinstance(spinless, bool | np.bool_ | None):
         raise InputError(f"spinless must be True, False or None, not {spinless!r}.")
     is_pair = isinstance(electrons, Sequence | np.ndarray) and not isinstance(electrons, str)
@@ -96,7 +103,11 @@ def with_electrons(
     *,
     must_know: bool = False,
 ) -> Problem | SparsePauliOp:
-    """In a sector, if the electrons are given or are those of its file's reference. Else it stays bare."""
+    """Return a problem with a fixed number of electrons, or the bare operator if no number applies.
+
+    The number is `electrons`, or else that of the reference state in the operator's file. With `must_know`,
+    an H that conserves the particle number raises `InputError` if neither gives the number.
+    """
     info, hamiltonian = provenance_of(operator), pauli_sum(operator, "The Hamiltonian")
     is_asked = electrons is not None or spinless is not None
     if not (is_asked or must_know) and (info.reference is None or info.pool is not None):
@@ -134,7 +145,11 @@ def _non_hermitian_twin(hermitian_part: Problem, operator: SparsePauliOp) -> Pro
 def non_hermitian_problem(
     operator: SparsePauliOp, electrons: ElectronCount | None = None, spinless: bool | None = None
 ) -> Problem:
-    """With an ansatz that grows from a determinant, or else from the basis state of least energy."""
+    """Return a problem with an adaptive ansatz for an operator that need not be Hermitian.
+
+    With electrons, the ansatz grows from a determinant. Otherwise it grows from the file's reference state,
+    or for a small H from the basis state of least energy.
+    """
     real, width = SparsePauliOp(operator.paulis, operator.coeffs.real), operator.num_qubits
     info = provenance_of(operator)
     if isinstance(stated := with_electrons(carrying(real, info), electrons, spinless), Problem):
@@ -161,6 +176,7 @@ def _transformed_molecule(integrals: Integrals, space: ActiveSpace, description:
 def _fermions(
     text: str, source: str, choices: Choices, num_qubits: int | None, hermitian: bool
 ) -> SparsePauliOp:
+    """Read a sum of fermionic ladder operators, and return its Jordan-Wigner transform."""
     found = read_term_map(text, choices) if has_ladder_keys(text) else read_fermion_sum(text)
     choices.finish()
     modes = 1 + max(mode for ladders, _ in found.terms for mode, _ in ladders)
@@ -176,7 +192,11 @@ def _fermions(
 
 
 def read_source(path: str | os.PathLike[str], *, in_sector: bool, **options: Any) -> SparsePauliOp | Problem:
-    """An operator where the file is no more than that. With `in_sector`, fermions need their electrons."""
+    """Read a file as a `Problem` if it holds electrons or a graph, and otherwise as a bare operator.
+
+    The `options` are those of `read_problem`. With `in_sector`, a fermion operator that conserves the
+    particle number needs its number of electrons. Without `in_sector`, a fermion operator stays bare.
+    """
     beginning = beginning_of(path)
     is_streamed = (
         beginning is not None and is_fcidump(beginning) and options.get("format") in (None, "fcidump")

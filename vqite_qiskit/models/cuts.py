@@ -1,4 +1,4 @@
-"""The maximum cut of a weighted graph, as the ground state of an Ising model."""
+"""Poses the maximum cut of a weighted graph as the ground state of an Ising model."""
 
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -17,12 +17,12 @@ from ..problem.provenance import Provenance
 from .networks import Vertex, is_directed, network_of
 from .spins import MOST_QUBITS
 
-TILT = 0.1  # the spread of the first angles about |+⟩, on which no force acts
-ROUNDING = 1e-12  # of a weight, by which a matrix that was computed may be short of symmetric
+TILT = 0.1  # No force acts on |+⟩, so the initial angles are scattered about it with this spread.
+ROUNDING = 1e-12  # A computed adjacency matrix may be asymmetric by this fraction of a weight.
 
 
 class Edge(NamedTuple):
-    """`where` is a line or an entry, for messages."""
+    """A weighted edge. `where` names the line or the entry that it came from, for error messages."""
 
     first: Vertex
     second: Vertex
@@ -36,6 +36,7 @@ def check_size(vertices: int) -> None:
 
 
 def check_simple(edges: Iterable[Edge]) -> None:
+    """Raise `InputError` if an edge joins a vertex to itself, or is listed twice."""
     seen: dict[frozenset[Vertex], Edge] = {}
     for edge in edges:
         if edge.first == edge.second:
@@ -60,7 +61,10 @@ def _warn_of_lookalikes(vertices: Sequence[Vertex]) -> None:
 
 
 def edges_of_matrix(weights: np.ndarray, rows: Sequence[str]) -> tuple[list[Edge], bool]:
-    """Of an adjacency matrix, and whether only one triangle is filled. `rows` name them in messages."""
+    """Return the edges of an adjacency matrix, and whether only one triangle of the matrix is filled.
+
+    `rows` has a name for each row, which error messages use.
+    """
     for i in np.flatnonzero(weights.diagonal())[:1]:
         raise InputError(f"{rows[i]}: the diagonal is not zero, so the vertex {i} is joined to itself.")
     is_triangle = bool(np.triu(weights).any() != np.tril(weights).any())
@@ -71,6 +75,7 @@ def edges_of_matrix(weights: np.ndarray, rows: Sequence[str]) -> tuple[list[Edge
 
 
 def cut_problem(vertices: Sequence[Vertex], edges: Sequence[Edge], description: str) -> Problem:
+    """Return the Ising problem whose energy is minus the cut, with one RY rotation for each vertex."""
     check_size(size := len(vertices))
     check_simple(edges)
     _warn_of_lookalikes(vertices)
@@ -90,7 +95,7 @@ def cut_problem(vertices: Sequence[Vertex], edges: Sequence[Edge], description: 
 
 
 def _weight(payload: Any, where: str) -> float:
-    """From a number, or from what NetworkX or rustworkx keep on an edge."""
+    """Return an edge's weight from a number, or from the edge data of NetworkX or rustworkx. None gives 1."""
     if isinstance(payload, dict):
         if payload and "weight" not in payload:
             raise InputError(
@@ -101,7 +106,11 @@ def _weight(payload: Any, where: str) -> float:
 
 
 def _as_matrix(graph: Any) -> np.ndarray | None:
-    """A square array of numbers. Up to three rows are edges instead, unless its diagonal is zero."""
+    """Return the graph as an adjacency matrix, or None if the graph is not given as one.
+
+    A square array of up to three rows could also be a list of edges. It counts as a matrix only if its
+    diagonal is zero and it is symmetric or triangular.
+    """
     if sparse.issparse(graph):
         check_size(max(graph.shape))
         graph = graph.toarray()
@@ -121,11 +130,15 @@ def _as_matrix(graph: Any) -> np.ndarray | None:
 
 
 def _is_matrix_like(small: np.ndarray) -> bool:
-    """Read as edges, a symmetric or triangular one with a zero diagonal would have a repeat or a loop."""
+    """Tell whether a small square array is symmetric or triangular.
+
+    With a zero diagonal, such an array is no list of edges, since it would have a repeated edge or a loop.
+    """
     return bool((small == small.T).all() or not np.triu(small).any() or not np.tril(small).any())
 
 
 def _from_rows(rows: Iterable[Any]) -> tuple[list[Vertex], list[Edge]]:
+    """Return the vertices and the edges of a list of rows (i, j) or (i, j, weight)."""
     edges = []
     for number, row in enumerate(rows):
         where = f"edge {number}"
@@ -142,7 +155,7 @@ def _from_rows(rows: Iterable[Any]) -> tuple[list[Vertex], list[Edge]]:
 
 
 def _listed(graph: Any) -> tuple[list[Vertex], list[Edge]]:
-    """The vertices that a graph names, which may have no edge, and its edges."""
+    """Return the vertices and the edges of a graph in any accepted form. A vertex may have no edge."""
     if is_directed(graph):
         raise InputError("The graph is directed, and a cut is of an undirected one. Use its to_undirected().")
     if (network := network_of(graph)) is not None:
@@ -162,12 +175,21 @@ def _listed(graph: Any) -> tuple[list[Vertex], list[Edge]]:
 
 
 def maxcut(graph: Any) -> Problem:
-    """The maximum cut of a graph: H = Σ w (ZᵢZ_j - 1)/2, so that a bit string's energy is minus its cut.
+    """Pose the maximum cut of a graph as H = Σ w (ZᵢZ_j - 1)/2, so a bit string's energy is minus its cut.
 
     Args:
         graph: Edges as (i, j) or (i, j, weight), an adjacency matrix, a graph of rustworkx or NetworkX, a
             `CouplingMap` or a backend. Vertex i is qubit i. Vertices with other names are taken in the
             graph's own order. Weights may be negative.
+
+    Returns:
+        A `Problem` whose ansatz is a product state, with one RY rotation for each vertex.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> triangle = vq.maxcut([(0, 1, 1.0), (1, 2, 2.0), (0, 2, 3.0)])
+        >>> vq.ground_state(triangle, backend="exact", seed=1).summary()["cut"]
+        5.0
     """
     vertices, edges = _listed(graph)
     if all(isinstance(vertex, int) and vertex >= 0 for vertex in vertices):

@@ -1,4 +1,4 @@
-"""Problems of electrons: H with its sector, a reference state, and an ansatz that stays in the sector."""
+"""Builds problems of electrons: H, the electron numbers, a reference state and an ansatz that keeps them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,12 +19,16 @@ from ..problem.provenance import Provenance
 from .active_space import ActiveSpace
 from .spins import MOST_QUBITS, Edges, bonds_of
 
-MOST_PARAMETERS = 500  # which hold any state of 12 qubits in a sector
+MOST_PARAMETERS = 500  # So many parameters can describe any state of 12 qubits with fixed electron numbers.
 ElectronCount = int | Sequence[int]
 
 
 def filling_of(electrons: ElectronCount, species: Species) -> Filling:
-    """From the numbers with spin up and down, or from their sum, which then has the least spin."""
+    """Return the number of electrons of each species, from the user's argument `electrons`.
+
+    The argument is the pair of numbers with spin up and down, or their sum. A sum is split as evenly as
+    possible between the two spins.
+    """
     if isinstance(electrons, Sequence | np.ndarray) and not isinstance(electrons, str):
         if len(electrons) != 2:
             raise InputError(f"electrons must be one number, or two for spin up and down, not {electrons!r}.")
@@ -75,17 +79,26 @@ def hubbard(
     periodic: bool = False,
     edges: Edges | None = None,
 ) -> Problem:
-    """The Hubbard model, H = -hopping Σ (c†ᵢc_j + c†_jcᵢ) + interaction Σ nᵢ↑ nᵢ↓, at a fixed filling.
+    """Return the Hubbard model, H = -hopping Σ (c†ᵢc_j + c†_jcᵢ) + interaction Σ nᵢ↑ nᵢ↓, at a fixed filling.
 
-    Site i is qubit i with spin up, and qubit sites + i with spin down, by the Jordan-Wigner mapping.
+    By the Jordan-Wigner mapping, site i is qubit i for spin up, and qubit sites + i for spin down.
 
     Args:
-        sites: Their number. The problem has twice as many qubits.
-        hopping: t on each bond, for both spins.
-        interaction: U, the cost of two electrons on one site. It is attractive if negative.
-        electrons: The numbers with spin up and down, or their sum. By default one a site.
-        periodic: Whether the chain closes to a ring. A ring of two has its bond once.
-        edges: The bonds in place of a chain: pairs of sites, a graph, a `CouplingMap` or a backend.
+        sites: The number of sites. The problem has twice as many qubits.
+        hopping: The amplitude t on each bond, for both spins.
+        interaction: The energy U of two electrons on one site. A negative U is attractive.
+        electrons: The numbers with spin up and down, or their sum. The default is one electron per site.
+        periodic: Whether the chain closes to a ring. A ring of two sites has its bond only once.
+        edges: The bonds to use in place of a chain: pairs of sites, a graph, a `CouplingMap` or a backend.
+
+    Returns:
+        A `Problem` whose adaptive ansatz grows by excitations that keep the number of electrons of each spin.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> problem = vq.hubbard(2, interaction=4.0)
+        >>> problem.num_qubits, problem.electrons, round(float(problem.exact_energy), 4)
+        (4, (1, 1), -0.8284)
     """
     if (size := checks.count("sites", sites, 2)) > MOST_QUBITS // 2:
         raise InputError(f"{size} sites are more than the limit of {MOST_QUBITS // 2}.")

@@ -1,7 +1,7 @@
-"""A thermal state as one half of a pure state on twice as many qubits.
+"""Represents a thermal state as one half of a pure state on twice as many qubits.
 
-With each qubit in a Bell pair with a partner, the system is at infinite temperature. Imaginary time β/2
-under its own H then leaves it in exp(-βH)/Z.
+With each qubit in a Bell pair with a partner qubit, the system is at infinite temperature. Evolving for the
+imaginary time β/2 under the system's H then leaves the system in the state exp(-βH)/Z.
 """
 
 from collections.abc import Iterator
@@ -24,29 +24,33 @@ from ..problem.spans import Span
 from ..problem.system import System
 from .mean_field import is_real as has_real_matrix
 
-THRESHOLD = 1e-6  # of `Adaptive`; it leaves errors in the energy of about 1e-4
-LAYERS = 4  # with two, the energy of a chain of three lags half as much again
+THRESHOLD = 1e-6  # This growth threshold of `Adaptive` leaves errors in the energy of about 1e-4.
+# A run with shots starts with this many layers. With two layers, the energy of a three-site chain lags 50%
+# further behind.
+LAYERS = 4
 MOST_PARAMETERS = 500
-ALL_PAIRS_UP_TO = 6  # qubits of the system; a larger one has generators only on the pairs that H couples
+# A system of more qubits than this has generators only on the pairs of qubits that H couples.
+ALL_PAIRS_UP_TO = 6
 
 
 def system_part(operator: PauliSum) -> PauliSum:
+    """Return an operator that acts only on the system, as an operator on N qubits in place of 2N."""
     return replace(operator, num_qubits=operator.num_qubits // 2)
 
 
 def with_partners(operator: Any, name: str) -> SparsePauliOp:
-    """It acts on the system, and leaves the partners alone."""
+    """Extend an operator on the system to 2N qubits, with the identity on the partner qubits."""
     operator = as_operator(operator, name)
     return SparsePauliOp("I" * operator.num_qubits).tensor(operator)
 
 
 def _mirrored(pauli: Pauli, size: int) -> Pauli:
-    """With the system and the partners exchanged."""
+    """Return the Pauli string with the system qubits and their partners exchanged."""
     return Pauli(*(mask >> size | (mask & (1 << size) - 1) << size for mask in pauli))
 
 
 def _imitations(term: Pauli, size: int) -> list[Pauli]:
-    """The generators whose rotations do to Bell pairs what imaginary time under this term does."""
+    """Return the generators whose rotations act on Bell pairs as imaginary time under this term does."""
     return [
         term.times(Pauli.on(2 * letter, (qubit, size + qubit)))[1]
         for qubit in term.qubits
@@ -55,7 +59,11 @@ def _imitations(term: Pauli, size: int) -> list[Pauli]:
 
 
 def _strings(hamiltonian: PauliSum) -> Iterator[Pauli]:
-    """Those of each term and their mirror images, then all on one or two qubits and their partners."""
+    """Yield the candidate generators for the pool.
+
+    First come the generators that imitate each term of H, with their mirror images. Then come all Pauli
+    strings on one or two system qubits and their partners.
+    """
     size = hamiltonian.num_qubits
     for term in hamiltonian.paulis:
         for pauli in _imitations(term, size):
@@ -68,7 +76,11 @@ def _strings(hamiltonian: PauliSum) -> Iterator[Pauli]:
 
 
 def _pool(hamiltonian: PauliSum) -> list[str]:
-    """On Bell pairs, A ⊗ B acts as A Bᵀ does on the system. That must be a product of terms of H."""
+    """Return the labels of the generators that the adaptive ansatz may append.
+
+    On Bell pairs, A ⊗ B acts as A Bᵀ does on the system. A candidate is kept only if A Bᵀ is a product of
+    terms of H. For a real H, the candidate's rotation must also be real.
+    """
     size, stays_real = hamiltonian.num_qubits, has_real_matrix(hamiltonian)
     products, low = Span(term.x << size | term.z for term in hamiltonian.paulis), (1 << size) - 1
     pool: dict[Pauli, None] = {}
@@ -84,9 +96,10 @@ def _pool(hamiltonian: PauliSum) -> list[str]:
 
 
 def first_layers(system: System) -> list[int]:
-    """The places in the pool of the generators to begin with under noise: layers with one for each term.
+    """Return the pool indices of the generators that a run with shots begins with.
 
-    Shots show that a generator is missing only once the state has fallen behind, and β would then be wrong.
+    They form layers, each with one generator for each term of H. The run cannot wait for the ansatz to grow:
+    shots show that a generator is missing only once the state has fallen behind, and β would then be wrong.
     """
     assert system.adaptive is not None
     size, places = system.num_qubits // 2, {generator: place for place, generator in enumerate(system.pool)}
@@ -101,6 +114,7 @@ def first_layers(system: System) -> list[int]:
 
 
 def _caveats(provenance: Provenance) -> tuple[str, ...]:
+    """Return the warnings for a thermal state of electrons, whose number is not kept fixed."""
     if not isinstance(electrons := provenance.encoding, Electrons):
         return ()
     text = (
@@ -111,7 +125,10 @@ def _caveats(provenance: Provenance) -> tuple[str, ...]:
 
 
 def purified(hamiltonian: Any, **limits: Any) -> Problem:
-    """`limits` are those of `Adaptive`, with None for the usual one."""
+    """Return the problem on 2N qubits that starts from Bell pairs and evolves into the thermal state of H.
+
+    The `limits` are arguments of `Adaptive`. A limit of None stands for the default.
+    """
     known = provenance_of(hamiltonian)
     if isinstance(hamiltonian, Problem):
         known, hamiltonian = system_of(hamiltonian).provenance, hamiltonian.hamiltonian

@@ -1,17 +1,22 @@
-"""What a Hamiltonian's qubits encode, where they are not just spins: electrons, a graph or a temperature."""
+"""Describes what a Hamiltonian's qubits encode, if not plain spins: electrons, a graph or a thermal state."""
 
 from dataclasses import asdict, dataclass
 from typing import Any
 
-CHEMICAL_ACCURACY = 1.6e-3  # Hartree, or 1 kcal/mol
+CHEMICAL_ACCURACY = 1.6e-3  # This is in Hartree, and equals 1 kcal/mol.
 
 
 @dataclass(frozen=True)
 class Electrons:
-    """The `counts` of electrons on the qubits of each of the `species`, which are masks.
+    """Says that the qubits are spin orbitals, and how many electrons they hold.
 
-    An active space has the number of all `orbitals`, and which of them are its `core` and its `active` ones.
-    `caveats` are warnings about how H was posed, which every result of the problem repeats.
+    Attributes:
+        species: A bit mask of the qubits of each species, such as spin up and spin down.
+        counts: The number of electrons of each species.
+        in_hartree: Whether the energies are in Hartree.
+        orbitals, core, active: For an active space, the number of all orbitals, and the indices of the frozen
+            core orbitals and of the active orbitals.
+        caveats: Warnings about how H was posed, which every result of the problem repeats.
     """
 
     species: tuple[int, ...]
@@ -25,14 +30,14 @@ class Electrons:
 
 @dataclass(frozen=True)
 class Cut:
-    """A graph whose cut is -H. `vertices` has the user's own name for each qubit."""
+    """Says that the qubits are a graph's vertices, and -H is its cut. `vertices` names each qubit."""
 
     vertices: tuple[int | str, ...]
 
 
 @dataclass(frozen=True)
 class Purification:
-    """H acts on the first `size` qubits, each of which starts in a Bell pair with one of the others."""
+    """Says that H acts on the first `size` qubits, each of which starts in a Bell pair with a partner."""
 
     size: int
     caveats: tuple[str, ...] = ()

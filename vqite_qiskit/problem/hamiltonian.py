@@ -1,4 +1,4 @@
-"""Hermitian sums of Pauli strings, constant or dependent on time."""
+"""Represents Hamiltonians as sums of Pauli strings, which are constant or depend on time."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -14,16 +14,16 @@ from ..errors import InputError
 from .pauli import IDENTITY, Pauli
 from .scale import capped_sizes
 
-ROUNDING = 1e-8  # imaginary parts below this share of the largest coefficient are rounding
-OF_H = ("The Hamiltonian", "the operator")  # names under which an operator may be H itself
-EIGENSTATE_VARIANCE = (
-    0.01  # of the scale squared; a state whose energy varies more is reported as no eigenstate
-)
+ROUNDING = 1e-8  # An imaginary part below this fraction of the largest coefficient is a rounding error.
+# Error messages use these names for an operator that may be H itself, and not an observable.
+OF_H = ("The Hamiltonian", "the operator")
+# A state is reported as no eigenstate if its energy variance exceeds this fraction of `PauliSum.scale`².
+EIGENSTATE_VARIANCE = 0.01
 
 
 @dataclass(frozen=True)
 class PauliSum:
-    """The operator constant + Σ coefficients[t] paulis[t]. Its strings differ, and none is the identity."""
+    """The operator constant + Σ coefficients[t] paulis[t], with distinct non-identity Pauli strings."""
 
     num_qubits: int
     paulis: tuple[Pauli, ...]
@@ -32,24 +32,24 @@ class PauliSum:
 
     @property
     def norm(self) -> float:
-        """The standard deviation of the spectrum."""
+        """The Euclidean norm of the coefficients, which is the standard deviation of the spectrum."""
         return float(np.linalg.norm(self.coefficients))
 
     @cached_property
     def sizes(self) -> np.ndarray:
-        """|c| of each term, with any that is far above the rest cut down to their size."""
+        """The absolute coefficient of each term, with any outlier cut down to the size of the other terms."""
         return capped_sizes(self.paulis, self.coefficients)
 
     @property
     def scale(self) -> float:
-        """The energy that thresholds are set by. It is the norm, unless a few terms dwarf the rest."""
+        """The energy scale that thresholds refer to. It equals `norm` unless a few terms dwarf the rest."""
         return float(np.linalg.norm(self.sizes))
 
     @cached_property
     def coupling(self) -> float:
-        """The norm of the terms that flip qubits. For a molecule, it is the scale of the correlations.
+        """The norm of the terms that flip qubits. For a molecule, this is the scale of the correlations.
 
-        A diagonal H has its scale here.
+        A diagonal H has no such terms, and gives its `scale` instead.
         """
         return (
             float(np.linalg.norm(self.coefficients[[bool(pauli.x) for pauli in self.paulis]])) or self.scale
@@ -62,29 +62,30 @@ class PauliSum:
 
     @cached_property
     def by_flips(self) -> dict[int, list[tuple[int, complex]]]:
-        """As Σ weight X^x Z^z: for each mask x, the pairs of z and weight."""
+        """The terms written as Σ weight X^x Z^z, in a mapping from each bit mask x to (z, weight) pairs."""
         found: dict[int, list[tuple[int, complex]]] = {}
         for (x, z), value in zip(self.paulis, self.coefficients.tolist(), strict=True):
             found.setdefault(x, []).append((z, value * (1, 1j, -1, -1j)[(x & z).bit_count() % 4]))
         return found
 
     def equals(self, other: "PauliSum") -> bool:
-        """Tell whether both have the very same terms, in any order."""
+        """Tell whether both operators have exactly the same terms, in any order."""
         return dict(self.terms()) == dict(other.terms())
 
     def one_by_one(self) -> list["PauliSum"]:
-        """Each term alone."""
+        """Return each term as an operator of its own, and leave out the constant."""
         return [
             PauliSum(self.num_qubits, (p,), self.coefficients[t : t + 1]) for t, p in enumerate(self.paulis)
         ]
 
     def terms(self) -> list[tuple[str, float]]:
+        """Return the label and the coefficient of each term, beginning with the constant."""
         pairs = [(IDENTITY, self.constant), *zip(self.paulis, self.coefficients.tolist(), strict=True)]
         return [(pauli.label(self.num_qubits), value) for pauli, value in pairs]
 
 
 def free_name(wanted: str, operator: PauliSum, taken: Mapping[str, PauliSum]) -> str:
-    """Return a name for one of our own operators that does not displace an observable of the user's."""
+    """Return a name for one of the package's own operators that clashes with no different user observable."""
     while wanted in taken and not taken[wanted].equals(operator):
         wanted += " (of the problem)"
     return wanted
@@ -101,11 +102,16 @@ def as_operator(value: Any, name: str) -> SparsePauliOp:
 
 
 def real_coefficients(labels: list[str], values: np.ndarray, name: str) -> np.ndarray:
-    """The real parts of the coefficients of distinct labels, if the rest is rounding."""
+    """Return the real parts of the coefficients of these distinct labels.
+
+    Raise `InputError` if a coefficient is not finite, is too large, or has an imaginary part beyond rounding.
+    """
     if not np.isfinite(values).all():
         label = labels[int(np.argmin(np.isfinite(values)))]
         raise InputError(f"{name} has a NaN or infinite coefficient on {label}.")
-    if np.abs(values).max() > 1e60:  # variances hold its square, and errors of variances its fourth power
+    # A variance holds the square of a coefficient, and the error of a variance holds its fourth power. Both
+    # must stay within the range of floats.
+    if np.abs(values).max() > 1e60:
         raise InputError(f"{name} has a coefficient above 1e60. Scale it down.")
     varying = np.abs(values[[bool(label.strip("I")) for label in labels]])
     imaginary = np.abs(values.imag) > ROUNDING * np.maximum(varying.max(initial=0), np.abs(values))
@@ -120,10 +126,11 @@ def real_coefficients(labels: list[str], values: np.ndarray, name: str) -> np.nd
 
 
 def pauli_sum(operator: Any, name: str, *, keep_order: bool = False) -> PauliSum:
-    """Check an operator and merge its repeated labels.
+    """Check an operator, merge its repeated labels, and return it as a `PauliSum`.
 
-    Terms are sorted by size, so that the large ones share measurement bases. With `keep_order` they are
-    not, and zeros stay, so that the circuits of a time-dependent operator stay the same as it changes.
+    Terms are sorted by size, so that the large terms share measurement bases. With `keep_order`, the terms
+    keep their order and zero terms stay, so that a time-dependent operator keeps the same circuits as it
+    changes.
     """
     operator = as_operator(operator, name)
     merged: dict[str, complex] = {}
@@ -157,8 +164,8 @@ class Hamiltonian:
     """H(t), given as an operator, as an operator with one `Parameter` for the time, or as a function.
 
     Attributes:
-        start: H at t = 0. If H = A + iB is not Hermitian, this is A.
-        imaginary_part: B, or None if H is Hermitian.
+        start: H at t = 0. If H = A + iB is not Hermitian, this is the Hermitian part A.
+        imaginary_part: The operator B of H = A + iB, or None if H is Hermitian.
     """
 
     def __init__(

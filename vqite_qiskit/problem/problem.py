@@ -1,4 +1,4 @@
-"""A Hamiltonian, an ansatz and a starting point."""
+"""Defines `Problem`, which holds a Hamiltonian, an ansatz and the initial parameters."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -26,12 +26,16 @@ from .system import System
 
 
 def as_in_vector(name: str) -> str:
-    """θ[10] for _θ_10_, which is its name in OpenQASM."""
+    """Turn the OpenQASM name of a vector's element, such as _θ_10_, back into Qiskit's name, θ[10]."""
     return re.sub(r"^_(\w+)_(\d+)_$", r"\1[\2]", name)
 
 
 def _warn_of_order(values: Any, parameters: Sequence[Parameter]) -> None:
-    """Qiskit's own OpenQASM reader leaves a vector's elements as plain parameters, which sort as text."""
+    """Warn if a list of initial values may be matched to OpenQASM parameters in an unexpected order.
+
+    Qiskit's own OpenQASM reader turns a vector's elements into plain parameters. These sort as text, so that
+    element 10 comes before element 2.
+    """
     names = [parameter.name for parameter in parameters]
     tenth = next((name for name in names if re.fullmatch(r"_\w+_10_", name)), None)
     if tenth and isinstance(values, Sequence | np.ndarray) and len(set(np.ravel(values))) > 1:
@@ -42,7 +46,7 @@ def _warn_of_order(values: Any, parameters: Sequence[Parameter]) -> None:
 
 
 def _by_parameter(name: str, values: Any, parameters: Sequence[Parameter]) -> dict[Parameter, float]:
-    """A mapping whose keys are parameters, their names, or vectors of them."""
+    """Return the values by `Parameter`, from a mapping whose keys are parameters, names or vectors."""
     if not isinstance(values, Mapping):
         raise InputError(f"{name} must map parameters or their names to values.")
     known = {parameter.name: parameter for parameter in parameters}
@@ -61,6 +65,7 @@ def _by_parameter(name: str, values: Any, parameters: Sequence[Parameter]) -> di
 
 
 def _row(name: str, values: Any, parameters: Sequence[Parameter]) -> np.ndarray:
+    """Return an array with a value for each parameter, from one number, a sequence or a mapping."""
     if isinstance(values, Mapping):
         found = _by_parameter(name, values, parameters)
         if missing := [parameter.name for parameter in parameters if parameter not in found]:
@@ -84,6 +89,7 @@ def _system(
     fixed: Mapping[Any, Any] | None,
     hermitian: bool,
 ) -> System:
+    """Check the Hamiltonian and the ansatz against each other, and return their internal form."""
     hamiltonian = Hamiltonian(source, hermitian=checks.flag("hermitian", hermitian))
     width = hamiltonian.num_qubits
     adaptive = ansatz if isinstance(ansatz, Adaptive) else None
@@ -103,24 +109,31 @@ def _system(
     if circuit.num_qubits != width:
         raise InputError(f"The Hamiltonian has {width} qubits, and the ansatz {circuit.num_qubits}.")
     couplers = (circuit.metadata or {}).get(COUPLING_MAP) if adaptive is None else adaptive.coupling_map
-    if adaptive is None and not is_routed_for(program, couplers):  # it has been changed since
+    # The circuit has been changed since it was routed, so its coupling map no longer holds.
+    if adaptive is None and not is_routed_for(program, couplers):
         couplers = None
     edges = () if couplers is None else checked_couplers(couplers, width)
     return System(hamiltonian, program, adaptive, pool, provenance, couplers=edges)
 
 
 class Problem:
-    """What is evolved.
+    """A Hamiltonian, an ansatz and the initial parameters, as `evolve` and `ground_state` take them.
 
     Args:
-        hamiltonian: A Hermitian `SparsePauliOp`. For H(t), one with a single `Parameter` in its
-            coefficients, or a function from the time to an operator.
+        hamiltonian: A Hermitian `SparsePauliOp`. A time-dependent H(t) is an operator with a single
+            `Parameter` in its coefficients, or a function from the time to an operator.
         ansatz: The family of states |ψ(θ)⟩ to stay in: any unitary parametrized circuit, or `Adaptive`.
-        initial_parameters: The θ of the first state: one number for all, a sequence in the order of
-            `parameters`, or a mapping. θ = 0 is often a point that nothing moves.
-        fixed: Parameters of the circuit (or their names) to hold at the given values.
+        initial_parameters: The θ of the initial state: one number for all parameters, a sequence in the order
+            of `parameters`, or a mapping. θ = 0 is often a stationary point, from which nothing moves.
+        fixed: A mapping from parameters of the circuit, or their names, to values at which they are held.
         hermitian: With False, H may be any constant operator A + iB. The state stays normalized, and the
-            result's `norms` follow the true solution's.
+            result's `norms` give the norm of the true solution.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> problem = vq.Problem(vq.tfim(2), vq.sequential_ansatz(2), initial_parameters=0.2)
+        >>> problem.num_qubits, problem.initial_parameters.tolist()
+        (2, [0.2, 0.2, 0.2, 0.2])
     """
 
     def __init__(
@@ -150,25 +163,35 @@ class Problem:
         self.parameters: tuple[Parameter, ...] = self._system.program.parameters
         self.initial_parameters = _row("initial_parameters", initial_parameters, self.parameters)
         _warn_of_order(initial_parameters, self.parameters)
-        self._system.program.chain_rule(self.initial_parameters)  # refuses angles that have no value there
+        # This call raises an error if a gate's angle is undefined at the initial parameters.
+        self._system.program.chain_rule(self.initial_parameters)
 
     @property
     def electrons(self) -> tuple[int, ...] | None:
-        """Of a problem that stays in a sector: the number with spin up and down, or without spin one."""
+        """The conserved numbers of electrons with spin up and down, or None if the problem keeps none fixed.
+
+        If only the total is conserved, the tuple has that one number.
+        """
         return self._system.electrons
 
     @property
     def exact_energy(self) -> float | None:
-        """The lowest level of that sector, if it has at most 100,000 states."""
+        """The lowest level of H with the problem's numbers of electrons.
+
+        It is None if the problem keeps no such numbers fixed, or if their sector has over 100,000 states.
+        """
         space = self._system.space
         return None if space is None else space.lowest.energy + self._system.hamiltonian.start.constant
 
     def one_body_operator(self, matrix: Any) -> SparsePauliOp:
-        """Σ matrix[p, q] a†_p a_q over both spins, such as a dipole moment, for a problem of electrons.
+        """Return the operator Σ matrix[p, q] a†_p a_q, summed over both spins, such as a dipole moment.
+
+        The problem must have electrons.
 
         Args:
-            matrix: Hermitian, in the problem's own orbitals. With an active space it may be over the active
-                orbitals, or over all, and then the frozen ones add their constant.
+            matrix: A Hermitian matrix in the problem's own orbitals. With an active space, the matrix may
+                cover the active orbitals or all orbitals. In the second case the frozen orbitals add a
+                constant.
         """
         if not isinstance(self._system.encoding, Electrons):
             raise InputError("This problem has no electrons, and so no orbitals.")
@@ -181,14 +204,14 @@ class Problem:
 
 
 class BoundState(Problem):
-    """A circuit without parameters, which is only read."""
+    """Wraps a circuit without parameters as a problem, so that its state can be measured."""
 
     def __init__(self, circuit: QuantumCircuit) -> None:
         super().__init__(SparsePauliOp("I" * circuit.num_qubits, 0.0), circuit)
 
 
 class LayeredProblem(Problem):
-    """Its ansatz is the first depth of a `deepest` circuit, to which a search may go on."""
+    """A problem whose ansatz is the first layers of a `deepest` circuit. A search may add the rest."""
 
     def __init__(
         self,
@@ -211,15 +234,16 @@ def posed(
     fixed: Mapping[Any, Any] | None = None,
     hermitian: bool = True,
 ) -> Problem:
-    """Return a problem with this provenance.
+    """Return a problem with this provenance, the record of where H came from and what its qubits encode.
 
-    Its `hamiltonian` carries the provenance too, so that a user can pair that operator with another ansatz.
+    The problem's `hamiltonian` carries the provenance too, so that a user can pair that operator with another
+    ansatz.
     """
     system = _system(hamiltonian, provenance, ansatz, fixed, hermitian)
     if isinstance(hamiltonian, SparsePauliOp) and provenance != provenance_of(hamiltonian):
         hamiltonian = carrying(hamiltonian, provenance)
     problem = Problem.__new__(Problem)
-    problem._take(hamiltonian, ansatz, system, initial_parameters)  # noqa: SLF001  (this file's own)
+    problem._take(hamiltonian, ansatz, system, initial_parameters)  # noqa: SLF001  (the method is private to hide it from users)
     return problem
 
 
@@ -238,7 +262,10 @@ def with_ansatz(
 
 
 def at_size(problem: Problem, size: int) -> Problem:
-    """An ansatz of layers, from the depth on that has so many parameters. Any other stays as it is."""
+    """Return a layered problem deepened to the depth that has `size` parameters.
+
+    The added parameters start at zero. A problem that has no such depth is returned unchanged.
+    """
     system = system_of(problem)
     if system.layering is None or system.deepest is None or size not in system.layering.sizes[1:]:
         return problem
@@ -247,4 +274,4 @@ def at_size(problem: Problem, size: int) -> Problem:
 
 
 def system_of(problem: Problem) -> System:
-    return problem._system  # noqa: SLF001  (this file's own, and kept from users)
+    return problem._system  # noqa: SLF001  (the attribute is private to hide it from users)

@@ -1,4 +1,4 @@
-"""A problem in the form that the rest of the package works with."""
+"""Defines `System`, the internal form of a problem that the rest of the package works with."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -21,19 +21,21 @@ from .provenance import Provenance
 from .routing.couplers import Edge
 from .routing.router import Routing
 
-KEPT_ROUTINGS = 4  # of the latest sizes of a growing ansatz
+KEPT_ROUTINGS = 4  # A growing ansatz keeps the routed circuits of this many recent sizes in its cache.
 
 
 @dataclass(frozen=True)
 class System:
-    """H and the ansatz, checked and reduced.
+    """The Hamiltonian and the ansatz, checked and converted to their internal forms.
 
     Attributes:
-        program: The ansatz, or the reference state of one that grows.
-        adaptive, pool: The limits and the generators of an ansatz that grows.
+        program: The ansatz as a sequence of fixed gates and rotations. For an adaptive ansatz, this is the
+            reference state that it grows from.
+        adaptive, pool: The settings of an adaptive ansatz, and the generators that it may append.
         provenance: Where H came from, and what its qubits stand for.
-        layering, deepest: The depths of an ansatz that deepens, and its circuit at the last of them.
-        couplers: Those that the ansatz is routed for as it grows, or that a fixed one has been routed for.
+        layering, deepest: The possible depths of a layered ansatz, and its circuit at the greatest depth.
+        couplers: The pairs of qubits that an adaptive ansatz is routed on as it grows, or that a fixed ansatz
+            has been routed on.
     """
 
     hamiltonian: Hamiltonian
@@ -46,7 +48,7 @@ class System:
     couplers: tuple[Edge, ...] = ()
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy, as one that goes to another process, routes anew."""
+        """Leave the cache of routed circuits out of a copy or a pickle, which routes again when needed."""
         return {name: value for name, value in vars(self).items() if name != "_routings"}
 
     @property
@@ -68,7 +70,11 @@ class System:
 
     @cached_property
     def filling(self) -> Filling | None:
-        """The sector in which an ansatz of excitations keeps a determinant, under a constant H."""
+        """The particle numbers that H and the ansatz both conserve, or None if there are none.
+
+        They are found only for an ansatz of electrons or excitations that starts from a determinant, under a
+        constant Hermitian H.
+        """
         start, hamiltonian = self.program.determinant, self.hamiltonian.start
         has_particles = self.has_excitations or isinstance(self.encoding, Electrons)
         if start is None or not has_particles or not self.hamiltonian.is_constant_and_hermitian:
@@ -87,18 +93,21 @@ class System:
 
     @property
     def dimension(self) -> int:
-        """Of the space that the ansatz moves in."""
+        """The dimension of the space that the ansatz moves in: its particle-number sector, or all states."""
         return 1 << self.num_qubits if self.filling is None else self.filling.dimension
 
     @cached_property
     def space(self) -> SectorSpace | None:
-        """Of that sector, if it is small enough to list."""
+        """The basis of the particle-number sector, or None if there is no sector or it is too large."""
         if self.filling is None or not is_tractable(self.filling, self.hamiltonian.start):
             return None
         return SectorSpace(self.filling, self.hamiltonian.start)
 
     def grown(self, places: Sequence[int] | np.ndarray) -> Program:
-        """The ansatz with these generators of the pool, or so many more parameters of its layers."""
+        """Return the ansatz with the generators at these indices of the pool appended.
+
+        A layered ansatz has no pool, and gets `len(places)` more parameters of its deeper layers instead.
+        """
         if self.deepest is not None and len(places):
             return self.deepest.truncated(len(self.program.parameters) + len(places))
         return self.program.extended([self.pool[i] for i in places]) if len(places) else self.program
@@ -112,6 +121,7 @@ class System:
         return {(): Routing.of(self.program, self.couplers)}
 
     def _routing(self, places: Sequence[int] | np.ndarray) -> Routing:
+        """Return the routed ansatz with these pool generators, building on the longest cached prefix."""
         known, wanted = self._routings, tuple(map(int, places))
         done = max(len(own) for own in known if wanted[: len(own)] == own)
         routing = known[wanted[:done]]
@@ -123,20 +133,23 @@ class System:
         return routing
 
     def cz(self, places: Sequence[int] | np.ndarray, and_then: int | None = None) -> int:
-        """What counts towards `max_cz` with these generators of the pool, and at most with one more."""
+        """Return the CZ count that `max_cz` limits, with the generators at these indices of the pool.
+
+        With `and_then`, return an upper bound on the count after that generator has been appended too.
+        """
         if self.is_routed:
             routing = self._routing(places)
             return routing.cz if and_then is None else routing.cz_with(self.pool[and_then])
         return sum(cz_count(self.pool[place]) for place in [*places, and_then] if place is not None)
 
     def count_allowed(self, places: Sequence[int]) -> int:
-        """How many of these generators, from the first on, keep within the limits of growth."""
+        """Return how many of these generators, taken in order, fit within `max_parameters` and `max_cz`."""
         assert self.adaptive is not None
         most, cap = min(len(places), self.adaptive.max_parameters), self.adaptive.max_cz
         return next((n for n in range(most) if cap is not None and self.cz(places[: n + 1]) > cap), most)
 
     def state(self, places: Sequence[int] | np.ndarray, theta: np.ndarray) -> QuantumCircuit:
-        """The bound circuit of the ansatz as it has `grown`."""
+        """Return the ansatz with these generators, bound to `theta`, and routed if it grows for a device."""
         program = self.grown(places)
         if not self.is_routed:
             return program.bound(theta)

@@ -1,4 +1,4 @@
-"""What is recorded at one time of a run."""
+"""Defines `Step`, the record of what a run measured and decided at one time."""
 
 from collections import ChainMap
 from dataclasses import dataclass, field, fields
@@ -17,10 +17,11 @@ def _nothing() -> np.ndarray:
 
 
 class _Metric:
-    """A field that may hold a sparse M, and gives it as an array."""
+    """A dataclass field that may store the metric M as a sparse array, and always returns a dense array."""
 
     def __get__(self, step: Any, owner: type) -> Any:
-        held = None if step is None else vars(step)["metric"]  # the class's own is the default
+        # Access on the class gives None, which the dataclass takes as the field's default.
+        held = None if step is None else vars(step)["metric"]
         return held.toarray() if isinstance(held, sparse.sparray) else held
 
     def __set__(self, step: Any, value: Any) -> None:
@@ -29,7 +30,7 @@ class _Metric:
 
 @dataclass
 class Step:
-    """One step of a run, as a callback receives it. The final measurement is one too, with no M and V.
+    """One step of a run, as a callback receives it. The final measurement is a step too, with no M and V.
 
     `total_shots`, `qpu_shots`, `qpu_seconds` and `jobs` count from the run's start to the end of this step.
     """
@@ -42,30 +43,39 @@ class Step:
     total_shots: int
     qpu_shots: int
     qpu_seconds: float
-    shots: np.ndarray  # of each circuit
-    observed: np.ndarray  # a row of value and error for each observable
-    grown: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # the generators appended
+    shots: np.ndarray  # This has the shots of each circuit.
+    observed: np.ndarray  # This has a row for each observable, with its value and its standard error.
+    # These are the pool indices of the generators appended so far. A layered ansatz has an entry for each
+    # parameter that it has added.
+    grown: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
     metric: _Metric = _Metric()
     force: np.ndarray = field(default_factory=_nothing)
     velocity: np.ndarray = field(default_factory=_nothing)
-    spectrum: np.ndarray = field(default_factory=_nothing)  # the eigenvalues of the M that was inverted
+    # These are the eigenvalues of the M that was inverted.
+    spectrum: np.ndarray = field(default_factory=_nothing)
     distance: float = nan
-    next_time: float = nan  # NaN in the last row
+    next_time: float = nan  # This is NaN in the last step.
     next_parameters: np.ndarray = field(default_factory=_nothing)
-    doubts: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=str))  # warnings raised here
+    # These are the texts of the warnings raised in this step.
+    doubts: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=str))
     doubt_kinds: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=str))
     jobs: int = 0
-    # If the row is corrected for gate errors: value and error without that, of the energy and each
-    # observable.
+    # If the step is corrected for gate errors, this has the uncorrected value and error of the energy and of
+    # each observable.
     raw: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
-    # For a cut: the best bit string among this row's shots, with qubit 0 first.
+    # For a maximum cut, this is the best bit string among the step's shots, with qubit 0 first.
     lowest_bits: np.ndarray = field(default_factory=lambda: np.zeros(0, np.uint8))
-    variance: np.ndarray = field(default_factory=_nothing)  # of H and its error, where that was measured
-    # On a path with shots: the error that its noise has left in the energy and in each observable.
+    # This has the variance of H and its standard error, if the variance was measured.
+    variance: np.ndarray = field(default_factory=_nothing)
+    # In an evolution with shots, these are the errors that the noise of the earlier steps has left in the
+    # energy and in each observable.
     path_errors: np.ndarray = field(default_factory=_nothing)
-    resampled: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))  # how `observed` differs in each
-    connection: np.ndarray = field(default_factory=_nothing)  # on a path, i⟨ψ|∂ₐψ⟩ of each parameter
-    # If the stepper integrates the norm and the phase: the fields of its `Arrival` at the end of this step.
+    # This has a row for each resample of the data, with its deviations from the values in `observed`.
+    resampled: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    # In an evolution, this has the Berry connection i⟨ψ|∂ₐψ⟩ of each parameter.
+    connection: np.ndarray = field(default_factory=_nothing)
+    # If the stepper integrates the norm and the phase, the next three fields hold its `Arrival`, which has
+    # the values at the end of this step.
     next_velocity: np.ndarray = field(default_factory=_nothing)
     log_gain: complex = nan
     next_phase_rate: float = nan
@@ -76,23 +86,25 @@ class Step:
 
     @property
     def condition(self) -> float:
-        """The largest eigenvalue of M over the smallest, both by size."""
+        """The condition number of M: its largest absolute eigenvalue over its smallest, or NaN without M."""
         sizes = np.abs(self.spectrum)
         return nan if not sizes.any() else float(sizes.max() / sizes.min()) if sizes.min() else np.inf
 
     @property
     def warnings(self) -> list[RunWarning]:
-        """`doubt_kinds` and `doubts`, in pairs."""
+        """The warnings raised in this step, each with its kind and its text."""
         return [
             RunWarning(WarningKind(kind), str(text))
             for kind, text in zip(self.doubt_kinds, self.doubts, strict=True)
         ]
 
     def arrays(self) -> dict[str, np.ndarray]:
+        """Return all fields as named arrays, which is the form that a run folder stores."""
         return dict(ChainMap(*(states.as_arrays(vars(self)[own.name], own.name) for own in fields(self))))
 
     @classmethod
     def from_arrays(cls, arrays: Any) -> "Step":
+        """Rebuild a step from the output of `arrays`, and raise `KeyError` if a field is missing."""
         values: dict[str, Any] = {
             entry.name: states.from_arrays(None, entry.name, arrays) for entry in fields(cls)
         }
