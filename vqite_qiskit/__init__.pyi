@@ -1,6 +1,6 @@
 from .allocation.per_step import PerStep as PerStep
 from .allocation.shares import allocate_shots as allocate_shots
-from .api.estimate import Estimate as Estimate
+from .api.check import check as check
 from .api.estimate import estimate as estimate
 from .api.evolution import evolve as evolve
 from .api.fitting import fit as fit
@@ -41,6 +41,8 @@ from .models.spins import tfim as tfim
 from .models.spins import xxz as xxz
 from .problem.adaptive import Adaptive as Adaptive
 from .problem.problem import Problem as Problem
+from .report.check import Check as Check
+from .report.estimates import Estimate as Estimate
 from .report.excited import ExcitedStates as ExcitedStates
 from .report.readings import DensityMatrix as DensityMatrix
 from .report.readings import Reading as Reading

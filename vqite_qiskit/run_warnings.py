@@ -21,6 +21,7 @@ class WarningKind(StrEnum):
     UNCORRECTED = "uncorrected"
     NEVER_AT_REST = "never_at_rest"
     MISSED = "missed"
+    OVER_ESTIMATE = "over_estimate"
 
 
 class RunWarning(NamedTuple):

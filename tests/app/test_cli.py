@@ -208,7 +208,7 @@ def test_the_open_plan_config_fits_ten_minutes():
     found = json.loads(call("estimate", CONFIGS / "open_plan.toml", "--json").stdout)
     assert found["qpu_seconds"] <= 600
     assert len(found["tiles"]) >= 10
-    assert found["qpu_seconds"] == pytest.approx(2 * found["jobs"] + 254e-6 * found["qpu_shots"], rel=0.01)
+    assert found["qpu_seconds"] == pytest.approx(3 * found["jobs"] + 259e-6 * found["qpu_shots"], rel=0.01)
 
 
 @pytest.mark.slow

@@ -146,7 +146,7 @@ def test_a_simulation_deletes_no_warning_of_a_hardware_run(ibm):
     circuit = QuantumCircuit(1)
     circuit.ry(Parameter("a"), 0)
     problem = vq.Problem(SparsePauliOp(["Z", "X"]), circuit, -2.3)
-    options = {"total_shots": 1500, "seed": 3, "max_jobs": 4, "gate_mitigation": False}
+    options = {"total_shots": 1500, "seed": 0, "max_jobs": 4, "gate_mitigation": False}
     result = vq.ground_state(problem, backend=hardware(tiles=1), out="run", **options)
     (raised,) = result.history[-1].doubts
     assert result.infidelity < 1e-3 and result.warnings[0].startswith(raised)

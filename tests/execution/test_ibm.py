@@ -17,7 +17,7 @@ from tests.support.ibm_mock import INSTANCE, TOKEN
 from tests.support.ibm_runs import hardware, paid_once, run
 from tests.support.oracles import chain, same_run, scores, started, vqite
 from vqite_qiskit.execution.device import schedule
-from vqite_qiskit.execution.ibm import jobs
+from vqite_qiskit.execution.ibm import client, jobs
 
 CONFIG = """
 seed = 1
@@ -66,12 +66,37 @@ def test_a_passing_fault_changes_nothing_and_costs_nothing(ibm, unbroken, fault)
     assert paid_once(ibm)
 
 
-@pytest.mark.parametrize(("mode", "fault"), [("session", "expired"), ("batch", "expired"), ("session", 4001)])
+@pytest.mark.parametrize(
+    ("mode", "fault"),
+    [
+        ("session", "expired"),
+        ("batch", "expired"),
+        ("session", 4001),
+        ("batch", "outlived"),
+        ("session", "outlived"),
+    ],
+)
 def test_an_expired_session_is_reopened(ibm, unbroken, mode, fault):
     ibm.faults[2] = fault
     same_run(run(mode=mode), unbroken)
     assert paid_once(ibm)
     assert len(ibm.sessions) == 2
+
+
+def test_a_job_that_is_cancelled_in_an_open_batch_stops_the_run(ibm):
+    ibm.faults[2] = "cancelled"
+    with pytest.raises(vq.RunError, match="cancelled, by you or by IBM"):
+        run(mode="batch")
+    assert len(ibm.jobs) == 2
+
+
+def test_a_token_that_expires_while_a_job_is_polled_stops_the_run_at_once(ibm, monkeypatch):
+    waits = []
+    monkeypatch.setattr(client.Client, "wait", lambda self, attempt: waits.append(attempt))
+    ibm.hook = lambda stage, number: setattr(ibm, "token_valid", (stage, number) != ("running", 2))
+    with pytest.raises(vq.RunError, match="does not accept the account"):
+        run()
+    assert not waits
 
 
 def test_a_duplicate_that_cannot_be_cancelled_is_counted(ibm, unbroken):
@@ -102,7 +127,9 @@ def test_a_result_that_stays_empty_is_paid_again_only_after_a_resume(ibm, unbrok
         same_run(vq.resume("run"), unbroken)
 
 
-@pytest.mark.parametrize(("switch", "words"), [("token_valid", "token"), ("quota_left", "quota")])
+@pytest.mark.parametrize(
+    ("switch", "words"), [("token_valid", "does not accept the account"), ("quota_left", "quota of QPU time")]
+)
 def test_a_bad_token_or_an_empty_quota_is_explained_and_resumes(ibm, unbroken, switch, words):
     ibm.hook = lambda stage, number: (stage, number) == ("after", 1) and setattr(ibm, switch, False)
     with pytest.raises(vq.RunError, match=words) as caught:

@@ -52,7 +52,7 @@ def test_the_command_asks_before_it_samples(ibm):
     [
         ({"tiles": 3}, 60_000),
         ({"tiles": 1}, 60_000),
-        ({"tiles": 2, "twirling": True, "device": "ibm_boston"}, 500_000),
+        ({"tiles": 2, "twirling": True, "device": "ibm_boston"}, 40_000),
     ],
 )
 def test_jobs_are_split_by_their_real_size(ibm, monkeypatch, options, most):

@@ -101,4 +101,4 @@ def test_the_estimate_follows_ibms_formula_with_the_devices_own_delay():
     found = vq.estimate(chain(2), 1.0, backend="fake_miami", **options)
     assert (found.steps_range, found.jobs) == ((10, 10), 11)
     assert found.total_shots == pytest.approx(1000 * 11 * found.circuits_per_step, rel=0.01)
-    assert found.cost == found.qpu_seconds == pytest.approx(2 * 11 + 4e-3 * found.total_shots, rel=0.005)
+    assert found.cost == found.qpu_seconds == pytest.approx(3 * 11 + 4.005e-3 * found.total_shots, rel=0.005)

@@ -7,6 +7,7 @@
 import base64
 import copy
 import json
+import math
 import threading
 import time
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ TOKEN = "secret-token-of-the-mock"
 INSTANCE = "crn:v1:bluemix:public:quantum-computing:us-east:a/account:instance::"
 OTHER_INSTANCE = INSTANCE.replace("instance", "other")
 DROP = object()
+ONLINE = ("online", "active")
 
 
 @dataclass
@@ -34,6 +36,7 @@ class Job:
     charged: float = 0.0
     result: str | None = None
     empty_answers: int = 0
+    usage_asked: int = 0
     instance: str = INSTANCE
 
     def record(self):
@@ -56,6 +59,12 @@ class MockIBM:
         self.charges_in = {"qpu_charge_time_seconds": 1.0}  # each field of a job's usage, a second
         self.calibrations, self.uploads, self.most_bytes = {}, [], 50_000_000
         self.queues = {"ibm_guadalupe": 1, "ibm_boston": 7}  # the devices on offer, and the jobs that wait
+        self.statuses = {}  # For a device that is not online: its status in the list, and in its own answer.
+        self.plans = {INSTANCE: ("Open", "free"), OTHER_INSTANCE: ("Open", "free")}
+        self.devices_of = {}  # For an instance that lacks some devices: those that it has.
+        self.whole_seconds, self.null_usages, self.tells_details, self.most_rows = False, 0, False, None
+        self.distort = lambda circuit, bits, rng: bits  # A fault of the chip, from `ibm_faults.py`.
+        self.finds_tags, self.quota = True, {}
         self.instance = None  # that the latest request was for
 
     def calibration(self, name):
@@ -150,30 +159,37 @@ class MockIBM:
                 )
                 return 200, {"access_token": f"e30.{claims.decode().rstrip('=')}.c2ln"}
             case "POST", ["v3", "resources", "search"]:
-                item = {
-                    "tags": [],
-                    "service_plan_unique_id": "plan",
-                    "doc": {"extensions": {"backends": list(DEVICES)}},
-                }
+                item = {"tags": [], "doc": {"extensions": {"backends": list(DEVICES)}}}
                 names = {INSTANCE: "mock", OTHER_INSTANCE: "other"}
-                return 200, {"items": [item | {"crn": crn, "name": name} for crn, name in names.items()]}
-            case "GET", ["catalog", _]:
+                items = [
+                    {"crn": crn, "name": name, "service_plan_unique_id": name} for crn, name in names.items()
+                ]
+                return 200, {"items": [item | own for own in items]}
+            case "GET", ["catalog", name]:
+                plan, pricing = self.plans[INSTANCE if name == "mock" else OTHER_INSTANCE]
                 return 200, {
-                    "overview_ui": {"en": {"display_name": "Open"}},
-                    "metadata": {"pricing": {"type": "free"}},
+                    "overview_ui": {"en": {"display_name": plan}},
+                    "metadata": {"pricing": {"type": pricing}},
                 }
             case "GET", ["instances", "usage"]:
-                return 200, {"usage_limit_reached": self.queues_without_quota and not self.quota_left}
-            case "GET", ["backends"]:
-                online = {"status": {"name": "online"}}
-                listed = [
-                    (name, device(name)[0].num_qubits, waiting) for name, waiting in self.queues.items()
-                ]
                 return 200, {
-                    "devices": [{"name": n, "qubits": q, "queue_length": w} | online for n, q, w in listed]
-                }
+                    "usage_limit_reached": self.queues_without_quota and not self.quota_left
+                } | self.quota
+            case "GET", ["backends"]:
+                listed = [
+                    {
+                        "name": name,
+                        "qubits": device(name)[0].num_qubits,
+                        "queue_length": waiting,
+                        "status": {"name": self.statuses.get(name, ONLINE)[0]},
+                    }
+                    for name, waiting in self.queues.items()
+                    if name in self.devices_of.get(self.instance, self.queues)
+                ]
+                return 200, {"devices": listed}
             case "GET", ["backends", name, "status"]:
-                return 200, {"state": True, "status": "active", "length_queue": self.queues[name]}
+                status = self.statuses.get(name, ONLINE)[1]
+                return 200, {"state": True, "status": status, "length_queue": self.queues[name]}
             case "GET", ["backends", name, "properties"] if name in self.calibrations:
                 return 200, self.calibrations[name]
             case "GET", ["backends", name, kind]:
@@ -188,7 +204,9 @@ class MockIBM:
                 found = [
                     job.record()
                     for job in self.jobs.values()
-                    if set(query.get("tags", ())) <= set(job.posted["tags"]) and job.instance == self.instance
+                    if set(query.get("tags", ())) <= set(job.posted["tags"])
+                    and job.instance == self.instance
+                    and self.finds_tags
                 ]
                 return 200, {"jobs": found[::-1][int(query.get("offset", [0])[0]) :], "count": len(found)}
             case _, ["jobs", name, *rest]:
@@ -236,18 +254,24 @@ class MockIBM:
 
     def _finish(self, job):
         seconds = self.surcharge * job.program.seconds
-        failure = job.program.violation() or (
-            (job.fault, "The job failed.") if isinstance(job.fault, int) else None
+        seconds = math.ceil(seconds) if self.whole_seconds else seconds
+        is_too_large = sum(job.program.rows) > (self.most_rows or math.inf)
+        failure = (
+            job.program.violation()
+            or (is_too_large and (8999, "The program has too many circuits."))
+            or ((job.fault, "The job failed.") if isinstance(job.fault, int) else None)
         )
         if not failure and seconds > job.posted["cost"]:
             job.status, job.code, job.reason = "Cancelled", 1305, "The job was stopped."
             job.charged = job.posted["cost"]
         elif failure:
             job.status, (job.code, job.reason) = "Failed", failure
-        elif job.fault == "cancelled":
+        elif job.fault in ("cancelled", "outlived"):
             job.status = "Cancelled"
+            if job.fault == "outlived":  # The batch has reached the end of its life.
+                self.sessions[job.posted["session_id"]]["accepting_jobs"] = False
         else:
-            job.status, job.charged, job.result = "Completed", seconds, job.program.result()
+            job.status, job.charged, job.result = "Completed", seconds, job.program.result(self.distort)
 
     def _job(self, job, action=None):
         if action == "cancel":
@@ -256,9 +280,15 @@ class MockIBM:
             job.status = "Cancelled"
             return 204, ""
         if action == "metrics":
-            return 200, {
-                "usage": {"status": "completed"} | {k: v * job.charged for k, v in self.charges_in.items()}
+            job.usage_asked += 1
+            usage = {"status": "completed"} | {
+                key: rate * job.charged for key, rate in self.charges_in.items()
             }
+            if self.tells_details:
+                usage["details"] = [
+                    {"metric": {"id": "qpu", "value": job.charged}, "value": usage.get("value")}
+                ]
+            return 200, {"usage": None if job.usage_asked <= self.null_usages else usage}
         if action == "results":
             self.hook("after", job.number)
             job.empty_answers -= 1

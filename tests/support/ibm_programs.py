@@ -38,7 +38,7 @@ class Program:
         self.program, self.options = quantum_program_from_2_0(self.model)
         self.rows = [int(np.prod(item.shape)) for item in self.program.items]
         self.executions = sum(self.rows) * self.program.shots
-        self.seconds = 2 + self.executions * 255e-6
+        self.seconds = 3 + self.executions * 255e-6
         # Equal programs give equal results, so that a run with faults can be compared with one without.
         arguments = [
             getattr(item, "circuit_arguments", np.zeros(0)).round(8).tolist() for item in self.program.items
@@ -61,7 +61,7 @@ class Program:
                 load.update(dict.fromkeys(at, rows * times * WEIGHTS[name]))
         return (6073, "Too many control instructions.") if max(load.values()) > 26_800_000 else None
 
-    def _run(self, item, rng):
+    def _run(self, item, rng, distort):
         if hasattr(item, "samplex"):
             item.samplex.finalize()
             arrays = dict(broadcast_sample(item.samplex, item.samplex_arguments, item.shape, rng))
@@ -73,15 +73,16 @@ class Program:
         for row in np.ndindex(*item.shape):
             own = np.asarray(values[row], dtype=float)
             bits[row] = noisy.draw(noise, range(item.circuit.num_qubits), own, shots, rng)
+        bits = distort(item.circuit, bits, rng)
         return arrays | {item.circuit.cregs[0].name: bits}
 
-    def result(self):
+    def result(self, distort):
         rng = np.random.default_rng(self.content)
         data = [
             schema.QuantumProgramResultItemModel(
                 results={
                     name: CompressedTensorModel.from_numpy(array)
-                    for name, array in self._run(item, rng).items()
+                    for name, array in self._run(item, rng, distort).items()
                 },
                 metadata=schema.ItemMetadataModel(),
             )

@@ -1,7 +1,6 @@
-"""What a run would cost on a device. Nothing is submitted."""
+"""`estimate`, which says what a run would cost on a device and what it would give. Nothing is submitted."""
 
 import os
-from dataclasses import asdict, dataclass
 from typing import Any, cast
 
 import numpy as np
@@ -9,19 +8,22 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from .. import checks
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..execution.choose import BackendLike, described
 from ..execution.device.backend import DeviceBackend
 from ..execution.device.pieces import MOST_SAMPLED
 from ..execution.options import IBM, Device
 from ..models.purification import purified
 from ..problem.problem import Problem
-from ..report import tables
+from ..report.estimates import Estimate
 from ..report.result import Result
 from ..tasks.base import Task
+from ..tasks.job_layout import JobLayout
+from ..tasks.search import SearchTask
 from ..waiting import working
 from .assembly import Assembly
 from .evolution import for_evolution
+from .outlook import hopeless, outlooks
 from .reading import StateLike, for_measuring, for_sampling
 from .search import for_ground_state
 from .stored import earlier_result
@@ -31,67 +33,18 @@ from .thermal import for_thermal_state
 STAND_IN = "fake_boston"
 AS_FAKE = f"The backend is a simulator, so this is what {STAND_IN} would take."
 PRICING = "Laying out and transpiling the circuits to price them"
-PRICE = 96.0  # US dollars a minute, pay as you go
-CIRCUIT_SECONDS = 0.036  # an outside fit of the time to load a circuit; IBM's formula has no such term
+PRICE = 96.0  # This is the price of a minute in US dollars, on IBM's pay-as-you-go plan.
+# A laptop finds the state of this many qubits in minutes, whatever the circuit.
+MOST_ON_A_LAPTOP = 20
+# Loading one circuit takes this long. In the published bills, 600 circuits added about 1.3 s to a job.
+CIRCUIT_SECONDS = 1.3 / 600
 
 
-@dataclass(frozen=True)
-class Estimate:
-    """Where the steps are unknown, plain figures are for the fewest, and ranges reach the step limit."""
-
-    device: str
-    tiles: list[list[int]]
-    circuits_per_step: int
-    mean_two_qubit_gates: float
-    max_two_qubit_gates: int
-    steps: int
-    jobs: int
-    rows: int
-    total_shots: int
-    qpu_shots: int
-    qpu_seconds: float
-    qpu_seconds_with_loading: float
-    price_per_minute: float
-    cost: float
-    steps_range: tuple[int, int]
-    qpu_seconds_range: tuple[float, float]
-    cost_range: tuple[float, float]
-    notes: list[str]
-    corrected_shots: int = 0  # of `total_shots`, those that read values corrected for gate errors
-
-    def summary(self) -> dict[str, Any]:
-        return asdict(self)
-
-    def _repr_html_(self) -> str:
-        return tables.html_table(estimate_rows(self))
-
-
-def estimate_rows(found: Estimate) -> tables.Rows:
-    def span(pair: tuple[float, float], form: str) -> str:
-        return " to ".join(dict.fromkeys(map(form.format, pair)))
-
-    least = "" if found.steps_range[0] == found.steps_range[1] else "at least "
-    return [
-        ("Device", found.device),
-        ("Tiles (copies on the chip)", f"{len(found.tiles)} of {len(found.tiles[0])} qubits"),
-        ("Circuits a step", f"{found.circuits_per_step:,}"),
-        (
-            "Two-qubit gates",
-            f"{found.mean_two_qubit_gates:.1f} on average, {found.max_two_qubit_gates} at most",
-        ),
-        ("Steps", span(found.steps_range, "{:,}")),
-        ("Jobs", f"{least}{found.jobs:,}"),
-        ("Shots", f"{least}{found.total_shots:,}"),
-        *(
-            [("Of those, to correct gate errors", f"{least}{found.corrected_shots:,}")]
-            * bool(found.corrected_shots)
-        ),
-        ("QPU shots", f"{least}{found.qpu_shots:,}"),
-        ("QPU seconds", span(found.qpu_seconds_range, "{:,.0f}")),
-        ("If each circuit also costs 36 ms", f"{least}{found.qpu_seconds_with_loading:,.0f} s"),
-        (f"Cost at {found.price_per_minute:g} a minute", span(found.cost_range, "{:,.0f}")),
-        *(("Note", note) for note in found.notes),
-    ]
+def _one_job_seconds(assembly: Assembly[Task], layout: JobLayout) -> float | None:
+    """Return the QPU time of only reading the state, if this is a search that a laptop could do instead."""
+    system, task = assembly.system, assembly.task
+    is_simulable = system.num_qubits <= MOST_ON_A_LAPTOP or task.long or system.space is not None
+    return layout.last.seconds if isinstance(task, SearchTask) and is_simulable else None
 
 
 def estimate_of(
@@ -107,6 +60,8 @@ def estimate_of(
     if isinstance(assembly.described, IBM) and assembly.described.mode == "session":
         remarks.append("A session also bills the time between its jobs.")
     most_seconds = used.seconds + layout.further_steps * layout.step_seconds
+    found = outlooks(assembly, layout.last.shots, corrects=layout.corrects_last)
+    one_job = _one_job_seconds(assembly, layout)
     gates = [piece.two_qubit_gates for piece in backend.pieces(plan).sample()] or [0]
     return Estimate(
         device=backend.chip.name,
@@ -128,13 +83,19 @@ def estimate_of(
         cost_range=(used.seconds * price / 60, most_seconds * price / 60),
         notes=[*notes, *remarks],
         corrected_shots=layout.corrected_shots,
+        signals={name: outlook.signal for name, outlook in found.items()},
+        expected_errors={name: outlook.error for name, outlook in found.items()},
+        warnings=hopeless(found),
+        plan=backend.plan_name(),
+        one_job_seconds=one_job,
+        one_job_cost=None if one_job is None else one_job * price / 60,
     )
 
 
 def _assembled(
     problem: Any, time: float | None, backend: BackendLike, options: dict[str, Any]
 ) -> Assembly[Task]:
-    """Of the call that these arguments stand for."""
+    """Put together the run of whichever public function these arguments stand for."""
     if isinstance(problem, list | tuple) and time is None:
         return for_measuring(problem, backend=backend, **options)
     if isinstance(problem, Result | QuantumCircuit | str | os.PathLike):
@@ -174,7 +135,9 @@ def estimate(
     progress: bool = False,
     **options: Any,
 ) -> Estimate:
-    """The circuits, shots, jobs, QPU time and money of a run.
+    """Work out the jobs, the QPU time and the price of a run, and forecast its signal and its error bars.
+
+    Nothing is submitted, and the state is not simulated.
 
     Args:
         problem: H, the ansatz and the first parameters. A state, as `measure` takes it, prices that call,
@@ -186,9 +149,22 @@ def estimate(
         options: The other arguments of `evolve`, of `ground_state` with `total_shots` or `qpu_seconds`, of
             `thermal_state` with `beta`, or of `measure`. With `max_strings` they are those of `sqd`, with
             `levels` of `excited_states`, and with `one_rdm=True` of `one_rdm`.
+
+    Returns:
+        An `Estimate`. It also warns if gate errors are expected to leave too little signal.
+
+    Example:
+        >>> import vqite_qiskit as vq
+        >>> problem = vq.Problem(vq.tfim(2), vq.sequential_ansatz(2))
+        >>> found = vq.estimate(problem, total_shots=100_000, backend="fake_manila")
+        >>> found.jobs, found.signals["H"] > 0.9
+        (25, True)
     """
     notes: tuple[str, ...] = ()
     if not isinstance(described(backend), Device):
         backend, notes = STAND_IN, (AS_FAKE,)
     with working(PRICING, at_once=progress):
-        return estimate_of(_assembled(problem, time, backend, options), price_per_minute, notes)
+        found = estimate_of(_assembled(problem, time, backend, options), price_per_minute, notes)
+    for text in found.warnings:
+        warn(text)
+    return found

@@ -29,7 +29,7 @@ from ..strategies.choose import strategy_for
 from ..tasks.evolution import EvolutionTask
 from ..tasks.path_budget import PathBudgeting
 from ..tasks.path_steps import default_stepper, regularizer_for, scan_of, step_allowance, with_landings
-from ..tasks.qpu_time import GROWTH_HAS_NO_TIME, most_shots_in
+from ..tasks.qpu_time import GROWTH_HAS_NO_TIME
 from .arguments import (
     check_parts,
     checked_breakpoints,
@@ -93,7 +93,7 @@ def _on_budget(budgeting: PathBudgeting, backend: Described, total_shots: Any, q
     seconds = checked_seconds(qpu_seconds, backend)
     if budgeting.planner.system.pool and not budgeting.grown:
         raise InputError(GROWTH_HAS_NO_TIME)
-    return budgeting.method(most_shots_in(seconds, budgeting.most_seconds))
+    return budgeting.method_in(seconds)
 
 
 def for_evolution(
@@ -191,6 +191,7 @@ def for_evolution(
         distance=bool(distance),
         head_start=head_start,
         may_grow=may_grow,
+        qpu_seconds=None if is_exact or qpu_seconds is None else float(qpu_seconds),
         chosen=chosen,
         # Imaginary time damps the errors of its first state, so the warnings about that state are dropped.
         inherited=() if equation.is_cooling else inherited_from(start),

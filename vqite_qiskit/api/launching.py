@@ -1,7 +1,7 @@
 """Starts a run that has been put together, in its folder, and makes its result."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,7 @@ from ..core.journal import Journal, Outcome
 from ..core.loop import Callback
 from ..errors import InputError, warn
 from ..execution.choose import backend_to_json
-from ..execution.options import IBM
+from ..execution.options import IBM, Device
 from ..problem.problem import Problem, system_of
 from ..report.reading_kinds import result_of_reading
 from ..report.readings import ReadingRun
@@ -18,12 +18,14 @@ from ..storage.files import PathLike, fresh_folder, make_folder, sole_writer
 from ..storage.folder import RunFolder
 from ..storage.step import Step
 from ..storage.thermal_allowance import with_allowance
+from ..strategies.base import LARGEST_STATEVECTOR
 from ..strategies.choose import strategy_for
 from ..strategies.thermal import Thermal
 from ..tasks.base import Task
 from ..tasks.reading import ReadingTask
 from ..tasks.records import task_to_json
 from ..tasks.stepped import SteppedTask
+from ..waiting import advise, working
 from .assembly import Assembly
 from .references import with_references
 
@@ -48,6 +50,7 @@ def header_entries(assembly: Assembly[Task]) -> dict[str, Any]:
 @contextmanager
 def _new_journal(assembly: Assembly[Task], out: PathLike | None) -> Iterator[Journal]:
     """Yield the journal of a new run. If the run has a folder, that is begun and locked."""
+    _warn_if_hopeless(assembly)
     if (out := folder_for_jobs(assembly) if out is None else out) is None:
         yield Journal(None)
         return
@@ -62,6 +65,30 @@ def _new_journal(assembly: Assembly[Task], out: PathLike | None) -> Iterator[Jou
         except InputError:
             folder.discard_if_empty()  # The corrected run can then have the same folder.
             raise
+
+
+def _warn_if_hopeless(assembly: Assembly[Task]) -> None:
+    """Warn before the first paid job if gate errors are expected to leave no signal."""
+    if isinstance(assembly.described, IBM):
+        from .outlook import hopeless, outlooks
+
+        # The signal does not depend on the shots.
+        for text in hopeless(outlooks(assembly, 1, corrects=False)):
+            warn(text)
+
+
+def _name_faster_backend(assembly: Assembly[Task]) -> None:
+    """Name the emulator in the lines of a long wait, if it could do this simulation."""
+    backend, task = assembly.backend, assembly.task
+    needs_whole_strings = isinstance(task, ReadingTask) and task.keeps_bits
+    if not (backend.runs_circuits and (task.long or assembly.system.num_qubits <= LARGEST_STATEVECTOR)):
+        return
+    if isinstance(assembly.described, IBM) or (task.long and needs_whole_strings):
+        return
+    if backend.has_perfect_gates and not task.gate_mitigation:
+        advise("The backend 'emulator' has the same shot noise, and is much faster.")
+    elif isinstance(assembly.described, Device):
+        advise("The backend 'emulator' is much faster without the chip's noise, which estimate forecasts.")
 
 
 def result_of(
@@ -90,7 +117,11 @@ def take_steps(
     opening = opening_warnings(problem, task)
     for text in opening:
         warn(text)
-    outcome = task.run(problem, assembly.backend, journal, callback, progress)
+    # A run on hardware mostly waits in a queue, so its pace so far says nothing of the time left.
+    is_silent = progress or isinstance(assembly.described, IBM)
+    with nullcontext() if is_silent else working("Taking the steps"):
+        _name_faster_backend(assembly)
+        outcome = task.run(problem, assembly.backend, journal, callback, progress)
     result = result_of(problem, task, journal.steps, outcome, journal.folder)
     raised = [str(text) for step in result.history if not step.is_last for text in step.doubts]
     for text in result.warnings:
@@ -104,6 +135,7 @@ def take_reading(assembly: Assembly[ReadingTask], journal: Journal) -> Any:
     task = assembly.task
     for text in task.inherited:
         warn(text)
+    _name_faster_backend(assembly)
     outcome = task.run(assembly.problem, assembly.backend, journal, None, progress=False)
     path = journal.folder.path if journal.folder else None
     found = result_of_reading(ReadingRun(task, journal.steps, *outcome, path), journal.counts)

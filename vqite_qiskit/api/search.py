@@ -22,9 +22,9 @@ from ..report.result import Result
 from ..storage.files import PathLike
 from ..strategies.choose import strategy_for
 from ..strategies.search_method import quasi_newton_search
-from ..tasks.qpu_time import GROWTH_HAS_NO_TIME, most_shots_in
+from ..tasks.qpu_time import GROWTH_HAS_NO_TIME, jobs_within, most_shots_in
 from ..tasks.search import SearchTask
-from ..tasks.search_budget import Earlier, SearchBudgeting, least_to_correct
+from ..tasks.search_budget import DEVICE_JOBS, Earlier, SearchBudgeting, least_to_correct
 from .arguments import checked_mitigation, checked_observables, checked_seconds, checked_seed, of_kind
 from .assembly import Assembly
 from .launching import launch
@@ -136,7 +136,10 @@ def for_ground_state(
     if qpu_seconds is None:
         total = checks.count("total_shots", total_shots)
     else:
-        total = _shots_in(checked_seconds(qpu_seconds, backend), budgeting)
+        qpu_seconds = checked_seconds(qpu_seconds, backend)
+        if (most_jobs := jobs_within(qpu_seconds)) < (max_jobs or DEVICE_JOBS + 2):
+            budgeting = replace(budgeting, max_jobs=min(most_jobs, max_jobs or DEVICE_JOBS))
+        total = _shots_in(qpu_seconds, budgeting)
     head_start = strategy.head_start(total) if start is None else HeadStart()
     if head_start.places:
         budgeting = replace(budgeting, grown=head_start.places)
@@ -150,6 +153,7 @@ def for_ground_state(
         **vars(setup),
         method=budgeting.method(total, earlier, explores=earlier is None and isinstance(problem, Problem)),
         head_start=head_start,
+        qpu_seconds=qpu_seconds,
         chosen=chosen,
         earlier_shots=earlier.shots if earlier else 0.0,
     )

@@ -73,6 +73,24 @@ def run(
 
 
 @app.command()
+def check(
+    backend: Annotated[
+        str | None, typer.Option(help="Such as fake_boston or ibm_boston. By default one of your account's.")
+    ] = None,
+    seed: Seed = None,
+    changes: Changes = None,
+    out: Out = None,
+    as_json: AsJson = False,
+    yes: Yes = False,
+) -> None:
+    """Test the route to a chip with one job of at most 10 QPU seconds, and write a report.
+
+    It first shows the plan, the device and the quota, and asks. --set takes the keys of device and ibm.
+    """
+    _do("check", backend, seed, changes or [], out, as_json, yes)
+
+
+@app.command()
 def estimate(config: ToRun, changes: Changes = None, as_json: AsJson = False) -> None:
     """Show the circuits, shots, QPU time and money that a config would take. Nothing is submitted."""
     _do("estimate", config, changes or [], as_json)

@@ -14,12 +14,13 @@ from ..api.assembly import Assembly
 from ..api.subspaces import sqd
 from ..errors import InputError
 from ..report import tables
+from ..report.estimates import estimate_rows
 from ..report.result import Result, as_png
 from ..storage.files import fresh_folder, write_whole
-from ..storage.folder import RunFolder
+from ..storage.folder import CHECK, RunFolder
 from ..subspace.sampled import check_installed
 from ..waiting import working
-from .build import assembly_of, is_hardware, reading_assembly
+from .build import assembly_of, backend_of, is_hardware, reading_assembly
 from .config import config_for, overridden, parse_settings, read_config
 from .problems import problem_of
 from .schema import Common, Config, ReadingConfig, validated, validated_as
@@ -72,7 +73,7 @@ def _price(config: Common) -> dict[str, Any]:
 
 def _confirm_price(config: Common, assembly: Assembly, yes: bool) -> None:
     if is_hardware(config):
-        from ..api.estimate import PRICING, estimate_of, estimate_rows
+        from ..api.estimate import PRICING, estimate_of
 
         with working(PRICING):
             found = estimate_of(assembly, **_price(config))
@@ -93,7 +94,7 @@ def run(path: Path, settings: list[str], out: Path | None, as_json: bool, yes: b
 
 
 def _show_price(config: Priced, assemble: Callable[[Priced], Assembly], as_json: bool) -> None:
-    from ..api.estimate import AS_FAKE, PRICING, STAND_IN, estimate_of, estimate_rows
+    from ..api.estimate import AS_FAKE, PRICING, STAND_IN, estimate_of
 
     on_device = is_hardware(config) or config.backend.startswith("fake_")
     config = config if on_device else config.model_copy(update={"backend": STAND_IN})
@@ -141,6 +142,32 @@ def read(
     return _finish(found, as_json)
 
 
+def _checked(backend: Any, seed: int | None, out: Path | None, as_json: bool, yes: bool) -> int:
+    from ..api.check import REPORT, checked
+
+    found = checked(backend, seed, out, partial(_confirm, yes=yes))
+    rows = found.rows() + ([("Report", str(found.folder / REPORT))] if found.folder else [])
+    _print(found.summary(), rows, as_json)
+    return 0 if found.passed else 1
+
+
+def check(
+    backend: str | None, seed: int | None, settings: list[str], out: Path | None, as_json: bool, yes: bool
+) -> int:
+    from ..api.check import MOST_SECONDS
+
+    changes = {"backend": backend or "ibm", "ibm.max_qpu_seconds": MOST_SECONDS} | parse_settings(settings)
+    for key in changes:
+        if key != "backend" and not key.startswith(("device.", "ibm.")):
+            raise InputError(
+                f"'{key}' does not apply to vqite check, which takes the keys of device and ibm."
+            )
+    config = validated_as(ReadingConfig, overridden({}, changes))
+    if out is None and config.backend.startswith("fake_"):  # On hardware, the folder waits for the answer.
+        out = fresh_folder(Path("runs", "check"))
+    return _checked(backend_of(config), seed, out, as_json, yes)
+
+
 def _is_study(folder: Path) -> bool:
     return (folder / "study.json").exists()
 
@@ -148,6 +175,8 @@ def _is_study(folder: Path) -> bool:
 def resume(folder: Path, settings: list[str], as_json: bool, yes: bool) -> int:
     if _is_study(folder):
         return study(folder, settings, None, as_json, None, None)
+    if (folder / CHECK).exists():
+        return _checked(None, None, folder, as_json, yes)
     changes = parse_settings(settings)
     for key in changes:
         checks.choice("key for resume", key, RESUME_KEYS)

@@ -37,6 +37,7 @@ class Estimator(Meter):
         super().__init__(planner.system, planner.backend, planner.setup.seed)
         self.planner, self.method, self.equation = planner, method, planner.equation
         self.program = self.system.grown(grown)
+        self.withheld_shots = 0  # An extension may take so many shots out of the budget.
         self.weights = method.allocator.initial_state()
         self.regularizer_state = method.regularizer.initial_state()
 
@@ -55,8 +56,13 @@ class Estimator(Meter):
         """Return the fewest shots with which the backend can measure a step."""
         return self.backend.least_shots(self.plan(time, Purpose.STEP))
 
+    @property
+    def used_shots(self) -> int:
+        """The shots of the budget that are no longer there to spend."""
+        return self.spent.shots + self.withheld_shots
+
     def demand(self, plan: Plan) -> Demand:
-        return Demand(plan, self.backend.least_shots(plan), self.step, self.spent.shots)
+        return Demand(plan, self.backend.least_shots(plan), self.step, self.used_shots)
 
     def call(self, time: float, purpose: Purpose) -> Call:
         """Return a measurement of M and V, with the shots that the allocator gives each circuit."""

@@ -88,7 +88,7 @@ class Loop:
 
     def _progress(self, time: float) -> Progress:
         estimator = self.estimator
-        return Progress(time, self.steps, estimator.spent.shots, lambda: estimator.least_for_step(time))
+        return Progress(time, self.steps, estimator.used_shots, lambda: estimator.least_for_step(time))
 
     def _is_over(self, time: float) -> bool:
         return self.ending.reached(self._progress(time)) or not self.estimator.has_jobs_for_step(time)

@@ -7,6 +7,7 @@ from html import escape
 from time import monotonic
 
 from ..storage.step import Step
+from ..waiting import tracked
 
 # Such a function displays a step, given the share of the run that is done.
 Show = Callable[[Step, float], None]
@@ -24,13 +25,16 @@ def _in_notebook() -> bool:
 
 @contextmanager
 def progress_bar(wanted: bool, clock: str | None) -> Iterator[Show]:
-    """Yield a function that displays each step, or that does nothing if no progress bar is `wanted`.
+    """Yield a function that displays each step, if a progress bar is `wanted`.
+
+    Without a bar, the progress shows only in the lines of a long wait.
 
     `clock` is the symbol for the time. It is None for a ground-state search, which shows its step number
     instead.
     """
     if not wanted:
-        yield lambda step, done: None
+        with tracked() as report:
+            yield lambda step, done: report(done)
         return
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn

@@ -1,5 +1,6 @@
 """The backend "aer", which gets each circuit's outcome probabilities from Aer and draws shots from them."""
 
+import os
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,12 +16,15 @@ from ..measurement.plan import Plan
 from ..measurement.tally import Counts
 from ..mitigation.experiment import Outcomes
 from ..problem.program import Fixed, Op, append_ops
+from ..waiting import tracked
 from .base import PerPlan, Request
 from .batching import Pub
 from .circuit_backend import CircuitBackend
 from .draw import draw
 
 AT_ONCE = 2000  # At most this many bound circuits are held in memory at a time.
+# One call of Aer simulates about this many amplitudes, so that wide circuits report their progress often.
+AMPLITUDES_AT_ONCE = 1 << 21
 _KNOWN_TO_EVERY_METHOD = {*"hxyzstpu", "sdg", "sx", "tdg", "rx", "ry", "rz", "cx", "cz"}
 
 
@@ -81,14 +85,18 @@ class AerBackend(CircuitBackend):
     def probabilities(self, plan: Plan, angles: np.ndarray) -> np.ndarray:
         """Return the outcome distributions of all circuits of the plan, concatenated in one array."""
         built, found = self._circuits(plan), []
-        for first in range(0, len(built.templates.of_circuit), AT_ONCE):
-            bound = [
-                built.circuits[template].assign_parameters(
-                    built.templates.values(i, angles)[built.columns[template]]
-                )
-                for i, template in enumerate(built.templates.of_circuit[first : first + AT_ONCE], first)
-            ]
-            found += self._run(bound)
+        of_circuit = built.templates.of_circuit
+        at_once = int(np.clip(AMPLITUDES_AT_ONCE >> plan.program.num_qubits, os.cpu_count() or 1, AT_ONCE))
+        with tracked() as report:
+            for first in range(0, len(of_circuit), at_once):
+                report(first / len(of_circuit))
+                bound = [
+                    built.circuits[template].assign_parameters(
+                        built.templates.values(i, angles)[built.columns[template]]
+                    )
+                    for i, template in enumerate(of_circuit[first : first + at_once], first)
+                ]
+                found += self._run(bound)
         return np.concatenate(found)
 
     def _run(self, circuits: list[QuantumCircuit], **options: Any) -> list[np.ndarray]:

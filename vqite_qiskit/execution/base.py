@@ -130,6 +130,11 @@ class Backend(Part[State], ABC):
         """Return the number of jobs that several plans take when they are measured together."""
         return 1
 
+    @property
+    def overrun(self) -> float:
+        """The factor by which recent jobs were billed above their estimates. It is never below 1."""
+        return 1.0
+
     def usage(self, calls: Calls) -> Usage:
         """Return what these measurements would take if they were sent together. Nothing is executed."""
         return Usage(self.jobs_together(calls), shots=sum(int(shots.sum()) for _, shots in calls))

@@ -72,18 +72,17 @@ def sampler_input(pubs: Sequence[Pub]) -> list[tuple[Any, ...]]:
     return [(circuit, rows) if circuit.num_parameters else (circuit,) for circuit, rows in pubs]
 
 
-def rows_of(result: Any, pubs: Sequence[Pub]) -> Iterator[np.ndarray]:
+def rows_of(result: Any, sent: int) -> Iterator[np.ndarray]:
     """Yield the shots of each row that was sent, as an array of bytes for each shot, with bit 0 first.
 
-    The number of shots is read from the result, because twirling may change it.
+    `sent` is the number of those rows. Their grouping into PUBs is read from the result, since an earlier
+    release may have sent the job. So is the number of shots, because twirling may change it.
     """
-    if len(result) != len(pubs):
-        raise RunError(f"The sampler returned {len(result)} results for {len(pubs)} circuits.")
-    for outcome, (_, rows) in zip(result, pubs, strict=True):
-        bits = outcome.data[REGISTER]
-        if bits.size != len(rows):
-            raise RunError(f"The sampler returned {bits.size} rows for a circuit that had {len(rows)}.")
-        yield from bits.array.reshape(len(rows), bits.num_shots, -1)[:, :, ::-1]
+    arrays = [outcome.data[REGISTER] for outcome in result]
+    if (returned := sum(bits.size for bits in arrays)) != sent:
+        raise RunError(f"The sampler returned {returned} rows of results, and was sent {sent}.")
+    for bits in arrays:
+        yield from bits.array.reshape(bits.size, bits.num_shots, -1)[:, :, ::-1]
 
 
 def count_outcomes(shots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -18,6 +18,7 @@ from ..mitigation.correction import corrected_moments
 from ..mitigation.design import least_total, make_design
 from ..mitigation.experiment import Experiment, Folds, Outcomes
 from ..parts import NoState
+from ..waiting import tracked
 from .base import TWIRL_STREAM, PerPlan, Request, SampledBackend
 from .batching import Pub
 from .device.gates import cz_form, write_with_bonds
@@ -69,7 +70,12 @@ class CircuitBackend(SampledBackend):
             (circuit, np.array([experiment.values[row][0] for row in own])[:, columns(circuit)])
             for circuit, own in zip(circuits, rows, strict=True)
         ]
-        in_order = (row for own in rows for row in own)
-        found = dict(zip(in_order, self.outcomes(pubs, design.shots, request.random()), strict=True))
+        in_order, found = [row for own in rows for row in own], {}
+        with tracked() as report:
+            for row, outcomes in zip(
+                in_order, self.outcomes(pubs, design.shots, request.random()), strict=True
+            ):
+                found[row] = outcomes
+                report(len(found) / len(in_order))
         counts = experiment.counts(lambda row, tile: found[row])
         return corrected_moments(request.plan, request.point, counts), state

@@ -142,7 +142,7 @@ class SamplerBackend(CircuitBackend):
 
     def _rows(self, pubs: list[Pub], shots: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
         for sampler, part in _seeded_calls(self._sampler, pubs, rng):
-            yield from rows_of(_run(sampler, part, shots), part)
+            yield from rows_of(_run(sampler, part, shots), sum(len(rows) for _, rows in part))
 
     def outcomes(self, pubs: list[Pub], shots: int, rng: np.random.Generator) -> Iterator[Outcomes]:
         return map(count_outcomes, self._rows(pubs, shots, rng))

@@ -77,6 +77,12 @@ def _members(table: Table, basis: int) -> np.ndarray:
     return members
 
 
+def can_post_select(plan: Plan, basis: int) -> bool:
+    """Tell whether a basis shows the particle numbers of a state that is known to conserve them."""
+    read = plan.table.settings[basis].basis
+    return plan.filling is not None and not read.gates and len(read.qubits) == plan.program.num_qubits
+
+
 class _Basis:
     """The shots of one measurement basis at each noise scale.
 
@@ -86,7 +92,7 @@ class _Basis:
     """
 
     def __init__(self, plan: Plan, counts: Counts, basis: int) -> None:
-        members, read = _members(plan.table, basis), plan.table.settings[basis].basis
+        members = _members(plan.table, basis)
 
         def at(scale: int, filling: Filling | None = None) -> _Scale:
             return _Scale(
@@ -95,7 +101,7 @@ class _Basis:
 
         self.scales = {scale: at(scale) for scale in (CALIBRATION, WITNESS, *FITTED)}
         self.selected: list[_Scale] | None = None
-        if plan.filling is not None and not read.gates and len(read.qubits) == plan.program.num_qubits:
+        if can_post_select(plan, basis):
             selected = [at(scale, plan.filling) for scale in FITTED]
             self.selected = selected if min(scale.fewest for scale in selected) >= FEWEST_SELECTED else None
         rng = np.random.default_rng(basis)  # A fixed seed gives the same counts the same error bars.

@@ -61,6 +61,11 @@ class Design(NamedTuple):
         return np.repeat([group.template for group in self.groups], GROUP)
 
 
+def shares_of_shots() -> dict[int, float]:
+    """Return the share of a round's shots that each scale gets. The few shots of the witness are left out."""
+    return {scale: GROUP * groups / _ROWS_IN_A_ROUND for scale, groups in _GROUPS_IN_A_ROUND.items()}
+
+
 def least_total(bases: int, tiles: int) -> int:
     """Return the fewest shots that pay for one round and the witness in every basis, on every tile."""
     return bases * (_ROWS_IN_A_ROUND + GROUP) * tiles * FEWEST_SHOTS

@@ -25,6 +25,7 @@ from .states import State
 from .step import Step
 
 FORMAT = 8
+CHECK = "check.json"  # A folder with this file holds a check of a device, and no run.
 _LIBRARIES = ("qiskit", "qiskit-aer", "qiskit-ibm-runtime", "numpy", "scipy", "numba")
 _HEADER_KEYS = {"format", "versions", "settings", "backend", "problem"}
 _TALLY = ("circuit", "start", "outcomes", "counts")
@@ -79,7 +80,12 @@ class RunFolder:
         """Return the checked content of run.json, migrated to the present format."""
         if not (self.path / "run.json").is_file():
             study = " It is a study, which vq.study opens." if (self.path / "study.json").exists() else ""
-            raise InputError(f"{self.path} is not a run folder: it has no run.json.{study}")
+            check = (
+                " It is a check, which vq.check(out=...) goes on with."
+                if (self.path / CHECK).exists()
+                else ""
+            )
+            raise InputError(f"{self.path} is not a run folder: it has no run.json.{study}{check}")
         header = read_json(self.path / "run.json")
         if not isinstance(header, dict) or not _HEADER_KEYS.issubset(header):
             raise InputError(f"{self.path / 'run.json'} is damaged: it lacks entries that every run has.")

@@ -3,17 +3,34 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..core.journal import Journal, Outcome
 from ..core.loop import Callback
 from ..core.meter import Setup
 from ..execution.base import Backend
 from ..execution.choose import Described
+from ..measurement.plan import Plan
+from ..problem.hamiltonian import PauliSum
 from ..problem.problem import Problem
 from ..problem.system import System
 from ..storage.step import Step
 from .job_layout import JobLayout
+
+
+class FinalValues(NamedTuple):
+    """The expectation values that a run reports at its end.
+
+    Attributes:
+        plan: The plan that would read them with gate errors corrected, in the deepest circuit foreseen.
+        hamiltonian: H at the end of the run.
+        names: The name of the energy, or None if it is not reported, and then the name of each observable
+            of the plan. Names repeat where one observable is read in several parts or states.
+    """
+
+    plan: Plan
+    hamiltonian: PauliSum
+    names: list[str | None]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +50,10 @@ class Task(Setup, ABC):
     @abstractmethod
     def lay_out(self, system: System, backend: Backend) -> JobLayout:
         """Return the jobs that the run will send, with their shots. Nothing is executed."""
+
+    @abstractmethod
+    def final_values(self, system: System, backend: Backend) -> FinalValues | None:
+        """Return the expectation values that the run ends with, or None if it ends with bit strings."""
 
     @abstractmethod
     def run(

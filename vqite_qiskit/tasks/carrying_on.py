@@ -110,7 +110,7 @@ def _longer_path(
         ending = with_landings(ending, scan, stepper)
         more = step_allowance(ending, last.time, stepper, is_exact=not backend.sampled)
         method = replace(method, ending=ending, stepper=stepper, max_steps=first_step + more)
-    return replace(task, method=method, first_step=first_step)
+    return replace(task, method=method, first_step=first_step, qpu_seconds=None)
 
 
 def _longer_search(
@@ -125,7 +125,7 @@ def _longer_search(
     budgeting = SearchBudgeting(
         strategy_for(system), task.planner(system, backend), max_jobs, last.grown.tolist()
     )
-    return replace(task, method=budgeting.method(total, earlier), first_step=last.index + 1)
+    return replace(task, method=budgeting.method(total, earlier), first_step=last.index + 1, qpu_seconds=None)
 
 
 def carried_on(

@@ -17,6 +17,8 @@ class JobLayout:
         main_plan: The circuits of a step, or those of the reading.
         usage: The sum so far.
         corrected_shots: The shots among those that read values corrected for gate errors.
+        last: The usage of the final measurement alone.
+        corrects_last: Whether that measurement is corrected for gate errors.
         steps: The number of steps that are laid out, which is the fewest that the run can take.
         further_steps, step_seconds: How many more steps the run may take, and the QPU time of each.
         remarks: Sentences on what could make the run differ from this layout.
@@ -26,6 +28,8 @@ class JobLayout:
     main_plan: Plan
     usage: Usage = field(default_factory=Usage)
     corrected_shots: int = 0
+    last: Usage = field(default_factory=Usage)
+    corrects_last: bool = False
     steps: int = 0
     further_steps: int = 0
     step_seconds: float = 0.0
@@ -48,6 +52,7 @@ class JobLayout:
         return usage
 
     def add_last_step(self, step: StepCalls) -> None:
-        self.add_step(step)
+        self.last = [self.add([call]) for call in step.calls][-1]
+        self.corrects_last = step.calls[-1].plan.corrected
         if step.needed_to_correct and not self.corrected_shots:
             self.remarks.append("These shots are too few to correct gate errors.")

@@ -285,6 +285,6 @@ def _choice(size: int, paulis: tuple[Pauli, ...], values: tuple[float, ...], lay
 
 def choice_for(hamiltonian: PauliSum, layers: int | None) -> Choice:
     """Return the ansatz whose classical trial does best. With `layers` None, the depth is left open."""
-    with working("Trying ansätze for this Hamiltonian"):
+    with working("Trying ansätze for this Hamiltonian", can_track=False):
         values = tuple(hamiltonian.coefficients.tolist())
         return _choice(hamiltonian.num_qubits, hamiltonian.paulis, values, layers)

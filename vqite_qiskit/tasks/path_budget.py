@@ -7,7 +7,7 @@ other problems.
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from math import ceil
+from math import ceil, inf
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from ..solver.regularizers import Regularizer
 from ..solver.scales import frequency
 from ..solver.time_scan import Scan
 from ..solver.tracking import Tracking
+from .qpu_time import jobs_within, most_shots_in
 
 # δt times the frequency of H is USUAL_STEP if each circuit gets USUAL_SHOTS over the whole run. Longer steps
 # err more, and shorter steps have a noisier M. The step therefore shrinks only slowly with the shots, by the
@@ -203,14 +204,25 @@ class PathBudgeting:
                 _few_jobs_to_grow(spare, is_empty=not parameters)
         if self._length / steps > LONGEST_STEP:
             warn(
-                f"max_jobs leaves {steps} steps, which are too long to follow this H. It takes at least "
-                f"{ceil(self._length / LONGEST_STEP)}. Allow more jobs, or shorten the time."
+                f"max_jobs or qpu_seconds leaves {steps} steps, which are too long to follow this H. It "
+                f"takes at least {ceil(self._length / LONGEST_STEP)}. Allow more jobs, or shorten the time."
             )
         if fresh < (enough := ENOUGH_SHOTS * self._circuits * steps * parameters):
             warn(
                 f"A budget of {fresh:,} shots is likely too small to follow this path, since noise will hide "
                 f"much of M. About {enough:.0e} would begin to show it."
             )
+
+    def method_in(self, seconds: float) -> Method:
+        """Return the parts that reach the end time in this QPU time, with few enough jobs to leave shots."""
+        jobs_a_step = 1 + (self.planner.setup.gate_mitigation == "path")
+        closing_jobs = 1 + self.planner.distance
+        fewest_jobs = max(len(self._clocks), 1) * jobs_a_step + closing_jobs
+        most_jobs = min(max(jobs_within(seconds), fewest_jobs), self.max_jobs or inf)
+        limited = replace(self, max_jobs=int(most_jobs))
+        total = most_shots_in(seconds, limited.most_seconds)
+        is_limited = self._wanted_steps(total) * jobs_a_step + closing_jobs > most_jobs
+        return (limited if is_limited else self).method(total)
 
     def method(self, total: int) -> Method:
         """Return the method (allocator, regularizer and stepper) that reaches the end with `total` shots."""

@@ -21,7 +21,7 @@ from ..problem.fermions.particle_numbers import Filling
 from ..problem.problem import Problem, system_of
 from ..problem.system import System
 from ..storage.step import Step
-from .base import Task
+from .base import FinalValues, Task
 from .job_layout import JobLayout
 
 
@@ -94,6 +94,17 @@ class ReadingTask(Task):
         layout = JobLayout(Meter(system, backend, self.seed), self.plan(system, backend))
         layout.add_last_step(self.calls(system, backend))
         return layout
+
+    def final_values(self, system: System, backend: Backend) -> FinalValues | None:
+        if self.keeps_bits:
+            return None
+        parts = [
+            name
+            for name, whole in self.observables.items()
+            for _ in (whole.paulis if self.resamples else [whole])
+        ]
+        plan = self.plan(system, backend, corrected=True)
+        return FinalValues(plan, system.hamiltonian.start, [None, *parts * (len(self.states) or 1)])
 
     def run(
         self, problem: Problem, backend: Backend, journal: Journal, callback: Callback | None, progress: bool

@@ -20,6 +20,7 @@ from ..extensions.stall import StallCheck, StationaryStart
 from ..extensions.variance import VarianceCheck
 from ..measurement.equation_of_motion import Equation
 from ..problem.problem import Problem
+from ..problem.program import Program
 from ..problem.system import System
 from ..storage.step import Step
 from ..strategies.search_method import SearchMethod
@@ -66,6 +67,11 @@ class SearchTask(SteppedTask):
         """Return all shots of this run and of those that it refines, or infinity if it had no shot noise."""
         shots = history[-1].total_shots
         return self.earlier_shots + shots if shots else np.inf
+
+    def deepest_program(self, system: System) -> Program:
+        if further := max(self.method.most_parameters - len(system.program.parameters), 0):
+            return system.grown(range(further))
+        return super().deepest_program(system)
 
     def lay_out(self, system: System, backend: Backend) -> JobLayout:
         """Return the jobs of the search, as if any race were run to its end."""

@@ -12,15 +12,19 @@ from ..core.extension import Extension
 from ..core.journal import Journal, Outcome
 from ..core.loop import Callback, Loop
 from ..core.method import Method
+from ..core.planner import Purpose
 from ..core.progress import progress_bar
 from ..execution.base import Backend
 from ..extensions.best_sample import BestSample
+from ..extensions.time_budget import TimeBudget
 from ..measurement.modes import IMAGINARY_TIME, Mode
+from ..problem.hamiltonian import free_name
 from ..problem.problem import Problem, system_of
+from ..problem.program import Program
 from ..problem.system import System
 from ..storage.step import Step
 from ..strategies.choose import strategy_for
-from .base import Task
+from .base import FinalValues, Task
 
 GROWTH_IS_UNPRICED = "These figures are for the ansatz before it grows. Growth adds circuits and jobs."
 
@@ -35,6 +39,7 @@ class SteppedTask(Task):
         head_start: The generators that a growing ansatz begins with.
         may_grow: Whether the ansatz may take more generators. Growth cannot be priced beforehand, so a path
             on a budget of QPU time has none.
+        qpu_seconds: The budget as QPU time, if the user gave it so. The method holds the shots that fit it.
         chosen: Words for what was chosen for the user.
         first_step: The number of this task's first step. It is above zero if the task carries a finished run
             on, and the step before it is then the last step of that run.
@@ -44,6 +49,7 @@ class SteppedTask(Task):
     mode: Mode = IMAGINARY_TIME
     head_start: HeadStart = field(default_factory=HeadStart)
     may_grow: bool = True
+    qpu_seconds: float | None = None
     chosen: str = ""
     first_step: int = 0
 
@@ -63,6 +69,20 @@ class SteppedTask(Task):
         """The symbol of the time in a progress bar, or None if the bar counts steps."""
         return None
 
+    def deepest_program(self, system: System) -> Program:
+        """Return the deepest circuit that is known beforehand to be within the run's reach."""
+        return system.grown(self.head_start.places)
+
+    def final_values(self, system: System, backend: Backend) -> FinalValues:
+        time = self.method.ending.end_time or 0.0
+        plan = self.estimator(system, backend).planner.plan(
+            self.deepest_program(system), time, Purpose.CORRECTED
+        )
+        hamiltonian = system.hamiltonian.at(time)
+        return FinalValues(
+            plan, hamiltonian, [free_name("H", hamiltonian, self.observables), *self.observables]
+        )
+
     def is_finished(self, steps: Sequence[Step]) -> bool:
         return len(steps) > self.first_step and steps[-1].is_last
 
@@ -80,6 +100,8 @@ class SteppedTask(Task):
             BestSample(strategy.best_sample),
             *self.extensions(problem, estimator, journal.steps),
         ]
+        if self.qpu_seconds is not None:
+            extensions.append(TimeBudget(estimator, self.qpu_seconds))
         first_theta = np.append(problem.initial_parameters, self.head_start.angles)
         loop = Loop(estimator, extensions, journal, first_theta)
 

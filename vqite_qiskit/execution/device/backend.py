@@ -1,4 +1,8 @@
-"""What a rehearsal and real hardware share: the layout, the circuits, the rows, mitigation and the time."""
+"""The backend that rehearsals and real hardware share.
+
+It lays the circuits out on tiles, schedules them, mitigates the readout, and estimates the QPU time. A *row*
+of a schedule is one circuit for each tile, and those circuits run on the chip together.
+"""
 
 from abc import abstractmethod
 from collections import defaultdict
@@ -42,10 +46,11 @@ from .schedule import (
     rows_that_run,
 )
 
-Found = dict[tuple[int, int], Outcomes]  # by circuit and tile
-GATES_A_LETTER = 20  # native gates for each qubit of each operation, with room for routing
+Found = dict[tuple[int, int], Outcomes]  # The key is a circuit and a tile.
+# An operation compiles to at most this many native gates for each of its qubits, with room for routing.
+GATES_A_LETTER = 20
 LONGEST_GATE = 1e-6  # seconds
-LONGER_CIRCUITS = 1.2  # a margin for the circuits that a sample missed
+LONGER_CIRCUITS = 1.2  # This factor allows for longer circuits than a sample has found.
 
 
 def layout_for(system: System, chip: Chip, options: Device, *, ancilla: bool) -> Layout:
@@ -61,7 +66,11 @@ def layout_for(system: System, chip: Chip, options: Device, *, ancilla: bool) ->
 
 
 def _counts_of(circuits: range, found: Found, pieces: Pieces, by_qubit: np.ndarray | None) -> Counts:
-    """Of one plan's circuits. `by_qubit` is what a bit counts as, where the readout is mitigated."""
+    """Collect the counts of one plan's circuits.
+
+    Args:
+        by_qubit: The value that each qubit's 0 and 1 count as once the readout is mitigated, or None.
+    """
     measured = [(circuit, tile) for circuit, tile in found if circuit in circuits]
     counts = Counts.join(
         [Histogram(circuit - circuits.start, *found[circuit, tile]) for circuit, tile in measured]
@@ -77,7 +86,7 @@ def _counts_of(circuits: range, found: Found, pieces: Pieces, by_qubit: np.ndarr
 class DeviceBackend(Backend[Calibration]):
     runs_circuits = True
     has_queue = True
-    most_shots = 10**12  # a hundred thousand of IBM's largest jobs
+    most_shots = 10**12  # This is a hundred thousand of IBM's largest jobs.
 
     def __init__(
         self,
@@ -105,8 +114,8 @@ class DeviceBackend(Backend[Calibration]):
         ]
         self.gate_error = float(np.mean(errors or [0.0]))
         self.compiler = compiler = Compiler(self.chip, layout)
-        self._plain = PerPlan(lambda plan: PlainPieces(plan, compiler))
-        self._folded = PerPlan(lambda plan: FoldedPieces(plan, compiler))
+        self._plain = plain = PerPlan(lambda plan: PlainPieces(plan, compiler))
+        self._folded = PerPlan(lambda plan: FoldedPieces(plan, plain(plan), compiler))
 
     def without_swaps(self, program: Program) -> set[tuple[int, ...]]:
         pairs = {(min(op.qubits), max(op.qubits)): op for op in reversed(program.ops) if len(op.qubits) == 2}
@@ -126,8 +135,12 @@ class DeviceBackend(Backend[Calibration]):
     def pieces(self, plan: Plan) -> Pieces:
         return self._folded(plan) if plan.corrected else self._plain(plan)
 
+    def unfolded_pieces(self, plan: Plan) -> Pieces:
+        """Return the compiled circuits of a plan as they are before any folding."""
+        return self._plain(plan)
+
     def joined(self, calls: Calls, angles: Sequence[np.ndarray] = ()) -> Pieces:
-        """Without `angles` they can be counted and timed, and not bound."""
+        """Return the circuits of several measurements as one set, which needs `angles` only if it is run."""
         parts = [self.pieces(plan) for plan, _ in calls]
         return JoinedPieces(parts, [len(shots) for _, shots in calls], angles) if parts[1:] else parts[0]
 
@@ -160,21 +173,23 @@ class DeviceBackend(Backend[Calibration]):
         copies = self.copies(schedule.shots, pieces.needs)
         gates = copies * max(len(piece.circuit) for piece in used.values())
         on_a_qubit = copies * max(piece.most_on_a_qubit for piece in used.values())
-        return Load(schedule.shots, seconds + self.chip.delay, gates, on_a_qubit)
+        return Load(schedule.shots, seconds + self.chip.between_shots, gates, on_a_qubit)
 
     def sizes(
         self, pieces: Pieces, schedule: Schedule, fit: Callable[[uploads.Sizes], bool]
     ) -> uploads.Sizes:
-        """What its circuits take to upload. Larger sizes will do, if the rows `fit` by them."""
+        """Return the upload sizes of the circuits. An overestimate is enough if `fit` accepts it."""
         return uploads.USUAL
 
     def jobs(self, pieces: Pieces, schedule: Schedule) -> list[tuple[slice, float]]:
-        """The rows of each job, and its QPU seconds."""
+        """Split a schedule into jobs, and return the rows and the estimated QPU seconds of each."""
         load, rows = self.load(pieces, schedule), schedule.rows.tolist()
         gates = np.array([sum(len(pieces[circuit].circuit) for circuit in row) for row in rows])
-        values = np.array([pieces[row[0]].circuit.num_parameters * (self.tiles == 1) for row in rows])
-        templates = np.array([pieces.template(row[0]) for row in rows])
-        is_repeat = (values > 0) & np.r_[False, templates[1:] == templates[:-1]]
+        templates = np.array([[pieces.template(circuit) for circuit in row] for row in rows])
+        is_repeat = np.r_[False, (templates[1:] == templates[:-1]).all(axis=1)]
+        values = np.array([sum(pieces[circuit].circuit.num_parameters for circuit in row) for row in rows])
+        if self.tiles > 1:  # A row that shares its circuits with no neighbour is sent with its values bound.
+            values *= is_repeat | np.r_[is_repeat[1:], False]
         sizes = self.sizes(
             pieces, schedule, lambda own: own.of_rows(gates, is_repeat, values).sum() <= uploads.MOST_BYTES
         )
@@ -190,15 +205,23 @@ class DeviceBackend(Backend[Calibration]):
         # Most measurements fit one job by far, and that much is known without transpiling them.
         gates = GATES_A_LETTER * (sum(len(op.qubits) for op in plan.program.ops) + plan.program.num_qubits)
         gates *= max(design.SCALES) if plan.corrected else 1
-        longest = self.chip.delay + gates * LONGEST_GATE
+        longest = self.chip.between_shots + gates * LONGEST_GATE
         copies = self.copies(schedule.shots, Needs.of(plan))
         if len(schedule.rows) <= rows_per_job(schedule.shots, longest, gates * copies, self.tiles):
             return 1
         return len(self.jobs(self.joined(calls), schedule))
 
     def copies(self, shots: int, needs: Needs) -> int:
-        """How often a job loads each row."""
+        """Return the number of times that a job loads each row, which twirling raises."""
         return 1
+
+    def plan_name(self) -> str | None:
+        """Return words for the plan that would be billed, or None if nothing is billed."""
+        return None
+
+    def twirls_readout(self, needs: Needs) -> bool:
+        """Tell whether the service flips the bits at random before it measures circuits with these needs."""
+        return False
 
     def usage(self, calls: Calls) -> Usage:
         """Return what these measurements take. If their circuits are very many, only a sample is timed."""
@@ -214,20 +237,26 @@ class DeviceBackend(Backend[Calibration]):
             sample = pieces.sample()
             lengths = [piece.seconds for piece in sample]
             gates = max(len(piece.circuit) for piece in sample)
-            shot = self.chip.delay + (max(lengths) if self.tiles > 1 else float(np.mean(lengths)))
+            shot = self.chip.between_shots + (max(lengths) if self.tiles > 1 else float(np.mean(lengths)))
             jobs = ceil(rows / rows_per_job(schedule.shots, shot, gates, self.tiles))
             seconds = jobs * JOB_SECONDS + rows * schedule.shots * shot
         return Usage(jobs, rows, schedule.rows.size * schedule.shots, seconds)
 
     def most_seconds(self, plan: Plan, total: int, measurements: int) -> float:
-        shot = self.chip.delay + LONGER_CIRCUITS * max(piece.seconds for piece in self.pieces(plan).sample())
+        shot = self.chip.between_shots + LONGER_CIRCUITS * max(
+            piece.seconds for piece in self.pieces(plan).sample()
+        )
         executions = total / self.tiles
         splits = 2 * max(executions / MOST_EXECUTIONS, executions * shot / MOST_SECONDS)
         return executions * shot + JOB_SECONDS * (measurements + int(splits))
 
     @abstractmethod
     def execute(self, request: Request, pieces: Pieces, schedule: Schedule) -> tuple[Found, float]:
-        """The outcomes, and the QPU seconds that they took."""
+        """Run a schedule, and return its outcomes and the QPU seconds that they took."""
+
+    def jobs_taken(self, request: Request, pieces: Pieces, schedule: Schedule) -> int:
+        """Return the number of jobs whose results made up a measurement that has just been executed."""
+        return len(self.jobs(pieces, schedule))
 
     def initial_state(self) -> Calibration:
         return Calibration()
@@ -249,7 +278,8 @@ class DeviceBackend(Backend[Calibration]):
         found, seconds = self.execute(first, pieces, schedule)
         by_qubit = None
         if self.mitigated:
-            state = Calibration(pooled := state.pooled_with(self._calibration_counts(found)))
+            is_twirled = self.twirls_readout(pieces.needs)
+            state, pooled = state.with_job(self._calibration_counts(found), is_twirled=is_twirled)
             reported = self.chip.reported_readout[np.array(self.layout.tiles)]
             by_qubit = levels(pooled, reported, first.random(CALIBRATION_STREAM))
         spans = pairwise(accumulate((len(shots) for _, shots in calls), initial=0))
@@ -257,12 +287,12 @@ class DeviceBackend(Backend[Calibration]):
         total = sum(int(times.sum()) for _, times in found.values())
         counted[0].calibration_shots = total - sum(int(counts.counts.sum()) for counts in counted)
         counted[0].qpu_shots, counted[0].qpu_seconds = total // self.tiles, seconds
-        counted[0].jobs = len(self.jobs(pieces, schedule))
+        counted[0].jobs = self.jobs_taken(first, pieces, schedule)
         paired = zip(requests, counted, strict=True)
         return [Moments.from_counts(request.plan, request.point, counts) for request, counts in paired], state
 
     def _corrected(self, request: Request) -> Moments:
-        """It calibrates the readout by itself."""
+        """Take a measurement that is corrected for gate errors. It has a readout calibration of its own."""
         folded, shares = (
             self._folded(request.plan),
             design.make_design(request.shots, self.tiles, self._largest_row, self.layout.num_qubits),
@@ -272,7 +302,7 @@ class DeviceBackend(Backend[Calibration]):
         found, seconds = self.execute(request, pieces, schedule)
         counts = experiment.counts(lambda row, tile: found[schedule.rows[row, tile], tile])
         counts.qpu_shots, counts.qpu_seconds = int(counts.counts.sum()) // self.tiles, seconds
-        counts.jobs = len(self.jobs(pieces, schedule))
+        counts.jobs = self.jobs_taken(request, pieces, schedule)
         return corrected_moments(request.plan, request.point, counts)
 
     def _calibration_counts(self, found: Found) -> np.ndarray:
@@ -287,7 +317,7 @@ class DeviceBackend(Backend[Calibration]):
 
 
 def blocks_by_place(schedule: Schedule) -> dict[tuple[int, int], int]:
-    """How many rows each circuit has on each tile."""
+    """Count the rows in which each circuit runs on each tile."""
     blocks: dict[tuple[int, int], int] = defaultdict(int)
     for row in schedule.rows.tolist():
         for tile, circuit in enumerate(row):

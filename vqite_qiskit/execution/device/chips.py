@@ -11,6 +11,8 @@ from ... import checks
 from ...errors import InputError
 
 USUAL_DELAY = 250e-6  # This delay between shots, in seconds, is assumed if a device reports none.
+# In the published bills, a shot takes this many seconds more than its delay, its gates and its readout.
+SHOT_OVERHEAD = 5e-6
 DEAD = 0.4  # A qubit or coupler with a larger error than this carries almost no signal, and is never used.
 # This value stands in for an error that is not reported. It counts as bad, but the qubit or coupler can still
 # be used where nothing else fits.
@@ -79,6 +81,7 @@ class Chip:
     Attributes:
         entangler: The name of the native two-qubit gate.
         delay: The delay between shots, in seconds.
+        between_shots: All the time that a shot is billed beside its circuit.
         reported_readout: The readout error of each qubit, with 0 where the device reports none.
         readout: The readout error of each qubit, with `UNKNOWN` for a missing figure.
         single: The error of the sx gate on each qubit, with `UNKNOWN` for a missing figure.
@@ -99,6 +102,7 @@ class Chip:
             )
         self.entangler = entanglers[0]
         self.delay = float(getattr(device, "default_rep_delay", None) or USUAL_DELAY)
+        self.between_shots = self.delay + SHOT_OVERHEAD
         qubits = range(self.target.num_qubits)
         self.reported_readout = np.array([self.error("measure", (qubit,)) for qubit in qubits])
         # `readout`, `single` and `edges` decide which qubits are used, so they count a missing figure as bad.

@@ -147,8 +147,7 @@ class FoldedPieces(Pieces):
     Each tile in each row of the schedule has its own random twirl, and therefore its own circuit number.
     """
 
-    def __init__(self, plan: Plan, compiler: Compiler) -> None:
-        plain = PlainPieces(plan, compiler)
+    def __init__(self, plan: Plan, plain: Pieces, compiler: Compiler) -> None:
         self.folds = folds = Folds([plain[basis].circuit for basis in range(plan.num_circuits)])
         places = plain[0].places
         needs = Needs.of(plan)

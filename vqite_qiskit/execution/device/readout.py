@@ -22,19 +22,24 @@ REPLICAS = 12
 
 @dataclass(frozen=True)
 class Calibration:
-    """The calibration counts of recent jobs.
+    """The calibration counts of recent jobs, by tile, qubit within the tile, prepared bit and measured bit.
 
-    `counts` is indexed by tile, qubit within the tile, prepared bit and measured bit. It is None before the
-    first job.
+    Twirling the measurements makes the errors of 0 and 1 equal, so such jobs have other errors than plain
+    jobs do, and the two kinds are pooled apart. A pool is None before its first job.
+
+    Attributes:
+        counts: The pool of the jobs whose measurements were not twirled.
+        twirled: The pool of the jobs whose measurements were twirled.
     """
 
     counts: np.ndarray | None = None
+    twirled: np.ndarray | None = None
 
-    def pooled_with(self, fresh: np.ndarray) -> np.ndarray:
-        """Return the `fresh` counts plus `KEEP` times any earlier counts of the same shape."""
-        return (
-            fresh if self.counts is None or self.counts.shape != fresh.shape else KEEP * self.counts + fresh
-        )
+    def with_job(self, fresh: np.ndarray, *, is_twirled: bool) -> tuple["Calibration", np.ndarray]:
+        """Add the `fresh` counts of a job to the pool of its kind, and return the new state and that pool."""
+        earlier = self.twirled if is_twirled else self.counts
+        pool = fresh if earlier is None or earlier.shape != fresh.shape else KEEP * earlier + fresh
+        return Calibration(self.counts, pool) if is_twirled else Calibration(pool, self.twirled), pool
 
 
 def levels(counts: np.ndarray, reported: np.ndarray, rng: np.random.Generator) -> np.ndarray:

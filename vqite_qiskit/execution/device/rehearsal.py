@@ -8,6 +8,7 @@ import numpy as np
 from ...errors import warn
 from ...measurement.circuits import columns
 from ...problem.system import System
+from ...waiting import tracked
 from ..base import PerPlan, Request
 from ..batching import count_outcomes
 from ..draw import draw
@@ -37,19 +38,22 @@ class RehearsalBackend(DeviceBackend):
         blocks, prepared, rng = blocks_by_place(schedule), self._prepared(request.plan), request.random()
         found: Found = {}
         distributions: dict[tuple[int, int], np.ndarray] = {}
-        for (circuit, tile), rows in blocks.items():
-            native = pieces.native(pieces.template(circuit), tile)
-            if id(native) not in prepared:
-                # The entry holds on to the circuit, so that no other object can reuse the circuit's id.
-                prepared[id(native)] = NoisyCircuit(native), columns(native), native
-            noisy, used, _ = prepared[id(native)]
-            physical = [self.layout.tiles[tile][place] for place in pieces[circuit].places]
-            values = pieces.values(circuit, request.point.angles)[used]
-            if noisy.has_probabilities_for(rows * schedule.shots):
-                distributions[circuit, tile] = noisy.probabilities(self._noise, physical, values)
-            else:
-                bits = noisy.draw(self._noise, physical, values, rows * schedule.shots, rng)
-                found[circuit, tile] = count_outcomes(np.packbits(bits, axis=1, bitorder="little"))
+        work = np.cumsum([rows * len(pieces[circuit].circuit) for (circuit, _), rows in blocks.items()])
+        with tracked() as report:
+            for ((circuit, tile), rows), done in zip(blocks.items(), (work / work[-1]).tolist(), strict=True):
+                native = pieces.native(pieces.template(circuit), tile)
+                if id(native) not in prepared:
+                    # The entry holds on to the circuit, so that no other object can reuse the circuit's id.
+                    prepared[id(native)] = NoisyCircuit(native), columns(native), native
+                noisy, used, _ = prepared[id(native)]
+                physical = [self.layout.tiles[tile][place] for place in pieces[circuit].places]
+                values = pieces.values(circuit, request.point.angles)[used]
+                if noisy.has_probabilities_for(rows * schedule.shots):
+                    distributions[circuit, tile] = noisy.probabilities(self._noise, physical, values)
+                else:
+                    bits = noisy.draw(self._noise, physical, values, rows * schedule.shots, rng)
+                    found[circuit, tile] = count_outcomes(np.packbits(bits, axis=1, bitorder="little"))
+                report(done)
         if distributions:
             widths = np.array([len(pieces[circuit].read) for circuit, _ in distributions])
             shots = schedule.shots * np.array([blocks[place] for place in distributions])

@@ -20,7 +20,9 @@ MOST_INSTRUCTIONS = 26_800_000  # This limits the weighted count of instructions
 MOST_SECONDS = 3 * 3600 * 0.8
 # An upload holds about this many gates. The estimate is used where the circuits are not at hand.
 MOST_UPLOADED_GATES = 3_000_000
-JOB_SECONDS = 2.0
+# A job costs this much before its first shot. IBM's formula has 2 s, but seven published bills from a
+# Nighthawk chip show 2.8 to 3.1 s (github.com/SSIT-Q/gradvar-phoenix).
+JOB_SECONDS = 3.0
 # The measurement of a state without a Hamiltonian is planned with this many spare rows, so that its two
 # calibration rows take a tenth of the shots.
 ROWS_OF_A_READING = 20

@@ -34,6 +34,10 @@ class Refused(RunError):
     """IBM has rejected a request, and repeating the request will not help."""
 
 
+class NotAuthorized(Refused):
+    """IBM does not accept the account's token."""
+
+
 def _causes(error: BaseException | None) -> list[BaseException]:
     """Return the error, followed by the chain of errors that led to it."""
     return [] if error is None else [error, *_causes(error.__cause__ or error.__context__)]
@@ -41,7 +45,9 @@ def _causes(error: BaseException | None) -> list[BaseException]:
 
 def http_status(error: BaseException) -> int | None:
     """Return the first HTTP status code in the error's chain of causes, or None if there is none."""
-    codes = (getattr(cause, "status_code", None) for cause in _causes(error))
+    # Runtime raises a 401 without its code, which is then only on the response of the underlying error.
+    holders = (holder for cause in _causes(error) for holder in (cause, getattr(cause, "response", None)))
+    codes = (getattr(holder, "status_code", None) for holder in holders)
     return next((code for code in codes if isinstance(code, int) and code > 0), None)
 
 
@@ -100,7 +106,9 @@ class Client:
         if status == 401 or any(
             isinstance(c, IBMNotAuthorizedError | InvalidAccountError) for c in _causes(error)
         ):
-            raise Refused(f"IBM does not accept the account's token. Check or renew it. ({reason})") from None
+            raise NotAuthorized(
+                f"IBM does not accept the account's token. Check or renew it. ({reason})"
+            ) from None
         if status in (403, 409) and re.search("usage|quota|limit", reason, re.IGNORECASE):
             raise Refused(f"{NO_QUOTA} ({reason})") from None
         raise Refused(f"IBM refused to {what}: {reason}") from None

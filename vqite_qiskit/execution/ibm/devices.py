@@ -3,21 +3,22 @@
 import hashlib
 from collections.abc import Callable
 from functools import partial
+from itertools import groupby
 from typing import Any
 
-from ...errors import InputError
+from qiskit.providers.exceptions import QiskitBackendNotFoundError
+
+from ...errors import InputError, warn
 from ..device.chips import Chip
 from ..device.layout import Layout
-from .client import Client, Refused
+from .account import instance_of, plan_of
+from .client import Client, NotAuthorized, Refused
 
-# Devices that cost at most this multiple of the lowest cost count as equally cheap, and the one with the
-# shortest queue is chosen.
-AS_CHEAP = 1.25
-
-
-def _instance_of(device: Any) -> str | None:
-    # Runtime has no public name for the instance, and its own Session reads this attribute too.
-    return getattr(device, "_instance", None)
+# A device with this many jobs in its queue ranks as if it cost twice as much. So the queue decides between
+# devices of one kind, and it takes a thousand jobs to outweigh a chip that holds ten times as many tiles.
+JOBS_TO_DOUBLE = 100
+# In ranking devices, a shot's circuit and readout are taken to last this many seconds.
+USUAL_CIRCUIT = 10e-6
 
 
 def _digest(instance: str | None) -> str | None:
@@ -30,14 +31,14 @@ def _digest(instance: str | None) -> str | None:
 
 def identity_of(device: Any) -> dict[str, str | None]:
     """Return what a resumed run needs, besides the device's name, to open the same device again."""
-    return {"instance": _digest(_instance_of(device)), "calibration_id": device.calibration_id}
+    return {"instance": _digest(instance_of(device)), "calibration_id": device.calibration_id}
 
 
 def _opened(client: Client, name: str, **options: Any) -> Any:
     try:
         return client.patiently(f"open the device {name!r}", lambda: client.service.backend(name, **options))
     except Refused as error:
-        raise error if "token" in str(error) else InputError(str(error)) from None
+        raise error if isinstance(error, NotAuthorized) else InputError(str(error)) from None
 
 
 def _stored_instance(client: Client, digest: str | None) -> str | None:
@@ -65,38 +66,66 @@ def named_device(client: Client, given: Any, stored: dict[str, Any]) -> Any:
         name = getattr(given, "name", given) or stored["device"]
         instance = _stored_instance(client, stored.get("instance"))
         given = _opened(client, name, instance=instance, calibration_id=stored.get("calibration_id"))
-    client.keep_to(_instance_of(given))
+    client.keep_to(instance_of(given))
     device = _opened(client, given.name, calibration_id=given.calibration_id)
     for key, now in identity_of(device).items():
         if stored.get(key, now) != now:
             raise InputError(
                 f"This run began with another {key} than this backend has. Give the device's name."
             )
-    if _instance_of(device) != _instance_of(given):
+    if instance_of(device) != instance_of(given):
         raise InputError(
             "Runtime would bill another instance than this backend's. Open the service with its CRN."
         )
     return device
 
 
-def cheapest_device(client: Client, layout_on: Callable[[Chip], Layout]) -> Any:
-    """Return the least busy of the devices on which a shot takes about the least QPU time.
+def _is_online(client: Client, device: Any) -> bool:
+    """Tell whether Runtime lists the device as online. Only `least_busy` reads that entry of its list."""
+    try:
+        client.service.least_busy(
+            instance=instance_of(device), filters=lambda other: other.name == device.name
+        )
+    except QiskitBackendNotFoundError:
+        return False
+    return True
 
-    The QPU time of a shot is nearly all the delay between shots. All tiles (the groups of qubits that run
-    circuits side by side) share that delay, so a device's cost is its delay over its number of tiles.
+
+def _rank(client: Client, device: Any, layout_on: Callable[[Chip], Layout]) -> float:
+    """Return the QPU time of one shot of one tile, raised by the device's queue. Lower is better.
+
+    Raise `InputError` if the device takes no jobs now, or cannot hold the run.
     """
-    found, faults = [], []
-    for device in client.patiently("list the devices", lambda: client.service.backends(operational=True)):
-        status = client.patiently("read a device's status", device.status)
-        try:
-            chip = client.patiently("read a device's calibration", partial(Chip, device))
-            cost = chip.delay / len(layout_on(chip).tiles)
-        except InputError as error:
-            faults.append(str(error))
-        else:
-            found.append((cost, (status.status_msg != "active", status.pending_jobs), device))
-    if not found:
-        raise InputError(" ".join(["No device of this account is working and fits the run.", *faults]))
-    least = min(cost for cost, _, _ in found)
-    _, _, device = min((each for each in found if each[0] <= AS_CHEAP * least), key=lambda each: each[1])
-    return named_device(client, device, {})
+    status = client.patiently("read a device's status", device.status)
+    is_active = status.operational and status.status_msg == "active"
+    if not (is_active and client.patiently("list the devices", partial(_is_online, client, device))):
+        raise InputError(f"{device.name} is not online.")
+    chip = client.patiently("read a device's calibration", partial(Chip, device))
+    seconds = (chip.between_shots + USUAL_CIRCUIT) / len(layout_on(chip).tiles)
+    return float(seconds * (1 + status.pending_jobs / JOBS_TO_DOUBLE))
+
+
+def cheapest_device(client: Client, layout_on: Callable[[Chip], Layout]) -> Any:
+    """Return the best device for a run, on the first instance that has one which is online and fits.
+
+    Runtime lists the devices instance by instance, in the order of the account's preference. By default that
+    puts free plans first, and a faster device is no reason to leave a free plan for a paid one.
+    """
+    faults: list[str] = []
+    listed = client.patiently("list the devices", client.service.backends)
+    for number, (_, devices) in enumerate(groupby(listed, key=instance_of)):
+        ranked = []
+        for device in devices:
+            try:
+                ranked.append((_rank(client, device, layout_on), device))
+            except InputError as error:
+                faults.append(str(error))
+        if ranked:
+            _, best = min(ranked, key=lambda pair: pair[0])
+            if number:
+                warn(
+                    f"No device of the account's first instance can take the run, so it goes to {best.name} "
+                    f"on the plan {plan_of(client, best)}. {' '.join(faults)}"
+                )
+            return named_device(client, best, {})
+    raise InputError(" ".join(["No device of this account is online and fits the run.", *faults]))

@@ -50,6 +50,18 @@ class Groups:
             self._ledger.save()
         return self._group
 
+    def has_ended(self, name: str) -> bool:
+        """Tell whether the batch or session with this id takes no more jobs from this run."""
+        if not self.is_open or self._group.session_id != name:
+            return True
+        details = self._client.patiently("read a batch or session", self._group.details)
+        return not details["accepting_jobs"] or details["state"] == "closed"
+
+    def forget(self, name: str) -> None:
+        """Let go of the batch or session with this id, so that the next job opens a new one."""
+        if self.is_open and self._group.session_id == name:
+            self.close()
+
     def saw(self, status: str, last_queued: float) -> None:
         """Update the session's billed wall time after a job has been seen with this status.
 

@@ -5,19 +5,23 @@ import time
 import warnings
 from collections.abc import Callable
 from functools import partial
+from http import HTTPStatus
 from typing import Any, NamedTuple
 
 from qiskit_ibm_runtime.exceptions import RuntimeJobFailureError, RuntimeJobMaxTimeoutError
 
 from ...errors import CapReached, RunError, warn
 from ..options import IBM
-from .charges import Charges
-from .client import ATTEMPTS, SERVICE_ERRORS, Client, Refused, within_time
+from .charges import Charges, stated_seconds
+from .client import ATTEMPTS, SERVICE_ERRORS, Client, Refused, http_status, within_time
 from .groups import Groups
-from .ledger import Entry, Ledger
+from .ledger import TOO_LARGE, Entry, Ledger
 
 PASSING_CODES = (1000, 1006, 1008, 1010, 1011, 1012, 1999, 4001, 5203, 9701)
-CLOSED_CODES = (1217, 4001)  # the batch or session is over
+CLOSED_CODES = (1217, 4001)  # The batch or session is over.
+TOO_LARGE_CODES = (1520, 6073)  # The job has too many executions, or too many instructions.
+# IBM has limits that it does not publish, so a refusal for size is also told by its words.
+_TOO_LARGE_WORDS = re.compile(r"too (large|big)|too many (circuits|items|instructions)|out of memory", re.I)
 LOOKS_A_QUOTA_CHECK = 10
 LONGEST_JOB = 3 * 3600  # seconds
 # A job may take this many times its estimate, and these seconds more, before it counts as having run away.
@@ -31,6 +35,14 @@ class Unsendable(RunError):
     """The jobs of a measurement are planned for qubits that have stopped working."""
 
 
+class TooLarge(RunError):
+    """IBM has refused the job of this `entry` for its size."""
+
+    def __init__(self, entry: Entry, reason: str) -> None:
+        super().__init__(f"IBM refused a job for its size: {reason.rstrip('.')}.")
+        self.entry = entry
+
+
 class Order(NamedTuple):
     """A job that is wanted. `send` takes the backend or session, the tags, and a limit in seconds."""
 
@@ -40,11 +52,11 @@ class Order(NamedTuple):
 
 
 def _is_lasting(code: int | None) -> bool:
-    return code is not None and (code in (1002, 1003, 1520, 3211) or 6000 <= code <= 8999)
+    return code is not None and (code in (1002, 1003, 3211) or 6000 <= code <= 8999)
 
 
 def _has_timed_out(failed: Any) -> bool:
-    """IBM reports that as a cancellation with a code, which the client's message leaves out."""
+    """Tell whether IBM stopped a job at its time limit. The client's message leaves out that code."""
     try:
         failed.result()
     except (RuntimeJobMaxTimeoutError, RuntimeJobFailureError) as error:
@@ -58,13 +70,14 @@ class Jobs:
         self._cap = float(options.max_qpu_seconds or 0)
         self._groups = Groups(client, device, options.mode, ledger)
         self._charges = Charges(client, ledger)
-        self._live: dict[str, Any] = {}  # by tag, the job to wait for
+        self._live: dict[str, Any] = {}  # This holds the job to wait for, by its tag.
         self._paid_duplicates: set[str] = set()
 
     def results(self, orders: list[Order]) -> list[Any]:
+        """Return the result of each order. An order is sent only if the ledger has no usable job for it."""
         try:
             self._check_cap([order for order in orders if not self.ledger.find(order.purpose)])
-            for i, order in enumerate(orders):  # all wait in the queue together
+            for i, order in enumerate(orders):  # All of them wait in the queue together.
                 self._send(order, sum(later.seconds for later in orders[i + 1 :]))
             return [self._collect(order) for order in orders]
         except BaseException as error:
@@ -79,7 +92,7 @@ class Jobs:
             raise
 
     def _give_up(self, orders: list[Order]) -> None:
-        """So that the whole measurement is planned anew."""
+        """Mark the jobs of these orders as unusable, so that the whole measurement is planned anew."""
         for entry in filter(None, (self.ledger.find(order.purpose) for order in orders)):
             entry.state = "failed" if entry.jobs else "refused"
             if entry.jobs:
@@ -130,6 +143,18 @@ class Jobs:
     def close(self) -> None:
         self._groups.close()
 
+    def is_found_by_tag(self, entry: Entry) -> bool:
+        search = partial(self._client.service.jobs, job_tags=[entry.tag], limit=None)
+        return entry.jobs[0] in [job.job_id() for job in self._client.patiently("look for a job", search)]
+
+    def charge_of(self, entry: Entry) -> float | None:
+        """Wait a while for the charge of an entry's job, and return its seconds if IBM states them."""
+        for attempt in range(ATTEMPTS // 2):
+            if (usage := self._charges.final_usage(entry.jobs[0])) is not None:
+                return stated_seconds(usage)
+            self._client.wait(attempt)
+        return None
+
     def _keep_pace(self, entry: Entry) -> None:
         sent = sorted(moment for other in self.ledger.entries for moment in other.sent_at)
         if len(sent) >= self._options.jobs_per_minute:
@@ -173,7 +198,7 @@ class Jobs:
         return True
 
     def _post(self, order: Order, entry: Entry, reserved: float) -> Any:
-        """IBM itself stops a job that would run past its share of what the cap leaves."""
+        """Submit a job, and tell IBM to stop it if it runs past its share of what the cap leaves."""
         room = self._cap - self.ledger.most_beside(entry)
         place = self._groups.place(room)
         share = room * order.seconds / (order.seconds + reserved)
@@ -183,7 +208,7 @@ class Jobs:
         entry.session = self._groups.session
         self.ledger.save()
         with warnings.catch_warnings():
-            # This one names the instance. The quota is checked again while the job waits.
+            # This warning names the instance. The quota is checked again while the job waits.
             warnings.filterwarnings("ignore", r".*Workloads will not run")
             return within_time(partial(order.send, place, [self.ledger.run_tag, entry.tag], limit))
 
@@ -191,7 +216,7 @@ class Jobs:
         if (entry := self.ledger.find(order.purpose)) is not None:
             if entry.tag in self._live or self._look_up(entry):
                 return entry
-            entry.state = "refused"  # it never arrived, and the cap may have changed since
+            entry.state = "refused"  # It never arrived, and the cap may have changed since.
             self._check_cap([order])
             entry.state = "out"
         self._client.check_quota()
@@ -202,14 +227,18 @@ class Jobs:
                 job = self._post(order, entry, reserved)
             except SERVICE_ERRORS as error:
                 reason = self._client.scrub(error)
+                if http_status(error) == HTTPStatus.REQUEST_ENTITY_TOO_LARGE:
+                    entry.state = TOO_LARGE
+                    self.ledger.save()
+                    raise TooLarge(entry, reason) from None
                 if self._groups.is_open and re.search(
                     r"(session|batch).{0,30}(closed|expired)|\b1217\b", reason, re.I
                 ):
                     self.close()
-                else:  # the entry stays out, since an earlier try may have arrived
+                else:  # The entry stays out, since an earlier try may have arrived.
                     self._client.refuse_if_lasting("take the job", error)
                 self._client.wait(attempt)
-                if self._look_up(entry):  # the answer was lost, and not the job
+                if self._look_up(entry):  # The job arrived, and only the answer was lost.
                     return entry
             else:
                 entry.jobs = [job.job_id()]
@@ -228,11 +257,11 @@ class Jobs:
                 self._groups.saw(status, last_queued)
             if status == "QUEUED":
                 last_queued = asked_at
-                if looks % LOOKS_A_QUOTA_CHECK == 0:  # without quota, IBM leaves a job in the queue for ever
+                if looks % LOOKS_A_QUOTA_CHECK == 0:  # Without quota, a job stays in the queue for ever.
                     self._client.check_quota()
             if status in ("DONE", "ERROR", "CANCELLED"):
                 job = self._live[entry.tag]
-                self._look_up(entry, job)  # a duplicate may have shown up late
+                self._look_up(entry, job)  # A duplicate may have shown up late.
                 if entry.jobs[0] == job.job_id():
                     return status
             time.sleep(pause)
@@ -259,9 +288,9 @@ class Jobs:
             entry = self._send(order)
             status, name = self._wait(entry), entry.jobs[0]
             if status == "CANCELLED":
-                self._mark(entry, "cancelled")
-                raise RunError(f"The job {name} was cancelled. Resuming sends its step again.")
-            if status == "ERROR":
+                failures += 1
+                self._after_cancellation(entry, failures)
+            elif status == "ERROR":
                 failures += 1
                 self._after_failure(entry, failures)
             elif (result := self._fetch(entry)) is not None:
@@ -297,18 +326,35 @@ class Jobs:
             f"Resuming sends it again with over {PATIENCE} times as long, within the cap."
         )
 
+    def _after_cancellation(self, entry: Entry, failures: int) -> None:
+        """Return if the job was cancelled because its batch or session ended, and else stop the run."""
+        group = self._live[entry.tag].session_id
+        self._mark(entry, "cancelled")
+        if group is None or failures > RESENDS or not self._groups.has_ended(group):
+            raise RunError(
+                f"The job {entry.jobs[0]} was cancelled, by you or by IBM. Resuming sends its step again."
+            )
+        warn(
+            f"The job {entry.jobs[0]} was cancelled when its {self._options.mode} ended, so it is sent "
+            "again in a new one. Any time that it has run is billed."
+        )
+        self._groups.forget(group)
+
     def _after_failure(self, entry: Entry, failures: int) -> None:
         job = self._live[entry.tag]
         reason = self._client.scrub(self._client.patiently("read an error", job.error_message))
         code = int(match[1]) if (match := re.search(r"Error code (\d+)", reason)) else None
         has_timed_out = self._client.patiently("read an error", partial(_has_timed_out, job))
-        self._mark(entry, "timed out" if has_timed_out else "failed")
+        is_too_large = code in TOO_LARGE_CODES or bool(_TOO_LARGE_WORDS.search(reason))
+        self._mark(entry, "timed out" if has_timed_out else TOO_LARGE if is_too_large else "failed")
         if has_timed_out:
             raise self._out_of_time(entry)
+        if is_too_large:
+            raise TooLarge(entry, reason)
         if _is_lasting(code) or failures > (
             RESENDS if code in PASSING_CODES + CLOSED_CODES else RESENDS_IF_UNKNOWN
         ):
             raise RunError(f"The job {entry.jobs[0]} failed: {reason}")
         if code in CLOSED_CODES:
             self.close()
-        self._client.wait(failures + 3 * (code in (1012, 1999)))  # too many jobs, or maintenance
+        self._client.wait(failures + 3 * (code in (1012, 1999)))  # These mean too many jobs, or maintenance.

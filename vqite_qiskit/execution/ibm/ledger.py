@@ -9,26 +9,37 @@ from typing import Any
 from ...errors import InputError
 from ...storage.files import read_json, write_json
 
-RECENT_JOBS = 5  # whose charges say by how much the estimates fall short
+RECENT_JOBS = 5  # The charges of this many jobs say by how much the estimates fall short.
+TOO_LARGE = "too large"
 
 
 @dataclass
 class Entry:
-    """One submission. The client's own retry can make several jobs of it, and all of them are charged."""
+    """One submission. The client's own retry can make several jobs of it, and all of them are charged.
 
-    purpose: str  # which part of which measurement
+    Attributes:
+        purpose: Words for the part of the measurement that the job holds.
+        estimate: The QPU seconds that the job is expected to take.
+        state: "out", "done", "empty", "failed", "timed out", "cancelled", "refused", "too large" or
+            "superseded".
+        jobs: The ids of its jobs. The job whose result is used comes first.
+        charges: The seconds of each job whose account IBM has settled.
+        limit: The seconds after which IBM stops the job.
+    """
+
+    purpose: str
     tag: str
     estimate: float
-    state: str = "out"  # or "done", "empty", "failed", "timed out", "cancelled", "refused", "superseded"
-    jobs: list[str] = field(default_factory=list)  # the one whose result is used comes first
-    charges: dict[str, float] = field(default_factory=dict)  # of the jobs whose accounts are settled
+    state: str = "out"
+    jobs: list[str] = field(default_factory=list)
+    charges: dict[str, float] = field(default_factory=dict)
     sent_at: list[float] = field(default_factory=list)
-    limit: float = 0.0  # the seconds after which IBM stops it
+    limit: float = 0.0
     is_limited_by_cap: bool = True
     session: str | None = None
 
     def seconds(self, unsettled: float) -> float:
-        """With `unsettled` for each job whose charge is not known yet."""
+        """Return the entry's cost, counting `unsettled` seconds for each job whose charge is not known."""
         if not self.jobs:
             return unsettled if self.state == "out" else 0.0
         return sum(self.charges.get(job, unsettled) for job in self.jobs)
@@ -72,7 +83,7 @@ class Ledger:
         write_json(self._path, record)
 
     def usable(self) -> list[Entry]:
-        """The entries that have, or may yet have, a result. The latest comes first."""
+        """Return the entries that have, or may yet have, a result. The latest comes first."""
         return [entry for entry in reversed(self.entries) if entry.state in ("out", "done", "empty")]
 
     def find(self, purpose: str) -> Entry | None:
@@ -84,7 +95,7 @@ class Ledger:
         return self.entries[-1]
 
     def _total(self, entries: list[Entry], unsettled: Callable[[Entry], float]) -> float:
-        """A session bills its wall time so far, or its jobs' time if that is more, and what is still out."""
+        """Return the entries' cost. A session bills its wall time, or its jobs' time if that is more."""
         total = 0.0
         for session in (None, *self.sessions):
             own = [entry for entry in entries if entry.session == session]
@@ -95,19 +106,19 @@ class Ledger:
 
     @property
     def seconds(self) -> float:
-        """All that is or is expected to be charged."""
+        """The QPU seconds that have been charged, and those that are expected to be."""
         overrun = self.overrun
         return self._total(self.entries, lambda entry: overrun * entry.estimate)
 
     def most_beside(self, entry: Entry) -> float:
-        """The same without one entry, if each job that is out runs until IBM stops it."""
+        """Return the most that the other entries can cost, if each job that is out runs to its limit."""
         overrun = self.overrun
         others = [other for other in self.entries if other is not entry]
         return self._total(others, lambda e: max(overrun * e.estimate, e.limit if e.state == "out" else 0))
 
     @property
     def overrun(self) -> float:
-        """The largest factor by which a recent job passed its estimate. One that timed out took its limit."""
+        """The largest factor by which a recent job passed its estimate. A timed-out job took its limit."""
         factors = [
             (entry.charges[entry.jobs[0]] if entry.state == "done" else entry.limit) / entry.estimate
             for entry in self.entries
