@@ -116,8 +116,9 @@ def test_the_time_left_follows_from_the_pace_of_the_outermost_work(monkeypatch):
         lambda: vq.measure(deep_circuit(4), vq.tfim(3), backend="fake_manila"),
         lambda: vq.measure(deep_circuit(4), vq.tfim(3), gate_mitigation=True),
         lambda: vq.evolve(chain(3), 0.2),
+        lambda: vq.measure(deep_circuit(4), vq.tfim(3), backend=vq.Aer("matrix_product_state")),
     ],
-    ids=["rehearsal", "corrected on Aer", "steps on Aer"],
+    ids=["rehearsal", "corrected on Aer", "steps on Aer", "Aer's sampler"],
 )
 def test_a_simulation_reports_rising_progress(monkeypatch, simulate):
     reported = []

@@ -14,6 +14,7 @@ import vqite_qiskit as vq
 from tests.support.oracles import by_differences, chain, measurement, random_problem, same_run, scores
 from vqite_qiskit.execution.aer import AerBackend
 from vqite_qiskit.execution.batching import block_size, share_blocks
+from vqite_qiskit.execution.sampler import _in_portions
 from vqite_qiskit.execution.statevector.emulator import Distributions
 
 
@@ -141,3 +142,27 @@ def test_every_fixed_standard_gate_means_the_same_on_aer(backend):
     problem = vq.Problem(vq.xxz(2, field=0.5), circuit, [0.4, 1.1])
     found = vq.equations(problem, backend=backend, shots=20_000, seed=1)
     assert np.abs(scores(found, vq.equations(problem, backend="exact"))).max() < 4
+
+
+def test_only_the_packages_own_sampler_takes_a_measurement_in_portions(monkeypatch):
+    monkeypatch.setattr("vqite_qiskit.execution.sampler.SHOTS_A_CALL", 700)
+    problem, shots, users = chain(2, 0.7), 2000, OneShotCount()
+    vq.equations(problem, backend=users, shots=shots, seed=1)
+    assert users.calls == 1
+
+    # A portion ends in the middle of a circuit's rows, and each row must still reach its own circuit.
+    found = vq.equations(problem, backend="aer-sampler", shots=shots, seed=1)
+    exact = vq.equations(problem, backend="exact")
+    assert np.all(np.abs(found.force - exact.force) <= 4 * found.force_error + 1e-12)
+    assert np.all(np.abs(found.metric - exact.metric) <= 4 * found.metric_error + 1e-12)
+
+
+def test_portions_hold_every_row_once_and_in_order():
+    pubs = [("first", np.arange(5)), ("second", np.arange(1)), ("third", np.arange(4))]
+    portions = [[(name, list(rows)) for name, rows in own] for own in _in_portions(pubs, 3)]
+    assert portions == [
+        [("first", [0, 1, 2])],
+        [("first", [3, 4]), ("second", [0])],
+        [("third", [0, 1, 2])],
+        [("third", [3])],
+    ]

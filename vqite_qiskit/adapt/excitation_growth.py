@@ -79,9 +79,10 @@ class ExcitationGrowth(Growth):
         return [place for place, generator in enumerate(self.pool) if is_real(generator) or not stays_real]
 
     def _symmetric(self, places: list[int]) -> list[int]:
-        """Return the places whose generators conserve every Z parity that both H and the state have.
+        """Keep those of the pool's generators that conserve every Z parity that both H and the state have.
 
-        The symmetries of a molecule's point group are examples of such parities.
+        `places` and the result are lists of indices into the pool. A Z parity is a product of Z operators,
+        such as a symmetry of a molecule's point group.
         """
         hamiltonian, program = self.hamiltonian, self.estimator.program
         if program.determinant is None:

@@ -252,7 +252,8 @@ def init(
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):  # τ and ± must not fail a finished run on a narrow encoding
+    # A terminal that cannot encode τ or ± must not make a finished run fail while it prints its summary.
+    for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     app()

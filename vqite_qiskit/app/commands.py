@@ -1,4 +1,4 @@
-"""What the commands do. Those that can end unfinished return their exit code."""
+"""Carries out each `vqite` command. A command that can leave a run unfinished returns its exit code."""
 
 import json
 import shutil
@@ -118,7 +118,11 @@ def read(
     yes: bool,
     only_price: bool,
 ) -> int:
-    """`options` are arguments of the reading, and `flags` stand for a key. Those not given are None."""
+    """Read a stored state, or only price that reading, and return the exit code.
+
+    `options` are passed on to the reading's function, and each of the `flags` sets the config key of its
+    name. An option or flag that the user did not give is None.
+    """
     changes = {key: value for key, value in flags.items() if value is not None} | parse_settings(settings)
     config = validated_as(ReadingConfig, overridden({}, changes))
     options = {key: value for key, value in options.items() if value is not None}
@@ -235,7 +239,7 @@ def init(example: str, out: Path | None) -> None:
     package = Path(__file__).parents[1]
     bundle = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
     known = {entry.stem: entry for entry in sorted(bundle.iterdir())}
-    if example.endswith(".toml") and out is None:  # the name of the file to write
+    if example.endswith(".toml") and out is None:  # The user has named the file to write.
         example, out = Path(example).stem if Path(example).stem in known else "tfim6", Path(example)
     source = known[checks.choice("example", example, known)]
     if (out := out or Path(source.name)).exists():

@@ -15,7 +15,7 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
     def given(self, *leave_out: str) -> dict[str, Any]:
-        """The keys that the config sets, so that defaults live in one place."""
+        """Return only the keys that the config sets, so that the Python functions keep the defaults."""
         return {name: getattr(self, name) for name in sorted(self.model_fields_set) if name not in leave_out}
 
 
@@ -164,7 +164,7 @@ class Config(Common):
 
 
 class ReadingConfig(Common):
-    """What `--set` takes for `vqite measure` and `vqite sample`."""
+    """The keys that `--set` accepts in the commands that read a state, such as `vqite measure`."""
 
     gate_mitigation: bool | None = None
     hamiltonian: HamiltonianKeys | None = None
@@ -207,7 +207,8 @@ def validated_as(model: type[Keys], values: dict[str, Any]) -> Keys:
     try:
         return model.model_validate(values)
     except ValidationError as error:
-        # A misspelt key explains a missing one, and of a union's complaints the deepest is the telling one.
+        # An unknown key is reported first, since a misspelt key also makes the right one go missing. If a
+        # value fits no member of a union, the complaint about the most deeply nested key says the most.
         order = {"extra_forbidden": 0, "finite_number": 1}
         raise InputError(
             _explain(min(error.errors(), key=lambda e: (order.get(e["type"], 2), -len(e["loc"]))), model)

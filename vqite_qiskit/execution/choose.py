@@ -122,7 +122,7 @@ def make_backend(
 
     if isinstance(backend, BaseSamplerV2):
         return SamplerBackend(backend)
-    return SamplerBackend(aer_sampler(backend if isinstance(backend, Aer) else Aer()), has_perfect_gates=True)
+    return SamplerBackend(aer_sampler(backend if isinstance(backend, Aer) else Aer()), is_own=True)
 
 
 def backend_to_json(backend: Described, made: Backend) -> dict[str, Any]:

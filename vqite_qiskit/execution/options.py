@@ -85,7 +85,8 @@ class IBM(Device):
 
     Args:
         device: The name of a device, or a backend object. A backend object's instance and calibration are
-            kept. By default the run takes the least busy of the devices on which it costs about the least.
+            kept. By default the run takes the account's first instance, where free plans come first, and
+            there the online device with the best balance of QPU time and queue.
         tiles: The most circuits that may run side by side on separate groups of qubits (tiles), or "all" for
             as many as fit. Each QPU shot gives one shot from every tile. The default is "all", except that
             `evolve` without a budget, `sqd`, and `measure` of several states use 1.

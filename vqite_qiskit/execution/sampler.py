@@ -23,6 +23,7 @@ from ..measurement.plan import Plan
 from ..measurement.tally import Counts, Histogram
 from ..mitigation.experiment import Outcomes
 from ..parts import NoState
+from ..waiting import tracked
 from .aer import check_statevector_fits, write_portable_gates
 from .base import PerPlan, Request
 from .batching import (
@@ -39,6 +40,10 @@ from .batching import (
 from .circuit_backend import CircuitBackend
 from .device.gates import cz_form
 from .options import Aer
+
+# The package's own simulator takes about this many shots in one call, so that it can report its progress.
+# That is a few seconds of work for a long chain, and enough to hide the cost of the call for a short one.
+SHOTS_A_CALL = 20_000
 
 
 def aer_sampler(options: Aer) -> AerSampler:
@@ -88,6 +93,21 @@ def _seeded_calls(
         yield fresh, part
 
 
+def _in_portions(pubs: list[Pub], rows_a_call: int) -> Iterator[list[Pub]]:
+    """Yield the PUBs in order, regrouped into lists that hold `rows_a_call` rows. The last may hold fewer."""
+    portion, room = [], rows_a_call
+    for circuit, rows in pubs:
+        while len(rows):
+            taken, rows = rows[:room], rows[room:]
+            portion.append((circuit, taken))
+            room -= len(taken)
+            if not room:
+                yield portion
+                portion, room = [], rows_a_call
+    if portion:
+        yield portion
+
+
 def _run(sampler: BaseSamplerV2, pubs: list[Pub], shots: int) -> Any:
     try:
         return sampler.run(sampler_input(pubs), shots=shots).result()
@@ -105,12 +125,17 @@ def _shared_layout(circuits: list[QuantumCircuit], backend: BackendV2) -> list[i
 
 
 class SamplerBackend(CircuitBackend):
+    """Runs circuits on a sampler. `is_own` says that it is the package's own simulator, which has no noise.
+
+    A user's sampler may be remote and paid for by the job, so it gets each measurement in one call.
+    """
+
     most_shots = 10**9  # The limit is low because a sampler returns every single shot.
 
-    def __init__(self, sampler: BaseSamplerV2, *, has_perfect_gates: bool = False) -> None:
+    def __init__(self, sampler: BaseSamplerV2, *, is_own: bool = False) -> None:
         super().__init__()
         self._sampler = sampler
-        self.has_perfect_gates = has_perfect_gates
+        self._is_own = self.has_perfect_gates = is_own
         self._circuits = PerPlan(self._prepare)
 
     def check_width(self, num_qubits: int) -> None:
@@ -141,8 +166,9 @@ class SamplerBackend(CircuitBackend):
         return transpile(circuits, backend, optimization_level=0, layout_method=in_place, seed_transpiler=0)
 
     def _rows(self, pubs: list[Pub], shots: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
-        for sampler, part in _seeded_calls(self._sampler, pubs, rng):
-            yield from rows_of(_run(sampler, part, shots), sum(len(rows) for _, rows in part))
+        for portion in _in_portions(pubs, max(SHOTS_A_CALL // shots, 1)) if self._is_own else [pubs]:
+            for sampler, part in _seeded_calls(self._sampler, portion, rng):
+                yield from rows_of(_run(sampler, part, shots), sum(len(rows) for _, rows in part))
 
     def outcomes(self, pubs: list[Pub], shots: int, rng: np.random.Generator) -> Iterator[Outcomes]:
         return map(count_outcomes, self._rows(pubs, shots, rng))
@@ -179,8 +205,11 @@ class SamplerBackend(CircuitBackend):
                 pubs += as_pubs(circuits[template], values[:, columns(circuits[template])])
                 owners += [(number, index) for index in own]
         pooled: list[dict[int, list[np.ndarray]]] = [defaultdict(list) for _ in requests]
-        for (number, index), row in zip(owners, self._rows(pubs, size, requests[0].random()), strict=True):
-            pooled[number][index].append(row)
+        found = zip(owners, self._rows(pubs, size, requests[0].random()), strict=True)
+        with tracked() as report:
+            for done, ((number, index), row) in enumerate(found, 1):
+                pooled[number][index].append(row)
+                report(done / len(owners))
         return [
             Counts.join([Histogram(i, *count_outcomes(np.concatenate(parts))) for i, parts in own.items()])
             for own in pooled

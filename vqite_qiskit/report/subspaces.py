@@ -184,7 +184,11 @@ class SampledSubspace(Accounted):
         tables.write_csv(Path(path), list(figures), [list(figures.values())])
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the energy beside the controls, on a Matplotlib `ax` if given, and return the figure."""
+        """Draw the energy from the samples, and return the figure. `ax` may be a Matplotlib axis to draw on.
+
+        For comparison, the plot shows the energies of the reference determinant, of random bit strings, and
+        of the exact solution where that is known.
+        """
         from .plots import plot_levels
 
         energies = {"Reference": self.reference_energy, "Random strings": self.random_energy}

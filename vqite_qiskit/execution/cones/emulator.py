@@ -169,9 +169,10 @@ class EmulatedCones:
         self._generators = vectors_of(plan.wires, generators_of(plan)) if wide else None
 
     def _parts(self, angles: np.ndarray) -> Iterator[tuple[np.ndarray, sparse.csr_array]]:
-        """Yield the true means of each batch of variables, and a matrix R whose Re(RR†) is their covariance.
+        """Yield the true means of the measured parities, and a matrix R whose Re(RR†) is their covariance.
 
-        The wide readings of M, if there are any, come last, with independent noise.
+        The parities come in batches that fit in memory. The last batch holds the parities that measure the
+        metric M and whose light cones are too wide to simulate, if there are any. Their noise is independent.
         """
         yield from (vectors(angles) for vectors in self._batches)
         if self._generators is not None:
