@@ -4,9 +4,9 @@ from .api.check import check as check
 from .api.estimate import estimate as estimate
 from .api.evolution import evolve as evolve
 from .api.fitting import fit as fit
+from .api.lattices import lattice as lattice
 from .api.one_step import circuits as circuits
 from .api.one_step import equations as equations
-from .api.posing import lattice as lattice
 from .api.posing import read_problem as read_problem
 from .api.reading import measure as measure
 from .api.reading import sample as sample

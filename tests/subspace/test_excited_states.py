@@ -97,7 +97,7 @@ def test_matrix_product_states_and_light_cones_agree_on_a_ring_and_circuits_stop
         ]
 
     exact, drawn = found()
-    monkeypatch.setattr(backends, "chain_places", lambda program: None)
+    monkeypatch.setattr(backends, "is_matrix_product", lambda program: False)
     by_cones, drawn_by_cones = found()
     assert exact.gaps == pytest.approx(by_cones.gaps, abs=1e-6)
     assert drawn.gap_errors == pytest.approx(drawn_by_cones.gap_errors, rel=0.5)

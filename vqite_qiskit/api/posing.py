@@ -8,9 +8,7 @@ from typing import Any
 
 import numpy as np
 from qiskit.providers import BackendV2
-from qiskit.quantum_info import SparsePauliOp
 
-from .. import checks
 from ..errors import InputError
 from ..execution.base import Backend
 from ..execution.options import Device
@@ -22,45 +20,10 @@ from ..problem.adaptive import Adaptive
 from ..problem.hamiltonian import as_operator, pauli_sum
 from ..problem.problem import LayeredProblem, Problem, system_of, with_ansatz
 from ..problem.provenance import provenance_of
-from ..tasks.lattice_choice import choice_for
+from .lattices import is_long_chain, lattice
 
-MOST_LAYERS = 100
-
-
-def lattice(hamiltonian: SparsePauliOp, layers: int | None = None) -> Problem:
-    """Choose a start state and an ansatz for a spin Hamiltonian, as `ground_state` does for a bare one.
-
-    The choice follows from the bonds and symmetries of H, and from a short classical trial. The start is a
-    mean-field state, another product state, or dimers (Bell pairs on disjoint bonds). No angle of a two-qubit
-    gate is optimized beforehand. One of the choices is the Hamiltonian variational ansatz of Wecker et al.,
-    arXiv:1507.08969.
-
-    Args:
-        hamiltonian: An operator whose terms each act on one or two spins, on any graph.
-        layers: The number of layers of two-qubit gates. With None, the ansatz starts shallow, and
-            `ground_state` adds layers for as long as they pay off.
-
-    Returns:
-        A `Problem` with the chosen ansatz and initial parameters.
-
-    Example:
-        >>> import vqite_qiskit as vq
-        >>> problem = vq.lattice(vq.tfim(3), layers=2)
-        >>> result = vq.ground_state(problem, backend="exact")
-        >>> result.above_exact < 1e-2
-        True
-    """
-    terms = pauli_sum(hamiltonian, "The Hamiltonian")
-    if not terms.paulis:
-        raise InputError("The Hamiltonian is a mere constant, so it has no lattice.")
-    if len((widest := max(terms.paulis, key=lambda pauli: len(pauli.qubits))).qubits) > 2:
-        raise InputError(
-            f"vq.lattice takes terms on one or two spins, and H has {widest}. "
-            "Give it an ansatz of your own, or vq.Adaptive()."
-        )
-    if layers is not None and (layers := checks.count("layers", layers)) > MOST_LAYERS:
-        raise InputError(f"layers = {layers} is above the limit of {MOST_LAYERS}.")
-    return LayeredProblem(hamiltonian, *choice_for(terms, layers))
+# Beyond this many qubits, no simulator here can hold the state of an adaptive ansatz.
+MOST_ADAPTIVE = 24
 
 
 def on_chip(problem: Problem, backend: Backend) -> Problem:
@@ -94,7 +57,10 @@ def is_lattice(operator: Any) -> bool:
 
 def fitted(operator: Any) -> Problem:
     """Return a problem with the default ansatz: layers for a spin lattice, and otherwise `Adaptive`."""
-    return lattice(operator) if is_lattice(operator) else Problem(operator, Adaptive())
+    if is_lattice(operator):
+        return lattice(operator)
+    is_too_long = pauli_sum(operator, "The Hamiltonian").num_qubits > MOST_ADAPTIVE
+    return lattice(operator) if is_too_long and is_long_chain(operator) else Problem(operator, Adaptive())
 
 
 def couplers_for(device: Any, num_qubits: int) -> list[tuple[int, int]]:

@@ -27,6 +27,7 @@ from ..tasks.search import SearchTask
 from ..tasks.search_budget import DEVICE_JOBS, Earlier, SearchBudgeting, least_to_correct
 from .arguments import checked_mitigation, checked_observables, checked_seconds, checked_seed, of_kind
 from .assembly import Assembly
+from .lattices import as_staircases
 from .launching import launch
 from .posing import fitted, on_chip, within_cz
 from .stored import earlier_result
@@ -104,6 +105,11 @@ def for_ground_state(
     With `is_nearby`, the problem's initial parameters are the result for a nearby H, as in a sweep.
     """
     backend = with_tiles(described(backend), "all")
+    if backend == "exact" and start is None and for_device is None:
+        max_cz = None if max_cz is None else checks.count("max_cz", max_cz, 0)
+        is_posed = isinstance(problem, Problem | SparsePauliOp | SparseObservable)
+        if is_posed and (staircases := as_staircases(problem, max_cz)) is not None:
+            problem, max_cz = staircases, None
     if max_cz is not None or for_device is not None:
         problem = within_cz(problem, max_cz, for_device)
     posed, chosen = _posed(problem, start, backend)
@@ -184,7 +190,7 @@ def ground_state(
 
     Args:
         problem: The Hamiltonian, the ansatz and the initial parameters. For a bare Hamiltonian, a suitable
-            ansatz is chosen.
+            ansatz is chosen. On "exact", a chain or ladder of over 16 qubits gets optimized staircases.
         total_shots: The budget, which counts every shot of every circuit.
         qpu_seconds: On a device, a budget of QPU time in place of `total_shots`.
         backend: Where circuits run, as in `evolve`. "exact" needs no budget, and runs until it has converged.
@@ -199,7 +205,7 @@ def ground_state(
         gate_mitigation: Whether to correct the final energy and observables for gate errors. By default they
             are corrected on a device. The final measurement then gets a tenth of the budget.
         max_cz: The most CZ gates that an adaptive ansatz may grow to. A bare Hamiltonian then gets an
-            adaptive ansatz.
+            adaptive ansatz. On "exact", a long chain gets staircases within this limit.
         for_device: A fake device's name or a backend object. `max_cz` then counts the state's CZ gates after
             routing on that device, generators are chosen by their gain per routed CZ, and `result.circuit()`
             is routed.

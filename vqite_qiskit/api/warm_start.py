@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
+from ..models.conserved import conserves
 from ..problem.fermions.excitation import label_of
 from ..problem.hamiltonian import PauliSum, pauli_sum
 from ..problem.pauli import Pauli
@@ -78,9 +79,13 @@ def with_ansatz_of(hamiltonian: object, earlier: Result) -> Problem:
     before = system_of(earlier.problem)
     if before.layering is not None and before.deepest is not None:
         layering = replace(before.layering, is_open=False)
-        if _terms(pauli_sum(hamiltonian, "The Hamiltonian")) != _terms(before.hamiltonian.start):
+        if _terms(terms := pauli_sum(hamiltonian, "The Hamiltonian")) != _terms(before.hamiltonian.start):
             words = ("from the run that this one starts from.",) * len(layering.sizes)
-            layering = replace(layering, words=words, classes=(), trial_energy=None)
+            # The trial's angles belong to the earlier H, and the new H need not conserve the earlier sector.
+            kept = tuple(entry for entry in layering.sector if conserves(terms, entry[0]))
+            layering = replace(
+                layering, words=words, classes=(), trial_energy=None, sector=kept, is_trained=False
+            )
         return LayeredProblem(hamiltonian, before.deepest, layering, earlier.problem.initial_parameters)
     ansatz = before.adaptive or before.program.circuit(whole_rotations=True)
     return Problem(hamiltonian, ansatz, hermitian=earlier.problem.hermitian)

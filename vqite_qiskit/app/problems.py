@@ -10,7 +10,8 @@ from typing import Any
 from qiskit.quantum_info import SparsePauliOp
 
 from .. import checks
-from ..api.posing import fitted, is_lattice, lattice, read_problem, within_cz
+from ..api.lattices import lattice
+from ..api.posing import fitted, is_lattice, read_problem, within_cz
 from ..errors import InputError, warn
 from ..formats.circuits import LIBRARY, MOST_PARAMETERS, declared_order, library_circuit, read_circuit
 from ..formats.hamiltonians import operator_from_terms

@@ -52,6 +52,9 @@ class AnsatzKeys(Section):
     kind: str = "sequential"
     file: str | None = None
     layers: int | None = None
+    magnetization: int | None = None
+    parity: dict[str, int] | None = None
+    shape: str | None = None
     options: dict[str, Any] | None = None
     reference: str | None = None
     pool: str | list[str] | None = None

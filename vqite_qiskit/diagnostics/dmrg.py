@@ -1,52 +1,32 @@
 """Finds the ground state of a long chain with TeNPy's DMRG.
 
-The result is used only in the report, and never steers a run.
+The result is for the report. Its only other use is to tell optimized staircases which sector to start in.
 
 DMRG updates two sites at a time, so it cannot flip a long domain that points the wrong way in its initial
 state. DMRG is therefore run from each pattern of domains that competes for the ground state.
 """
 
-import logging
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..models.mean_field import LONGEST_TERM, competing_angles, line_of
 from ..problem.hamiltonian import PauliSum
 from ..problem.pauli import Pauli
-from ..threads import one_blas_thread
+from ..problem.sectors import SpinSector
 from ..waiting import working
+from .dmrg_sector import lowest_in
+from .dmrg_sweeps import MOST_TRUNCATED, Ground, Sweeps, quietly, swept
 
 MOST_SITES = 300  # DMRG takes about a minute for this many sites.
-BOND_DIMENSIONS = {0: 16, 2: 32, 6: 64}  # This maps a sweep to the bond dimension from that sweep on.
-MOST_SWEEPS = 24
-CONVERGED = 1e-8  # DMRG has converged once a sweep changes the energy by less than this.
-LEAST_SCHMIDT_VALUE = 1e-5  # The square of this value is about the relative error of the energy.
-MOST_TRUNCATED = 1e-6  # The energy counts as exact only if no bond discards more weight than this.
 # Both thresholds are in units of H's largest coefficient. One state is better than another along a stretch of
 # sites if its energy there is lower by more than BETTER. A stretch ends where the local energies of the two
 # states agree to within ALIKE.
 BETTER, ALIKE = 1e-3, 1e-4
 # Using iY in place of Y gives a real Hamiltonian real tensors, which are faster.
 _NAMES = {"X": "Sigmax", "Y": "iY", "Z": "Sigmaz"}
-
-
-class Ground(NamedTuple):
-    """Holds the lowest state that DMRG has found.
-
-    Attributes:
-        energy: The state's energy, without H's constant.
-        means: The expectation value of each Pauli string of H.
-        mean_of: A function that returns the expectation value of any Pauli string.
-    """
-
-    energy: float
-    means: np.ndarray
-    mean_of: Callable[[Pauli], float]
 
 
 def by_site(operator: PauliSum, means: np.ndarray) -> np.ndarray:
@@ -63,18 +43,6 @@ def by_site(operator: PauliSum, means: np.ndarray) -> np.ndarray:
 def _phase(pauli: Pauli) -> complex:
     """Return the factor that restores a Pauli string after each of its Y has been written as iY."""
     return complex((-1j) ** pauli.letters.count("Y"))
-
-
-class Sweeps(NamedTuple):
-    """Holds the outcome of a DMRG run.
-
-    `truncated` is the largest weight that any bond discarded in the last sweep.
-    """
-
-    energy: float
-    state: Any
-    has_converged: bool
-    truncated: float
 
 
 class Chain:
@@ -107,30 +75,14 @@ class Chain:
         The initial state is tilted so that it overlaps every symmetry sector. The search is restricted to
         states that are orthogonal to the states in `orthogonal_to`.
         """
-        from tenpy.algorithms.dmrg import TwoSiteDMRGEngine
         from tenpy.networks.mps import MPS
 
         tilts, turns = angles[self._order].T
         start = np.real_if_close(np.column_stack([np.cos(tilts / 2), np.exp(1j * turns) * np.sin(tilts / 2)]))
         sites, width = self._model.lat.mps_sites(), self._model.lat.mps_unit_cell_width
         state = MPS.from_product_state(sites, list(start), dtype=start.dtype, unit_cell_width=width)
-        options = {
-            "chi_list": BOND_DIMENSIONS,
-            "trunc_params": {"svd_min": LEAST_SCHMIDT_VALUE},
-            "max_E_err": CONVERGED,
-            "max_S_err": np.inf,
-            "min_sweeps": 3,
-            "max_sweeps": MOST_SWEEPS,
-            "max_trunc_err": None,
-            "mixer": True,
-            "mixer_params": {"disable_after": 2},
-            "combine": True,
-        }
-        others = {"orthogonal_to": list(orthogonal_to)} if orthogonal_to else {}
-        engine = TwoSiteDMRGEngine(state, self._model, options | changes, **others)
-        energy, state = engine.run()
-        truncated = float(engine.sweep_stats["max_trunc_err"][-1])
-        return Sweeps(float(np.real(energy)) * self._unit, state, bool(engine.is_converged()), truncated)
+        found = swept(self._model, state, changes, orthogonal_to)
+        return found._replace(energy=found.energy * self._unit)
 
     def image(self, state: Any, pauli: Pauli) -> Any:
         """Return the state after this Pauli string has acted on it, up to a phase."""
@@ -165,32 +117,27 @@ class Chain:
         return any(stretch.sum() > BETTER for stretch in np.split(gains, ends))
 
 
-@contextmanager
-def quietly() -> Iterator[None]:
-    """Limit TeNPy to one thread, and stop it from logging each time that it orthonormalizes its state."""
-    log = logging.getLogger("tenpy")
-    level = log.level
-    log.setLevel(logging.ERROR)
-    try:
-        with warnings.catch_warnings(), one_blas_thread():
-            warnings.filterwarnings("ignore", category=FutureWarning, module="tenpy")
-            yield
-    finally:
-        log.setLevel(level)
-
-
 @lru_cache(maxsize=4)  # The cache lets the runs of a study share one result.
-def _ground(size: int, paulis: Sequence[Pauli], values: tuple[float, ...]) -> Ground | None:
-    hamiltonian = PauliSum(size, tuple(paulis), np.array(values))
+def _lowest(terms: tuple[int, Sequence[Pauli], tuple[float, ...]], sector: SpinSector) -> tuple[Ground, bool]:
+    """Return the lowest state that DMRG finds, and whether that state counts as exact."""
+    hamiltonian = PauliSum(terms[0], tuple(terms[1]), np.array(terms[2]))
     with working("Finding the exact energy by DMRG"), quietly():
+        if sector:
+            return lowest_in(hamiltonian, sector)
         chain, starts = Chain(hamiltonian), competing_angles(hamiltonian)
         # For a diagonal H, the mean-field state is already the ground state.
-        if not any(pauli.x for pauli in paulis):
+        if not any(pauli.x for pauli in hamiltonian.paulis):
             starts = iter([next(starts)])
         found = [chain.lowest_from(angles) for angles in starts]
     best, is_exact = min(found, key=lambda each: each[0].energy)
-    return (
-        best if is_exact and not any(chain.is_bettered_in_part(best, other) for other, _ in found) else None
+    return best, is_exact and not any(chain.is_bettered_in_part(best, other) for other, _ in found)
+
+
+def _by_dmrg(hamiltonian: PauliSum, sector: SpinSector) -> tuple[Ground | None, bool]:
+    if not is_chain(hamiltonian):
+        return None, False
+    return _lowest(
+        (hamiltonian.num_qubits, hamiltonian.paulis, tuple(hamiltonian.coefficients.tolist())), sector
     )
 
 
@@ -200,12 +147,16 @@ def is_chain(hamiltonian: PauliSum) -> bool:
     return is_moderate and line_of(hamiltonian)[1] <= LONGEST_TERM
 
 
-def ground_by_dmrg(hamiltonian: PauliSum) -> Ground | None:
-    """Return the ground state that DMRG finds, or None if there is no reliable result.
+def lowest_by_dmrg(hamiltonian: PauliSum, sector: SpinSector = ()) -> Ground | None:
+    """Return the lowest state that DMRG finds, exact or not, or None if H is no chain of moderate length."""
+    return _by_dmrg(hamiltonian, sector)[0]
+
+
+def ground_by_dmrg(hamiltonian: PauliSum, sector: SpinSector = ()) -> Ground | None:
+    """Return the lowest state of the sector that DMRG finds, or None if there is no reliable result.
 
     The result is None if H is not a chain of moderate length, if DMRG does not converge, or if the runs from
     different initial states disagree.
     """
-    if not is_chain(hamiltonian):
-        return None
-    return _ground(hamiltonian.num_qubits, hamiltonian.paulis, tuple(hamiltonian.coefficients.tolist()))
+    ground, is_exact = _by_dmrg(hamiltonian, sector)
+    return ground if is_exact else None

@@ -16,7 +16,8 @@ from ..problem.hamiltonian import PauliSum
 from ..problem.pauli import Pauli
 from ..problem.spans import Span
 from ..waiting import working
-from .dmrg import Chain, is_chain, quietly
+from .dmrg import Chain, is_chain
+from .dmrg_sweeps import quietly
 
 # Energy gaps need far fewer digits than the ground energy does. These settings give the gaps to about
 # PRECISION, in units of H's largest coefficient.

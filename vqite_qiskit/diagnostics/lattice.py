@@ -8,12 +8,16 @@ from scipy import sparse
 
 from ..execution.cones.exact import Read, vectors_of
 from ..execution.cones.vectors import MOST_CONE, NEGLIGIBLE
+from ..execution.sweep.exact import Landscape
+from ..execution.sweep.schedule import width_of
+from ..execution.sweep.truncated import WIDEST_UNTRUNCATED
 from ..measurement.wires import Wires
 from ..problem.hamiltonian import PauliSum
 from ..problem.pauli import Pauli
 from ..problem.spans import Span
 from ..run_warnings import RunWarning
-from .dmrg import Ground, by_site, ground_by_dmrg
+from .dmrg import by_site, ground_by_dmrg
+from .dmrg_sweeps import Ground
 from .noiseless import Means, means_in, values_by
 from .order import other_order
 from .trajectory import Trajectory
@@ -25,13 +29,14 @@ MOST_AMPLITUDES = 1 << 24
 class LatticeReference:
     """Provides noiseless values of one state of a run, and of the true ground state.
 
-    The run's state is by default the final one, and is simulated through its light cones. The ground state
-    comes from DMRG. A value is None if its method cannot handle the problem.
+    The run's state is by default the final one, and is simulated through its light cones or by a sweep.
+    The ground state comes from DMRG. A value is None if its method cannot handle the problem.
     """
 
     def __init__(self, run: Trajectory, index: int = -1) -> None:
         self._hamiltonian = run.system.hamiltonian.at(run.times[index])
         self._program, self._theta = run.program, run.parameters[index]
+        self.sector = run.system.asked_sector
 
     def _terms(self, floor: float) -> tuple[np.ndarray, sparse.csr_array] | None:
         """Simulate each Pauli string P of H in its light cone, or return None if the cones are too large.
@@ -50,18 +55,33 @@ class LatticeReference:
     @cached_property
     def local_energies(self) -> np.ndarray | None:
         terms = self._terms(floor=1.0)
+        if terms is None and self._can_be_swept and self._means is not None:
+            return by_site(self._hamiltonian, self._means(self._hamiltonian.paulis))
         return None if terms is None else by_site(self._hamiltonian, terms[0])
+
+    @cached_property
+    def _can_be_swept(self) -> bool:
+        return width_of(self._program) <= WIDEST_UNTRUNCATED
 
     @cached_property
     def variance(self) -> float | None:
         terms = self._terms(NEGLIGIBLE)
+        if terms is None and self._can_be_swept:
+            landscape, coefficients = (
+                Landscape(self._program, self._hamiltonian),
+                self._hamiltonian.coefficients,
+            )
+            tensors = landscape.tensors(self._program.chain_rule(self._theta)[0])
+            return max(
+                landscape.square(tensors, coefficients) - landscape.energy(tensors, coefficients)[0] ** 2, 0.0
+            )
         return (
             None if terms is None else float(np.linalg.norm(self._hamiltonian.coefficients @ terms[1]) ** 2)
         )
 
     @cached_property
     def _ground(self) -> Ground | None:
-        return ground_by_dmrg(self._hamiltonian)
+        return ground_by_dmrg(self._hamiltonian, self.sector)
 
     @property
     def ground_energy(self) -> float | None:

@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..execution.cones.chain import ChainState, chain_places
 from ..execution.statevector.blocks import Blocks
 from ..execution.statevector.exact import final_state
 from ..execution.statevector.kernels import apply_sum
+from ..execution.sweep.truncated import state_of
 from ..problem.hamiltonian import PauliSum
 from ..problem.pauli import Pauli
 from ..problem.program import Program
@@ -36,7 +36,5 @@ def means_in(program: Program, theta: np.ndarray) -> Means | None:
             return float(np.vdot(state, pushed).real)
 
         return lambda paulis: np.array([mean(pauli) for pauli in paulis])
-    if (places := chain_places(program)) is None:
-        return None
-    chain = ChainState(program.bound(theta), places, most_bond_dimension=MOST_BOND_DIMENSION)
-    return chain.means if chain.bond_dimension < MOST_BOND_DIMENSION else None
+    chain = state_of(program, program.chain_rule(theta)[0], MOST_BOND_DIMENSION)
+    return None if chain is None else chain.means

@@ -22,12 +22,16 @@ from .noiseless import Means
 OTHER_ORDER = 0.1
 
 
-def _pairs(hamiltonian: PauliSum) -> list[list[int]]:
+def _pairs(line: list[int]) -> list[list[int]]:
     """Return pairs of qubits that are half and a quarter of the chain apart, and its two middle bonds."""
-    line, size = np.argsort(line_of(hamiltonian)[0]).tolist(), hamiltonian.num_qubits
-    left, middle, right = size // 4, size // 2, 3 * size // 4
+    left, middle, right = len(line) // 4, len(line) // 2, 3 * len(line) // 4
     places = (left, right), (left, middle), (middle, right), (middle - 1, middle), (middle, middle + 1)
-    return [sorted([line[first], line[second]]) for first, second in places]
+    return [sorted([line[first], line[second % len(line)]]) for first, second in places]
+
+
+def far_strings(line: list[int]) -> list[Pauli]:
+    """Return XX, YY and ZZ on the distant pairs of a chain whose qubits stand in this order."""
+    return [Pauli.on(letter * 2, pair) for pair in _pairs(line)[:3] for letter in "XYZ"]
 
 
 def other_order(
@@ -39,7 +43,7 @@ def other_order(
     The summed magnitude of the pair's correlations must differ too, because the order of a degenerate ground
     level, such as a ferromagnet's, may point in any direction.
     """
-    for pair in _pairs(hamiltonian):
+    for pair in _pairs(np.argsort(line_of(hamiltonian)[0]).tolist()):
         products = (Pauli.on("".join(letters), pair) for letters in product("XYZ", repeat=2))
         if not (strings := list(filter(keeps_parities, products))):
             continue

@@ -13,7 +13,7 @@ from ..problem.hamiltonian import PauliSum
 from ..problem.levels import DEGENERATE, Levels, lowest_level, matrix_from, matrix_of, varying_terms
 from ..waiting import working
 from . import paths
-from .sector import Sector, sector_of
+from .sector import Sector, asked_for, sector_of
 from .symmetries import generic_state
 from .trajectory import Trajectory
 
@@ -75,6 +75,8 @@ class Reference:
 
     @cached_property
     def sector(self) -> Sector | None:
+        if self._system.asked_sector:
+            return asked_for(self._system.asked_sector, self._system.num_qubits)
         if not self._in_sector:
             return None
         hamiltonian = self._system.hamiltonian

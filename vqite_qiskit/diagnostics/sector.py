@@ -10,6 +10,7 @@ from ..problem.fermions.excitation import Generator, strings_of
 from ..problem.hamiltonian import PauliSum
 from ..problem.levels import Levels, lowest_level, matrix_of, string_matrix
 from ..problem.pauli import Pauli
+from ..problem.sectors import SpinSector, sector_name
 from .symmetries import ZERO, numbers, occupations, parities
 
 # States of the wrong parity are penalized by this times Σ|c|, the summed sizes of H's coefficients. Half of
@@ -72,6 +73,22 @@ class Sector:
             wrong = (sparse.identity(matrix.shape[0]) - sign * string) / 2
             matrix = matrix + lift * wrong
         return lowest_level(sparse.csr_matrix(matrix)[self.kept][:, self.kept], hamiltonian.norm)
+
+
+def asked_for(sector: SpinSector, width: int) -> Sector:
+    """Return the sector that a user has named, whose sums and Z parities select basis states."""
+    basis = np.arange(1 << width)
+    kept, signs = np.ones(len(basis), dtype=bool), {}
+    for symmetry, value in sector:
+        down = np.bitwise_count(basis & symmetry.mask).astype(int)
+        if symmetry.axis != "Z":
+            (string,) = symmetry.strings
+            signs[string] = value
+        else:
+            kept &= (
+                1 - 2 * (down % 2) if symmetry.is_parity else symmetry.mask.bit_count() - 2 * down
+            ) == value
+    return Sector(sector_name(sector, width), 0, np.flatnonzero(kept), signs)
 
 
 def _number_name(weights: np.ndarray, value: int, counted: str) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 from scipy.interpolate import CubicSpline
 
-from ..execution.cones.chain import ChainState
+from ..execution.sweep.truncated import Truncated
 from ..models.mean_field import LONGEST_TERM, line_of
 from ..problem.hamiltonian import PauliSum
 from ..problem.program import append_rotation
@@ -53,14 +53,16 @@ def true_values(run: Trajectory, observables: Sequence[PauliSum]) -> np.ndarray 
     if max([reach, *spans]) > LONGEST_TERM or steps > MOST_STEPS or not end:
         return None
     with working("Following the true path as a matrix product state"):
-        state, step = (
-            ChainState(run.program.bound(run.parameters[0]), places),
+        evolved, step = (
+            Truncated(run.program.bound(run.parameters[0]), places),
             _step(hamiltonian, end / steps),
         )
         values = []
         for number in range(steps + 1):
-            state = ChainState(step, places, state) if number else state
-            if state.bond_dimension > MOST_BOND_DIMENSION:
+            evolved = Truncated(step, places, evolved) if number else evolved
+            if evolved.bond_dimension > MOST_BOND_DIMENSION:
                 return None
-            values.append([own.constant + own.coefficients @ state.means(own.paulis) for own in observables])
+            values.append(
+                [own.constant + own.coefficients @ evolved.state.means(own.paulis) for own in observables]
+            )
     return np.asarray(CubicSpline(np.linspace(0, end, steps + 1), values)(run.times))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..problem.fermions.excitation_gates import cz_count
 from ..problem.hamiltonian import PauliSum
+from ..problem.sectors import sector_name
 from ..run_warnings import RunWarning, WarningKind
 from . import from_data
 from .comparison import Comparison
@@ -55,10 +56,14 @@ class WithGroundState(Comparison):
 
     @cached_property
     def lowest_energy(self) -> float | None:
-        return self.reference.lowest_energy if self.reference else self.exact_energy
+        if self.reference:
+            return self.reference.lowest_energy
+        return None if self.run.system.asked_sector else self.exact_energy
 
     @cached_property
     def sector(self) -> str | None:
+        if asked := self.run.system.asked_sector:
+            return sector_name(asked, self.run.system.num_qubits)
         return self.reference.sector.name if self.reference and self.reference.sector else None
 
     def _own_ground_values(self, observables: Sequence[PauliSum]) -> np.ndarray | None:

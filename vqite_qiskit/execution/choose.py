@@ -8,9 +8,12 @@ from qiskit.providers import BackendV2
 
 from .. import checks
 from ..errors import InputError
+from ..measurement.wires import MOST_WHOLE
+from ..problem.encodings import Cut
 from ..problem.system import System
 from .base import Backend
 from .options import IBM, Aer, Device
+from .sweep.schedule import width_of
 
 # Users may pass any of these types.
 BackendLike: TypeAlias = str | BaseSamplerV2 | BackendV2 | Aer | Device
@@ -18,6 +21,8 @@ BackendLike: TypeAlias = str | BaseSamplerV2 | BackendV2 | Aer | Device
 Described: TypeAlias = str | BaseSamplerV2 | Aer | Device
 
 NAMES = ("exact", "emulator", "aer", "aer-sampler")
+WIDEST_SWEEP = 8  # At this width, one gradient of a hundred sites takes about half a minute.
+MOST_ON_AERS_VECTOR = 24  # Beyond this many qubits, Aer takes seconds for each circuit as a statevector.
 _OPTIONS: dict[str, type] = {"Aer": Aer, "Device": Device, "IBM": IBM}
 _NEEDS_CAP = "Pass vq.IBM(name, max_qpu_seconds=...), which caps the cost and recovers jobs."
 
@@ -71,6 +76,18 @@ def with_tiles(backend: Described, default: int | str) -> Described:
     )
 
 
+def is_swept(system: System) -> bool:
+    """Tell whether the simulators take this system by sweeps, and not as a statevector.
+
+    A sweep cannot follow an ansatz that grows from a pool, and draws no bit strings for a maximum cut.
+    """
+    is_fixed = not (system.pool or system.has_excitations or isinstance(system.encoding, Cut))
+    if system.num_qubits <= MOST_WHOLE or not is_fixed or system.hamiltonian.imaginary_part is not None:
+        return False
+    # A sweep whose bonds hold a third of the qubits costs about as much as the statevector.
+    return width_of(system.deepest or system.program) <= min(WIDEST_SWEEP, system.num_qubits // 3)
+
+
 def make_backend(
     backend: Described,
     system: System,
@@ -78,6 +95,7 @@ def make_backend(
     *,
     long: bool = False,
     grouped: bool = False,
+    keeps_bits: bool = False,
 ) -> Backend:
     """Return the `Backend` that runs this system. Each kind of backend is imported only when it is used.
 
@@ -86,12 +104,19 @@ def make_backend(
         long: Whether the circuit is long and shallow, and is therefore treated by its light cones.
         grouped: Whether the run uses the "grouped" measurement plan. If both `long` and `grouped` are set, no
             circuit has an ancilla.
+        keeps_bits: Whether the result needs the bit string of every shot.
     """
     if long and backend in ("exact", "emulator"):
         from .cones.backends import LongEmulatorBackend, LongExactBackend
 
         return LongExactBackend(system) if backend == "exact" else LongEmulatorBackend(system)
-    if long and backend == "aer":
+    if backend in ("exact", "emulator") and is_swept(system):
+        from .sweep.backends import SweepEmulatorBackend, SweepExactBackend, SweepSamplerBackend
+
+        if backend == "exact":
+            return SweepExactBackend()
+        return SweepSamplerBackend() if keeps_bits else SweepEmulatorBackend()
+    if backend == "aer" and (long or (system.num_qubits > MOST_ON_AERS_VECTOR and is_swept(system))):
         backend = Aer("matrix_product_state")
     ancilla = bool(system.program.parameters or system.pool) and not (long and grouped)
     if backend == "exact" and system.space is not None:

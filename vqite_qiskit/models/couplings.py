@@ -9,11 +9,11 @@ import rustworkx as rx
 
 from ..problem.graphs import colour_classes, in_rounds, incidence, places_in_line
 from ..problem.hamiltonian import PauliSum
-from ..problem.pauli import Pauli
+from ..problem.sectors import Symmetry
+from .conserved import AXES, names_of, of_all_spins, renamed
 from .mean_field import is_real, mean_field
 
 Bond = tuple[int, ...]
-AXES = "XYZ"
 # A bond is faint if, at both its ends, it is weaker than this fraction of the strongest bond there. A faint
 # bond gets no gate, and is left out of the mean field.
 FAINT = 0.01
@@ -21,42 +21,15 @@ FAINT = 0.01
 # than this many times as strong.
 BYPASSED = 1.3
 MOST_NEIGHBOURS = 6  # A site shares gates with at most this many neighbours, as on a triangular lattice.
-ROUNDING = 1e-9  # A coefficient below this fraction of the norm of H counts as zero.
 DIGITS = 6  # Bond strengths and mean-field energies are compared to this many decimals.
 # A real mean field is preferred if its energy is within this fraction of the unrestricted mean field's
 # energy, because a real state needs under half the parameters.
 WORTH_BEING_REAL = 0.01
-TOTAL_SPIN = "the total spin"
-
-
-def parity_name(axis: str) -> str:
-    return f"the parity Π{axis}"
-
-
-def total_name(axis: str) -> str:
-    return f"the total Σ{axis}"
 
 
 def _only(hamiltonian: PauliSum, kept: list[bool]) -> PauliSum:
     paulis = tuple(pauli for pauli, is_kept in zip(hamiltonian.paulis, kept, strict=True) if is_kept)
     return replace(hamiltonian, paulis=paulis, coefficients=hamiltonian.coefficients[kept])
-
-
-def _renamed(hamiltonian: PauliSum, axes: str) -> PauliSum:
-    """Return the Hamiltonian with the three Pauli letters in `axes` renamed to X, Y and Z."""
-    names = str.maketrans(axes, AXES)
-    paulis = tuple(Pauli.on(pauli.letters.translate(names), pauli.qubits) for pauli in hamiltonian.paulis)
-    return replace(hamiltonian, paulis=paulis)
-
-
-def _conserves_total(hamiltonian: PauliSum, axis: str) -> bool:
-    """Tell whether the Hamiltonian commutes with the sum of all spins along the axis."""
-    commutator: dict[Pauli, float] = defaultdict(float)
-    for pauli, value in zip(hamiltonian.paulis, hamiltonian.coefficients, strict=True):
-        for qubit in pauli.qubits:
-            phase, product = pauli.times(Pauli.on(axis, [qubit]))
-            commutator[product] += phase.imag * value
-    return all(abs(value) <= ROUNDING * hamiltonian.norm for value in commutator.values())
 
 
 class Couplings:
@@ -79,15 +52,15 @@ class Couplings:
         self.strengths = strengths = self._strengths(hamiltonian)
         is_felt = [len(pauli.qubits) == 1 or pauli.qubits in strengths for pauli in hamiltonian.paulis]
         felt = _only(hamiltonian, is_felt)
-        frames = [axes for axes in (AXES, "YZX", "ZXY") if is_real(_renamed(hamiltonian, axes))]
-        fields = {axes: mean_field(_renamed(felt, axes)) for axes in frames}
+        frames = [axes for axes in (AXES, "YZX", "ZXY") if is_real(renamed(hamiltonian, axes))]
+        fields = {axes: mean_field(renamed(felt, axes)) for axes in frames}
         free = mean_field(felt, may_be_real=False)
         good = (
             axes for axes, field in fields.items() if field.energy <= free.energy * (1 - WORTH_BEING_REAL)
         )
         frame = min(good, key=lambda axes: round(fields[axes].energy, DIGITS), default=None)
         self.is_real, self.axes = frame is not None, frame or AXES
-        self.hamiltonian = _renamed(hamiltonian, self.axes)
+        self.hamiltonian = renamed(hamiltonian, self.axes)
         self.spins = (fields[frame] if frame else free).spins
         self.terms: dict[Bond, dict[str, float]] = defaultdict(dict)
         for pauli, value in zip(self.hamiltonian.paulis, hamiltonian.coefficients.tolist(), strict=True):
@@ -132,15 +105,19 @@ class Couplings:
         return kept
 
     @cached_property
+    def conserved(self) -> list[Symmetry]:
+        """Return the sums and the products of all spins that the renamed Hamiltonian conserves."""
+        return of_all_spins(self.hamiltonian)
+
+    @cached_property
     def parities(self) -> list[str]:
         """Return the axes along which the Hamiltonian conserves the product of all spins."""
-        strings = {axis: Pauli.on(axis * self.size, range(self.size)) for axis in AXES}
-        return [axis for axis in AXES if all(map(strings[axis].commutes, self.hamiltonian.paulis))]
+        return [own.axis for own in self.conserved if own.is_parity]
 
     @cached_property
     def totals(self) -> list[str]:
         """Return the axes along which the Hamiltonian conserves the sum of all spins."""
-        return [axis for axis in self.parities if _conserves_total(self.hamiltonian, axis)]
+        return [own.axis for own in self.conserved if not own.is_parity]
 
     @cached_property
     def is_chain(self) -> bool:
@@ -159,9 +136,8 @@ class Couplings:
         Only the parities along the axes in `parities`, and the sums along the axes in `totals`, are listed.
         """
         name = dict(zip(AXES, self.axes, strict=True))
-        sums = sorted(total_name(name[axis]) for axis in self.totals if axis in totals)
-        products = sorted(parity_name(name[axis]) for axis in self.parities if axis in parities)
-        return ([TOTAL_SPIN] if len(sums) == len(AXES) else sums) + products
+        listed = (own for own in self.conserved if own.axis in (parities if own.is_parity else totals))
+        return names_of((own._replace(axis=name[own.axis]) for own in listed), self.size)
 
     def polarized(self, axis: str) -> np.ndarray:
         """Return each site's eigenvalue, +1 or -1, in the lowest product of eigenstates along the axis."""

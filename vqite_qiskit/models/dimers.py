@@ -8,8 +8,9 @@ from math import ceil
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from .couplings import AXES, DIGITS, Bond, Couplings
-from .families import EXCHANGE, Family, Gate, polarize, rotation
+from .conserved import AXES
+from .couplings import DIGITS, Bond, Couplings
+from .families import EXCHANGE, Family, Gate, bell_pair, polarize, rotation
 
 # This is the time step of the Trotterized annealing that gives the initial parameters, multiplied by a
 # dimer's energy gap. Longer steps heat a two-dimensional lattice.
@@ -99,12 +100,8 @@ class Dimers(Family):
         return [site in self._dimer_strengths for site in range(self.couplings.size)]
 
     def prepare(self, circuit: QuantumCircuit) -> None:
-        for a, b in self.couplings.dimers:
-            for qubit, is_odd in zip((a, b), self._bell_pair((a, b)), strict=True):
-                if is_odd:
-                    circuit.x(qubit)
-            circuit.h(a)
-            circuit.cx(a, b)
+        for bond in self.couplings.dimers:
+            bell_pair(circuit, bond, self._bell_pair(bond))
         spare = set(range(self.couplings.size)).difference(*self.couplings.dimers)
         for site in sorted(spare):
             polarize(circuit, site, self._axis, -self.couplings.terms[site,].get(self._axis, -1.0))

@@ -50,6 +50,10 @@ def filling_of(electrons: ElectronCount, species: Species) -> Filling:
     return filling
 
 
+def default_ansatz(provenance: Provenance) -> Adaptive:
+    return Adaptive(provenance.reference, "excitations", max_parameters=MOST_PARAMETERS)
+
+
 def electron_problem(
     operator: SparsePauliOp,
     filling: Filling,
@@ -68,7 +72,7 @@ def electron_problem(
     if space is not None:
         electrons = replace(electrons, orbitals=space.orbitals, core=space.core, active=space.active)
     provenance = Provenance(description, "excitations", reference, electrons)
-    return posed(operator, provenance, Adaptive(reference, "excitations", max_parameters=MOST_PARAMETERS))
+    return posed(operator, provenance, default_ansatz(provenance))
 
 
 def hubbard(

@@ -16,9 +16,11 @@ from qiskit.circuit import ParameterExpression, ParameterVector, QuantumCircuit
 from ..problem.pauli import Pauli
 from ..problem.program import Program, Rotation
 from ..problem.reduction import reduce_circuit
-from .couplings import AXES, Bond, Couplings
+from .conserved import AXES
+from .couplings import Bond, Couplings
 
 EXCHANGE = ("XX", "YY", "ZZ")
+MOST_NAMED = 6  # A description names this many symmetries, and counts the rest.
 
 
 class Gate(NamedTuple):
@@ -57,6 +59,7 @@ class Family(ABC):
     """A kind of ansatz for the given couplings, which can be built with any number of layers.
 
     Attributes:
+        axes: The user's names for the axes that the family's gates call X, Y and Z.
         adds_in_front: Whether a new layer acts before the existing layers, and not after them.
         unit: The word for one layer in messages.
         is_even: Whether gates with the same surroundings have the same angle in the ansatz's lowest state.
@@ -67,7 +70,7 @@ class Family(ABC):
     is_even = True
 
     def __init__(self, couplings: Couplings) -> None:
-        self.couplings = couplings
+        self.couplings, self.axes = couplings, couplings.axes
 
     @property
     @abstractmethod
@@ -115,30 +118,65 @@ class Family(ABC):
 
     def build(self, depths: Sequence[int]) -> Layered:
         """Build the circuit for these rising numbers of layers, in the axes of the user's Hamiltonian."""
-        size, axes = self.couplings.size, self.couplings.axes
         layers = [self.opening(), *map(self.layer, range(depths[-1]))]
         ends = list(accumulate(map(len, layers)))
-        angles, names = ParameterVector("θ", ends[-1]), str.maketrans(AXES, axes)
-        self.prepare(circuit := QuantumCircuit(size))
-        # Each pass permutes the axes cyclically, to bring the initial state from the renamed axes to the
-        # user's.
-        for _ in range(AXES.index(axes[0])):
-            circuit.sdg(range(size))
-            circuit.h(range(size))
-        ops, expressions = list(reduce_circuit(circuit).ops), list[ParameterExpression]()
-        blocks = list(zip(layers, pairwise([0, *ends]), strict=True))
-        for gates, places in blocks[:1] + blocks[1:][:: -1 if self.adds_in_front else 1]:
-            for gate, place in zip(gates, range(*places), strict=True):
-                angle = angles[place]
-                for letters, weight in gate.strings:
-                    ops.append(Rotation(Pauli.on(letters.translate(names), gate.qubits), len(expressions)))
-                    expressions.append(angle if weight == 1 else weight * angle)
-        program = Program(size, tuple(ops), tuple(expressions), tuple(angles))
+        self.prepare(circuit := QuantumCircuit(self.couplings.size))
+        program = program_of(circuit, layers, self.axes, adds_in_front=self.adds_in_front)
         sizes, restarts = (
             tuple(ends[depth] for depth in depths),
             tuple(tuple(self.restart(d)) for d in depths),
         )
         return Layered(program, np.array(self.start(depths[0])), sizes, restarts)
+
+
+def program_of(
+    preparation: QuantumCircuit,
+    layers: Sequence[Sequence[Gate]],
+    axes: str = AXES,
+    *,
+    adds_in_front: bool = False,
+) -> Program:
+    """Return the program of an initial state and layers of gates, with one parameter for each gate.
+
+    The first layer belongs to the initial state, and so stays first even if the others are added in front.
+    `axes` are the user's names for the axes that the gates and the `preparation` call X, Y and Z.
+    """
+    circuit, size = preparation.copy(), preparation.num_qubits
+    ends = list(accumulate(map(len, layers)))
+    angles, names = ParameterVector("θ", ends[-1]), str.maketrans(AXES, axes)
+    # Each pass permutes the axes cyclically, to bring the initial state from the renamed axes to the user's.
+    for _ in range(AXES.index(axes[0])):
+        circuit.sdg(range(size))
+        circuit.h(range(size))
+    ops, expressions = list(reduce_circuit(circuit).ops), list[ParameterExpression]()
+    blocks = list(zip(layers, pairwise([0, *ends]), strict=True))
+    for gates, places in blocks[:1] + blocks[1:][:: -1 if adds_in_front else 1]:
+        for gate, place in zip(gates, range(*places), strict=True):
+            angle = angles[place]
+            for letters, weight in gate.strings:
+                ops.append(Rotation(Pauli.on(letters.translate(names), gate.qubits), len(expressions)))
+                expressions.append(angle if weight == 1 else weight * angle)
+    return Program(size, tuple(ops), tuple(expressions), tuple(angles))
+
+
+def _listed(names: Sequence[str]) -> str:
+    shown = [*names[:MOST_NAMED], f"{len(names) - MOST_NAMED} more"] if names[MOST_NAMED + 1 :] else names
+    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+
+
+def with_symmetries(words: str, kept: Sequence[str], broken: Sequence[str]) -> str:
+    """Return the description of an ansatz, followed by the symmetries that it keeps and breaks."""
+    words += f". It keeps {_listed(kept)}." if kept else "."
+    return words + (f" It breaks {_listed(broken)}, which H conserves." if broken else "")
+
+
+def bell_pair(circuit: QuantumCircuit, bond: Bond, are_odd: Sequence[int]) -> None:
+    """Append the gates that prepare a Bell pair. `are_odd` says whether XX and ZZ, in that order, are -1."""
+    for qubit, is_odd in zip(bond, are_odd, strict=True):
+        if is_odd:
+            circuit.x(qubit)
+    circuit.h(bond[0])
+    circuit.cx(*bond)
 
 
 def polarize(circuit: QuantumCircuit, site: int, axis: str, sign: float) -> None:

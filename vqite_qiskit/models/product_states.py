@@ -8,7 +8,8 @@ from itertools import accumulate
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from .couplings import AXES, DIGITS, Bond, Couplings
+from .conserved import AXES
+from .couplings import DIGITS, Bond, Couplings
 from .families import EXCHANGE, Family, Gate, Layered, polarize, rotation
 from .mean_field import angles_of
 

@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass, replace
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+
+from .program import Program
+from .sectors import SpinSector, sector_from_json
 
 _BY_DEPTH: Any = ("layers", "sizes", "words", "gains", "restarts")
 
@@ -29,6 +32,9 @@ class Layering:
             ansatz.
         trial_energy: The final energy of the classical trial that chose this ansatz, without the constant
             term of H.
+        sector: The symmetry sector that the user has asked for, which the exact reference keeps to.
+        is_trained: Whether the `restarts` are the angles that the trial has optimized.
+        has_open_shape: Whether the user has left the shape open, so that staircases may replace this ansatz.
     """
 
     layers: tuple[int, ...]
@@ -40,6 +46,9 @@ class Layering:
     classes: tuple[int, ...] = ()
     is_open: bool = False
     trial_energy: float | None = None
+    sector: SpinSector = ()
+    is_trained: bool = False
+    has_open_shape: bool = False
 
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> "Layering":
@@ -47,6 +56,7 @@ class Layering:
             name: tuple(record[name]) for name in ("layers", "sizes", "words", "gains", "classes")
         }
         rows["restarts"] = tuple(map(tuple, record["restarts"]))
+        rows["sector"] = sector_from_json(record.get("sector", ()))
         return cls(**record | rows)
 
     def deepened(self, theta: np.ndarray) -> np.ndarray:
@@ -80,3 +90,11 @@ class Layering:
         """Return a phrase for the user that describes the depth with `size` parameters."""
         layers, words = (row[self.sizes.index(size)] for row in (self.layers, self.words))
         return f"{layers} {self.unit}{'s' * (layers != 1)} {words}"
+
+
+class Choice(NamedTuple):
+    """Holds the chosen circuit at its greatest depth, its possible depths, and its initial parameters."""
+
+    deepest: Program
+    layering: Layering
+    start: np.ndarray

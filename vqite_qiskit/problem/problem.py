@@ -223,6 +223,12 @@ class LayeredProblem(Problem):
         first = deepest.truncated(layering.sizes[0])
         super().__init__(hamiltonian, first.circuit(whole_rotations=True), start)
         self._system = replace(self._system, layering=layering, deepest=deepest)
+        self._start = self.initial_parameters.copy()
+
+    @property
+    def has_its_start(self) -> bool:
+        """Whether nobody has changed the initial parameters that came with the ansatz."""
+        return np.array_equal(self.initial_parameters, self._start)
 
 
 def posed(

@@ -20,6 +20,7 @@ from .program import Program
 from .provenance import Provenance
 from .routing.couplers import Edge
 from .routing.router import Routing
+from .sectors import SpinSector
 
 KEPT_ROUTINGS = 4  # A growing ansatz keeps the routed circuits of this many recent sizes in its cache.
 
@@ -60,6 +61,11 @@ class System:
         return self.provenance.encoding
 
     @property
+    def asked_sector(self) -> SpinSector:
+        """The symmetry sector that the ansatz was chosen for, which is empty if none was asked for."""
+        return () if self.layering is None else self.layering.sector
+
+    @property
     def caveats(self) -> tuple[str, ...]:
         """The warnings about how H was posed, which hold for every result."""
         return getattr(self.encoding, "caveats", ())
@@ -77,7 +83,12 @@ class System:
         """
         start, hamiltonian = self.program.determinant, self.hamiltonian.start
         has_particles = self.has_excitations or isinstance(self.encoding, Electrons)
-        if start is None or not has_particles or not self.hamiltonian.is_constant_and_hermitian:
+        if (
+            start is None
+            or self.asked_sector
+            or not has_particles
+            or not self.hamiltonian.is_constant_and_hermitian
+        ):
             return None
         finest = self.encoding.species if isinstance(self.encoding, Electrons) else species_of(hamiltonian)
         generators = [*self.pool, *(direction.generator for direction in self.program.directions)]
@@ -89,6 +100,8 @@ class System:
 
     @property
     def electrons(self) -> tuple[int, ...] | None:
+        if self.filling is None and self.asked_sector and isinstance(self.encoding, Electrons):
+            return self.encoding.counts
         return None if self.filling is None else self.filling.counts
 
     @property

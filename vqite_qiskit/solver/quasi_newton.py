@@ -38,7 +38,9 @@ class Curvature:
     shallower_energy: float = np.inf
 
 
-def _direction(force: np.ndarray, guess: Any, moves: np.ndarray, force_changes: np.ndarray) -> np.ndarray:
+def lbfgs_direction(
+    force: np.ndarray, guess: Any, moves: np.ndarray, force_changes: np.ndarray
+) -> np.ndarray:
     """Return the estimated inverse Hessian times the force V, by the two-loop recursion of L-BFGS."""
     shares = []
     for move, change in zip(moves[::-1], force_changes[::-1], strict=True):
@@ -102,7 +104,7 @@ class QuasiNewton(Stepper[Curvature]):
         guess = at.here.inverse / self.stiffness
         if self.remembers and len(moves):
             guess = guess * (moves[-1] @ force_changes[-1]) / (force_changes[-1] @ guess @ force_changes[-1])
-        move = onward + _direction(measured.force, guess, moves, force_changes)
+        move = onward + lbfgs_direction(measured.force, guess, moves, force_changes)
         move *= LONGEST_MOVE / max(np.abs(move * gate_speeds(measured)).max(initial=0), LONGEST_MOVE)
         state = replace(
             state, theta=at.theta, energy=energy, force=measured.force, moves=moves, falls=force_changes

@@ -128,8 +128,9 @@ class Strategy:
             return kind(run, None)
         if system.space is not None:
             return kind(run, SectorReference(run))
-        if system.num_qubits > MOST_QUBITS and system.encoding is None and not system.has_excitations:
-            # Only a system of spins gets here, because DMRG cannot keep to a symmetry sector.
+        # DMRG keeps to a symmetry sector only if it has been named, so other electrons get no reference.
+        suits_dmrg = system.asked_sector or (system.encoding is None and not system.has_excitations)
+        if system.num_qubits > MOST_QUBITS and suits_dmrg:
             return kind(run, None, LatticeReference(run))
         return kind(run, self.reference(run) if is_small(system.hamiltonian.start) else None)
 

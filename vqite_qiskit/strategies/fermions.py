@@ -45,6 +45,16 @@ def _in_hartree(system: System) -> bool:
     return isinstance(system.encoding, Electrons) and system.encoding.in_hartree
 
 
+def summary_of_electrons(system: System) -> dict[str, Any]:
+    if not isinstance(named := system.encoding, Electrons):
+        return {}
+    return {
+        "electrons": list(system.electrons or named.counts),
+        "mapping": _mapping(named.species, system.num_qubits),
+        "unit": "Hartree" if _in_hartree(system) else None,
+    }
+
+
 class WithElectrons(WithGroundState):
     """Compares a run with the ground state, and also checks its electron numbers and chemical accuracy."""
 
@@ -113,7 +123,8 @@ class Fermions(Strategy):
         return "Hartree" if _in_hartree(self.system) else None
 
     def applies(self) -> bool:
-        return isinstance(self.system.encoding, Electrons) or self.system.has_excitations
+        has_electrons = isinstance(self.system.encoding, Electrons) and not self.system.asked_sector
+        return has_electrons or self.system.has_excitations
 
     def check_start(self, earlier: System) -> None:
         own = self.system.filling
@@ -175,11 +186,7 @@ class Fermions(Strategy):
         return replace(method, ending=Converged(tolerance), regularizer=metric, stepper=stepper)
 
     def summary(self, known: Comparison) -> dict[str, Any]:
-        if not isinstance(named := self.system.encoding, Electrons):
-            return {}
-        mapping = _mapping(named.species, self.system.num_qubits)
-        electrons = list(self.system.electrons or named.counts)
-        return {"electrons": electrons, "mapping": mapping, "unit": self.unit}
+        return summary_of_electrons(self.system)
 
     def baselines(self) -> dict[str, float]:
         determinant, hamiltonian = self.system.program.determinant, self.system.hamiltonian.start

@@ -27,6 +27,7 @@ from ..solver.quasi_newton import QuasiNewton
 from ..solver.scales import stiffness
 from ..storage.step import Step
 from .base import Strategy
+from .fermions import summary_of_electrons
 from .lattice_tuning import LongLatticeTuning, ShortLatticeTuning
 from .search_method import SearchMethod
 from .tuning import Tuning
@@ -41,6 +42,8 @@ MOST_EMULATED = 3e9
 # A search without shots has converged once PATIENCE steps lower the energy by less than TOLERANCE times the
 # sum of the absolute coefficients of H.
 PATIENCE, TOLERANCE = 10, 1e-5
+# Optimized staircases need only be confirmed, and one of their steps can take seconds.
+PATIENCE_IF_TRAINED = 2
 # Up to this many qubits, steps are so cheap that the search keeps the tighter tolerance of other searches.
 MOST_POLISHED = 8
 
@@ -107,6 +110,8 @@ class Lattice(Strategy):
         The reason is that the ansatz was chosen to have narrow light cones.
         """
         assert self.system.deepest is not None
+        if self._layering.unit == "staircase":
+            return False
         wires = Wires(self.system.deepest)
         strings = {
             half for each in observables.values() for pauli in each.paulis for half in wires.halves(pauli)
@@ -130,7 +135,8 @@ class Lattice(Strategy):
             stepper = replace(cast(QuasiNewton, method.stepper), restarts=True)
             method = replace(method, most_parameters=layering.sizes[-1], stepper=stepper)
         if setup.long or self.system.num_qubits > MOST_POLISHED:
-            ending = Converged(TOLERANCE * float(np.abs(hamiltonian.coefficients).sum()), PATIENCE)
+            patience = PATIENCE_IF_TRAINED if layering.is_trained else PATIENCE
+            ending = Converged(TOLERANCE * float(np.abs(hamiltonian.coefficients).sum()), patience)
             method = replace(method, ending=ending)
         return method
 
@@ -181,7 +187,7 @@ class Lattice(Strategy):
         return theta, replace(state, grown=np.arange(len(theta) - sizes[0]))
 
     def reference(self, run: Trajectory) -> Reference:
-        """Return the exact reference in the whole Hilbert space.
+        """Return the exact reference in the whole Hilbert space, or in the sector that the user has named.
 
         The user has asked for the ground state, and not for the lowest state in the symmetry sector of the
         ansatz that was chosen for them.
@@ -194,7 +200,7 @@ class Lattice(Strategy):
     def summary(self, known: Comparison) -> dict[str, Any]:
         layering = self._layering
         trial, constant = layering.trial_energy, self.system.hamiltonian.start.constant
-        return {
+        return summary_of_electrons(self.system) | {
             "layers": layering.layers[layering.sizes.index(len(known.run.program.parameters))],
             "trial_energy": None if trial is None else trial + constant,
         }

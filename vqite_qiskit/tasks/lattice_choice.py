@@ -17,25 +17,31 @@ from qiskit.quantum_info import SparsePauliOp
 
 from ..core.endings import Converged
 from ..core.journal import Journal
-from ..errors import VqiteWarning
+from ..diagnostics.noiseless import means_in
+from ..diagnostics.order import far_strings
+from ..errors import InputError, VqiteWarning
 from ..execution.statevector.blocks import Blocks
 from ..execution.statevector.exact import final_state
 from ..measurement.wires import MOST_WHOLE, Wires
 from ..models.couplings import Couplings
 from ..models.dimers import Dimers
-from ..models.families import Family
+from ..models.families import Family, with_symmetries
+from ..models.in_sector import families_in
 from ..models.likeness import like_gates
 from ..models.product_states import Bricks, Commuting, Freed, OnProductState, Staircase
+from ..models.staircases import chain_of
 from ..problem.hamiltonian import PauliSum
-from ..problem.layering import Layering
+from ..problem.layering import Choice, Layering
 from ..problem.pauli import Pauli
 from ..problem.problem import LayeredProblem, system_of
 from ..problem.program import Program
+from ..problem.sectors import SpinSector, sector_name
 from ..storage.step import Step
 from ..strategies.lattice import DEEPENING, WIDEST, can_be_emulated
 from ..strategies.search_method import quasi_newton_search
 from ..waiting import working
 from .search import SearchTask
+from .staircase_choice import far_correlations
 
 
 @dataclass(frozen=True)
@@ -55,6 +61,8 @@ class Trials:
     for_symmetry_if_long: float = 2e-4
     # A trial earns no credit for its symmetries if its fidelity with the lowest trial is below this.
     same_sector: float = 0.1
+    # Distant correlations that differ by less than this belong to the same phase.
+    same_order: float = 0.01
     # A long lattice tries two depths. A short lattice goes on up to `rotations_a_bond` rotations for each
     # bond, so that all families get about as many gates.
     long_depths: int = 2
@@ -75,14 +83,6 @@ class Trials:
 
 
 TRIALS = Trials()
-
-
-class Choice(NamedTuple):
-    """Holds the chosen circuit at its greatest depth, its possible depths, and its initial parameters."""
-
-    deepest: Program
-    layering: Layering
-    start: np.ndarray
 
 
 class _Trial(NamedTuple):
@@ -214,16 +214,31 @@ def _best(trials: list[_Trial]) -> _Trial:
     return min(trials, key=score)
 
 
-def _listed(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+def _in_the_right_phase(trials: list[_Trial], hamiltonian: PauliSum) -> list[_Trial]:
+    """Leave out the trials that break a symmetry of a long chain whose ground state has no such order.
+
+    A shallow circuit can lower its energy by an order that the true state lacks. Staircases can hold long
+    correlations, so theirs serve as the standard. A trial may break more symmetries than another only if its
+    distant correlations are no farther from that standard.
+    """
+    fewest = min(len(trial.family.broken) for trial in trials)
+    if len(_best(trials).family.broken) == fewest or (line := chain_of(hamiltonian)) is None:
+        return trials
+    if (standard := far_correlations(hamiltonian, line)) is None:
+        return trials
+
+    def distance(trial: _Trial) -> float:
+        means = means_in(trial.program, trial.theta)
+        return 0.0 if means is None else float(np.linalg.norm(means(far_strings(line)) - standard))
+
+    symmetric = _best([trial for trial in trials if len(trial.family.broken) == fewest])
+    limit = distance(symmetric) + TRIALS.same_order
+    return [trial for trial in trials if len(trial.family.broken) == fewest or distance(trial) <= limit]
 
 
 def _words(family: Family) -> str:
-    """Return a description of the family, with the symmetries that it keeps and breaks."""
     kept = [name for name in family.couplings.symmetries() if name not in family.broken]
-    words = family.words + "."
-    words += f" It keeps {_listed(kept)}." if kept else ""
-    return words + (f" It breaks {_listed(family.broken)}, which H conserves." if family.broken else "")
+    return with_symmetries(family.words, kept, family.broken)
 
 
 def _freed(choice: Choice, family: Commuting, hamiltonian: PauliSum, energy: float) -> Choice:
@@ -254,10 +269,26 @@ def _freed(choice: Choice, family: Commuting, hamiltonian: PauliSum, energy: flo
 
 # The choice is cached because a run, its cost estimate and its runs with other seeds all need it.
 @lru_cache(maxsize=8)
-def _choice(size: int, paulis: tuple[Pauli, ...], values: tuple[float, ...], layers: int | None) -> Choice:
-    hamiltonian, is_long = PauliSum(size, paulis, np.array(values)), size > MOST_WHOLE
-    families = families_of(Couplings(hamiltonian, is_long=is_long), in_layers=is_long or layers is not None)
+def _choice(
+    terms: tuple[int, tuple[Pauli, ...], tuple[float, ...]],
+    layers: int | None,
+    sector: SpinSector,
+    shape: str | None,
+) -> Choice:
+    hamiltonian, is_long = PauliSum(terms[0], terms[1], np.array(terms[2])), terms[0] > MOST_WHOLE
+    couplings = Couplings(hamiltonian, is_long=is_long)
+    in_layers = shape == "brickwork" if shape else is_long or layers is not None
+    if sector:
+        families = families_in(sector, couplings, hamiltonian, in_layers=in_layers)
+    else:
+        families = families_of(couplings, in_layers=in_layers)
+        families = [own for own in families if shape != "staircase" or isinstance(own, Staircase)]
     families = [family for family in families if family.layer(0) or family.opening()]
+    if not families:
+        raise InputError(
+            f"No ansatz can move in the sector with {sector_name(sector, terms[0])}. These values may contradict "
+            "one another, or leave a single state."
+        )
     if layers is not None:
         able = [family for family in families if _is_affordable(family, layers, hamiltonian)]
         families = able or families
@@ -265,7 +296,7 @@ def _choice(size: int, paulis: tuple[Pauli, ...], values: tuple[float, ...], lay
     for family in families:
         record = min((trial.energies[-1] for trial in trials), default=np.inf)
         trials.append(_tried(family, hamiltonian, layers or np.inf, record))
-    family, energies, _, _ = _best(trials)
+    family, energies, _, _ = _best(_in_the_right_phase(trials, hamiltonian) if is_long else trials)
     depths = list(_depths(family, hamiltonian, np.inf)) if layers is None else [layers]
     built, gains = family.build(depths), (-np.diff(energies) / hamiltonian.scale).tolist()
     while len(gains) < len(depths) - 1:
@@ -274,7 +305,7 @@ def _choice(size: int, paulis: tuple[Pauli, ...], values: tuple[float, ...], lay
     layering = Layering(
         tuple(depths), built.sizes, family.unit, words, tuple(gains[: len(depths) - 1]), built.restarts
     )
-    layering = replace(layering, is_open=layers is None, trial_energy=min(energies))
+    layering = replace(layering, is_open=layers is None, trial_energy=min(energies), sector=sector)
     if is_long and family.is_even:
         layering = replace(layering, classes=tuple(like_gates(family, depths[-1])))
     choice = Choice(built.program, layering, built.start)
@@ -283,8 +314,10 @@ def _choice(size: int, paulis: tuple[Pauli, ...], values: tuple[float, ...], lay
     return choice
 
 
-def choice_for(hamiltonian: PauliSum, layers: int | None) -> Choice:
+def choice_for(
+    hamiltonian: PauliSum, layers: int | None, sector: SpinSector = (), shape: str | None = None
+) -> Choice:
     """Return the ansatz whose classical trial does best. With `layers` None, the depth is left open."""
     with working("Trying ansätze for this Hamiltonian", can_track=False):
         values = tuple(hamiltonian.coefficients.tolist())
-        return _choice(hamiltonian.num_qubits, hamiltonian.paulis, values, layers)
+        return _choice((hamiltonian.num_qubits, hamiltonian.paulis, values), layers, sector, shape)

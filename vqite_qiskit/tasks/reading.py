@@ -1,7 +1,7 @@
 """The task of reading a known state, which takes one measurement and no steps."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -16,6 +16,7 @@ from ..errors import InputError
 from ..execution.base import Backend
 from ..execution.choose import Described, make_backend
 from ..execution.state_by_state import StateByState
+from ..execution.sweep.schedule import width_of
 from ..measurement.plan import Plan
 from ..problem.fermions.particle_numbers import Filling
 from ..problem.problem import Problem, system_of
@@ -54,7 +55,11 @@ class ReadingTask(Task):
     true_values: Sequence[tuple[str, float] | None] = ()
 
     def backend_for(self, system: System, described: Described, stored: dict[str, Any] | None) -> Backend:
-        backend = make_backend(described, system, stored, long=self.long)
+        if self.states and described in ("exact", "emulator"):  # These simulate one state at a time.
+            ops, spans = system.program.ops, pairwise(accumulate(self.states, initial=0))
+            alone = (replace(system.program, ops=ops[start:stop]) for start, stop in spans)
+            system = system if self.long else replace(system, program=max(alone, key=width_of))
+        backend = make_backend(described, system, stored, long=self.long, keeps_bits=self.keeps_bits)
         return StateByState(backend) if self.states and not backend.runs_circuits else backend
 
     def plan(self, system: System, backend: Backend, *, corrected: bool = False) -> Plan:

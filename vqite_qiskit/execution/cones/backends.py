@@ -6,7 +6,8 @@ from ...measurement.wires import Wires
 from ...parts import NoState
 from ...problem.system import System
 from ..base import Backend, PerPlan, Request
-from .chain import chain_moments, chain_places
+from ..sweep.strings import string_moments
+from ..sweep.truncated import is_matrix_product
 from .emulator import EmulatedCones
 from .exact import ExactCones
 from .vectors import MOST_CONE, check_cone
@@ -30,8 +31,8 @@ class LongExactBackend(_ByCones):
         return 0
 
     def measure(self, request: Request, state: NoState) -> tuple[Moments, NoState]:
-        if request.plan.resamples and (places := chain_places(request.plan.program)) is not None:
-            return chain_moments(request, places), state
+        if request.plan.resamples and is_matrix_product(request.plan.program):
+            return string_moments(request), state
         return self._cones(request.plan).moments(request.plan, request.point), state
 
 
@@ -45,6 +46,6 @@ class LongEmulatorBackend(_ByCones):
     def measure(self, request: Request, state: NoState) -> tuple[Moments, NoState]:
         if not len(request.shots):
             return Moments.of_constants(request.plan), state
-        if request.plan.resamples and (places := chain_places(request.plan.program)) is not None:
-            return chain_moments(request, places), state
+        if request.plan.resamples and is_matrix_product(request.plan.program):
+            return string_moments(request), state
         return self._cones(request.plan).moments(request), state

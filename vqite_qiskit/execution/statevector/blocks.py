@@ -30,8 +30,12 @@ def _merge(ops: Sequence[Op], num_qubits: int) -> list[Block]:
         own.append(op)
         for qubit in op.qubits:
             last[qubit] = index
+    return blocks
+
+
+def _paired_up(blocks: list[Block]) -> list[Block]:
+    """Join consecutive one-qubit blocks in pairs, because a two-qubit gate is as fast as a one-qubit gate."""
     paired = blocks[:1]
-    # Consecutive one-qubit blocks are paired up, because a two-qubit gate is as fast as a one-qubit gate.
     for qubits, own in blocks[1:]:
         if len(qubits) == len(paired[-1][0]) == 1:
             before = paired.pop()
@@ -102,6 +106,7 @@ class Blocks:
     """The gates of a program, merged into blocks.
 
     Each of the `stops` is a number of gates after which the state is needed, so no block reaches across it.
+    Without `pairs_up`, two qubits share a block only if a gate joins them.
 
     Attributes:
         depths: The number of blocks before each stop.
@@ -109,11 +114,12 @@ class Blocks:
         of_angle: The index of the block that contains the rotation of each angle.
     """
 
-    def __init__(self, program: Program, stops: Iterable[int] = ()) -> None:
+    def __init__(self, program: Program, stops: Iterable[int] = (), *, pairs_up: bool = True) -> None:
         blocks: list[Block] = []
         self.depths = {0: 0}
         for first, stop in pairwise(sorted({0, *stops, len(program.ops)})):
-            blocks += _merge(program.ops[first:stop], program.num_qubits)
+            merged = _merge(program.ops[first:stop], program.num_qubits)
+            blocks += _paired_up(merged) if pairs_up else merged
             self.depths[stop] = len(blocks)
         places = [
             (0, *ops[0].pauli) if isinstance(ops[0], Rotation) and len(qubits) > 2 else place_of(qubits)
