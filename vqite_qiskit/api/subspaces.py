@@ -14,7 +14,7 @@ from qiskit.quantum_info import SparsePauliOp
 from .. import checks
 from ..errors import InputError, warn
 from ..execution.choose import BackendLike, described, with_tiles
-from ..execution.cones.chain import chain_places
+from ..execution.sweep.truncated import is_matrix_product
 from ..problem.encodings import Electrons
 from ..problem.fermions.determinants import reference_state
 from ..problem.fermions.integrals import one_body_operator
@@ -206,7 +206,7 @@ def for_levels(
     strings = Expansion(hamiltonian, chosen, symmetries_of(program), reach).wanted
     if not strings.paulis:
         raise InputError("The symmetries of this state leave nothing to measure. Take other operators.")
-    is_chain = reach is not None and chain_places(program) is not None
+    is_chain = reach is not None and is_matrix_product(program)
     return reading_assembly(
         BoundState(result.circuit()),
         {"strings": strings},

@@ -20,7 +20,7 @@ from ..diagnostics.trajectory import Trajectory
 from ..diagnostics.with_ground_state import WithGroundState
 from ..diagnostics.with_true_path import WithTruePath
 from ..execution.base import Backend
-from ..execution.choose import Described
+from ..execution.choose import Described, is_swept
 from ..measurement.bit_strings import NO_BITS
 from ..measurement.equation_of_motion import Equation
 from ..measurement.measured import Measured
@@ -101,7 +101,8 @@ class Strategy:
 
     def without_shots(self, usual: SearchMethod, setup: Setup) -> SearchMethod:
         """Return the method of a search on the backend "exact", given the `usual` one."""
-        return replace(usual, checks_variance=usual.max_jobs is None and not setup.long)
+        is_lattice = setup.long or is_swept(self.system)  # Its report works out the variance by itself.
+        return replace(usual, checks_variance=usual.max_jobs is None and not is_lattice)
 
     def grow(
         self, estimator: Estimator, steps: Sequence[Step], time: float, theta: np.ndarray, state: GrowthState

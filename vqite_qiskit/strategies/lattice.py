@@ -42,8 +42,8 @@ MOST_EMULATED = 3e9
 # A search without shots has converged once PATIENCE steps lower the energy by less than TOLERANCE times the
 # sum of the absolute coefficients of H.
 PATIENCE, TOLERANCE = 10, 1e-5
-# Optimized staircases need only be confirmed, and one of their steps can take seconds.
-PATIENCE_IF_TRAINED = 2
+# Optimized staircases need only be confirmed, and a step can take seconds. They take these two values.
+CONFIRMED = 1, 1e-4
 # Up to this many qubits, steps are so cheap that the search keeps the tighter tolerance of other searches.
 MOST_POLISHED = 8
 
@@ -135,8 +135,8 @@ class Lattice(Strategy):
             stepper = replace(cast(QuasiNewton, method.stepper), restarts=True)
             method = replace(method, most_parameters=layering.sizes[-1], stepper=stepper)
         if setup.long or self.system.num_qubits > MOST_POLISHED:
-            patience = PATIENCE_IF_TRAINED if layering.is_trained else PATIENCE
-            ending = Converged(TOLERANCE * float(np.abs(hamiltonian.coefficients).sum()), patience)
+            patience, tolerance = CONFIRMED if layering.is_trained else (PATIENCE, TOLERANCE)
+            ending = Converged(tolerance * float(np.abs(hamiltonian.coefficients).sum()), patience)
             method = replace(method, ending=ending)
         return method
 

@@ -53,10 +53,12 @@ class SearchTask(SteppedTask):
         racing = Racing(estimator, method.race) if method.race else None
         extensions: list[Extension] = [racing] if racing else []
         # A search on a budget begins with too few shots to tell a stationary point, and noise moves it off.
-        if not estimator.backend.sampled:
+        # A start that a trial has optimized is meant to be stationary.
+        is_trained = estimator.system.layering is not None and estimator.system.layering.is_trained
+        if not (estimator.backend.sampled or is_trained):
             extensions.append(StationaryStart())
         # A search that only refines an earlier result may well stay where it is.
-        if not (self.earlier_shots or estimator.equation.further_terms):
+        if not (self.earlier_shots or is_trained or estimator.equation.further_terms):
             is_postponed = racing.is_undecided if racing else None
             extensions.append(StallCheck(estimator, problem.initial_parameters, is_postponed))
         if method.checks_variance:

@@ -1,7 +1,6 @@
 """Optimizes candidate staircases on a laptop, takes the best, and adds staircases while they pay."""
 
 from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,7 +14,6 @@ from ..execution.sweep.state import MatrixProductState
 from ..models.staircases import Staircases
 from ..problem.hamiltonian import PauliSum
 from ..solver.minimizer import Minimum, Surface, minimized
-from ..threads import one_blas_thread
 
 
 @dataclass(frozen=True)
@@ -26,10 +24,12 @@ class Rules:
     raced_up_to: int = 16
     # A candidate drops out if this many more gains like its last would leave it above an earlier candidate.
     hope: float = 1.0
-    # A candidate that breaks all conserved sums, or all parities, must be lower by this share of the energy to
-    # be preferred. The first is larger because a chain cannot break a continuous symmetry spontaneously.
+    # A candidate that breaks all conserved sums, or all parities, must be lower by this share of the energy
+    # to be preferred. The first is larger because a chain cannot break a continuous symmetry spontaneously.
     for_sums: float = 3e-3
-    for_parities: float = 1e-3
+    for_parities: float = 2e-3
+    # Each CZ gate for each site counts as this share of the energy, since the state is meant for a chip.
+    of_gates: float = 5e-5
     # A staircase pays if it gains this share of the energy, divides the variance of H by this factor, or
     # moves a correlation between distant spins by this much.
     least_gain: float = 1e-3
@@ -37,22 +37,24 @@ class Rules:
     least_change: float = 0.005
     # Below this V-score the state counts as solved. The relative error of the energy is about as large.
     solved: float = 2e-6
-    # One descent takes at most this many steps, and ends once 40 steps gain less than this share.
-    most_steps: int = 400
+    # A descent takes at most this many steps, in the race and after it. It ends sooner once 40 steps gain
+    # less than this share of the energy.
+    steps_in_race: int = 320
+    most_steps: int = 800
     tolerance: float = 1e-6
     # The angles of a new staircase are drawn with this spread, because zero is often a saddle point.
     first_angles: float = 0.05
-    # Each depth is also searched from this many random starts in which like gates have equal angles. Those
+    # In the race, each depth is also searched from this many random starts in which like gates have equal angles. Those
     # few parameters find a better valley than thousands do. The starts have this spread and these steps.
     tied_starts: int = 6
     tied_angles: float = 0.5
     tied_steps: int = 40
     # The work of a gradient is counted in products of real numbers, of which a core does about 1e10 a second.
     # A descent may do this much work, and a depth is left out if that allows fewer than `fewest_steps`.
-    most_work: float = 7e11
+    most_work: float = 8e11
     fewest_steps: int = 150
-    # Tied starts are left out, and a staircase must be expected to pay, above this work for one gradient.
-    cheap: float = 2.5e8
+    # Above this work for one gradient, a staircase is tried only if it is expected to pay.
+    cheap: float = 3e8
 
 
 RULES = Rules()
@@ -119,19 +121,21 @@ class Trial:
             return value, jacobian.T @ -with_generators.imag
 
         def metric(theta: np.ndarray) -> np.ndarray:
-            means, correlations = tangent_overlaps(landscape.tensors(jacobian @ theta))
+            means, correlations = tangent_overlaps(landscape.tensors(jacobian @ theta), is_rough=True)
             return np.asarray(jacobian.T @ (jacobian.T @ (correlations - np.outer(means, means))).T / 4)
 
         surface = Surface(energy, metric)
         added = self._rng.normal(0, RULES.first_angles, len(self.candidate.staircase))
-        starts = [np.concatenate([self.depths[-1].theta if self.depths else self._opening, added])]
-        steps = min(RULES.most_steps, int(RULES.most_work / landscape.work))
-        if landscape.work <= RULES.cheap:
-            # The two starts get a short descent each, and the lower one is taken to its end.
-            starts.append(self._from_tied_angles(surface, count))
+        earlier, fixed = self.depths[-1].theta if self.depths else self._opening, len(self._opening)
+        # All staircases have the same gates, so the new one may act before the others or after them.
+        starts = [np.insert(earlier, place, added) for place in sorted({fixed, len(earlier)})]
+        is_in_race = landscape.sweep.bond_dimension <= RULES.raced_up_to
+        starts += [self._from_tied_angles(surface, count)] if is_in_race else []
+        if landscape.work <= RULES.cheap:  # Each start gets a short descent, and the lowest goes on.
             begun = (minimized(surface, start, RULES.tied_steps, RULES.tolerance) for start in starts)
             starts = [min(begun, key=lambda own: own.energy).theta]
-        return minimized(surface, starts[0], steps, RULES.tolerance)
+        steps = RULES.steps_in_race if is_in_race else RULES.most_steps
+        return minimized(surface, starts[-1], min(steps, int(RULES.most_work / landscape.work)), RULES.tolerance)
 
     def _is_promising(self) -> bool:
         """Tell whether one more staircase should gain enough, if gains shrink as the variance has."""
@@ -158,7 +162,7 @@ class Trial:
         if not (must or landscape.work <= RULES.cheap or self._is_promising()):
             return False
         _, jacobian = program.chain_rule(np.zeros(len(program.parameters)))
-        with nullcontext() if landscape.work > RULES.cheap else one_blas_thread():
+        with landscape.threads():
             energy, theta = self._optimized(landscape, jacobian, count)
         tensors = landscape.tensors(jacobian @ theta)
         variance = max(landscape.square(tensors, hamiltonian.coefficients) - energy**2, 0.0)
@@ -177,10 +181,11 @@ class Trial:
 
     @property
     def score(self) -> float:
-        """The last energy, lowered by a credit for the share of the symmetries that are kept."""
+        """The last energy, lowered for the symmetries that are kept and raised for the gates that it takes."""
         own, energy = self.candidate, self.depths[-1].energy
         credit = RULES.for_sums * own.share_of_sums + RULES.for_parities * own.share_of_parities
-        return energy - credit * abs(energy)
+        cost = RULES.of_gates * own.cz_with(len(self.depths)) / own.size
+        return energy + (cost - credit) * abs(energy)
 
 
 def best_trial(

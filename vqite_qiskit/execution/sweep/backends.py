@@ -28,8 +28,8 @@ class SweepExactBackend(Backend[NoState]):
         return 0
 
     def measure(self, request: Request, state: NoState) -> tuple[Moments, NoState]:
-        with one_blas_thread():
-            return self._landscapes(request.plan).moments(request.plan, request.point), state
+        with (landscape := self._landscapes(request.plan)).threads():
+            return landscape.moments(request.plan, request.point), state
 
 
 class SweepEmulatorBackend(Backend[NoState]):

@@ -1,5 +1,8 @@
 """Computes M, V, the energy and the observables by sweeps, without shot noise."""
 
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
 import numpy as np
 
 from ... import checks
@@ -8,10 +11,13 @@ from ...measurement.plan import Plan
 from ...measurement.quantities import Point
 from ...problem.hamiltonian import PauliSum
 from ...problem.program import Program
+from ...threads import one_blas_thread
 from .metric import tangent_overlaps
 from .operators import Channels, pushed, square
 from .state import MatrixProductState
 from .tensors import Sweep, Tensors
+
+THREADS_PAY_FROM = 64  # With smaller bonds, the threads of BLAS only wait for one another.
 
 
 class Landscape:
@@ -35,8 +41,15 @@ class Landscape:
     def work(self) -> int:
         """The number of products of real numbers that the energy and its gradient take, roughly."""
         is_real = self.sweep.is_real and self._channels.is_real
-        a_site = 10 * self._channels.count * self.sweep.bond_dimension**3
-        return len(self.sweep.places) * a_site * (1 if is_real else 4)
+        size = self.sweep.bond_dimension
+        of_sites = len(self.sweep.places) * 10 * self._channels.count * size**3
+        # A gate takes 32 products for each entry of a bond, at a quarter of the speed of BLAS.
+        of_gates = len(self.sweep.schedule.gates) * 4 * 32 * size**2
+        return (of_sites + of_gates) * (1 if is_real else 4)
+
+    def threads(self) -> AbstractContextManager[Any]:
+        """Return a context that limits BLAS to one thread, unless the matrices are large enough for more."""
+        return one_blas_thread() if self.sweep.bond_dimension < THREADS_PAY_FROM else nullcontext()
 
     def tensors(self, angles: np.ndarray) -> Tensors:
         return Tensors(self.sweep, angles, are_complex=not self._channels.is_real)

@@ -22,16 +22,21 @@ def densities_of(tensors: np.ndarray) -> list[np.ndarray]:
     return found
 
 
-def tangent_overlaps(tensors: Tensors) -> tuple[np.ndarray, np.ndarray]:
-    """Return ⟨P̃ₐ⟩ for each angle, and Re⟨P̃ₐP̃_b⟩ for each pair of angles."""
-    sweep, size = tensors.sweep, tensors.sweep.bond_dimension
+def tangent_overlaps(tensors: Tensors, *, is_rough: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """Return ⟨P̃ₐ⟩ for each angle, and Re⟨P̃ₐP̃_b⟩ for each pair of angles.
+
+    With `is_rough`, the products are taken in single precision, which halves the time.
+    """
+    sweep, size, sites = tensors.sweep, tensors.sweep.bond_dimension, tensors.sites
+    if is_rough:
+        sites = sites.astype(np.float32 if np.isrealobj(sites) else np.complex64)
     order = np.concatenate(sweep.angles_at)
     means, overlaps = np.zeros(len(order)), np.zeros((len(order), len(order)))
     # For each angle so far, this holds the bond's density matrix with the angle's tangent in the ket.
-    carried = np.empty((len(order), size, size), dtype=tensors.sites.dtype)
+    carried = np.empty((len(order), size, size), dtype=sites.dtype)
     done = 0
-    for site, (tensor, density) in enumerate(zip(tensors.sites, densities_of(tensors.sites), strict=True)):
-        tangents = tensors.tangents(site, sweep.angles_at[site])
+    for site, (tensor, density) in enumerate(zip(sites, densities_of(sites), strict=True)):
+        tangents = tensors.tangents(site, sweep.angles_at[site]).astype(sites.dtype, copy=False)
         new, earlier = slice(done, done + len(tangents)), carried[:done]
         kets, flat = tangents @ density, (len(tangents), 2 * size * size)
         overlaps[new, new] = (kets.reshape(flat) @ tangents.reshape(flat).conj().T).real
