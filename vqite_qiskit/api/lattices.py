@@ -122,7 +122,7 @@ def lattice(
         )
     if chain_of(terms) is None:
         raise InputError(
-            f'Above {MOST_WHOLE} spins, staircases need a chain or a ladder. Use shape="brickwork" for this H.'
+            f'Above {MOST_WHOLE} spins, staircases need a chain or a ladder. Use shape="brickwork".'
         )
     return LayeredProblem(
         hamiltonian, *staircases_for(terms, sector or _sector_of_electrons(hamiltonian), layers, None)

@@ -21,12 +21,16 @@ from ..problem.sectors import SpinSector
 from .dmrg_sweeps import MOST_TRUNCATED, Ground, swept
 
 # Charges make the tensors sparse, so larger bonds cost little. A hop that skips a site needs the mixer.
-OPTIONS: dict[str, Any] = {"chi_list": {0: 32, 4: 64, 8: 192}, "mixer_params": {"disable_after": 6}, "min_sweeps": 8}
+OPTIONS: dict[str, Any] = {
+    "chi_list": {0: 32, 4: 64, 8: 192},
+    "mixer_params": {"disable_after": 6},
+    "min_sweeps": 8,
+}
 # Sites with different charges form one unit cell, whose size TeNPy limits unless it is told otherwise.
 OPTIONS |= {"max_N_sites_per_ring": np.inf}
 OFF_VALUE = 1e-3  # A symmetry that is only checked may miss its eigenvalue by this much.
 # Each Pauli operator is a sum of operators that change the charges by a definite amount.
-_PARTS = {"X": {"raise": 1, "lower": 1}, "Y": {"raise": -1j, "lower": 1j}, "Z": {"Z": 1}}
+_PARTS: dict[str, dict[str, complex]] = {"X": {"raise": 1, "lower": 1}, "Y": {"raise": -1j, "lower": 1j}, "Z": {"Z": 1}}
 _MATRICES = {"raise": np.eye(2, k=1), "lower": np.eye(2, k=-1), "Z": np.diag([1.0, -1.0])}
 
 

@@ -46,7 +46,7 @@ def gates_on(qubits: Bond, between: str, symmetries: Sequence[Symmetry], *, is_r
             They are kept as H has them.
         is_real: Whether to return only rotations whose matrices are real.
     """
-    words = list(AXES) if len(qubits) == 1 else [first + between + last for first, last in _ENDS]
+    words = list(AXES) if len(qubits) == 1 else [between.join(ends) for ends in _ENDS]
     words = [word for word in words if word.count("Y") % 2 or not is_real]
     changes = [
         {(own, string): value for own in symmetries for string, value in commutator([term], own).items()}

@@ -47,8 +47,8 @@ class Start:
     def kept_of(self, symmetries: Sequence[Symmetry]) -> list[Symmetry]:
         """Return those of the symmetries that the gates on this state are to conserve.
 
-        They are the ones of which the state is an eigenstate. Singlets and parallel spins also have a definite
-        total spin, which gates keep if they conserve the sums along all three axes.
+        They are the ones of which the state is an eigenstate. Singlets and parallel spins also have a
+        definite total spin, which gates keep if they conserve the sums along all three axes.
         """
         size = len(self.signs) + 2 * len(self.pairs)
         totals = [own for own in symmetries if not own.is_parity and own.mask.bit_count() == size]

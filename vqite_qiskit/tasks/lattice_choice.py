@@ -286,8 +286,8 @@ def _choice(
     families = [family for family in families if family.layer(0) or family.opening()]
     if not families:
         raise InputError(
-            f"No ansatz can move in the sector with {sector_name(sector, terms[0])}. These values may contradict "
-            "one another, or leave a single state."
+            f"No ansatz can move in the sector with {sector_name(sector, terms[0])}. These values may "
+            "contradict one another, or leave a single state."
         )
     if layers is not None:
         able = [family for family in families if _is_affordable(family, layers, hamiltonian)]

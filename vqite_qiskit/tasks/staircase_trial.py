@@ -44,11 +44,13 @@ class Rules:
     tolerance: float = 1e-6
     # The angles of a new staircase are drawn with this spread, because zero is often a saddle point.
     first_angles: float = 0.05
-    # In the race, each depth is also searched from this many random starts in which like gates have equal angles. Those
-    # few parameters find a better valley than thousands do. The starts have this spread and these steps.
-    tied_starts: int = 6
-    tied_angles: float = 0.5
-    tied_steps: int = 40
+    # Up to the bond dimension of the race, each depth is also searched from random starts in which like gates
+    # have equal angles. Those few parameters find a better valley than thousands do. The race takes the first
+    # number of starts and of steps from each. Its winner is then optimized again with the second.
+    tied_in_race: tuple[int, int] = (4, 40)
+    tied_for_winner: tuple[int, int] = (12, 60)
+    tied_angles: float = 0.5  # The tied starts have this spread.
+    short_steps: int = 40  # Each of the starts of one depth gets this many steps, and the lowest goes on.
     # The work of a gradient is counted in products of real numbers, of which a core does about 1e10 a second.
     # A descent may do this much work, and a depth is left out if that allows fewer than `fewest_steps`.
     most_work: float = 8e11
@@ -90,9 +92,15 @@ def _tied(surface: Surface, ties: sparse.csr_array) -> Surface:
 
 
 class Trial:
-    """One candidate, and the `depths` that it has reached so far, beginning with one staircase."""
+    """One candidate, and the `depths` that it has reached so far, beginning with one staircase.
 
-    def __init__(self, candidate: Staircases, hamiltonian: PauliSum, line: list[int]) -> None:
+    `tied` is the number of starts with tied angles at each depth, and the steps of each.
+    """
+
+    def __init__(
+        self, candidate: Staircases, hamiltonian: PauliSum, line: list[int], tied: tuple[int, int]
+    ) -> None:
+        self._tied = tied
         self.candidate, self._hamiltonian, self._far = candidate, hamiltonian, far_strings(line)
         self.depths: list[Depth] = []
         self._rng, self._has_ended = np.random.default_rng(0), False
@@ -109,8 +117,8 @@ class Trial:
             return value, gradient[fixed:]
 
         tied = _tied(surface._replace(energy=energy), ties)
-        starts = self._rng.normal(0, RULES.tied_angles, (RULES.tied_starts, ties.shape[1]))
-        found = (minimized(tied, start, RULES.tied_steps, RULES.tolerance) for start in starts)
+        starts = self._rng.normal(0, RULES.tied_angles, (self._tied[0], ties.shape[1]))
+        found = (minimized(tied, start, self._tied[1], RULES.tolerance) for start in starts)
         return np.concatenate([self._opening, ties @ min(found, key=lambda own: own.energy).theta])
 
     def _optimized(self, landscape: Landscape, jacobian: sparse.csr_array, count: int) -> Minimum:
@@ -132,10 +140,12 @@ class Trial:
         is_in_race = landscape.sweep.bond_dimension <= RULES.raced_up_to
         starts += [self._from_tied_angles(surface, count)] if is_in_race else []
         if landscape.work <= RULES.cheap:  # Each start gets a short descent, and the lowest goes on.
-            begun = (minimized(surface, start, RULES.tied_steps, RULES.tolerance) for start in starts)
+            begun = (minimized(surface, start, RULES.short_steps, RULES.tolerance) for start in starts)
             starts = [min(begun, key=lambda own: own.energy).theta]
         steps = RULES.steps_in_race if is_in_race else RULES.most_steps
-        return minimized(surface, starts[-1], min(steps, int(RULES.most_work / landscape.work)), RULES.tolerance)
+        return minimized(
+            surface, starts[-1], min(steps, int(RULES.most_work / landscape.work)), RULES.tolerance
+        )
 
     def _is_promising(self) -> bool:
         """Tell whether one more staircase should gain enough, if gains shrink as the variance has."""
@@ -209,17 +219,22 @@ def best_trial(
 
         return trial.deepen(allows, bond, must=layers is not None)
 
-    for candidate in candidates:
-        trial, record = (
-            Trial(candidate, hamiltonian, line),
-            min((own.score for own in finished), default=np.inf),
-        )
+    def raced(candidate: Staircases, tied: tuple[int, int], record: float) -> Trial:
+        trial = Trial(candidate, hamiltonian, line, tied)
         while trial.can_reach(record) and deepen(trial, min(RULES.raced_up_to, most_bond)):
             pass
+        return trial
+
+    for candidate in candidates:
+        record = min((own.score for own in finished), default=np.inf)
+        trial = raced(candidate, RULES.tied_in_race, record)
         finished += [trial] if trial.depths else []
         if trial.is_solved and trial.score <= record:
             break
     for trial in sorted(finished, key=lambda own: own.score):
+        if not trial.is_solved and most_bond >= RULES.raced_up_to:
+            again = raced(trial.candidate, RULES.tied_for_winner, np.inf)
+            trial = min(trial, again, key=lambda own: own.depths[-1].energy)
         while deepen(trial, most_bond):
             pass
         if layers in (None, len(trial.depths)):

@@ -50,7 +50,7 @@ class Channels:
         self.is_real = np.isrealobj(self._last)
 
     def operator(self, coefficients: np.ndarray) -> np.ndarray:
-        """Return the tensors, indexed by site, outgoing channel, bra's bit, ket's bit and incoming channel."""
+        """Return the tensors, by site, outgoing channel, bra's bit, ket's bit and incoming channel."""
         found = self._passing.astype(self._last.dtype)
         where = self._sites, ENDED, slice(None), slice(None), self._before
         np.add.at(found, where, coefficients[:, None, None] * self._last)  # type: ignore[arg-type]

@@ -49,7 +49,9 @@ def _on_two_qubits(op: Op, num_qubits: int) -> Iterator[Op]:
         [Fixed(gate.operation, tuple(gather.find_bit(q).index for q in gate.qubits)) for gate in part.data]
         for part in (gather, gather.inverse())
     )
-    yield from (*before, Rotation(Pauli.on("Z", op.qubits[-1:]), op.angle), *after)
+    yield from before
+    yield Rotation(Pauli.on("Z", op.qubits[-1:]), op.angle)
+    yield from after
 
 
 def with_two_qubit_gates(program: Program) -> Program:
