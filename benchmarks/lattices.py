@@ -54,7 +54,7 @@ def lattice_row(name: str) -> str:
     """The first run also pays for the choice of the ansatz, and for DMRG."""
     warnings.simplefilter("ignore", vq.VqiteWarning)
     (hamiltonian, ground), began = LATTICES[name], perf_counter()
-    exact = vq.ground_state(hamiltonian, backend="exact")
+    exact = vq.ground_state(vq.lattice(hamiltonian, shape="brickwork"), backend="exact")
     ground, middle = ground or exact.exact_energy, perf_counter()
     runs = [vq.ground_state(hamiltonian, 1e6, backend="emulator", max_jobs=25, seed=seed) for seed in SEEDS]
     seconds = middle - began, (perf_counter() - middle) / len(runs)

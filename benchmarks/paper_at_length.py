@@ -2,7 +2,8 @@
 
 The true ground state of 40 sites has no fidelity that could be computed, and the ansatz's own error would
 swamp it. So each run is compared with the run that has no shot noise. Their infidelity is δθᵀMδθ, and falls
-as 1/shots. Its product with the total shots is therefore the cost of a given accuracy.
+as 1/shots. Its product with the total shots is therefore the cost of a given accuracy. Noise now and then
+sends a run into another valley, so the medians are compared.
 """
 
 import sys
@@ -14,7 +15,7 @@ from problems import in_parallel
 
 import vqite_qiskit as vq
 
-SEEDS = {6: 40, 12: 20, 20: 10, 40: 8}
+SEEDS = {6: 40, 12: 8, 20: 8, 40: 6}
 END, AVERAGE, FLOORS = 5.5, 10**6, (1.0, 0.4)
 METHOD = {"stepper": vq.Euler(0.05, 0.1), "regularizer": vq.Tikhonov(1e-2)}
 warnings.simplefilter("ignore", vq.VqiteWarning)
@@ -41,10 +42,11 @@ if __name__ == "__main__":
     for size in [int(own) for own in sys.argv[1:]] or SEEDS:
         seeds = range(SEEDS[size])
         costs = np.array([in_parallel(cost, [(size, floor, seed) for seed in seeds]) for floor in FLOORS])
-        means, errors = costs.mean(axis=1), costs.std(axis=1, ddof=1) / np.sqrt(len(seeds))
-        saving = means[0] / means[1]
+        saving = np.divide(*np.median(costs, axis=1))
+        drawn = np.random.default_rng(0).choice(len(seeds), (2000, 2, len(seeds)))
+        again = np.divide(*np.median(np.take_along_axis(costs[None], drawn, axis=2), axis=2).T)
+        low, high = np.percentile(again, [16, 84])
+        strays = (costs > 100 * np.median(costs, axis=1, keepdims=True)).sum(axis=1)
         print(
-            f"| {size} | {len(seeds)} | {saving:.1f} ± {saving * np.linalg.norm(errors / means):.1f} |",
-            means,
-            flush=True,
+            f"| {size} | {len(seeds)} | {saving:.1f} | {low:.1f} to {high:.1f} | {strays} strayed", flush=True
         )

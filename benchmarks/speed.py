@@ -24,6 +24,9 @@ import vqite_qiskit as vq
 from vqite_qiskit.api.evolution import for_evolution
 from vqite_qiskit.api.one_step import estimator_of
 from vqite_qiskit.core.planner import Purpose
+from vqite_qiskit.execution import choose
+
+choose.WIDEST_SWEEP = -1  # These chains would be swept, and this file times the statevector.
 
 
 def chain(sites: int, layers: int = 1) -> vq.Problem:

@@ -9,7 +9,7 @@ from qiskit.quantum_info import SparsePauliOp
 
 from .. import checks
 from ..errors import InputError, warn
-from ..execution.choose import BackendLike, described
+from ..execution.choose import BackendLike, described, is_swept
 from ..execution.device.backend import DeviceBackend
 from ..execution.device.pieces import MOST_SAMPLED
 from ..execution.options import IBM, Device
@@ -44,7 +44,8 @@ def _one_job_seconds(assembly: Assembly[Task], layout: JobLayout) -> float | Non
     """Return the QPU time of only reading the state, if this is a search that a laptop could do instead."""
     system, task = assembly.system, assembly.task
     is_simulable = system.num_qubits <= MOST_ON_A_LAPTOP or task.long or system.space is not None
-    return layout.last.seconds if isinstance(task, SearchTask) and is_simulable else None
+    is_search = isinstance(task, SearchTask)
+    return layout.last.seconds if is_search and (is_simulable or is_swept(system)) else None
 
 
 def estimate_of(

@@ -8,7 +8,7 @@ from typing import Any
 from ..core.journal import Journal, Outcome
 from ..core.loop import Callback
 from ..errors import InputError, warn
-from ..execution.choose import backend_to_json
+from ..execution.choose import backend_to_json, is_swept
 from ..execution.options import IBM, Device
 from ..problem.problem import Problem, system_of
 from ..report.reading_kinds import result_of_reading
@@ -81,7 +81,10 @@ def _name_faster_backend(assembly: Assembly[Task]) -> None:
     """Name the emulator in the lines of a long wait, if it could do this simulation."""
     backend, task = assembly.backend, assembly.task
     needs_whole_strings = isinstance(task, ReadingTask) and task.keeps_bits
-    if not (backend.runs_circuits and (task.long or assembly.system.num_qubits <= LARGEST_STATEVECTOR)):
+    system = assembly.system
+    if not (
+        backend.runs_circuits and (task.long or system.num_qubits <= LARGEST_STATEVECTOR or is_swept(system))
+    ):
         return
     if isinstance(assembly.described, IBM) or (task.long and needs_whole_strings):
         return

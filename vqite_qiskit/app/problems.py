@@ -132,6 +132,9 @@ def _start(keys: AnsatzKeys, ansatz: Any) -> Any:
     return dict(zip(declared, start, strict=True))
 
 
+OF_A_LATTICE = {"magnetization", "parity", "shape"}  # These keys mean something only to `lattice`.
+
+
 def _fitting(stated: SparsePauliOp | Problem, keys: AnsatzKeys) -> Problem:
     """Return the problem with an ansatz that is chosen for the user.
 
@@ -142,7 +145,9 @@ def _fitting(stated: SparsePauliOp | Problem, keys: AnsatzKeys) -> Problem:
         keys.given("kind"),
     )
     if not isinstance(stated, Problem) and (
-        keys.kind == "lattice" or (is_lattice(stated) and "layers" in given)
+        keys.kind == "lattice"
+        or (is_lattice(stated) and "layers" in given)
+        or not OF_A_LATTICE.isdisjoint(given)
     ):
         return call_with(lattice, "ansatz", "the ansatz for a lattice", given, stated)
     if not given and keys.kind != "lattice":

@@ -30,7 +30,11 @@ OPTIONS: dict[str, Any] = {
 OPTIONS |= {"max_N_sites_per_ring": np.inf}
 OFF_VALUE = 1e-3  # A symmetry that is only checked may miss its eigenvalue by this much.
 # Each Pauli operator is a sum of operators that change the charges by a definite amount.
-_PARTS: dict[str, dict[str, complex]] = {"X": {"raise": 1, "lower": 1}, "Y": {"raise": -1j, "lower": 1j}, "Z": {"Z": 1}}
+_PARTS: dict[str, dict[str, complex]] = {
+    "X": {"raise": 1, "lower": 1},
+    "Y": {"raise": -1j, "lower": 1j},
+    "Z": {"Z": 1},
+}
 _MATRICES = {"raise": np.eye(2, k=1), "lower": np.eye(2, k=-1), "Z": np.diag([1.0, -1.0])}
 
 

@@ -191,7 +191,7 @@ class Trial:
 
     @property
     def score(self) -> float:
-        """The last energy, lowered for the symmetries that are kept and raised for the gates that it takes."""
+        """The last energy, lowered for the symmetries that are kept and raised for the gates it takes."""
         own, energy = self.candidate, self.depths[-1].energy
         credit = RULES.for_sums * own.share_of_sums + RULES.for_parities * own.share_of_parities
         cost = RULES.of_gates * own.cz_with(len(self.depths)) / own.size
