@@ -81,8 +81,6 @@ def test_a_config_gives_the_python_run_and_runs_twice(encoding, shots):
         ("ansatz.initial_parameters=[1, 2]", "2 values"),
         ("ansatz.pool=qubit", "does not apply"),
         ("hamiltonian.anisotropy=1", "does not apply"),
-        ("hamiltonian.num_qubits=50", "of memory"),
-        ("hamiltonian.num_qubits=700", "of memory"),
         ("hamiltonian.num_qubits=1000", "limit is 4,000"),
         ("ansatz={ kind = 'efficient_su2', options = { reps = 100000000 } }", "limit is 100,000"),
         ("ansatz.layers=100000000", "limit is 50,000"),
@@ -99,6 +97,11 @@ def test_bad_input_exits_with_2_and_names_the_cause(change, words):
     done = run(SMALL, change)
     assert (done.exit_code, done.stdout) == (2, "")
     assert words in done.stderr
+
+
+def test_a_circuit_that_no_simulator_can_hold_is_refused():
+    done = run(SMALL, "hamiltonian.num_qubits=50", "ansatz.layers=10")
+    assert done.exit_code == 2 and "of memory" in done.stderr
 
 
 @pytest.mark.parametrize("backend", ["aer-sampler", "fake_manila"])

@@ -69,9 +69,8 @@ def test_observables_are_in_the_tables_whatever_their_names():
 
 def test_a_failed_run_is_reported_and_the_others_are_kept():
     with pytest.warns(vq.VqiteWarning, match="1 runs did not finish"):
-        found = vq.study(
-            CONFIG | {"study": {"seeds": 1, "grid": {"hamiltonian.num_qubits": [45, 3]}}}, workers=1
-        )
+        grid = {"hamiltonian.num_qubits": [45, 2]}
+        found = vq.study(CONFIG | {"ansatz": {"layers": 10}, "study": {"seeds": 1, "grid": grid}}, workers=1)
     assert [run["status"] for run in found.runs] == ["failed", "finished"]
     assert "of memory" in found.failures[0]["warnings"]
 

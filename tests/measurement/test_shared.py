@@ -219,7 +219,7 @@ def test_a_circuit_that_is_too_deep_is_refused_with_the_width_of_its_cone(backen
     with pytest.raises(vq.InputError, match=r"light cone holds 2\d qubits"):
         vq.equations(vq.Problem(vq.tfim(100), vq.brickwork_ansatz(100, 10)), backend=backend)
     with pytest.raises(vq.InputError, match=r"one holds \d+ qubits"):
-        vq.ground_state(vq.Problem(vq.tfim(100), vq.sequential_ansatz(100)), 1e7, backend=backend)
+        vq.ground_state(vq.Problem(vq.tfim(100), vq.sequential_ansatz(100, 9)), 1e7, backend=backend)
 
 
 def test_a_driven_path_at_length_follows_the_statevector(by_cones):

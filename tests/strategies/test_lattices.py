@@ -20,7 +20,7 @@ GRID = rx.generators.grid_graph
 
 @pytest.fixture
 def no_dmrg(monkeypatch):
-    monkeypatch.setattr(references, "ground_by_dmrg", lambda hamiltonian: None)
+    monkeypatch.setattr(references, "ground_by_dmrg", lambda *_: None)
 
 
 def uniform(sites, **strengths):
@@ -162,7 +162,7 @@ def test_a_start_is_taken_at_its_depth_or_with_its_own_ansatz():
 @pytest.mark.parametrize(
     ("hamiltonian", "layers", "words"),
     [
-        (SparsePauliOp("XZX"), None, "one or two spins"),
+        (SparsePauliOp("XZZZX"), None, "one or two spins"),
         (SparsePauliOp("II"), None, "constant"),
         (vq.tfim(3), 0, "layers"),
         (vq.tfim(3), 2.5, "layers"),

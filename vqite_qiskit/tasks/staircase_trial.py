@@ -198,6 +198,16 @@ class Trial:
         return energy + (cost - credit) * abs(energy)
 
 
+def _ranked(trials: list[Trial]) -> list[Trial]:
+    """Return the trials from best to worst. No credit for a symmetry outweighs an exact ground state."""
+    lowest = min((trial.depths[-1].energy for trial in trials), default=0.0)
+
+    def is_exact(trial: Trial) -> bool:
+        return trial.is_solved and trial.depths[-1].energy <= lowest + RULES.solved * abs(lowest)
+
+    return sorted(trials, key=lambda trial: (not is_exact(trial), trial.score))
+
+
 def best_trial(
     candidates: list[Staircases],
     hamiltonian: PauliSum,
@@ -229,9 +239,10 @@ def best_trial(
         record = min((own.score for own in finished), default=np.inf)
         trial = raced(candidate, RULES.tied_in_race, record)
         finished += [trial] if trial.depths else []
-        if trial.is_solved and trial.score <= record:
+        # A start that one staircase solves may be an eigenstate already, and need not be the lowest one.
+        if trial.is_solved and trial.score <= record and len(trial.depths) > 1:
             break
-    for trial in sorted(finished, key=lambda own: own.score):
+    for trial in _ranked(finished):
         if not trial.is_solved and most_bond >= RULES.raced_up_to:
             again = raced(trial.candidate, RULES.tied_for_winner, np.inf)
             trial = min(trial, again, key=lambda own: own.depths[-1].energy)
