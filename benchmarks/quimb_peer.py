@@ -1,8 +1,8 @@
 """The time to a low energy of the Heisenberg chain, against quimb's gradient optimization of a circuit.
 
 It needs `pip install quimb jax`. quimb gets the circuit that we have chosen: singlets, and staircases of
-exchange gates, from small random angles. It runs L-BFGS with JAX's compiled gradients, and its time to
-compile is counted, as the time of our race of candidates and of DMRG is. Both sides get both cores.
+exchange gates, from small random angles, and starts again if it ends too high. It runs L-BFGS with JAX's
+compiled gradients, and its time to compile is counted, as the time of our race of candidates and of DMRG is.
 """
 
 import sys
@@ -17,8 +17,8 @@ import quimb.tensor as qtn
 
 import vqite_qiskit as vq
 
-SITES = int(sys.argv[1]) if sys.argv[1:] else 20
-PATIENCE = 12  # quimb may take this many times our time.
+SITES = int(sys.argv[1]) if sys.argv[1:] else 50
+PATIENCE = 11  # quimb may take this many times our time.
 jax.config.update("jax_enable_x64", True)
 warnings.simplefilter("ignore", vq.VqiteWarning)
 BOND = 4 * qu.ham_heis(2, sparse=False).real
@@ -68,7 +68,13 @@ def main() -> None:
         callback=watch,
         progbar=False,
     )
+    rng, vector = np.random.default_rng(1), optimizer.vectorizer.vector
     optimizer.optimize(100_000)
+    first = time.perf_counter() - began, min(optimizer.losses)
+    print(f"quimb's first descent: {100 * (1 - first[1] / true):.3f}% in {first[0]:.0f} s", flush=True)
+    while min(optimizer.losses) > ours.energy and time.perf_counter() - began < PATIENCE * seconds:
+        optimizer.vectorizer.vector[:] = rng.normal(0, 0.05, len(vector))
+        optimizer.optimize(100_000)
     theirs, best = time.perf_counter() - began, min(optimizer.losses)
     print(f"quimb: {100 * (1 - best / true):.3f}% in {theirs:.0f} s and {optimizer.nevals} gradients")
     print(

@@ -98,6 +98,7 @@ def test_the_quench_follows_the_exact_dynamics_within_its_bound():
 
 
 @pytest.mark.parametrize("backend", ["exact", "aer"])
+@pytest.mark.slow
 def test_a_time_dependent_hamiltonian_in_both_forms_and_how_each_resumes(backend):
     def function(time):
         return SparsePauliOp(["ZZ", "XI", "IX"], np.array([-1.0, 3 * time, 1 - time * time]))

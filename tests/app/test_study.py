@@ -67,6 +67,7 @@ def test_observables_are_in_the_tables_whatever_their_names():
     assert [float(row["<m.z>"]) for row in means] == pytest.approx([halfway, final])
 
 
+@pytest.mark.slow
 def test_a_failed_run_is_reported_and_the_others_are_kept():
     with pytest.warns(vq.VqiteWarning, match="1 runs did not finish"):
         grid = {"hamiltonian.num_qubits": [45, 2]}

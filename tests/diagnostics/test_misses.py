@@ -324,6 +324,7 @@ def test_dmrg_finds_the_partner_of_an_ordered_state_where_disorder_pins_every_do
     np.testing.assert_allclose(levels[1:] - levels[0], modes[:2], atol=1e-3)
 
 
+@pytest.mark.slow
 def test_another_state_of_a_degenerate_level_is_no_miss():
     """Every product state of parallel spins is a ground state of the ferromagnet."""
     far = {axis: string(2 * axis, [5, 15], 18) for axis in "XYZ"}

@@ -95,6 +95,7 @@ def test_observables_and_the_variance_agree_with_dense_matrices(by_sweeps):
 @pytest.mark.parametrize(
     ("mode", "plan"), [("imaginary", "paper"), ("imaginary", "grouped"), ("real", "grouped")]
 )
+@pytest.mark.slow
 def test_the_emulated_noise_is_that_of_real_shots(by_sweeps, mode, plan):
     """The statevector emulator draws whole shots, so its error bars at 1e8 shots are the true spreads."""
     problem, seeds = at_random(vq.xxz(4), vq.sequential_ansatz(4), np.random.default_rng(3)), 60
@@ -140,6 +141,7 @@ def test_a_cat_state_of_40_qubits_is_read(backend):
     assert [reading.value for reading in readings.values()] == pytest.approx([1, 1])
 
 
+@pytest.mark.slow
 def test_the_papers_method_runs_on_its_ansatz_at_length_and_resumes():
     problem = vq.Problem(vq.tfim(20), vq.sequential_ansatz(20))
     method = {"stepper": vq.Euler(0.02, None), "regularizer": vq.Tikhonov(1e-2)}

@@ -83,6 +83,7 @@ def test_a_race_gets_many_shots_only_where_the_error_is_no_mere_noise():
 
 
 @pytest.mark.parametrize("operator", [WELLS, WELLS[:3]], ids=["any H", "diagonal H"])
+@pytest.mark.slow
 def test_a_race_resumes_at_any_point_and_ignores_the_units_of_h(operator):
     options = {"total_shots": 1e6, "backend": "emulator", "seed": 1, "max_jobs": 14}
     unbroken = vq.ground_state(in_the_upper_well(operator), **options)

@@ -222,6 +222,7 @@ def test_a_circuit_that_is_too_deep_is_refused_with_the_width_of_its_cone(backen
         vq.ground_state(vq.Problem(vq.tfim(100), vq.sequential_ansatz(100, 9)), 1e7, backend=backend)
 
 
+@pytest.mark.slow
 def test_a_driven_path_at_length_follows_the_statevector(by_cones):
     time = Parameter("t")
     driven = vq.tfim(8, field=0) + SparsePauliOp(vq.tfim(8, coupling=0).paulis, np.array([-1 - time] * 8))

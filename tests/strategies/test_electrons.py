@@ -183,6 +183,7 @@ def test_a_quench_follows_the_true_path(backend):
     assert result.infidelity < 0.01 and any("<->" in label or "Z" in label for label in result.generators)
 
 
+@pytest.mark.slow
 def test_a_sector_is_solved_where_the_whole_space_is_too_large():
     result = vq.ground_state(vq.hubbard(12, interaction=0, electrons=(1, 0)), backend="exact")
     assert result.exact_energy == pytest.approx(-2 * np.cos(np.pi / 13))

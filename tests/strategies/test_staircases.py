@@ -67,6 +67,7 @@ def test_a_disordered_chain_in_any_order_of_qubits_gets_its_distant_correlation(
     assert abs(reading.value - correlation) < 0.01 + 4 * reading.error
 
 
+@pytest.mark.slow
 def test_max_cz_caps_the_staircases():
     result = vq.ground_state(vq.tfim(18), backend="exact", max_cz=40)
     assert cz_of(result) == 34 and result.summary()["layers"] == 1
@@ -74,6 +75,7 @@ def test_max_cz_caps_the_staircases():
         vq.ground_state(vq.tfim(18), backend="exact", max_cz=20)
 
 
+@pytest.mark.slow
 def test_the_other_parity_of_a_long_chain_gives_the_gap():
     energy, gap, _ = free_ising(np.ones(17), np.full(18, 1.2), 0, 1)
     problem = vq.lattice(vq.tfim(18, field=1.2), parity={"X": -1}, shape="staircase")
@@ -170,6 +172,7 @@ def test_a_product_start_has_its_numbers_whatever_the_profile(up, down, seed):
     assert all(start.has(values) for start in polarized(terms, "Z", list(range(12)), values, profile))
 
 
+@pytest.mark.slow
 def test_a_config_names_a_sector():
     keys = {"kind": "lattice", "magnetization": 2}
     config = {"backend": "exact", "hamiltonian": {"model": "xxz", "num_qubits": 4}, "ansatz": keys}

@@ -120,6 +120,7 @@ def square():
     return vq.ground_state(vq.read_problem(molecule("h4_square")), backend="exact")
 
 
+@pytest.mark.slow
 def test_the_solver_leaves_the_symmetry_of_its_first_determinant_and_many_shots_take_little_memory():
     found = vq.sqd(square(), 1e10, backend="emulator", seed=1)
     assert found.dimension == 36

@@ -18,7 +18,12 @@ from ..solver.minimizer import Minimum, Surface, minimized
 
 @dataclass(frozen=True)
 class Rules:
-    """The limits of the trial. `docs/lattices.md` gives the measured worth of each."""
+    """The limits of the trial, which were tuned on the first models of `benchmarks/staircases.py`.
+
+    Tied starts bring the Heisenberg chain of 50 from 0.22% to 0.11% above its ground energy, and optimizing
+    the winner again brings the cluster chain from 0.102% to 0.084%. Without the credit for parities, that
+    chain gets a false correlation of -0.037, and without the cost of gates it takes 1,854 CZ and not 435.
+    """
 
     # All candidates are optimized up to this bond dimension, and only the best one goes further.
     raced_up_to: int = 16
