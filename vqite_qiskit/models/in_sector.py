@@ -11,11 +11,15 @@ from ..problem.hamiltonian import PauliSum
 from ..problem.sectors import SpinSector
 from .conserved import AXES, names_of, of_all_spins
 from .couplings import Couplings
+from .dimers import FIRST_PHASE
 from .families import Family, Gate
 from .mean_field import is_real
 from .product_states import FIRST_ANGLES
 from .symmetric_gates import gates_on
 from .symmetric_starts import Start, dimers, polarized
+
+# An exchange gate by this angle gives a dimer the phase that lets the other gates leave their saddle point.
+DIMER_ANGLE = FIRST_PHASE / 2
 
 
 class InSector(Family):
@@ -33,7 +37,10 @@ class InSector(Family):
         self.axes, self.unit = AXES, "layer" if in_layers else "staircase"
         self._start, self._is_real = start, real
         self._symmetries = start.kept_of(of_all_spins(hamiltonian))
-        self._rounds = couplings.in_rounds(couplings.bonds) or [[]] if in_layers else [couplings.bonds]
+        # The layer on the dimers comes last, since it would only change the phase of the initial state.
+        between = [bond for bond in couplings.bonds if bond not in start.pairs]
+        rounds = [*couplings.in_rounds(between), *([list(start.pairs)] if start.pairs else [])]
+        self._rounds = (rounds or [[]]) if in_layers else [couplings.bonds]
 
     @property
     def words(self) -> str:
@@ -62,7 +69,13 @@ class InSector(Family):
             return gates
         # At zero angles, the gates that make a real state complex have no gradient.
         starts = np.random.default_rng(number).normal(0, FIRST_ANGLES, len(gates)).tolist()
-        return [gate._replace(start=start) for gate, start in zip(gates, starts, strict=True)]
+        return [
+            gate._replace(start=start + DIMER_ANGLE * self._gives_phase(gate))
+            for gate, start in zip(gates, starts, strict=True)
+        ]
+
+    def _gives_phase(self, gate: Gate) -> bool:
+        return self.unit == "layer" and gate.qubits in self._start.pairs and "ZZ" in dict(gate.strings)
 
 
 def families_in(
