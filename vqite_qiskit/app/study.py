@@ -210,8 +210,8 @@ def study(
         >>> import vqite_qiskit as vq
         >>> config = {"backend": "emulator", "time": 0.1, "hamiltonian": {"model": "tfim", "num_qubits": 2}}
         >>> found = vq.study(config, changes={"study.seeds": 2}, out="two_seeds", workers=1)
-        >>> [(run["seed"], run["status"]) for run in found.runs]
-        [(0, 'finished'), (1, 'finished')]
+        >>> dict([(run["seed"], run["status"]) for run in found.runs])
+        {0: 'finished', 1: 'finished'}
     """
     from loky import cpu_count
 
