@@ -44,6 +44,7 @@ FAULTS = {
 
 @pytest.mark.parametrize("name", DEVICES)
 @pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.slow
 def test_each_fault_fails_its_own_line_and_no_other(ibm, name, fault):
     line, settings = FAULTS[fault]
     vars(ibm).update(settings(name))

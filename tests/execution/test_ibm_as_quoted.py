@@ -52,6 +52,7 @@ def test_a_job_is_priced_at_three_seconds_and_its_shots_at_the_devices_own_delay
         pytest.param(100, 6.0, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_a_search_whose_budget_is_its_cap_ends_corrected_though_it_is_billed_more(ibm, seconds, surcharge):
     ibm.surcharge, ibm.whole_seconds = surcharge, True
     result = search(seconds)

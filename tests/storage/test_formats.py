@@ -176,6 +176,7 @@ def test_a_corrected_reading_that_was_out_is_read_with_its_own_twirls(ibm):
     assert not ibm.post_times
 
 
+@pytest.mark.slow
 def test_a_study_of_format_1_opens_and_goes_on():
     shutil.copytree(SAMPLES / "format-1" / "study", "study")
     assert json.loads(vqite("show", "study", "--json").stdout)["runs"] == 2

@@ -52,6 +52,7 @@ def cz_of(result):
     ).count_ops()["cz"]
 
 
+@pytest.mark.slow
 def test_a_disordered_chain_in_any_order_of_qubits_gets_its_distant_correlation():
     rng, size = np.random.default_rng(5), 20
     couplings, fields = rng.uniform(0.7, 1.3, size - 1), rng.uniform(0.7, 1.3, size)

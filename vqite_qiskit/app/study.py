@@ -210,7 +210,7 @@ def study(
         >>> import vqite_qiskit as vq
         >>> config = {"backend": "emulator", "time": 0.1, "hamiltonian": {"model": "tfim", "num_qubits": 2}}
         >>> found = vq.study(config, changes={"study.seeds": 2}, out="two_seeds", workers=1)
-        >>> dict([(run["seed"], run["status"]) for run in found.runs])
+        >>> {run["seed"]: run["status"] for run in found.runs}
         {0: 'finished', 1: 'finished'}
     """
     from loky import cpu_count

@@ -231,7 +231,7 @@ def read_hamiltonian(
         >>> import vqite_qiskit as vq
         >>> from pathlib import Path
         >>> _ = Path("terms.txt").write_text("-1.0 Z0 Z1 + 0.5 X0")
-        >>> dict([(label, value.real) for label, value in vq.read_hamiltonian("terms.txt").to_list()])
+        >>> {label: value.real for label, value in vq.read_hamiltonian("terms.txt").to_list()}
         {'ZZ': -1.0, 'IX': 0.5}
     """
     choices = Choices(select, ignore, decimal)
