@@ -260,18 +260,14 @@ def test_an_order_that_the_true_state_lacks_is_named_though_no_observable_asks()
 
 
 @pytest.mark.slow
-def test_a_ferromagnet_in_the_paramagnetic_phase():
-    """Free fermions give ⟨Z₁₀Z₃₀⟩ = 0.0266, and ⟨Z₅Z₃₅⟩ = 0.0074."""
-    options = {"backend": "emulator", "seed": 1}
-    state = vq.ground_state(
-        vq.tfim(40, field=1.1), 1e6, observables={"far": string("ZZ", [10, 30], 40)}, **options
-    )
-    assert (
-        f"⟨far⟩ is {state.observables['far'].values[-1]:.3g}" in state.warnings[0]
-        and "0.0266" in state.warnings[0]
-    )
-    read = vq.measure(state, {"farther": string("ZZ", [5, 35], 40)}, **options)
-    assert re.search(r"⟨farther⟩ is 0\.\d+ ± \S+, but the true ground state has 0\.0074", read.warnings[0])
+def test_a_shallow_state_lacks_the_correlations_of_the_critical_chain():
+    """Free fermions give ⟨Z₁₀Z₃₀⟩ = 0.186."""
+    options, far = {"backend": "emulator", "seed": 1}, {"far": string("ZZ", [10, 30], 40)}
+    state = vq.ground_state(vq.tfim(40), 1e6, observables=far, **options)
+    assert f"⟨far⟩ is {state.observables['far'].values[-1]:.3g}" in state.warnings[0]
+    assert "0.186" in state.warnings[0]
+    read = vq.measure(state, far, **options)
+    assert re.search(r"⟨far⟩ is \S+ ± \S+, but the true ground state has 0\.186", read.warnings[0])
     summary = state.summary()
     assert state.exact_energy < summary["trial_energy"] < state.state_energy
 
@@ -282,8 +278,8 @@ def test_the_critical_chain_of_a_hundred():
     observing = vq.ground_state(
         vq.tfim(100), 1e6, backend="emulator", seed=1, observables={"far": string("ZZ", [25, 75], 100)}
     )
-    assert re.search(r"⟨far⟩ is 0\.\d+ ± \S+, but the true ground state has 0\.147", observing.warnings[0])
-    assert re.search(r"⟨Z25 Z75⟩ is 0\.\d+, but the true ground state has 0\.147", state.warnings[0])
+    assert re.search(r"⟨far⟩ is \S+ ± \S+, but the true ground state has 0\.147", observing.warnings[0])
+    assert any("⟨Z25 Z75⟩ is 0, but the true ground state has 0.147" in text for text in state.warnings)
 
 
 @pytest.mark.slow

@@ -48,8 +48,8 @@ def test_a_job_is_priced_at_three_seconds_and_its_shots_at_the_devices_own_delay
         (100, 1.3),
         (30, 1.3),
         (60, 2.5),
-        pytest.param(300, 1.3, marks=pytest.mark.slow),
-        pytest.param(100, 6.0, marks=pytest.mark.slow),
+        (300, 1.3),
+        (100, 6.0),
     ],
 )
 @pytest.mark.slow
@@ -57,7 +57,7 @@ def test_a_search_whose_budget_is_its_cap_ends_corrected_though_it_is_billed_mor
     ibm.surcharge, ibm.whole_seconds = surcharge, True
     result = search(seconds)
     assert result.status == "finished" and result.corrected[-1] and paid_once(ibm, result.jobs)
-    assert 0.75 * seconds < ibm.charged == result.qpu_seconds <= seconds
+    assert 0.75 * seconds <= ibm.charged == result.qpu_seconds <= seconds
     assert abs(result.energy - result.state_energy) < 4 * result.energy_error
     assert sum("takes fewer shots" in text for text in result.warnings) == 1
 

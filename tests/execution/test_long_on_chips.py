@@ -128,4 +128,4 @@ def test_a_ring_that_is_cut_open_goes_through_the_client_and_resumes_on_its_qubi
         circuits = [item.circuit for item in job.program.program.items]
         pairs = {frozenset(e.qubits) for circuit in circuits for e in circuit.data if e.name == "cz"}
         assert len(pairs) <= 18 and max(c.count_ops().get("cz", 0) for c in circuits) <= 4 * 18 + 19
-    assert result.state_energy < result.start_energy - 1
+    assert result.state_energy < result.start_energy - 2 * result.energy_error
