@@ -264,10 +264,10 @@ def test_a_shallow_state_lacks_the_correlations_of_the_critical_chain():
     """Free fermions give ⟨Z₁₀Z₃₀⟩ = 0.186."""
     options, far = {"backend": "emulator", "seed": 1}, {"far": string("ZZ", [10, 30], 40)}
     state = vq.ground_state(vq.tfim(40), 1e6, observables=far, **options)
-    assert f"⟨far⟩ is {state.observables['far'].values[-1]:.3g}" in state.warnings[0]
-    assert "0.186" in state.warnings[0]
+    (warning,) = (text for text in state.warnings if "⟨far⟩" in text)
+    assert f"⟨far⟩ is {state.observables['far'].values[-1]:.3g}" in warning and "0.186" in warning
     read = vq.measure(state, far, **options)
-    assert re.search(r"⟨far⟩ is \S+ ± \S+, but the true ground state has 0\.186", read.warnings[0])
+    assert re.search(r"⟨far⟩ is \S+ ± \S+, but the true ground state has 0\.186", " ".join(read.warnings))
     summary = state.summary()
     assert state.exact_energy < summary["trial_energy"] < state.state_energy
 
@@ -278,7 +278,9 @@ def test_the_critical_chain_of_a_hundred():
     observing = vq.ground_state(
         vq.tfim(100), 1e6, backend="emulator", seed=1, observables={"far": string("ZZ", [25, 75], 100)}
     )
-    assert re.search(r"⟨far⟩ is \S+ ± \S+, but the true ground state has 0\.147", observing.warnings[0])
+    assert re.search(
+        r"⟨far⟩ is \S+ ± \S+, but the true ground state has 0\.147", " ".join(observing.warnings)
+    )
     assert any("⟨Z25 Z75⟩ is 0, but the true ground state has 0.147" in text for text in state.warnings)
 
 
