@@ -281,7 +281,7 @@ def test_the_critical_chain_of_a_hundred():
     assert re.search(
         r"⟨far⟩ is \S+ ± \S+, but the true ground state has 0\.147", " ".join(observing.warnings)
     )
-    assert any("⟨Z25 Z75⟩ is 0, but the true ground state has 0.147" in text for text in state.warnings)
+    assert any("Its correlations and gaps can be wrong" in text for text in state.warnings)
 
 
 @pytest.mark.slow
