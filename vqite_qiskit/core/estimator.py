@@ -58,7 +58,7 @@ class Estimator(Meter):
 
     @property
     def used_shots(self) -> int:
-        """The shots of the budget that are no longer there to spend."""
+        """The shots of the budget that have been spent or withheld."""
         return self.spent.shots + self.withheld_shots
 
     def demand(self, plan: Plan) -> Demand:

@@ -1,7 +1,7 @@
 """Keeps a run within a budget of QPU time when its jobs are billed above their estimates.
 
 The run was planned as a total of shots that fits the estimated time. After each step, this extension scales
-the estimates by what recent jobs have cost, and withholds the shots that no longer fit. The final measurement
+the estimates by what recent jobs have cost, and withholds the shots that do not fit. The final measurement
 is provided for first, since it is the result.
 """
 

@@ -23,8 +23,9 @@ DIMER_ANGLE = FIRST_PHASE / 2
 
 
 class InSector(Family):
-    """On each bond, all gates that conserve those symmetries of H of which the `start` is an eigenstate.
+    """An ansatz that stays in the symmetry sector of its initial state, the `start`.
 
+    Each bond gets all gates that conserve the symmetries of H of which that state is an eigenstate.
     With `in_layers` the gates form a brickwork, and otherwise staircases.
     """
 

@@ -109,7 +109,7 @@ def _system(
     if circuit.num_qubits != width:
         raise InputError(f"The Hamiltonian has {width} qubits, and the ansatz {circuit.num_qubits}.")
     couplers = (circuit.metadata or {}).get(COUPLING_MAP) if adaptive is None else adaptive.coupling_map
-    # The circuit has been changed since it was routed, so its coupling map no longer holds.
+    # A coupling map in the metadata counts only if the circuit's gates still follow it.
     if adaptive is None and not is_routed_for(program, couplers):
         couplers = None
     edges = () if couplers is None else checked_couplers(couplers, width)

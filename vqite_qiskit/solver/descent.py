@@ -230,7 +230,7 @@ class Descent(Stepper[Momentum]):
     def _averaged(self, at: Start, after: np.ndarray, state: Momentum) -> Momentum:
         """Add the new parameters `after` to the open averaging windows, and choose the window to return.
 
-        The choice is the longest window that no longer drifts, or else the shortest open window.
+        The choice is the longest window that shows no drift, or else the shortest open window.
         """
         is_open = self._progress(at.number + 1) >= 1 - self._windows
         if not is_open.any():

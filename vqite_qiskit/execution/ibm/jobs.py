@@ -100,7 +100,7 @@ class Jobs:
         self.ledger.save()
 
     def supersede(self, entries: list[Entry]) -> None:
-        """Give up jobs whose results the run can no longer use, and say so before their work is sent again.
+        """Give up jobs whose results the run cannot use, and say so before their work is sent again.
 
         A job that is still waiting or running is cancelled, so that as little as possible is paid twice.
         """
