@@ -69,6 +69,7 @@ class EmulatedSweeps:
         self._bases = [
             (Sweep(_in_basis(plan.program, table.settings[own[0]])), own) for own in alike.values()
         ]
+        self._plain = Sweep(plan.program)
         self._half = np.array([HALF_WITHOUT if own.probe < 0 else HALF_WITH_PROBE for own in table.settings])
 
     def counts(self, request: Request) -> Counts:
@@ -114,7 +115,7 @@ class EmulatedSweeps:
 
         parities = np.zeros(len(table.signs))
         if plan.is_centred:
-            state = MatrixProductState.of_circuit(plan.program, request.point.angles)
+            state = MatrixProductState(Tensors(self._plain, request.point.angles).sites, self._plain.places)
             parities[[table.plain_parity[term] for term in plan.terms]] = state.means(plan.terms)
         halves, scale = self._halves(request, rng), np.sqrt(2 * self._half / shots)[table.circuit]
 
