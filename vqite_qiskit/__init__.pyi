@@ -1,6 +1,7 @@
 from .allocation.per_step import PerStep as PerStep
 from .allocation.shares import allocate_shots as allocate_shots
 from .api.check import check as check
+from .api.correlations import correlations as correlations
 from .api.estimate import estimate as estimate
 from .api.evolution import evolve as evolve
 from .api.fitting import fit as fit
@@ -11,12 +12,14 @@ from .api.posing import read_problem as read_problem
 from .api.reading import measure as measure
 from .api.reading import sample as sample
 from .api.search import ground_state as ground_state
+from .api.spectra import spectrum as spectrum
 from .api.stored import load as load
 from .api.stored import resume as resume
 from .api.subspaces import excited_states as excited_states
 from .api.subspaces import one_rdm as one_rdm
 from .api.subspaces import sqd as sqd
 from .api.thermal import thermal_state as thermal_state
+from .api.trotter import trotter as trotter
 from .app.algorithms import VarQITE as VarQITE
 from .app.algorithms import VarQRTE as VarQRTE
 from .app.study import Study as Study
@@ -42,6 +45,7 @@ from .models.spins import xxz as xxz
 from .problem.adaptive import Adaptive as Adaptive
 from .problem.problem import Problem as Problem
 from .report.check import Check as Check
+from .report.correlations import Correlations as Correlations
 from .report.estimates import Estimate as Estimate
 from .report.excited import ExcitedStates as ExcitedStates
 from .report.readings import DensityMatrix as DensityMatrix
@@ -49,6 +53,7 @@ from .report.readings import Reading as Reading
 from .report.readings import Readings as Readings
 from .report.readings import Samples as Samples
 from .report.result import Result as Result
+from .report.spectra import Spectrum as Spectrum
 from .report.subspaces import SampledSubspace as SampledSubspace
 from .solver.regularizers import Regularizer as Regularizer
 from .solver.regularizers import Tikhonov as Tikhonov

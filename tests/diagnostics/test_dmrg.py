@@ -70,7 +70,7 @@ def test_disordered_chains_and_ladders(kind, seed):
 def test_a_reference_above_the_runs_own_state_is_not_shown(monkeypatch):
     pinned = SparsePauliOp.from_sparse_list([("Z", [i], -0.04) for i in range(20)], 20)
     problem = vq.Problem(vq.tfim(20, field=0) + pinned, real_amplitudes(20, reps=0), 0.0)
-    monkeypatch.setattr(lattice, "ground_by_dmrg", lambda *_: dmrg.Ground(-17.0, np.zeros(39), None))
+    monkeypatch.setattr(lattice, "ground_by_dmrg", lambda *_: dmrg.Ground(-17.0, np.zeros(39), None, None))
     summary = vq.evolve(problem, 0, backend="exact").summary()
     assert summary["state_energy"] == pytest.approx(-19.8)
     assert summary["exact_energy"] is summary["above_exact"] is summary["lowest_energy"] is None

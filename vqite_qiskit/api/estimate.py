@@ -22,10 +22,12 @@ from ..tasks.job_layout import JobLayout
 from ..tasks.search import SearchTask
 from ..waiting import working
 from .assembly import Assembly
+from .correlations import for_correlations
 from .evolution import for_evolution
 from .outlook import hopeless, outlooks
 from .reading import StateLike, for_measuring, for_sampling
 from .search import for_ground_state
+from .spectra import for_spectrum
 from .stored import earlier_result
 from .subspaces import for_levels, for_one_rdm, for_sqd
 from .thermal import for_thermal_state
@@ -100,8 +102,15 @@ def _assembled(
     if isinstance(problem, list | tuple) and time is None:
         return for_measuring(problem, backend=backend, **options)
     if isinstance(problem, Result | QuantumCircuit | str | os.PathLike):
+        if "spectrum" in options:
+            letter = options.pop("spectrum")
+            return for_spectrum(cast(Any, problem), letter, cast(float, time), backend=backend, **options)
         if time is not None:
-            raise InputError("A state is only read, so it takes no time. Pass observables= and shots=.")
+            raise InputError(
+                'A state takes a time only for its spectrum. Pass spectrum="Z", or leave it out.'
+            )
+        if "correlations" in options:
+            return for_correlations(problem, options.pop("correlations"), backend=backend, **options)
         if options.pop("one_rdm", False):
             return for_one_rdm(cast(Any, problem), backend=backend, **options)
         if "max_strings" in options:
@@ -143,13 +152,14 @@ def estimate(
     Args:
         problem: H, the ansatz and the first parameters. A state, as `measure` takes it, prices that call,
             or `sample` if it is a circuit and there are no `observables`.
-        time: How long `evolve` would run. Leave it out to price `ground_state`.
+        time: How long `evolve` or `spectrum` would run. Leave it out to price `ground_state`.
         backend: The device to price. Anything that is no device is priced as "fake_boston".
         price_per_minute: What a minute of QPU time costs. The default is IBM's pay-as-you-go, in US dollars.
         progress: Whether to say at once what is being done. A long wait is named in any case.
         options: The other arguments of `evolve`, of `ground_state` with `total_shots` or `qpu_seconds`, of
             `thermal_state` with `beta`, or of `measure`. With `max_strings` they are those of `sqd`, with
-            `levels` of `excited_states`, and with `one_rdm=True` of `one_rdm`.
+            `levels` of `excited_states`, and with `one_rdm=True` of `one_rdm`. With `spectrum="Z"` they are
+            those of `spectrum`, and with `correlations="ZZ"` of `correlations`.
 
     Returns:
         An `Estimate`. It also warns if gate errors are expected to leave too little signal.

@@ -19,10 +19,10 @@ def outlooks(assembly: Assembly[Task], shots: int, *, corrects: bool) -> dict[st
     assert isinstance(assembly.backend, DeviceBackend)
     if (final := assembly.task.final_values(assembly.system, assembly.backend)) is None:
         return {}
-    found, by_name = (
-        forecast(assembly.backend, final.plan, final.hamiltonian, shots, corrects=corrects),
-        defaultdict(list),
-    )
+    weights = final.plan.spreads if final.weights is None else final.weights
+    by_circuit = shots * weights / (weights.sum() or 1)
+    found = forecast(assembly.backend, final.plan, final.hamiltonian, by_circuit, corrects=corrects)
+    by_name = defaultdict(list)
     for name, outlook in zip(final.names, found, strict=True):
         if name is not None:
             by_name[name].append(outlook)

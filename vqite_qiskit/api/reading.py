@@ -14,7 +14,7 @@ from qiskit.quantum_info import SparsePauliOp
 from .. import checks
 from ..core.correcting import check_correctable
 from ..errors import InputError, warn
-from ..execution.choose import BackendLike, described, with_tiles
+from ..execution.choose import BackendLike, Described, described, with_tiles
 from ..formats.circuits import read_circuit
 from ..problem.fermions.particle_numbers import Filling
 from ..problem.hamiltonian import PauliSum
@@ -100,9 +100,22 @@ def reading_assembly(
     # The emulator draws no whole bit strings when it simulates by light cones, so Aer takes over.
     if task.long and keeps_bits and backend == "emulator":
         backend = "aer"
+    return checked_reading(state, task, backend, sources, must_correct=bool(gate_mitigation))
+
+
+def checked_reading(
+    state: Problem,
+    task: ReadingTask,
+    backend: Described,
+    sources: Sequence[Result | QuantumCircuit],
+    *,
+    must_correct: bool,
+) -> Assembly[ReadingTask]:
+    """Make the backend of a reading, and check that the shots are enough for its circuits."""
+    system = system_of(state)
     made = task.backend_for(system, backend, None)
     calls = task.calls(system, made)
-    if gate_mitigation:
+    if must_correct:
         check_correctable(calls)
     return Assembly(state, task, backend, made, sources)
 

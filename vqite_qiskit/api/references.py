@@ -15,8 +15,10 @@ from ..problem.problem import BoundState, system_of
 from ..report.readings import WITHOUT_NOISE
 from ..report.result import Result, comparison_of
 from ..tasks.reading import ReadingTask
+from ..tasks.response import ResponseTask
 from .assembly import Assembly
 from .earlier import inherited_from, operators_of
+from .true_responses import true_responses
 
 TrueValue = tuple[str, float] | None
 
@@ -59,9 +61,15 @@ def with_references(assembly: Assembly[ReadingTask]) -> Assembly[ReadingTask]:
     task, backend = assembly.task, assembly.backend
     results = [source for source in assembly.sources if isinstance(source, Result)]
     inherited = list(dict.fromkeys(text for result in results for text in inherited_from(result)))
+    if isinstance(task, ResponseTask):
+        references = true_responses(task, assembly.system.program, results[0])
+        return replace(assembly, task=replace(task, inherited=inherited, references=references))
     true_values: list[TrueValue] = []
-    if not (task.keeps_bits or task.resamples):
+    # The strings of a subspace expansion are judged by the levels that they give.
+    if not task.keeps_bits and task.reads != "levels":
         is_noisy = backend.runs_circuits and not backend.has_perfect_gates
+        operators = [operator for _, operator in task.named_quantities()]
         for source in assembly.sources:
-            true_values += _true_values(source, list(task.observables.values()), is_noisy=is_noisy)
+            own = operators[: len(operators) // len(assembly.sources)]
+            true_values += _true_values(source, own, is_noisy=is_noisy)
     return replace(assembly, task=replace(task, inherited=inherited, true_values=true_values))

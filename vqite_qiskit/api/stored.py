@@ -15,10 +15,12 @@ from ..errors import InputError, warn
 from ..execution.choose import BackendLike, Described, backend_from_json, with_tiles
 from ..execution.options import IBM
 from ..problem.problem import system_of
+from ..report.correlations import Correlations
 from ..report.excited import ExcitedStates
 from ..report.reading_kinds import result_of_reading
 from ..report.readings import ReadingRun, Readings, ReadingsOfStates, Samples
 from ..report.result import Result
+from ..report.spectra import Spectrum
 from ..report.subspaces import SampledSubspace
 from ..solver.regularizers import Regularizer
 from ..solver.steppers import Stepper
@@ -36,7 +38,9 @@ from .arguments import check_parts, checked_shots
 from .assembly import Assembly
 from .launching import header_entries, result_of, take_reading, take_steps
 
-Stored: TypeAlias = Result | Readings | ReadingsOfStates | Samples | SampledSubspace | ExcitedStates
+Stored: TypeAlias = (
+    Result | Readings | ReadingsOfStates | Samples | SampledSubspace | ExcitedStates | Spectrum | Correlations
+)
 
 
 def earlier_result(start: Result | PathLike | None) -> Result | None:

@@ -1,5 +1,7 @@
 """Shares the shots of a step between its own circuits and a reading that is corrected for gate errors."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..allocation.shares import share_out
@@ -14,10 +16,18 @@ SHARE_ON_THE_PATH = 0.25
 LARGEST_SHARE = 0.5
 
 
-def with_correction(plain: Call, corrected: Plan | None, backend: Backend, *, is_last: bool) -> StepCalls:
+def with_correction(
+    plain: Call,
+    corrected: Plan | None,
+    backend: Backend,
+    *,
+    is_last: bool,
+    weights: Callable[[Plan], np.ndarray] = lambda plan: plan.spreads,
+) -> StepCalls:
     """Return the measurements of a step, with the same total of shots as the `plain` measurement.
 
-    The `corrected` plan takes all the shots, unless the plain measurement is needed for M and V.
+    The `corrected` plan takes all the shots, unless the plain measurement is needed for M and V. `weights`
+    gives the share of each of its circuits.
     """
     if corrected is None:
         return StepCalls([plain])
@@ -28,7 +38,7 @@ def with_correction(plain: Call, corrected: Plan | None, backend: Backend, *, is
     if most < least:
         return StepCalls([plain], needed_to_correct=least)
     taken = most if is_last else int(np.clip(SHARE_ON_THE_PATH * total, least, most))
-    reading = Call(corrected, share_out(corrected.spreads, taken, np.ones(corrected.num_circuits, int)))
+    reading = Call(corrected, share_out(weights(corrected), taken, np.ones(corrected.num_circuits, int)))
     if not plain.plan.equations:
         return StepCalls([reading])
     rest = share_out(plain.shots.astype(float), total - taken, np.ones_like(plain.shots))

@@ -185,4 +185,5 @@ class Meter:
             observed=data.reading.observed,
             raw=data.reading.raw,
             resampled=data.reading.resampled,
+            weak=data.reading.weak,
         )

@@ -12,13 +12,14 @@ from typing import Any
 
 import numpy as np
 
+from ..execution.sweep.truncated import Truncated
 from ..models.mean_field import LONGEST_TERM, competing_angles, line_of
 from ..problem.hamiltonian import PauliSum
 from ..problem.pauli import Pauli
 from ..problem.sectors import SpinSector
 from ..waiting import working
 from .dmrg_sector import lowest_in
-from .dmrg_sweeps import MOST_TRUNCATED, Ground, Sweeps, quietly, swept
+from .dmrg_sweeps import MOST_TRUNCATED, Ground, Sweeps, quietly, swept, tensors_of
 
 MOST_SITES = 300  # DMRG takes about a minute for this many sites.
 # Both thresholds are in units of H's largest coefficient. One state is better than another along a stretch of
@@ -104,7 +105,10 @@ class Chain:
             return float((_phase(pauli) * state.expectation_value_term(self._term(pauli))).real)
 
         means = np.array([mean_of(pauli) for pauli in self._hamiltonian.paulis])
-        return Ground(energy, means, mean_of), has_converged and truncated <= MOST_TRUNCATED
+        ground = Ground(
+            energy, means, mean_of, lambda: Truncated.of_isometries(tensors_of(state), self._places)
+        )
+        return ground, has_converged and truncated <= MOST_TRUNCATED
 
     def is_bettered_in_part(self, best: Ground, other: Ground) -> bool:
         """Tell whether `other` has a lower energy than `best` along some stretch of the chain.

@@ -12,13 +12,15 @@ from typing import Any
 import numpy as np
 
 from ..execution.sweep.state import MatrixProductState
-from ..models.conserved import ROUNDING, ending_in, renamed, renamed_string
+from ..execution.sweep.truncated import Truncated
+from ..models.conserved import ROUNDING, ending_in, renamed
 from ..models.mean_field import line_of
 from ..models.symmetric_starts import polarized
 from ..problem.hamiltonian import PauliSum
 from ..problem.pauli import Pauli
 from ..problem.sectors import SpinSector
-from .dmrg_sweeps import MOST_TRUNCATED, Ground, swept
+from .dmrg_sweeps import MOST_TRUNCATED, Ground, swept, tensors_of
+from .sector import TURN
 
 # Charges make the tensors sparse, so larger bonds cost little. A hop that skips a site needs the mixer.
 OPTIONS: dict[str, Any] = {
@@ -36,6 +38,8 @@ _PARTS: dict[str, dict[str, complex]] = {
     "Z": {"Z": 1},
 }
 _MATRICES = {"raise": np.eye(2, k=1), "lower": np.eye(2, k=-1), "Z": np.diag([1.0, -1.0])}
+# These gates undo the renaming of the axes that has turned the sector's axis to Z.
+_FROM_Z = {"X": TURN, "Y": TURN @ TURN, "Z": np.eye(2)}
 
 
 def _model(hamiltonian: PauliSum, places: np.ndarray, charged: SpinSector) -> Any:
@@ -81,12 +85,13 @@ def lowest_in(hamiltonian: PauliSum, sector: SpinSector) -> tuple[Ground, bool]:
             swept(model, MPS.from_product_state(model.lat.mps_sites(), bits, unit_cell_width=1), OPTIONS)
         )
     energy, found, has_converged, truncated = min(runs, key=lambda run: run.energy)
-    tensors = [found.get_B(site).transpose(["vL", "p", "vR"]).to_ndarray() for site in range(len(line))]
+    tensors = [_FROM_Z[axis] @ tensor for tensor in tensors_of(found)]
     state = MatrixProductState.of_isometries(tensors, places)
 
     def mean_of(pauli: Pauli) -> float:
-        return float(state.means([renamed_string(pauli, ending_in(axis))])[0])
+        return float(state.means([pauli])[0])
 
     is_in_sector = all(abs(sum(map(mean_of, own.strings)) - value) < OFF_VALUE for own, value in sector)
-    ground = Ground(energy * unit, state.means(turned.paulis), mean_of)
+    means = state.means(hamiltonian.paulis)
+    ground = Ground(energy * unit, means, mean_of, lambda: Truncated.of_isometries(tensors, places))
     return ground, has_converged and truncated <= MOST_TRUNCATED and is_in_sector

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..execution.sweep.truncated import Truncated
 from ..problem.pauli import Pauli
 from ..threads import one_blas_thread
 
@@ -25,11 +26,13 @@ class Ground(NamedTuple):
         energy: The state's energy, without H's constant.
         means: The expectation value of each Pauli string of H.
         mean_of: A function that returns the expectation value of any Pauli string.
+        state: A function that returns the state itself, in the form to which gates can be applied.
     """
 
     energy: float
     means: np.ndarray
     mean_of: Callable[[Pauli], float]
+    state: Callable[[], Truncated]
 
 
 class Sweeps(NamedTuple):
@@ -65,6 +68,11 @@ def swept(model: Any, state: Any, changes: dict[str, Any], orthogonal_to: Sequen
     energy, state = engine.run()
     truncated = float(engine.sweep_stats["max_trunc_err"][-1])
     return Sweeps(float(np.real(energy)), state, bool(engine.is_converged()), truncated)
+
+
+def tensors_of(state: Any) -> list[np.ndarray]:
+    """Return the right-orthonormal tensors of a TeNPy state, indexed by left bond, qubit and right bond."""
+    return [state.get_B(site).transpose(["vL", "p", "vR"]).to_ndarray() for site in range(state.L)]
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from ..execution.cones.exact import Read, vectors_of
 from ..execution.cones.vectors import MOST_CONE, NEGLIGIBLE
 from ..execution.sweep.exact import Landscape
 from ..execution.sweep.schedule import width_of
-from ..execution.sweep.truncated import WIDEST_UNTRUNCATED
+from ..execution.sweep.truncated import WIDEST_UNTRUNCATED, Truncated
 from ..measurement.wires import Wires
 from ..problem.hamiltonian import PauliSum
 from ..problem.pauli import Pauli
@@ -86,6 +86,9 @@ class LatticeReference:
     @property
     def ground_energy(self) -> float | None:
         return None if self._ground is None else self._ground.energy + self._hamiltonian.constant
+
+    def ground_state(self) -> Truncated | None:
+        return None if self._ground is None else self._ground.state()
 
     @property
     def local_ground_energies(self) -> np.ndarray | None:

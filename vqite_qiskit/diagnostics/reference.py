@@ -128,6 +128,22 @@ class Reference:
         level, state, _ = self.ground(index)
         return np.nan if level.states is None else infidelity_of(level.states @ state.conj())
 
+    def ground_state(self) -> np.ndarray | None:
+        """Return the state of the ground level that is nearest to the final state, or None if it is unknown.
+
+        If the final state has no overlap with the level, any state of the level is returned.
+        """
+        level, state, _ = self.ground(-1)
+        if level.states is None:
+            return None
+        overlaps = level.states.conj() @ state
+        if np.linalg.norm(overlaps) <= NO_OVERLAP:
+            overlaps = np.eye(len(overlaps))[0]
+        nearest = np.asarray(level.states.T @ overlaps / np.linalg.norm(overlaps))
+        if self.sector and self._of_sector:
+            return self.sector.whole(nearest, self._system.num_qubits)
+        return nearest
+
     def ground_values(self, observables: Sequence[PauliSum]) -> np.ndarray | None:
         """Return each observable's value in the ground state, or None if the level's states are unknown.
 

@@ -20,7 +20,7 @@ PENALTY = 5
 # counted, and the number of turns that take the axis to Z. One turn is the rotation by 120° about (1, 1, 1),
 # which takes X to Y, Y to Z and Z to X.
 _AXES = {"Z": ("|1⟩", 0), "Y": ("|-i⟩", 1), "X": ("|-⟩", 2)}
-_TURN = np.array([[1 - 1j, -1 - 1j], [1 - 1j, 1 + 1j]]) / 2
+TURN = np.array([[1 - 1j, -1 - 1j], [1 - 1j, 1 + 1j]]) / 2
 
 
 def _turned_string(pauli: Pauli, turns: int) -> Pauli:
@@ -34,7 +34,7 @@ def _turned_sum(operator: PauliSum, turns: int) -> PauliSum:
 
 
 def _turned_state(state: np.ndarray, turns: int) -> np.ndarray:
-    gate = np.linalg.matrix_power(_TURN, turns)
+    gate = np.linalg.matrix_power(TURN, turns)
     for _ in range(len(state).bit_length() - 1 if turns else 0):
         state = (gate @ state.reshape(-1, 2).T).ravel()
     return state
@@ -46,7 +46,7 @@ class Sector:
 
     Attributes:
         name: A description of the sector for the user.
-        turns: How many times `_TURN` is applied to every qubit, to make the conserved numbers diagonal.
+        turns: How many times `TURN` is applied to every qubit, to make the conserved numbers diagonal.
         kept: The indices of the basis states that span the sector after those turns.
         signs: The sector's eigenvalue ±1 for each conserved Pauli string that is not diagonal after the
             turns.
@@ -60,6 +60,12 @@ class Sector:
     def part_of(self, state: np.ndarray) -> np.ndarray:
         """Return the state's amplitudes in the sector's basis, which is the basis that `lowest` uses."""
         return _turned_state(state, self.turns)[self.kept]
+
+    def whole(self, part: np.ndarray, num_qubits: int) -> np.ndarray:
+        """Return the statevector that has these amplitudes in the sector's basis, up to a global phase."""
+        state = np.zeros(1 << num_qubits, dtype=complex)
+        state[self.kept] = part
+        return _turned_state(state, -self.turns % 3)
 
     def matrix(self, operator: PauliSum) -> sparse.csr_matrix:
         """Return the operator's matrix in the sector's basis, without the operator's constant."""

@@ -1,20 +1,19 @@
 """Computes the true dynamics of a long chain, by fourth-order Trotter steps on matrix product states.
 
-This method is TEBD, and runs on Aer. The result is used only in the report, and never steers a run. TeNPy's
-TDVP gives the same result, and takes ten times as long.
+This method is TEBD. The result is used only in the report, and never steers a run.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import ceil
 
 import numpy as np
-from qiskit.circuit import QuantumCircuit
 from scipy.interpolate import CubicSpline
 
-from ..execution.sweep.truncated import Truncated
+from ..execution.sweep.truncated import Truncated, gates_of
 from ..models.mean_field import LONGEST_TERM, line_of
+from ..models.trotter import as_program, step_of
 from ..problem.hamiltonian import PauliSum
-from ..problem.program import append_rotation
 from ..solver.scales import stiffness
 from ..waiting import working
 from .dmrg import MOST_SITES
@@ -24,18 +23,7 @@ from .trajectory import Trajectory
 # accurate to about 1e-3.
 STEP = 0.3
 MOST_STEPS = 200
-MOST_BOND_DIMENSION = 48  # At this bond dimension, one step on a hundred sites takes some seconds.
-# In Yoshida's scheme, the first and the last of three substeps each take this share of the step.
-_OUTER = 1 / (2 - 2 ** (1 / 3))
-
-
-def _step(hamiltonian: PauliSum, dt: float) -> QuantumCircuit:
-    circuit = QuantumCircuit(hamiltonian.num_qubits)
-    terms = list(zip(hamiltonian.paulis, hamiltonian.coefficients.tolist(), strict=True))
-    for share in (_OUTER, 1 - 2 * _OUTER, _OUTER):
-        for pauli, value in (*terms, *reversed(terms)):
-            append_rotation(circuit, pauli, share * dt * value)
-    return circuit
+MOST_BOND_DIMENSION = 48  # At this bond dimension, one step on a hundred sites takes about a second.
 
 
 def true_values(run: Trajectory, observables: Sequence[PauliSum]) -> np.ndarray | None:
@@ -53,16 +41,15 @@ def true_values(run: Trajectory, observables: Sequence[PauliSum]) -> np.ndarray 
     if max([reach, *spans]) > LONGEST_TERM or steps > MOST_STEPS or not end:
         return None
     with working("Following the true path as a matrix product state"):
-        evolved, step = (
-            Truncated(run.program.bound(run.parameters[0]), places),
-            _step(hamiltonian, end / steps),
-        )
+        start = gates_of(run.program, run.program.chain_rule(run.parameters[0])[0])
+        evolved = replace(Truncated.of_zeros(places), most_bond_dimension=MOST_BOND_DIMENSION).after(start)
+        step = gates_of(*as_program(step_of(hamiltonian, end / steps, order=4), hamiltonian.num_qubits))
         values = []
         for number in range(steps + 1):
-            evolved = Truncated(step, places, evolved) if number else evolved
-            if evolved.bond_dimension > MOST_BOND_DIMENSION:
+            evolved = evolved.after(step) if number else evolved
+            if evolved.overflow:
                 return None
             values.append(
-                [own.constant + own.coefficients @ evolved.state.means(own.paulis) for own in observables]
+                [own.constant + own.coefficients @ evolved.means(own.paulis) for own in observables]
             )
     return np.asarray(CubicSpline(np.linspace(0, end, steps + 1), values)(run.times))

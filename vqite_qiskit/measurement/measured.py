@@ -218,6 +218,12 @@ class Measured:
         )
 
     @property
+    def weak(self) -> np.ndarray:
+        """Tell for each observable whether noise left too little to correct. Empty without a correction."""
+        correction = self.moments.correction
+        return np.zeros(0, bool) if correction is None else correction.is_weak[self.plan.observed]
+
+    @property
     def resampled(self) -> np.ndarray:
         """Return each observable's deviation in each resample, with a row for each resample.
 

@@ -5,8 +5,10 @@ from typing import Any
 
 from ..errors import InputError
 from ..measurement.tally import Counts
+from .correlations import Correlations
 from .excited import ExcitedStates
 from .readings import DensityMatrix, ReadingRun, Readings, ReadingsOfStates, Samples
+from .spectra import Spectrum
 from .subspaces import SampledSubspace
 
 # The keys are the values of `ReadingTask.reads`, which run folders store. The counts are None unless the task
@@ -17,6 +19,8 @@ READINGS: dict[str, Callable[[ReadingRun, Counts | None], Any]] = {
     "one_rdm": lambda run, counts: DensityMatrix(run),
     "sqd": lambda run, counts: SampledSubspace(run, Samples(run, counts)),
     "levels": lambda run, counts: ExcitedStates(run),
+    "correlations": lambda run, counts: Correlations(run),
+    "spectrum": lambda run, counts: Spectrum(run),
 }
 
 

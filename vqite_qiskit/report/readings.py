@@ -20,6 +20,13 @@ WITHOUT_NOISE = "the state without noise"
 MOST_SHOWN = 10  # A table lists at most this many bit strings.
 
 
+def advice_for(truth: str, *, corrected: bool) -> str:
+    """Return the likely cause of a miss, given the words that name the state with the true value."""
+    if truth != WITHOUT_NOISE:
+        return "Error bars leave out the error of the state."
+    return "The correction of gate errors falls short." if corrected else "Gate errors are left in."
+
+
 class Reading(NamedTuple):
     """An expectation value and its standard error. `raw` and `raw_error` have no gate-error correction."""
 
@@ -112,16 +119,10 @@ class Readings(Accounted, dict[str, Reading]):
         for (name, (value, error, *_)), known in zip(self.items(), true_values, strict=False):
             if known is not None:
                 claims[known[0]].append(claim_of(f"⟨{name}⟩", task.observables[name], value, error, known[1]))
-        of_noise = (
-            "The correction of gate errors falls short." if self.corrected else "Gate errors are left in."
-        )
-        advice = {WITHOUT_NOISE: of_noise}
         return [
             warning.text
             for truth, own in claims.items()
-            for warning in misses(
-                own, f"{truth} has", advice.get(truth, "Error bars leave out the error of the state.")
-            )
+            for warning in misses(own, f"{truth} has", advice_for(truth, corrected=self.corrected))
         ]
 
     def summary(self) -> dict[str, Any]:

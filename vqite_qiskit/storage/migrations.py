@@ -161,6 +161,8 @@ def _task_from_7(settings: dict[str, Any]) -> dict[str, Any]:
 
 def migrated_settings(stored: dict[str, Any], version: int) -> dict[str, Any]:
     """Return the record of a task, from the settings that a folder of an earlier format has stored."""
+    if version >= 8:  # Later formats have only added kinds of tasks and parts.
+        return stored
     settings = _settings_from_1(stored) if version == 1 else dict(stored)
     return _task_from_7(_settings_from_3(settings) if version <= 3 else settings)
 
@@ -173,10 +175,10 @@ def migrated_step(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         arrays["state.stepper.tries.best_theta"] = np.pi * arrays["state.stepper.best"]
         arrays["state.stepper.tries.best_energy"] = arrays["state.stepper.energy"]
         arrays["state.stepper.tries.energies"] = np.zeros(arrays["state.stepper.age"])
-    # These arrays were added in formats 2 to 7, so an older step gets empty or NaN defaults.
+    # These arrays were added in formats 2 to 9, so an older step gets empty or NaN defaults.
     moved: dict[str, np.ndarray] = {"raw": np.zeros((0, 2)), "lowest_bits": np.zeros(0, np.uint8)}
     moved |= {"variance": np.zeros(0), "resampled": np.zeros((0, 0)), "path_errors": np.zeros(0)}
-    moved |= {"connection": np.zeros(0), "next_velocity": np.zeros(0)}
+    moved |= {"connection": np.zeros(0), "next_velocity": np.zeros(0), "weak": np.zeros(0, bool)}
     moved |= {"log_gain": np.array(np.nan), "next_phase_rate": np.array(np.nan)}
     for key, array in arrays.items():
         key = re.sub(r"regularizer\.(data|indices|indptr)$", r"regularizer.metric.\1", key)

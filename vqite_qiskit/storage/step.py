@@ -79,6 +79,8 @@ class Step:
     next_velocity: np.ndarray = field(default_factory=_nothing)
     log_gain: complex = nan
     next_phase_rate: float = nan
+    # If the step is corrected for gate errors, this marks each observable of which too little was left.
+    weak: np.ndarray = field(default_factory=lambda: np.zeros(0, bool))
 
     @property
     def is_last(self) -> bool:

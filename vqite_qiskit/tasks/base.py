@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..core.journal import Journal, Outcome
 from ..core.loop import Callback
 from ..core.meter import Setup
@@ -26,11 +28,13 @@ class FinalValues(NamedTuple):
         hamiltonian: H at the end of the run.
         names: The name of the energy, or None if it is not reported, and then the name of each observable
             of the plan. Names repeat where one observable is read in several parts or states.
+        weights: The share of the shots that each circuit gets, if that does not go by the plan's spreads.
     """
 
     plan: Plan
     hamiltonian: PauliSum
     names: list[str | None]
+    weights: np.ndarray | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -33,6 +33,7 @@ from .base import Task
 from .evolution import EvolutionTask
 from .own_parts import OwnCost, OwnRegularizer, OwnStepper, stand_in_for
 from .reading import ReadingTask
+from .response import ResponseTask
 from .search import SearchTask
 from .stepped import SteppedTask
 
@@ -42,6 +43,7 @@ TAGS: dict[str, type] = {
     "evolution": EvolutionTask,
     "search": SearchTask,
     "reading": ReadingTask,
+    "response": ResponseTask,
     "method": Method,
     "search_method": SearchMethod,
     "head_start": HeadStart,
@@ -82,7 +84,7 @@ TAGS: dict[str, type] = {
 }
 _TAG_OF = {kind: tag for tag, kind in TAGS.items()}
 # These fields of a task hold dictionaries that are no tagged records.
-_PLAIN = ("observables", "details")
+_PLAIN = ("observables", "details", "references")
 
 
 def _record_of(value: Any) -> Any:

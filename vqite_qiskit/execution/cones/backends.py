@@ -6,8 +6,6 @@ from ...measurement.wires import Wires
 from ...parts import NoState
 from ...problem.system import System
 from ..base import Backend, PerPlan, Request
-from ..sweep.strings import string_moments
-from ..sweep.truncated import is_matrix_product
 from .emulator import EmulatedCones
 from .exact import ExactCones
 from .vectors import MOST_CONE, check_cone
@@ -31,8 +29,6 @@ class LongExactBackend(_ByCones):
         return 0
 
     def measure(self, request: Request, state: NoState) -> tuple[Moments, NoState]:
-        if request.plan.resamples and is_matrix_product(request.plan.program):
-            return string_moments(request), state
         return self._cones(request.plan).moments(request.plan, request.point), state
 
 
@@ -46,6 +42,4 @@ class LongEmulatorBackend(_ByCones):
     def measure(self, request: Request, state: NoState) -> tuple[Moments, NoState]:
         if not len(request.shots):
             return Moments.of_constants(request.plan), state
-        if request.plan.resamples and is_matrix_product(request.plan.program):
-            return string_moments(request), state
         return self._cones(request.plan).moments(request), state

@@ -134,13 +134,13 @@ def _error_with_selection(
 
 
 def forecast(
-    backend: DeviceBackend, plan: Plan, hamiltonian: PauliSum, shots: int, *, corrects: bool
+    backend: DeviceBackend, plan: Plan, hamiltonian: PauliSum, shots: np.ndarray, *, corrects: bool
 ) -> list[Outlook]:
     """Return the outlook of the energy, and then of each of the plan's observables.
 
     Args:
         plan: The plan of the final reading, in its form for correction.
-        shots: The total of that reading.
+        shots: The shots of each of its circuits.
         corrects: Whether the reading is corrected for gate errors.
     """
     if not plan.num_circuits:
@@ -149,7 +149,7 @@ def forecast(
     coefficients = sparse.csr_array(from_parities(plan, Point(angles, sparse.csr_array((0, 0)), hamiltonian)))
     coefficients.eliminate_zeros()
     table, parities = plan.table, _all_parities(backend, plan)
-    parity_shots = (shots * plan.spreads / plan.spreads.sum())[table.parity_circuit]
+    parity_shots = shots[table.parity_circuit]
     are_selected = np.array([can_post_select(plan, basis) for basis in range(plan.num_circuits)])[
         table.parity_circuit
     ]

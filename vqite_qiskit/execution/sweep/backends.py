@@ -11,7 +11,6 @@ from ...threads import one_blas_thread
 from ..base import Backend, PerPlan, Request, SampledBackend
 from .emulator import EmulatedSweeps
 from .exact import Landscape
-from .strings import string_moments
 
 
 def _landscape(plan: Plan) -> Landscape:
@@ -43,8 +42,6 @@ class SweepEmulatorBackend(Backend[NoState]):
         if not len(request.shots):
             return Moments.of_constants(plan), state
         with one_blas_thread():
-            if plan.resamples:
-                return string_moments(request), state
             exact = self._landscapes(plan).moments(plan, request.point)
             return self._emulated(plan).moments(request, exact), state
 

@@ -1,6 +1,6 @@
 """A matrix product state, from which expectation values are computed and shots are drawn.
 
-A sweep gives such a state exactly. DMRG and Aer's truncated simulation give one approximately.
+A sweep gives such a state exactly. DMRG and a truncated simulation give one approximately.
 """
 
 from collections.abc import Sequence

@@ -75,9 +75,13 @@ class Builder:
             terms = zip(observable.paulis, observable.coefficients.tolist(), strict=True)
             self.final += [Term(quantity, pauli, value) for pauli, value in terms]
         states = plan.states or ((0, self.end),)
-        each = len(self.final) // len(states)
-        for number, (start, stop) in enumerate(states):
-            for paulis, group in self.in_bases(self.final[number * each : (number + 1) * each]):
+        of_state: list[list[Term]] = [[] for _ in states]
+        for term in self.final:
+            # Each of several states has equally many observables, and nothing else is measured in them.
+            place = term.quantity - plan.observed.start
+            of_state[place * len(states) // len(plan.observables) if plan.states else 0].append(term)
+        for (start, stop), own in zip(states, of_state, strict=True):
+            for paulis, group in self.in_bases(own):
                 self.circuits.append((Setting(stop, paulis, start=start), group))
         self.table = self.make_table()
 

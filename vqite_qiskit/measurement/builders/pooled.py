@@ -62,8 +62,9 @@ class PooledBuilder(Builder):
         number = {pattern: place for place, pattern in enumerate(patterns)}
         reads = reads[:, [number[pattern] for pattern in folded]]
         times = reads.sum(axis=0).tolist()
+        qubits = sorted({qubit for term in terms for qubit in term.pauli.qubits})
         for basis, own in zip(bases, reads, strict=True):
-            singles = tuple(Pauli.on(letter, [qubit]) for qubit, letter in enumerate(basis[colours].tolist()))
+            singles = tuple(Pauli.on(str(basis[colours[qubit]]), [qubit]) for qubit in qubits)
             yield (
                 singles,
                 [terms[t]._replace(constant=terms[t].constant / times[t]) for t in np.flatnonzero(own)],
