@@ -42,8 +42,8 @@ FEWEST_TIMES = 4
 # The relative error that the steps may make in the response. On a chip, more steps would add more noise than
 # they take off. `benchmarks/spectra.py` has the error against the steps.
 TOLERANCE, TOLERANCE_ON_A_CHIP = 0.015, 0.06
-# More tiles would take the chip's worse qubits, and each has to be uploaded and rehearsed with every circuit.
-TILES = 3
+# Each tile adds its own twirls to the upload. With two, the response of eight spins still fits in one job.
+TILES = 2
 
 
 def _source(state: Any) -> tuple[Result, PauliSum]:
@@ -185,7 +185,7 @@ def spectrum(
             chosen from H, for an error of 1.5% on a simulator and 6% on a chip.
         site: The kicked site c, by default N // 2.
         positions: The coordinates of each site, which the momenta need. A chain or a ring needs none.
-        backend: Where circuits run, as in `evolve`. A device runs up to three tiles. A chain that is too long
+        backend: Where circuits run, as in `evolve`. A device runs up to two tiles. A chain that is too long
             for the statevector of "aer" runs on "emulator".
         gate_mitigation: Whether to correct for gate errors. By default they are corrected on a device.
         seed: Fixes the shots of a simulator, and the random gates of twirling.

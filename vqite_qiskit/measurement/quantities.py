@@ -64,6 +64,8 @@ class Quantities:
         filling: The particle numbers that the state is known to have.
         resamples: The number of resamples from which the errors of the observables are estimated. If it is
             not zero, each observable is a single Pauli string.
+        is_response: Whether each circuit reads one operator on many sites, after a kick and an evolution.
+            Gate errors shrink those values alike, so their correction shares one rate of decay.
     """
 
     program: Program
@@ -85,6 +87,7 @@ class Quantities:
     states: tuple[tuple[int, int], ...] = ()
     filling: Filling | None = None
     resamples: int = 0
+    is_response: bool = False
     layers: list[range] = field(init=False, default_factory=list)
 
     def __post_init__(self) -> None:

@@ -170,25 +170,49 @@ class _Found(NamedTuple):
     deviations: np.ndarray | float
 
 
-def _corrected(parts: list[_Part]) -> _Found:
-    """Extrapolate the sum of these parts of an observable to zero noise, in one common fit."""
+class _Decay(NamedTuple):
+    """How gate errors shrink all the values of a response that one circuit reads.
+
+    Attributes:
+        rate: The decay rate of the largest values, which the small ones are too noisy to show.
+        usual: The root mean square of the values without noise.
+    """
+
+    rate: float
+    usual: float
+
+    @classmethod
+    def of(cls, basis: _Basis) -> "_Decay":
+        count = len(basis.scales[CALIBRATION].means)
+        whole = _Part(basis, np.arange(count), np.ones(count), selects=False)
+        rate = decay_rate(whole.coefficients, whole.means, whole.noise, whole.witnessed)
+        return cls(rate, float(np.sqrt(np.mean(whole.means[0] ** 2)) / max(np.exp(-rate), WEAK)))
+
+
+def _corrected(parts: list[_Part], common: _Decay | None = None) -> _Found:
+    """Extrapolate the sum of these parts of an observable to zero noise, in one fit.
+
+    The observable's own terms give the rate of decay, unless it shares a `common` decay with others.
+    """
     coefficients = np.concatenate([part.coefficients for part in parts])
     means = np.hstack([part.means for part in parts])
     sizes, values = np.abs(coefficients), means @ coefficients
     noise = np.hstack([part.noise for part in parts])
-    rate = decay_rate(sizes, means, noise, np.concatenate([part.witnessed for part in parts]))
+    witnessed = np.concatenate([part.witnessed for part in parts])
+    rate = common.rate if common else decay_rate(sizes, means, noise, witnessed)
     if not all(part.is_readable for part in parts):
         rate = np.inf
-    size = sizes @ np.clip(np.abs(means[0]) / max(np.exp(-rate), WEAK), LEAST_TERM, 1)
+    least = common.usual if common else LEAST_TERM
+    size = sizes @ np.clip(np.abs(means[0]) / max(np.exp(-rate), WEAK), least, 1)
     fit = extrapolate(values, np.sum([part.variances for part in parts], axis=0), rate, size, sizes.sum())
 
     def error_of(fit: Fit) -> float:
         statistical = np.sum([part.variances_of(fit.weights) for part in parts], axis=0).max()
         return float(np.sqrt(statistical + fit.systematic**2))
 
-    lost = lost_size(
-        sizes, means, noise, np.concatenate([p.witnessed + 2 * p.witnessed_error for p in parts])
-    )
+    at_most = np.concatenate([part.witnessed + 2 * part.witnessed_error for part in parts])
+    # A common decay shows what is left of the values near zero too.
+    lost = 0.0 if common else lost_size(sizes, means, noise, at_most)
     is_weak = fit.is_weak or lost > error_of(fit)
     fit = fit._replace(systematic=max(fit.systematic, lost))
     value = fit.weights @ values
@@ -198,13 +222,13 @@ def _corrected(parts: list[_Part]) -> _Found:
     return _Found(value, error_of(fit), values[0], error_of(_RAW), is_weak, fit.systematic, deviations)
 
 
-def _with_selection(terms: list[tuple[_Basis, np.ndarray, np.ndarray]]) -> _Found:
+def _with_selection(terms: list[tuple[_Basis, np.ndarray, np.ndarray]], common: _Decay | None) -> _Found:
     """Correct an observable, and use post-selected shots only if they narrow its error bar.
 
     Post-selected shots decay far more slowly than the others, so they get a fit of their own. They are also
     fewer, so they do not always help. Each entry of `terms` is a basis, its parities and their coefficients.
     """
-    plain = _corrected([_Part(*own, selects=False) for own in terms])
+    plain = _corrected([_Part(*own, selects=False) for own in terms], common)
     if all(basis.selected is None for basis, _, _ in terms):
         return plain
     parts = [_Part(*own, selects=True) for own in terms]
@@ -227,6 +251,7 @@ def corrected_moments(plan: Plan, point: Point, counts: Counts) -> Moments:
     if not np.diff(counts.start).all():
         raise RunError("The backend returned no shots for a circuit.")
     bases = [_Basis(plan, counts, basis) for basis in range(plan.num_circuits)]
+    decays = [_Decay.of(basis) if plan.is_response else None for basis in bases]
     coefficients = sparse.csr_array(from_parities(plan, point) * table.signs)
     coefficients.eliminate_zeros()
 
@@ -246,7 +271,8 @@ def corrected_moments(plan: Plan, point: Point, counts: Counts) -> Moments:
             [
                 (bases[b], parities[own] - table.parity_start[b], weights[own] / unit)
                 for b, own in members.items()
-            ]
+            ],
+            decays[circuits[0]],
         )
         figures[quantity] = unit * np.array(found[:-1])
         in_doubt = found.systematic * rng.standard_normal(plan.resamples)

@@ -6,7 +6,7 @@ has rows for the calibration and for every fitted scale. One round on one tile i
 a complete correction of its own.
 """
 
-from math import ceil
+from math import ceil, inf
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +56,10 @@ class Design(NamedTuple):
     shots: int  # Each row gets this many shots on each tile.
 
     @property
+    def rounds(self) -> int:
+        return sum(group.scale == CALIBRATION for group in self.groups)
+
+    @property
     def templates(self) -> np.ndarray:
         """Return, for each row, the index of its circuit in `Folds.templates`."""
         return np.repeat([group.template for group in self.groups], GROUP)
@@ -71,18 +75,19 @@ def least_total(bases: int, tiles: int) -> int:
     return bases * (_ROWS_IN_A_ROUND + GROUP) * tiles * FEWEST_SHOTS
 
 
-def make_design(shots: np.ndarray, tiles: int, largest: int, width: int) -> Design:
+def make_design(shots: np.ndarray, tiles: int, largest: int, width: int, most_rounds: float = inf) -> Design:
     """Return a design that spends at most the sum of `shots`, with each basis near its entry in `shots`.
 
-    No row gets more than `largest` shots. `width` is the number of qubits of the state.
+    No row gets more than `largest` shots. `width` is the number of qubits of the state. `most_rounds`
+    limits the rounds of all bases together, as long as each basis keeps one.
     """
     bases, each_tile = len(shots), int(shots.sum()) // tiles
     ample = (each_tile // AMPLE_SHOTS - bases * GROUP) // _ROWS_IN_A_ROUND
     replicates = REPLICATES if width < WIDE else REPLICATES_IF_WIDE
     # There must be enough rounds for whole numbers of them to follow the uneven shares of the bases.
     unevenness = min(shots.mean() / shots.min(), MOST_UNEVEN)
-    wanted = min(round(max(replicates / tiles, 2 * bases / tiles, bases * unevenness)), ample)
-    total_rounds = max(wanted, bases, ceil(each_tile / (largest * _ROWS_IN_A_ROUND)))
+    wanted = min(round(max(replicates / tiles, 2 * bases / tiles, bases * unevenness)), ample, most_rounds)
+    total_rounds = max(int(wanted), bases, ceil(each_tile / (largest * _ROWS_IN_A_ROUND)))
     rounds = share_out(shots.astype(float), total_rounds, np.ones(bases, dtype=np.int64))
     # The groups run round by round, so that a drift of the device affects all scales alike.
     groups = [Group(basis, WITNESS, 0) for basis in range(bases)] + [

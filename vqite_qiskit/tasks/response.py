@@ -1,13 +1,15 @@
 """The task of kicking one site of a known state, and reading every site after each of several times."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..execution.base import Backend
 from ..measurement.plan import Plan
 from ..problem.hamiltonian import PauliSum
 from ..problem.pauli import Pauli
+from ..problem.system import System
 from .reading import ReadingTask
 
 # The window over time is a Gaussian that is cut off at this many standard deviations. A peak then has side
@@ -83,6 +85,9 @@ class ResponseTask(ReadingTask):
             for time, reached in zip(self.times, map(set, self.reached), strict=True)
             for site in range(size)
         ]
+
+    def plan(self, system: System, backend: Backend, *, corrected: bool = False) -> Plan:
+        return replace(super().plan(system, backend, corrected=corrected), is_response=True)
 
     def weights(self, plan: Plan) -> np.ndarray:
         """Return the shares of the shots that make the variance of S(q, ω) least, averaged over q and ω.

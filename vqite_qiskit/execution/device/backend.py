@@ -8,6 +8,7 @@ from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from functools import partial
 from itertools import accumulate, pairwise
 from math import ceil
 from typing import Any
@@ -159,12 +160,29 @@ class DeviceBackend(Backend[Calibration]):
     def _largest_row(self) -> int:
         return min(MOST_EXECUTIONS, int(MOST_SECONDS / (2 * self.chip.delay)))
 
+    def _design(self, plan: Plan, shots: np.ndarray) -> design.Design:
+        """Return the rounds of a corrected measurement.
+
+        A response has many deep circuits. It gets only as many rounds as one job can upload, or else one
+        round for each circuit.
+        """
+        with_rounds = partial(
+            design.make_design, shots, self.tiles, self._largest_row, self.layout.num_qubits
+        )
+        if not plan.is_response:
+            return with_rounds()
+        folded, found = self._folded(plan), with_rounds(plan.num_circuits)
+        for rounds in range(found.rounds + 1, with_rounds().rounds + 1):
+            upload = self._upload(folded, folded.schedule(larger := with_rounds(rounds)))
+            if uploads.USUAL.of_rows(*upload).sum() > uploads.MOST_BYTES:
+                break
+            found = larger
+        return found
+
     def schedule(self, calls: Calls, rng: np.random.Generator) -> Schedule:
         plan, shots = calls[0]
         if plan.corrected:
-            return self._folded(plan).schedule(
-                design.make_design(shots, self.tiles, self._largest_row, self.layout.num_qubits)
-            )
+            return self._folded(plan).schedule(self._design(plan, shots))
         return make_schedule(calls, self.tiles, self.mitigated, self._largest_row, rng)
 
     def load(self, pieces: Pieces, schedule: Schedule) -> Load:
@@ -181,15 +199,20 @@ class DeviceBackend(Backend[Calibration]):
         """Return the upload sizes of the circuits. An overestimate is enough if `fit` accepts it."""
         return uploads.USUAL
 
-    def jobs(self, pieces: Pieces, schedule: Schedule) -> list[tuple[slice, float]]:
-        """Split a schedule into jobs, and return the rows and the estimated QPU seconds of each."""
-        load, rows = self.load(pieces, schedule), schedule.rows.tolist()
+    def _upload(self, pieces: Pieces, schedule: Schedule) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return what `Sizes.of_rows` takes: each row's gates, whether it repeats, and its values."""
+        rows = schedule.rows.tolist()
         gates = np.array([sum(len(pieces[circuit].circuit) for circuit in row) for row in rows])
         templates = np.array([[pieces.template(circuit) for circuit in row] for row in rows])
         is_repeat = np.r_[False, (templates[1:] == templates[:-1]).all(axis=1)]
         values = np.array([sum(pieces[circuit].circuit.num_parameters for circuit in row) for row in rows])
         if self.tiles > 1:  # A row that shares its circuits with no neighbour is sent with its values bound.
             values *= is_repeat | np.r_[is_repeat[1:], False]
+        return gates, is_repeat, values
+
+    def jobs(self, pieces: Pieces, schedule: Schedule) -> list[tuple[slice, float]]:
+        """Split a schedule into jobs, and return the rows and the estimated QPU seconds of each."""
+        load, (gates, is_repeat, values) = self.load(pieces, schedule), self._upload(pieces, schedule)
         sizes = self.sizes(
             pieces, schedule, lambda own: own.of_rows(gates, is_repeat, values).sum() <= uploads.MOST_BYTES
         )
@@ -293,10 +316,7 @@ class DeviceBackend(Backend[Calibration]):
 
     def _corrected(self, request: Request) -> Moments:
         """Take a measurement that is corrected for gate errors. It has a readout calibration of its own."""
-        folded, shares = (
-            self._folded(request.plan),
-            design.make_design(request.shots, self.tiles, self._largest_row, self.layout.num_qubits),
-        )
+        folded, shares = self._folded(request.plan), self._design(request.plan, request.shots)
         experiment = Experiment(folded.folds, shares, request.point.angles, request.random(TWIRL_STREAM))
         pieces, schedule = folded.twirled_by(experiment), folded.schedule(shares)
         found, seconds = self.execute(request, pieces, schedule)
