@@ -129,3 +129,10 @@ def test_a_ring_that_is_cut_open_goes_through_the_client_and_resumes_on_its_qubi
         pairs = {frozenset(e.qubits) for circuit in circuits for e in circuit.data if e.name == "cz"}
         assert len(pairs) <= 18 and max(c.count_ops().get("cz", 0) for c in circuits) <= 4 * 18 + 19
     assert result.state_energy < result.start_energy - 2 * result.energy_error
+
+
+def test_two_tiles_of_a_long_chain_are_found_if_they_are_asked_for():
+    circuit = vq.brickwork_ansatz(50, 1).assign_parameters(np.ones(vq.brickwork_ansatz(50, 1).num_parameters))
+    found = vq.estimate(circuit, backend=vq.Device("fake_boston", tiles=2))
+    assert len(found.tiles) == 2 and len({qubit for tile in found.tiles for qubit in tile}) == 100
+    assert found.max_two_qubit_gates == vq.estimate(circuit).max_two_qubit_gates

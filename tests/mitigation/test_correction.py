@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import efficient_su2
+from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit_aer.primitives import SamplerV2
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
@@ -11,6 +12,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 import vqite_qiskit as vq
 from tests.support.chips import on_aer, perfect
 from tests.support.oracles import chain, random_hamiltonian, random_problem, same_run
+from vqite_qiskit.api.reading import for_measuring
 from vqite_qiskit.execution.device.gates import cz_form
 from vqite_qiskit.mitigation import design
 from vqite_qiskit.mitigation.folding import GROUP, Folded, last_frames
@@ -202,3 +204,12 @@ def test_too_few_shots_are_refused_if_asked_for_and_else_warned_of():
 def test_a_correction_that_cannot_be_is_refused(backend, value, cause):
     with pytest.raises(vq.InputError, match=cause):
         vq.ground_state(chain(2), 1e5, backend=backend, gate_mitigation=value)
+
+
+def test_a_folded_circuit_is_priced_as_if_it_had_been_written():
+    circuit = random_circuit(4, 4, max_operands=2, seed=1)
+    assembly = for_measuring(circuit, SparsePauliOp(["IXYZ", "ZIII"]), backend="fake_guadalupe")
+    backend = assembly.backend
+    for piece in backend.pieces(assembly.task.plan(assembly.system, backend, corrected=True)).sample():
+        written = backend.compiler.timed(piece.circuit, piece.places)
+        assert piece.read == written.read and piece[3:] == pytest.approx(written[3:], rel=1e-9)

@@ -51,8 +51,8 @@ def true_responses(task: ResponseTask, program: Program, result: Result) -> dict
 
     with working("Computing the true response"):
         ground = _ground_state(result) if task.is_ground_state else None
-        wanted = {"ground": (ground, fine, 4), "state": (prepared, fine, 4)}
-        wanted["circuits"] = prepared, task.steps // count, 2
+        wanted = {"ground": (ground, fine, 4), "circuits": (prepared, task.steps // count, 2)}
+        wanted["stepped"] = ground, task.steps // count, 2
         with one_blas_thread(), ThreadPoolExecutor(threads()) as pool:
             found = dict(zip(wanted, pool.map(lambda own: response(*own), wanted.values()), strict=True))
     return {name: own.tolist() for name, own in found.items() if own is not None}

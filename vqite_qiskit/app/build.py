@@ -9,9 +9,11 @@ from qiskit.quantum_info import SparsePauliOp
 from .. import checks
 from ..allocation.per_step import PerStep
 from ..api.assembly import Assembly
+from ..api.correlations import for_correlations
 from ..api.evolution import for_evolution
 from ..api.reading import for_measuring, for_sampling
 from ..api.search import for_ground_state
+from ..api.spectra import for_spectrum
 from ..api.stored import earlier_result
 from ..api.subspaces import for_levels, for_one_rdm, for_sqd
 from ..api.thermal import for_thermal_state
@@ -39,6 +41,8 @@ READINGS: dict[str, Callable[..., Assembly]] = {
     "sqd": for_sqd,
     "excited": for_levels,
     "rdm": for_one_rdm,
+    "spectrum": for_spectrum,
+    "correlations": for_correlations,
 }
 MOST_ROTATIONS = 4000  # At this limit, the metric M has eight million entries to measure in each step.
 MOST_STEPS = 1_000_000  # The steps are limited because each step is stored as a file.

@@ -36,6 +36,9 @@ Shots = Annotated[str | None, typer.Option(metavar="N", help="The shots of all c
 BackendName = Annotated[str | None, typer.Option(help="Such as aer, fake_boston or ibm_boston.")]
 Seed = Annotated[int | None, typer.Option(help="Fixes the shots of a simulator.")]
 OnlyPrice = Annotated[bool, typer.Option("--estimate", help="Show the price, and submit nothing.")]
+Positions = Annotated[
+    str | None, typer.Option(metavar="JSON", help="The coordinates of each site, as [[0, 0], [0, 1], ...].")
+]
 
 
 def _say(label: str, message: object, *_: Any, **__: Any) -> None:
@@ -212,6 +215,58 @@ def rdm(
     """
     options, flags = {"shots": shots}, {"backend": backend, "seed": seed}
     _do("read", "rdm", state, options, flags, changes or [], out, as_json, yes, only_price)
+
+
+@app.command()
+def spectrum(
+    state: RunState,
+    time: Annotated[float, typer.Option(help="The end time of the response.")],
+    operator: Annotated[str, typer.Option(help="X, Y or Z, for the kick and the reading.")] = "Z",
+    steps: Annotated[
+        int | None, typer.Option(help="Trotter steps. By default they are chosen from H.")
+    ] = None,
+    site: Annotated[int | None, typer.Option(help="The kicked site. By default the middle one.")] = None,
+    positions: Positions = None,
+    shots: Shots = None,
+    backend: BackendName = None,
+    seed: Seed = None,
+    changes: Changes = None,
+    out: Out = None,
+    only_price: OnlyPrice = False,
+    as_json: AsJson = False,
+    yes: Yes = False,
+) -> None:
+    """Kick one spin of a run's state, and measure the response and the structure factor S(q, ω).
+
+    --set takes gate_mitigation, and the keys of aer, device and ibm.
+    """
+    options = {"operator": operator, "time": time, "steps": steps, "site": site}
+    options |= {"positions": positions, "shots": shots}
+    flags = {"backend": backend, "seed": seed}
+    _do("read", "spectrum", state, options, flags, changes or [], out, as_json, yes, only_price)
+
+
+@app.command()
+def correlations(
+    state: State,
+    operators: Annotated[str, typer.Option(help="Two Pauli operators, such as ZZ or XY.")] = "ZZ",
+    positions: Positions = None,
+    shots: Shots = None,
+    backend: BackendName = None,
+    seed: Seed = None,
+    changes: Changes = None,
+    out: Out = None,
+    only_price: OnlyPrice = False,
+    as_json: AsJson = False,
+    yes: Yes = False,
+) -> None:
+    """Measure the two-point functions of all pairs of sites, and their structure factor.
+
+    --set takes gate_mitigation, and the keys of aer, device and ibm.
+    """
+    options = {"operators": operators, "positions": positions, "shots": shots}
+    flags = {"backend": backend, "seed": seed}
+    _do("read", "correlations", state, options, flags, changes or [], out, as_json, yes, only_price)
 
 
 @app.command()

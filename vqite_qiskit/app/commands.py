@@ -14,8 +14,10 @@ from ..api.assembly import Assembly
 from ..api.subspaces import sqd
 from ..errors import InputError
 from ..report import tables
+from ..report.correlations import Correlations
 from ..report.estimates import estimate_rows
 from ..report.result import Result, as_png
+from ..report.spectra import Spectrum
 from ..storage.files import fresh_folder, write_whole
 from ..storage.folder import CHECK, RunFolder
 from ..subspace.sampled import check_installed
@@ -25,7 +27,7 @@ from .config import config_for, overridden, parse_settings, read_config
 from .problems import problem_of
 from .schema import Common, Config, ReadingConfig, validated, validated_as
 
-PLOT, TRAJECTORY, READING = "convergence.png", "trajectory.csv", "reading.csv"
+PLOT, TRAJECTORY, READING, MAPS = "convergence.png", "trajectory.csv", "reading.csv", "reading.png"
 RESUME_KEYS = ("max_steps", "ibm.max_qpu_seconds", "time", "beta", "budget.total_shots", "budget.max_jobs")
 Priced = TypeVar("Priced", Config, ReadingConfig)
 
@@ -44,6 +46,11 @@ def _print(summary: dict[str, Any], rows: tables.Rows, as_json: bool) -> None:
 def _finish(result: stored.Stored, as_json: bool) -> int:
     assert result.folder is not None
     summary = result.summary()
+    if isinstance(result, Spectrum | Correlations):
+        _print(summary, [*result.rows(), ("Files", f"{READING} and {MAPS}, in that folder")], as_json)
+        result.to_csv(result.folder / READING)
+        result.plot().savefig(result.folder / MAPS)
+        return 0
     if not isinstance(result, Result):
         _print(summary, [*result.rows(), ("File", f"{READING}, in that folder")], as_json)
         result.to_csv(result.folder / READING)
@@ -107,6 +114,13 @@ def estimate(path: Path, settings: list[str], as_json: bool) -> None:
     _show_price(_config(path, settings), lambda config: assembly_of(config, problem_of(config)), as_json)
 
 
+def _positions(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"--positions must be a JSON list, such as [[0, 0], [0, 1]]: {error}") from error
+
+
 def read(
     command: str,
     path: Path,
@@ -126,6 +140,8 @@ def read(
     changes = {key: value for key, value in flags.items() if value is not None} | parse_settings(settings)
     config = validated_as(ReadingConfig, overridden({}, changes))
     options = {key: value for key, value in options.items() if value is not None}
+    if "positions" in options:
+        options["positions"] = _positions(options["positions"])
     if command == "sqd" and not only_price:
         check_installed()
         if path.is_dir() and RunFolder(path).header()["settings"].get("reads") == "sqd":
@@ -209,7 +225,9 @@ def show(folder: Path, as_json: bool, csv: Path | None, plot: Path | None) -> No
     if csv:
         result.to_csv(csv)
     if not isinstance(result, Result):
-        if plot:
+        if plot and isinstance(result, Spectrum | Correlations):
+            result.plot().savefig(plot, format="png")
+        elif plot:
             raise InputError(f"{folder} holds a reading of one state, which has no path to plot.")
         return _print(result.summary(), result.rows(), as_json)
     if plot:

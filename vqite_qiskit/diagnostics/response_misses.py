@@ -17,8 +17,8 @@ class Budget(NamedTuple):
 
     Attributes:
         total: From the measured response to that of the true ground state under the true dynamics.
-        state: From the true ground state to the prepared state, both under the true dynamics.
-        steps: From the true dynamics to the Trotter steps, both for the prepared state.
+        state: From the true ground state to the prepared state, both under the Trotter steps.
+        steps: From the true dynamics to the Trotter steps, both for the true ground state.
         noise: From the circuits without noise to the measured response.
         size: The norm that the errors are relative to.
     """
@@ -35,7 +35,7 @@ def error_budget(measured: np.ndarray, references: dict[str, np.ndarray]) -> Bud
     if not len(measured):
         return Budget()
     known = references | {"measured": measured}
-    size = size_of(next(known[name] for name in ("ground", "state", "circuits", "measured") if name in known))
+    size = size_of(next(known[name] for name in ("ground", "circuits", "measured") if name in known))
 
     def between(first: str, second: str) -> float | None:
         is_known = first in known and second in known
@@ -43,8 +43,8 @@ def error_budget(measured: np.ndarray, references: dict[str, np.ndarray]) -> Bud
 
     return Budget(
         between("measured", "ground"),
-        between("state", "ground"),
-        between("circuits", "state"),
+        between("circuits", "stepped"),
+        between("stepped", "ground"),
         between("measured", "circuits"),
         size,
     )

@@ -38,9 +38,9 @@ BYTES_AN_AMPLITUDE = 80  # A reading holds up to five vectors at once.
 # A gate of a deep circuit may discard this much weight. The response of 50 spins then moves by 0.01%.
 NEGLIGIBLE_IF_DEEP = 1e-8
 MOST_BOND_DIMENSION = 128  # At this size, one gate takes about 30 ms.
-# A state is trusted until its bonds have overflowed by this much weight. Expectation values are then off by
-# about as much.
-MOST_OVERFLOW = 2e-3
+# A state is trusted until its bonds have overflowed by this much weight. The spins of a Heisenberg chain are
+# then off by up to 0.003.
+MOST_OVERFLOW = 1e-2
 
 
 def with_limits(state: Truncated) -> Truncated:

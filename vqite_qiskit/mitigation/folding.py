@@ -9,6 +9,7 @@ Between two layers, the state differs from the ideal state by a known random Pau
 removes one frame and applies the next, so twirling costs no gates.
 """
 
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ GROUP = 4
 _ON_FIRST, _ON_SECOND = np.array([0, 1, 3, 2]), np.array([0, 3, 2, 1])
 _REVERSED = np.array([0, 0, 1, 1])
 _NO_FRAME, _NOTHING = 0, -1
+LAYER = ("rz", "sx", "rz", "sx", "rz")
 DEGENERATE = 1e-9  # A matrix entry smaller than this counts as zero, so its phase is undefined.
 
 
@@ -79,7 +81,7 @@ class Folded:
         self._frames = _NO_FRAME + 1
         self._now = [_NO_FRAME] * skeleton.num_qubits  # This is the index of each qubit's current frame.
         # The gates are listed in order by their qubits. A layer has one qubit, and a CZ has two.
-        self._order: list[tuple[int, ...]] = []
+        self.order: list[tuple[int, ...]] = []
         entries, exits = [], []
         extra, owners = max(scale - 1, 0) // 2, skeleton.owners
         closing, by_qubit = 2 * len(skeleton.pairs), np.argsort(owners, kind="stable").tolist()
@@ -101,7 +103,7 @@ class Folded:
                         self._add_layer(qubit)
                 entries.append([self._now[qubit] for qubit in pair])
                 exits.append([self._new_frame(qubit) for qubit in pair])
-                self._order.append(pair)
+                self.order.append(pair)
         for segment, qubit in enumerate(skeleton.read if scale else (), closing):
             self._add_layer(qubit, segment)
             for _ in range(extra):
@@ -111,7 +113,7 @@ class Folded:
         self._last = [self._now[qubit] for qubit in skeleton.read]
         self._entries = np.array(entries, dtype=np.int64).reshape(-1, 2)
         self._exits = np.array(exits, dtype=np.int64).reshape(-1, 2)
-        self.circuit = self._written(skeleton)
+        self._skeleton, self.read = skeleton, skeleton.read
 
     def _new_frame(self, qubit: int) -> int:
         self._now[qubit] = self._frames
@@ -120,13 +122,16 @@ class Folded:
 
     def _add_layer(self, qubit: int, segment: int = _NOTHING, mimics: int = _NOTHING) -> None:
         self._layers.append(_Layer(segment, mimics, self._now[qubit], self._new_frame(qubit)))
-        self._order.append((qubit,))
+        self.order.append((qubit,))
 
-    def _written(self, skeleton: Skeleton) -> QuantumCircuit:
+    @cached_property
+    def circuit(self) -> QuantumCircuit:
+        """The circuit itself. A deep one takes long to write, and a price needs only its `order`."""
+        skeleton = self._skeleton
         circuit = QuantumCircuit(skeleton.num_qubits)
         circuit.add_register(ClassicalRegister(len(skeleton.read), REGISTER))
         angles = iter(ParameterVector("ω", 3 * len(self._layers)))
-        for qubits in self._order:
+        for qubits in self.order:
             if len(qubits) == 2:
                 circuit.cz(*qubits)
                 continue

@@ -41,6 +41,8 @@ def _resolution(times: np.ndarray) -> float:
     def above_half(frequency: float) -> float:
         return float(at_zero + weights @ np.cos(frequency * times) - (at_zero + weights.sum()) / 2)
 
+    if len(times) == 1:  # One time resolves nothing, so the peak covers all frequencies.
+        return 2 * np.pi / float(times[0])
     return 2 * float(brentq(above_half, 0, np.pi / times[-1], xtol=1e-9 / times[-1]))
 
 

@@ -44,8 +44,8 @@ class ResponseTask(ReadingTask):
         step_error: The relative error of the steps in a patch of the lattice.
         is_ground_state: Whether the state came from a run that aimed at the ground state.
         references: Responses without noise by name, as far as they could be computed. "ground" is that of the
-            true ground state and "state" that of the prepared one, both under the true dynamics. "circuits"
-            is that of the circuits themselves.
+            true ground state under the true dynamics, and "stepped" is that of the same state under the
+            Trotter steps. "circuits" is that of the circuits themselves.
     """
 
     letter: str

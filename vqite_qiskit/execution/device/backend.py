@@ -189,7 +189,7 @@ class DeviceBackend(Backend[Calibration]):
         used = {circuit: pieces[circuit] for circuit in np.unique(schedule.rows).tolist()}
         seconds = np.array([max(used[circuit].seconds for circuit in row) for row in schedule.rows.tolist()])
         copies = self.copies(schedule.shots, pieces.needs)
-        gates = copies * max(len(piece.circuit) for piece in used.values())
+        gates = copies * max(piece.instructions for piece in used.values())
         on_a_qubit = copies * max(piece.most_on_a_qubit for piece in used.values())
         return Load(schedule.shots, seconds + self.chip.between_shots, gates, on_a_qubit)
 
@@ -202,10 +202,10 @@ class DeviceBackend(Backend[Calibration]):
     def _upload(self, pieces: Pieces, schedule: Schedule) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return what `Sizes.of_rows` takes: each row's gates, whether it repeats, and its values."""
         rows = schedule.rows.tolist()
-        gates = np.array([sum(len(pieces[circuit].circuit) for circuit in row) for row in rows])
+        gates = np.array([sum(pieces[circuit].instructions for circuit in row) for row in rows])
         templates = np.array([[pieces.template(circuit) for circuit in row] for row in rows])
         is_repeat = np.r_[False, (templates[1:] == templates[:-1]).all(axis=1)]
-        values = np.array([sum(pieces[circuit].circuit.num_parameters for circuit in row) for row in rows])
+        values = np.array([sum(pieces[circuit].parameters for circuit in row) for row in rows])
         if self.tiles > 1:  # A row that shares its circuits with no neighbour is sent with its values bound.
             values *= is_repeat | np.r_[is_repeat[1:], False]
         return gates, is_repeat, values
@@ -259,7 +259,7 @@ class DeviceBackend(Backend[Calibration]):
         else:
             sample = pieces.sample()
             lengths = [piece.seconds for piece in sample]
-            gates = max(len(piece.circuit) for piece in sample)
+            gates = max(piece.instructions for piece in sample)
             shot = self.chip.between_shots + (max(lengths) if self.tiles > 1 else float(np.mean(lengths)))
             jobs = ceil(rows / rows_per_job(schedule.shots, shot, gates, self.tiles))
             seconds = jobs * JOB_SECONDS + rows * schedule.shots * shot

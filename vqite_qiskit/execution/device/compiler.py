@@ -4,6 +4,7 @@ A tile is a group of qubits that holds one copy of the system. All tiles have th
 circuit is routed only once.
 """
 
+from collections.abc import Callable
 from functools import cache, partial
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from qiskit.transpiler import CouplingMap, generate_preset_pass_manager
 
 from ...measurement.circuits import REGISTER, build, write_control
 from ...measurement.table import Setting
+from ...mitigation.folding import LAYER, Folded
 from ...problem.program import Program
 from .chips import MID_CIRCUIT, Chip
 from .gates import optimization_level, write_control_along, write_with_bonds
@@ -26,20 +28,27 @@ class Piece(NamedTuple):
     """A circuit that is compiled to run on any one tile.
 
     Attributes:
-        circuit: The compiled circuit.
+        write: A function that returns the compiled circuit.
         places: The position within the tile of each of the circuit's qubits.
         read: The position within the tile of the qubit that each classical bit measures.
         seconds: The duration of one shot, with each gate taking as long as its slowest instance in any tile.
         two_qubit_gates: The number of two-qubit gates.
         most_on_a_qubit: The largest number of instructions on any one qubit.
+        instructions, parameters: How many of each the circuit has.
     """
 
-    circuit: QuantumCircuit
+    write: Callable[[], QuantumCircuit]
     places: tuple[int, ...]
     read: tuple[int, ...]
     seconds: float
     two_qubit_gates: int
     most_on_a_qubit: int
+    instructions: int
+    parameters: int
+
+    @property
+    def circuit(self) -> QuantumCircuit:
+        return self.write()
 
 
 class Compiler:
@@ -105,7 +114,28 @@ class Compiler:
                 instructions[qubit] += 1
             if instruction.clbits:
                 read[index[instruction.clbits[0]]] = places[qubits[0]]
-        return Piece(circuit, places, tuple(read), max(ready), entanglers, max(instructions))
+        counts = entanglers, max(instructions), len(circuit), circuit.num_parameters
+        return Piece(lambda: circuit, places, tuple(read), max(ready), *counts)
+
+    def timed_folded(self, folded: Folded, places: tuple[int, ...]) -> Piece:
+        """Return what `timed` gives for a folded circuit, without writing that circuit."""
+        ready, instructions, entanglers = [0.0] * len(places), [0] * len(places), 0
+        of_layer, of_pair = sum(self._seconds[name] for name in LAYER), self._seconds[self.chip.entangler]
+        for first, *others in folded.order:
+            if others:
+                ready[first] = ready[others[0]] = max(ready[first], ready[others[0]]) + of_pair
+                instructions[first] += 1
+                instructions[others[0]] += 1
+                entanglers += 1
+            else:
+                ready[first] += of_layer
+                instructions[first] += len(LAYER)
+        for qubit in folded.read:
+            ready[qubit] += self._seconds["measure"]
+            instructions[qubit] += 1
+        layers, read = len(folded.order) - entanglers, tuple(places[qubit] for qubit in folded.read)
+        counts = entanglers, max(instructions), sum(instructions) - entanglers, LAYER.count("rz") * layers
+        return Piece(lambda: folded.circuit, places, read, max(ready), *counts)
 
     def _calibration(self, flipped: bool) -> Piece:
         """Return the readout calibration that measures a whole tile in |0…0⟩, or in |1…1⟩ if `flipped`."""

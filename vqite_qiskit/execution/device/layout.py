@@ -211,20 +211,23 @@ def _by_matching(size: int, edges: list[Edge], chip: Chip, usable: dict[int, lis
     )
 
 
-def on_a_line(size: int, edges: list[Edge], chip: Chip, usable: dict[int, list[int]]) -> Layout | None:
-    """Return a layout of one tile on a line of qubits.
+def on_a_line(
+    size: int, edges: list[Edge], chip: Chip, usable: dict[int, list[int]], tiles: int = 1
+) -> Layout | None:
+    """Return a layout of so many tiles along one line of qubits, with an idle qubit between two tiles.
 
     Return None if the edges do not form a single path, or if no line of that length is found on the chip.
     """
-    graph = graph_of(size, edges)
+    graph, length = graph_of(size, edges), tiles * (size + 1) - 1
     ends = [node for node in range(size) if graph.degree(node) == 1]
-    if len(edges) != size - 1 or len(ends) != 2:
+    if len(edges) != size - 1 or len(ends) != 2 or length > len(usable):
         return None
     of_edge = {edge: GATES_ON_AN_EDGE * error for edge, error in chip.edges.items()}
-    if (line := best_line(size, usable, _prices(chip), of_edge)) is None:
+    if (line := best_line(length, usable, _prices(chip), of_edge)) is None:
         return None
     along = np.argsort(nearest_first(graph, ends[0])).tolist()
-    return Layout(tuple(edges), (), (tuple(line[place] for place in along),))
+    firsts = range(0, length, size + 1)
+    return Layout(tuple(edges), (), tuple(tuple(line[first + place] for place in along) for first in firsts))
 
 
 def compact_piece(size: int, chip: Chip, exclude: tuple[int, ...]) -> list[Edge]:
@@ -293,6 +296,9 @@ def choose_layout(
                         _pack(places, chip, most_tiles) if most_tiles > 1 and usable is good else places[:1]
                     )
                     layout = Layout(tuple(edges), (site,) * ancillas, tuple(tile.qubits for tile in tiles))
+                    # The best embeddings of a long chain all overlap, so they cannot be packed.
+                    if len(tiles) == 1 < most_tiles and not ancilla:
+                        layout = on_a_line(size, edges, chip, working, most_tiles) or layout
                     return (
                         layout if len(tiles) > 1 or not ancillas else _with_more_ancillas(layout, chip, good)
                     )

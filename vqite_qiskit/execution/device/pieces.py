@@ -151,7 +151,7 @@ class FoldedPieces(Pieces):
         self.folds = folds = Folds([plain[basis].circuit for basis in range(plan.num_circuits)])
         places = plain[0].places
         needs = Needs.of(plan)
-        super().__init__(lambda i: compiler.timed(folds.templates[i].circuit, places), compiler, needs)
+        super().__init__(lambda i: compiler.timed_folded(folds.templates[i], places), compiler, needs)
         self._experiment: Experiment | None = None
 
     def schedule(self, design: Design) -> Schedule:

@@ -38,7 +38,7 @@ class RehearsalBackend(DeviceBackend):
         blocks, prepared, rng = blocks_by_place(schedule), self._prepared(request.plan), request.random()
         found: Found = {}
         distributions: dict[tuple[int, int], np.ndarray] = {}
-        work = np.cumsum([rows * len(pieces[circuit].circuit) for (circuit, _), rows in blocks.items()])
+        work = np.cumsum([rows * pieces[circuit].instructions for (circuit, _), rows in blocks.items()])
         with tracked() as report:
             for ((circuit, tile), rows), done in zip(blocks.items(), (work / work[-1]).tolist(), strict=True):
                 native = pieces.native(pieces.template(circuit), tile)

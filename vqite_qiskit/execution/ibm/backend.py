@@ -151,7 +151,7 @@ class HardwareBackend(DeviceBackend):
         if pieces not in self._weighed:
             rows = Rows(pieces, self.chip, self.layout)
             options = for_shots(allowed_by(pieces.needs, self._runtime_options), 1)
-            by_length = sorted(np.unique(schedule.rows).tolist(), key=lambda c: len(pieces[c].circuit))
+            by_length = sorted(np.unique(schedule.rows).tolist(), key=lambda c: pieces[c].instructions)
             ends = by_length[0], by_length[-1]
             try:
                 weighed = [
@@ -169,7 +169,7 @@ class HardwareBackend(DeviceBackend):
                 )
                 self._weighed[pieces] = generous
             else:
-                gates = [self.tiles * len(pieces[circuit].circuit) for circuit in ends]
+                gates = [self.tiles * pieces[circuit].instructions for circuit in ends]
                 self._weighed[pieces] = uploads.Sizes.through(gates, weighed)
         return self._weighed[pieces]
 
