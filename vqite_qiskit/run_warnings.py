@@ -15,6 +15,7 @@ class WarningKind(StrEnum):
     OTHER_ELECTRONS = "other_electrons"
     INACCURATE = "inaccurate"
     LEFT_PATH = "left_path"
+    FALLEN_BEHIND = "fallen_behind"
     UNCHECKED = "unchecked"
     DEAD_HARDWARE = "dead_hardware"
     WEAK_SIGNAL = "weak_signal"

@@ -30,14 +30,12 @@ class PathBudget(Allocator):
     steps: int
     reserve: int
 
-    def _step_total(self, demand: Demand) -> int:
+    def step_total(self, demand: Demand) -> int:
         return (self.total - self.reserve - demand.spent) // max(self.steps - demand.step, 1)
 
     def _per_step(self, demand: Demand) -> PerStep:
         circuits = max(demand.plan.num_circuits, 1)
-        return PerStep(
-            max(self._step_total(demand) // circuits, -(-demand.least // circuits), 1), FLOOR, COST
-        )
+        return PerStep(max(self.step_total(demand) // circuits, -(-demand.least // circuits), 1), FLOOR, COST)
 
     def for_step(self, demand: Demand, state: Weights) -> np.ndarray:
         return self._per_step(demand).for_step(demand, state)
@@ -55,7 +53,7 @@ class PathBudget(Allocator):
 
     def for_auxiliary(self, demand: Demand, auxiliary: Auxiliary) -> np.ndarray | None:
         total, circuits = (
-            int(FOR_GROWTH.get(auxiliary, 0) * self._step_total(demand)),
+            int(FOR_GROWTH.get(auxiliary, 0) * self.step_total(demand)),
             demand.plan.num_circuits,
         )
         return np.full(circuits, total // circuits) if circuits and total >= demand.least + circuits else None

@@ -25,6 +25,7 @@ from .assembly import Assembly
 from .correlations import for_correlations
 from .evolution import for_evolution
 from .outlook import hopeless, outlooks
+from .quench import first_state
 from .reading import StateLike, for_measuring, for_sampling
 from .search import for_ground_state
 from .spectra import for_spectrum
@@ -130,10 +131,10 @@ def _assembled(
         return for_thermal_state(purified(problem, **limits), backend=backend, **options)
     if time is None and options.get("total_shots") is None and options.get("qpu_seconds") is None:
         raise InputError("Give a time, as for evolve, or total_shots or qpu_seconds, as for ground_state.")
-    options["start"] = earlier_result(options.get("start"))
+    start = options.pop("start", None)
     if time is None:
-        return for_ground_state(problem, backend=backend, **options)
-    return for_evolution(problem, time, backend=backend, **options)
+        return for_ground_state(problem, backend=backend, start=earlier_result(start), **options)
+    return for_evolution(problem, time, backend=backend, start=first_state(start), **options)
 
 
 def estimate(

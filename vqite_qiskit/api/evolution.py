@@ -1,8 +1,10 @@
 """Defines `evolve`, with the checks and defaults that turn its arguments into an `EvolutionTask`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
+from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from .. import checks
@@ -29,6 +31,8 @@ from ..strategies.choose import strategy_for
 from ..tasks.evolution import EvolutionTask
 from ..tasks.path_budget import PathBudgeting
 from ..tasks.path_steps import default_stepper, regularizer_for, scan_of, step_allowance, with_landings
+from ..tasks.projected import ProjectedTask
+from ..tasks.projected_budget import ProjectedBudgeting
 from ..tasks.qpu_time import GROWTH_HAS_NO_TIME
 from .arguments import (
     check_parts,
@@ -43,7 +47,8 @@ from .arguments import (
 from .assembly import Assembly
 from .earlier import inherited_from
 from .launching import launch
-from .stored import earlier_result
+from .projected import METHODS, is_better, is_chain, obstacle, projected_budgeting
+from .quench import first_state, quench_problem
 from .warm_start import started_from
 
 
@@ -96,8 +101,33 @@ def _on_budget(budgeting: PathBudgeting, backend: Described, total_shots: Any, q
     return budgeting.method_in(seconds)
 
 
+def _posed(problem: Any, start: Result | QuantumCircuit | None, time: Any, mode: Any) -> tuple[Problem, str]:
+    """Return the problem as it begins in the state `start`, and words for what was chosen for the user."""
+    if isinstance(problem, SparsePauliOp) or callable(problem):
+        return quench_problem(problem, start, time, mode)
+    of_kind("problem", problem, Problem, "a vq.Problem")
+    if isinstance(start, QuantumCircuit):
+        raise InputError(
+            "A circuit as start goes with a bare Hamiltonian. For a Problem, begin its ansatz with it."
+        )
+    return problem if start is None else started_from(problem, start), ""
+
+
+def _projected(
+    budgeting: ProjectedBudgeting, backend: Described, shots: Any, total_shots: Any, qpu_seconds: Any
+) -> Method:
+    """Return the method of a projected path. Without a budget, `shots` are those of an average circuit."""
+    if backend == "exact":
+        return budgeting.without_shots()
+    if (total_shots, qpu_seconds, budgeting.max_jobs) == (None, None, None):
+        if isinstance(shots, PerStep):
+            raise InputError("The projected method shares its shots itself, so give shots as a number.")
+        total_shots = budgeting.total_for(checked_shots(shots).average)
+    return _on_budget(budgeting, backend, total_shots, qpu_seconds)
+
+
 def for_evolution(
-    problem: Problem,
+    problem: Problem | SparsePauliOp | Callable[[float], SparsePauliOp],
     time: float,
     *,
     mode: str = "imaginary",
@@ -111,12 +141,13 @@ def for_evolution(
     tolerance: float | None = None,
     max_steps: int | None = None,
     seed: int | None = None,
-    start: Result | None = None,
+    start: Result | QuantumCircuit | None = None,
     gate_mitigation: bool | str | None = None,
     total_shots: float | None = None,
     qpu_seconds: float | None = None,
     max_jobs: int | None = None,
     breakpoints: Sequence[float] | None = None,
+    method: str | None = None,
     head_start: HeadStart | None = None,
 ) -> Assembly[EvolutionTask]:
     """Check the arguments of `evolve`, and return the run, ready to be started.
@@ -128,16 +159,14 @@ def for_evolution(
         if given := [name for name, value in own.items() if value is not None]:
             raise InputError(f"A budget sets the shots and the steps, so leave {given[0]} out.")
         plan = "grouped"
-    of_kind("problem", problem, Problem, "a vq.Problem")
-    if start is not None:
-        problem = started_from(problem, start)
+    problem, chosen = _posed(problem, start, time, mode)
     backend, head_start = (
         with_tiles(described(backend), "all" if has_budget else 1),
         head_start or HeadStart(),
     )
     if (time := checks.real("time", time)) < 0:
         raise InputError(f"time must not be negative, and is {time!r}.")
-    motion, chosen = MODES[checks.choice("mode", mode, MODES)], ""
+    motion = MODES[checks.choice("mode", mode, MODES)]
     if time and not motion.is_real_time:
         problem, chosen = able_to_move(problem, on_device=isinstance(backend, Device))
     system, is_exact = system_of(problem), backend == "exact"
@@ -160,32 +189,57 @@ def for_evolution(
         long=strategy.goes_by_cones(checked, backend),
     )
     grouped = checks.choice("plan", plan, PLANS) == "grouped"
-    made = make_backend(backend, system, long=setup.long, grouped=grouped)
+    may_grow, jobs = (
+        is_exact or qpu_seconds is None,
+        None if max_jobs is None else checks.count("max_jobs", max_jobs, 2),
+    )
+    only_for_metric = {
+        "regularizer": regularizer,
+        "stepper": stepper,
+        "distance": distance,
+        "max_steps": max_steps,
+    }
+    reason = obstacle(system, equation, only_for_metric)
+    if method is not None and checks.choice("method", method, METHODS) == "projected" and reason:
+        raise InputError(f"The projected method {reason}. Use method='mclachlan'.")
+    is_planned = method == "projected" or (has_budget and not is_exact)
+    scan = scan_of(system.hamiltonian, ending) if is_planned else None
+    total = None if total_shots is None or is_exact else checks.count("total_shots", total_shots)
+    projection = None
+    if method == "projected" or (method is None and is_planned and not reason and is_chain(system, scan)):
+        projection = projected_budgeting(system, equation, setup, backend, ending, scan, total, jobs)
 
-    may_grow = is_exact or qpu_seconds is None
-    if has_budget and not is_exact:
-        scan = scan_of(system.hamiltonian, ending)
+    make_task: Callable[..., EvolutionTask] = EvolutionTask
+    if projection is not None and (method or is_better(projection, total)):
+        made, parts = (
+            projection.planner.backend,
+            _projected(projection, backend, shots, total_shots, qpu_seconds),
+        )
+        make_task = partial(ProjectedTask.planned_by, projection.planner)
+    elif is_planned:
+        made = make_backend(backend, system, long=setup.long, grouped=grouped)
         budgeting = PathBudgeting(
             Planner(system, made, setup, equation, distance=bool(distance)),
             with_landings(ending, scan, None),
             regularizer_for(regularizer, equation, None, is_exact=False),
             scan,
-            None if max_jobs is None else checks.count("max_jobs", max_jobs, 2),
+            jobs,
             head_start.places,
             grows=bool(system.pool) and may_grow,
         )
-        method = _on_budget(budgeting, backend, total_shots, qpu_seconds)
+        parts = _on_budget(budgeting, backend, total_shots, qpu_seconds)
     else:
+        made = make_backend(backend, system, long=setup.long, grouped=grouped)
         if stepper is None:
             stepper = default_stepper(
                 equation, time, is_exact=is_exact, has_budget=has_budget, grows=bool(system.pool)
             )
         regularizer = regularizer_for(regularizer, equation, stepper, is_exact=is_exact)
-        method = _by_steps(equation, ending, shots, regularizer, stepper, max_steps, is_exact=is_exact)
+        parts = _by_steps(equation, ending, shots, regularizer, stepper, max_steps, is_exact=is_exact)
 
-    task = EvolutionTask(
+    task = make_task(
         **vars(setup),
-        method=method,
+        method=parts,
         mode=motion,
         grouped=grouped,
         distance=bool(distance),
@@ -194,7 +248,7 @@ def for_evolution(
         qpu_seconds=None if is_exact or qpu_seconds is None else float(qpu_seconds),
         chosen=chosen,
         # Imaginary time damps the errors of its first state, so the warnings about that state are dropped.
-        inherited=() if equation.is_cooling else inherited_from(start),
+        inherited=inherited_from(start) if isinstance(start, Result) and not equation.is_cooling else (),
     )
     if gate_mitigation:
         task.check_correction(system, made)
@@ -202,7 +256,7 @@ def for_evolution(
 
 
 def evolve(
-    problem: Problem,
+    problem: Problem | SparsePauliOp | Callable[[float], SparsePauliOp],
     time: float,
     *,
     mode: str = "imaginary",
@@ -219,21 +273,24 @@ def evolve(
     out: PathLike | None = None,
     callback: Callback | None = None,
     progress: bool = False,
-    start: Result | PathLike | None = None,
+    start: Result | QuantumCircuit | PathLike | None = None,
     gate_mitigation: bool | str | None = None,
     total_shots: int | float | None = None,
     qpu_seconds: float | None = None,
     max_jobs: int | None = None,
     breakpoints: Sequence[float] | None = None,
+    method: str | None = None,
 ) -> Result:
-    """Evolve a state in imaginary or real time, by integrating McLachlan's equations M θ̇ = V.
+    """Evolve a state in imaginary or real time, by moving the parameters θ of an ansatz.
 
-    M is the metric and V is the force on the parameters θ. The equations are those of McArdle et al.,
-    arXiv:1804.03023, and Yuan et al., arXiv:1812.08767. The regularization of M and the allocation of shots
-    build on Zhang et al., arXiv:2605.20378, which is called "the paper" below.
+    McLachlan's method integrates M θ̇ = V, where M is the metric and V is the force. The equations are those
+    of McArdle et al., arXiv:1804.03023, and Yuan et al., arXiv:1812.08767. The regularization of M and the
+    allocation of shots build on Zhang et al., arXiv:2605.20378, which is called "the paper" below. The
+    projected method (after Anuar et al., arXiv:2409.12018) follows local Pauli strings, and never measures M.
 
     Args:
-        problem: The Hamiltonian H, the ansatz and the initial parameters.
+        problem: The Hamiltonian H, the ansatz and the initial parameters. In real time, a bare H with a
+            `start` will do, and gets an ansatz that can follow it.
         time: How long to evolve, in units of 1/H. Imaginary time needs a few times 1/gap to converge.
         mode: "imaginary" for exp(-Hτ), which cools towards the ground state, or "real" for exp(-iHt).
         backend: Where circuits run: "exact", "emulator", "aer", "aer-sampler", a fake device's name, a
@@ -259,7 +316,8 @@ def evolve(
         out: A new folder to write the run to as it goes, so that the run can be resumed.
         callback: A function that gets each `Step`, the start included. Returning True stops the run there.
         progress: Whether to show a progress bar.
-        start: An earlier result or run folder, whose last state becomes this run's state at time 0.
+        start: An earlier result or run folder, whose last state becomes this run's state at time 0. With a
+            bare H, it may also be a circuit with no free parameters.
         gate_mitigation: Whether to correct the energy and the observables for gate errors. True corrects them
             at every time, which takes a quarter of each step's shots. "last" corrects them only at the end,
             and is the default on a device.
@@ -271,6 +329,8 @@ def evolve(
         breakpoints: Times at which H(t) jumps. The steps and the exact reference solution land on these
             times. Unless you name a `stepper`, a scan of H(t) also finds every pulse that is wider than
             `time` / 4000.
+        method: "mclachlan", or in real time "projected". By default a budget takes the one that is expected
+            to do better, which `summary()["method"]` names. Without a budget the default is "mclachlan".
 
     Returns:
         A `Result` with the parameters, the energy and the observables at each time.
@@ -296,11 +356,12 @@ def evolve(
         tolerance=tolerance,
         max_steps=max_steps,
         seed=seed,
-        start=earlier_result(start),
+        start=first_state(start),
         gate_mitigation=gate_mitigation,
         total_shots=total_shots,
         qpu_seconds=qpu_seconds,
         max_jobs=max_jobs,
         breakpoints=breakpoints,
+        method=method,
     )
     return launch(assembly, out, callback, progress)

@@ -46,7 +46,7 @@ READINGS: dict[str, Callable[..., Assembly]] = {
 }
 MOST_ROTATIONS = 4000  # At this limit, the metric M has eight million entries to measure in each step.
 MOST_STEPS = 1_000_000  # The steps are limited because each step is stored as a file.
-_OF_EVOLVE = ("time", "mode", "plan", "distance", "tolerance", "max_steps")
+_OF_EVOLVE = ("time", "mode", "method", "plan", "distance", "tolerance", "max_steps")
 
 
 def is_hardware(config: Common) -> bool:

@@ -152,6 +152,7 @@ class Config(Common):
     time: float | None = None
     beta: float | None = None
     mode: str | None = None
+    method: str | None = None
     plan: str | None = None
     distance: bool | None = None
     tolerance: float | None = None

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..diagnostics import from_data
 from ..errors import warn
+from ..problem.hamiltonian import PauliSum
 from ..run_warnings import RunWarning
 from ..solver.regularizers import Solution
 from ..solver.steppers import Start, checked_move
@@ -101,8 +102,8 @@ class Loop:
 
     def _step(self, time: float, theta: np.ndarray) -> Step:
         estimator, ending = self.estimator, self.ending
-        if ending.jumps_at(time):  # Velocities from before a jump of H say nothing about those after it.
-            self.stepper_state = self.stepper.initial_state()
+        if ending.jumps_at(time):
+            self.stepper_state = self.stepper.after_jump(self.stepper_state)
             estimator.regularizer_state = estimator.method.regularizer.initial_state()
 
         def solve_at(later: float, elsewhere: np.ndarray) -> Solution:
@@ -110,9 +111,14 @@ class Loop:
                 estimator.measure(ending.within_step(later, time), elsewhere, Purpose.STAGE)
             )
 
+        def hamiltonian_at(later: float, start: float) -> PauliSum:
+            return estimator.system.hamiltonian.at(ending.within_step(later, start))
+
         data = self._measure(ending.within_step(time, time), theta)
         here = estimator.solve(data.measured)
-        at = Start(len(self.steps), time, theta.copy(), here, ending.next_landing(time), solve_at)
+        at = Start(
+            len(self.steps), time, theta.copy(), here, ending.next_landing(time), solve_at, hamiltonian_at
+        )
         move, self.stepper_state = checked_move(self.stepper, at, self.stepper_state)
         for extension in self.extensions:
             move, self.stepper_state = extension.redirect(at, data, move, self.stepper_state)

@@ -73,7 +73,7 @@ class Planner:
         self._grouped = grouped or (setup.long and not backend.sampled)
         self._final_by_bonds = final_by_bonds and backend.has_perfect_gates and not distance
         self._under_others: dict[tuple[Pauli, ...], Plan] = {}
-        self._cached_plan = lru_cache(maxsize=KEPT_PLANS)(self._new_plan)
+        self._cached_plan = lru_cache(maxsize=KEPT_PLANS)(self.new_plan)
 
     def plan(
         self, program: Program, time: float, purpose: Purpose, candidates: tuple[Generator, ...] = ()
@@ -103,7 +103,7 @@ class Planner:
             )
         return self._under_others[terms]
 
-    def _new_plan(
+    def new_plan(
         self, program: Program, terms: tuple[Pauli, ...], purpose: Purpose, candidates: tuple[Generator, ...]
     ) -> Plan:
         hamiltonian, is_sampled = self.system.hamiltonian, self.backend.sampled

@@ -62,7 +62,7 @@ class WithTruePath(Comparison):
     @property
     def _remedy(self) -> str:
         text = "Use a deeper or an Adaptive ansatz, or shorter steps."
-        return text + " If backend='exact' does better, spend more shots and lower ε." * self.run.is_sampled
+        return text + " If backend='exact' does better, spend more shots." * self.run.is_sampled
 
     def of_the_state(self) -> list[RunWarning]:
         run, infidelities, bounds = self.run, self.infidelities, self.run.error_bounds

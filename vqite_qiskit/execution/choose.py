@@ -96,6 +96,7 @@ def make_backend(
     long: bool = False,
     grouped: bool = False,
     keeps_bits: bool = False,
+    needs_ancilla: bool = True,
 ) -> Backend:
     """Return the `Backend` that runs this system. Each kind of backend is imported only when it is used.
 
@@ -105,6 +106,7 @@ def make_backend(
         grouped: Whether the run uses the "grouped" measurement plan. If both `long` and `grouped` are set, no
             circuit has an ancilla.
         keeps_bits: Whether the result needs the bit string of every shot.
+        needs_ancilla: Whether the run's method has Hadamard tests at all.
     """
     if long and backend in ("exact", "emulator"):
         from .cones.backends import LongEmulatorBackend, LongExactBackend
@@ -118,7 +120,7 @@ def make_backend(
         return SweepSamplerBackend() if keeps_bits else SweepEmulatorBackend()
     if backend == "aer" and (long or (system.num_qubits > MOST_ON_AERS_VECTOR and is_swept(system))):
         backend = Aer("matrix_product_state")
-    ancilla = bool(system.program.parameters or system.pool) and not (long and grouped)
+    ancilla = needs_ancilla and bool(system.program.parameters or system.pool) and not (long and grouped)
     if backend == "exact" and system.space is not None:
         from .statevector.in_sector import SectorBackend
 

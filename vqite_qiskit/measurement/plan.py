@@ -12,7 +12,7 @@ from .builders.plain import Builder, LongBuilder
 from .builders.pooled import PooledBuilder
 from .builders.shared import SharedBuilder
 from .quantities import Point, Quantities
-from .table import Table
+from .table import Setting, Table, Term
 
 PLANS = ("paper", "grouped")
 
@@ -34,6 +34,11 @@ class Plan(Quantities):
     @property
     def table(self) -> Table:
         return self._built.table
+
+    @property
+    def settings_and_terms(self) -> list[tuple[Setting, list[Term]]]:
+        """Return each circuit with what it measures, which is what `table` is made from."""
+        return self._built.circuits
 
     @property
     def num_circuits(self) -> int:

@@ -65,6 +65,14 @@ class Record:
         pool = system_of(problem).pool
         self.generators = [label_of(pool[i], problem.num_qubits) for i in grown] if pool else []
         self.observables = {name: Observed(*found[:, i].T) for i, name in enumerate(names, 1)}
+        self.tracked_observables: dict[str, Observed] | None = None
+        if history and all(len(step.tracked) for step in history):
+            tracked = np.array([step.tracked for step in history])
+            self.tracked_observables = {
+                name: Observed(*tracked[:, i].T)
+                for i, name in enumerate(names, 1)
+                if np.isfinite(tracked[:, i]).all()
+            }
         self.corrected = np.array([len(step.raw) > 0 for step in history], dtype=bool)
         self.raw_energies, self.raw_energy_errors = raw[:, 0].T
         self.raw_energy, self.raw_energy_error = map(float, raw[-1, 0] if last else (nan, nan))

@@ -19,6 +19,7 @@ from ..storage.files import PathLike
 from ..storage.step import Step
 from ..strategies.choose import strategy_for
 from ..tasks.evolution import EvolutionTask
+from ..tasks.projected import ProjectedTask
 from ..tasks.stepped import SteppedTask
 from . import tables
 from .path_states import PathStates
@@ -287,6 +288,8 @@ class Result(Record):
             "status": self.status,
             "follows_path": self._path is not None,
             "mode": self.mode,
+            "method": self._path and self._path.method_name,
+            "tracked_sites": self._path.sites if isinstance(self._path, ProjectedTask) else None,
             "time": float(self.times[-1]) if self.history else None,
             "steps": self.steps,
             "energy": tables.known(self.energy),

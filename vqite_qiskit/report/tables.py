@@ -169,6 +169,10 @@ def summary_rows(summary: dict[str, Any]) -> Rows:
         formats["beta"] = ("Inverse temperature β", "{:.6g}")
     elif summary["follows_path"]:
         formats["time"] = (f"{summary['mode'].capitalize()} time", "{:.6g}")
+    if summary["tracked_sites"]:
+        formats["tracked_sites"] = ("Method", "projected, with the strings on {} sites tracked classically")
+    elif summary["follows_path"] and summary["total_shots"]:
+        formats["method"] = ("Method", "{}")
     formats |= {"steps": ("Steps", "{}"), "unit": ("Unit of energy", "{}")}
     rows = [("Status", summary["status"]), *_cut_rows(summary), *known_rows(summary, formats)]
     rows += (

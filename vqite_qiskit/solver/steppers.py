@@ -10,6 +10,7 @@ import numpy as np
 from .. import checks
 from ..errors import InputError, RunError
 from ..parts import NoState, Part, State
+from ..problem.hamiltonian import PauliSum
 from ..run_warnings import RunWarning
 from .regularizers import Solution
 
@@ -41,6 +42,8 @@ class Start(NamedTuple):
         here: The solution of M θ̇ = V at this point.
         end: The next time that the step must not pass, or None in a search, which has no end time.
         solve_at: Measures M and V at another time and other parameters, and solves for the velocity there.
+        hamiltonian_at: Gives H at a time within the step that begins at a second time, and so on that step's
+            side of any jump.
     """
 
     number: int
@@ -49,6 +52,7 @@ class Start(NamedTuple):
     here: Solution
     end: float | None
     solve_at: Callable[[float, np.ndarray], Solution]
+    hamiltonian_at: Callable[[float, float], PauliSum]
 
     @property
     def velocity(self) -> np.ndarray:
@@ -122,6 +126,10 @@ class Stepper(Part[State], ABC):
         Returns:
             The pair of the next time and the next parameters, and then the next state.
         """
+
+    def after_jump(self, state: State) -> State:
+        """Return the state for a step that begins where H jumps. Earlier velocities say nothing of it."""
+        return self.initial_state()
 
     def steps_from(self, number: int) -> int:
         """Return how many steps this stepper is bound to take, from the step with this number on."""

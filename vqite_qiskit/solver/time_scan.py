@@ -101,6 +101,7 @@ class Scan:
     Attributes:
         jumps: The times at which H jumps, in order.
         busiest: A time at which H has the most terms.
+        terms: Every Pauli string that H has had at any of the samples.
     """
 
     def __init__(
@@ -118,6 +119,7 @@ class Scan:
             self._times, self._values = self._sampled(named, intervals)
         self.jumps = self._jumps(named)
         self.busiest = self._coefficients.busiest[1]
+        self.terms = [pauli for pauli in self._coefficients.columns if pauli.support]
         self._members = incidence([p.qubits for p in self._coefficients.columns], hamiltonian.num_qubits)
 
     def _sampled(self, named: Sequence[float], intervals: int) -> tuple[np.ndarray, np.ndarray]:

@@ -179,6 +179,7 @@ def migrated_step(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     moved: dict[str, np.ndarray] = {"raw": np.zeros((0, 2)), "lowest_bits": np.zeros(0, np.uint8)}
     moved |= {"variance": np.zeros(0), "resampled": np.zeros((0, 0)), "path_errors": np.zeros(0)}
     moved |= {"connection": np.zeros(0), "next_velocity": np.zeros(0), "weak": np.zeros(0, bool)}
+    moved |= {"tracked": np.zeros((0, 2))}
     moved |= {"log_gain": np.array(np.nan), "next_phase_rate": np.array(np.nan)}
     for key, array in arrays.items():
         key = re.sub(r"regularizer\.(data|indices|indptr)$", r"regularizer.metric.\1", key)

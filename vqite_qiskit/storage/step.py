@@ -81,6 +81,9 @@ class Step:
     next_phase_rate: float = nan
     # If the step is corrected for gate errors, this marks each observable of which too little was left.
     weak: np.ndarray = field(default_factory=lambda: np.zeros(0, bool))
+    # In a projected path, this has the tracked value and its error, for the energy and each observable. The
+    # value is NaN for an operator with an untracked string.
+    tracked: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
 
     @property
     def is_last(self) -> bool:

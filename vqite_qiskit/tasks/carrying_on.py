@@ -18,6 +18,8 @@ from .base import Task
 from .evolution import EvolutionTask
 from .path_budget import PathBudgeting
 from .path_steps import scan_of, step_allowance, with_landings
+from .projected import ProjectedTask
+from .projected_budget import ProjectedBudgeting
 from .search import SearchTask
 from .search_budget import DEVICE_JOBS, Earlier, SearchBudgeting
 
@@ -87,8 +89,15 @@ def _longer_path(
     has_budget = isinstance(method.allocator, PathBudget)
     ending = replace(task.ending, time=time, is_scanned=task.ending.is_scanned or has_budget)
     scan = scan_of(system.hamiltonian, ending, last.time)
-    if has_budget:
-        budgeting = PathBudgeting(
+    if isinstance(task, ProjectedTask) and scan is not None:
+        labels = {term.label(system.num_qubits) for term in scan.terms}
+        if strangers := labels.difference(task.terms):
+            raise InputError(
+                f"At the later times H has the term {min(strangers)}, which this projected path has not "
+                "tracked. Start a new run from this one's result, with start=."
+            )
+    if has_budget or isinstance(task, ProjectedTask):
+        budgeting = (ProjectedBudgeting if isinstance(task, ProjectedTask) else PathBudgeting)(
             task.planner(system, backend),
             with_landings(ending, scan, None),
             method.regularizer,
@@ -100,7 +109,10 @@ def _longer_path(
             start_time=last.time,
             spent=Spent(last.total_shots, jobs=last.jobs),
         )
-        method = budgeting.method(checks.count("total_shots", total_shots))
+        if isinstance(budgeting, ProjectedBudgeting) and not has_budget:
+            method = budgeting.without_shots()
+        else:
+            method = budgeting.method(checks.count("total_shots", total_shots))
     else:
         stepper = method.stepper
         if isinstance(stepper, Controlled):

@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
+from ..allocation.path_budget import PathBudget
 from ..core.correcting import check_correctable
 from ..core.endings import AtTime
 from ..core.estimator import Estimator, PathEstimator
@@ -17,7 +18,6 @@ from ..extensions.stall import StallCheck, StationaryStart
 from ..measurement.equation_of_motion import Equation
 from ..problem.problem import Problem
 from ..problem.system import System
-from ..solver.adams import Adams
 from ..solver.steppers import FixedStepper
 from ..storage.step import Step
 from .job_layout import JobLayout
@@ -36,6 +36,7 @@ class EvolutionTask(SteppedTask):
 
     grouped: bool = False
     distance: bool = False
+    method_name: ClassVar[str] = "mclachlan"
 
     @property
     def ending(self) -> AtTime:
@@ -93,8 +94,9 @@ class EvolutionTask(SteppedTask):
         """Return the jobs of the path. If H depends on time, every step is taken to be its largest."""
         estimator, busiest = self.estimator(system, backend), self.ending.busiest
         layout = JobLayout(estimator, estimator.plan(0.0, Purpose.STEP))
-        if isinstance(stepper := self.method.stepper, Adams):
-            for done in range(1, stepper.steps + 1):
+        stepper = self.method.stepper
+        if isinstance(budget := self.method.allocator, PathBudget):
+            for done in range(1, budget.steps + 1):
                 layout.add_step(estimator.step_calls(busiest))
                 estimator.begin_step(done)
         else:

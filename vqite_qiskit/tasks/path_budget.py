@@ -45,7 +45,7 @@ ENOUGH_SHOTS = 100
 LEAST_IN_A_STRETCH = 2
 
 
-def _times(clocks: list[tuple[np.ndarray, np.ndarray]], steps: int) -> list[float]:
+def step_ends(clocks: list[tuple[np.ndarray, np.ndarray]], steps: int) -> list[float]:
     """Return the time at which each step ends.
 
     There is one clock for each stretch between two jumps of H. A clock is a grid of times, with the integral
@@ -96,15 +96,15 @@ class PathBudgeting:
     spent: Spent = field(default_factory=Spent)
 
     @cached_property
-    def _clocks(self) -> list[tuple[np.ndarray, np.ndarray]]:
+    def clocks(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """A grid of times with the integral of H's frequency, for each stretch between two jumps of H."""
         return self.scan.clocks(with_frequency=True) if self.scan else []
 
     @cached_property
-    def _length(self) -> float:
+    def length(self) -> float:
         """The length of the path in units of 1/frequency."""
         duration = self.ending.time - self.start_time
-        by_clocks = sum(clock[-1] for _, clock in self._clocks)
+        by_clocks = sum(clock[-1] for _, clock in self.clocks)
         return float(by_clocks or duration * frequency(self.planner.equation.operators()))
 
     @cached_property
@@ -112,46 +112,64 @@ class PathBudgeting:
         return self.planner.system.grown(self.grown)
 
     @cached_property
-    def _step_plan(self) -> Plan:
+    def step_plan(self) -> Plan:
         return self.planner.plan(self._program, self.ending.busiest, Purpose.STEP)
 
     @property
-    def _circuits(self) -> int:
-        return max(self._step_plan.num_circuits, 1)
+    def circuits(self) -> int:
+        return max(self.step_plan.num_circuits, 1)
 
-    def _wanted_steps(self, total: int) -> int:
+    def wanted_steps(self, total: float) -> int:
         """Return the number of steps that suits this budget if there is no limit on jobs."""
         if self.ending.time <= self.start_time:
             return 0
-        shots = max(total - self.spent.shots, 1) / self._circuits
+        shots = max(total - self.spent.shots, 1) / self.circuits
         step = np.clip(USUAL_STEP * (shots / USUAL_SHOTS) ** STEP_BY_SHOTS, *STEP_RANGE)
-        return max(ceil(self._length / step), LEAST_STEPS) + LEAST_IN_A_STRETCH * len(self._clocks[1:])
+        return max(ceil(self.length / step), LEAST_STEPS) + LEAST_IN_A_STRETCH * len(self.clocks[1:])
+
+    def limited_steps(self, total: float) -> int:
+        """Return the wanted steps, or raise `InputError` if they are too many to store."""
+        if (steps := self.wanted_steps(total)) > MOST_STEPS:
+            raise InputError(
+                f"This path takes {steps:.3g} steps, and the limit is {MOST_STEPS:,}. Shorten the time."
+            )
+        return steps
+
+    def enough_shots(self, steps: int) -> int:
+        """Return the budget below which noise is expected to hide the path."""
+        return ENOUGH_SHOTS * self.circuits * steps * len(self._program.parameters)
+
+    @property
+    def jobs_a_measurement(self) -> int:
+        """The jobs that the circuits of one step take, without a correction of gate errors."""
+        return 1
 
     def _within_jobs(self, steps: int, jobs_a_step: int = 1) -> int:
         """Return as many of these steps as the limit on jobs allows beside the final measurement."""
         if self.max_jobs is None:
             return steps
-        return min(steps, max((self.max_jobs - self.spent.jobs - 1) // jobs_a_step, len(self._clocks), 1))
+        return min(steps, max((self.max_jobs - self.spent.jobs - 1) // jobs_a_step, len(self.clocks), 1))
 
     def most_seconds(self, total: int) -> float:
         """Return an upper bound on the QPU time of the path with this total of shots."""
         planner, backend = self.planner, self.planner.backend
         is_all_corrected = planner.setup.gate_mitigation == "path"
-        steps = self._within_jobs(self._wanted_steps(total), 1 + is_all_corrected)
+        steps = self._within_jobs(self.wanted_steps(total), self.jobs_a_measurement + is_all_corrected)
         correction = planner.correction(self._program, self.ending.busiest, is_last=True)
         # A measurement that is corrected for gate errors has longer, folded circuits, so its shots are timed
         # separately.
         corrected = total // (steps + 1) + int(is_all_corrected * SHARE_ON_THE_PATH * total)
         # The McLachlan distance of the last state takes a job beside that state's corrected measurement.
-        jobs = steps * (1 + is_all_corrected) + (planner.distance and correction is not None)
-        of_steps = backend.most_seconds(self._step_plan, total - corrected, jobs)
-        return of_steps + backend.most_seconds(correction or self._step_plan, corrected, 1)
+        jobs = steps * (self.jobs_a_measurement + is_all_corrected)
+        jobs += planner.distance and correction is not None
+        of_steps = backend.most_seconds(self.step_plan, total - corrected, jobs)
+        return of_steps + backend.most_seconds(correction or self.step_plan, corrected, 1)
 
-    def _with_steps(self, total: int, steps: int) -> Method:
+    def with_steps(self, total: int, steps: int) -> Method:
         end_step, regularizer = self.first_step + steps, self.regularizer
-        times = _times(self._clocks, steps) if self._clocks else ()
+        times = step_ends(self.clocks, steps) if self.clocks else ()
         if isinstance(regularizer, Tracking) and steps:
-            regularizer = regularizer.every(self._length / steps)
+            regularizer = regularizer.every(self.length / steps)
         return Method(
             ending=self.ending,
             allocator=PathBudget(total, end_step, (total - self.spent.shots) // (steps + 1)),
@@ -163,7 +181,7 @@ class PathBudgeting:
 
     def _jobs(self, total: int, steps: int) -> tuple[int, int]:
         """Return the jobs of the whole run with so many steps, and the jobs of its final measurement."""
-        estimator = PathEstimator(self.planner, self._with_steps(total, steps), self.grown)
+        estimator = PathEstimator(self.planner, self.with_steps(total, steps), self.grown)
         estimator.program, estimator.spent = self._program, self.spent
         estimator.begin_step(self.first_step)
         each = estimator.jobs_of(estimator.step_calls(self.ending.busiest)) if steps else 0
@@ -173,14 +191,11 @@ class PathBudgeting:
 
     def _checked_steps(self, total: int) -> int:
         """Return the number of steps, or raise `InputError` if the shots or the jobs cannot hold the path."""
-        if (steps := self._wanted_steps(total)) > MOST_STEPS:
+        steps = self._within_jobs(self.limited_steps(total), self.jobs_a_measurement)
+        fresh, stretches = total - self.spent.shots, len(self.clocks)
+        if fresh < (fewest := FEWEST_SHOTS * self.planner.backend.least_shots(self.step_plan) * (steps + 1)):
             raise InputError(
-                f"This path takes {steps:.3g} steps, and the limit is {MOST_STEPS:,}. Shorten the time."
-            )
-        steps, fresh, stretches = self._within_jobs(steps), total - self.spent.shots, len(self._clocks)
-        if fresh < (fewest := FEWEST_SHOTS * self.planner.backend.least_shots(self._step_plan) * (steps + 1)):
-            raise InputError(
-                f"A budget of {fresh:,} shots is too small for {steps} steps of {self._circuits:,} circuits. "
+                f"A budget of {fresh:,} shots is too small for {steps} steps of {self.circuits:,} circuits. "
                 f"The least that can run is about {fewest:,} shots, and a useful one is far larger."
             )
         while self.max_jobs is not None and self._jobs(total, steps)[0] > self.max_jobs:
@@ -202,31 +217,31 @@ class PathBudgeting:
             spare = self.max_jobs - self._jobs(total, steps)[0]
             if spare < steps:
                 _few_jobs_to_grow(spare, is_empty=not parameters)
-        if self._length / steps > LONGEST_STEP:
+        if self.length / steps > LONGEST_STEP:
             warn(
                 f"max_jobs or qpu_seconds leaves {steps} steps, which are too long to follow this H. It "
-                f"takes at least {ceil(self._length / LONGEST_STEP)}. Allow more jobs, or shorten the time."
+                f"takes at least {ceil(self.length / LONGEST_STEP)}. Allow more jobs, or shorten the time."
             )
-        if fresh < (enough := ENOUGH_SHOTS * self._circuits * steps * parameters):
+        if fresh < (enough := self.enough_shots(steps)):
             warn(
                 f"A budget of {fresh:,} shots is likely too small to follow this path, since noise will hide "
-                f"much of M. About {enough:.0e} would begin to show it."
+                f"much of it. About {enough:.0e} would begin to show it."
             )
 
     def method_in(self, seconds: float) -> Method:
         """Return the parts that reach the end time in this QPU time, with few enough jobs to leave shots."""
-        jobs_a_step = 1 + (self.planner.setup.gate_mitigation == "path")
+        jobs_a_step = self.jobs_a_measurement + (self.planner.setup.gate_mitigation == "path")
         closing_jobs = 1 + self.planner.distance
-        fewest_jobs = max(len(self._clocks), 1) * jobs_a_step + closing_jobs
+        fewest_jobs = max(len(self.clocks), 1) * jobs_a_step + closing_jobs
         most_jobs = min(max(jobs_within(seconds), fewest_jobs), self.max_jobs or inf)
         limited = replace(self, max_jobs=int(most_jobs))
         total = most_shots_in(seconds, limited.most_seconds)
-        is_limited = self._wanted_steps(total) * jobs_a_step + closing_jobs > most_jobs
+        is_limited = self.wanted_steps(total) * jobs_a_step + closing_jobs > most_jobs
         return (limited if is_limited else self).method(total)
 
     def method(self, total: int) -> Method:
         """Return the method (allocator, regularizer and stepper) that reaches the end with `total` shots."""
         if steps := self._checked_steps(total):
             self._warn_if_short(total, steps)
-        method = self._with_steps(total, steps)
+        method = self.with_steps(total, steps)
         return method if self.max_jobs is None else replace(method, last_jobs=self._jobs(total, steps)[1])

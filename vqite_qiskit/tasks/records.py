@@ -9,6 +9,7 @@ from ..adapt.growing import HeadStart
 from ..allocation.budget import Budget
 from ..allocation.path_budget import PathBudget
 from ..allocation.per_step import PerStep
+from ..allocation.projected_budget import ProjectedBudget
 from ..core.endings import AtRest, AtTime, Converged, OnBudget
 from ..core.method import Method
 from ..errors import InputError
@@ -22,8 +23,10 @@ from ..solver.controlled import Controlled
 from ..solver.cut_search import CutSearch
 from ..solver.descent import Descent
 from ..solver.energy_denominators import EnergyDenominators
+from ..solver.feedback import Feedback
 from ..solver.laplacian_smoothing import LaplacianSmoothing
 from ..solver.natural_gradient import NaturalGradient
+from ..solver.projection import Projection
 from ..solver.quasi_newton import QuasiNewton
 from ..solver.regularizers import ClippedTikhonov, Regularizer, Tikhonov, Truncation
 from ..solver.steppers import RK4, Euler, Heun, RK4ToRest, SciPy, Stepper
@@ -32,6 +35,7 @@ from ..strategies.search_method import SearchMethod
 from .base import Task
 from .evolution import EvolutionTask
 from .own_parts import OwnCost, OwnRegularizer, OwnStepper, stand_in_for
+from .projected import ProjectedTask
 from .reading import ReadingTask
 from .response import ResponseTask
 from .search import SearchTask
@@ -41,6 +45,7 @@ from .stepped import SteppedTask
 # renamed freely. Changing a tag or the name of a field needs a new format, with a migration in `storage/`.
 TAGS: dict[str, type] = {
     "evolution": EvolutionTask,
+    "projected": ProjectedTask,
     "search": SearchTask,
     "reading": ReadingTask,
     "response": ResponseTask,
@@ -57,11 +62,13 @@ TAGS: dict[str, type] = {
     "per_step": PerStep,
     "budget": Budget,
     "path_budget": PathBudget,
+    "projected_budget": ProjectedBudget,
     # Regularizers and their preconditioners
     "tikhonov": Tikhonov,
     "clipped_tikhonov": ClippedTikhonov,
     "truncation": Truncation,
     "tracking": Tracking,
+    "projection": Projection,
     "averaged_metric": AveragedMetric,
     "natural_gradient": NaturalGradient,
     "energy_denominators": EnergyDenominators,
@@ -74,6 +81,7 @@ TAGS: dict[str, type] = {
     "scipy": SciPy,
     "controlled": Controlled,
     "adams": Adams,
+    "feedback": Feedback,
     "descent": Descent,
     "quasi_newton": QuasiNewton,
     "cut_search": CutSearch,

@@ -1,0 +1,162 @@
+"""The backends "exact" and "emulator" for a step of the projected method, where sampling would be slow.
+
+The means of the strings and their derivatives are exact. Shot noise is drawn from a normal distribution with
+the true variance of each mean, and of each derivative. The covariances between different strings are left
+out. The energy and the observables are measured as in any other plan.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import checks
+from ..measurement.moments import Moments
+from ..measurement.plan import Plan
+from ..measurement.projection import ProjectionPlan
+from ..measurement.tally import Tallies
+from ..parts import NoState
+from ..problem.pauli import Pauli
+from ..problem.program import Program
+from ..threads import one_blas_thread
+from .base import CALIBRATION_STREAM, Backend, PerPlan, Request
+from .statevector.blocks import Blocks
+from .statevector.exact import TOO_LARGE, final_state
+from .statevector.kernels import apply_sum
+from .sweep.metric import densities_of
+from .sweep.operators import word_of
+from .sweep.tensors import Sweep, Tensors
+
+_PAULIS = {"I": np.eye(2), "X": np.eye(2)[::-1], "Y": np.array([[0, -1j], [1j, 0]]), "Z": np.diag([1, -1])}
+
+
+class ByVectors:
+    """Gives ⟨P⟩ for each string P, and ⟨ψ|P|∂ₐψ⟩ for each string and angle, from statevectors."""
+
+    def __init__(self, program: Program, strings: Sequence[Pauli]) -> None:
+        size, angles = program.num_qubits, len(program.expressions)
+        checks.fits_in_memory(f"Differentiating {size} qubits", 16 * (angles + 3) << size, TOO_LARGE)
+        self._blocks, self._size, self._masks = Blocks(program), size, np.array(strings, dtype=np.int64)
+
+    def __call__(self, angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        # Turning a rotation further by π gives twice the derivative of the state.
+        shifts = np.vstack([np.zeros(len(angles)), np.pi * np.eye(len(angles))])
+        states = np.array([final_state(self._blocks, self._size, angles + shift) for shift in shifts])
+        pushed, found = np.empty_like(states[0]), np.empty((len(self._masks), len(states)), dtype=complex)
+        for row, mask in zip(found, self._masks, strict=True):
+            apply_sum(states[0], pushed, mask[None], np.ones(1))
+            row[:] = states @ pushed.conj()
+        return found[:, 0].real, found[:, 1:] / 2
+
+
+class BySweep:
+    """Gives the same as `ByVectors` from a matrix product state, for the angles that each string can feel.
+
+    Each string is carried from its last site towards the first, until it has passed all of its angles.
+    """
+
+    def __init__(
+        self, program: Program, strings: Sequence[Pauli], angles_of: Sequence[Sequence[int]]
+    ) -> None:
+        self._sweep = sweep = Sweep(program, [pauli for pauli in strings if pauli.support])
+        self._shape = len(strings), len(program.expressions)
+        self._ending_at: dict[int, list[int]] = defaultdict(list)
+        self._letters, self._starts, self._stops = np.zeros((len(strings), len(sweep.places)), int), [], []
+        for number, (pauli, angles) in enumerate(zip(strings, angles_of, strict=True)):
+            first, word = word_of(pauli, sweep.places) if pauli.support else (len(sweep.places) - 1, "I")
+            self._letters[number, first : first + len(word)] = list(map(list(_PAULIS).index, word))
+            self._ending_at[first + len(word) - 1].append(number)
+            self._starts.append(first)
+            self._stops.append(min([first, *sweep.site_of[list(angles)].tolist()]))
+
+    def __call__(self, angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        sweep, size = self._sweep, self._sweep.bond_dimension
+        tensors, starts, stops = (
+            Tensors(sweep, angles, are_complex=True),
+            np.array(self._starts),
+            np.array(self._stops),
+        )
+        means, overlaps = np.zeros(self._shape[0]), np.zeros(self._shape, dtype=complex)
+        matrices, densities = np.array(list(_PAULIS.values())), densities_of(tensors.sites)
+        # Each active string is held as an operator on the bond after the present site.
+        active, operators = np.zeros(0, int), np.zeros((0, size, size), dtype=complex)
+        for site in reversed(range(len(sweep.places))):
+            tensor, new = tensors.sites[site], np.array(self._ending_at[site], int)
+            active = np.append(active, new)
+            operators = np.concatenate([operators, np.tile(np.eye(size), (len(new), 1, 1))])
+            turned = (matrices[:, None] @ tensor.reshape(size, 2, size)).reshape(4, size, 2 * size)
+            pushed = (operators @ turned[self._letters[active, site]]).reshape(-1, 2 * size, size)
+            own = sweep.angles_at[site]
+            weighted = tensors.tangents(site, own) @ densities[site]
+            flat = (-1, 2 * size * size)
+            overlaps[np.ix_(active, own)] = pushed.reshape(flat).conj() @ weighted.reshape(flat).T / 2
+            operators = tensor.conj().T @ pushed
+            is_whole = starts[active] == site
+            means[active[is_whole]] = np.einsum("sij,ji->s", operators[is_whole], densities[site]).real
+            active, operators = active[stops[active] < site], operators[stops[active] < site]
+        return means, overlaps
+
+
+def _variances(plan: ProjectionPlan, shots: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return the variance that shots give each generator's mean, each string's mean and each derivative.
+
+    A derivative is half the difference of two means, of which only that difference is known here. So its
+    variance is taken as if their sum were zero, which is the largest that it can be.
+    """
+    circuits, of_one_shot = plan.circuits, np.zeros(len(values))
+    for (_, angles), count in zip(plan.layer_angles, shots[circuits.generators], strict=True):
+        of_one_shot[plan.of_generators][angles] = 1 / count
+    reads = plan.unshifted_bases.reads
+    of_one_shot[plan.of_strings] = (1 / shots[circuits.unshifted]) @ reads / reads.sum(axis=0) ** 2
+    reads = plan.shifted_bases.reads
+    inverses = (1 / shots[circuits.shifted]).reshape(len(plan.groups), len(reads), 2).sum(axis=2)
+    by_angle = np.zeros(plan.felt.shape)
+    for angles, by_string in zip(plan.groups, inverses @ reads / (2 * reads.sum(axis=0)) ** 2, strict=True):
+        by_angle[angles] = by_string
+    of_one_shot[plan.of_derivatives] = by_angle[plan.felt.nonzero()]
+    return np.asarray(of_one_shot * np.maximum(1 - values**2, 0))
+
+
+class DerivativesBackend(Backend[NoState]):
+    """Simulates the steps of a projected path, and leaves all other plans to the usual `simulator`."""
+
+    has_perfect_gates = True
+
+    def __init__(self, simulator: Backend, *, by_sweep: bool) -> None:
+        self._simulator, self.sampled, self._by_sweep = simulator, simulator.sampled, by_sweep
+        self._engines = PerPlan(self._engine)
+
+    def _engine(self, plan: Plan) -> ByVectors | BySweep:
+        assert isinstance(plan, ProjectionPlan)
+        strings = [*plan.tracked.strings, Pauli(0, 0)]  # The identity gives the means of the generators.
+        if not self._by_sweep:
+            return ByVectors(plan.program, strings)
+        by_string = plan.felt.T.tolil().rows.tolist()
+        outside = [()] * (len(strings) - 1 - len(by_string))
+        return BySweep(plan.program, strings, [*by_string, *outside, range(plan.felt.shape[0])])
+
+    def check_width(self, num_qubits: int) -> None:
+        self._simulator.check_width(num_qubits)
+
+    def least_shots(self, plan: Plan) -> int:
+        return plan.num_circuits if self.sampled else 0
+
+    def measure(self, request: Request, state: NoState) -> tuple[Moments, NoState]:
+        plan, shots = request.plan, request.shots
+        if not isinstance(plan, ProjectionPlan):
+            return self._simulator.measure(request, state)
+        plain = request._replace(
+            plan=plan.plain, shots=shots[plan.circuits.reported] if self.sampled else shots
+        )
+        reported = self._simulator.measure(plain, state)[0]
+        with one_blas_thread():
+            means, overlaps = self._engines(plan)(request.point.angles)
+        derivatives = 2 * overlaps.real.T[plan.felt.nonzero()]
+        values = np.concatenate([reported.values, -2 * overlaps[-1].imag, means[:-1], derivatives])
+        if not self.sampled:
+            return Moments(plan, values, np.eye(0)), state
+        errors = np.sqrt(_variances(plan, shots, values))
+        # The shots of the reported values have drawn from the request's first stream.
+        values += errors * request.random(CALIBRATION_STREAM).standard_normal(len(values))
+        errors[: len(reported.values)] = reported.errors
+        return Moments(plan, values, np.eye(0), Tallies.only_of(shots), known_errors=errors), state
