@@ -47,7 +47,7 @@ from .arguments import (
 from .assembly import Assembly
 from .earlier import inherited_from
 from .launching import launch
-from .projected import METHODS, is_better, is_chain, obstacle, projected_budgeting
+from .projected import METHODS, obstacle, projected_budgeting, suits_projection
 from .quench import first_state, quench_problem
 from .warm_start import started_from
 
@@ -205,12 +205,15 @@ def for_evolution(
     is_planned = method == "projected" or (has_budget and not is_exact)
     scan = scan_of(system.hamiltonian, ending) if is_planned else None
     total = None if total_shots is None or is_exact else checks.count("total_shots", total_shots)
+    seconds = None if qpu_seconds is None or is_exact else checked_seconds(qpu_seconds, backend)
     projection = None
-    if method == "projected" or (method is None and is_planned and not reason and is_chain(system, scan)):
+    if method == "projected" or (
+        method is None and is_planned and not reason and suits_projection(system, scan)
+    ):
         projection = projected_budgeting(system, equation, setup, backend, ending, scan, total, jobs)
 
     make_task: Callable[..., EvolutionTask] = EvolutionTask
-    if projection is not None and (method or is_better(projection, total)):
+    if projection is not None and (method or projection.is_affordable(total, seconds)):
         made, parts = (
             projection.planner.backend,
             _projected(projection, backend, shots, total_shots, qpu_seconds),

@@ -20,6 +20,7 @@ METHODS = ("mclachlan", "projected")
 # Strings on three sites fix a state of four spins, but hardly one of six. There, strings on four sites lower
 # the infidelity four to ten times, and take three times the circuits.
 SITES, MORE_SITES = 3, 4
+LONGEST_CHAIN = 200  # A longer chain has more strings than `MOST_TRACKED`.
 
 
 def obstacle(system: System, equation: Equation, given: dict[str, Any]) -> str | None:
@@ -43,10 +44,18 @@ def terms_of(system: System, scan: Scan | None) -> list[Pauli]:
     return list(dict.fromkeys([*system.hamiltonian.start.paulis, *(scan.terms if scan else ())]))
 
 
-def is_chain(system: System, scan: Scan | None) -> bool:
-    """Tell whether each spin has at most two neighbours, as on a chain or a ring."""
+def _most_neighbours(system: System, scan: Scan | None) -> int:
     graph = neighbours_of(terms_of(system, scan), system.program)
-    return max(map(graph.degree, graph.node_indices())) <= 2
+    return int(max(map(graph.degree, graph.node_indices())))
+
+
+def suits_projection(system: System, scan: Scan | None) -> bool:
+    """Tell whether the lattice is of a kind on which the projected method was found to beat McLachlan's.
+
+    These are chains and rings, and short ladders. With more neighbours, the tracked strings multiply.
+    """
+    size = system.num_qubits
+    return size <= LONGEST_CHAIN and _most_neighbours(system, scan) <= (3 if size <= MOST_WHOLE else 2)
 
 
 def projected_budgeting(
@@ -67,13 +76,9 @@ def projected_budgeting(
         landing = with_landings(ending, scan, None)
         return ProjectedBudgeting(planner, landing, Projection(), scan, max_jobs, (), grows=False)
 
-    if made.runs_circuits or not MORE_SITES < system.num_qubits <= MOST_WHOLE or not is_chain(system, scan):
+    is_short_chain = MORE_SITES < system.num_qubits <= MOST_WHOLE and _most_neighbours(system, scan) <= 2
+    if made.runs_circuits or not is_short_chain:
         return with_sites(SITES)
     wider = with_sites(MORE_SITES)
     is_affordable = total_shots is None or total_shots >= wider.total_for(LEAST_SHOTS)
     return wider if is_affordable else with_sites(SITES)
-
-
-def is_better(budgeting: ProjectedBudgeting, total_shots: int | None) -> bool:
-    """Tell whether the projected method is expected to beat McLachlan's on a chain, with this budget."""
-    return True

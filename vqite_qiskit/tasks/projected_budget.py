@@ -1,6 +1,6 @@
-"""Decides how a projected path spends a budget, and for which problems that method is the better one."""
+"""Decides how a projected path spends a budget."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import ceil
 
@@ -10,7 +10,7 @@ from ..allocation.per_step import PerStep
 from ..allocation.projected_budget import ProjectedBudget
 from ..core.method import Method
 from ..solver.feedback import Feedback
-from .path_budget import LEAST_IN_A_STRETCH, LEAST_STEPS, PathBudgeting, step_ends
+from .path_budget import FEWEST_SHOTS, LEAST_IN_A_STRETCH, LEAST_STEPS, PathBudgeting, step_ends
 
 # δt times the frequency of H. The feedback corrects a move only in the next step, so short steps pay even
 # though each is noisier. Steps twice as long raise the infidelity by 70%.
@@ -52,6 +52,25 @@ class ProjectedBudgeting(PathBudgeting):
 
     def enough_shots(self, steps: int) -> int:
         return ENOUGH_SHOTS * self.circuits * steps
+
+    def is_affordable(self, total: int | None, seconds: float | None) -> bool:
+        """Tell whether a budget of shots or of QPU time is enough for the many circuits of this method.
+
+        A step must also fit in one job, since each job waits in a queue and is billed some seconds.
+        """
+        if self.ending.time <= self.start_time or self.jobs_a_measurement > 1:
+            return False
+        steps = self.wanted_steps(0)
+        needed = max(
+            self.enough_shots(steps),
+            FEWEST_SHOTS * self.planner.backend.least_shots(self.step_plan) * (steps + 1),
+        )
+        if seconds is not None:
+            return (
+                replace(self, max_jobs=min(steps + 1, self.max_jobs or steps + 1)).most_seconds(needed)
+                <= seconds
+            )
+        return total is not None and needed <= total
 
     def without_shots(self) -> Method:
         """Return the method of the same path on "exact"."""

@@ -1,0 +1,143 @@
+"""The figures of the projected method in docs/dynamics.md. Pass the names of parts to run only those."""
+
+import sys
+import warnings
+from dataclasses import replace
+from time import perf_counter
+
+import numpy as np
+from dynamics_on_a_budget import observables, quench
+from problems import in_parallel
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
+
+import vqite_qiskit as vq
+from vqite_qiskit.api.evolution import for_evolution
+from vqite_qiskit.api.launching import launch
+
+warnings.simplefilter("ignore", vq.VqiteWarning)
+SEEDS = range(2000, 2020)
+LADDER = [(0, 1), (1, 2), (3, 4), (4, 5), (0, 3), (1, 4), (2, 5)]
+
+
+def product_state(sites, kind):
+    circuit = QuantumCircuit(sites)
+    if kind == "plus":
+        circuit.h(range(sites))
+    elif kind == "neel":
+        circuit.x(range(0, sites, 2))
+    return circuit
+
+
+# Each entry has H or a problem, the first state, and the end time.
+PROBLEMS = {
+    "Ising 4": lambda: (quench(4), None, 2.0),
+    "Ising 6": lambda: (quench(6), None, 2.0),
+    "mixed field 7": lambda: (vq.mixed_field_ising(7, longitudinal=0.8), product_state(7, "zeros"), 1.5),
+    "XXZ 8": lambda: (vq.xxz(8, anisotropy=1.5), product_state(8, "neel"), 0.5),
+    "ladder 2 × 3": lambda: (vq.tfim(6, field=1.5, edges=LADDER), product_state(6, "plus"), 1.0),
+    "ramp 5": lambda: (lambda time: vq.tfim(5, field=3 - 1.5 * time), product_state(5, "plus"), 1.5),
+    "Ising 30": lambda: (vq.tfim(30), product_state(30, "plus"), 1.0),
+}
+
+
+def read_in(sites):
+    """Three local observables, and a correlation from end to end that is not tracked."""
+    return observables(sites) | {"far": SparsePauliOp.from_sparse_list([("ZZ", [0, sites - 1], 1)], sites)}
+
+
+def evolved(name, method, seed, **options):
+    """The method "control" is the projected one with nothing measured outside the tracked set."""
+    problem, start, time = PROBLEMS[name]()
+    options = {"backend": "emulator", "observables": read_in((start or problem).num_qubits)} | options
+    named = "projected" if method == "control" else method
+    assembly = for_evolution(problem, time, mode="real", start=start, method=named, seed=seed, **options)
+    if method == "control":
+        parts = assembly.task.method
+        blind = replace(parts, stepper=replace(parts.stepper, is_blind=True))
+        assembly = replace(assembly, task=replace(assembly.task, method=blind))
+    return launch(assembly, None, None, False)
+
+
+def figures(name, method, total, jobs, seed):
+    """The infidelity, the jobs, and the deviation and the bar of each observable at four times."""
+    result = evolved(name, method, seed, total_shots=total, max_jobs=jobs)
+    rows = np.linspace(0, result.steps, 5).round().astype(int)[1:]
+    deviations = [
+        (own.values - result.exact_observables[key])[rows] for key, own in result.observables.items()
+    ]
+    bars = [own.errors[rows] for own in result.observables.values()]
+    return result.infidelity, result.jobs, *np.ravel(deviations), *np.ravel(bars)
+
+
+def coverage(deviations, bars):
+    ratios = np.sqrt(np.mean(bars**2, axis=0) / np.mean(deviations**2, axis=0))
+    spread = f"{np.median(ratios):.1f} ({ratios.min():.1f} to {ratios.max():.1f})"
+    return f"{np.mean(abs(deviations) < 2 * bars):.0%}, {spread}"
+
+
+def compare(name, total, jobs, seeds):
+    runs = {}
+    for method, count in (("projected", seeds), ("mclachlan", min(seeds, 10)), ("control", 2)):
+        runs[method] = in_parallel(figures, [(name, method, total, jobs, seed) for seed in SEEDS[:count]])
+    ours = runs["projected"]
+    deviations, bars = np.split(ours[:, 2:], 2, axis=1)
+    error = np.sqrt(np.mean(deviations[:, :12] ** 2))
+    # Trotter circuits would read these observables in two bases at four times, each with 1/error² shots.
+    print(
+        f"{name}, {total:.0e} shots, {ours[0, 1]:.0f} jobs: "
+        f"{ours[:, 0].mean():.1e} (worst {ours[:, 0].max():.1e}); "
+        f"McLachlan {runs['mclachlan'][:, 0].mean():.1e}; control {runs['control'][:, 0].mean():.1e}; "
+        f"rms error {error:.1e}, which Trotter circuits reach with {8 / error**2:.0e} shots; covered "
+        f"{coverage(deviations[:, :12], bars[:, :12])}; far {coverage(deviations[:, 12:], bars[:, 12:])}",
+        flush=True,
+    )
+
+
+def targets():
+    for row in (("Ising 4", 1e7, 25), ("Ising 4", 1e8, 25), ("Ising 6", 1e8, None), ("Ising 6", 1e9, None)):
+        compare(*row, seeds=20)
+
+
+def others():
+    for name in ("mixed field 7", "XXZ 8", "ladder 2 × 3", "ramp 5"):
+        compare(name, 1e8, None, seeds=10)
+
+
+def on_the_chip(method, seed):
+    result = evolved("Ising 4", method, seed, backend="fake_boston", qpu_seconds=600, max_jobs=25)
+    return result.infidelity, result.qpu_seconds, result.jobs, result.total_shots
+
+
+def chip():
+    for method, count in (("projected", 4), ("mclachlan", 2)):
+        print(
+            method, in_parallel(on_the_chip, [(method, seed) for seed in SEEDS[:count]]).round(4), flush=True
+        )
+
+
+def at_length(method, seed):
+    spins = {str(j): SparsePauliOp.from_sparse_list([("X", [j], 1)], 30) for j in range(30)}
+    began, result = perf_counter(), evolved("Ising 30", method, seed, total_shots=1e8, observables=spins)
+    off = np.array([own.values - result.exact_observables[key] for key, own in result.observables.items()])
+    bars = np.array([own.errors for own in result.observables.values()])
+    sizes = len(result.history[0].shots), result.jobs, perf_counter() - began
+    return (
+        abs(off.mean(axis=0)).max(),
+        abs(off[:, -1]).max(),
+        np.mean(abs(off[:, 1:]) < 2 * bars[:, 1:]),
+        *sizes,
+    )
+
+
+def long():
+    print("the mean of X at its worst time, the worst site at the end, covered, circuits, jobs, seconds")
+    for method, count in (("projected", 2), ("control", 1), ("mclachlan", 1)):
+        print(method, in_parallel(at_length, [(method, seed) for seed in SEEDS[:count]]).round(4), flush=True)
+
+
+if __name__ == "__main__":
+    np.set_printoptions(suppress=True)
+    for part in (targets, others, chip, long):
+        if part.__name__ in (sys.argv[1:] or [part.__name__]):
+            part()
