@@ -38,6 +38,8 @@ PROBLEMS = {
     "ladder 2 × 3": lambda: (vq.tfim(6, field=1.5, edges=LADDER), product_state(6, "plus"), 1.0),
     "ramp 5": lambda: (lambda time: vq.tfim(5, field=3 - 1.5 * time), product_state(5, "plus"), 1.5),
     "Ising 30": lambda: (vq.tfim(30), product_state(30, "plus"), 1.0),
+    # The light cones of McLachlan's method are too wide to emulate in the four layers of the row above.
+    "Ising 30, three layers": lambda: (vq.Problem(vq.tfim(30), vq.brickwork_ansatz(30, 3), 0.0), None, 1.0),
 }
 
 
@@ -116,9 +118,9 @@ def chip():
         )
 
 
-def at_length(method, seed):
+def at_length(name, method, seed):
     spins = {str(j): SparsePauliOp.from_sparse_list([("X", [j], 1)], 30) for j in range(30)}
-    began, result = perf_counter(), evolved("Ising 30", method, seed, total_shots=1e8, observables=spins)
+    began, result = perf_counter(), evolved(name, method, seed, total_shots=1e8, observables=spins)
     off = np.array([own.values - result.exact_observables[key] for key, own in result.observables.items()])
     bars = np.array([own.errors for own in result.observables.values()])
     sizes = len(result.history[0].shots), result.jobs, perf_counter() - began
@@ -132,8 +134,10 @@ def at_length(method, seed):
 
 def long():
     print("the mean of X at its worst time, the worst site at the end, covered, circuits, jobs, seconds")
-    for method, count in (("projected", 2), ("control", 1), ("mclachlan", 1)):
-        print(method, in_parallel(at_length, [(method, seed) for seed in SEEDS[:count]]).round(4), flush=True)
+    runs = [("Ising 30", "projected", seed) for seed in SEEDS[:3]] + [("Ising 30", "control", SEEDS[0])]
+    runs += [("Ising 30, three layers", method, SEEDS[0]) for method in ("mclachlan", "projected")]
+    for run, found in zip(runs, in_parallel(at_length, runs), strict=True):
+        print(*run, found.round(4), flush=True)
 
 
 if __name__ == "__main__":

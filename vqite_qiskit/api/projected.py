@@ -20,6 +20,9 @@ METHODS = ("mclachlan", "projected")
 # Strings on three sites fix a state of four spins, but hardly one of six. There, strings on four sites lower
 # the infidelity four to ten times, and take three times the circuits.
 SITES, MORE_SITES = 3, 4
+# If the norm changes, every term of H enters every string's equation, and the outside strings lie anywhere.
+# The method then wins on four qubits, and on six it loses.
+MOST_IF_NOT_HERMITIAN = 4
 LONGEST_CHAIN = 200  # A longer chain has more strings than `MOST_TRACKED`.
 
 
@@ -28,8 +31,10 @@ def obstacle(system: System, equation: Equation, given: dict[str, Any]) -> str |
 
     `given` has the arguments of `evolve` that only McLachlan's method takes.
     """
-    if not equation.is_schroedinger:
-        return "is for real time under a Hermitian H"
+    if equation.is_cooling:
+        return "is for real time, and does worse than McLachlan's at finding a ground state"
+    if equation.further_terms and system.num_qubits > MOST_IF_NOT_HERMITIAN:
+        return f"takes an H that is not Hermitian only on up to {MOST_IF_NOT_HERMITIAN} qubits"
     if system.pool:
         return "needs a fixed ansatz, and this one grows"
     if system.has_excitations:

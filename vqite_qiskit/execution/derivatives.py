@@ -5,7 +5,6 @@ the true variance of each mean, and of each derivative. The covariances between 
 out. The energy and the observables are measured as in any other plan.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -60,40 +59,57 @@ class BySweep:
     ) -> None:
         self._sweep = sweep = Sweep(program, [pauli for pauli in strings if pauli.support])
         self._shape = len(strings), len(program.expressions)
-        self._ending_at: dict[int, list[int]] = defaultdict(list)
-        self._letters, self._starts, self._stops = np.zeros((len(strings), len(sweep.places)), int), [], []
-        for number, (pauli, angles) in enumerate(zip(strings, angles_of, strict=True)):
+        self._letters, spans = np.zeros((len(strings), len(sweep.places)), int), []
+        for letters, pauli, angles in zip(self._letters, strings, angles_of, strict=True):
             first, word = word_of(pauli, sweep.places) if pauli.support else (len(sweep.places) - 1, "I")
-            self._letters[number, first : first + len(word)] = list(map(list(_PAULIS).index, word))
-            self._ending_at[first + len(word) - 1].append(number)
-            self._starts.append(first)
-            self._stops.append(min([first, *sweep.site_of[list(angles)].tolist()]))
+            letters[first : first + len(word)] = list(map(list(_PAULIS).index, word))
+            spans.append((min([first, *sweep.site_of[list(angles)].tolist()]), first, first + len(word) - 1))
+        # Each string has the earliest site that it depends on, and its own first and last site.
+        self._earliest, self._first, self._last = np.array(spans).T
+
+    def _from_the_left(self, sites: np.ndarray, turned: np.ndarray) -> list[np.ndarray]:
+        """Return for each site the bond before it, as each string that reaches across that bond leaves it."""
+        size, found = sites.shape[2], [np.zeros((0, *turned.shape[-1:] * 2), dtype=complex)]
+        for site, (tensor, density) in enumerate(zip(sites, densities_of(sites), strict=True)):
+            across = np.flatnonzero((self._first <= site) & (site < self._last))
+            bonds = self._bonds(site, across, density, found[-1])
+            kets = (turned[site, self._letters[across, site]] @ bonds).reshape(-1, size, 2 * size)
+            found.append(kets @ tensor.reshape(size, 2 * size).conj().T)
+        return found
+
+    def _bonds(self, site: int, wanted: np.ndarray, density: np.ndarray, crossed: np.ndarray) -> np.ndarray:
+        """Return the bond before this site for each `wanted` string, or `density` if it begins later."""
+        across = np.flatnonzero((self._first < site) & (site <= self._last))
+        bonds, has_begun = np.tile(density, (len(wanted), 1, 1)), self._first[wanted] < site
+        bonds[has_begun] = crossed[np.searchsorted(across, wanted[has_begun])]
+        return bonds
 
     def __call__(self, angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         sweep, size = self._sweep, self._sweep.bond_dimension
-        tensors, starts, stops = (
-            Tensors(sweep, angles, are_complex=True),
-            np.array(self._starts),
-            np.array(self._stops),
-        )
+        tensors = Tensors(sweep, angles, are_complex=True)
+        sites, densities = tensors.sites, densities_of(tensors.sites)
+        # These are the tensors with each Pauli operator applied to their qubit.
+        turned = np.array(list(_PAULIS.values()))[:, None] @ sites.reshape(-1, 1, size, 2, size)
+        turned = turned.reshape(-1, len(_PAULIS), 2 * size, size)
+        crossed = self._from_the_left(sites, turned)
+
         means, overlaps = np.zeros(self._shape[0]), np.zeros(self._shape, dtype=complex)
-        matrices, densities = np.array(list(_PAULIS.values())), densities_of(tensors.sites)
         # Each active string is held as an operator on the bond after the present site.
         active, operators = np.zeros(0, int), np.zeros((0, size, size), dtype=complex)
-        for site in reversed(range(len(sweep.places))):
-            tensor, new = tensors.sites[site], np.array(self._ending_at[site], int)
-            active = np.append(active, new)
-            operators = np.concatenate([operators, np.tile(np.eye(size), (len(new), 1, 1))])
-            turned = (matrices[:, None] @ tensor.reshape(size, 2, size)).reshape(4, size, 2 * size)
-            pushed = (operators @ turned[self._letters[active, site]]).reshape(-1, 2 * size, size)
-            own = sweep.angles_at[site]
-            weighted = tensors.tangents(site, own) @ densities[site]
-            flat = (-1, 2 * size * size)
-            overlaps[np.ix_(active, own)] = pushed.reshape(flat).conj() @ weighted.reshape(flat).T / 2
-            operators = tensor.conj().T @ pushed
-            is_whole = starts[active] == site
-            means[active[is_whole]] = np.einsum("sij,ji->s", operators[is_whole], densities[site]).real
-            active, operators = active[stops[active] < site], operators[stops[active] < site]
+        for site in reversed(range(len(sites))):
+            ending = np.flatnonzero(self._last == site)
+            active = np.append(active, ending)
+            operators = np.concatenate([operators, np.tile(np.eye(size), (len(ending), 1, 1))])
+            pushed = operators @ turned[site, self._letters[active, site]].reshape(-1, size, 2 * size)
+            pushed = pushed.reshape(-1, 2 * size, size)
+            bras = (pushed @ self._bonds(site, active, densities[site], crossed[site])).conj()
+            bras, own = bras.reshape(-1, 2 * size * size), sweep.angles_at[site]
+            means[active] = (bras @ sites[site].ravel()).real
+            overlaps[np.ix_(active, own)] = (
+                bras @ tensors.tangents(site, own).reshape(-1, 2 * size * size).T / 2
+            )
+            goes_on = self._earliest[active] < site
+            active, operators = active[goes_on], sites[site].conj().T @ pushed[goes_on]
         return means, overlaps
 
 

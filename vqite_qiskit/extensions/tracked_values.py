@@ -27,12 +27,12 @@ class Latest:
 
     Attributes:
         ahead: The tracked values that are predicted for the next step, with the columns of `Tracked`.
-        untracked_error: The error that a Pauli string outside the tracked set is taken to have.
+        variances: The mean squared error of the circuit's tracked strings on one qubit, on two, and so on.
         steps_behind: For how many steps in a row the circuit has been behind, or -1 once that was warned of.
     """
 
     ahead: np.ndarray | None = None
-    untracked_error: float = 0.0
+    variances: np.ndarray | None = None
     steps_behind: int = 0
 
 
@@ -46,7 +46,7 @@ class TrackedValues(Extension):
 
     A reported value is off the true one by its measured distance from the tracked value, and by the error of
     the tracked value itself. An operator with an untracked string has no tracked value. Each of its strings
-    is taken to be as far off as the widest tracked strings are.
+    is taken to be as far off as the tracked strings on equally many qubits are.
     """
 
     name = "tracked"
@@ -62,8 +62,11 @@ class TrackedValues(Extension):
 
     def _value_of(self, operator: PauliSum, values: np.ndarray | None) -> tuple[float, float]:
         """Return an operator's tracked value and its error, or NaN and the error of an untracked operator."""
-        if values is None or (coefficients := self._strings.coefficients_of(operator)) is None:
-            return np.nan, operator.norm * self.state.untracked_error
+        if values is None or (variances := self.state.variances) is None:
+            return np.nan, 0.0
+        if (coefficients := self._strings.coefficients_of(operator)) is None:
+            sizes = np.minimum([len(pauli.qubits) for pauli in operator.paulis], len(variances))
+            return np.nan, np.sqrt(operator.coefficients**2 @ variances[sizes - 1])
         columns = coefficients @ values
         return columns[0] + operator.constant, np.sqrt(_variances(columns))
 
@@ -79,12 +82,12 @@ class TrackedValues(Extension):
         step.connection = fit.measured.point.jacobian.T @ fit.measured.moments.values[plan.of_generators] / 2
 
         excess = now.residual**2 - fit.errors[: strings.count] ** 2
-        widest = strings.sizes == strings.sizes.max()
-        variance = max(excess[widest].mean(), 0) + _variances(now.values[widest]).mean()
+        of_size = [strings.sizes == size for size in range(1, strings.sizes.max() + 1)]
+        variances = [max(excess[own].mean(), 0) + _variances(now.values[own]).mean() for own in of_size]
         by_site = strings.on_sites @ (excess - _variances(now.values)) / strings.on_sites.sum(axis=1)
         count = self.state.steps_behind
         count = count if count < 0 else count + 1 if by_site.max() > BEHIND**2 else 0
-        self.state = Latest(now.ahead, float(np.sqrt(variance)), count)
+        self.state = Latest(now.ahead, np.array(variances), count)
         if count < 2:  # One step can fall behind by chance, and the next one makes that good.
             return []
         self.state = replace(self.state, steps_behind=-1)

@@ -5,7 +5,6 @@ d⟨P⟩/dt = i⟨[H, P]⟩. Where that commutator leads out of the tracked set,
 mean has to be measured.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
 from itertools import combinations, product
 
@@ -16,8 +15,9 @@ from scipy import sparse
 from ..errors import InputError, RunError
 from ..problem.graphs import incidence
 from ..problem.hamiltonian import PauliSum
-from ..problem.pauli import Pauli
+from ..problem.pauli import IDENTITY, Pauli
 from ..problem.program import Program
+from .equation_of_motion import Equation
 
 # This many strings cover a chain of 200 sites. Their derivatives then take about a gigabyte.
 MOST_TRACKED = 10_000
@@ -64,33 +64,38 @@ class TrackedStrings:
         on_sites: A matrix that marks, for each site, the tracked strings of one or two qubits that act on it.
     """
 
-    def __init__(self, terms: Sequence[Pauli], program: Program, sites: int) -> None:
-        supports = _supports(neighbours_of(terms, program), sites)
+    def __init__(self, equation: Equation, terms: Sequence[Pauli], program: Program, sites: int) -> None:
+        further = [(pauli, own.phase) for own in equation.further_terms for pauli in own.operator.paulis]
+        with_phases = [(pauli, equation.mode.phase) for pauli in terms] + further
+        self._number_of_term = {term: number for number, term in enumerate(terms)}
+        self._further = [value for own in equation.further_terms for value in own.operator.coefficients]
+
+        supports = _supports(neighbours_of([pauli for pauli, _ in with_phases], program), sites)
         tracked = [Pauli.on("".join(own), at) for at in supports for own in product("XYZ", repeat=len(at))]
         self.count, self.place = len(tracked), {pauli: number for number, pauli in enumerate(tracked)}
-        self._number_of_term, on_qubit = {term: n for n, term in enumerate(terms)}, defaultdict(list)
-        for number, term in enumerate(terms):
-            for qubit in term.qubits:
-                on_qubit[qubit].append(number)
-
         entries, sources = [], dict[int, int]()
-        for row, pauli in enumerate(tracked):
-            for number in sorted({number for qubit in pauli.qubits for number in on_qubit[qubit]}):
-                phase, string = terms[number].times(pauli)
-                if phase.imag:  # The two anticommute, and i[Q, P] = 2iQP.
-                    column = self.place.setdefault(string, len(self.place))
-                    entries.append((row, column, number, -2 * phase.imag))
-                    sources.setdefault(column, row)
-        self._rows, self._columns, self._terms, self._factors = np.array(entries, int).reshape(-1, 4).T
-        self.strings = list(self.place)
+        for row, pauli in enumerate([*tracked, IDENTITY]):
+            for number, (term, phase) in enumerate(with_phases):
+                if not (phase.imag or term.support & pauli.support):
+                    continue
+                factor, string = pauli.times(term)
+                if weight := 2 * (-1j * phase * factor).real:
+                    column = self.place.setdefault(string, len(self.place)) if string.support else -1
+                    entries.append((row, column, number, weight))
+                    sources.setdefault(column, min(row, self.count - 1))
+        self._rows, columns, self._terms, self._factors = np.array(entries, int).reshape(-1, 4).T
+        self.strings, self._columns = list(self.place), columns % (len(self.place) + 1)
         self.sources = np.array([sources[column] for column in range(self.count, len(self.place))], int)
         self.sizes = np.array([len(pauli.qubits) for pauli in tracked])
         narrow = [pauli.qubits if len(pauli.qubits) <= 2 else () for pauli in tracked]
         self.on_sites = sparse.csr_array(incidence(narrow, program.num_qubits).T)
 
     def rates(self, hamiltonian: PauliSum) -> sparse.csr_array:
-        """Return the matrix that takes the means of all `strings` to the rates of the tracked ones."""
-        coefficients = np.zeros(len(self._number_of_term))
+        """Return the matrix that takes the means of all `strings` to the rates of the tracked ones.
+
+        Its last row and its last column belong to the identity, whose rate is that of the squared norm.
+        """
+        coefficients = np.r_[np.zeros(len(self._number_of_term)), self._further]
         for term, value in zip(hamiltonian.paulis, hamiltonian.coefficients.tolist(), strict=True):
             if term in self._number_of_term:
                 coefficients[self._number_of_term[term]] = value
@@ -99,8 +104,19 @@ class TrackedStrings:
                     f"H(t) has the term {term}, which the scan before the run did not see. Let H list that "
                     "term at all times, with a coefficient of zero where it is off."
                 )
-        values = self._factors * coefficients[self._terms]
-        return sparse.csr_array((values, (self._rows, self._columns)), shape=(self.count, len(self.strings)))
+        values, shape = self._factors * coefficients[self._terms], (self.count + 1, len(self.strings) + 1)
+        return sparse.csr_array((values, (self._rows, self._columns)), shape=shape)
+
+    def slopes(self, rates: sparse.csr_array, columns: np.ndarray) -> np.ndarray:
+        """Return the rates of the tracked strings in the normalized state.
+
+        The first of the `columns` has the means of all strings, and the others have small changes of them.
+        The result has the same columns.
+        """
+        found = rates @ np.vstack([columns, np.eye(1, columns.shape[1])])
+        of_norm, slopes = found[-1], found[:-1] - found[-1, 0] * columns[: self.count]
+        slopes[:, 1:] -= np.outer(columns[: self.count, 0], of_norm[1:])
+        return np.asarray(slopes)
 
     def coefficients_of(self, operator: PauliSum) -> np.ndarray | None:
         """Return the operator's coefficient of each tracked string, or None if it has any other string."""

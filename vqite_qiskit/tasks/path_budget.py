@@ -4,7 +4,7 @@ The constants were chosen on quenches of Ising chains of four and five sites. `b
 other problems.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import ceil, inf
@@ -45,18 +45,20 @@ ENOUGH_SHOTS = 100
 LEAST_IN_A_STRETCH = 2
 
 
-def step_ends(clocks: list[tuple[np.ndarray, np.ndarray]], steps: int) -> list[float]:
+def step_ends(
+    clocks: list[tuple[np.ndarray, np.ndarray]], steps: int, lengths_of: Callable[[int], np.ndarray]
+) -> list[float]:
     """Return the time at which each step ends.
 
     There is one clock for each stretch between two jumps of H. A clock is a grid of times, with the integral
-    of H's frequency up to each time. The steps cover equal parts of that integral, except that each stretch
-    begins with a ramp of shorter steps.
+    of H's frequency up to each time. `lengths_of` gives the relative lengths on that clock of so many steps
+    of one stretch.
     """
     lengths = np.array([clock[-1] for _, clock in clocks])
     least = np.full(len(clocks), min(steps // len(clocks), LEAST_IN_A_STRETCH))
     found: list[float] = []
     for (times, clock), own in zip(clocks, share_out(lengths, steps, least), strict=True):
-        readings = clock[-1] * np.cumsum(ramp(own)) / ramp(own).sum()
+        readings = clock[-1] * np.cumsum(lengths_of(own)) / lengths_of(own).sum()
         found += [*np.interp(readings[:-1], clock, times).tolist(), float(times[-1])]
     return found
 
@@ -167,7 +169,7 @@ class PathBudgeting:
 
     def with_steps(self, total: int, steps: int) -> Method:
         end_step, regularizer = self.first_step + steps, self.regularizer
-        times = step_ends(self.clocks, steps) if self.clocks else ()
+        times = step_ends(self.clocks, steps, ramp) if self.clocks else ()
         if isinstance(regularizer, Tracking) and steps:
             regularizer = regularizer.every(self.length / steps)
         return Method(

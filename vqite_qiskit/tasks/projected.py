@@ -65,7 +65,7 @@ class ProjectionPlanner(Planner):
 
     @cached_property
     def tracked(self) -> TrackedStrings:
-        return TrackedStrings(self.terms, self.system.program, self.sites)
+        return TrackedStrings(self.equation, self.terms, self.system.program, self.sites)
 
     def new_plan(
         self, program: Program, terms: tuple[Pauli, ...], purpose: Purpose, candidates: tuple[Generator, ...]

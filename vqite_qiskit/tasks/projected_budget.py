@@ -37,7 +37,7 @@ class ProjectedBudgeting(PathBudgeting):
 
     def _stepper(self, steps: int) -> Feedback:
         clock = np.array([self.start_time, self.ending.time]), np.array([0, self.length or 1.0])
-        return Feedback(step_ends(self.clocks or [clock], steps) if steps else (), self.first_step)
+        return Feedback(step_ends(self.clocks or [clock], steps, np.ones) if steps else (), self.first_step)
 
     def with_steps(self, total: int, steps: int) -> Method:
         end_step = self.first_step + steps
