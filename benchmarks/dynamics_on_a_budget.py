@@ -70,7 +70,7 @@ def follow(sites, options, seed):
 
 def quenches():
     for sites, total, jobs in ((4, 1e8, 25), (4, 1e9, None), (6, 1e9, None)):
-        options = {"total_shots": total, "max_jobs": jobs}
+        options = {"total_shots": total, "max_jobs": jobs, "method": "mclachlan"}
         report(f"{sites} sites, {options}", in_parallel(follow, [(sites, options, seed) for seed in SEEDS]))
 
 
@@ -96,17 +96,20 @@ def drift():
     return problem, expm(-3 * matrix) @ start / np.linalg.norm(start)
 
 
-def diffuse(backend, total, seed):
+def diffuse(backend, total, seed, method=None):
     problem, true = drift()
-    result = vq.evolve(problem, 3, backend=backend, total_shots=total, seed=seed)
+    result = vq.evolve(problem, 3, backend=backend, total_shots=total, seed=seed, method=method)
     found, size = result.norms[-1] * Statevector(result.circuit()).data, np.linalg.norm(true)
     return np.linalg.norm(found - true) / size, abs(result.norms[-1] - size) < 2 * result.norm_errors[-1]
 
 
 def diffusion():
     print(f"Drift and diffusion, without shots: {diffuse('exact', None, 0)[0]:.1g}")
-    error, covered = in_parallel(diffuse, [("emulator", 1e8, seed) for seed in SEEDS]).mean(axis=0)
-    print(f"With 1e8 shots: {error:.2g}, and the norm is covered in {covered:.0%}", flush=True)
+    for method in ("projected", "mclachlan"):
+        error, covered = in_parallel(diffuse, [("emulator", 1e8, seed, method) for seed in SEEDS]).mean(
+            axis=0
+        )
+        print(f"With 1e8 shots, {method}: {error:.2g}, and the norm is covered in {covered:.0%}", flush=True)
 
 
 def cool(options, seed):

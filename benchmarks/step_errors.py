@@ -48,7 +48,14 @@ def scores(problem, mode, time, seed):
     observables = dict(zip("XZ", strings, strict=True))
     true = vq.evolve(problem, time, mode=mode, backend="exact", total_shots=SHOTS)
     run = vq.evolve(
-        problem, time, mode=mode, backend="emulator", total_shots=SHOTS, observables=observables, seed=seed
+        problem,
+        time,
+        mode=mode,
+        backend="emulator",
+        total_shots=SHOTS,
+        method="mclachlan",
+        observables=observables,
+        seed=seed,
     )
     found = []
     for row, now in enumerate(run.times[1:], 1):

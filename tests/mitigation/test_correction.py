@@ -122,12 +122,13 @@ def test_a_lost_signal_is_not_taken_for_a_true_zero(backend):
     assert "<P>" not in found._repr_html_()
 
 
-def test_one_lost_term_beside_a_clear_one_widens_the_bar():
+@pytest.mark.parametrize("seed", [1, 2, 3])  # With some seeds, a trace of the lost term is clear of zero.
+def test_one_lost_term_beside_a_clear_one_widens_the_bar(seed):
     state = QuantumCircuit(4).compose(cat_state(5))
     operator = SparsePauliOp(["IXXX", "ZIII"], [1, 5])
     with pytest.warns(vq.VqiteWarning, match="too weak"):
         found = vq.measure(
-            state, operator, 1e5, backend=vq.Device(perfect(entangler_error=0.3), tiles=2), seed=1
+            state, operator, 1e5, backend=vq.Device(perfect(entangler_error=0.3), tiles=2), seed=seed
         )
     assert abs(found["H"].value - 6) < 2.1 * found["H"].error < 1.2
 

@@ -72,13 +72,21 @@ def test_controlled_steps_get_past_the_jumps_of_a_truncated_metric_and_resume():
     assert resumed.infidelity < 1e-4 and vq.resume("run", time=1.5).infidelity < 1e-4
 
 
-@pytest.mark.parametrize("options", [EXACT, BUDGET], ids=["exact", "budget"])
+@pytest.mark.parametrize(
+    ("options", "most_steps"),
+    [
+        (EXACT, 100),
+        (BUDGET | {"method": "mclachlan"}, 100),
+        (BUDGET, 200),
+    ],  # Projected steps are half as long.
+    ids=["exact", "mclachlan", "projected"],
+)
 @pytest.mark.parametrize("pulse", [square_pulse(), square_pulse(3.3, 0.006), gaussian_pulse])
-def test_a_short_pulse_is_found_and_followed(pulse, options):
+def test_a_short_pulse_is_found_and_followed(pulse, options, most_steps):
     result = flipped(pulse, **options)
     values, errors = result.observables["Z"]
     assert (values[-1], result.exact_observables["Z"][-1]) == pytest.approx((-1, -1), abs=1e-3)
-    assert errors[-1] < 1e-3 and result.steps < 100 and not result.warnings
+    assert errors[-1] < 1e-3 and result.steps < most_steps and not result.warnings
     assert Statevector(result.circuit()).data[1] == pytest.approx(-1j, abs=0.01)
 
 

@@ -14,7 +14,7 @@ from vqite_qiskit.solver.adams import Adams
 pytestmark = pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
 QUENCH = vq.Problem(vq.tfim(3), vq.sequential_ansatz(3, 2), 0.0)
 EDGE = {"X": SparsePauliOp("IIX"), "ZZ": SparsePauliOp("IZZ")}
-NOISY = {"mode": "real", "backend": "emulator"}
+NOISY = {"mode": "real", "backend": "emulator", "method": "mclachlan"}
 
 
 @cache

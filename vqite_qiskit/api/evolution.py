@@ -1,7 +1,6 @@
 """Defines `evolve`, with the checks and defaults that turn its arguments into an `EvolutionTask`."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
@@ -14,10 +13,8 @@ from ..allocation.per_step import PerStep
 from ..core.endings import AtTime
 from ..core.loop import Callback
 from ..core.meter import Setup
-from ..core.method import Method
-from ..core.planner import Planner
 from ..errors import InputError
-from ..execution.choose import BackendLike, Described, described, make_backend, with_tiles
+from ..execution.choose import BackendLike, described, with_tiles
 from ..execution.options import Device
 from ..measurement.equation_of_motion import Equation
 from ..measurement.modes import MODES
@@ -29,25 +26,20 @@ from ..solver.steppers import SciPy, Stepper
 from ..storage.files import PathLike
 from ..strategies.choose import strategy_for
 from ..tasks.evolution import EvolutionTask
-from ..tasks.path_budget import PathBudgeting
-from ..tasks.path_steps import default_stepper, regularizer_for, scan_of, step_allowance, with_landings
-from ..tasks.projected import ProjectedTask
-from ..tasks.projected_budget import ProjectedBudgeting
-from ..tasks.qpu_time import GROWTH_HAS_NO_TIME
+from ..tasks.path_steps import scan_of
 from .arguments import (
     check_parts,
     checked_breakpoints,
     checked_mitigation,
     checked_observables,
-    checked_seconds,
     checked_seed,
-    checked_shots,
     of_kind,
 )
 from .assembly import Assembly
 from .earlier import inherited_from
 from .launching import launch
-from .projected import METHODS, obstacle, projected_budgeting, suits_projection
+from .path_methods import Budget, Path, StepOptions, by_steps, on_budget
+from .projected import METHODS, projected_plan
 from .quench import first_state, quench_problem
 from .warm_start import started_from
 
@@ -63,44 +55,6 @@ def _checked_ending(
     return AtTime(time, tolerance, breakpoints=jumps, is_scanned=is_scanned, jumps=jumps)
 
 
-def _by_steps(
-    equation: Equation,
-    ending: AtTime,
-    shots: Any,
-    regularizer: Regularizer,
-    stepper: Stepper,
-    max_steps: Any,
-    *,
-    is_exact: bool,
-) -> Method:
-    """Return the method of an evolution without a budget.
-
-    The stepper chooses the length of each step, and every measurement of M and V gets the same shots.
-    """
-    ending = with_landings(ending, scan_of(equation.hamiltonian, ending), stepper)
-    if max_steps is None:
-        max_steps = step_allowance(ending, 0.0, stepper, is_exact=is_exact)
-    return Method(
-        ending=ending,
-        allocator=checked_shots(shots),
-        regularizer=regularizer,
-        stepper=stepper,
-        max_steps=checks.count("max_steps", max_steps),
-    )
-
-
-def _on_budget(budgeting: PathBudgeting, backend: Described, total_shots: Any, qpu_seconds: Any) -> Method:
-    """Return the method of an evolution whose steps are chosen to fit a budget of shots or QPU time."""
-    if (total_shots is None) == (qpu_seconds is None):
-        raise InputError("Give the budget either as total_shots or as qpu_seconds. max_jobs alone is none.")
-    if qpu_seconds is None:
-        return budgeting.method(checks.count("total_shots", total_shots))
-    seconds = checked_seconds(qpu_seconds, backend)
-    if budgeting.planner.system.pool and not budgeting.grown:
-        raise InputError(GROWTH_HAS_NO_TIME)
-    return budgeting.method_in(seconds)
-
-
 def _posed(problem: Any, start: Result | QuantumCircuit | None, time: Any, mode: Any) -> tuple[Problem, str]:
     """Return the problem as it begins in the state `start`, and words for what was chosen for the user."""
     if isinstance(problem, SparsePauliOp) or callable(problem):
@@ -111,19 +65,6 @@ def _posed(problem: Any, start: Result | QuantumCircuit | None, time: Any, mode:
             "A circuit as start goes with a bare Hamiltonian. For a Problem, begin its ansatz with it."
         )
     return problem if start is None else started_from(problem, start), ""
-
-
-def _projected(
-    budgeting: ProjectedBudgeting, backend: Described, shots: Any, total_shots: Any, qpu_seconds: Any
-) -> Method:
-    """Return the method of a projected path. Without a budget, `shots` are those of an average circuit."""
-    if backend == "exact":
-        return budgeting.without_shots()
-    if (total_shots, qpu_seconds, budgeting.max_jobs) == (None, None, None):
-        if isinstance(shots, PerStep):
-            raise InputError("The projected method shares its shots itself, so give shots as a number.")
-        total_shots = budgeting.total_for(checked_shots(shots).average)
-    return _on_budget(budgeting, backend, total_shots, qpu_seconds)
 
 
 def for_evolution(
@@ -189,73 +130,33 @@ def for_evolution(
         long=strategy.goes_by_cones(checked, backend),
     )
     grouped = checks.choice("plan", plan, PLANS) == "grouped"
-    may_grow, jobs = (
-        is_exact or qpu_seconds is None,
-        None if max_jobs is None else checks.count("max_jobs", max_jobs, 2),
-    )
-    only_for_metric = {
-        "regularizer": regularizer,
-        "stepper": stepper,
-        "distance": distance,
-        "max_steps": max_steps,
-    }
-    reason = obstacle(system, equation, only_for_metric)
-    if method is not None and checks.choice("method", method, METHODS) == "projected" and reason:
-        raise InputError(f"The projected method {reason}. Use method='mclachlan'.")
-    is_planned = method == "projected" or (has_budget and not is_exact)
-    scan = scan_of(system.hamiltonian, ending) if is_planned else None
-    total = None if total_shots is None or is_exact else checks.count("total_shots", total_shots)
-    seconds = None if qpu_seconds is None or is_exact else checked_seconds(qpu_seconds, backend)
-    projection = None
-    if method == "projected" or (
-        method is None and is_planned and not reason and suits_projection(system, scan)
-    ):
-        projection = projected_budgeting(system, equation, setup, backend, ending, scan, total, jobs)
+    method = None if method is None else checks.choice("method", method, METHODS)
+    steps = StepOptions(shots, regularizer, stepper, max_steps, grouped, bool(distance))
+    budget = None
+    if has_budget and not is_exact:
+        budget = Budget.checked(total_shots, qpu_seconds, max_jobs, backend)
+    path = Path(system, equation, setup, backend, ending, scan_of(system.hamiltonian, ending))
+    planned = projected_plan(path, budget, steps, method)
+    if planned is None and budget is not None:
+        planned = on_budget(path, budget, steps, head_start.places)
+    planned = planned or by_steps(path, steps, stands_for_budget=has_budget)
 
-    make_task: Callable[..., EvolutionTask] = EvolutionTask
-    if projection is not None and (method or projection.is_affordable(total, seconds)):
-        made, parts = (
-            projection.planner.backend,
-            _projected(projection, backend, shots, total_shots, qpu_seconds),
-        )
-        make_task = partial(ProjectedTask.planned_by, projection.planner)
-    elif is_planned:
-        made = make_backend(backend, system, long=setup.long, grouped=grouped)
-        budgeting = PathBudgeting(
-            Planner(system, made, setup, equation, distance=bool(distance)),
-            with_landings(ending, scan, None),
-            regularizer_for(regularizer, equation, None, is_exact=False),
-            scan,
-            jobs,
-            head_start.places,
-            grows=bool(system.pool) and may_grow,
-        )
-        parts = _on_budget(budgeting, backend, total_shots, qpu_seconds)
-    else:
-        made = make_backend(backend, system, long=setup.long, grouped=grouped)
-        if stepper is None:
-            stepper = default_stepper(
-                equation, time, is_exact=is_exact, has_budget=has_budget, grows=bool(system.pool)
-            )
-        regularizer = regularizer_for(regularizer, equation, stepper, is_exact=is_exact)
-        parts = _by_steps(equation, ending, shots, regularizer, stepper, max_steps, is_exact=is_exact)
-
-    task = make_task(
+    task = planned.make_task(
         **vars(setup),
-        method=parts,
+        method=planned.method,
         mode=motion,
         grouped=grouped,
         distance=bool(distance),
         head_start=head_start,
-        may_grow=may_grow,
+        may_grow=is_exact or qpu_seconds is None,
         qpu_seconds=None if is_exact or qpu_seconds is None else float(qpu_seconds),
         chosen=chosen,
         # Imaginary time damps the errors of its first state, so the warnings about that state are dropped.
         inherited=inherited_from(start) if isinstance(start, Result) and not equation.is_cooling else (),
     )
     if gate_mitigation:
-        task.check_correction(system, made)
-    return Assembly(problem, task, backend, made)
+        task.check_correction(system, planned.backend)
+    return Assembly(problem, task, backend, planned.backend)
 
 
 def evolve(

@@ -1,10 +1,11 @@
-"""Chooses between the two methods of an evolution, and puts a projected path together."""
+"""Decides whether an evolution takes the projected method, and chooses that method's parts."""
 
+from functools import partial
 from typing import Any
 
-from ..core.endings import AtTime
+from ..allocation.per_step import PerStep
 from ..core.meter import Setup
-from ..execution.choose import Described
+from ..errors import InputError
 from ..measurement.equation_of_motion import Equation
 from ..measurement.tracked import neighbours_of
 from ..measurement.wires import MOST_WHOLE
@@ -13,8 +14,10 @@ from ..problem.system import System
 from ..solver.projection import Projection
 from ..solver.time_scan import Scan
 from ..tasks.path_steps import with_landings
-from ..tasks.projected import ProjectionPlanner, projected_backend
+from ..tasks.projected import ProjectedTask, ProjectionPlanner, projected_backend
 from ..tasks.projected_budget import LEAST_SHOTS, ProjectedBudgeting
+from .arguments import checked_shots
+from .path_methods import Budget, Path, Planned, StepOptions
 
 METHODS = ("mclachlan", "projected")
 # Strings on three sites fix a state of four spins, but hardly one of six. There, strings on four sites lower
@@ -26,7 +29,7 @@ MOST_IF_NOT_HERMITIAN = 4
 LONGEST_CHAIN = 200  # A longer chain has more strings than `MOST_TRACKED`.
 
 
-def obstacle(system: System, equation: Equation, given: dict[str, Any]) -> str | None:
+def _obstacle(system: System, equation: Equation, given: dict[str, Any]) -> str | None:
     """Return why the projected method cannot do this evolution, or None if it can.
 
     `given` has the arguments of `evolve` that only McLachlan's method takes.
@@ -44,46 +47,69 @@ def obstacle(system: System, equation: Equation, given: dict[str, Any]) -> str |
     return None
 
 
-def terms_of(system: System, scan: Scan | None) -> list[Pauli]:
+def _terms_of(system: System, scan: Scan | None) -> list[Pauli]:
     """Return every Pauli string that H has at any time."""
     return list(dict.fromkeys([*system.hamiltonian.start.paulis, *(scan.terms if scan else ())]))
 
 
 def _most_neighbours(system: System, scan: Scan | None) -> int:
-    graph = neighbours_of(terms_of(system, scan), system.program)
+    graph = neighbours_of(_terms_of(system, scan), system.program)
     return int(max(map(graph.degree, graph.node_indices())))
 
 
-def suits_projection(system: System, scan: Scan | None) -> bool:
+def _suits_projection(system: System, setup: Setup, scan: Scan | None) -> bool:
     """Tell whether the lattice is of a kind on which the projected method was found to beat McLachlan's.
 
-    These are chains and rings, and short ladders. With more neighbours, the tracked strings multiply.
+    These are chains and rings, and short ladders. With more neighbours, the tracked strings multiply. A long
+    chain must be shallow, or else its gates cannot share circuits.
     """
-    size = system.num_qubits
-    return size <= LONGEST_CHAIN and _most_neighbours(system, scan) <= (3 if size <= MOST_WHOLE else 2)
+    if system.num_qubits <= MOST_WHOLE:
+        return _most_neighbours(system, scan) <= 3
+    return setup.long and system.num_qubits <= LONGEST_CHAIN and _most_neighbours(system, scan) <= 2
 
 
-def projected_budgeting(
-    system: System,
-    equation: Equation,
-    setup: Setup,
-    backend: Described,
-    ending: AtTime,
-    scan: Scan | None,
-    total_shots: float | None,
-    max_jobs: int | None,
-) -> ProjectedBudgeting:
+def _budgeting(path: Path, budget: Budget) -> ProjectedBudgeting:
     """Return the planning of a projected path, with wider strings where their many circuits cost nothing."""
+    system, equation, setup, backend, ending, scan = path
     made = projected_backend(backend, system, None, long=setup.long)
 
     def with_sites(sites: int) -> ProjectedBudgeting:
-        planner = ProjectionPlanner(system, made, setup, equation, terms_of(system, scan), sites)
+        planner = ProjectionPlanner(system, made, setup, equation, _terms_of(system, scan), sites)
         landing = with_landings(ending, scan, None)
-        return ProjectedBudgeting(planner, landing, Projection(), scan, max_jobs, (), grows=False)
+        return ProjectedBudgeting(planner, landing, Projection(), scan, budget.max_jobs, (), grows=False)
 
     is_short_chain = MORE_SITES < system.num_qubits <= MOST_WHOLE and _most_neighbours(system, scan) <= 2
     if made.runs_circuits or not is_short_chain:
         return with_sites(SITES)
     wider = with_sites(MORE_SITES)
-    is_affordable = total_shots is None or total_shots >= wider.total_for(LEAST_SHOTS)
+    is_affordable = budget.total_shots is None or budget.total_shots >= wider.total_for(LEAST_SHOTS)
     return wider if is_affordable else with_sites(SITES)
+
+
+def projected_plan(
+    path: Path, budget: Budget | None, steps: StepOptions, method: str | None
+) -> Planned | None:
+    """Return the projected path if `method` names it, or by default if it is the better use of a budget.
+
+    Without a budget, `steps.shots` are those of an average circuit. Return None to use McLachlan's method.
+    """
+    given = {name: getattr(steps, name) for name in ("regularizer", "stepper", "distance", "max_steps")}
+    if (reason := _obstacle(path.system, path.equation, given)) and method == "projected":
+        raise InputError(f"The projected method {reason}. Use method='mclachlan'.")
+    if method is None:
+        if reason or budget is None or not _suits_projection(path.system, path.setup, path.scan):
+            return None
+    elif method != "projected":
+        return None
+    budgeting = _budgeting(path, budget or Budget(None, None, None))
+    if path.backend == "exact":
+        parts = budgeting.without_shots()
+    elif budget is None:
+        if isinstance(steps.shots, PerStep):
+            raise InputError("The projected method shares its shots itself, so give shots as a number.")
+        parts = budgeting.method(budgeting.total_for(checked_shots(steps.shots).average))
+    elif method is None and not budgeting.is_affordable(budget.total_shots, budget.qpu_seconds):
+        return None
+    else:
+        parts = budget.spent_by(budgeting)
+    return Planned(partial(ProjectedTask.planned_by, budgeting.planner), parts, budgeting.planner.backend)

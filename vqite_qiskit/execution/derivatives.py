@@ -6,6 +6,7 @@ out. The energy and the observables are measured as in any other plan.
 """
 
 from collections.abc import Sequence
+from math import ceil
 
 import numpy as np
 
@@ -19,14 +20,25 @@ from ..problem.pauli import Pauli
 from ..problem.program import Program
 from ..threads import one_blas_thread
 from .base import CALIBRATION_STREAM, Backend, PerPlan, Request
+from .choose import WIDEST_SWEEP
 from .statevector.blocks import Blocks
 from .statevector.exact import TOO_LARGE, final_state
 from .statevector.kernels import apply_sum
 from .sweep.metric import densities_of
 from .sweep.operators import word_of
+from .sweep.schedule import width_of
+from .sweep.state import PAULIS
 from .sweep.tensors import Sweep, Tensors
 
-_PAULIS = {"I": np.eye(2), "X": np.eye(2)[::-1], "Y": np.array([[0, -1j], [1j, 0]]), "Z": np.diag([1, -1])}
+STRINGS_AT_ONCE = 32  # So many strings share one pass over the derivatives of the state.
+# A sweep takes about this many products of two bond matrices for each string and site.
+PRODUCTS = 6
+
+
+def is_quicker_by_sweep(program: Program) -> bool:
+    """Tell whether a sweep can give this circuit's derivatives, and sooner than statevectors can."""
+    width, size = width_of(program), program.num_qubits
+    return width <= WIDEST_SWEEP and PRODUCTS * size * 8**width <= len(program.expressions) << size
 
 
 class ByVectors:
@@ -34,18 +46,23 @@ class ByVectors:
 
     def __init__(self, program: Program, strings: Sequence[Pauli]) -> None:
         size, angles = program.num_qubits, len(program.expressions)
-        checks.fits_in_memory(f"Differentiating {size} qubits", 16 * (angles + 3) << size, TOO_LARGE)
+        checks.fits_in_memory(
+            f"Differentiating {size} qubits", 32 * (angles + STRINGS_AT_ONCE) << size, TOO_LARGE
+        )
         self._blocks, self._size, self._masks = Blocks(program), size, np.array(strings, dtype=np.int64)
 
     def __call__(self, angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         # Turning a rotation further by π gives twice the derivative of the state.
         shifts = np.vstack([np.zeros(len(angles)), np.pi * np.eye(len(angles))])
         states = np.array([final_state(self._blocks, self._size, angles + shift) for shift in shifts])
-        pushed, found = np.empty_like(states[0]), np.empty((len(self._masks), len(states)), dtype=complex)
-        for row, mask in zip(found, self._masks, strict=True):
-            apply_sum(states[0], pushed, mask[None], np.ones(1))
-            row[:] = states @ pushed.conj()
-        return found[:, 0].real, found[:, 1:] / 2
+        found = []
+        for masks in np.array_split(self._masks, ceil(len(self._masks) / STRINGS_AT_ONCE)):
+            pushed = np.empty((len(masks), states.shape[1]), dtype=complex)
+            for row, mask in zip(pushed, masks, strict=True):
+                apply_sum(states[0], row, mask[None], np.ones(1))
+            found.append(pushed.conj() @ states.T)
+        overlaps = np.concatenate(found)
+        return overlaps[:, 0].real, overlaps[:, 1:] / 2
 
 
 class BySweep:
@@ -62,10 +79,13 @@ class BySweep:
         self._letters, spans = np.zeros((len(strings), len(sweep.places)), int), []
         for letters, pauli, angles in zip(self._letters, strings, angles_of, strict=True):
             first, word = word_of(pauli, sweep.places) if pauli.support else (len(sweep.places) - 1, "I")
-            letters[first : first + len(word)] = list(map(list(_PAULIS).index, word))
+            letters[first : first + len(word)] = list(map(list(PAULIS).index, word))
             spans.append((min([first, *sweep.site_of[list(angles)].tolist()]), first, first + len(word) - 1))
         # Each string has the earliest site that it depends on, and its own first and last site.
         self._earliest, self._first, self._last = np.array(spans).T
+        held = max(int(((self._earliest <= site) & (site <= self._last)).sum()) for site in sweep.places)
+        needed = 16 * sweep.bond_dimension**2 * (8 * held + int((self._last - self._first).sum()))
+        checks.fits_in_memory("Differentiating this ansatz", needed, "Use fewer layers, or a shorter time.")
 
     def _from_the_left(self, sites: np.ndarray, turned: np.ndarray) -> list[np.ndarray]:
         """Return for each site the bond before it, as each string that reaches across that bond leaves it."""
@@ -89,8 +109,8 @@ class BySweep:
         tensors = Tensors(sweep, angles, are_complex=True)
         sites, densities = tensors.sites, densities_of(tensors.sites)
         # These are the tensors with each Pauli operator applied to their qubit.
-        turned = np.array(list(_PAULIS.values()))[:, None] @ sites.reshape(-1, 1, size, 2, size)
-        turned = turned.reshape(-1, len(_PAULIS), 2 * size, size)
+        turned = np.array(list(PAULIS.values()))[:, None] @ sites.reshape(-1, 1, size, 2, size)
+        turned = turned.reshape(-1, len(PAULIS), 2 * size, size)
         crossed = self._from_the_left(sites, turned)
 
         means, overlaps = np.zeros(self._shape[0]), np.zeros(self._shape, dtype=complex)

@@ -84,10 +84,10 @@ def lost_size(
 ) -> float:
     """Return the systematic error from terms whose signal the noise may have erased.
 
-    Such a term is measured as zero, and the witness shows that noise would leave little of it. Its true value
-    could be anything.
+    Such a term is measured as zero at one of the first two scales, so it cannot show how it decays. The
+    witness shows that noise would leave little of it, and its true value could be anything.
     """
-    is_lost = (at_most_witnessed < WEAK**2) & (means[0] ** 2 < CLEAR**2 * noise[0])
+    is_lost = (at_most_witnessed < WEAK**2) & (means[:2] ** 2 < CLEAR**2 * noise[:2]).any(axis=0)
     return float(sizes[is_lost].sum() / 2)
 
 

@@ -10,9 +10,8 @@ from ..core.extension import Extension
 from ..core.meter import Setup
 from ..core.planner import Planner, Purpose
 from ..execution.base import Backend
-from ..execution.choose import WIDEST_SWEEP, Described, make_backend
-from ..execution.derivatives import DerivativesBackend
-from ..execution.sweep.schedule import width_of
+from ..execution.choose import Described, make_backend
+from ..execution.derivatives import DerivativesBackend, is_quicker_by_sweep
 from ..extensions.stall import StallCheck
 from ..extensions.tracked_values import TrackedValues
 from ..measurement.equation_of_motion import Equation
@@ -39,13 +38,10 @@ def projected_backend(
     size = system.num_qubits
     if described not in ("exact", "emulator") or (backend.sampled and size <= MOST_SAMPLED):
         return backend
-    # A sweep whose bonds hold half of the qubits costs more than the statevector.
-    by_sweep = width_of(system.program) <= min(WIDEST_SWEEP, size // 2 - 1)
-    return (
-        backend
-        if long and backend.sampled and not by_sweep
-        else DerivativesBackend(backend, by_sweep=by_sweep)
-    )
+    by_sweep = is_quicker_by_sweep(system.program)
+    if long and backend.sampled and not by_sweep:  # The light cones of a plane are emulated one by one.
+        return backend
+    return DerivativesBackend(backend, by_sweep=by_sweep)
 
 
 class ProjectionPlanner(Planner):

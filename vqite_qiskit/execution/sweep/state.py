@@ -15,8 +15,8 @@ from .metric import densities_of
 from .operators import word_of
 from .tensors import Sweep, Tensors
 
-_PAULIS = {"I": np.eye(2), "X": np.eye(2)[::-1], "Y": np.array([[0, -1j], [1j, 0]]), "Z": np.diag([1, -1])}
-_TO_Z = {letter: np.linalg.eigh(-matrix)[1].conj().T for letter, matrix in _PAULIS.items()}
+PAULIS = {"I": np.eye(2), "X": np.eye(2)[::-1], "Y": np.array([[0, -1j], [1j, 0]]), "Z": np.diag([1, -1])}
+TO_Z = {letter: np.linalg.eigh(-matrix)[1].conj().T for letter, matrix in PAULIS.items()}
 LANES = 128  # This many shots are drawn side by side, so that each site takes one product of matrices.
 
 
@@ -101,7 +101,7 @@ class MatrixProductState:
 
         @cache
         def bra(site: int, letter: str) -> np.ndarray:
-            turned = _PAULIS[letter] @ self._tensors[site].reshape(size, 2, size)
+            turned = PAULIS[letter] @ self._tensors[site].reshape(size, 2, size)
             return np.asarray(turned.reshape(size, 2 * size).conj().T)
 
         @cache
@@ -131,6 +131,6 @@ class MatrixProductState:
         `letters` gives the Pauli basis in which a qubit is measured. The other qubits are measured in Z.
         """
         sites, _, size = shape = self._tensors.shape
-        turns = np.array([_TO_Z[letters.get(qubit, "Z")] for qubit in np.argsort(self._places).tolist()])
+        turns = np.array([TO_Z[letters.get(qubit, "Z")] for qubit in np.argsort(self._places).tolist()])
         turned = turns[:, None] @ self._tensors.reshape(sites, size, 2, size)
         return outcomes_of(turned.reshape(shape).astype(complex), count, rng)[:, self._places]
