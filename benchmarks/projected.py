@@ -9,11 +9,14 @@ import numpy as np
 from dynamics_on_a_budget import observables, quench
 from problems import in_parallel
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import SparsePauliOp
+from qiskit.quantum_info import SparsePauliOp, Statevector
+from scipy.linalg import expm
 
 import vqite_qiskit as vq
 from vqite_qiskit.api.evolution import for_evolution
 from vqite_qiskit.api.launching import launch
+from vqite_qiskit.api.thermal import for_thermal_state
+from vqite_qiskit.models.purification import purified
 
 warnings.simplefilter("ignore", vq.VqiteWarning)
 SEEDS = range(2000, 2020)
@@ -140,8 +143,49 @@ def long():
         print(*run, found.round(4), flush=True)
 
 
+def purification(hamiltonian):
+    """The problem of a thermal state, with the layers that a run with shots begins with."""
+    assembly = for_thermal_state(purified(hamiltonian), 1.0, backend="emulator", total_shots=1e8)
+    program = assembly.system.grown(assembly.task.head_start.places)
+    return vq.Problem(assembly.problem.hamiltonian, program.circuit(whole_rotations=True), 0.0)
+
+
+def lossy(sites, layers):
+    loss = SparsePauliOp.from_sparse_list([("Z", [j], -0.3j) for j in range(sites)], sites)
+    return vq.Problem(vq.tfim(sites) + loss, vq.sequential_ansatz(sites, layers), 0.0, hermitian=False)
+
+
+# Each entry has a problem, the end time and the mode.
+NOT_UNITARY = {
+    "cooling 4 to τ = 1": lambda: (vq.Problem(vq.tfim(4), vq.sequential_ansatz(4, 2), 0.5), 1, "imaginary"),
+    "cooling 4 to τ = 4": lambda: (vq.Problem(vq.tfim(4), vq.sequential_ansatz(4), 0.1), 4, "imaginary"),
+    "cooling 6 to τ = 4": lambda: (vq.Problem(vq.tfim(6), vq.sequential_ansatz(6), 0.1), 4, "imaginary"),
+    "thermal 3 at β = 1": lambda: (purification(vq.tfim(3)), 0.5, "imaginary"),
+    "lossy 4": lambda: (lossy(4, 3), 1.5, "real"),
+    "lossy 6": lambda: (lossy(6, 3), 0.8, "real"),
+}
+
+
+def off_the_path(name, method, seed):
+    problem, time, mode = NOT_UNITARY[name]()
+    result = vq.evolve(
+        problem, time, mode=mode, backend="emulator", total_shots=1e8, method=method, seed=seed
+    )
+    generator = (1j if mode == "real" else 1) * problem.hamiltonian.to_matrix()
+    true = expm(-time * generator) @ Statevector(result.circuit(time=0)).data
+    return 1 - abs(np.vdot(true, Statevector(result.circuit()).data) / np.linalg.norm(true)) ** 2
+
+
+def elsewhere():
+    """Both methods where the norm changes."""
+    for name in NOT_UNITARY:
+        for method in ("projected", "mclachlan"):
+            found = in_parallel(off_the_path, [(name, method, seed) for seed in SEEDS[:4]])
+            print(f"{name}, {method}: {found.mean():.1e}", flush=True)
+
+
 if __name__ == "__main__":
     np.set_printoptions(suppress=True)
-    for part in (targets, others, chip, long):
+    for part in (targets, others, chip, long, elsewhere):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

@@ -239,3 +239,18 @@ def test_a_run_of_format_8_ends_as_it_would_have_unbroken(name):
 def test_a_reading_of_format_8_opens_whole():
     wanted = json.loads((SAMPLES / "format-8" / "summaries.json").read_text())["sampled"]
     assert dict(vq.load(SAMPLES / "format-8" / "sampled")) == wanted["counts"]
+
+
+def test_a_projected_path_of_format_9_ends_as_it_would_have_unbroken():
+    shutil.copytree(sample := SAMPLES / "format-9" / "projected", "run")
+    ends_unbroken(result := vq.resume("run"), sample)
+    wanted = json.loads((sample.parent / "unbroken.json").read_text())["projected"]
+    np.testing.assert_allclose(result.energy_errors, wanted["energy_errors"], atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["spectrum", "correlations"])
+def test_a_reading_of_format_9_opens_whole(name):
+    wanted = json.loads((SAMPLES / "format-9" / "summaries.json").read_text())[name]
+    found = vq.load(SAMPLES / "format-9" / name).summary()
+    for key, values in wanted.items():
+        np.testing.assert_allclose(found[key], values, atol=1e-7)

@@ -164,11 +164,11 @@ def rotations():
 @pytest.mark.parametrize(
     ("problem", "options"),
     [
-        (pair(), {"mode": "imaginary"}),
+        (vq.Problem(vq.tfim(7), vq.sequential_ansatz(7)), {"mode": "imaginary"}),
         (pair(), {"distance": True}),
         (pair(), {"regularizer": vq.Tikhonov(1e-3)}),
         (vq.Problem(vq.tfim(2), vq.Adaptive()), {}),
-        (vq.Problem(vq.tfim(5) + 0.1j * string("Z", [0], 5), vq.sequential_ansatz(5), hermitian=False), {}),
+        (vq.Problem(vq.tfim(7) + 0.1j * string("Z", [0], 7), vq.sequential_ansatz(7), hermitian=False), {}),
     ],
 )
 def test_what_only_the_metric_can_do_falls_to_it_or_is_refused(problem, options):
@@ -176,6 +176,16 @@ def test_what_only_the_metric_can_do_falls_to_it_or_is_refused(problem, options)
     assert for_evolution(problem, 0.1, **options).task.method_name == "mclachlan"
     with pytest.raises(vq.InputError, match=r"The projected method .* Use method='mclachlan'"):
         vq.evolve(problem, 0.1, **options, method="projected")
+
+
+def test_imaginary_time_is_projected_only_on_request():
+    options = {"backend": "emulator", "total_shots": 1e7, "seed": 1}
+    assert for_evolution(pair(), 0.5, **options).task.method_name == "mclachlan"
+    result = vq.evolve(pair(), 0.5, **options, method="projected")
+    true = expm(-0.5 * vq.tfim(2).to_matrix()) @ Statevector(result.circuit(time=0)).data
+    assert abs(np.vdot(true, Statevector(result.circuit()).data)) / np.linalg.norm(true) > 0.999
+    with pytest.raises(vq.InputError, match="no use for tolerance"):
+        vq.evolve(pair(), 0.5, method="projected", tolerance=1e-3)
 
 
 def test_a_small_budget_and_no_budget_keep_the_metric():

@@ -233,7 +233,7 @@ def evolve(
         breakpoints: Times at which H(t) jumps. The steps and the exact reference solution land on these
             times. Unless you name a `stepper`, a scan of H(t) also finds every pulse that is wider than
             `time` / 4000.
-        method: "mclachlan", or in real time "projected". By default a budget takes the one that is expected
+        method: "mclachlan" or "projected". By default a budget takes the one that is expected
             to do better, which `summary()["method"]` names. Without a budget the default is "mclachlan".
 
     Returns:

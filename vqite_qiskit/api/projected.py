@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any
 
 from ..allocation.per_step import PerStep
-from ..core.meter import Setup
 from ..errors import InputError
 from ..measurement.equation_of_motion import Equation
 from ..measurement.tracked import neighbours_of
@@ -23,9 +22,9 @@ METHODS = ("mclachlan", "projected")
 # Strings on three sites fix a state of four spins, but hardly one of six. There, strings on four sites lower
 # the infidelity four to ten times, and take three times the circuits.
 SITES, MORE_SITES = 3, 4
-# If the norm changes, every term of H enters every string's equation, and the outside strings lie anywhere.
-# The method then wins on four qubits, and on six it loses.
-MOST_IF_NOT_HERMITIAN = 4
+# If the norm changes, every term of H enters every string's equation. The outside strings then lie anywhere,
+# and their bases multiply with each qubit. The method has been measured up to this size.
+MOST_IF_NORM_CHANGES = 6
 LONGEST_CHAIN = 200  # A longer chain has more strings than `MOST_TRACKED`.
 
 
@@ -34,10 +33,10 @@ def _obstacle(system: System, equation: Equation, given: dict[str, Any]) -> str 
 
     `given` has the arguments of `evolve` that only McLachlan's method takes.
     """
-    if equation.is_cooling:
-        return "is for real time, and does worse than McLachlan's at finding a ground state"
-    if equation.further_terms and system.num_qubits > MOST_IF_NOT_HERMITIAN:
-        return f"takes an H that is not Hermitian only on up to {MOST_IF_NOT_HERMITIAN} qubits"
+    if not equation.is_schroedinger and system.num_qubits > MOST_IF_NORM_CHANGES:
+        return (
+            f"takes imaginary time, or an H that is not Hermitian, on at most {MOST_IF_NORM_CHANGES} qubits"
+        )
     if system.pool:
         return "needs a fixed ansatz, and this one grows"
     if system.has_excitations:
@@ -57,12 +56,16 @@ def _most_neighbours(system: System, scan: Scan | None) -> int:
     return int(max(map(graph.degree, graph.node_indices())))
 
 
-def _suits_projection(system: System, setup: Setup, scan: Scan | None) -> bool:
-    """Tell whether the lattice is of a kind on which the projected method was found to beat McLachlan's.
+def _suits_projection(path: Path) -> bool:
+    """Tell whether the problem is of a kind on which the projected method was found to beat McLachlan's.
 
     These are chains and rings, and short ladders. With more neighbours, the tracked strings multiply. A long
-    chain must be shallow, or else its gates cannot share circuits.
+    chain must be shallow, or else its gates cannot share circuits. Imaginary time heals the errors of
+    McLachlan's method by itself, so that method comes nearer to the ground state.
     """
+    system, equation, setup, _, _, scan = path
+    if equation.is_cooling:
+        return False
     if system.num_qubits <= MOST_WHOLE:
         return _most_neighbours(system, scan) <= 3
     return setup.long and system.num_qubits <= LONGEST_CHAIN and _most_neighbours(system, scan) <= 2
@@ -94,10 +97,11 @@ def projected_plan(
     Without a budget, `steps.shots` are those of an average circuit. Return None to use McLachlan's method.
     """
     given = {name: getattr(steps, name) for name in ("regularizer", "stepper", "distance", "max_steps")}
+    given["tolerance"] = path.ending.tolerance
     if (reason := _obstacle(path.system, path.equation, given)) and method == "projected":
         raise InputError(f"The projected method {reason}. Use method='mclachlan'.")
     if method is None:
-        if reason or budget is None or not _suits_projection(path.system, path.setup, path.scan):
+        if reason or budget is None or not _suits_projection(path):
             return None
     elif method != "projected":
         return None

@@ -1,8 +1,8 @@
 """The Pauli strings that the projected method tracks, and the linear equations that their means obey.
 
-The **tracked** strings are all those on a few neighbouring sites. The mean of a string P changes as
-d⟨P⟩/dt = i⟨[H, P]⟩. Where that commutator leads out of the tracked set, it gives an **outside** string, whose
-mean has to be measured.
+The **tracked** strings are all those on a few neighbouring sites. In real time, the mean of a string P obeys
+d⟨P⟩/dt = i⟨[H, P]⟩. A term that acts as imaginary time does gives an anticommutator, and changes the norm.
+Where a product leads out of the tracked set, it gives an **outside** string, whose mean has to be measured.
 """
 
 from collections.abc import Sequence

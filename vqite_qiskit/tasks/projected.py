@@ -1,4 +1,4 @@
-"""The task of following a path in real time by the projected method, which never measures the metric M."""
+"""The task of following a path in time by the projected method, which never measures the metric M."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
