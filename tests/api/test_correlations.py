@@ -38,6 +38,7 @@ def test_the_matrix_and_its_transform_are_those_of_the_statevector(letters):
 
 
 @pytest.mark.parametrize("sites", [6, 24])
+@pytest.mark.slow
 def test_error_bars_hold_the_covariance_of_the_same_shots(sites):
     true = vq.correlations(cat(sites), backend="exact")
     runs = [vq.correlations(cat(sites), shots=4000, backend="emulator", seed=seed) for seed in range(50)]

@@ -107,6 +107,7 @@ def test_a_plane_needs_its_positions_and_can_get_them_afterwards():
     assert len(bare.plot().axes) == 3 and len(placed.plot().axes) == 4
 
 
+@pytest.mark.slow
 def test_sites_beyond_the_light_cone_are_exactly_zero_and_cost_no_gates():
     state = unoptimized(vq.tfim(12))
     found = vq.spectrum(state, "Z", 0.4, 10_000, steps=2, backend="emulator", seed=1)
@@ -123,6 +124,7 @@ def test_early_times_get_more_shots_as_the_window_weighs_them():
 
 
 @pytest.mark.parametrize("backend", ["emulator", "aer"])
+@pytest.mark.slow
 def test_error_bars_cover_the_response_and_the_intensity(backend):
     state, options = unoptimized(vq.xxz(4, field=0.3)), {"steps": 6, "shots": 30_000}
     true = vq.spectrum(state, "X", 1.0, backend="exact", **options)
@@ -158,6 +160,7 @@ def test_a_rehearsal_corrects_the_response_and_costs_what_was_estimated():
     assert 1 - list(price.signals.values())[-1] == pytest.approx(1 - kept[-1], rel=0.5)
 
 
+@pytest.mark.slow
 def test_times_whose_signal_is_lost_are_marked_and_left_out():
     found = vq.spectrum(
         heisenberg(4), "Z", 1.5, 100_000, steps=10, backend=vq.Device("fake_sherbrooke", tiles=1), seed=1
@@ -170,6 +173,7 @@ def test_times_whose_signal_is_lost_are_marked_and_left_out():
     assert found.plot().axes[0].get_legend() is not None
 
 
+@pytest.mark.slow
 def test_gate_errors_that_are_left_in_are_named_as_the_cause():
     found = vq.spectrum(
         heisenberg(4), "Z", 1.0, 300_000, backend="fake_manila", gate_mitigation=False, seed=1
@@ -190,6 +194,7 @@ def test_a_capped_spectrum_is_resumed_and_paid_for_once(ibm):
     assert (abs(found.response - found.noiseless_response) <= 4 * found.errors).all()
 
 
+@pytest.mark.slow
 def test_the_commands_write_their_files():
     vq.ground_state(vq.tfim(3), backend="exact", out="state")
     for words in (["spectrum", "state", "--time", "1"], ["correlations", "state", "--operators", "XX"]):

@@ -95,6 +95,7 @@ def test_a_compressed_path_is_continued_on_its_own_clock():
 
 
 @pytest.mark.parametrize("backend", ["exact", "emulator"])
+@pytest.mark.slow
 def test_a_deep_quench_of_forty_spins_is_measured(backend):
     """One flipped spin on the XX chain spreads as a Bessel function."""
     start, times = QuantumCircuit(40), np.array([0.5, 1.5])

@@ -131,6 +131,7 @@ def test_a_ring_that_is_cut_open_goes_through_the_client_and_resumes_on_its_qubi
     assert result.state_energy < result.start_energy - 2 * result.energy_error
 
 
+@pytest.mark.slow
 def test_two_tiles_of_a_long_chain_are_found_if_they_are_asked_for():
     circuit = vq.brickwork_ansatz(50, 1).assign_parameters(np.ones(vq.brickwork_ansatz(50, 1).num_parameters))
     found = vq.estimate(circuit, backend=vq.Device("fake_boston", tiles=2))

@@ -87,6 +87,7 @@ def test_too_few_jobs_to_grow_in_are_named_before_any_is_spent():
         vq.thermal_state(vq.tfim(2), 1, backend="emulator", total_shots=1e7, max_jobs=9, seed=1)
 
 
+@pytest.mark.slow
 def test_error_bars_hold_the_noise_of_the_path():
     runs = [vq.evolve(QUENCH, 1, **NOISY, total_shots=1e7, observables=EDGE, seed=seed) for seed in range(20)]
     for name in EDGE:

@@ -105,6 +105,7 @@ def test_the_circuits_measure_those_values_with_the_errors_that_they_state(sampl
     assert not plan.measures_midway and {own.num_qubits for own in Templates(plan).build_all()} == {4}
 
 
+@pytest.mark.slow
 def test_the_circuits_of_a_long_chain_do_not_grow_and_their_shifts_do_not_interfere():
     def chain(sites):
         ansatz = vq.brickwork_ansatz(sites, 1)
@@ -195,6 +196,7 @@ def test_a_small_budget_and_no_budget_keep_the_metric():
         vq.evolve(pair(), 0.1, mode="real", method="project")
 
 
+@pytest.mark.slow
 def test_error_bars_cover_the_true_values_and_are_not_too_wide():
     observables = {"X": string("X", [0], 4), "ZZ": string("ZZ", [1, 2], 4), "far": string("ZZ", [0, 3], 4)}
     options = {"backend": "emulator", "total_shots": 2e7, "max_jobs": 13, "observables": observables}
@@ -219,6 +221,7 @@ def driven(time):
     return vq.tfim(3, field=1 + time) if time < 0.4 else vq.tfim(3, field=0) + 2 * string("Y", [1], 3)
 
 
+@pytest.mark.slow
 def test_a_ramp_and_a_jump_to_new_terms_are_followed():
     result = vq.evolve(driven, 0.8, start=plus(3), **REAL, backend="exact")
     assert 0.4 in result.times and result.infidelity < 1e-3 and "layers" in result.summary()["chosen"]
@@ -262,10 +265,24 @@ def test_a_run_is_resumed_as_if_unbroken_and_carried_on(backend):
 
 
 @pytest.mark.parametrize("backend", ["aer", StatevectorSampler(), "fake_manila"])
+@pytest.mark.slow
 def test_real_circuits_follow_the_path(backend):
     problem = vq.Problem(vq.tfim(2), vq.brickwork_ansatz(2, 1), 0.0)
     result = vq.evolve(problem, 0.3, **REAL, backend=backend, total_shots=60_000, max_jobs=5, seed=1)
     assert result.jobs == 5 and result.infidelity < 0.02
+
+
+@pytest.mark.slow
+def test_every_time_can_be_corrected_for_gate_errors():
+    problem = vq.Problem(vq.tfim(2), vq.brickwork_ansatz(2, 1), 0.0)
+    options = {"backend": "fake_manila", "total_shots": 2e5, "max_jobs": 5, "gate_mitigation": True}
+    result = vq.evolve(problem, 0.15, **REAL, **options, seed=1)
+    assert result.corrected.all() and result.jobs == 5 and result.infidelity < 0.02
+
+
+def test_a_constant_hamiltonian_moves_nothing():
+    problem = vq.Problem(SparsePauliOp("II"), vq.sequential_ansatz(2), 0.3)
+    assert vq.evolve(problem, 1.0, **REAL, backend="emulator", total_shots=1e7, seed=1).infidelity < 1e-3
 
 
 def test_hardware_gets_the_jobs_that_were_estimated_and_is_paid_once(ibm):

@@ -26,20 +26,20 @@ def with_correction(
 ) -> StepCalls:
     """Return the measurements of a step, with the same total of shots as the `plain` measurement.
 
-    The `corrected` plan takes all the shots, unless the plain measurement is needed for M and V. `weights`
+    The `corrected` plan takes all the shots, unless the plain measurement steers the run. `weights`
     gives the share of each of its circuits.
     """
     if corrected is None:
         return StepCalls([plain])
     total, least = int(plain.shots.sum()), backend.least_shots(corrected)
     most = total
-    if plain.plan.equations:
+    if plain.plan.steers:
         most = min(int(LARGEST_SHARE * total), total - backend.least_shots(plain.plan))
     if most < least:
         return StepCalls([plain], needed_to_correct=least)
     taken = most if is_last else int(np.clip(SHARE_ON_THE_PATH * total, least, most))
     reading = Call(corrected, share_out(weights(corrected), taken, np.ones(corrected.num_circuits, int)))
-    if not plain.plan.equations:
+    if not plain.plan.steers:
         return StepCalls([reading])
     rest = share_out(plain.shots.astype(float), total - taken, np.ones_like(plain.shots))
     return StepCalls([Call(plain.plan, rest), reading])

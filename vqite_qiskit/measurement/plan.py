@@ -36,6 +36,16 @@ class Plan(Quantities):
         return self._built.table
 
     @property
+    def steers(self) -> bool:
+        """Tell whether a step needs this plan to move the parameters, and not only to report values."""
+        return self.equations
+
+    @property
+    def is_slow_to_load(self) -> bool:
+        """Tell whether the circuits are so long or so many that a job should load each only about twice."""
+        return self.shared
+
+    @property
     def settings_and_terms(self) -> list[tuple[Setting, list[Term]]]:
         """Return each circuit with what it measures, which is what `table` is made from."""
         return self._built.circuits

@@ -52,7 +52,6 @@ class ProjectionPlan(Plan):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.shared = True  # The circuits are many, so a device loads each of them only about twice.
         program, tracked = self.program, self.tracked.strings[: self.tracked.count]
         cones = [self.wires.past(pauli, len(program.ops)).ops for pauli in tracked]
         self.felt = sparse.csr_array(incidence(cones, len(program.ops))[:, program.positions].T)
@@ -61,6 +60,14 @@ class ProjectionPlan(Plan):
         bounds = list(accumulate(sizes, initial=self.observed.stop))
         self.of_generators, self.of_strings, self.of_derivatives = (slice(*own) for own in pairwise(bounds))
         self.correlations = slice(bounds[-1], None)
+
+    @property
+    def steers(self) -> bool:
+        return True
+
+    @property
+    def is_slow_to_load(self) -> bool:
+        return True
 
     @cached_property
     def plain(self) -> Plan:

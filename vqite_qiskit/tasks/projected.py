@@ -72,7 +72,7 @@ class ProjectionPlanner(Planner):
             program,
             terms,
             self.equation.mode,
-            grouped=True,
+            grouped=not self.setup.long,  # Either of the two puts the gates in layers.
             equations=False,
             observables=tuple(self.setup.observables.values()),
             long=self.setup.long,

@@ -101,7 +101,7 @@ def make_schedule(
         tiles,
         largest,
         spare_rows * mitigated,
-        FEW_BLOCKS if plan.shared or calls[1:] else BLOCKS_PER_CIRCUIT,
+        FEW_BLOCKS if plan.is_slow_to_load or calls[1:] else BLOCKS_PER_CIRCUIT,
     )
     rows = int(shots.sum()) // (size * tiles)
     spare = (rows - -(-len(shots) // tiles)) // 2
