@@ -86,6 +86,14 @@ def test_ramps_drives_and_pulses_are_followed(at, bounds):
     assert abs(spins(Statevector(circuit).data) - spins(solved(at, start, bounds))).max() < 0.03
 
 
+def test_the_steps_of_a_ramp_are_of_second_order_too():
+    start, ramp = random_circuit(3, 2, max_operands=2, seed=2), lambda t: vq.tfim(3, field=2 * t)
+    true = spins(solved(ramp, start, [0, 1]))
+    found = [Statevector(vq.trotter(start, ramp, [1.0], step=step)[0]).data for step in (0.1, 0.05)]
+    coarse, fine = (np.linalg.norm(spins(own) - true) for own in found)
+    assert coarse / fine == pytest.approx(4, rel=0.05)
+
+
 def test_a_compressed_path_is_continued_on_its_own_clock():
     time = Parameter("t")
     ramp = SparsePauliOp(["ZZ", "XI", "IX"], np.array([-1, 2 * time - 2, 2 * time - 2], dtype=object))

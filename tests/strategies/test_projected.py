@@ -227,6 +227,15 @@ def test_a_ramp_and_a_jump_to_new_terms_are_followed():
     assert 0.4 in result.times and result.infidelity < 1e-3 and "layers" in result.summary()["chosen"]
 
 
+def test_tracked_values_outlast_a_jump_even_where_the_circuit_cannot_follow():
+    problem = vq.Problem(driven, vq.brickwork_ansatz(3, 1), 0.0)
+    result = vq.evolve(problem, 0.8, **REAL, backend="exact", observables={"X": string("X", [1], 3)})
+    assert result.infidelity > 0.1
+    np.testing.assert_allclose(
+        result.tracked_observables["X"].values, result.exact_observables["X"], atol=1e-4
+    )
+
+
 def test_units_and_the_scale_of_the_parameters_change_nothing():
     plain = vq.evolve(pair(), 1.0, **REAL, backend="emulator", total_shots=1e6, seed=1)
     ansatz = vq.sequential_ansatz(2, 2)

@@ -100,10 +100,10 @@ def correlations(
 
     Example:
         >>> import vqite_qiskit as vq
-        >>> state = vq.ground_state(vq.xxz(2), backend="exact")
+        >>> state = vq.ground_state(vq.tfim(2), backend="exact")
         >>> found = vq.correlations(state, "ZZ", backend="exact")
-        >>> round(float(found.value[0, 1]), 3), round(found.structure_factor(3.1416).value, 3)
-        (-1.0, 2.0)
+        >>> round(float(found.value[0, 1]), 3), round(found.structure_factor(0).value, 3)
+        (0.447, 1.447)
     """
     with working("Measuring the correlations", at_once=progress):
         options: dict[str, Any] = {"backend": backend, "gate_mitigation": gate_mitigation, "seed": seed}
