@@ -20,7 +20,7 @@ from .path_methods import Budget, Path, Planned, StepOptions
 
 METHODS = ("mclachlan", "projected")
 # Strings on three sites fix a state of four spins, but hardly one of six. There, strings on four sites lower
-# the infidelity four to ten times, and take three times the circuits.
+# the infidelity four times or more, and take three times the circuits.
 SITES, MORE_SITES = 3, 4
 # If the norm changes, every term of H enters every string's equation. The outside strings then lie anywhere,
 # and their bases multiply with each qubit. The method has been measured up to this size.

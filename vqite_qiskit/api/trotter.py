@@ -156,8 +156,8 @@ def trotter(
         >>> from qiskit.quantum_info import SparsePauliOp
         >>> circuits = vq.trotter(QuantumCircuit(3), vq.tfim(3), [0.25, 0.5])
         >>> found = vq.measure(circuits, {"Z": SparsePauliOp("IZI")}, backend="exact")
-        >>> [round(own["Z"].value, 1) for own in found]
-        [0.9, 0.7]
+        >>> print(*(round(own["Z"].value, 1) for own in found))
+        0.9 0.7
     """
     source, operator, start = state_of(state), Hamiltonian(hamiltonian), checks.real("start", start)
     prepared = source.circuit() if isinstance(source, Result) else source

@@ -17,7 +17,7 @@ from ..solver.steppers import Move, Start
 from ..storage.step import Step
 
 # The circuit has fallen behind if, on some site, the strings of one and two spins miss their tracked values
-# by this much beyond their noise, as a root mean square. The infidelity of six spins is then about 0.05.
+# by this much beyond their noise, as a root mean square. That is twice what `misses.py` tolerates.
 BEHIND = 0.04
 
 

@@ -2,6 +2,9 @@
 
 The Jacobian G = ∂⟨P⟩/∂θ takes the place of McLachlan's metric M (Anuar et al., arXiv:2409.12018). Its
 singular values go as the roots of M's eigenvalues, so it bears far more noise.
+
+The worth of each constant of this method was measured on quenches of four to six spins, with normal noise in
+place of shots.
 """
 
 from dataclasses import dataclass
