@@ -12,6 +12,8 @@ from vqite_qiskit.app.study_figures import _sweep_figure
 from vqite_qiskit.app.study_records import Records
 from vqite_qiskit.app.sweeps import cases_of
 
+pytestmark = pytest.mark.slow
+
 FIELDS = [1.6, 1.2, 0.8]
 CONFIG = {
     "backend": "emulator",

@@ -11,6 +11,8 @@ import vqite_qiskit as vq
 from tests.support.fermions import PAIR
 from vqite_qiskit.app.cli import app
 
+pytestmark = pytest.mark.slow
+
 EXACT = 'backend = "exact"\n'
 
 
@@ -27,7 +29,6 @@ def summary(*arguments, **options):
     return json.loads(done.stdout)
 
 
-@pytest.mark.slow
 def test_a_file_runs_with_no_config():
     found = summary("FCIDUMP", PAIR)
     assert found["energy"] == pytest.approx(vq.read_problem("FCIDUMP").exact_energy, abs=1e-5)
@@ -102,7 +103,6 @@ def test_a_key_that_does_not_fit_is_refused(text, cause):
     assert done.exit_code == 2 and cause in done.output
 
 
-@pytest.mark.slow
 def test_a_study_sweeps_a_lattice_and_a_temperature():
     sweeps = [
         (

@@ -16,6 +16,8 @@ from tests.support.oracles import CONFIGS, chain, vqite
 from vqite_qiskit.app.config import read_config
 from vqite_qiskit.app.sweeps import cases_of
 
+pytestmark = pytest.mark.slow
+
 CONFIG = {
     "seed": 5,
     "backend": "emulator",
@@ -25,7 +27,6 @@ CONFIG = {
 }
 
 
-@pytest.mark.slow
 def test_a_study_is_its_runs_whatever_the_number_of_workers():
     one, two = vq.study(CONFIG, out="one", workers=1), vq.study(CONFIG, out="two", workers=2)
     assert Path("one/runs.csv").read_text() == Path("two/runs.csv").read_text()
@@ -67,7 +68,6 @@ def test_observables_are_in_the_tables_whatever_their_names():
     assert [float(row["<m.z>"]) for row in means] == pytest.approx([halfway, final])
 
 
-@pytest.mark.slow
 def test_a_failed_run_is_reported_and_the_others_are_kept():
     with pytest.warns(vq.VqiteWarning, match="1 runs did not finish"):
         grid = {"hamiltonian.num_qubits": [45, 2]}
@@ -109,7 +109,6 @@ def check_last_run(found):
     assert found.runs[-1]["energy"] == pytest.approx(alone.energy, rel=1e-12)
 
 
-@pytest.mark.slow
 def test_a_killed_local_worker_loses_nothing():
     def kill():
         next(
@@ -119,7 +118,6 @@ def test_a_killed_local_worker_loses_nothing():
     check_last_run(vq.study(CONFIG, workers=1, **killing_midway(kill)))
 
 
-@pytest.mark.slow
 def test_on_dask_with_a_worker_killed_midway():
     from distributed import LocalCluster
 
@@ -147,7 +145,6 @@ def test_on_dask_with_a_worker_killed_midway():
     check_last_run(found)
 
 
-@pytest.mark.slow
 def test_the_paper_has_its_run_counts_and_draws_every_figure():
     cases = cases_of(read_config(CONFIGS / "paper" / "all.toml"))
     assert {len(case.seeds) for case in cases} == {1, 20, 50}

@@ -13,6 +13,8 @@ from tests.support.ibm_programs import device
 from tests.support.ibm_runs import hardware, paid_once
 from vqite_qiskit.app.cli import app
 
+pytestmark = pytest.mark.slow
+
 DEVICES = ["ibm_guadalupe", pytest.param("ibm_boston", marks=pytest.mark.slow)]
 QUICK = ["--set", "ibm.retry_seconds=0.001"]
 
@@ -44,7 +46,6 @@ FAULTS = {
 
 @pytest.mark.parametrize("name", DEVICES)
 @pytest.mark.parametrize("fault", FAULTS)
-@pytest.mark.slow
 def test_each_fault_fails_its_own_line_and_no_other(ibm, name, fault):
     line, settings = FAULTS[fault]
     vars(ibm).update(settings(name))

@@ -18,7 +18,7 @@ from vqite_qiskit.api.one_step import estimator_of
 from vqite_qiskit.core.planner import Purpose
 from vqite_qiskit.execution.ibm import backend as ibm_backend
 
-pytestmark = pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")]
 BELL = QuantumCircuit(2)
 BELL.h(0)
 BELL.cx(0, 1)
@@ -52,7 +52,6 @@ def test_a_job_is_priced_at_three_seconds_and_its_shots_at_the_devices_own_delay
         (100, 6.0),
     ],
 )
-@pytest.mark.slow
 def test_a_search_whose_budget_is_its_cap_ends_corrected_though_it_is_billed_more(ibm, seconds, surcharge):
     ibm.surcharge, ibm.whole_seconds = surcharge, True
     result = search(seconds)

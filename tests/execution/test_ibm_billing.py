@@ -14,6 +14,8 @@ from tests.support.oracles import chain, same_run
 from vqite_qiskit.execution.device import schedule
 from vqite_qiskit.execution.ibm import groups, jobs
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_session_whose_time_ibm_does_not_give_is_timed_here(ibm, monkeypatch):
     """Here 100 s pass with each job, of which IBM charges the job for few."""
@@ -102,7 +104,6 @@ def corrected(ibm, kept={}):  # noqa: B006  (the run is the same for every test)
 
 @pytest.mark.parametrize("mode", ["job", "batch", "session"])
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.slow
 def test_no_sequence_of_faults_passes_the_cap_or_pays_twice_in_silence(
     ibm, corrected, monkeypatch, mode, seed
 ):

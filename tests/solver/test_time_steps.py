@@ -14,7 +14,7 @@ from tests.support.spins import one_rotation
 from vqite_qiskit.problem.hamiltonian import Hamiltonian
 from vqite_qiskit.solver.time_scan import INTERVALS, Scan
 
-pytestmark = pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")]
 Z = {"Z": SparsePauliOp("Z")}
 EXACT, BUDGET = {"backend": "exact"}, {"backend": "emulator", "total_shots": 1e7, "seed": 1}
 

@@ -11,7 +11,6 @@ from scipy.linalg import orth
 import vqite_qiskit as vq
 from tests.support.fermions import PAIR, in_sector
 from vqite_qiskit.api.subspaces import for_levels
-from vqite_qiskit.execution.cones import backends
 
 pytestmark = pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
 
@@ -97,7 +96,7 @@ def test_matrix_product_states_and_light_cones_agree_on_a_ring_and_circuits_stop
         ]
 
     exact, drawn = found()
-    monkeypatch.setattr(backends, "is_matrix_product", lambda program: False)
+    monkeypatch.setattr("vqite_qiskit.tasks.reading.is_matrix_product", lambda program: False)
     by_cones, drawn_by_cones = found()
     assert exact.gaps == pytest.approx(by_cones.gaps, abs=1e-6)
     assert drawn.gap_errors == pytest.approx(drawn_by_cones.gap_errors, rel=0.5)

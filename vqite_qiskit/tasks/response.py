@@ -13,7 +13,7 @@ from ..problem.system import System
 from .reading import ReadingTask
 
 # The window over time is a Gaussian that is cut off at this many standard deviations. A peak then has side
-# lobes of 2.4% of its height. A later cut would make them smaller, and the peak wider.
+# lobes of about 2% of its height. A later cut would make them smaller, and the peak wider.
 WINDOW_CUT = 2.0
 
 
