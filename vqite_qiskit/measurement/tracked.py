@@ -67,6 +67,7 @@ class TrackedStrings:
     def __init__(self, equation: Equation, terms: Sequence[Pauli], program: Program, sites: int) -> None:
         further = [(pauli, own.phase) for own in equation.further_terms for pauli in own.operator.paulis]
         with_phases = [(pauli, equation.mode.phase) for pauli in terms] + further
+        self._latest: tuple[PauliSum, sparse.csr_array] | None = None
         self._number_of_term = {term: number for number, term in enumerate(terms)}
         self._further = [value for own in equation.further_terms for value in own.operator.coefficients]
 
@@ -95,6 +96,8 @@ class TrackedStrings:
 
         Its last row and its last column belong to the identity, whose rate is that of the squared norm.
         """
+        if self._latest is not None and self._latest[0] is hamiltonian:  # A constant H is built only once.
+            return self._latest[1]
         coefficients = np.r_[np.zeros(len(self._number_of_term)), self._further]
         for term, value in zip(hamiltonian.paulis, hamiltonian.coefficients.tolist(), strict=True):
             if term in self._number_of_term:
@@ -105,7 +108,8 @@ class TrackedStrings:
                     "term at all times, with a coefficient of zero where it is off."
                 )
         values, shape = self._factors * coefficients[self._terms], (self.count + 1, len(self.strings) + 1)
-        return sparse.csr_array((values, (self._rows, self._columns)), shape=shape)
+        self._latest = hamiltonian, sparse.csr_array((values, (self._rows, self._columns)), shape=shape)
+        return self._latest[1]
 
     def slopes(self, rates: sparse.csr_array, columns: np.ndarray) -> np.ndarray:
         """Return the rates of the tracked strings in the normalized state.
