@@ -58,7 +58,7 @@ def _real(size: int, reps: int) -> Callable[[], QuantumCircuit]:
     return lambda: real_amplitudes(size, reps=reps)
 
 
-def _glass(size: int, seed: int) -> SparsePauliOp:
+def glass(size: int, seed: int) -> SparsePauliOp:
     """A chain with random couplings and fields along all three axes."""
     rng = np.random.default_rng(seed)
     terms = [(2 * axis, [q, q + 1], rng.normal(0, 0.7)) for q in range(size - 1) for axis in "XYZ"]
@@ -66,7 +66,7 @@ def _glass(size: int, seed: int) -> SparsePauliOp:
     return SparsePauliOp.from_sparse_list(terms, size)
 
 
-def _complete_cut(size: int, seed: int) -> SparsePauliOp:
+def complete_cut(size: int, seed: int) -> SparsePauliOp:
     rng = np.random.default_rng(seed)
     terms = [("ZZ", pair, rng.uniform(-0.5, 1)) for pair in combinations(range(size), 2)]
     return SparsePauliOp.from_sparse_list(terms, size)
@@ -106,18 +106,18 @@ TUNED_ON = {
     "h2_random": Entry(lambda: molecule("h2"), _su2(4, 2), None, 3e6),
     "h3_cation": Entry(_cation, lambda: _filled(real_amplitudes(6, reps=2)), 0.1, 1e7),
     "cut8": Entry(lambda: _cut(8, 3), _su2(8, 1), 0.1, 5e5),
-    "cut6": Entry(lambda: _complete_cut(6, 5), _su2(6, 2), None, 3e5),
+    "cut6": Entry(lambda: complete_cut(6, 5), _su2(6, 2), None, 3e5),
 }
 HELD_OUT = {
     "ising7": Entry(lambda: vq.tfim(7, field=1.3), lambda: vq.sequential_ansatz(7), 0.1, 2e6),
     "ordered5": Entry(lambda: vq.tfim(5, field=0.7), _real(5, 3), None, 2e6),
     "xy6": Entry(lambda: vq.xxz(6, anisotropy=0), lambda: vq.sequential_ansatz(6), None, 5e6),
     "ladder6": Entry(lambda: vq.xxz(6, edges=LADDER), _su2(6, 2), 0.1, 5e6),
-    "glass5": Entry(lambda: _glass(5, 4), _su2(5, 2), None, 2e6),
+    "glass5": Entry(lambda: glass(5, 4), _su2(5, 2), None, 2e6),
     "mixed7": Entry(lambda: vq.mixed_field_ising(7), _su2(7, 1, "pairwise"), 0.1, 2e6),
     "hubbard2": Entry(lambda: vq.hubbard(2).hamiltonian, _real(4, 3), None, 1e6),
     "schwinger4": Entry(lambda: _schwinger(4), _su2(4, 2), 0.1, 1e6),
-    "dense_cut7": Entry(lambda: _complete_cut(7, 8), _su2(7, 2), None, 4e5),
+    "dense_cut7": Entry(lambda: complete_cut(7, 8), _su2(7, 2), None, 4e5),
     "cut9": Entry(lambda: _cut(9, 6), _real(9, 1), 0.1, 5e5),
 }
 SUITE = TUNED_ON | HELD_OUT

@@ -60,7 +60,7 @@ def test_an_ordered_chain_has_no_domain_wall():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [1])
+@pytest.mark.parametrize("seed", range(1, 7))
 @pytest.mark.parametrize("kind", KINDS)
 def test_disordered_chains_and_ladders(kind, seed):
     hamiltonian, lowest = KINDS[kind](seed)

@@ -18,7 +18,8 @@ from vqite_qiskit.api.search import for_ground_state
 from vqite_qiskit.core.meter import Trial
 from vqite_qiskit.core.planner import Purpose
 from vqite_qiskit.execution.device import uploads
-from vqite_qiskit.extensions.race import Score, finalists, winner
+from vqite_qiskit.extensions.race import CHALLENGERS, winner
+from vqite_qiskit.measurement.measured import Value
 
 pytestmark = pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
 WELLS = SparsePauliOp(["ZZ", "ZI", "IZ", "XI", "IX"], [-1, 0.15, 0.15, -0.1, -0.1])
@@ -54,8 +55,9 @@ def test_a_local_minimum_is_left(jobs):
     options = [{"backend": "emulator", "seed": seed, "max_jobs": jobs} for seed in range(6)]
     raced = [vq.ground_state(in_the_upper_well(), 1e7, **own) for own in options]
     assert all(without_race(in_the_upper_well(), 1e7, **own).above_exact > 0.5 for own in options)
-    # A run misses the lower well with a chance of about 1 in 5, so four misses would be one of 2%.
-    assert sum(run.above_exact < 0.01 for run in raced) >= 3
+    # Each of six random starts lies in the lower well with a chance of about a half. So a run misses that
+    # well with a chance of 2%, and two misses in six runs would be a chance of 0.4%.
+    assert sum(run.above_exact < 0.01 for run in raced) >= 5
     assert all(0.99e7 <= run.total_shots <= 1e7 and run.jobs <= (jobs or run.jobs) for run in raced)
     assert all(abs(run.energy - run.state_energy) < 4 * run.energy_error for run in raced)
 
@@ -73,7 +75,7 @@ def test_a_start_in_an_excited_bit_string_is_left():
 
 def test_a_race_gets_many_shots_only_where_the_error_is_no_mere_noise():
     enough = vq.ground_state(chain(2), 1e6, backend="emulator", seed=1)
-    assert shots_beside_steps(enough).sum() < 0.05e6
+    assert shots_beside_steps(enough).sum() < 0.01e6
     raced = vq.ground_state(
         vq.Problem(vq.xxz(2), real_amplitudes(2, reps=0), 0.5), 1e6, backend="emulator", seed=1
     )
@@ -96,11 +98,10 @@ def test_a_race_resumes_at_any_point_and_ignores_the_units_of_h(operator):
     np.testing.assert_allclose(other.parameters, unbroken.parameters, atol=1e-7)
 
 
-def test_only_a_clear_lead_takes_over_and_only_the_hopeful_go_on():
-    own = Score(0.0, 0.03, 0.0)
-    assert winner(own, [Score(-0.04, 0.04, 0.0), Score(1.0, 0.0, 0.0)]) is None
-    assert winner(own, [Score(1.0, 0.0, 0.0), Score(-0.06, 0.04, 0.0)]) == 1
-    assert finalists(own, [Score(0.2, 0.0, 0.3), Score(0.1, 0.0, 0.0), Score(0.3, 0.0, 9.0)]) == [0]
+def test_only_a_clear_lead_takes_over():
+    own = Value(0.0, 0.03)
+    assert winner(own, [Value(-0.04, 0.04), Value(1.0, 0.0)]) is None
+    assert winner(own, [Value(1.0, 0.0), Value(-0.06, 0.04)]) == 1
 
 
 class Counting(BaseSamplerV2):
@@ -161,7 +162,7 @@ def test_a_job_without_room_for_challengers_has_none(monkeypatch):
         ).task.method.race
         return race and race.challengers
 
-    assert challengers() == 5
+    assert challengers() == CHALLENGERS
     monkeypatch.setattr("vqite_qiskit.execution.device.backend.rows_per_job", lambda *_: 1)
     monkeypatch.setattr(uploads, "MOST_BYTES", 50_000)
     assert challengers() is None

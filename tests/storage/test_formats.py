@@ -50,26 +50,18 @@ def test_runs_of_format_1_open_and_go_on(name):
 @pytest.mark.parametrize(
     "name",
     [
-        "format-1/budget",
         "format-1/scipy",
         "format-1/finished",
-        "format-2/budget",
         "format-2/growing",
-        "format-3/molecule",
-        "format-3/cut",
-        "format-3/thermal",
-        "format-3/converged",
-        *(
-            f"format-4/{name}"
-            for name in ("budget", "hubbard", "cut", "long", "converged", "thermal", "lattice")
-        ),
-        *(f"format-5/{name}" for name in ("path", "lossy", "routed")),
-        "format-6/race",
-        "format-6/guided",
+        *(f"format-3/{name}" for name in ("thermal", "converged")),
+        *(f"format-4/{name}" for name in ("converged", "thermal")),
+        *(f"format-5/{name}" for name in ("path", "lossy")),
+        "format-9/exact-molecule",
+        "format-10/race",
     ],
 )
 def test_a_stored_run_ends_as_it_would_have_unbroken(name, monkeypatch):
-    if name < "format-6":
+    if int(name.split("/")[0].removeprefix("format-")) < 6:
         draw_as_numpy_does(monkeypatch)
     shutil.copytree(SAMPLES / name, "run")
     vq.resume("run", callback=lambda step: True)  # so that rows of two formats stand side by side
@@ -84,17 +76,30 @@ def test_a_search_of_format_5_that_could_start_anew_goes_on_from_where_it_is():
     assert (result.status, result.total_shots) == ("finished", 10**6)
 
 
-def test_a_long_run_of_format_2_keeps_its_steps_and_ends_as_it_would_have_within_its_noise():
-    """The emulator of that release drew a random number for each amplitude that rounding had left."""
-    shutil.copytree(sample := SAMPLES / "format-2" / "long", "run")
-    wanted, stored = (
-        json.loads((sample.parent / "unbroken.json").read_text())["long"],
-        vq.load("run").energies,
-    )
+@pytest.mark.parametrize(
+    "name",
+    [
+        "format-1/budget",
+        *(f"format-2/{name}" for name in ("budget", "long")),
+        *(f"format-3/{name}" for name in ("molecule", "cut")),
+        *(f"format-4/{name}" for name in ("budget", "hubbard", "cut", "long", "lattice")),
+        "format-5/routed",
+        *(f"format-6/{name}" for name in ("race", "guided")),
+        "format-8/search",
+        *(f"format-9/{name}" for name in ("race", "lattice")),
+    ],
+)
+def test_a_stored_search_keeps_its_steps_and_goes_on_by_todays_method(name):
+    """The search must keep its budget, and come as far down as the release that wrote the sample did."""
+    shutil.copytree(sample := SAMPLES / name, "run")
+    wanted, stored = json.loads((sample.parent / "unbroken.json").read_text())[sample.name], vq.load("run")
+    vq.resume("run", callback=lambda step: True)  # so that rows of two formats stand side by side
     result = vq.resume("run")
-    assert (result.status, result.total_shots) == ("finished", wanted["total_shots"])
-    assert result.energies[: len(stored)].tolist() == stored.tolist() == wanted["energies"][: len(stored)]
-    assert (np.abs(result.energies - wanted["energies"]) < 4 * np.sqrt(2) * result.energy_errors).all()
+    assert (result.status, result.total_shots) == ("finished", pytest.approx(wanted["total_shots"], rel=1e-3))
+    kept = len(stored.energies)
+    assert result.energies[:kept].tolist() == stored.energies.tolist() == wanted["energies"][:kept]
+    assert result.energy - wanted["energies"][-1] < 4 * np.sqrt(2) * result.energy_error
+    assert vq.load("run").energies.tolist() == result.energies.tolist()
 
 
 def ends_with_a_larger_final_measurement(result, sample):
@@ -227,7 +232,7 @@ def test_a_path_that_was_stored_without_its_phase_says_so():
         assert vq.load(SAMPLES / "format-5" / "path").circuit().global_phase == 0
 
 
-@pytest.mark.parametrize("name", ["path", "search", "own-parts"])
+@pytest.mark.parametrize("name", ["path", "own-parts"])
 def test_a_run_of_format_8_ends_as_it_would_have_unbroken(name):
     shutil.copytree(sample := SAMPLES / "format-8" / name, "run")
     parts = {"regularizer": Shifted(), "stepper": TwoStep(), "shots": vq.PerStep(500, cost=of_velocity)}

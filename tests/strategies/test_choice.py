@@ -24,23 +24,46 @@ def on_a_circuit(problem):
 
 
 CASES = {
-    "spins": (lambda: chain(3), "Strategy", "FixedTuning"),
-    "growing": (lambda: vq.Problem(vq.tfim(3), vq.Adaptive()), "Strategy", "AdaptiveTuning"),
-    "long": (lambda: vq.Problem(vq.tfim(18), vq.brickwork_ansatz(18, 1)), "Strategy", "LongTuning"),
-    "electrons": (lambda: vq.hubbard(2), "Fermions", "FermionTuning"),
-    "electrons on a circuit": (lambda: on_a_circuit(vq.hubbard(2)), "Fermions", "FixedTuning"),
-    "cut": (lambda: vq.maxcut(EDGES), "MaxCut", "CutTuning"),
-    "long cut": (lambda: vq.maxcut([(i, i + 1) for i in range(19)]), "MaxCut", "CutTuning"),
-    "cut on a circuit": (lambda: on_a_circuit(vq.maxcut(EDGES)), "MaxCut", "FixedTuning"),
+    "spins": (lambda: chain(3), "Strategy", ("NaturalGradient", "Descent", True)),
+    "growing": (
+        lambda: vq.Problem(vq.tfim(3), vq.Adaptive()),
+        "Strategy",
+        ("NaturalGradient", "Descent", False),
+    ),
+    "long": (
+        lambda: vq.Problem(vq.tfim(18), vq.brickwork_ansatz(18, 1)),
+        "Strategy",
+        ("LaplacianSmoothing", "Descent", False),
+    ),
+    "electrons": (lambda: vq.hubbard(2), "Fermions", ("EnergyDenominators", "Descent", False)),
+    "electrons on a circuit": (
+        lambda: on_a_circuit(vq.hubbard(2)),
+        "Fermions",
+        ("NaturalGradient", "Descent", False),
+    ),
+    "cut": (lambda: vq.maxcut(EDGES), "MaxCut", ("Tikhonov", "CutSearch", False)),
+    "long cut": (
+        lambda: vq.maxcut([(i, i + 1) for i in range(19)]),
+        "MaxCut",
+        ("Tikhonov", "CutSearch", False),
+    ),
+    "cut on a circuit": (
+        lambda: on_a_circuit(vq.maxcut(EDGES)),
+        "MaxCut",
+        ("NaturalGradient", "Descent", True),
+    ),
 }
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_each_kind_gets_its_tuning_and_its_task_can_be_stored(name):
-    make, kind, tuning = CASES[name]
+def test_each_kind_gets_its_parts_and_its_task_can_be_stored(name):
+    make, kind, parts = CASES[name]
     task = for_ground_state(problem := make(), 1e6, backend="emulator").task
     strategy = strategy_for(system_of(problem))
-    assert (type(strategy).__name__, type(strategy.tuning(task)).__name__) == (kind, tuning)
+    method = task.method
+    solver = getattr(method.regularizer, "preconditioner", method.regularizer)
+    assert type(strategy).__name__ == kind
+    assert (type(solver).__name__, type(method.stepper).__name__, method.race is not None) == parts
     assert task_from_json(task_to_json(task)) == task
 
 

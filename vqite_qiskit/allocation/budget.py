@@ -4,22 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..solver.descent import TAIL
 from ..solver.regularizers import Solution
 from .base import Allocator, Auxiliary, Closing, Demand, Weights
 from .shares import share_out
 
-# A run screens its pool this many times, so that each generator has some steps to settle before the next is
-# chosen.
-SCREENINGS = 16
-# Each measurement gets this share of the shots that the steps between two screenings spend. Screening gets
-# more because a pool is far larger than its shortlist.
-GROWTH_SHARES = {Auxiliary.SCREENING: 0.8, Auxiliary.CONFIRMING: 0.3}
-# A screening asks for at least this many times the backend's least total, because with fewer shots the scores
-# are only noise.
-FEWEST_FOR_GROWTH = 8
-MOST_FOR_GROWTH = 10  # One screening takes at most 1/10 of the shots that are left.
-# Growth stops after this share of the steps, because a later generator could not settle before the end.
-LAST_GROWTH = 0.7
+# The circuits that measure only M get this share of the shots, divided by √steps. More steps need a smaller
+# share, because M is averaged over them.
+FOR_METRIC = 0.8
+# A circuit that measures V gets at least this share of the average, because a weight that was estimated from
+# few shots can be far too low.
+LEAST_WEIGHT = 0.1
+# The pool is screened at intervals of 1/SCREENINGS of the steps, so that new generators have time to settle.
+SCREENINGS = 6
+# A screening, and each measurement that confirms one, takes this share of the shots that are left.
+FOR_GROWTH = 0.05
+
+# The remaining constants concern only the final measurement.
 VARIANCE_FRACTION = 4  # The variance gets 1/4 of the reserve, which widens the energy's error by 15%.
 # If a run never left its initial state, that state is measured with 1/100 of the budget.
 STUCK_FRACTION = 100
@@ -39,16 +40,8 @@ class Budget(Allocator):
         steps: The step number at which the run stops.
         reserve: The shots that are kept for the final energy and its variance.
         growth: The ratio of the last step's shots to the first step's.
-        metric_first, metric_last: The share of the shots that goes to the circuits that measure only M, in
-            the first and in the last step.
-        floor: The smallest weight of a circuit that measures V, as a share of the average over those
-            circuits.
-        memory: The share that earlier steps keep in a circuit's squared weight. The weight from one step with
-            few shots is noisy.
+        measures_metric: If False, the circuits that measure only M get as few shots as the backend allows.
         first: The number of this allocator's first step.
-        screenings: How many times the pool of generators is screened in a run.
-        for_growth: The factor by which a screening's shots exceed the usual number.
-        growth_until: The share of the steps during which the pool is screened.
         for_energy: The share of a step's shots for the circuits that measure the energy, where other circuits
             measure V.
         trusts_start: Whether an initial state that the run never left is a valid result, and so is measured
@@ -58,15 +51,9 @@ class Budget(Allocator):
     total: int
     steps: int
     reserve: int
-    growth: float = 10.0
-    metric_first: float = 0.1
-    metric_last: float = 0.016
-    floor: float = 0.1
-    memory: float = 0.8
+    growth: float = 1.0
+    measures_metric: bool = True
     first: int = 0
-    screenings: int = SCREENINGS
-    for_growth: float = 1.0
-    growth_until: float = LAST_GROWTH
     for_energy: float = 0.0
     trusts_start: bool = False
 
@@ -91,8 +78,8 @@ class Budget(Allocator):
         weights = plan.prior_weights if (learned := state.of(plan)) is None else learned
         wanted = np.ones(plan.num_circuits)
         if weights is not None and weights[of_force].any():
-            wanted[of_force] = np.maximum(weights[of_force] / weights[of_force].mean(), self.floor)
-        metric_share = np.interp(demand.step, [self.first, self.steps], [self.metric_first, self.metric_last])
+            wanted[of_force] = np.maximum(weights[of_force] / weights[of_force].mean(), LEAST_WEIGHT)
+        metric_share = self.measures_metric * FOR_METRIC / np.sqrt(self.steps - self.first + 1)
         for members, share in ((of_force, 1 - metric_share), (~of_force, metric_share)):
             wanted[members] *= share / max(wanted[members].sum(), 1)
         if self.for_energy:
@@ -102,10 +89,7 @@ class Budget(Allocator):
         return share_out(wanted, total, np.full(plan.num_circuits, demand.least // plan.num_circuits))
 
     def learn(self, solution: Solution, state: Weights) -> Weights:
-        plan, weights = solution.measured.plan, solution.energy_weights
-        if self.memory and (before := state.of(plan)) is not None:
-            weights = np.sqrt(self.memory * before**2 + (1 - self.memory) * weights**2)
-        return Weights(weights, plan.signature)
+        return Weights(solution.energy_weights, solution.measured.plan.signature)
 
     def for_final(self, demand: Demand, closing: Closing) -> np.ndarray:
         circuits = demand.plan.num_circuits
@@ -120,11 +104,7 @@ class Budget(Allocator):
             total = (self.total - demand.spent) // VARIANCE_FRACTION
             worthwhile = total >= FEWEST_FOR_VARIANCE * demand.least
         else:
-            between = self._pause * max(self._step_total(demand), 1)
-            wanted = max(
-                int(self.for_growth * GROWTH_SHARES[auxiliary] * between), FEWEST_FOR_GROWTH * demand.least
-            )
-            total = min(wanted, self.left(demand) // MOST_FOR_GROWTH)
+            total = int(FOR_GROWTH * self.left(demand))
             worthwhile = demand.step <= self.last_growth and total >= demand.least + circuits
         if worthwhile and (weights := demand.plan.prior_weights) is not None:
             return share_out(weights, total, np.full(circuits, demand.least // circuits))
@@ -132,11 +112,8 @@ class Budget(Allocator):
 
     @property
     def last_growth(self) -> float:
-        return self.first + self.growth_until * (self.steps - self.first)
-
-    @property
-    def _pause(self) -> int:
-        return max((self.steps - self.first) // self.screenings, 2)
+        """The step after which the ansatz stops growing, because the averaging of the iterates begins."""
+        return self.first + (1 - TAIL) * (self.steps - self.first)
 
     def pause(self, grew: bool, last_pause: int) -> int:
-        return self._pause
+        return max((self.steps - self.first) // SCREENINGS, 2)

@@ -1,23 +1,20 @@
 """Defines the race, in which other starting points compete with the run's own to escape a local minimum.
 
-The race works by successive halving. The other starts, called challengers, descend in the same jobs as the
-run's own start, and take most of the shots of those jobs. After a first leg the best two challengers are
-kept. After a second leg the lowest one takes over, if it is clearly lower than the run's own start. Each
-start is scored by a fresh measurement at the mean of its last parameters, in which their thermal noise
-cancels.
+The other starts, called challengers, have random angles. They descend in the same jobs as the run's own
+start, and share the shots of those jobs with it. At the end of the race the lowest one takes over, if it is
+clearly lower than the run's own start. Each start is scored by a fresh measurement at the mean of its last
+parameters, in which their thermal noise cancels.
 
-A race pays only if the state's error is more than noise. The challengers therefore get their full shots only
-if the variance of H is well above the part that the force and its noise explain, which means that McLachlan's
-distance is large. A state without such a variance may still be an excited state. A light race, with fewer
-challengers and shots, then looks for a much lower state if it can do so cheaply.
+A race pays only if the state's error is more than noise. It is therefore held only if the variance of H is
+well above the part that the force and its noise explain, which means that McLachlan's distance is large.
 
-Under a diagonal H, every shot is a possible answer. One challenger is then guided towards the lowest bit
-string that any shot has shown. A state that lies mostly in one energy level is scored mostly by that level.
+Under a diagonal H, every bit string is an eigenstate, so the variance shows nothing and the race is always
+held. Every shot is then a possible answer, so there is only one challenger, which is guided towards the
+lowest bit string that any shot has shown.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -26,27 +23,22 @@ from ..allocation.budget import Budget
 from ..measurement.measured import Value
 from ..parts import Part
 from ..solver.averaged_metric import MeanMetric
-from ..solver.descent import Descent, Momentum
+from ..solver.descent import TAIL, Descent, Momentum
 from ..solver.tail import TailAverages
 
-# These constants are tuned on the first half of `benchmarks/suite.py`. Changing any one of them by a factor
-# of 1.5 matters little.
-# At most this many challengers reach the second leg on their scores.
-FINALISTS = 2
-# The first leg takes this share of the race's steps.
-FIRST_LEG = 0.6
-# For a score, the parameters are averaged over this share of the race's steps.
-WINDOW = 0.2
-# Challengers start at random offsets from the run's own parameters. The size of an offset rises over this
-# range, in radians, from the first challenger to the last, whose angles are as good as random.
-KICKS = (0.7, 3.0)
-# The full race is run if the variance of H exceeds this many times the sum of VᵀAV and its noise, where A is
-# the regularized inverse of M.
-UNEXPLAINED = 3.0
-# A light race has at most this many challengers.
-LIGHT_CHALLENGERS = 3
-# Each challenger of a light race needs this many times the fewest shots that can measure a step.
-FEWEST_FOR_LIGHT = 5
+CHALLENGERS = 6
+OWN_SHARE = 0.45  # The run's own start keeps this share of a step's shots during the race.
+CHECK_AT = 0.3  # The variance of H is checked after this share of the steps, and the race then begins.
+# A run with fewer steps than this could not finish a race that begins at the check. If a limit on jobs is the
+# cause, the run has shots to spare, so it races from its first step.
+FEWEST_FOR_CHECK = 60
+# The race is held if the variance of H exceeds this many times the sum of VᵀAV and its noise, where A is the
+# regularized inverse of M.
+UNEXPLAINED = 6.0
+# The check of the variance, and the score of each start, take this share of the budget.
+FOR_READING = 0.007
+# Under a diagonal H, this share of a challenger's shots samples bit strings.
+FOR_STRINGS = 0.1
 
 
 @dataclass(frozen=True)
@@ -71,30 +63,18 @@ class RaceState:
         challengers: All the competing starts, including those that are not in the race.
         tail: The average over the last steps of the run's own start.
         lowest: Under a diagonal H, the lowest bit string that has been sampled, and otherwise None.
-        shots: The shots that the challengers have spent in this leg so far.
-        is_light: Whether this is a light race, which has fewer challengers and shots.
         is_won: Whether a challenger has won and taken over the run.
     """
 
     challengers: tuple[Challenger, ...] = ()
     tail: TailAverages = field(default_factory=TailAverages)
     lowest: np.ndarray | None = None
-    shots: int = 0
-    is_light: bool = False
     is_won: bool = False
 
     @property
     def running(self) -> list[int]:
         """The indices of the challengers that are still in the race."""
         return [place for place, challenger in enumerate(self.challengers) if challenger.theta is not None]
-
-
-class Score(NamedTuple):
-    """Holds a start's energy, its standard error, and the energy drop that its remaining force could give."""
-
-    energy: float
-    error: float
-    further_drop: float
 
 
 @dataclass(frozen=True)
@@ -105,15 +85,8 @@ class Race(Part[RaceState]):
         challengers: The number of challengers that start.
         descent, budget: The challengers' stepper and allocator. The descent's first and last steps are those
             of the race.
-        checks_variance: Whether the variance of H decides between a full race and a light one. If False, the
-            full race is always run.
+        checks_variance: Whether the variance of H decides if the race is held. If False, it always is.
         is_guided: Whether H is diagonal, so that the first challenger follows the lowest sampled bit string.
-        own_share: The share of a step's shots that the run's own start keeps in a full race.
-        light_share: The share of a step's shots that the challengers of a light race take.
-        for_scores: The shots for the scores at the end of a leg, as a share of the shots that the challengers
-            spent in that leg.
-        for_check: The share of the whole budget that measures the variance, or that samples random bit
-            strings under a diagonal H.
     """
 
     challengers: int
@@ -121,61 +94,53 @@ class Race(Part[RaceState]):
     budget: Budget
     checks_variance: bool
     is_guided: bool
-    own_share: float = 0.25
-    light_share: float = 0.12
-    for_scores: float = 0.17
-    for_check: float = 0.01
+
+    @classmethod
+    def beside(cls, descent: Descent, budget: Budget, *, can_check: bool, is_diagonal: bool) -> "Race":
+        """Return the race for a run with this descent and budget.
+
+        `can_check` tells whether the run can afford to measure the variance of H.
+        """
+        is_early = is_diagonal or (descent.steps < FEWEST_FOR_CHECK and descent.job_limit is not None)
+        first = 1 if is_early else max(round(CHECK_AT * descent.steps), 1)
+        # The race ends where the run begins to average its iterates.
+        racing = replace(descent, first=first, steps=round((1 - TAIL) * descent.steps))
+        shares = replace(budget, for_energy=FOR_STRINGS * is_diagonal)
+        count = 1 if is_diagonal else CHALLENGERS
+        return cls(count, racing, shares, can_check and not is_early, is_diagonal)
 
     def initial_state(self) -> RaceState:
         return RaceState((Challenger(),) * self.challengers)
 
     @property
-    def decisions(self) -> tuple[int, int, int]:
-        """The three steps after which the challengers start, are cut down to the finalists, and stop."""
-        start, end = self.descent.first - 1, self.descent.steps - 1
-        return start, start + round(FIRST_LEG * (end - start)), end
+    def decisions(self) -> tuple[int, int]:
+        """The two steps after which the challengers start and stop."""
+        return self.descent.first - 1, self.descent.steps - 1
 
     def is_averaged(self, step: int) -> bool:
-        """Tell whether this step counts in the mean parameters on which the next decision is made."""
-        window = max(round(WINDOW * (self.descent.steps - self.descent.first)), 2)
+        """Tell whether this step counts in the mean parameters on which the next decision is made.
+
+        The window is the second longest of the challengers' descent.
+        """
+        window = max(round(TAIL / 2 * (self.descent.steps - self.descent.first)), 2)
         return any(0 < decision - step <= window for decision in self.decisions)
 
     def is_on(self, step: int, state: RaceState) -> bool:
         """Tell whether the race is still to come or is under way."""
         return step <= self.decisions[0] or bool(state.running)
 
-    def starts(self, around: np.ndarray, speeds: np.ndarray, count: int) -> tuple[Challenger, ...]:
-        """Return the challengers at their starting parameters, of which only `count` are in the race.
+    def starts(self, around: np.ndarray, speeds: np.ndarray) -> tuple[Challenger, ...]:
+        """Return the challengers, whose gates are turned from those at `around` by uniformly random angles.
 
-        Each challenger starts at a random offset from `around`, divided by the `speeds` at which the
-        parameters turn their gates. If `count` allows only some challengers, keep the ones that start
-        farthest away.
+        `speeds` tells how fast each parameter turns its gates.
         """
         rng = np.random.default_rng([self.descent.seed, self.descent.first])
-        kicks = np.geomspace(*KICKS, self.challengers)
-        starts = [Challenger(around + rng.normal(0, kick, len(around)) / speeds) for kick in kicks]
-        return (*[Challenger()] * (self.challengers - count), *starts[self.challengers - count :])
+        turns = rng.uniform(-np.pi, np.pi, (self.challengers, len(around)))
+        return tuple(Challenger(around + turn / speeds) for turn in turns)
 
-    def share(self, state: RaceState) -> float:
-        """Return the share of a step's shots that all challengers take together."""
-        return 0.0 if not state.running else self.light_share if state.is_light else 1 - self.own_share
-
-    def light_challengers(self, step_shots: int, least: int) -> int:
-        """Return how many challengers a light race can afford, if measuring a step takes `least` shots."""
-        return min(
-            int(self.light_share * step_shots / (FEWEST_FOR_LIGHT * least)),
-            LIGHT_CHALLENGERS,
-            self.challengers,
-        )
-
-    def foreseen(self, step: int, theta: np.ndarray, shots: int) -> RaceState:
-        """Return a stand-in state for cost estimates, with as many challengers as can be racing at `step`.
-
-        `shots` is what the challengers have spent in the leg so far.
-        """
-        start, halving, _ = self.decisions
-        running = self.challengers if step <= halving else min(FINALISTS + self.is_guided, self.challengers)
-        return RaceState((Challenger(theta),) * (running if step > start else 0), shots=shots)
+    def foreseen(self, step: int, theta: np.ndarray) -> RaceState:
+        """Return a stand-in state for cost estimates, with as many challengers as can be racing at `step`."""
+        return RaceState((Challenger(theta),) * (self.challengers if step > self.decisions[0] else 0))
 
 
 def is_worth_racing(variance: Value, explained: float) -> bool:
@@ -183,17 +148,10 @@ def is_worth_racing(variance: Value, explained: float) -> bool:
     return variance.value - variance.error > UNEXPLAINED * explained
 
 
-def finalists(own: Score, others: Sequence[Score]) -> list[int]:
-    """Return the indices of the lowest challengers, without any that cannot end below the run's own start."""
-    lowest = sorted(range(len(others)), key=lambda place: others[place].energy)[:FINALISTS]
-    reach = [np.linalg.norm([own.error, other.error, other.further_drop]) for other in others]
-    return [place for place in lowest if others[place].energy < own.energy + reach[place]]
-
-
-def winner(own: Score, others: Sequence[Score]) -> int | None:
-    """Return the index of the challenger that takes over, or None if the run keeps its own start.
+def winner(own: Value, others: Sequence[Value]) -> int | None:
+    """Return the index of the challenger whose energy wins, or None if the run keeps its own start.
 
     A challenger must be lower by one standard error, because the run's own start has had more shots.
     """
-    place = min(range(len(others)), key=lambda place: others[place].energy)
-    return place if others[place].energy < own.energy - np.hypot(own.error, others[place].error) else None
+    place = min(range(len(others)), key=lambda place: others[place].value)
+    return place if others[place].value < own.value - np.hypot(own.error, others[place].error) else None

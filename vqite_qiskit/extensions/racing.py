@@ -14,24 +14,16 @@ from ..core.estimator import Estimator
 from ..core.extension import Extension
 from ..core.meter import StepData, Trial
 from ..core.planner import Purpose
-from ..measurement.bit_strings import commonest_level, level_of, lowest_sampled, pulling_to
-from ..measurement.measured import Measured
-from ..measurement.plan import Plan
-from ..solver.descent import USUAL_CURVATURE, Momentum
+from ..measurement.bit_strings import lowest_sampled, pulling_to
+from ..measurement.measured import Measured, Value
+from ..solver.descent import Momentum
 from ..solver.regularizers import Solution
 from ..solver.scales import gate_speeds
 from ..solver.steppers import Move, Start
 from ..solver.tail import TailAverages
-from .race import Challenger, Race, RaceState, Score, finalists, is_worth_racing, winner
+from .race import FOR_READING, OWN_SHARE, Challenger, Race, RaceState, is_worth_racing, winner
 from .stall import RECENT
 
-# The measurements for one decision may take this share of the shots that are left for steps.
-MOST_OF_REST = 0.2
-# This many random states together sample all bit strings about evenly.
-BLIND_POINTS = 16
-# Under a diagonal H, a state is scored by its commonest energy level, and its other levels count with this
-# weight.
-OF_THE_REST = 0.2
 ONE_WINDOW = np.ones(1, dtype=bool)
 
 
@@ -57,7 +49,7 @@ class RaceStep:
     def __init__(self, estimator: Estimator, race: Race, state: RaceState, time: float) -> None:
         self.estimator, self.race, self.state, self.time = estimator, race, state, time
         self.running = state.running
-        self.is_start, self.is_halving, self.is_end = (estimator.step == step for step in race.decisions)
+        self.is_start, self.is_end = (estimator.step == step for step in race.decisions)
 
     def _step(self, place: int) -> Trial:
         """Return the request to measure M and V for the challenger with the index `place`."""
@@ -66,18 +58,19 @@ class RaceStep:
         if self.race.is_guided and not place and self.state.lowest is not None:
             guide = pulling_to(self.state.lowest, estimator.system.hamiltonian.start)
             plan = estimator.planner.plan_under(estimator.program, guide)
-        demand = estimator.demand(plan)._replace(share=self.race.share(self.state) / len(self.running))
+        demand = estimator.demand(plan)._replace(share=(1 - OWN_SHARE) / len(self.running))
         assert challenger.theta is not None
         return Trial(plan, challenger.theta, self.race.budget.for_step(demand, challenger.allocator), guide)
 
-    def _readings(self, plan: Plan, points: Sequence[np.ndarray], wanted: float) -> list[Trial]:
-        """Return requests to measure `plan` at each of the `points`, with about `wanted` shots in all.
+    def _readings(self, purpose: Purpose, points: Sequence[np.ndarray]) -> list[Trial]:
+        """Return requests to measure the variance or the energy at each of the `points`.
 
         The list is empty if the budget cannot spare the shots.
         """
+        plan, budget = self.estimator.plan(self.time, purpose), self.race.budget
         demand = self.estimator.demand(plan)
-        most = int(MOST_OF_REST * self.race.budget.left(demand) / len(points))
-        if (each := min(max(int(wanted / len(points)), 2 * demand.least), most)) < demand.least:
+        each = max(int(FOR_READING * budget.total), 2 * demand.least)
+        if len(points) * each > budget.left(demand) / 2:
             return []
         least = np.full(plan.num_circuits, demand.least // plan.num_circuits)
         return [Trial(plan, theta, share_out(plan.spreads, each, least)) for theta in points]
@@ -90,28 +83,16 @@ class RaceStep:
         """
         estimator, race, state = self.estimator, self.race, self.state
         plan = estimator.plan(self.time, Purpose.STEP)
-        demand = estimator.demand(plan)._replace(share=1 - race.share(state))
+        demand = estimator.demand(plan)._replace(share=OWN_SHARE if self.running else 1.0)
         trials = [Trial(plan, theta, estimator.method.allocator.for_step(demand, estimator.weights))]
         trials += map(self._step, self.running)
         means = [_mean(state.tail, theta)]
         if self.is_start and race.checks_variance:
-            plan = estimator.plan(self.time, Purpose.VARIANCE)
-            trials += self._readings(plan, means, race.for_check * race.budget.total)
-        elif self.is_start and race.is_guided:
-            # Random states are sampled so that the guided challenger has bit strings to choose from.
-            rng, shape = (
-                np.random.default_rng([race.descent.seed, estimator.step]),
-                (BLIND_POINTS, len(theta)),
-            )
-            points = theta + rng.uniform(-np.pi, np.pi, shape)
-            trials += self._readings(
-                estimator.plan(self.time, Purpose.SCORE), list(points), race.for_check * race.budget.total
-            )
-        elif self.is_halving or self.is_end:
+            trials += self._readings(Purpose.VARIANCE, means)
+        elif self.is_end:
             others = (state.challengers[place] for place in self.running)
             means += [_mean(other.tail, other.theta) for other in others]
-            plan = estimator.plan(self.time, Purpose.SCORE)
-            trials += self._readings(plan, means, race.for_scores * state.shots)
+            trials += self._readings(Purpose.SCORE, means)
         return trials
 
     def measure(self, theta: np.ndarray) -> StepData:
@@ -123,38 +104,27 @@ class RaceStep:
         own, *others = self.estimator.together(self.time, trials)
         return StepData(own, own, others)
 
-    def _stepped(self, challenger: Challenger, measured: Measured, at: Start) -> tuple[Challenger, Solution]:
-        """Return the challenger after one step of descent, and the solution of M θ̇ = V that moved it."""
+    def _stepped(self, challenger: Challenger, measured: Measured, at: Start) -> Challenger:
+        """Return the challenger after one step of descent."""
         here, regularizer = self.estimator.method.regularizer.solve(measured, challenger.regularizer)
         assert challenger.theta is not None
         own = at._replace(theta=challenger.theta, here=here)
         move, stepper = self.race.descent.step(own, challenger.stepper)
         tail = challenger.tail
-        if self.race.is_averaged(at.number) and not self.is_halving:
+        if self.race.is_averaged(at.number):
             tail = _longer(tail, here, move.theta)
         allocator = self.race.budget.learn(here, challenger.allocator)
-        return Challenger(move.theta, allocator, regularizer, stepper, tail), here
-
-    def _score(self, reading: Measured, tail: TailAverages, here: Solution) -> Score:
-        curvature = USUAL_CURVATURE * self.race.descent.stiffness
-        drop = 0.0 if tail.weights is None else sum(tail.drift_and_noise(0, here)) / curvature
-        if self.race.is_guided and (level := commonest_level(reading)) is not None:
-            return Score(
-                level + OF_THE_REST * (reading.energy - level), OF_THE_REST * reading.energy_error, 0.0
-            )
-        return Score(reading.energy, reading.energy_error, drop)
+        return Challenger(move.theta, allocator, regularizer, stepper, tail)
 
     def _started(self, at: Start, readings: Sequence[Measured]) -> RaceState:
-        """Return the state in which the race begins, as a full race or as a light one."""
-        race, tail, measured = self.race, self.state.tail, at.here.measured
-        is_light = race.checks_variance and not (
-            readings and is_worth_racing(readings[0].variance, sum(tail.drift_and_noise(0, at.here)))
-        )
-        count = race.challengers
-        if is_light:
-            count = race.light_challengers(measured.total_shots, self.estimator.least_for_step(self.time))
-        starts = race.starts(_mean(tail, at.theta), gate_speeds(measured), count)
-        return RaceState(starts, is_light=is_light)
+        """Return the state in which the race begins, or one without challengers if no race is needed."""
+        race, tail = self.race, self.state.tail
+        if race.checks_variance:
+            if not readings or tail.weights is None:
+                return race.initial_state()
+            if not is_worth_racing(readings[0].variance, sum(tail.drift_and_noise(0, at.here))):
+                return race.initial_state()
+        return RaceState(race.starts(_mean(tail, at.theta), gate_speeds(at.here.measured)))
 
     def after(self, at: Start, data: StepData, move: Move, stepper: object) -> tuple[Move, object, RaceState]:
         """Move the challengers, and take any decision that is due.
@@ -165,35 +135,20 @@ class RaceStep:
         """
         race, state, count = self.race, self.state, len(self.running)
         steps, readings = data.others[:count], data.others[count:]
-        challengers, solutions = list(state.challengers), [at.here]
+        challengers = list(state.challengers)
         for place, measured in zip(self.running, steps, strict=True):
-            challengers[place], here = self._stepped(challengers[place], measured, at)
-            solutions.append(here)
+            challengers[place] = self._stepped(challengers[place], measured, at)
         if race.is_guided:
             lowest = lowest_sampled([data.measured, *data.others], state.lowest)
             state = replace(state, lowest=lowest if len(lowest) else None)
         if self.is_start:
             return move, stepper, replace(self._started(at, readings), lowest=state.lowest)
-        if not (self.is_halving or self.is_end):
+        if not self.is_end:
             tail = _longer(state.tail, at.here, move.theta) if race.is_averaged(at.number) else state.tail
-            shots = state.shots + sum(measured.total_shots for measured in steps)
-            return move, stepper, replace(state, challengers=tuple(challengers), tail=tail, shots=shots)
-        if not readings:
-            return move, stepper, race.initial_state()
+            return move, stepper, replace(state, challengers=tuple(challengers), tail=tail)
 
-        tails = [state.tail, *(challengers[place].tail for place in self.running)]
-        own, *others = map(self._score, readings, tails, solutions)
-        best = winner(own, others)
-        if self.is_halving and not (state.is_light and best is None):
-            kept = {self.running[number] for number in finalists(own, others)}
-            if state.lowest is not None and level_of(state.lowest, readings[0]) < own.energy:
-                # The guided challenger stays, because it may have only just learned of that bit string.
-                kept.add(0)
-            left = (
-                replace(one, tail=TailAverages()) if place in kept else Challenger()
-                for place, one in enumerate(challengers)
-            )
-            return move, stepper, RaceState(tuple(left), lowest=state.lowest)
+        scores = [Value(reading.energy, reading.energy_error) for reading in readings]
+        best = winner(scores[0], scores[1:]) if scores else None
         if best is not None:
             move, stepper = self._taken_over(challengers[self.running[best]], move)
         return move, stepper, replace(race.initial_state(), is_won=best is not None)

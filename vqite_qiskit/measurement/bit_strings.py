@@ -61,22 +61,6 @@ def lowest_sampled(found: Sequence[Measured], known: np.ndarray | None = None) -
     return np.asarray(strings[np.argmin(_levels(strings, hamiltonian))])
 
 
-def level_of(string: np.ndarray, measured: Measured) -> float:
-    """Return a bit string's energy under a measurement's H, rounded so that equal energies agree exactly."""
-    hamiltonian = measured.point.hamiltonian
-    return float(hamiltonian.constant + SAME_LEVEL * hamiltonian.norm * _levels(string[None], hamiltonian)[0])
-
-
-def commonest_level(measured: Measured) -> float | None:
-    """Return the energy that more than half of the shots have, or None if there is no such energy."""
-    if not (parts := list(_sampled(measured, measured.point.hamiltonian))):
-        return None
-    strings, times = map(np.concatenate, zip(*parts, strict=True))
-    _, first, level = np.unique(_levels(strings, measured.point.hamiltonian), True, True)
-    shots = np.bincount(level, times)
-    return level_of(strings[first[shots.argmax()]], measured) if 2 * shots.max() > shots.sum() else None
-
-
 def pulling_to(string: np.ndarray, hamiltonian: PauliSum) -> PauliSum:
     """Return a Hamiltonian of Z fields whose only ground state on the qubits of H is this bit string.
 

@@ -60,13 +60,12 @@ class AveragedMetric(Regularizer[MeanMetric]):
 
     Args:
         preconditioner: The rule that turns the averaged M and the force into a velocity.
-        keep: The share of its weight that the average keeps in a step that does not move the angles.
-        reach: The root-mean-square change of the angles that divides the average's weight by e.
+        reach: The root-mean-square change of the angles that divides the average's weight by e. With a reach
+            of zero, only the latest measurement counts.
     """
 
     preconditioner: Preconditioner
-    keep: float = 0.99
-    reach: float = 1.5
+    reach: float = 0.0
 
     def initial_state(self) -> MeanMetric:
         return MeanMetric()
@@ -77,9 +76,9 @@ class AveragedMetric(Regularizer[MeanMetric]):
     def solve(self, measured: Measured, state: MeanMetric) -> tuple[Solution, MeanMetric]:
         angles, metric = measured.plan.program.gather @ measured.point.angles, measured.metric
         variance = _metric_variance(measured) + NO_NOISE
-        if state.metric is not None and state.metric.shape == metric.shape and len(angles):
+        if self.reach and state.metric is not None and state.metric.shape == metric.shape and len(angles):
             moved = np.sqrt(np.mean((angles - state.angles) ** 2))
-            kept = self.keep * np.exp(-moved / self.reach) / state.variance
+            kept = np.exp(-moved / self.reach) / state.variance
             precision = kept + 1 / variance
             metric, variance = (kept * state.metric + metric / variance) / precision, 1 / precision
         mean = MeanMetric(metric, variance, angles, state.steps + 1)

@@ -17,8 +17,7 @@ MOVE = 0.6  # No angle moves by more than this many radians in one step.
 # energies, and wide starts differ more from each other.
 SPREADS = (0.02, 0.4)
 STEADY = 3  # A try ends once the likeliest bit string has stayed the same for this many steps.
-DECIDED = 0.5  # Those steps count only while the mean of |⟨Z⟩| over the qubits exceeds this.
-LONGEST_TRY = 30  # A try is ended once it has taken more than this many steps.
+LONGEST_TRY = 30  # A try that never settles is ended once it has taken more than this many steps.
 
 
 def _near_plus(rng: np.random.Generator, size: int) -> np.ndarray:
@@ -73,7 +72,7 @@ class CutSearch(Stepper[Settling]):
         energies = energies_of(strings, measured.point.hamiltonian)
         tries = state.tries.after(float(energies.min()), np.pi * strings[np.argmin(energies)])
         is_same = state.latest is not None and np.array_equal(string, state.latest)
-        steady = state.steady + 1 if is_same and np.abs(np.cos(after)).mean() > DECIDED else 0
+        steady = state.steady + 1 if is_same else 0
         if steady < STEADY and len(tries.energies) <= LONGEST_TRY:
             return Move(at.time + dt, after), Settling(tries, string, steady)
         start = _near_plus(np.random.default_rng([self.seed, at.number]), len(after))

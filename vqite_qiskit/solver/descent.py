@@ -6,9 +6,9 @@ descent with momentum p:
     p ← (1 - friction) p + δt θ̇        θ ← θ + p + LOOKAHEAD δt θ̇
 
 With A the regularized inverse of M, the noise δV in the force acts as a temperature, δt δVᵀAδV / friction.
-Low friction covers much imaginary time and so crosses plateaus, but raises that temperature. The friction, δt
-and the longest move are set in each step from what has been measured. The constants are tuned on the first
-half of `benchmarks/suite.py`.
+Low friction covers much imaginary time and so crosses plateaus, but raises that temperature. The friction and
+δt are set in each step from what has been measured. `docs/search.md` has the equations, and the measured
+worth of each constant.
 """
 
 from dataclasses import dataclass, field, replace
@@ -22,31 +22,27 @@ from .scales import gate_speeds
 from .steppers import Move, Start, Stepper
 from .tail import TailAverages
 
-LOOKAHEAD = 0.3  # As in Nesterov's method, the lookahead damps the stiff directions.
-BRAKE = 0.35  # Momentum that points uphill is multiplied by this factor.
-# δt adapts to the curvature of the energy along the last moves. On most problems that curvature is this share
-# of its bound, the stiffness ω.
-USUAL_CURVATURE = 0.42
-# δt varies inversely with this power of the curvature. The power is below 1 because the estimate is noisy.
-CURVATURE_POWER = 0.6
+# δt is RATE / (curvature + USUAL_CURVATURE ω), so δt times the curvature stays below RATE. With the
+# lookahead, θ would oscillate ever more widely above about 1.5.
+RATE = 1.4
+# The curvature of the energy along a move is usually about this share of its bound, the stiffness ω.
+USUAL_CURVATURE = 0.35
 CURVATURE_MEMORY = 0.94  # Earlier curvatures keep this share of their weight in each step.
-# The curvature varies between directions by this share of ω. An estimate with an error of that size gets half
-# the weight.
-CURVATURE_SPREAD = 0.35
-UNSTABLE = 1.5  # If δt times the curvature exceeds this, θ oscillates ever more widely, given the lookahead.
-SURE = 2.0  # UNSTABLE must be exceeded by this many standard errors.
-# An instability proves that the earlier curvatures were too low, so they keep only this share of their
-# weight.
-KEPT_IF_UNSTABLE = 0.3
-STIFFNESS_RANGE = (0.3, 2.0)  # The stiffness that sets δt stays within this range, in units of ω.
-CLEAR_REACH = 20  # A force far above its noise may lengthen the move by this many times `max_move`.
-# Every move stays within the quarter turn over which a sinusoid keeps the sign of its slope.
-LONGEST_MOVE = 1.05
+LOOKAHEAD = 0.3  # As in Nesterov's method, the lookahead damps the stiff directions.
+LONGEST_MOVE = 0.8  # No parameter turns its gates by more than this many radians in a step.
+# Momentum that points against the force by more than UPHILL standard errors is multiplied by BRAKE.
+UPHILL = 1.2
+BRAKE = 0.4
+# The allowed temperature falls from above the height of most plateaus to far below that height. These values
+# are for each parameter, in units of ω.
+FIRST_TEMPERATURE = 0.011
+LAST_TEMPERATURE = 1.3e-05
 
-WINDOWS = 4  # The iterates are averaged over this many windows, each half as long as the one before.
+TAIL = 0.38  # The longest window over which the iterates are averaged covers this share of the schedule.
+WINDOWS = 4  # There are this many windows, each half as long as the one before.
 DRIFTING = 1.5  # If a window's drift exceeds this many times its noise, the next shorter window is tried.
-# This higher limit applies to a window that holds an earlier run's result, which is given up less easily.
-DRIFTING_FROM_START = 3.0
+
+# The remaining constants decide only which warning a run gets.
 # A run has converged if `Momentum.unsettled` is below this. On the tuning problems, the infidelity is then
 # about 3e-3 above the best that the ansatz can reach.
 SETTLED = 3e-4
@@ -64,7 +60,7 @@ class Momentum:
 
     Attributes:
         move: The momentum p.
-        last_move, last_force, last_dt: The whole of the last move, the force V before that move, and its δt.
+        last_move, last_force: The whole of the last move, and the force V before that move.
         own_noise: The bias that noise adds to `last_move` · `last_force`, because the move was computed from
             that same noisy force.
         curvature, curvature_weight: A decaying weighted sum of the curvatures along the moves, and the sum of
@@ -80,7 +76,6 @@ class Momentum:
     move: np.ndarray | None = None
     last_move: np.ndarray | None = None
     last_force: np.ndarray | None = None
-    last_dt: float = 0.0
     own_noise: float = 0.0
     curvature: float = 0.0
     curvature_weight: float = 0.0
@@ -98,45 +93,27 @@ class Descent(Stepper[Momentum]):
     Args:
         stiffness: A bound ω on the energy that rotating one qubit can cost.
         steps: The step number at which the descent stops.
-        rate: The product δt ω.
-        momentum: The value of 1 - friction when `adapts` is False.
-        max_move: The limit on a move that may be only noise, as the angle of any one parameter's gates.
-        tail: The share of the schedule that the longest averaging window covers.
-        adapts: Whether to learn the friction, δt, the longest move and the window from the data.
-        least_friction: The lowest friction, which bounds the momentum where noise does not.
-        temperature, last_temperature: The allowed temperature at the start and at the end, in units of ω. It
-            falls from above the height of most plateaus to far below that height.
-        cooling: The logarithm of the temperature decreases as this power of the run's progress. A higher
-            power stays hot for longer.
-        uphill: The number of standard errors by which the momentum must point against V to be braked.
+        has_momentum: Whether a move carries on into the next. If False, the friction is 1, and there is no
+            lookahead. The step is then at most Newton's, since a longer one needs momentum to damp it.
+        longest_move: The limit on a move, as the angle of any one parameter's gates.
         first: The number of this stepper's first step.
         begun: The share of the schedule that an earlier run counts as having done.
         trusted: The weight of the initial θ in the mean, as a number of shots.
         job_limit: The limit on jobs if that limit has reduced the number of steps, and otherwise None.
         seed: The run's seed, which draws the starting points of competing runs.
         size: The number of small systems that a long lattice counts as, each of which has to converge.
-        longest_move: The limit on any move, however far the force is above its noise.
     """
 
     stiffness: float
     steps: int
-    rate: float = 1.5
-    momentum: float = 0.25
-    max_move: float = 0.25
-    tail: float = 0.4
-    adapts: bool = True
-    least_friction: float = 0.06
-    temperature: float = 0.11
-    last_temperature: float = 7e-5
-    cooling: float = 1.35
-    uphill: float = 1.0
+    has_momentum: bool = True
+    longest_move: float = LONGEST_MOVE
     first: int = 0
     begun: float = 0.0
     trusted: float = 0.0
     job_limit: int | None = None
     seed: int = 0
     size: float = 1.0
-    longest_move: float = LONGEST_MOVE
 
     def initial_state(self) -> Momentum:
         return Momentum()
@@ -147,17 +124,16 @@ class Descent(Stepper[Momentum]):
     @property
     def _windows(self) -> np.ndarray:
         """Return the share of the schedule that each averaging window covers, longest first."""
-        return self.tail / 2.0 ** np.arange(WINDOWS if self.adapts else 1)
+        return TAIL / 2.0 ** np.arange(WINDOWS)
 
     @property
     def _start_weights(self) -> np.ndarray:
         """Return the weight of the previous run's result in each averaging window.
 
-        The weight is zero for windows that begin after that run ended. If there are several windows, it is
-        also zero for the shortest.
+        The weight is zero for windows that begin after that run ended, and for the shortest window.
         """
-        weights = self.trusted * np.clip((self._windows - (1 - self.begun)) / self.tail, 0, 1)
-        weights[max(len(weights) - 1, 1) :] = 0
+        weights = self.trusted * np.clip((self._windows - (1 - self.begun)) / TAIL, 0, 1)
+        weights[-1] = 0
         return weights
 
     def _learned(self, here: Solution, state: Momentum) -> Momentum:
@@ -170,59 +146,55 @@ class Descent(Stepper[Momentum]):
         # A short move says little about the curvature, because the noise of both forces is divided by the
         # move's length.
         error = np.sqrt(2) * _error_along(measured, last) / length
-        weight = 1 / (1 + (error / (CURVATURE_SPREAD * self.stiffness)) ** 2)
-        kept = CURVATURE_MEMORY
-        if state.last_dt * (curvature - SURE * error) > UNSTABLE:
-            kept = KEPT_IF_UNSTABLE
-        is_uphill = measured.force @ momentum < -self.uphill * _error_along(measured, momentum)
+        weight = 1 / (1 + (error / (USUAL_CURVATURE * self.stiffness)) ** 2)
+        is_uphill = measured.force @ momentum < -UPHILL * _error_along(measured, momentum)
         return replace(
             state,
             move=BRAKE * momentum if is_uphill else momentum,
-            curvature=kept * state.curvature + weight * curvature,
-            curvature_weight=kept * state.curvature_weight + weight,
+            curvature=CURVATURE_MEMORY * state.curvature + weight * curvature,
+            curvature_weight=CURVATURE_MEMORY * state.curvature_weight + weight,
         )
 
-    def _step_sizes(self, at: Start, state: Momentum) -> tuple[float, float, float]:
-        """Return this step's δt, its friction and its limit on the move."""
-        if not self.adapts:
-            return self.rate / self.stiffness, 1 - self.momentum, self.max_move
+    def _allowed_temperature(self, at: Start) -> float:
+        """Return the highest temperature for this step, as an energy of all parameters together."""
+        cooled = (LAST_TEMPERATURE / FIRST_TEMPERATURE) ** self._progress(at.number)
+        return float(FIRST_TEMPERATURE * cooled * self.stiffness * max(len(at.theta), 1))
+
+    def _step_sizes(self, at: Start, state: Momentum) -> tuple[float, float]:
+        """Return this step's δt and its friction."""
+        # The usual curvature enters the mean with the weight of one precise measurement.
         usual = USUAL_CURVATURE * self.stiffness
         curvature = max(state.curvature + usual, 0) / (state.curvature_weight + 1)
-        dt = self.rate / self.stiffness / np.clip((curvature / usual) ** CURVATURE_POWER, *STIFFNESS_RANGE)
-
-        allowed = self.temperature * (self.last_temperature / self.temperature) ** (
-            self._progress(at.number) ** self.cooling
-        )
-        friction = dt * at.here.energy_noise / (allowed * self.stiffness)
-        if friction > 1:  # The temperature is too high even without momentum.
-            dt /= np.sqrt(friction)
-        friction = min(max(friction, self.least_friction), 1.0)
-
-        energy_drop = at.here.measured.force @ at.here.velocity
-        clear = (1 - at.here.energy_noise / energy_drop) ** 2 if energy_drop > at.here.energy_noise else 0.0
-        return float(dt), float(friction), min(self.max_move * (1 + CLEAR_REACH * clear), self.longest_move)
+        dt = (RATE if self.has_momentum else 1.0) / (curvature + usual)
+        friction = dt * at.here.energy_noise / self._allowed_temperature(at)
+        if friction > 1:
+            # The temperature is too high even without momentum. The step is shortened only by the root of
+            # that excess, because meeting the temperature in full would bring the descent to a standstill.
+            return float(dt / np.sqrt(friction)), 1.0
+        # Where the noise sets no bound, the momentum must still die away many times within the run.
+        least = 1 / np.sqrt(self.steps - self.first) if self.has_momentum else 1.0
+        return dt, float(max(friction, least))
 
     def step(self, at: Start, state: Momentum) -> tuple[Move, Momentum]:
         here, is_first = at.here, at.number == self.first
         # The momentum also starts afresh when the ansatz has grown.
         if is_first or state.move is None or len(state.move) != len(at.theta):
             tails = TailAverages.at(at.theta, self._start_weights * is_first)
-            state = Momentum(np.zeros_like(at.theta), tails=tails, unsettled=state.unsettled)
-        if self.adapts:
-            state = self._learned(here, state)
-        dt, friction, longest = self._step_sizes(at, state)
+            state = replace(state, move=np.zeros_like(at.theta), last_move=None, tails=tails, window=0)
+        state = self._learned(here, state)
+        dt, friction = self._step_sizes(at, state)
         assert state.move is not None
-        lookahead = LOOKAHEAD * self.adapts
         momentum = dt * here.velocity + (1 - friction) * state.move
+        lookahead = LOOKAHEAD if self.has_momentum else 0.0
         move = momentum + lookahead * dt * here.velocity
-        cut = longest / max(np.abs(move * gate_speeds(here.measured)).max(initial=0), longest)
+        widest_turn = np.abs(move * gate_speeds(here.measured)).max(initial=0)
+        cut = self.longest_move / max(widest_turn, self.longest_move)
         after = at.theta + cut * move
         state = replace(
             state,
             move=cut * momentum,
             last_move=cut * move,
             last_force=here.measured.force,
-            last_dt=dt,
             own_noise=cut * (1 + lookahead) * dt * here.energy_noise,
         )
         return Move(at.time + cut * dt / friction, after), self._averaged(at, after, state)
@@ -239,9 +211,8 @@ class Descent(Stepper[Momentum]):
         if tails.weights is None:
             tails = TailAverages.at(after, 0 * self._windows)
         tails = tails.plus(at.here, after, is_open)
-        limits = np.where(self._start_weights > 0, DRIFTING_FROM_START, DRIFTING)
         found = {w: tails.drift_and_noise(w, at.here) for w in np.flatnonzero(is_open).tolist()}
-        steady = (w for w, (drift, noise) in found.items() if drift <= limits[w] * noise)
+        steady = (w for w, (drift, noise) in found.items() if drift <= DRIFTING * noise)
         # A force V that remains, or that noise hides, implies an infidelity of about VᵀAV / ω² or more.
         drift, noise = min(found.values(), key=sum)
         return replace(
@@ -258,7 +229,7 @@ class Descent(Stepper[Momentum]):
         return mean if mean is not None and mean.shape == theta.shape else theta
 
     def warnings(self, state: Momentum) -> list[RunWarning]:
-        is_moving = self.adapts and state.drift > CLEAR_DRIFT
+        is_moving = state.drift > CLEAR_DRIFT
         is_short_of_steps = state.unsettled >= SETTLED > state.hidden
         if self.job_limit is not None and (is_moving or is_short_of_steps):
             text = (

@@ -20,7 +20,7 @@ from .regularizers import Solution
 
 # The off-diagonal terms on an excitation's qubits add about this many times their size to its curvature.
 MIXING = 1.5
-LEAST = 0.02  # No energy denominator is taken as smaller than this share of the stiffness.
+LEAST_COST = 0.02  # No energy denominator is taken as smaller than this share of the stiffness.
 _COSTS: WeakKeyDictionary[Plan, np.ndarray] = WeakKeyDictionary()
 
 
@@ -53,7 +53,7 @@ class EnergyDenominators(NaturalGradient):
             _COSTS[measured.plan] = _costs(measured)
         shares = measured.jacobian.power(2).T
         costs = shares @ _COSTS[measured.plan] / np.maximum(shares.sum(axis=1), np.finfo(float).tiny)
-        speeds = 1 / np.maximum(costs / self.stiffness, LEAST)
+        speeds = 1 / np.maximum(costs / self.stiffness, LEAST_COST)
         inverse = plain.inverse * np.sqrt(np.outer(speeds, speeds))
         slowed = plain.inverse * np.outer(speeds, speeds)
         return Solution(measured, inverse, inverse @ measured.force, plain.spectrum, slowed)

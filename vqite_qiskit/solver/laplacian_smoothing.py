@@ -29,6 +29,14 @@ from .factored import Inverse, spectrum_of
 from .regularizers import Solution
 from .scales import gate_speeds
 
+# The smoothing range starts at this share of the sites. It has shrunk to one site after COARSE_SHARE of the
+# steps, and goes on shrinking by the same law.
+FIRST_RANGE = 0.4
+COARSE_SHARE = 0.8
+# This is the smallest ε here. With a smaller one, θ wanders along the soft directions of a plateau.
+LATTICE_EPSILON = 0.04
+MARGIN = 2.2  # ε is at least this many times the shift that keeps the noisy matrix positive definite.
+
 USUAL_METRIC = 0.25  # This is a diagonal entry of M for a plain Pauli rotation.
 # This value of μ joins the parameters of one class, and is large enough to hold hundreds of gates together.
 TIED = 1e4
@@ -81,32 +89,27 @@ class LaplacianSmoothing(Preconditioner):
     """Solves θ̇ = (M + ε + μL)⁻¹ V for a sparse metric M.
 
     Args:
-        coarse_steps: The number of the step by which the smoothing range has shrunk to `last_range`.
-        first_range, last_range: The smoothing range, in sites, at the start and after `coarse_steps`. The
-            range goes on shrinking by the same law after that.
-        epsilon: The smallest ε. With a smaller one, θ wanders along the soft directions of a plateau.
-        margin: ε is this many times the shift that keeps the noisy matrix positive definite.
+        steps: The number of steps over which the smoothing range shrinks. Zero means no smoothing.
         classes: A class number for each parameter. If these are given they replace the ranges, and the
             parameters of one class move together.
     """
 
-    coarse_steps: float
-    first_range: float
-    last_range: float = 1.0
-    epsilon: float = 0.08
-    margin: float = 2.2
+    steps: int = 0
     classes: Sequence[int] = ()
+    epsilon: float = LATTICE_EPSILON
 
-    def _range(self, step: int) -> float:
-        if not self.coarse_steps:
+    def _range(self, step: int, sites: int) -> float:
+        """Return the smoothing range in this step, as a number of sites."""
+        if not self.steps:
             return 0.0
-        return self.first_range * (self.last_range / self.first_range) ** (step / self.coarse_steps) ** 2
+        return float((FIRST_RANGE * sites) ** (1 - (step / (COARSE_SHARE * self.steps)) ** 2))
 
     def _stiffening(self, measured: Measured, step: int) -> sparse.csr_array:
         """Return the matrix μL, with a row and a column for each parameter."""
         jacobian = measured.jacobian
         if not self.classes:
-            return USUAL_METRIC * self._range(step) ** 2 * (jacobian.T @ roughness(measured.plan) @ jacobian)
+            mu = USUAL_METRIC * self._range(step, measured.plan.program.num_qubits) ** 2
+            return mu * (jacobian.T @ roughness(measured.plan) @ jacobian)
         # Parameters beyond the end of `classes` are not tied to any others.
         classes = np.array(self.classes[: len(measured.force)])
         order = np.argsort(classes, kind="stable")
@@ -118,8 +121,8 @@ class LaplacianSmoothing(Preconditioner):
     def solve(self, measured: Measured, mean: MeanMetric) -> Solution:
         stiffening = self._stiffening(measured, mean.steps - 1)
         smoothed, scales = mean.metric + stiffening, sparse.diags_array(gate_speeds(measured) ** 2)
-        least = self.epsilon / self.margin
+        least = self.epsilon / MARGIN
         while not Inverse(smoothed + least * scales, pivoting=False).is_positive:
             least *= RAISING
-        inverse = Inverse(smoothed + self.margin * least * scales, pivoting=False)
+        inverse = Inverse(smoothed + MARGIN * least * scales, pivoting=False)
         return Solution(measured, inverse, inverse @ measured.force, spectrum_of(mean.metric))

@@ -11,6 +11,14 @@ from .averaged_metric import MeanMetric, Preconditioner
 from .regularizers import Solution
 from .scales import gate_speeds
 
+# This is the smallest ε. A search can afford so large a value, because M only steers it.
+LEAST_EPSILON = 1e-3
+# ε grows by this share of the largest eigenvalue that the noise of M would have alone.
+BY_METRIC_NOISE = 0.25
+# ε also grows by this factor times the error of V divided by ω, because that error would drive the soft
+# directions.
+BY_FORCE_NOISE = 4.5
+
 
 def _felt_by_large_terms(measured: Measured) -> np.ndarray:
     """Tell for each generator of the ansatz whether it can affect a term of H that dwarfs the other terms."""
@@ -31,18 +39,12 @@ class NaturalGradient(Preconditioner):
     Args:
         stiffness: The energy scale ω of H.
         epsilon: The smallest ε.
-        by_metric_noise: ε grows by this factor times the largest eigenvalue that the noise of M would have
-            alone.
-        by_force_noise: ε also grows by this factor times the error of V divided by ω, because that error
-            would drive the soft directions.
         stiffer: How many times larger ω would be with the few large terms that `stiffness` leaves out.
             Parameters that can affect those terms are slowed down by this factor, and the others are not.
     """
 
     stiffness: float
-    epsilon: float = 0.003
-    by_metric_noise: float = 0.12
-    by_force_noise: float = 8.0
+    epsilon: float = LEAST_EPSILON
     stiffer: float = 1.0
 
     def solve(self, measured: Measured, mean: MeanMetric) -> Solution:
@@ -54,8 +56,8 @@ class NaturalGradient(Preconditioner):
             stiff_gates = _felt_by_large_terms(measured)
             force_errors = force_errors / np.where(stiff_gates, self.stiffer, 1.0)
         force_noise = np.linalg.norm(force_errors) / np.sqrt(max(measured.plan.size, 1)) / self.stiffness
-        epsilon = self.epsilon + self.by_metric_noise * 2 * np.sqrt(mean.variance)
-        epsilon += self.by_force_noise * force_noise
+        epsilon = self.epsilon + BY_METRIC_NOISE * 2 * np.sqrt(mean.variance)
+        epsilon += BY_FORCE_NOISE * force_noise
         inverse = (vectors / (np.maximum(spectrum, 0) + epsilon)) @ vectors.T
         if self.stiffer == 1:
             return Solution(measured, inverse, inverse @ measured.force, spectrum)

@@ -24,7 +24,7 @@ from .problems import problem_from_files, problem_to_files
 from .states import State
 from .step import Step
 
-FORMAT = 9
+FORMAT = 10
 CHECK = "check.json"  # A folder with this file holds a check of a device, and no run.
 _LIBRARIES = ("qiskit", "qiskit-aer", "qiskit-ibm-runtime", "numpy", "scipy", "numba")
 _HEADER_KEYS = {"format", "versions", "settings", "backend", "problem"}

@@ -73,6 +73,26 @@ _TAGS = {
     "CutSearch": "cut_search",
     "Race": "race",
 }
+# Up to format 9, the parts of a search also stored tuned constants. These are the fields that remain.
+_KEPT_FROM_9 = {
+    "budget": ("total", "steps", "reserve", "growth", "first", "for_energy", "trusts_start"),
+    "descent": (
+        "stiffness",
+        "steps",
+        "longest_move",
+        "first",
+        "begun",
+        "trusted",
+        "job_limit",
+        "seed",
+        "size",
+    ),
+    "averaged_metric": ("preconditioner", "reach"),
+    "natural_gradient": ("stiffness", "stiffer"),
+    "energy_denominators": ("stiffness", "stiffer"),
+    "laplacian_smoothing": ("classes",),
+    "race": ("challengers", "descent", "budget", "checks_variance", "is_guided"),
+}
 
 
 def _settings_from_1(stored: dict[str, Any]) -> dict[str, Any]:
@@ -159,12 +179,37 @@ def _task_from_7(settings: dict[str, Any]) -> dict[str, Any]:
     return task | {"kind": "search", "method": {"kind": "search_method"} | method} | taken("earlier_shots")
 
 
+def _search_part_from_9(part: dict[str, Any]) -> dict[str, Any]:
+    """Return the record of a search's part without the constants that the part stored up to format 9."""
+    kind = part["kind"]
+    record = {
+        key: _search_part_from_9(value) if isinstance(value, dict) else value
+        for key, value in part.items()
+        if kind not in _KEPT_FROM_9 or key in ("kind", *_KEPT_FROM_9[kind])
+    }
+    if kind == "budget":
+        record["measures_metric"] = part["metric_first"] > 0
+    elif kind == "descent":
+        record["has_momentum"] = part.get("adapts", True)
+    elif kind == "laplacian_smoothing":
+        record["steps"] = round(part["coarse_steps"] / 0.8)  # The smoothing ends after this share of them.
+    elif kind == "averaged_metric" and part["keep"] == 0:
+        # Only a search without shots did not average M. It had an ε of its own.
+        record["reach"] = 0.0
+        record["preconditioner"]["epsilon"] = part["preconditioner"]["epsilon"]
+    return record
+
+
 def migrated_settings(stored: dict[str, Any], version: int) -> dict[str, Any]:
     """Return the record of a task, from the settings that a folder of an earlier format has stored."""
-    if version >= 8:  # Later formats have only added kinds of tasks and parts.
-        return stored
     settings = _settings_from_1(stored) if version == 1 else dict(stored)
-    return _task_from_7(_settings_from_3(settings) if version <= 3 else settings)
+    if version <= 3:
+        settings = _settings_from_3(settings)
+    if version <= 7:
+        settings = _task_from_7(settings)
+    if settings["kind"] == "search":
+        settings["method"] = _search_part_from_9(settings["method"])
+    return settings
 
 
 def migrated_step(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -28,13 +28,17 @@ from ..measurement.modes import Mode
 from ..measurement.wires import is_long
 from ..problem.hamiltonian import PauliSum
 from ..problem.system import System
+from ..solver.averaged_metric import Preconditioner
+from ..solver.laplacian_smoothing import LaplacianSmoothing
+from ..solver.natural_gradient import NaturalGradient
+from ..solver.scales import total_stiffness
 from ..storage.step import Step
-from .adaptive import AdaptiveTuning
-from .fixed import FixedTuning
-from .long_lattice import LongTuning
 from .search_method import SearchMethod
-from .tuning import Tuning
+from .tuning import CAREFUL_PACE, LATTICE_MOVE, MOST_SQUARED_TERMS, Tuning
 
+# On a long lattice, the variance is measured if H has at most this many terms for each qubit. The variance of
+# a denser H would take too many circuits.
+MOST_TERMS_A_QUBIT = 12
 # A statevector can be held for at most this many qubits.
 LARGEST_STATEVECTOR = 30
 
@@ -96,8 +100,46 @@ class Strategy:
         return 0
 
     def tuning(self, setup: Setup) -> Tuning:
-        """Return the tuned constants of a search for the ground state with shots."""
-        return LongTuning() if setup.long else AdaptiveTuning() if self.system.pool else FixedTuning()
+        """Return the choices for a search for the ground state with shots."""
+        system = self.system
+        most_terms = max(MOST_SQUARED_TERMS, MOST_TERMS_A_QUBIT * system.num_qubits * setup.long)
+        usual = Tuning(checks_variance=len(system.hamiltonian.start.paulis) <= most_terms)
+        if setup.long:
+            # Whole stretches of the lattice move at once, so an earlier M would hold the run on a plateau. A
+            # long, shallow circuit is never near an eigenstate.
+            return replace(
+                usual,
+                pace=CAREFUL_PACE,
+                longest_move=LATTICE_MOVE,
+                averages_metric=False,
+                races=False,
+                expects_eigenstate=False,
+            )
+        if system.pool:
+            return replace(usual, pace=CAREFUL_PACE, races=False, has_momentum=False)
+        return usual
+
+    def stiffness(self, setup: Setup) -> float:
+        """Return the energy scale ω of a search with shots.
+
+        `NaturalGradient` slows the parameters that feel a few very large terms, so those terms are left out.
+        The preconditioner of a long lattice does not, so there all terms count.
+        """
+        return total_stiffness(self.equation.operators(), capped=not setup.long)
+
+    def preconditioner(self, setup: Setup, exploring_steps: int) -> Preconditioner:
+        """Return the rule that turns M and V into a direction of descent, in a search with shots.
+
+        `exploring_steps` is the number of steps if nothing is known of the start, and otherwise zero.
+        """
+        if setup.long:
+            return LaplacianSmoothing(exploring_steps)
+        usual = self.stiffness(setup)
+        return NaturalGradient(usual, stiffer=total_stiffness(self.equation.operators()) / usual)
+
+    def with_shots(self, usual: SearchMethod, setup: Setup) -> SearchMethod:
+        """Return the method of a search on a budget, given the `usual` one."""
+        return usual
 
     def without_shots(self, usual: SearchMethod, setup: Setup) -> SearchMethod:
         """Return the method of a search on the backend "exact", given the `usual` one."""

@@ -21,14 +21,34 @@ from ..problem.fermions.determinants import Determinants
 from ..problem.fermions.particle_numbers import blocked, interleaved
 from ..problem.system import System
 from ..run_warnings import RunWarning, WarningKind
-from ..solver.averaged_metric import AveragedMetric
+from ..solver.averaged_metric import AveragedMetric, Preconditioner
 from ..solver.energy_denominators import EnergyDenominators
 from ..solver.quasi_newton import QuasiNewton
 from .base import Strategy
-from .fermion_tuning import FermionTuning
-from .fixed import FixedTuning
 from .search_method import SearchMethod
 from .tuning import Tuning
+
+# These three constants choose the excitations with which a search on a budget begins.
+# The noise of the k-th parameter costs about NOISE_COST × k / shots in energy, in units of H's coupling (the
+# norm of the terms that flip qubits).
+NOISE_COST = 300.0
+# A lattice starts with this many layers of excitations on its bonds, because a determinant is far from its
+# ground state.
+LATTICE_LAYERS = 2
+# The budget must hold this many shots for each entry of M, which limits the size of those layers.
+SHOTS_AN_ENTRY = 2000
+
+# The final energy gets 1/5 of the budget, because its error bar would otherwise exceed the state's error.
+RESERVE = 5
+# The energy gets this share of a step's shots, so that the user can see how the search progresses.
+FOR_ENERGY = 0.03
+
+# This ε applies without shots. It is small because a stretched bond has directions that matter although they
+# have little weight in the state.
+EXACT_EPSILON = 1e-4
+# A search without shots has converged once its last steps gain less than this share of the smallest energy
+# that growth resolves.
+CONVERGED = 0.01
 
 
 def _mapping(species: tuple[int, ...], width: int) -> str:
@@ -116,7 +136,6 @@ class WithElectrons(WithGroundState):
 
 class Fermions(Strategy):
     with_ground_state = WithElectrons
-    tuned = FermionTuning()
 
     @cached_property
     def unit(self) -> str | None:
@@ -137,7 +156,7 @@ class Fermions(Strategy):
         An excitation is taken if its expected energy gain exceeds what the noise of one more parameter costs.
         A lattice also gets layers of excitations on its bonds.
         """
-        system, tuned = self.system, self.tuned
+        system = self.system
         adaptive, hamiltonian = system.adaptive, system.hamiltonian.start
         reference = system.program.determinant
         if adaptive is None or reference is None or system.filling is None or system.program.parameters:
@@ -146,12 +165,12 @@ class Fermions(Strategy):
             expected
             for count, expected in enumerate(expected_excitations(hamiltonian, reference, system.pool))
             if expected.gain
-            >= max(tuned.noise * count / total_shots, adaptive.threshold) * hamiltonian.coupling
+            >= max(NOISE_COST * count / total_shots, adaptive.threshold) * hamiltonian.coupling
         ]
         layers = []
         if hamiltonian.only_hops and wanted:
-            room = min(system.dimension, isqrt(total_shots // tuned.shots_an_entry)) - len(wanted)
-            layers = (tuned.lattice_layers * lattice_layer(hamiltonian, system.pool))[: max(room, 0)]
+            room = min(system.dimension, isqrt(total_shots // SHOTS_AN_ENTRY)) - len(wanted)
+            layers = (LATTICE_LAYERS * lattice_layer(hamiltonian, system.pool))[: max(room, 0)]
         taken = [*wanted, *(Expected(place, 0.0, 0.0) for place in layers)]
         taken = taken[: system.count_allowed([expected.place for expected in taken])]
         # Single excitations go last, because they rotate the orbitals after the double excitations have built
@@ -164,13 +183,26 @@ class Fermions(Strategy):
         return HeadStart([each.place for each in taken], [float(each.angle) for each in taken])
 
     def tuning(self, setup: Setup) -> Tuning:
+        system, usual = self.system, super().tuning(setup)
+        if system.filling is None:
+            # The circuit does not conserve the electrons, so a competing start could win by having another
+            # number of them.
+            return replace(usual, races=False)
+        if not system.pool:
+            return usual
+        return replace(
+            usual,
+            reserve=RESERVE,
+            for_energy=FOR_ENERGY,
+            trusts_start=isinstance(system.encoding, Electrons),
+            # In a molecule, the measured variance could not reveal an error of a millihartree.
+            checks_variance=usual.checks_variance and system.hamiltonian.start.only_hops,
+        )
+
+    def preconditioner(self, setup: Setup, exploring_steps: int) -> Preconditioner:
         if self.system.pool and self.system.filling:
-            return self.tuned
-        usual = super().tuning(setup)
-        # If the circuit does not conserve the electrons, a competing start could win by having another number
-        # of electrons. Such a circuit therefore gets no competing starts.
-        may_leave = isinstance(usual, FixedTuning) and self.system.filling is None
-        return FixedTuning(challengers=0) if may_leave else usual
+            return EnergyDenominators(self.stiffness(setup))
+        return super().preconditioner(setup, exploring_steps)
 
     def without_shots(self, usual: SearchMethod, setup: Setup) -> SearchMethod:
         method, system = super().without_shots(usual, setup), self.system
@@ -180,8 +212,8 @@ class Fermions(Strategy):
         stiffness, tolerance = method.stepper.stiffness, method.ending.tolerance
         if system.adaptive is not None:
             threshold, coupling = system.adaptive.threshold, system.hamiltonian.start.coupling
-            tolerance = max(tolerance, self.tuned.converged * threshold * coupling)
-        metric = AveragedMetric(EnergyDenominators(stiffness, self.tuned.exact_epsilon), keep=0.0)
+            tolerance = max(tolerance, CONVERGED * threshold * coupling)
+        metric = AveragedMetric(EnergyDenominators(stiffness, EXACT_EPSILON))
         stepper = QuasiNewton(stiffness, remembers=True)
         return replace(method, ending=Converged(tolerance), regularizer=metric, stepper=stepper)
 

@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..adapt.deepening import Deepening
+from ..adapt import deepening
 from ..adapt.growing import GrowthState
 from ..allocation.budget import Budget
 from ..core.endings import Converged
@@ -23,16 +23,16 @@ from ..measurement.wires import MOST_WHOLE, Wires
 from ..problem.hamiltonian import PauliSum
 from ..problem.layering import Layering
 from ..problem.program import Program
+from ..solver.averaged_metric import Preconditioner
+from ..solver.laplacian_smoothing import LaplacianSmoothing
 from ..solver.quasi_newton import QuasiNewton
 from ..solver.scales import stiffness
 from ..storage.step import Step
 from .base import Strategy
 from .fermions import summary_of_electrons
-from .lattice_tuning import LongLatticeTuning, ShortLatticeTuning
 from .search_method import SearchMethod
 from .tuning import Tuning
 
-DEEPENING = Deepening()
 # A light cone may have this many qubits. At these widths, a step takes a second on "exact", and a few seconds
 # on the emulator.
 WIDEST, WIDEST_WITH_SHOTS = 16, 13
@@ -123,10 +123,20 @@ class Lattice(Strategy):
         return (can_be_long and is_narrow) or super().goes_by_cones(observables, backend)
 
     def tuning(self, setup: Setup) -> Tuning:
-        return LongLatticeTuning() if setup.long else ShortLatticeTuning()
+        """Return a tuning that trusts the start, which was the best of the trials that chose the ansatz."""
+        return replace(super().tuning(setup), races=False, trusts_start=True)
+
+    def preconditioner(self, setup: Setup, exploring_steps: int) -> Preconditioner:
+        """Return the usual rule, except that on a long lattice equivalent gates move together.
+
+        This ansatz starts with a clear force and not on a plateau, so it needs no other smoothing.
+        """
+        if setup.long:
+            return LaplacianSmoothing(classes=self._layering.classes)
+        return super().preconditioner(setup, exploring_steps)
 
     def _is_worth_a_layer(self, gain: float) -> bool:
-        return gain > DEEPENING.least_gain * np.abs(self.system.hamiltonian.start.coefficients).sum() / 2
+        return gain > deepening.LEAST_GAIN * np.abs(self.system.hamiltonian.start.coefficients).sum() / 2
 
     def without_shots(self, usual: SearchMethod, setup: Setup) -> SearchMethod:
         hamiltonian, layering = self.system.hamiltonian.start, self._layering
@@ -173,13 +183,13 @@ class Lattice(Strategy):
         if not (isinstance(method, SearchMethod) and steps and len(theta) < method.most_parameters):
             return theta, state
         if isinstance(method.allocator, Budget):
-            is_due = DEEPENING.is_due_with_shots(
+            is_due = deepening.is_due_with_shots(
                 steps, method.allocator, restarts=all(self._layering.restarts)
             )
         else:
             assert isinstance(method.ending, Converged) and isinstance(method.stepper, QuasiNewton)
             constant = self.system.hamiltonian.start.constant
-            is_due = DEEPENING.is_due_without_shots(steps, constant, method.ending.tolerance)
+            is_due = deepening.is_due_without_shots(steps, constant, method.ending.tolerance)
         if not is_due:
             return theta, state
         theta = self._layering.deepened(theta)

@@ -1,12 +1,11 @@
 """Provides the strategy for the maximum cut of a graph, whose answer is a bit string."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..allocation.budget import Budget
 from ..core.endings import Converged
 from ..core.meter import Setup
 from ..diagnostics.comparison import Comparison
@@ -18,43 +17,20 @@ from ..solver.cut_search import CutSearch
 from ..solver.regularizers import Tikhonov
 from .base import Strategy
 from .search_method import SearchMethod
-from .tuning import Draft, Parts, Tuning
+from .tuning import Tuning
 
 # Two cuts count as equal if they differ by less than this share of the norm of H.
 ROUNDING = 1e-12
+# A search for a cut takes many rough steps. More shots in a step would fix the angles more precisely than is
+# needed to choose each vertex's side.
+CUT_PACE = 16.0
+MOST_CUT_STEPS = 1000
+# A search without shots ends after this many steps without a better cut.
+PATIENCE = 300
 
 
 def _search(system: System, seed: int) -> CutSearch:
     return CutSearch(float(system.hamiltonian.start.norm * np.sqrt(2 / system.num_qubits)), seed)
-
-
-@dataclass(frozen=True)
-class CutTuning(Tuning):
-    """Holds the tuned constants of a search for a cut, where the ansatz is one RY on each qubit."""
-
-    # A circuit gets this many shots in a step. More shots would fix the angles more precisely than is needed
-    # to choose each vertex's side.
-    shots_a_step: int = 20
-    step_range: tuple[int, int] = (30, 1000)
-    # A search without shots ends after this many steps without a better cut.
-    patience: int = 300
-
-    def steps(self, system: System, shots: float) -> float:
-        return float(np.clip(shots / self.shots_a_step, *self.step_range))
-
-    def budget(self, budget: Budget) -> Budget:
-        """Return a budget that gives every step the same shots, and spends none on M.
-
-        The search makes repeated tries, each as promising as any other, and the M of this ansatz is known.
-        """
-        return replace(budget, growth=1.0, metric_first=0.0, metric_last=0.0, floor=1.0)
-
-    def checks_variance(self, system: System) -> bool:
-        # Every bit string is an eigenstate of H, so the variance would show nothing.
-        return False
-
-    def parts(self, draft: Draft) -> Parts:
-        return draft.budget, Tikhonov(), _search(draft.system, draft.descent.seed)
 
 
 class MaxCut(Strategy):
@@ -66,12 +42,20 @@ class MaxCut(Strategy):
         return not self.system.pool and turns_each_qubit(self.system.program)
 
     def tuning(self, setup: Setup) -> Tuning:
-        return CutTuning() if self._is_product else super().tuning(setup)
+        if not self._is_product:
+            return super().tuning(setup)
+        # Every bit string is an eigenstate of H, so the variance would show nothing.
+        return Tuning(CUT_PACE, MOST_CUT_STEPS, races=False, restarts=True, checks_variance=False)
+
+    def with_shots(self, usual: SearchMethod, setup: Setup) -> SearchMethod:
+        if not self._is_product:
+            return usual
+        return replace(usual, regularizer=Tikhonov(), stepper=_search(self.system, setup.seed))
 
     def without_shots(self, usual: SearchMethod, setup: Setup) -> SearchMethod:
         if not (self._is_product and isinstance(usual.ending, Converged)):
             return super().without_shots(usual, setup)
-        ending = replace(usual.ending, patience=CutTuning.patience)
+        ending = replace(usual.ending, patience=PATIENCE)
         return replace(usual, ending=ending, regularizer=Tikhonov(), stepper=_search(self.system, setup.seed))
 
     def best_sample(self, found: Sequence[Measured]) -> np.ndarray:

@@ -4,7 +4,7 @@ The force under such an H is not a gradient, so a search cannot be guided by the
 follows imaginary time until the state comes to rest.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,13 +17,11 @@ from ..diagnostics.reference import Reference, is_small
 from ..diagnostics.trajectory import Trajectory
 from ..execution.choose import Described
 from ..problem.hamiltonian import PauliSum
-from ..problem.system import System
 from ..solver.regularizers import Tikhonov
 from ..solver.steppers import RK4
-from .adaptive import AdaptiveTuning
 from .base import Strategy
 from .search_method import SearchMethod
-from .tuning import Draft, Parts, Tuning
+from .tuning import Tuning
 
 # This is δτ times the width of the spectrum. It lies below RK4's limit of stability, which is 2.8.
 STABLE_STEP = 2.5
@@ -35,20 +33,6 @@ EPSILON = 1e-5
 AT_REST = 1e-8
 
 
-@dataclass(frozen=True)
-class NonHermitianTuning(AdaptiveTuning):
-    """Takes plain steps of a fixed δt, because momentum would keep building up under a force with a curl."""
-
-    usual_steps: int = 200
-    rate: float = 1.0
-
-    def checks_variance(self, system: System) -> bool:
-        return False
-
-    def parts(self, draft: Draft) -> Parts:
-        return super().parts(draft._replace(descent=replace(draft.descent, momentum=0.0)))
-
-
 class NonHermitian(Strategy):
     def applies(self) -> bool:
         return bool(self.equation.further_terms)
@@ -57,7 +41,8 @@ class NonHermitian(Strategy):
         return False
 
     def tuning(self, setup: Setup) -> Tuning:
-        return NonHermitianTuning()
+        """Return a tuning without momentum, which would keep building up under a force with a curl."""
+        return replace(super().tuning(setup), has_momentum=False, races=False, checks_variance=False)
 
     def without_shots(self, usual: SearchMethod, setup: Setup) -> SearchMethod:
         width = 2 * sum(np.abs(operator.coefficients).sum() for operator in self.equation.operators())

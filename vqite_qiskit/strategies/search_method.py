@@ -7,14 +7,13 @@ from ..core.endings import Converged
 from ..core.method import Method
 from ..extensions.race import Race
 from ..problem.hamiltonian import PauliSum
+from ..solver.natural_gradient import LEAST_EPSILON
 from ..solver.quasi_newton import QuasiNewton
 from ..solver.regularizers import Tikhonov
 from ..solver.scales import stiffness
 
 # A search without shots has converged once its last steps gain less than this share of the scale of H.
 CONVERGED = 1e-8
-# A search without shots can use this large ε, because M is only its first guess at the curvature.
-SEARCH_EPSILON = 1e-3
 MOST_SEARCH_STEPS = 20_000
 
 
@@ -45,7 +44,7 @@ def quasi_newton_search(hamiltonian: PauliSum, max_jobs: int | None) -> SearchMe
     return SearchMethod(
         ending=Converged(CONVERGED * hamiltonian.scale),
         allocator=PerStep(),
-        regularizer=Tikhonov(SEARCH_EPSILON),
+        regularizer=Tikhonov(LEAST_EPSILON),
         stepper=QuasiNewton(stiffness(hamiltonian, hamiltonian.sizes)),
         max_steps=MOST_SEARCH_STEPS,
         max_jobs=max_jobs,

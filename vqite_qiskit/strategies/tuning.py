@@ -1,78 +1,51 @@
-"""Defines the interface of a tuning, which is a frozen dataclass of tuned constants.
+"""Defines the few ways in which a ground-state search with shots differs between kinds of problems."""
 
-A ground-state search with shots asks its tuning how many steps to take, and how to set up its budget, its
-regularizer and its stepper.
-"""
+from dataclasses import dataclass
 
-from abc import ABC, abstractmethod
-from math import inf
-from typing import NamedTuple
+from ..solver.descent import LONGEST_MOVE
 
-from ..allocation.budget import Budget
-from ..extensions.race import Race
-from ..problem.system import System
-from ..solver.descent import Descent
-from ..solver.natural_gradient import NaturalGradient
-from ..solver.regularizers import Regularizer
-from ..solver.steppers import Stepper
-
+# A search takes its pace times √(shots for each circuit) steps, so more shots buy both more steps and more
+# precise ones.
+PACE = 2.8
+# Long lattices and growing ansätze take fewer and more precise steps. On a long lattice, noise would leave
+# domain walls. A growing ansatz is near its minimum whenever it grows.
+CAREFUL_PACE = 0.12
+MOST_STEPS = 300
+# On a long lattice, a longer move than this could carry whole stretches past their minimum.
+LATTICE_MOVE = 0.5
 # The measurement of the final state gets at least 1/20 of the budget.
 RESERVE = 20
 # The variance is measured only if H has at most this many terms, because H² has the square of that many.
 MOST_SQUARED_TERMS = 300
-# The defaults of the budget, the regularizer and the stepper suit this many parameters.
-USUAL_SIZE = 24
-Parts = tuple[Budget, Regularizer, Stepper]
 
 
-class Draft(NamedTuple):
-    """Holds the default parts of a search, fitted to its shots and jobs, for a tuning to adjust."""
-
-    system: System
-    budget: Budget
-    gradient: NaturalGradient
-    descent: Descent
-    # This is True if nothing is known of the start, which may then lie near a local minimum.
-    explores: bool
-
-
-class Tuning(ABC):
-    """The base class of the tuned constants of a ground-state search with shots.
+@dataclass(frozen=True)
+class Tuning:
+    """Holds a strategy's choices for a search with shots. The defaults suit a fixed circuit on a few qubits.
 
     Attributes:
+        pace, most_steps: The search takes `pace` times √(shots for each circuit) steps, up to `most_steps`.
+        has_momentum: Whether a move of the descent carries on into the next.
+        longest_move: The most radians by which a parameter turns its gates in a step.
+        averages_metric: Whether M is averaged over the steps.
+        races: Whether other starting points may compete with a start of which nothing is known.
+        restarts: Whether the search makes repeated tries and needs no M. All steps then get the same shots.
+        for_energy: The share of a step's shots that measures the energy, to show how the search progresses.
+        trusts_start: Whether a start that the run never leaves is a valid result.
         reserve: The measurement of the final state gets at least 1/`reserve` of the budget.
+        checks_variance: Whether the variance of H is measured in the final state.
         expects_eigenstate: Whether a large variance of H in the final state is worth a warning.
     """
 
+    pace: float = PACE
+    most_steps: int = MOST_STEPS
+    has_momentum: bool = True
+    longest_move: float = LONGEST_MOVE
+    averages_metric: bool = True
+    races: bool = True
+    restarts: bool = False
+    for_energy: float = 0.0
+    trusts_start: bool = False
     reserve: int = RESERVE
+    checks_variance: bool = True
     expects_eigenstate: bool = True
-
-    @abstractmethod
-    def steps(self, system: System, shots: float) -> float:
-        """Return the number of steps to take, if each circuit gets this many `shots` over the whole run."""
-
-    def most_steps(self, shots: float) -> float:
-        """Return an upper limit on the steps, if each circuit gets this many `shots` over the whole run."""
-        return inf
-
-    def budget(self, budget: Budget) -> Budget:
-        """Return the budget with its schedule of shots over the steps adjusted.
-
-        This is called before `parts`, because jobs cannot be counted until that schedule is known.
-        """
-        return budget
-
-    def checks_variance(self, system: System) -> bool:
-        """Tell whether the search should measure the variance of H in its final state."""
-        return len(system.hamiltonian.start.paulis) <= MOST_SQUARED_TERMS
-
-    def race(self, draft: Draft) -> Race | None:
-        """Return the rules by which other starting points compete with the run's own, or None for no race.
-
-        The `draft` already holds the tuned budget and descent.
-        """
-        return None
-
-    @abstractmethod
-    def parts(self, draft: Draft) -> Parts:
-        """Return the tuned budget, regularizer and stepper."""

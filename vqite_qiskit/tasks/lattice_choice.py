@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
+from ..adapt.deepening import DECAY
 from ..core.endings import Converged
 from ..core.journal import Journal
 from ..diagnostics.noiseless import means_in
@@ -37,7 +38,7 @@ from ..problem.problem import LayeredProblem, system_of
 from ..problem.program import Program
 from ..problem.sectors import SpinSector, sector_name
 from ..storage.step import Step
-from ..strategies.lattice import DEEPENING, WIDEST, can_be_emulated
+from ..strategies.lattice import WIDEST, can_be_emulated
 from ..strategies.search_method import quasi_newton_search
 from ..waiting import working
 from .search import SearchTask
@@ -300,7 +301,7 @@ def _choice(
     depths = list(_depths(family, hamiltonian, np.inf)) if layers is None else [layers]
     built, gains = family.build(depths), (-np.diff(energies) / hamiltonian.scale).tolist()
     while len(gains) < len(depths) - 1:
-        gains.append(max(gains[-1], 0.0) * DEEPENING.decay)
+        gains.append(max(gains[-1], 0.0) * DECAY)
     words = (_words(family),) * len(depths)
     layering = Layering(
         tuple(depths), built.sizes, family.unit, words, tuple(gains[: len(depths) - 1]), built.restarts

@@ -80,12 +80,10 @@ class SearchTask(SteppedTask):
         method, estimator = self.method, self.estimator(system, backend)
         ending, race = method.ending, method.race
         assert isinstance(ending, OnBudget)
-        layout, before_leg = JobLayout(estimator, estimator.plan(0.0, Purpose.STEP)), 0
+        layout = JobLayout(estimator, estimator.plan(0.0, Purpose.STEP))
         while ending.affords(estimator.step, layout.usage.shots, estimator.least_for_step(0.0)):
             if race and estimator.step < race.descent.steps:
-                if estimator.step - 1 in race.decisions:
-                    before_leg = layout.usage.shots
-                layout.add(_calls_in_race(estimator, race, layout.usage.shots - before_leg))
+                layout.add(_calls_in_race(estimator, race))
             else:
                 layout.add_step(estimator.step_calls(0.0))
             estimator.begin_step(estimator.step + 1)
@@ -109,8 +107,8 @@ class SearchTask(SteppedTask):
         return layout
 
 
-def _calls_in_race(estimator: Estimator, race: Race, shots_in_leg: int) -> list[Call]:
+def _calls_in_race(estimator: Estimator, race: Race) -> list[Call]:
     """Return the measurements of the present step, with as many challengers as can be in the race."""
     theta = np.zeros(len(estimator.program.parameters))
-    state = race.foreseen(estimator.step, theta, int((1 - race.own_share) * shots_in_leg))
+    state = race.foreseen(estimator.step, theta)
     return [Call(trial.plan, trial.shots) for trial in RaceStep(estimator, race, state, 0.0).trials(theta)]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from math import ceil
+from math import ceil, sqrt
 
 import numpy as np
 
@@ -15,21 +15,34 @@ from ..core.meter import Spent
 from ..core.planner import Planner, Purpose
 from ..errors import InputError
 from ..execution.base import Backend
-from ..extensions.race import Race
+from ..extensions.race import FOR_READING, OWN_SHARE, Race
 from ..measurement.plan import Plan
 from ..problem.program import Program
-from ..solver.descent import Descent
-from ..solver.natural_gradient import NaturalGradient
-from ..solver.scales import total_stiffness
+from ..solver.averaged_metric import AveragedMetric
+from ..solver.descent import TAIL, Descent
 from ..strategies.base import Strategy
 from ..strategies.search_method import SearchMethod
-from ..strategies.tuning import RESERVE, Draft, Tuning
+from ..strategies.tuning import RESERVE, Tuning
 
-LEAST_STEPS = 5
-# A warm start takes at least this many steps, so that it can still move if it had not converged.
-LEAST_WARM_STEPS = 20
+# A search takes at least this many steps if its shots and jobs allow, so that it can converge or still move.
+FEWEST_STEPS = 24
 # A circuit needs at least this many shots in an average step.
 FEWEST_SHOTS = 4
+# The last step gets this many times the shots of the first, because far from the minimum a rough direction is
+# enough.
+GROWTH = 6.0
+# The average of M forgets its past over a change of the angles of this many radians times √steps. With fewer
+# steps, each step measures M more precisely and needs less help from earlier ones.
+REACH = 0.08
+# An earlier run's result is weighted with this share of that run's shots, which is about the share that went
+# into its averaged parameters.
+TRUSTED_SHARE = 0.5
+
+# The remaining constants are limits, and the shares of the final measurement.
+LEAST_STEPS = 5  # A budget that cannot pay for this many steps is refused.
+LEAST_RACE_STEPS = 10  # A run with fewer steps than this has no race.
+# In judging convergence, each group of this many gates of a long lattice counts as one small system.
+GATES_A_SYSTEM = 12
 # The final measurement gets 1/10 of the budget if it is corrected for gate errors.
 CORRECTED_RESERVE = 10
 # The final measurement gets up to 1/3 of the budget if the correction needs more.
@@ -43,14 +56,6 @@ FEWEST_DEFAULT_STEPS = 12
 FEWEST_JOBS_FOR_VARIANCE = 12
 # A step of a growing ansatz takes its own job, and about one more to screen the pool.
 JOBS_A_GROWING_STEP = 2
-# A start from a result for another H counts as having done this share of the schedule. That point is past the
-# hot steps, and before the averaging of the parameters begins.
-NEARBY = 0.6
-# Each competing start in a race needs this many times the fewest shots that can measure a step.
-FEWEST_FOR_CHALLENGER = 1.5
-# An earlier run's result is weighted with this share of that run's shots, which is about the share that went
-# into its averaged parameters.
-TRUSTED_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -113,17 +118,15 @@ def _within(budget: Budget, jobs: int, backend: Backend, plan: Plan, spent: int)
     return None
 
 
-def _affordable(race: Race | None, budget: Budget, backend: Backend, plan: Plan) -> Race | None:
+def _affordable(race: Race, budget: Budget, backend: Backend, plan: Plan) -> Race | None:
     """Return the race with as many competing starts as a step's shots and jobs have room for.
 
-    Return None if there is no race, or if too few competing starts fit.
+    Return None if too few competing starts fit.
     """
-    if race is None:
-        return None
     least, totals = backend.least_shots(plan), budget.step_totals()
     first, last = totals[race.descent.first], totals[race.descent.steps - 1]
-    most = min(int((1 - race.own_share) * first / (FEWEST_FOR_CHALLENGER * least)), race.challengers)
-    with_scores = last + race.for_scores * totals[race.descent.first : race.descent.steps].sum() / 2
+    most = min(int((1 - OWN_SHARE) * first / least), race.challengers)
+    with_scores = last + (most + 1) * FOR_READING * budget.total
 
     def jobs(total: float, points: int) -> int:
         each = max(int(total / points), least)
@@ -144,12 +147,13 @@ def _begun(earlier: Earlier | None, fresh: int, growth: float) -> float:
     """Return the share of the schedule that the earlier work counts as having done.
 
     Under the same H, this is the share of the steps that the earlier shots would have paid for, in one long
-    run with both the earlier and the `fresh` shots.
+    run with both the earlier and the `fresh` shots. A result for another H is past the hot steps, and before
+    the averaging of the parameters begins.
     """
     if earlier is None:
         return 0.0
     if not earlier.shots:
-        return NEARBY
+        return 1 - TAIL
     total = earlier.shots + fresh
     if growth == 1:
         return earlier.shots / total
@@ -203,8 +207,10 @@ class SearchBudgeting:
         return self.planner.backend.least_shots(self.step_plan)
 
     def _wanted_steps(self, total: float) -> int:
-        by_tuning = self._tuning.steps(self.planner.system, total / self._least)
-        return int(min(by_tuning, total // (FEWEST_SHOTS * self._least)))
+        """Return the number of steps for a whole search of `total` shots, if there is no limit on jobs."""
+        tuning, a_circuit = self._tuning, total / self._least
+        by_pace = np.clip(tuning.pace * sqrt(a_circuit), FEWEST_STEPS, tuning.most_steps)
+        return int(min(by_pace, a_circuit // FEWEST_SHOTS))
 
     def most_parameters(self, shots: int) -> int:
         """Return the number of parameters to which `shots` can deepen the ansatz, or zero if they cannot."""
@@ -216,7 +222,7 @@ class SearchBudgeting:
     def most_seconds(self, total: int) -> float:
         """Return an upper bound on the QPU time of the search with this total of shots."""
         backend, plan = self.planner.backend, self.step_plan
-        steps = max(self._wanted_steps(total), LEAST_WARM_STEPS)
+        steps = max(self._wanted_steps(total), FEWEST_STEPS)
         jobs = min(steps + 2, self.max_jobs or DEVICE_JOBS + 2)
         if self.correction is None:
             return backend.most_seconds(plan, total, jobs)
@@ -236,22 +242,23 @@ class SearchBudgeting:
             )
         if fresh > (most := RESERVE * backend.most_shots):
             raise InputError(f"A budget of {fresh} shots is past this backend's limit of {most:.3g} shots.")
-        by_tuning = min(fresh // self._tuning.reserve, backend.most_shots)
-        reserve = max(reserve_of(fresh, self.correction, backend), 2 * self._least, by_tuning)
-        return self._tuning.budget(Budget(total, 0, reserve, first=before.steps))
-
-    def _steps(self, fresh: int, before: Earlier, begun: float) -> int:
-        """Return the number of steps for these `fresh` shots if there is no limit on jobs."""
-        in_all = fresh + before.shots
-        steps = int(min(self._wanted_steps(in_all), self._tuning.most_steps(in_all / self._least)))
-        if not before.shots:
-            return steps
-        return min(max(round((1 - begun) * steps), LEAST_WARM_STEPS), fresh // (FEWEST_SHOTS * self._least))
+        tuning = self._tuning
+        by_tuning = min(fresh // tuning.reserve, backend.most_shots)
+        return Budget(
+            total,
+            steps=0,
+            reserve=max(reserve_of(fresh, self.correction, backend), 2 * self._least, by_tuning),
+            growth=1.0 if tuning.restarts else GROWTH,
+            measures_metric=not tuning.restarts,
+            first=before.steps,
+            for_energy=tuning.for_energy,
+            trusts_start=tuning.trusts_start,
+        )
 
     def _within_jobs(self, budget: Budget, before: Earlier) -> _JobLimit:
         """Cut the steps of a budget down to the user's limit on jobs, or to a device's default limit."""
         system, backend, max_jobs = self.planner.system, self.planner.backend, self.max_jobs
-        checks_variance, steps = self._tuning.checks_variance(system), budget.steps - before.steps
+        checks_variance, steps = self._tuning.checks_variance, budget.steps - before.steps
         if is_default := max_jobs is None and backend.has_queue and not system.pool:
             max_jobs = before.spent.jobs + DEVICE_JOBS
         if max_jobs is None:
@@ -274,46 +281,59 @@ class SearchBudgeting:
             )
         return _JobLimit(shorter, max_jobs, last_jobs, checks_variance)
 
+    def _race(self, descent: Descent, budget: Budget) -> Race | None:
+        """Return the race of a run whose start is unknown, or None if no other starts can compete."""
+        planner, tuning = self.planner, self._tuning
+        # If an angle is not linear in θ, a random θ could lie outside the domain of that angle's expression.
+        may_race = tuning.races and planner.system.program.chain_rule.is_linear
+        if not may_race or planner.setup.gate_mitigation == "path" or budget.steps < LEAST_RACE_STEPS:
+            return None
+        is_diagonal = not any(pauli.x for pauli in planner.system.hamiltonian.start.paulis)
+        race = Race.beside(descent, budget, can_check=tuning.checks_variance, is_diagonal=is_diagonal)
+        return _affordable(race, budget, planner.backend, self.step_plan)
+
     def method(self, total: int, earlier: Earlier | None, *, explores: bool = False) -> SearchMethod:
         """Return the method (allocator, regularizer, stepper and checks) that spends `total` shots.
 
         With `explores`, nothing is known of the start, so it may lie in the basin of a local minimum.
         """
-        planner, tuning, before = self.planner, self._tuning, earlier or Earlier(0)
+        strategy, setup, tuning = self.strategy, self.planner.setup, self._tuning
+        before = earlier or Earlier(0)
         budget, fresh = self._first_budget(total, before), total - before.spent.shots
+        steps = self._wanted_steps(fresh + before.shots)
         begun = _begun(earlier, fresh, budget.growth)
-        steps = self._steps(fresh, before, begun)
+        if before.shots:
+            steps = min(max(round((1 - begun) * steps), FEWEST_STEPS), fresh // (FEWEST_SHOTS * self._least))
         budget = replace(budget, steps=before.steps + steps, growth=budget.growth ** (1 - begun))
         limit = self._within_jobs(budget, before)
-
-        operators = planner.equation.operators()
-        usual = total_stiffness(operators, capped=True)
-        is_cut = limit.budget.steps < budget.steps
+        budget, taken = limit.budget, limit.budget.steps - before.steps
+        gates = len(self.planner.system.program.expressions)
         descent = Descent(
-            usual,
-            limit.budget.steps,
+            strategy.stiffness(setup),
+            budget.steps,
+            has_momentum=tuning.has_momentum,
+            longest_move=tuning.longest_move,
             first=before.steps,
             begun=begun,
-            seed=planner.setup.seed,
             trusted=TRUSTED_SHARE * before.shots,
-            job_limit=limit.max_jobs if is_cut else None,
+            job_limit=limit.max_jobs if taken < steps else None,
+            seed=setup.seed,
+            size=gates / GATES_A_SYSTEM if setup.long else 1.0,
         )
-        gradient = NaturalGradient(usual, stiffer=total_stiffness(operators) / usual)
-        draft = Draft(planner.system, limit.budget, gradient, descent, explores)
-        budget, regularizer, stepper = tuning.parts(draft)
-        race = None
-        if isinstance(stepper, Descent) and planner.setup.gate_mitigation != "path":
-            race = tuning.race(draft._replace(budget=budget, descent=stepper))
-        return SearchMethod(
-            ending=OnBudget(total - limit.budget.reserve, limit.budget.steps),
+        preconditioner = strategy.preconditioner(setup, taken if explores else 0)
+        usual = SearchMethod(
+            ending=OnBudget(total - budget.reserve, budget.steps),
             allocator=budget,
-            regularizer=regularizer,
-            stepper=stepper,
-            max_steps=limit.budget.steps + 1,
+            regularizer=AveragedMetric(
+                preconditioner, REACH * sqrt(taken) if tuning.averages_metric else 0.0
+            ),
+            stepper=descent,
+            max_steps=budget.steps + 1,
             max_jobs=limit.max_jobs,
             last_jobs=limit.last_jobs,
             checks_variance=limit.checks_variance,
             expects_eigenstate=tuning.expects_eigenstate,
             most_parameters=self.most_parameters(fresh),
-            race=_affordable(race, budget, planner.backend, self.step_plan),
+            race=self._race(descent, budget) if explores else None,
         )
+        return strategy.with_shots(usual, setup)
