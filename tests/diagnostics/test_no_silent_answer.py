@@ -97,7 +97,7 @@ def test_a_molecule_is_asked_for_its_reference_and_gets_a_pool_that_moves_it(dat
     [
         (vq.Problem(EXCHANGE, vq.Adaptive("00")), 0.03),
         (vq.Problem(vq.xxz(3), excitation_preserving(3, reps=1)), 0.12),
-        (vq.Problem(vq.tfim(3, field=0), real_amplitudes(3, reps=1), 0.0), 0.25),  # after its race
+        (vq.Problem(vq.tfim(3, field=0), real_amplitudes(3, reps=1), 0.0), 0.12),
     ],
     ids=["reference", "vacuum", "ground"],
 )

@@ -75,7 +75,7 @@ def test_a_start_in_an_excited_bit_string_is_left():
 
 def test_a_race_gets_many_shots_only_where_the_error_is_no_mere_noise():
     enough = vq.ground_state(chain(2), 1e6, backend="emulator", seed=1)
-    assert shots_beside_steps(enough).sum() < 0.01e6
+    assert shots_beside_steps(enough).sum() < 0.04e6
     raced = vq.ground_state(
         vq.Problem(vq.xxz(2), real_amplitudes(2, reps=0), 0.5), 1e6, backend="emulator", seed=1
     )

@@ -5,12 +5,14 @@ start, and share the shots of those jobs with it. At the end of the race the low
 clearly lower than the run's own start. Each start is scored by a fresh measurement at the mean of its last
 parameters, in which their thermal noise cancels.
 
-A race pays only if the state's error is more than noise. It is therefore held only if the variance of H is
-well above the part that the force and its noise explain, which means that McLachlan's distance is large.
+A race pays only if the state's error is more than noise. It therefore runs in full only if the variance of H
+is well above the part that the force and its noise explain, which means that McLachlan's distance is large. A
+state without such a variance may still be near an excited state. A light race of a few steps then looks for a
+much lower one.
 
-Under a diagonal H, every bit string is an eigenstate, so the variance shows nothing and the race is always
-held. Every shot is then a possible answer, so there is only one challenger, which is guided towards the
-lowest bit string that any shot has shown.
+Under a diagonal H, every bit string is an eigenstate, so the variance shows nothing and the full race is
+always held. Every shot is then a possible answer, so there is only one challenger, which is guided towards
+the lowest bit string that any shot has shown.
 """
 
 from collections.abc import Sequence
@@ -27,16 +29,17 @@ from ..solver.descent import TAIL, Descent, Momentum
 from ..solver.tail import TailAverages
 
 CHALLENGERS = 6
-OWN_SHARE = 0.45  # The run's own start keeps this share of a step's shots during the race.
+OWN_SHARE = 0.5  # The run's own start keeps this share of a step's shots during the race.
 CHECK_AT = 0.3  # The variance of H is checked after this share of the steps, and the race then begins.
 # A run with fewer steps than this could not finish a race that begins at the check. If a limit on jobs is the
 # cause, the run has shots to spare, so it races from its first step.
 FEWEST_FOR_CHECK = 60
-# The race is held if the variance of H exceeds this many times the sum of VᵀAV and its noise, where A is the
-# regularized inverse of M.
+# The full race is held if the variance of H exceeds this many times the sum of VᵀAV and its noise, where A is
+# the regularized inverse of M.
 UNEXPLAINED = 6.0
+LIGHT_STEPS = 10  # A light race takes this many steps, which bring a random start into its basin.
 # The check of the variance, and the score of each start, take this share of the budget.
-FOR_READING = 0.007
+FOR_READING = 0.005
 # Under a diagonal H, this share of a challenger's shots samples bit strings.
 FOR_STRINGS = 0.1
 
@@ -63,12 +66,14 @@ class RaceState:
         challengers: All the competing starts, including those that are not in the race.
         tail: The average over the last steps of the run's own start.
         lowest: Under a diagonal H, the lowest bit string that has been sampled, and otherwise None.
+        is_light: Whether this is a light race.
         is_won: Whether a challenger has won and taken over the run.
     """
 
     challengers: tuple[Challenger, ...] = ()
     tail: TailAverages = field(default_factory=TailAverages)
     lowest: np.ndarray | None = None
+    is_light: bool = False
     is_won: bool = False
 
     @property
@@ -85,7 +90,8 @@ class Race(Part[RaceState]):
         challengers: The number of challengers that start.
         descent, budget: The challengers' stepper and allocator. The descent's first and last steps are those
             of the race.
-        checks_variance: Whether the variance of H decides if the race is held. If False, it always is.
+        checks_variance: Whether the variance of H decides between a full race and a light one. If False, the
+            full race is always held.
         is_guided: Whether H is diagonal, so that the first challenger follows the lowest sampled bit string.
     """
 
@@ -113,6 +119,15 @@ class Race(Part[RaceState]):
         return RaceState((Challenger(),) * self.challengers)
 
     @property
+    def length(self) -> int:
+        return self.descent.steps - self.descent.first
+
+    def lighter(self) -> "Race":
+        """Return the rules of the light race, which ends sooner."""
+        steps = self.descent.first + min(LIGHT_STEPS, self.length)
+        return replace(self, descent=replace(self.descent, steps=steps))
+
+    @property
     def decisions(self) -> tuple[int, int]:
         """The two steps after which the challengers start and stop."""
         return self.descent.first - 1, self.descent.steps - 1
@@ -122,7 +137,7 @@ class Race(Part[RaceState]):
 
         The window is the second longest of the challengers' descent.
         """
-        window = max(round(TAIL / 2 * (self.descent.steps - self.descent.first)), 2)
+        window = max(round(TAIL / 2 * self.length), 2)
         return any(0 < decision - step <= window for decision in self.decisions)
 
     def is_on(self, step: int, state: RaceState) -> bool:

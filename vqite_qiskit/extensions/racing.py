@@ -14,15 +14,25 @@ from ..core.estimator import Estimator
 from ..core.extension import Extension
 from ..core.meter import StepData, Trial
 from ..core.planner import Purpose
-from ..measurement.bit_strings import lowest_sampled, pulling_to
+from ..measurement.bit_strings import energies_of, lowest_sampled, pulling_to
 from ..measurement.measured import Measured, Value
 from ..solver.descent import Momentum
 from ..solver.regularizers import Solution
 from ..solver.scales import gate_speeds
 from ..solver.steppers import Move, Start
 from ..solver.tail import TailAverages
-from .race import FOR_READING, OWN_SHARE, Challenger, Race, RaceState, is_worth_racing, winner
-from .stall import RECENT
+from ..storage.step import Step
+from .race import (
+    FEWEST_FOR_CHECK,
+    FOR_READING,
+    OWN_SHARE,
+    Challenger,
+    Race,
+    RaceState,
+    is_worth_racing,
+    winner,
+)
+from .stall import MOVED, RECENT
 
 ONE_WINDOW = np.ones(1, dtype=bool)
 
@@ -47,9 +57,13 @@ class RaceStep:
     """
 
     def __init__(self, estimator: Estimator, race: Race, state: RaceState, time: float) -> None:
-        self.estimator, self.race, self.state, self.time = estimator, race, state, time
+        self.estimator, self.state, self.time = estimator, state, time
+        self.race = race.lighter() if state.is_light else race
+        # The scores of a light race get as much less as the race itself does.
+        self.for_reading = FOR_READING * self.race.length / race.length
         self.running = state.running
-        self.is_start, self.is_end = (estimator.step == step for step in race.decisions)
+        start, end = self.race.decisions
+        self.is_start, self.is_end = estimator.step == start, estimator.step >= end
 
     def _step(self, place: int) -> Trial:
         """Return the request to measure M and V for the challenger with the index `place`."""
@@ -69,7 +83,7 @@ class RaceStep:
         """
         plan, budget = self.estimator.plan(self.time, purpose), self.race.budget
         demand = self.estimator.demand(plan)
-        each = max(int(FOR_READING * budget.total), 2 * demand.least)
+        each = max(int(self.for_reading * budget.total), 2 * demand.least)
         if len(points) * each > budget.left(demand) / 2:
             return []
         least = np.full(plan.num_circuits, demand.least // plan.num_circuits)
@@ -117,14 +131,17 @@ class RaceStep:
         return Challenger(move.theta, allocator, regularizer, stepper, tail)
 
     def _started(self, at: Start, readings: Sequence[Measured]) -> RaceState:
-        """Return the state in which the race begins, or one without challengers if no race is needed."""
+        """Return the state in which the race begins, as a full race or as a light one."""
         race, tail = self.race, self.state.tail
-        if race.checks_variance:
-            if not readings or tail.weights is None:
-                return race.initial_state()
-            if not is_worth_racing(readings[0].variance, sum(tail.drift_and_noise(0, at.here))):
-                return race.initial_state()
-        return RaceState(race.starts(_mean(tail, at.theta), gate_speeds(at.here.measured)))
+        is_light = race.checks_variance and not (
+            readings
+            and tail.weights is not None
+            and is_worth_racing(readings[0].variance, sum(tail.drift_and_noise(0, at.here)))
+        )
+        if is_light and race.budget.steps < FEWEST_FOR_CHECK:
+            return race.initial_state()  # In so short a run, even a light race would take a large share.
+        starts = race.starts(_mean(tail, at.theta), gate_speeds(at.here.measured))
+        return RaceState(starts, is_light=is_light)
 
     def after(self, at: Start, data: StepData, move: Move, stepper: object) -> tuple[Move, object, RaceState]:
         """Move the challengers, and take any decision that is due.
@@ -172,10 +189,14 @@ class Racing(Extension):
         self._step: RaceStep | None = None
         self.state = race.initial_state()
 
-    def is_undecided(self, steps: int) -> bool:
+    def is_undecided(self, steps: Sequence[Step]) -> bool:
         """Tell whether another start may still take over, or has only just done so."""
-        has_just_won = self.state.is_won and steps < self._race.descent.steps + RECENT
-        return bool(self.state.running) or has_just_won
+        state, hamiltonian = self.state, self._estimator.system.hamiltonian.start
+        if state.running and state.lowest is not None:
+            # The guided challenger can come no lower than the bit string that it follows.
+            lowest = energies_of(state.lowest[None], hamiltonian)[0]
+            return bool(lowest < steps[-1].energy - MOVED * hamiltonian.scale)
+        return bool(state.running) or (state.is_won and len(steps) < self._race.descent.steps + RECENT)
 
     def measure(self, time: float, theta: np.ndarray) -> StepData | None:
         is_on = self._race.is_on(self._estimator.step, self.state)

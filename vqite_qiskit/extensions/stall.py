@@ -36,12 +36,15 @@ class StallCheck(Extension):
 
     Args:
         theta: The initial parameters of the problem, without the parameters of any appended generators.
-        is_postponed: A function that takes the number of steps so far, and tells whether the run must not be
+        is_postponed: A function that takes the steps so far, and tells whether the run must not be
             given up yet.
     """
 
     def __init__(
-        self, estimator: Estimator, theta: np.ndarray, is_postponed: Callable[[int], bool] | None = None
+        self,
+        estimator: Estimator,
+        theta: np.ndarray,
+        is_postponed: Callable[[Sequence[Step]], bool] | None = None,
     ) -> None:
         self._system = system = estimator.system
         self._is_sampled, self._is_postponed = estimator.backend.sampled, is_postponed
@@ -49,6 +52,7 @@ class StallCheck(Extension):
         allocator = estimator.method.allocator
         self._budget = allocator if isinstance(allocator, Budget) else None
         self._has_parameters = bool(len(theta))
+        self._is_empty = not estimator.program.parameters
         self._first = self._forces = FirstState(system.program, theta, system.hamiltonian.start)
         if estimator.backend.has_queue:
             # On a device, a simulation may only say whether the first state is an eigenstate.
@@ -58,7 +62,7 @@ class StallCheck(Extension):
         """Tell whether the first state is an eigenstate whose energy the run still has."""
         if (eigenvalue := self._first.eigenvalue) is None:
             return False
-        if self._is_real_time:  # The true path stays in an eigenstate.
+        if self._is_real_time or not steps:  # The true path stays in an eigenstate.
             return True
         recent = steps[-RECENT:]
         energy = np.mean([step.energy for step in recent])
@@ -69,7 +73,10 @@ class StallCheck(Extension):
 
     def gives_up(self, steps: Sequence[Step]) -> bool:
         """Tell whether more shots would be wasted. A fixed ansatz that is to run to a time always goes on."""
-        if not (steps and self._is_sampled) or (self._is_postponed and self._is_postponed(len(steps))):
+        if self._budget is not None and self._is_empty and not steps:
+            # A search on a budget would spend much on its first screening.
+            return not self._forces.is_moved_by(self._system.pool)
+        if not (steps and self._is_sampled) or (self._is_postponed and self._is_postponed(steps)):
             return False
         budget = self._budget
         if len(steps[-1].parameters):
@@ -83,12 +90,12 @@ class StallCheck(Extension):
     def before_end(
         self, steps: Sequence[Step], time: float, theta: np.ndarray, *, is_stuck: bool
     ) -> list[RunWarning]:
-        if not steps or self._system.dimension == 1:
+        if not (steps or is_stuck) or self._system.dimension == 1:
             return []
         if self._in_eigenstate(steps):
             text = f"The run never left its first state, an eigenstate of H at {self._first.eigenvalue:.9g}."
             return [RunWarning(WarningKind.NEVER_LEFT, f"{text} {_ADVICE}")]
-        if not len(steps[-1].parameters):
+        if not (steps and len(steps[-1].parameters)):
             text = (
                 "The run never left its reference state, since no generator of the pool gained enough. "
                 "Choose another pool or reference, lower the threshold, or spend more shots."

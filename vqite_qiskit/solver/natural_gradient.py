@@ -14,7 +14,7 @@ from .scales import gate_speeds
 # This is the smallest ε. A search can afford so large a value, because M only steers it.
 LEAST_EPSILON = 1e-3
 # ε grows by this share of the largest eigenvalue that the noise of M would have alone.
-BY_METRIC_NOISE = 0.25
+BY_METRIC_NOISE = 0.16
 # ε also grows by this factor times the error of V divided by ω, because that error would drive the soft
 # directions.
 BY_FORCE_NOISE = 4.5

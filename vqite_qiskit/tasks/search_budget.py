@@ -15,7 +15,7 @@ from ..core.meter import Spent
 from ..core.planner import Planner, Purpose
 from ..errors import InputError
 from ..execution.base import Backend
-from ..extensions.race import FOR_READING, OWN_SHARE, Race
+from ..extensions.race import FOR_READING, LIGHT_STEPS, OWN_SHARE, Race
 from ..measurement.plan import Plan
 from ..problem.program import Program
 from ..solver.averaged_metric import AveragedMetric
@@ -40,7 +40,6 @@ TRUSTED_SHARE = 0.5
 
 # The remaining constants are limits, and the shares of the final measurement.
 LEAST_STEPS = 5  # A budget that cannot pay for this many steps is refused.
-LEAST_RACE_STEPS = 10  # A run with fewer steps than this has no race.
 # In judging convergence, each group of this many gates of a long lattice counts as one small system.
 GATES_A_SYSTEM = 12
 # The final measurement gets 1/10 of the budget if it is corrected for gate errors.
@@ -286,7 +285,7 @@ class SearchBudgeting:
         planner, tuning = self.planner, self._tuning
         # If an angle is not linear in θ, a random θ could lie outside the domain of that angle's expression.
         may_race = tuning.races and planner.system.program.chain_rule.is_linear
-        if not may_race or planner.setup.gate_mitigation == "path" or budget.steps < LEAST_RACE_STEPS:
+        if not may_race or planner.setup.gate_mitigation == "path" or budget.steps < LIGHT_STEPS:
             return None
         is_diagonal = not any(pauli.x for pauli in planner.system.hamiltonian.start.paulis)
         race = Race.beside(descent, budget, can_check=tuning.checks_variance, is_diagonal=is_diagonal)
