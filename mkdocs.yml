@@ -20,7 +20,7 @@ nav:
   - start.md
   - method.md
   - Problems: [problems.md, files.md, molecules.md, hubbard.md, cuts.md]
-  - Tasks: [shots.md, lattices.md, staircases.md, long.md, sqd.md, excited.md, spectra.md, evolution.md, dynamics.md, non-hermitian.md, thermal.md, reading.md, hardware.md, runs.md, studies.md]
+  - Tasks: [shots.md, search.md, lattices.md, staircases.md, long.md, sqd.md, excited.md, spectra.md, evolution.md, dynamics.md, non-hermitian.md, thermal.md, reading.md, hardware.md, runs.md, studies.md]
   - Your own parts:
       - own-parts.md
       - Download the notebook: notebooks/11_your_own_regularizer.ipynb

@@ -1,67 +1,168 @@
-"""What each power in `FixedTuning` is worth: the same seeds with it set to zero, in few jobs.
+"""Measures what each constant of the search, and each part of the race, is worth.
 
-Pass names to try only those, or several joined by + to leave them out together. Pass held_out for
-the problems that were not tuned on, or chain for the 6-site chain in 10 and 25 jobs. A power must fail on
-all.
+In each run, every constant of a group is divided by FACTOR, kept or multiplied by FACTOR at random. A
+regression then gives each constant's effect on the error, so that one set of runs serves the whole group.
+Pass `race` or the names of groups to run only those.
 """
 
 import sys
-import warnings
-from dataclasses import fields, replace
-from itertools import product
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import cache, lru_cache
+from importlib import import_module
+from typing import Any, NamedTuple
 from unittest import mock
 
 import numpy as np
-from problems import in_parallel, mean_text, problem
-from suite import HELD_OUT, SUITE, TUNED_ON, ground_energy, posed
+from every_kind import CHOSEN_ON, lowest, reached
+from problems import in_parallel
 
-import vqite_qiskit as vq
-from vqite_qiskit.strategies.base import Strategy
-from vqite_qiskit.strategies.fixed import FixedTuning
+from vqite_qiskit.core import planner
+from vqite_qiskit.extensions.race import Race
+from vqite_qiskit.solver.energy_denominators import EnergyDenominators
+from vqite_qiskit.solver.laplacian_smoothing import LaplacianSmoothing
+from vqite_qiskit.solver.natural_gradient import NaturalGradient
+from vqite_qiskit.strategies.tuning import Tuning
 
-SEEDS, JOBS = range(1000, 1050), (12, 25)
-warnings.simplefilter("ignore", vq.VqiteWarning)
-
-
-def without(left_out: str) -> FixedTuning:
-    return replace(FixedTuning(), **dict.fromkeys(filter(None, left_out.split("+")), 0.0))
-
-
-def above_exact(left_out: str, name: str, seed: int, jobs: int) -> float:
-    with mock.patch.object(Strategy, "tuning", return_value=without(left_out)):
-        options = {"backend": "emulator", "seed": seed, "max_jobs": jobs}
-        return vq.ground_state(posed(name, seed), SUITE[name].shots, **options).state_energy - ground_energy(
-            name
-        )
+FACTOR = 1.5
+# These shares would lose their meaning above these values.
+MOST = {"TAIL": 0.5, "CURVATURE_MEMORY": 0.99}
+# This share of a problem's mean error is added before the logarithm is taken, because an error can be zero.
+OFFSET = 0.1
+planner.Plan = lru_cache(40)(planner.Plan)  # Every seed has the same circuits.
+floor = cache(lowest)
 
 
-def logarithms(left_out: str, problems: dict) -> np.ndarray:
-    """Cuts are left out, since rare local minima rule their means."""
-    names = [name for name in problems if not name.startswith("cut")]
-    runs = product([left_out], names, SEEDS, JOBS)
-    return np.log(in_parallel(above_exact, runs))
+class Group(NamedTuple):
+    """Holds the first words of some problems' names, the runs for each, and the constants by module."""
+
+    problems: tuple[str, ...]
+    runs: int
+    constants: dict[str, str]
 
 
-def infidelity(left_out: str, jobs: int, seed: int) -> float:
-    """Of the 6-site chain with 1e7 shots, which is what the docs quote for few jobs."""
-    with mock.patch.object(Strategy, "tuning", return_value=without(left_out)):
-        return vq.ground_state(problem("tfim6"), 1e7, backend="emulator", seed=seed, max_jobs=jobs).infidelity
+GROUPS = {
+    "usual": Group(
+        ("Ising", "Random", "Tilted", "XY", "Diagonal", "Second"),
+        200,
+        {
+            "strategies.tuning": "PACE MOST_STEPS",
+            "tasks.search_budget": "FEWEST_STEPS FEWEST_SHOTS GROWTH REACH TRUSTED_SHARE",
+            "allocation.budget": "FOR_METRIC LEAST_WEIGHT",
+            "solver.natural_gradient": "LEAST_EPSILON BY_METRIC_NOISE BY_FORCE_NOISE",
+            "solver.descent": "RATE USUAL_CURVATURE CURVATURE_MEMORY LOOKAHEAD LONGEST_MOVE UPHILL BRAKE "
+            "FIRST_TEMPERATURE LAST_TEMPERATURE TAIL WINDOWS DRIFTING",
+            "extensions.race": "CHALLENGERS OWN_SHARE CHECK_AT FEWEST_FOR_CHECK UNEXPLAINED LIGHT_STEPS "
+            "FOR_READING FOR_STRINGS",
+            "extensions.racing": "BLIND_POINTS",
+        },
+    ),
+    "growing": Group(
+        ("Growing", "H₃", "Hubbard"),
+        100,
+        {
+            "strategies.tuning": "CAREFUL_PACE",
+            "allocation.budget": "SCREENINGS FOR_GROWTH",
+            "solver.energy_denominators": "MIXING LEAST_COST",
+        },
+    ),
+    "long": Group(
+        ("Long",),
+        40,
+        {
+            "strategies.tuning": "LATTICE_MOVE",
+            "solver.laplacian_smoothing": "FIRST_RANGE COARSE_SHARE LATTICE_EPSILON MARGIN",
+        },
+    ),
+    "cut": Group(
+        ("Cut",),
+        60,
+        {
+            "strategies.maxcut": "CUT_PACE MOST_CUT_STEPS",
+            "solver.cut_search": "RATE MOVE SPREADS STEADY LONGEST_TRY",
+        },
+    ),
+}
+RACE_PROBLEMS, RACE_RUNS = ("Ising", "Random", "Tilted", "XY", "Diagonal"), 40
+# Each entry changes the rules of the race so that one part is left out.
+WITHOUT: dict[str, dict[str, Any]] = {
+    "nothing": {},
+    "the race": {"challengers": 0},
+    "the check of the variance": {"checks_variance": False},
+    "the guide": {"is_guided": False, "challengers": 6},
+}
+
+
+def _named(first_words: tuple[str, ...]) -> list[str]:
+    return [name for name in CHOSEN_ON if name.startswith(first_words)]
+
+
+@contextmanager
+def _scaled(factors: dict[tuple[str, str], float]) -> Iterator[None]:
+    """Multiply each constant by its factor, in every module and default argument that holds the constant."""
+    modules = [module for name, module in sys.modules.items() if name.startswith("vqite_qiskit.")]
+    with ExitStack() as patches:
+        for (home, name), factor in factors.items():
+            old = getattr(import_module(f"vqite_qiskit.{home}"), name)
+            scaled = np.minimum(np.multiply(old, factor), MOST.get(name, np.inf))
+            new = round(scaled) if isinstance(old, int) else scaled
+            for module in (module for module in modules if vars(module).get(name) is old):
+                patches.enter_context(mock.patch.object(module, name, new))
+            for kind in (Tuning, NaturalGradient, EnergyDenominators, LaplacianSmoothing):
+                defaults = tuple(new if each is old else each for each in kind.__init__.__defaults__)
+                patches.enter_context(mock.patch.object(kind.__init__, "__defaults__", defaults))
+        yield
+
+
+def with_factors(name: str, seed: int, factors: dict[tuple[str, str], float]) -> float:
+    with _scaled(factors):
+        return reached(name, seed)
+
+
+def without(part: str, name: str, seed: int) -> float:
+    usual = Race.beside
+    with mock.patch.object(
+        Race, "beside", lambda *args, **keys: replace(usual(*args, **keys), **WITHOUT[part])
+    ):
+        return reached(name, seed)
+
+
+def worth_of_constants(group: Group) -> None:
+    constants = [(home, name) for home, names in group.constants.items() for name in names.split()]
+    rng, designs, losses = np.random.default_rng(0), [], []
+    for name in _named(group.problems):
+        powers = rng.integers(-1, 2, (group.runs, len(constants)))
+        runs = [
+            (name, 1000 + i, dict(zip(constants, FACTOR**row, strict=True))) for i, row in enumerate(powers)
+        ]
+        errors = in_parallel(with_factors, runs) - floor(name)
+        loss = np.log(errors / errors.mean() + OFFSET)
+        design = np.hstack([powers < 0, powers > 0]).astype(float)
+        losses.append(loss - loss.mean())
+        designs.append(design - design.mean(axis=0))
+    design, loss = np.vstack(designs), np.concatenate(losses)
+    effects, (squares,), *_ = np.linalg.lstsq(design, loss)
+    variances = squares / (len(loss) - len(effects)) * np.diag(np.linalg.inv(design.T @ design))
+    print(f"Each effect has a standard error of about {100 * np.sqrt(variances.mean()):.0f}%.")
+    for (home, name), lower, higher in zip(constants, *np.expm1(effects).reshape(2, -1), strict=True):
+        print(f"{home} {name}: {lower:+.0%} lower, {higher:+.0%} higher", flush=True)
+
+
+def worth_of_race() -> None:
+    for name in _named(RACE_PROBLEMS):
+        case = CHOSEN_ON[name]
+        is_diagonal = name.startswith("Diagonal")
+        is_there = {"the guide": is_diagonal, "the check of the variance": not (is_diagonal or case.jobs)}
+        for part in (part for part in WITHOUT if is_there.get(part, True)):
+            errors = in_parallel(without, [(part, name, 1000 + i) for i in range(RACE_RUNS)]) - floor(name)
+            mean, error = 1e3 * errors.mean(), 1e3 * errors.std(ddof=1) / np.sqrt(RACE_RUNS)
+            print(f"{name}, without {part}: {mean:.3g} ± {error:.2g} (×1e-3)", flush=True)
 
 
 if __name__ == "__main__":
-    names = [word for word in sys.argv if "_by_" in word]
-    names = names or [each.name for each in fields(FixedTuning) if each.name.endswith("_by_steps")]
-    if "chain" in sys.argv:
-        for left_out in ("", *names):
-            runs = (in_parallel(infidelity, product([left_out], [jobs], range(200))) for jobs in (10, 25))
-            print(
-                f"without {left_out or 'none'}: infidelity ×1e3",
-                *(mean_text(r, 1e-3) for r in runs),
-                sep=" | ",
-            )
-        sys.exit()
-    problems = HELD_OUT if "held_out" in sys.argv else TUNED_ON
-    usual = logarithms("", problems)
-    for left_out in names:
-        changes = 100 * (logarithms(left_out, problems) - usual)
-        print(f"without {left_out}: {mean_text(changes)} % in the energy above exact", flush=True)
+    for wanted in sys.argv[1:] or [*GROUPS, "race"]:
+        if wanted == "race":
+            worth_of_race()
+        else:
+            worth_of_constants(GROUPS[wanted])

@@ -8,7 +8,6 @@ That takes long, so its curves for the picture are kept in baselines.json. Pass 
 import json
 import sys
 import warnings
-from dataclasses import replace
 from functools import cache, lru_cache
 from itertools import cycle
 from pathlib import Path
@@ -26,7 +25,6 @@ from vqite_qiskit.api.search import for_ground_state
 from vqite_qiskit.core import planner
 from vqite_qiskit.report.plots import COLOURS, tidy
 from vqite_qiskit.run_warnings import WarningKind
-from vqite_qiskit.solver.natural_gradient import NaturalGradient
 
 OUR_SEEDS, REPORTED, TUNING = range(5000, 5100), range(5000, 5050), range(1000, 1024)
 KEPT = Path(__file__).with_name("baselines.json")
@@ -45,20 +43,11 @@ CHOICES = {  # times are for the 6-site chain's energy scale
     "epsilon": [0.01, 0.02, 0.04, 0.08, 0.16, 0.32],
     "floor": [0.1, 0.2, 0.4, 0.7],
 }
+# Each entry changes the plan of circuits so that one technique is left out.
 SWITCHED_OFF: dict[str, dict[str, Any]] = {
     "Nothing": {},
-    "The grouped plan": {"plan": {"grouped": False}},
-    "Reading bonds in their eigenbases": {"plan": {"coefficients": ()}},
-    "Allocation among the circuits of V": {"allocator": {"floor": 1e9}},
-    "The small share for M (60% instead)": {"allocator": {"metric_first": 0.6, "metric_last": 0.6}},
-    "Spending more late": {"allocator": {"growth": 1.0}},
-    "Averaging M": {"regularizer": {"keep": 0.0}},
-    "ε from the noise (0.01 instead)": {
-        "regularizer": {"preconditioner": NaturalGradient(1.0, 0.01, 0.0, 0.0)}
-    },
-    "Momentum": {"stepper": {"least_friction": 1.0}},
-    "Cooling, and all that the descent learns": {"stepper": {"adapts": False}},
-    "Averaging the last iterates": {"stepper": {"tail": 1e-9}},
+    "The grouped plan": {"grouped": False},
+    "Reading bonds in their eigenbases": {"coefficients": ()},
 }
 warnings.simplefilter("ignore", vq.VqiteWarning)
 planner.Plan = PLAN = lru_cache(None)(planner.Plan)  # every seed has the same circuits
@@ -78,13 +67,8 @@ def figures(name: str, result: vq.Result) -> tuple[float, ...]:
 
 def ours(name: str, total: float, seed: int, off: str = "Nothing") -> tuple[float, ...]:
     made = for_ground_state(problem(name), total, backend="emulator", seed=seed)
-    if of_plan := SWITCHED_OFF[off].get("plan"):
-        with mock.patch.object(planner, "Plan", lambda *args, **keys: PLAN(*args, **keys | of_plan)):
-            return figures(name, launch(made, None, None, False))
-    method = made.task.method
-    changes = {slot: replace(getattr(method, slot), **value) for slot, value in SWITCHED_OFF[off].items()}
-    task = replace(made.task, method=replace(method, **changes))
-    return figures(name, launch(replace(made, task=task), None, None, False))
+    with mock.patch.object(planner, "Plan", lambda *args, **keys: PLAN(*args, **keys | SWITCHED_OFF[off])):
+        return figures(name, launch(made, None, None, False))
 
 
 def baseline(name: str, total: float, seed: int, options: tuple[float, ...]) -> tuple[float, ...]:

@@ -1,3 +1,3 @@
 """The release's number."""
 
-__version__ = "0.8.0"
+__version__ = "0.9.0"

@@ -34,6 +34,9 @@ from .race import (
 )
 from .stall import MOVED, RECENT
 
+# Under a diagonal H, the race begins by sampling this many random states. Together they show all bit strings
+# about evenly, so that the guided challenger has strings to choose from.
+BLIND_POINTS = 16
 ONE_WINDOW = np.ones(1, dtype=bool)
 
 
@@ -76,14 +79,14 @@ class RaceStep:
         assert challenger.theta is not None
         return Trial(plan, challenger.theta, self.race.budget.for_step(demand, challenger.allocator), guide)
 
-    def _readings(self, purpose: Purpose, points: Sequence[np.ndarray]) -> list[Trial]:
+    def _readings(self, purpose: Purpose, points: Sequence[np.ndarray], share: float = 1.0) -> list[Trial]:
         """Return requests to measure the variance or the energy at each of the `points`.
 
-        The list is empty if the budget cannot spare the shots.
+        Each point gets this `share` of the usual shots. The list is empty if the budget cannot spare them.
         """
         plan, budget = self.estimator.plan(self.time, purpose), self.race.budget
         demand = self.estimator.demand(plan)
-        each = max(int(self.for_reading * budget.total), 2 * demand.least)
+        each = max(int(share * self.for_reading * budget.total), 2 * demand.least)
         if len(points) * each > budget.left(demand) / 2:
             return []
         least = np.full(plan.num_circuits, demand.least // plan.num_circuits)
@@ -103,6 +106,10 @@ class RaceStep:
         means = [_mean(state.tail, theta)]
         if self.is_start and race.checks_variance:
             trials += self._readings(Purpose.VARIANCE, means)
+        elif self.is_start and race.is_guided:
+            rng = np.random.default_rng([race.descent.seed, estimator.step])
+            points = theta + rng.uniform(-np.pi, np.pi, (BLIND_POINTS, len(theta)))
+            trials += self._readings(Purpose.SCORE, list(points), share=1 / BLIND_POINTS)
         elif self.is_end:
             others = (state.challengers[place] for place in self.running)
             means += [_mean(other.tail, other.theta) for other in others]

@@ -3,7 +3,6 @@
 The steps must follow the path closely, so that the state has the inverse temperature β that is reported.
 """
 
-from dataclasses import dataclass
 from math import ceil
 from typing import Any
 
@@ -23,37 +22,30 @@ from .base import Strategy
 from .tuning import MOST_SQUARED_TERMS
 
 MOST_STEPS = 100_000
-
-
-@dataclass(frozen=True)
-class ThermalTuning:
-    # These two are δτ times the stiffness of H, without shots and with shots.
-    exact_step: float = 0.05
-    noisy_step: float = 0.1
-    # A parameter moves by at most about this many radians in a step.
-    longest_turn: float = 0.1
-    # The number of steps is a multiple of this, so that steps land on round fractions of β.
-    round_steps: int = 20
+# These two are δτ times the stiffness of H, without shots and with shots.
+EXACT_STEP = 0.05
+NOISY_STEP = 0.1
+# A parameter moves by at most about this many radians in a step.
+LONGEST_TURN = 0.1
+# The number of steps is a multiple of this, so that steps land on round fractions of β.
+ROUND_STEPS = 20
 
 
 class Thermal(Strategy):
-    tuned = ThermalTuning()
-
     def applies(self) -> bool:
         return isinstance(self.system.encoding, Purification) and not self.mode.is_real_time
 
     def stepper(self, beta: float, *, is_exact: bool) -> Stepper:
         """Return the stepper for the path to τ = β/2, or raise `InputError` if that takes too many steps."""
-        tuned = self.tuned
-        step = tuned.exact_step if is_exact else tuned.noisy_step
+        step = EXACT_STEP if is_exact else NOISY_STEP
         longest = step / stiffness(self.system.hamiltonian.start)
         if (steps := beta / 2 / longest) > MOST_STEPS:
             raise InputError(
                 f"beta = {beta:g} takes {steps:.3g} steps under this H, and the limit is {MOST_STEPS:,}. "
                 "For so low a temperature, use ground_state."
             )
-        dt = beta / 2 / (tuned.round_steps * ceil(steps / tuned.round_steps)) if steps > 1 else longest
-        return (RK4ToRest if is_exact else Heun)(dt, tuned.longest_turn)
+        dt = beta / 2 / (ROUND_STEPS * ceil(steps / ROUND_STEPS)) if steps > 1 else longest
+        return (RK4ToRest if is_exact else Heun)(dt, LONGEST_TURN)
 
     def first_layers(self) -> HeadStart:
         """Return the generators that a run with shots begins with, since noise would delay their growth."""
