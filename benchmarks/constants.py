@@ -45,7 +45,7 @@ class Group(NamedTuple):
 GROUPS = {
     "usual": Group(
         ("Ising", "Random", "Tilted", "XY", "Diagonal", "Second"),
-        200,
+        130,
         {
             "strategies.tuning": "PACE MOST_STEPS",
             "tasks.search_budget": "FEWEST_STEPS FEWEST_SHOTS GROWTH REACH TRUSTED_SHARE",
@@ -60,7 +60,7 @@ GROUPS = {
     ),
     "growing": Group(
         ("Growing", "H₃", "Hubbard"),
-        100,
+        80,
         {
             "strategies.tuning": "CAREFUL_PACE",
             "allocation.budget": "SCREENINGS FOR_GROWTH",
@@ -77,14 +77,14 @@ GROUPS = {
     ),
     "cut": Group(
         ("Cut",),
-        60,
+        40,
         {
             "strategies.maxcut": "CUT_PACE MOST_CUT_STEPS",
             "solver.cut_search": "RATE MOVE SPREADS STEADY LONGEST_TRY",
         },
     ),
 }
-RACE_PROBLEMS, RACE_RUNS = ("Ising", "Random", "Tilted", "XY", "Diagonal"), 40
+RACE_PROBLEMS, RACE_RUNS = ("Ising", "Random", "Tilted", "XY", "Diagonal"), 30
 # Each entry changes the rules of the race so that one part is left out.
 WITHOUT: dict[str, dict[str, Any]] = {
     "nothing": {},

@@ -1,6 +1,7 @@
 """The docs' examples run, and the references are complete."""
 
 import doctest
+import importlib
 import inspect
 import re
 import subprocess
@@ -8,6 +9,7 @@ import sys
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import vqite_qiskit as vq
@@ -95,3 +97,12 @@ def test_the_example_in_a_docstring_gives_what_it_shows(name):
     )
     report = []
     assert not doctest.DocTestRunner().run(example, out=report.append).failed, "".join(report)
+
+
+def test_the_table_of_the_searchs_constants_has_the_values_of_the_code():
+    page = (ROOT / "docs/search.md").read_text()
+    rows = re.findall(r"^\| `(\w+)` \| `([\w.]+)` \| ([^|]+) \|", page, re.MULTILINE)
+    for name, module, values in rows:
+        constant = getattr(importlib.import_module(f"vqite_qiskit.{module}"), name)
+        assert np.atleast_1d(constant).tolist() == [float(value) for value in values.split(",")], name
+    assert set(re.findall(r"`([A-Z_]+)`", page)) == {name for name, *_ in rows} != set()

@@ -27,7 +27,7 @@ def test_a_folder_holds_the_whole_run():
     with np.load("run/steps/000002.npz") as arrays:
         assert arrays["tally.counts"].sum() == arrays["shots"].sum()
     header = json.loads(Path("run/run.json").read_text())
-    assert (header["format"], header["settings"]["seed"], "qiskit" in header["versions"]) == (9, 1, True)
+    assert (header["format"], header["settings"]["seed"], "qiskit" in header["versions"]) == (10, 1, True)
 
 
 @pytest.mark.parametrize("sign", [signal.SIGKILL, signal.SIGINT])
@@ -102,7 +102,7 @@ def test_files_that_are_not_ours_are_ignored():
 
 def test_a_later_format_is_refused():
     run("run")
-    Path("run/run.json").write_text(Path("run/run.json").read_text().replace('"format": 9', '"format": 99'))
+    Path("run/run.json").write_text(Path("run/run.json").read_text().replace('"format": 10', '"format": 99'))
     with pytest.raises(vq.InputError, match="Upgrade"):
         vq.load("run")
 
