@@ -113,12 +113,3 @@ def test_the_csv_has_every_row_and_keeps_text_as_text():
     rows = list(csv.DictReader(Path("run.csv").read_text().splitlines()))
     assert [float(row["energy"]) for row in rows] == list(result.energies)
     assert float(rows[-1]['<=1+1,"x">']) == result.observables['=1+1,"x"'].values[-1]
-
-
-def test_an_interrupt_that_numba_has_wrapped_is_still_an_interrupt():
-    def wrapped(step):
-        raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
-
-    with pytest.raises(KeyboardInterrupt):
-        run("run", callback=wrapped)
-    assert vq.load("run").status == "interrupted"

@@ -1,13 +1,14 @@
 """Keeps the steps and the status of a run, in memory and in the run's folder."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import CapReached, InputError, warn
 from ..execution.base import Backend
+from ..interrupts import interrupts_held, plain_interrupts
 from ..measurement.tally import Counts
 from ..run_warnings import RunWarning
 from ..storage.folder import RunFolder
@@ -22,20 +23,6 @@ class Outcome(NamedTuple):
 
     status: str
     reason: str = ""
-
-
-@contextlib.contextmanager
-def _plain_interrupts() -> Iterator[None]:
-    """Undo the chain of SystemErrors into which Numba turns a Ctrl-C that comes while a kernel returns."""
-    try:
-        yield
-    except SystemError as error:
-        cause: BaseException | None = error
-        while isinstance(cause, SystemError):
-            cause = cause.__cause__
-        if isinstance(cause, KeyboardInterrupt):
-            raise cause from None
-        raise
 
 
 class Journal:
@@ -62,9 +49,10 @@ class Journal:
         step.doubts = np.array([warning.text for warning in warnings], dtype=str)
         step.doubt_kinds = np.array([warning.kind.value for warning in warnings], dtype=str)
         self.counts = data.reading.moments.counts
-        if self.folder:
-            self.folder.append(step, self.counts, state)
-        self.steps.append(step)
+        with interrupts_held():  # The step has been paid for, so it is kept.
+            if self.folder:
+                self.folder.append(step, self.counts, state)
+            self.steps.append(step)
         return step
 
     def carry_out(self, work: Callable[[], Outcome], backend: Backend, *, is_long: bool) -> Outcome:
@@ -74,7 +62,7 @@ class Journal:
         try:
             self._write_status(Outcome("unfinished"))
             backend.open(self.folder.path if self.folder else None)
-            with threads, contextlib.closing(backend), _plain_interrupts():
+            with threads, contextlib.closing(backend), plain_interrupts():
                 outcome = work()
         except BaseException as error:
             self._note_failure(error)
