@@ -1,3 +1,4 @@
+import gc
 import signal
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
@@ -32,6 +33,7 @@ def test_only_a_second_ctrl_c_breaks_off_the_writing_of_a_step(monkeypatch, pres
             run("run")
     finally:
         assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+    gc.collect()  # The abandoned ZIP file complains when it is freed, which must not fall on another test.
     assert '"interrupted"' in Path("run/status.json").read_text()
     same_run(vq.resume("run"), run())
 
