@@ -13,7 +13,8 @@ from qiskit.quantum_info import Clifford, Pauli, random_clifford
 
 import vqite_qiskit as vq
 from vqite_qiskit.api.reading import for_measuring
-from vqite_qiskit.execution.device.noisy.noise import Noise, NoisyCircuit
+from vqite_qiskit.execution.device.noisy.circuits import NoisyCircuit
+from vqite_qiskit.execution.device.noisy.noise import Noise
 from vqite_qiskit.mitigation.design import FITTED
 from vqite_qiskit.mitigation.extrapolation import extrapolate
 from vqite_qiskit.mitigation.folding import Folded, last_frames

@@ -14,7 +14,8 @@ from tests.support.chips import perfect
 from tests.support.oracles import chain, random_problem, same_run, scores
 from vqite_qiskit.execution.choose import make_backend
 from vqite_qiskit.execution.device.chips import Chip
-from vqite_qiskit.execution.device.noisy.noise import Noise, NoisyCircuit
+from vqite_qiskit.execution.device.noisy.circuits import NoisyCircuit
+from vqite_qiskit.execution.device.noisy.noise import Noise
 from vqite_qiskit.measurement.plan import Plan
 from vqite_qiskit.problem.problem import system_of
 

@@ -16,7 +16,8 @@ from tests.support.ibm_runs import hardware, paid_once, run
 from tests.support.oracles import chain, same_run, scores
 from vqite_qiskit.execution.device import uploads
 from vqite_qiskit.execution.device.chips import Chip
-from vqite_qiskit.execution.device.noisy.noise import Noise, NoisyCircuit
+from vqite_qiskit.execution.device.noisy.circuits import NoisyCircuit
+from vqite_qiskit.execution.device.noisy.noise import Noise
 
 pytestmark = pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
 

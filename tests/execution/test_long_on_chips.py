@@ -13,7 +13,9 @@ import vqite_qiskit as vq
 from tests.support.ibm_runs import hardware
 from tests.support.oracles import scores
 from vqite_qiskit.execution.device.chips import Chip
-from vqite_qiskit.execution.device.noisy import noise
+from vqite_qiskit.execution.device.noisy import clusters
+from vqite_qiskit.execution.device.noisy.circuits import NoisyCircuit
+from vqite_qiskit.execution.device.noisy.noise import Noise
 
 pytestmark = pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
 
@@ -35,13 +37,13 @@ def test_shots_drawn_qubit_by_qubit_follow_the_whole_density_matrix(monkeypatch,
     rng, circuit, errors = (
         np.random.default_rng(seed),
         QuantumCircuit(5, 4),
-        noise.Noise(Chip(FakeManilaV2())),
+        Noise(Chip(FakeManilaV2())),
     )
     scrambled(circuit, rng, 9)
     circuit.measure(rng.permutation(5)[:4].tolist(), range(4))
-    wanted = noise.NoisyCircuit(circuit).probabilities(errors, range(5), np.zeros(0))
-    monkeypatch.setattr(noise, "MOST_WHOLE", 0)
-    seen = histogram(noise.NoisyCircuit(circuit).draw(errors, range(5), np.zeros(0), 200_000, rng))
+    wanted = NoisyCircuit(circuit).probabilities(errors, range(5), np.zeros(0))
+    monkeypatch.setattr(clusters, "MOST_WHOLE", 0)
+    seen = histogram(NoisyCircuit(circuit).draw(errors, range(5), np.zeros(0), 200_000, rng))
     assert stats.chisquare(seen, 200_000 * wanted / wanted.sum()).pvalue > 1e-3
 
 
@@ -68,9 +70,7 @@ def test_a_measurement_on_the_way_is_aers():
     )
     simulator = AerSimulator(method="density_matrix", noise_model=model)
     counts = simulator.run(timed, shots=4000, seed_simulator=1).result().get_counts()
-    seen = histogram(
-        noise.NoisyCircuit(circuit).draw(noise.Noise(Chip(device)), range(5), np.zeros(0), 400_000, rng)
-    )
+    seen = histogram(NoisyCircuit(circuit).draw(Noise(Chip(device)), range(5), np.zeros(0), 400_000, rng))
     assert stats.chisquare([counts.get(f"{i:04b}", 0) for i in range(16)], seen / 100).pvalue > 1e-3
 
 

@@ -7,7 +7,9 @@ from qiskit.circuit.random import random_circuit
 from scipy.stats import chi2
 
 from vqite_qiskit.execution.device.chips import Chip, find_device
-from vqite_qiskit.execution.device.noisy import noise
+from vqite_qiskit.execution.device.noisy import clusters
+from vqite_qiskit.execution.device.noisy.circuits import NoisyCircuit
+from vqite_qiskit.execution.device.noisy.noise import Noise
 
 SHOTS = 40_000
 LINE = [0, 1, 2, 3, 5]  # of fake_guadalupe
@@ -22,7 +24,7 @@ def on_a_line(seed, read, midway=False):
         whole.measure(2, len(read))
         whole.compose(native, inplace=True)
     whole.measure(read, range(len(read)))
-    return noise.NoisyCircuit(whole)
+    return NoisyCircuit(whole)
 
 
 def histogram(noisy, errors):
@@ -32,7 +34,7 @@ def histogram(noisy, errors):
 
 @pytest.fixture
 def errors():
-    found = noise.Noise(Chip(find_device("fake_guadalupe")))
+    found = Noise(Chip(find_device("fake_guadalupe")))
     found.idle_rates = 5 * found.idle_rates  # so that decay, which is no Pauli error, shows
     return found
 
@@ -41,7 +43,7 @@ def errors():
 def test_they_have_the_distribution_of_the_density_matrix(errors, monkeypatch, seed, read):
     noisy = on_a_line(seed, read)
     expected = SHOTS * noisy.probabilities(errors, LINE, np.zeros(0))
-    monkeypatch.setattr(noise.Cluster, "takes_trajectories", lambda self, shots: len(self.qubits) > 1)
+    monkeypatch.setattr(clusters.Cluster, "takes_trajectories", lambda self, shots: len(self.qubits) > 1)
     misfit = np.sum((histogram(noisy, errors) - expected) ** 2 / expected)
     assert chi2.ppf(1e-4, len(expected) - 1) < misfit < chi2.isf(1e-4, len(expected) - 1)
 
@@ -49,6 +51,6 @@ def test_they_have_the_distribution_of_the_density_matrix(errors, monkeypatch, s
 def test_they_agree_with_the_sweep_across_a_measurement_on_the_way(errors, monkeypatch):
     noisy = on_a_line(4, [0, 2, 4], midway=True)
     swept = histogram(noisy, errors)
-    monkeypatch.setattr(noise.Cluster, "takes_trajectories", lambda self, shots: True)
+    monkeypatch.setattr(clusters.Cluster, "takes_trajectories", lambda self, shots: True)
     drawn = histogram(noisy, errors)
     assert np.sum((drawn - swept) ** 2 / (drawn + swept)) < chi2.isf(1e-4, 15)

@@ -14,7 +14,8 @@ from qiskit_ibm_runtime.fake_provider.executor.broadcast_sample import broadcast
 from qiskit_ibm_runtime.quantum_program.converters.converters_2_0 import quantum_program_from_2_0
 
 from vqite_qiskit.execution.device.chips import Chip
-from vqite_qiskit.execution.device.noisy.noise import Noise, NoisyCircuit
+from vqite_qiskit.execution.device.noisy.circuits import NoisyCircuit
+from vqite_qiskit.execution.device.noisy.noise import Noise
 
 DEVICES = {"ibm_guadalupe": FakeGuadalupeV2, "ibm_boston": FakeBoston, "ibm_berlin": FakeBerlin}
 WEIGHTS = {"rz": 1, "delay": 1, "sx": 2, "x": 2, "cz": 5, "cx": 5, "ecr": 5, "measure": 10, "reset": 17}

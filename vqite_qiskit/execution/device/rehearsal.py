@@ -15,7 +15,8 @@ from ..draw import draw
 from ..options import Device
 from .backend import DeviceBackend, Found, blocks_by_place
 from .chips import find_device
-from .noisy.noise import Noise, NoisyCircuit
+from .noisy.circuits import NoisyCircuit
+from .noisy.noise import Noise
 from .pieces import Pieces
 from .schedule import Schedule
 
