@@ -1,8 +1,8 @@
-"""Measures what each constant of the search, and each part of the race, is worth.
+"""Measures what each constant of the search and each part of the race is worth, and what fewer would cost.
 
 In each run, every constant of a group is divided by FACTOR, kept or multiplied by FACTOR at random. A
 regression then gives each constant's effect on the error, so that one set of runs serves the whole group.
-Pass `race` or the names of groups to run only those.
+Pass `race`, `curve` or the names of groups to run only those.
 """
 
 import sys
@@ -20,10 +20,12 @@ from problems import in_parallel
 
 from vqite_qiskit.core import planner
 from vqite_qiskit.extensions.race import Race
+from vqite_qiskit.solver.descent import BRAKE, FIRST_TEMPERATURE, LAST_TEMPERATURE
 from vqite_qiskit.solver.energy_denominators import EnergyDenominators
 from vqite_qiskit.solver.laplacian_smoothing import LaplacianSmoothing
 from vqite_qiskit.solver.natural_gradient import NaturalGradient
 from vqite_qiskit.strategies.tuning import Tuning
+from vqite_qiskit.tasks.search_budget import GROWTH
 
 FACTOR = 1.5
 # These shares would lose their meaning above these values.
@@ -64,7 +66,8 @@ GROUPS = {
         {
             "strategies.tuning": "CAREFUL_PACE",
             "allocation.budget": "SCREENINGS FOR_GROWTH",
-            "solver.energy_denominators": "MIXING LEAST_COST",
+            "solver.energy_denominators": "MIXING LEAST_COST EXCITATION_EPSILON",
+            "strategies.fermions": "HUBBARD_PACE",
         },
     ),
     "long": Group(
@@ -92,6 +95,18 @@ WITHOUT: dict[str, dict[str, Any]] = {
     "the check of the variance": {"checks_variance": False},
     "the guide": {"is_guided": False, "challengers": 6},
 }
+
+DESCENT, BUDGET = "solver.descent", "tasks.search_budget"
+# Each stage of the curve takes out one more part of the search, by the factors that switch that part off.
+STAGES: dict[str, dict[tuple[str, str], float]] = {
+    "nothing": {},
+    "the lookahead and the brake": {(DESCENT, "LOOKAHEAD"): 0, (DESCENT, "BRAKE"): 1 / BRAKE},
+    "the choice of the window": {(DESCENT, "DRIFTING"): np.inf},
+    "the race": {},
+    "the mean of M and the growth of the shots": {(BUDGET, "REACH"): 0, (BUDGET, "GROWTH"): 1 / GROWTH},
+    "the cooling": {(DESCENT, "FIRST_TEMPERATURE"): LAST_TEMPERATURE / FIRST_TEMPERATURE},
+}
+CURVE_RUNS = 40
 
 
 def _named(first_words: tuple[str, ...]) -> list[str]:
@@ -128,6 +143,13 @@ def without(part: str, name: str, seed: int) -> float:
         return reached(name, seed)
 
 
+def at_stage(stage: int, name: str, seed: int) -> float:
+    """Return the energy that a search reaches without the parts of this stage and of all earlier ones."""
+    parts = list(STAGES)[: stage + 1]
+    with _scaled({constant: factor for part in parts for constant, factor in STAGES[part].items()}):
+        return without("the race" if "the race" in parts else "nothing", name, seed)
+
+
 def worth_of_constants(group: Group) -> None:
     constants = [(home, name) for home, names in group.constants.items() for name in names.split()]
     rng, designs, losses = np.random.default_rng(0), [], []
@@ -160,9 +182,29 @@ def worth_of_race() -> None:
             print(f"{name}, without {part}: {mean:.3g} ± {error:.2g} (×1e-3)", flush=True)
 
 
+def curve() -> None:
+    """Print the error of each stage as a ratio to that of the whole search."""
+    names, seeds = _named(GROUPS["usual"].problems), range(2000, 2000 + CURVE_RUNS)
+    whole = None
+    for stage, part in enumerate(STAGES):
+        errors = np.array(
+            [in_parallel(at_stage, [(stage, name, seed) for seed in seeds]) - floor(name) for name in names]
+        )
+        means = errors.mean(axis=1)
+        whole = means if whole is None else whole
+        ratios = means / whole
+        spread = np.linalg.norm(errors.std(axis=1, ddof=1) / means) / np.sqrt(CURVE_RUNS) / len(names)
+        print(
+            f"Also without {part}: geometric mean {np.exp(np.log(ratios).mean()):.2f} ± {spread:.0%}, "
+            f"worst {ratios.max():.2f} ({names[ratios.argmax()]})",
+            flush=True,
+        )
+
+
 if __name__ == "__main__":
-    for wanted in sys.argv[1:] or [*GROUPS, "race"]:
-        if wanted == "race":
-            worth_of_race()
+    others = {"race": worth_of_race, "curve": curve}
+    for wanted in sys.argv[1:] or [*GROUPS, *others]:
+        if wanted in others:
+            others[wanted]()
         else:
             worth_of_constants(GROUPS[wanted])

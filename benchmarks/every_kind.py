@@ -24,6 +24,8 @@ import vqite_qiskit as vq
 warnings.simplefilter("ignore", vq.VqiteWarning)
 # The lowest energy of a fixed circuit is the best of this many searches without shots.
 EXACT_STARTS = 12
+# The control, which is the error of the start, is a mean over this many seeds.
+START_SEEDS = 4
 
 
 class Case(NamedTuple):
@@ -106,6 +108,7 @@ CHOSEN_ON = {
     "Bare Ising, 32 sites, 25 jobs": Case(lambda: vq.tfim(32, field=1.05), 1e6, 25, seeds=12),
     "H₃": Case(lambda: vq.read_problem(DATA / "h3_6q_doublet.fcidump"), 1e7, seeds=30),
     "Hubbard, 3 sites": Case(lambda: vq.hubbard(3, 1, 3, (2, 1)), 1e7, seeds=20),
+    "Hubbard, 4 sites, 2 electrons": Case(lambda: vq.hubbard(4, 1, 4, (1, 1)), 3e7, seeds=20),
     "Cut, 50 vertices": Case(lambda: _graph(50, 1), 5e4, seeds=40),
     "Lossy Ising, 3 sites": Case(lambda: _lossy(3, 1.5, 0.1), 3e6, seeds=40),
 }
@@ -160,11 +163,7 @@ def lowest(name: str) -> float:
     return min(vq.ground_state(start, backend="exact").energy for start in (problem, *others))
 
 
-def reached(name: str, seed: int) -> float:
-    """Return the true energy of the state that a search finds.
-
-    Under a non-Hermitian H, the energy bounds nothing, so the infidelity is returned instead.
-    """
+def _search(name: str, seed: int) -> vq.Result:
     case, problem = CASES[name], _made(name)
     problem = _from_random_start(problem, seed) if case.is_random else problem
     start = (
@@ -172,15 +171,35 @@ def reached(name: str, seed: int) -> float:
         if case.earlier
         else None
     )
-    result = vq.ground_state(
+    return vq.ground_state(
         problem, case.shots, backend="emulator", seed=seed, max_jobs=case.jobs, start=start
     )
+
+
+def reached(name: str, seed: int) -> float:
+    """Return the true energy of the state that a search finds.
+
+    Under a non-Hermitian H, the energy bounds nothing, so the infidelity is returned instead.
+    """
+    result = _search(name, seed)
     if name in GRAPHS:
         return -result.summary()["cut"]
     return result.infidelity if _is_lossy(name) else result.state_energy
 
 
+def at_start(name: str, seed: int) -> float:
+    """Return the same measure as `reached`, for the state from which the search starts."""
+    result = _search(name, seed)
+    return result.infidelities[0] if _is_lossy(name) else result.start_energy
+
+
 if __name__ == "__main__":
     for name, case in (KEPT_BACK if "kept_back" in sys.argv else CHOSEN_ON).items():
-        errors = in_parallel(reached, [(name, seed) for seed in range(case.seeds)]) - lowest(name)
-        print(f"{name}: {mean_text(errors, 1e-3)}, median {1e3 * np.median(errors):.3g} (×1e-3)", flush=True)
+        floor = lowest(name)
+        start = in_parallel(at_start, [(name, seed) for seed in range(START_SEEDS)]).mean() - floor
+        errors = in_parallel(reached, [(name, seed) for seed in range(case.seeds)]) - floor
+        print(
+            f"{name}: start {1e3 * start:.3g}, mean {mean_text(errors, 1e-3)}, "
+            f"median {1e3 * np.median(errors):.3g} (×1e-3)",
+            flush=True,
+        )

@@ -189,3 +189,16 @@ def test_a_sector_is_solved_where_the_whole_space_is_too_large():
     assert result.exact_energy == pytest.approx(-2 * np.cos(np.pi / 13))
     assert result.energy == pytest.approx(result.exact_energy, abs=1e-3) and result.lowest_energy is None
     assert vq.hubbard(50).exact_energy is None
+
+
+@pytest.mark.slow
+def test_a_doped_hubbard_chain_gets_enough_steps_to_converge():
+    """The typical run has an energy error of 0.006 and an infidelity of 0.012.
+
+    With the pace and the ε of other growing ansätze, they are 0.025 and 0.06. Each bound lies at about the
+    geometric mean of the two values.
+    """
+    problem = vq.hubbard(4, 1, 4, (1, 1))
+    runs = [vq.ground_state(problem, 3e7, backend="emulator", seed=seed) for seed in range(7)]
+    assert np.median([run.above_exact for run in runs]) < 0.012
+    assert np.median([run.infidelity for run in runs]) < 0.027

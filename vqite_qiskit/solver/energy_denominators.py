@@ -21,6 +21,8 @@ from .regularizers import Solution
 # The off-diagonal terms on an excitation's qubits add about this many times their size to its curvature.
 MIXING = 1.5
 LEAST_COST = 0.02  # No energy denominator is taken as smaller than this share of the stiffness.
+# ε is larger than for other gates, because excitations often repeat one another's directions.
+EXCITATION_EPSILON = 0.03
 _COSTS: WeakKeyDictionary[Plan, np.ndarray] = WeakKeyDictionary()
 
 
@@ -46,6 +48,8 @@ def _costs(measured: Measured) -> np.ndarray:
 @dataclass(frozen=True)
 class EnergyDenominators(NaturalGradient):
     """Solves θ̇ = ω C^(-1/2) (M + ε)⁻¹ C^(-1/2) V, with C the diagonal matrix of energy denominators."""
+
+    epsilon: float = EXCITATION_EPSILON
 
     def solve(self, measured: Measured, mean: MeanMetric) -> Solution:
         plain = super().solve(measured, mean)

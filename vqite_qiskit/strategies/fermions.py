@@ -38,6 +38,9 @@ LATTICE_LAYERS = 2
 # The budget must hold this many shots for each entry of M, which limits the size of those layers.
 SHOTS_AN_ENTRY = 2000
 
+# Electrons on a lattice need more steps than a molecule. They start far from their minimum, and their energy
+# denominators are a poor guide to the curvature.
+HUBBARD_PACE = 0.25
 # The final energy gets 1/5 of the budget, because its error bar would otherwise exceed the state's error.
 RESERVE = 5
 # The energy gets this share of a step's shots, so that the user can see how the search progresses.
@@ -190,13 +193,15 @@ class Fermions(Strategy):
             return replace(usual, races=False)
         if not system.pool:
             return usual
+        is_lattice = system.hamiltonian.start.only_hops
         return replace(
             usual,
+            pace=HUBBARD_PACE if is_lattice else usual.pace,
             reserve=RESERVE,
             for_energy=FOR_ENERGY,
             trusts_start=isinstance(system.encoding, Electrons),
             # In a molecule, the measured variance could not reveal an error of a millihartree.
-            checks_variance=usual.checks_variance and system.hamiltonian.start.only_hops,
+            checks_variance=usual.checks_variance and is_lattice,
         )
 
     def preconditioner(self, setup: Setup, exploring_steps: int) -> Preconditioner:
