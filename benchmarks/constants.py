@@ -61,13 +61,12 @@ GROUPS = {
         },
     ),
     "growing": Group(
-        ("Growing", "H₃", "Hubbard"),
+        ("Growing", "H₃", "Hubbard", "Bare XXZ"),
         80,
         {
-            "strategies.tuning": "CAREFUL_PACE",
+            "strategies.tuning": "CAREFUL_PACE SHORT_LATTICE_PACE",
             "allocation.budget": "SCREENINGS FOR_GROWTH",
             "solver.energy_denominators": "MIXING LEAST_COST EXCITATION_EPSILON",
-            "strategies.fermions": "HUBBARD_PACE",
         },
     ),
     "long": Group(

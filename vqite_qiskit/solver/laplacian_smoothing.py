@@ -33,7 +33,7 @@ from .scales import gate_speeds
 # steps, and goes on shrinking by the same law.
 FIRST_RANGE = 0.4
 COARSE_SHARE = 0.8
-# This is the smallest ε here. With a smaller one, θ wanders along the soft directions of a plateau.
+# This is the smallest ε on a lattice. With a smaller one, θ wanders along the soft directions of a plateau.
 LATTICE_EPSILON = 0.04
 MARGIN = 2.2  # ε is at least this many times the shift that keeps the noisy matrix positive definite.
 

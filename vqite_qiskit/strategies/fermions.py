@@ -26,7 +26,7 @@ from ..solver.energy_denominators import EnergyDenominators
 from ..solver.quasi_newton import QuasiNewton
 from .base import Strategy
 from .search_method import SearchMethod
-from .tuning import Tuning
+from .tuning import SHORT_LATTICE_PACE, Tuning
 
 # These three constants choose the excitations with which a search on a budget begins.
 # The noise of the k-th parameter costs about NOISE_COST × k / shots in energy, in units of H's coupling (the
@@ -38,9 +38,6 @@ LATTICE_LAYERS = 2
 # The budget must hold this many shots for each entry of M, which limits the size of those layers.
 SHOTS_AN_ENTRY = 2000
 
-# Electrons on a lattice need more steps than a molecule. They start far from their minimum, and their energy
-# denominators are a poor guide to the curvature.
-HUBBARD_PACE = 0.25
 # The final energy gets 1/5 of the budget, because its error bar would otherwise exceed the state's error.
 RESERVE = 5
 # The energy gets this share of a step's shots, so that the user can see how the search progresses.
@@ -196,7 +193,7 @@ class Fermions(Strategy):
         is_lattice = system.hamiltonian.start.only_hops
         return replace(
             usual,
-            pace=HUBBARD_PACE if is_lattice else usual.pace,
+            pace=SHORT_LATTICE_PACE if is_lattice else usual.pace,
             reserve=RESERVE,
             for_energy=FOR_ENERGY,
             trusts_start=isinstance(system.encoding, Electrons),

@@ -24,14 +24,15 @@ from ..problem.hamiltonian import PauliSum
 from ..problem.layering import Layering
 from ..problem.program import Program
 from ..solver.averaged_metric import Preconditioner
-from ..solver.laplacian_smoothing import LaplacianSmoothing
+from ..solver.laplacian_smoothing import LATTICE_EPSILON, LaplacianSmoothing
+from ..solver.natural_gradient import NaturalGradient
 from ..solver.quasi_newton import QuasiNewton
 from ..solver.scales import stiffness
 from ..storage.step import Step
 from .base import Strategy
 from .fermions import summary_of_electrons
 from .search_method import SearchMethod
-from .tuning import Tuning
+from .tuning import SHORT_LATTICE_PACE, Tuning
 
 # A light cone may have this many qubits. At these widths, a step takes a second on "exact", and a few seconds
 # on the emulator.
@@ -124,16 +125,18 @@ class Lattice(Strategy):
 
     def tuning(self, setup: Setup) -> Tuning:
         """Return a tuning that trusts the start, which was the best of the trials that chose the ansatz."""
-        return replace(super().tuning(setup), races=False, trusts_start=True)
+        usual = replace(super().tuning(setup), races=False, trusts_start=True)
+        return usual if setup.long else replace(usual, pace=SHORT_LATTICE_PACE)
 
     def preconditioner(self, setup: Setup, exploring_steps: int) -> Preconditioner:
-        """Return the usual rule, except that on a long lattice equivalent gates move together.
+        """Return the usual rule with the ε of lattices. On a long lattice, equivalent gates move together.
 
         This ansatz starts with a clear force and not on a plateau, so it needs no other smoothing.
         """
         if setup.long:
             return LaplacianSmoothing(classes=self._layering.classes)
-        return super().preconditioner(setup, exploring_steps)
+        usual = cast(NaturalGradient, super().preconditioner(setup, exploring_steps))
+        return replace(usual, epsilon=LATTICE_EPSILON)
 
     def _is_worth_a_layer(self, gain: float) -> bool:
         return gain > deepening.LEAST_GAIN * np.abs(self.system.hamiltonian.start.coefficients).sum() / 2

@@ -10,6 +10,9 @@ PACE = 2.8
 # Long lattices and growing ansätze take fewer and more precise steps. On a long lattice, noise would leave
 # domain walls. A growing ansatz is near its minimum whenever it grows.
 CAREFUL_PACE = 0.12
+# A short lattice, of spins or of electrons, takes about twice as many steps as that. It starts far from its
+# minimum, and its ansatz gains parameters on the way.
+SHORT_LATTICE_PACE = 0.25
 MOST_STEPS = 300
 # On a long lattice, a longer move than this could carry whole stretches past their minimum.
 LATTICE_MOVE = 0.5
