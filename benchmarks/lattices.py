@@ -32,7 +32,8 @@ def rydberg(size: int) -> SparsePauliOp:
     return (drive - 3 * sum(excited) + repulsion).simplify()
 
 
-# The planes' energies are by quantum Monte Carlo, with errors of 0.11 and 0.13. The others are by DMRG.
+# The planes' energies are by quantum Monte Carlo. Those of the Ising model have errors of 0.11 and 0.13, and
+# that of the Heisenberg model is from Sandvik, arXiv:2601.20189. The other energies are by DMRG.
 LATTICES = {
     "Heisenberg chain, 60": (vq.xxz(60), None),
     "XX chain, 40": (vq.xxz(40, anisotropy=0), None),
@@ -42,6 +43,8 @@ LATTICES = {
         -247.00,
     ),
     "Ising, field 3, 10 × 10": (vq.tfim(100, field=3, edges=rx.generators.grid_graph(10, 10)), -317.07),
+    "Heisenberg ladder, 2 × 16": (vq.xxz(32, edges=rx.generators.grid_graph(16, 2)), None),
+    "Heisenberg, 10 × 10": (vq.xxz(100, edges=rx.generators.grid_graph(10, 10)), -251.46),
 }
 SHORT = {
     "Critical Ising chain, 8": (vq.tfim(8), 3e6),

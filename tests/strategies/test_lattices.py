@@ -203,6 +203,16 @@ def test_short_systems_with_shots(hamiltonian, shots):
 
 
 @pytest.mark.slow
+def test_a_short_lattice_does_not_wander_along_its_soft_directions():
+    """On 60 other seeds, a run ends 5.1e-3 above the ground energy, with a standard deviation of 2.6e-3.
+
+    With the pace or the ε of a fixed circuit, the mean is above 1e-2.
+    """
+    runs = [vq.ground_state(rydberg(5), 3e6, backend="emulator", seed=seed) for seed in range(12)]
+    assert np.mean([run.above_exact for run in runs]) < 5.1e-3 + 4 * 2.6e-3 / np.sqrt(len(runs))
+
+
+@pytest.mark.slow
 def test_four_layers_with_shots_end_below_the_best_of_two(no_dmrg):
     levels = 4 * np.cos(np.pi * np.arange(1, 31) / 31)
     result = vq.ground_state(vq.xxz(30, anisotropy=0), 1e6, backend="emulator", max_jobs=25, seed=1)
