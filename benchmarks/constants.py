@@ -65,7 +65,7 @@ GROUPS = {
         80,
         {
             "strategies.tuning": "CAREFUL_PACE SHORT_LATTICE_PACE",
-            "allocation.budget": "SCREENINGS FOR_GROWTH",
+            "allocation.budget": "FOR_GROWTH",
             "solver.energy_denominators": "MIXING LEAST_COST EXCITATION_EPSILON",
         },
     ),

@@ -100,6 +100,7 @@ CHOSEN_ON = {
     "Diagonal H, 7 qubits": Case(_on(complete_cut(7, 21), efficient_su2, 1), 2e5, is_random=True),
     "Second run, Ising, 4 sites": Case(_on(vq.tfim(4, field=0.9), SEQUENTIAL, 1), 5e5, earlier=2e5),
     "Growing, Ising, 4 sites": Case(_growing(vq.tfim(4, field=1.1)), 5e6, seeds=40),
+    "Growing, Ising, 6 sites": Case(_growing(vq.tfim(6)), 1e9, seeds=10),
     "Long Ising, 40 sites, 25 jobs": Case(_on(vq.tfim(40, field=1.1), BRICKWORK, 1), 5e5, 25, seeds=20),
     "Long tilted field, 30 sites": Case(
         _on(_disordered(30, 2), real_amplitudes, 1, entanglement="pairwise"), 3e6, seeds=20
@@ -189,6 +190,9 @@ def reached(name: str, seed: int) -> float:
 
 def at_start(name: str, seed: int) -> float:
     """Return the same measure as `reached`, for the state from which the search starts."""
+    if name in GRAPHS:
+        # A random cut has half of the total weight, and the matrix holds each edge twice.
+        return -_weights(*GRAPHS[name]).sum() / 4
     result = _search(name, seed)
     return result.infidelities[0] if _is_lossy(name) else result.start_energy
 

@@ -1,6 +1,7 @@
 """Allocates a fixed total of shots, sparingly in the first steps and freely in the last."""
 
 from dataclasses import dataclass
+from math import isqrt
 
 import numpy as np
 
@@ -15,10 +16,9 @@ FOR_METRIC = 0.8
 # A circuit that measures V gets at least this share of the average, because a weight that was estimated from
 # few shots can be far too low.
 LEAST_WEIGHT = 0.1
-# The pool is screened at intervals of 1/SCREENINGS of the steps, so that new generators have time to settle.
-SCREENINGS = 6
-# A screening, and each measurement that confirms one, takes this share of the shots that are left.
-FOR_GROWTH = 0.05
+# A screening of the pool, and each measurement that confirms one, takes this share of the shots that are
+# left, times the share of the steps that lies between two screenings.
+FOR_GROWTH = 0.3
 
 # The remaining constants concern only the final measurement.
 VARIANCE_FRACTION = 4  # The variance gets 1/4 of the reserve, which widens the energy's error by 15%.
@@ -104,7 +104,7 @@ class Budget(Allocator):
             total = (self.total - demand.spent) // VARIANCE_FRACTION
             worthwhile = total >= FEWEST_FOR_VARIANCE * demand.least
         else:
-            total = int(FOR_GROWTH * self.left(demand))
+            total = int(FOR_GROWTH * self._between_screenings / (self.steps - self.first) * self.left(demand))
             worthwhile = demand.step <= self.last_growth and total >= demand.least + circuits
         if worthwhile and (weights := demand.plan.prior_weights) is not None:
             return share_out(weights, total, np.full(circuits, demand.least // circuits))
@@ -115,5 +115,14 @@ class Budget(Allocator):
         """The step after which the ansatz stops growing, because the averaging of the iterates begins."""
         return self.first + (1 - TAIL) * (self.steps - self.first)
 
+    @property
+    def _between_screenings(self) -> int:
+        """The steps between two screenings of the pool, which is the root of all steps.
+
+        A screening adds only a few generators. A longer run therefore needs more screenings, as well as more
+        steps for the new generators to settle.
+        """
+        return max(isqrt(self.steps - self.first), 2)
+
     def pause(self, grew: bool, last_pause: int) -> int:
-        return max((self.steps - self.first) // SCREENINGS, 2)
+        return self._between_screenings
