@@ -44,6 +44,16 @@ def test_h2_with_shots(data):
     assert runs[0].total_shots > sum(step.shots.sum() for step in runs[0].history)  # screening is counted
 
 
+@pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
+@pytest.mark.slow
+def test_a_large_budget_buys_enough_screenings_to_finish_the_ansatz():
+    """With only four screenings, the ansatz stops at about twelve generators and ends 0.13 too high."""
+    problem = vq.Problem(vq.tfim(6), vq.Adaptive())
+    runs = [vq.ground_state(problem, 1e9, backend="emulator", seed=seed) for seed in range(3)]
+    assert np.median([run.infidelity for run in runs]) < 0.01
+    assert np.median([run.above_exact for run in runs]) < 0.03
+
+
 def test_real_time_grows_to_follow_a_quench():
     result = vq.evolve(
         vq.Problem(vq.tfim(3), vq.Adaptive()), 1.0, mode="real", backend="exact", stepper=vq.RK4()

@@ -17,7 +17,7 @@ FOR_METRIC = 0.8
 # few shots can be far too low.
 LEAST_WEIGHT = 0.1
 # A screening of the pool, and each measurement that confirms one, takes this share of the shots that are
-# left, times the share of the steps that lies between two screenings.
+# left, divided by the number of intervals between screenings that the run has room for.
 FOR_GROWTH = 0.3
 
 # The remaining constants concern only the final measurement.
@@ -104,7 +104,8 @@ class Budget(Allocator):
             total = (self.total - demand.spent) // VARIANCE_FRACTION
             worthwhile = total >= FEWEST_FOR_VARIANCE * demand.least
         else:
-            total = int(FOR_GROWTH * self._between_screenings / (self.steps - self.first) * self.left(demand))
+            intervals = max((self.steps - self.first) / self._between_screenings, 1)
+            total = int(FOR_GROWTH * self.left(demand) / intervals)
             worthwhile = demand.step <= self.last_growth and total >= demand.least + circuits
         if worthwhile and (weights := demand.plan.prior_weights) is not None:
             return share_out(weights, total, np.full(circuits, demand.least // circuits))
