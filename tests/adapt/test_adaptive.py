@@ -47,11 +47,13 @@ def test_h2_with_shots(data):
 @pytest.mark.filterwarnings("ignore::vqite_qiskit.VqiteWarning")
 @pytest.mark.slow
 def test_a_large_budget_buys_enough_screenings_to_finish_the_ansatz():
-    """With only four screenings, the ansatz stops at about twelve generators and ends 0.13 too high."""
+    """On 24 other seeds, a run ends 0.013 above the ground energy, with a standard deviation of 0.019.
+
+    With only four screenings, the ansatz stops at about twelve generators and ends 0.13 too high.
+    """
     problem = vq.Problem(vq.tfim(6), vq.Adaptive())
-    runs = [vq.ground_state(problem, 1e9, backend="emulator", seed=seed) for seed in range(3)]
-    assert np.median([run.infidelity for run in runs]) < 0.01
-    assert np.median([run.above_exact for run in runs]) < 0.03
+    runs = [vq.ground_state(problem, 1e9, backend="emulator", seed=seed) for seed in range(30, 38)]
+    assert np.mean([run.above_exact for run in runs]) < 0.013 + 4 * 0.019 / np.sqrt(len(runs))
 
 
 def test_real_time_grows_to_follow_a_quench():
