@@ -33,7 +33,7 @@ def rydberg(size: int) -> SparsePauliOp:
 
 
 # The planes' energies are by quantum Monte Carlo. Those of the Ising model have errors of 0.11 and 0.13, and
-# that of the Heisenberg model is from Sandvik, arXiv:2601.20189. The other energies are by DMRG.
+# that of the Heisenberg model is from VarBench's square_100_O. The other energies are by DMRG.
 LATTICES = {
     "Heisenberg chain, 60": (vq.xxz(60), None),
     "XX chain, 40": (vq.xxz(40, anisotropy=0), None),
