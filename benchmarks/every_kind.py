@@ -24,7 +24,8 @@ import vqite_qiskit as vq
 warnings.simplefilter("ignore", vq.VqiteWarning)
 # The lowest energy of a fixed circuit is the best of this many searches without shots.
 EXACT_STARTS = 12
-# The control, which is the error of the start, is a mean over this many seeds.
+# The control, which is the error of the start, is a mean over this many seeds. A second run's start is the
+# result of a first run, which varies widely, so it is averaged over all seeds.
 START_SEEDS = 4
 
 
@@ -200,7 +201,8 @@ def at_start(name: str, seed: int) -> float:
 if __name__ == "__main__":
     for name, case in (KEPT_BACK if "kept_back" in sys.argv else CHOSEN_ON).items():
         floor = lowest(name)
-        start = in_parallel(at_start, [(name, seed) for seed in range(START_SEEDS)]).mean() - floor
+        start_seeds = range(case.seeds if case.earlier else START_SEEDS)
+        start = in_parallel(at_start, [(name, seed) for seed in start_seeds]).mean() - floor
         errors = in_parallel(reached, [(name, seed) for seed in range(case.seeds)]) - floor
         print(
             f"{name}: start {1e3 * start:.3g}, mean {mean_text(errors, 1e-3)}, "
