@@ -10,8 +10,8 @@ PACE = 2.8
 # Long lattices and growing ansätze take fewer and more precise steps. On a long lattice, noise would leave
 # domain walls. A growing ansatz is near its minimum whenever it grows.
 CAREFUL_PACE = 0.12
-# A short lattice, of spins or of electrons, takes about twice as many steps as that. It starts far from its
-# minimum, and its ansatz gains parameters on the way.
+# A short lattice, of spins or of electrons, also gains parameters on the way and needs precise steps. It
+# starts far from its minimum, so it takes about twice as many steps as CAREFUL_PACE would give.
 SHORT_LATTICE_PACE = 0.25
 MOST_STEPS = 300
 # On a long lattice, a longer move than this could carry whole stretches past their minimum.
